@@ -1,0 +1,89 @@
+// Package ccff reads the Calypso Container File Format. Programs reach it
+// through package containers.
+package ccff
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"strconv"
+
+	"github.com/binfs/binfs/containers/internal/format"
+	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/index"
+)
+
+// Format is the Calypso Container File Format.
+var Format = format.Format{Name: "ccff", Magic: "CCFF", Plausible: plausible, Open: open}
+
+// plausible has little to go on, as every value of the file header is legal.
+// But text has no NUL, and a first section header without one has an offset
+// and a size that only a very large file could hold.
+func plausible(head []byte, size int64) bool {
+	if len(head) >= fileHeaderSize && head[countOffset] == 0 {
+		return true
+	}
+	const both = fileHeaderSize + sectionHeaderSize
+	if len(head) < both {
+		return false
+	}
+	first := head[fileHeaderSize:]
+	end := int64(binary.LittleEndian.Uint32(first[5:])) + int64(binary.LittleEndian.Uint32(first[9:]))
+	return bytes.IndexByte(head[:both], 0) >= 0 || end <= size
+}
+
+func open(in format.Input) (*format.Tree, error) {
+	h, err := readHeader(in)
+	if err != nil {
+		return nil, err
+	}
+	return &format.Tree{
+		Root: tree.Fixed{
+			tree.File("header.json", tree.Object(func(w *jsonw.Writer) { h.write(in, w) })),
+			tree.Dir("sections", h.dir(in)),
+		},
+		Files: int64(len(h.sections)),
+		Describe: func(context.Context) (format.Summary, error) {
+			return format.Summary{
+				Type:     strconv.Itoa(int(h.fileType)),
+				Version:  strconv.Itoa(int(h.abiVersion)),
+				Contents: "sections",
+			}, nil
+		},
+	}, nil
+}
+
+func (h *header) dir(in format.Input) index.Dir {
+	labels := make([]string, len(h.sections))
+	for i, s := range h.sections {
+		labels[i] = tree.Label(s.name)
+	}
+	names := tree.NewNames(labels, "")
+	return &tree.Table{Len: len(labels), Find: names.Find, Entry: func(slot int) (index.Entry, error) {
+		s := h.sections[slot]
+		e := in.Stored(names.Name(slot), s.data)
+		e.Xattrs = tree.Xattrs(
+			index.Xattr{Name: "user.ccff.type", Value: strconv.Itoa(int(s.kind))},
+			index.Xattr{Name: "user.ccff.flags", Value: strconv.FormatUint(uint64(s.flags), 10)},
+		)
+		return e, nil
+	}}
+}
+
+func (h *header) write(in format.Input, w *jsonw.Writer) {
+	in.WriteIdentity(w, in.Data.Size())
+	w.Key("abi_version").Int(int64(h.abiVersion))
+	w.Key("file_type").Int(int64(h.fileType))
+	w.Key("sections").Array(func() {
+		for _, s := range h.sections {
+			w.Object(func() {
+				w.Key("name").String(s.name)
+				w.Key("type").Int(int64(s.kind))
+				w.Key("flags").Int(int64(s.flags))
+				w.Key("offset").Int(s.data.Off)
+				w.Key("size").Int(s.data.Len)
+			})
+		}
+	})
+}

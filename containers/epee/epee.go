@@ -1,0 +1,96 @@
+// Package epee reads Monero's epee portable storage. Programs reach it through
+// package containers.
+package epee
+
+import (
+	"context"
+
+	"github.com/binfs/binfs/containers/internal/format"
+	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/index"
+)
+
+// A document is two signatures, a version byte, and one section.
+const (
+	magic   = "\x01\x11\x01\x01\x01\x01\x02\x01"
+	version = 1
+)
+
+// Format is epee portable storage.
+var Format = format.Format{
+	Name:      "epee",
+	Magic:     magic,
+	Plausible: func(head []byte, _ int64) bool { return len(head) > len(magic) && head[len(magic)] == version },
+	Open:      open,
+}
+
+func open(in format.Input) (*format.Tree, error) {
+	d, err := NewDocument(in, in.Whole())
+	if err != nil {
+		return nil, err
+	}
+	header := tree.Object(func(w *jsonw.Writer) {
+		in.WriteIdentity(w, in.Data.Size())
+		w.Key("version").Int(version)
+	})
+	return &format.Tree{
+		Root:  tree.Fixed{tree.File("header.json", header)}.Then(d.Dir()),
+		Check: d.Check,
+		Describe: func(context.Context) (format.Summary, error) {
+			return format.Summary{Contents: "root"}, nil
+		},
+	}, nil
+}
+
+// A Document is portable storage somewhere in a container.
+type Document struct {
+	in     format.Input
+	body   wire.Span // from the root section on
+	survey *lazy.Value[*survey]
+	large  lazy.Memo[int64, index.Entry] // by offset
+}
+
+// NewDocument checks the header of the document that span holds.
+func NewDocument(in format.Input, span wire.Span) (*Document, error) {
+	c := in.Cursor(span)
+	b := c.Bytes(len(magic)+1, "header")
+	if string(b[:len(magic)]) != magic {
+		c.Fail(span.Off, "wrong signature", "%x", b[:len(magic)])
+	}
+	if v := b[len(magic)]; v != version {
+		c.Fail(span.Off+int64(len(magic)), "unsupported version", "%d; binfs reads %d", v, version)
+	}
+	d := &Document{in: in, body: c.Rest()}
+	d.survey = lazy.New(d.takeSurvey)
+	return d, c.Err()
+}
+
+// Check checks the structure of the whole document.
+func (d *Document) Check(ctx context.Context) error {
+	s, err := d.survey.Get(ctx)
+	if err != nil {
+		return err
+	}
+	return s.damage
+}
+
+// Dir returns a directory of data.json, root and perhaps trailing.bin.
+func (d *Document) Dir() index.Dir {
+	root := d.directory(value{kind: kindObject, at: d.body.Off})
+	root.Name = "root"
+	return tree.Fixed{tree.File("data.json", tree.JSON(d.in.Store, d.writeJSON)), root}.Then(
+		tree.Deferred(func(ctx context.Context) (index.Dir, error) {
+			s, err := d.survey.Get(ctx)
+			if err != nil {
+				return nil, err
+			}
+			return s.trailing, nil
+		}))
+}
+
+func (d *Document) cursorAt(offset int64) *wire.Cursor {
+	return d.in.Cursor(wire.Span{Off: offset, Len: d.body.End() - offset})
+}

@@ -1,0 +1,152 @@
+package epee
+
+import (
+	"context"
+	"io"
+	"strconv"
+
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/index"
+)
+
+const (
+	// shortArray is the length up to which an array of numbers is rendered as
+	// soon as it is listed.
+	shortArray = 16
+	// manyMembers is the length from which a section or an array is worth
+	// keeping, rather than indexing or rendering again for each lookup.
+	manyMembers = 256
+)
+
+var typeXattrs = func() (all [256]index.XattrFunc) {
+	for k := range all {
+		all[k] = tree.Xattrs(index.Xattr{Name: "user.epee.type", Value: kind(k).String()})
+	}
+	return all
+}()
+
+// entry returns the nameless entry of a value.
+func (d *Document) entry(v value) (index.Entry, error) {
+	c := d.cursorAt(v.at)
+	var e index.Entry
+	switch {
+	case v.kind == kindString:
+		e = d.in.Stored("", c.Skip(varint(c, "string length"), "string"))
+	case v.kind != kindObject && !v.kind.isArray():
+		e = tree.File("", tree.Text(append(appendScalar(nil, c, v.kind), '\n')))
+	default:
+		if n := readCount(c, v); n < manyMembers {
+			e = d.collection(c, v, n)
+		} else {
+			e = d.large.Get(v.at, func() index.Entry { return d.collection(c, v, n) })
+		}
+	}
+	e.Xattrs = typeXattrs[v.kind]
+	if damage := c.Damage(); damage != nil {
+		return brokenEntry(v, damage), nil
+	}
+	return e, c.Err()
+}
+
+func brokenEntry(v value, damage error) index.Entry {
+	if v.kind.isDir() {
+		return tree.Dir("", &tree.Table{Find: tree.Number, Damage: damage})
+	}
+	return tree.File("", tree.Broken{Err: damage})
+}
+
+// collection returns the entry of a section or an array, whose count of n
+// members c has just read.
+func (d *Document) collection(c *wire.Cursor, v value, n int) index.Entry {
+	switch {
+	case v.kind.isDir() && n == 0:
+		return tree.Dir("", tree.Fixed(nil))
+	case v.kind.isDir():
+		return d.directory(v)
+	case n <= shortArray:
+		return tree.File("", tree.Text(appendLines(nil, c, v.kind.element(), n)))
+	}
+	return tree.File("", tree.Generated(d.in.Store, func(_ context.Context, w io.Writer) error {
+		const batch = 2048
+		c := d.cursorAt(v.at)
+		var buf []byte
+		for left := readCount(c, v); left > 0 && c.Err() == nil; left -= batch {
+			buf = appendLines(buf[:0], c, v.kind.element(), min(left, batch))
+			_, err := w.Write(buf)
+			c.Abort(err)
+		}
+		return c.Err()
+	}))
+}
+
+func appendLines(buf []byte, c *wire.Cursor, k kind, n int) []byte {
+	for range n {
+		buf = append(appendScalar(buf, c, k), '\n')
+	}
+	return buf
+}
+
+func (d *Document) directory(v value) index.Entry {
+	e := tree.Dir("", tree.Lazy(func(ctx context.Context) (index.Dir, error) { return d.list(ctx, v) }))
+	e.Xattrs = typeXattrs[v.kind]
+	return e
+}
+
+// list indexes the members of a section or an array. In a damaged document it
+// keeps those that begin before the damage.
+func (d *Document) list(ctx context.Context, v value) (index.Dir, error) {
+	s, err := d.survey.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if v.at >= s.damageAt && s.damage != nil {
+		return nil, s.damage
+	}
+	c := d.cursorAt(v.at)
+	sc := scanner{c: c, ends: s.ends}
+	n := readCount(c, v)
+	members := make([]value, 0, n)
+	var labels []string
+	for len(members) < n && c.Offset() < s.damageAt {
+		k, label := v.kind.element(), ""
+		if v.kind == kindObject {
+			label = tree.Label(string(readKey(c)))
+			k = kind(c.Byte("type"))
+		}
+		member := readValue(c, k)
+		if c.Err() != nil {
+			break
+		}
+		if members = append(members, member); v.kind == kindObject {
+			labels = append(labels, label)
+		}
+		sc.skip(member, 0)
+	}
+	if wire.Passing(c.Err()) {
+		return nil, c.Err()
+	}
+
+	t := d.table(members, labels)
+	if len(members) < n {
+		t.Damage = s.damage
+	}
+	if n >= manyMembers {
+		d.in.Store.Charge(int64(16*len(members) + 48*len(labels)))
+	}
+	return t, nil
+}
+
+// table names members by their labels, or without those by their number.
+func (d *Document) table(members []value, labels []string) *tree.Table {
+	name, find := strconv.Itoa, tree.Number
+	if labels != nil {
+		names := tree.NewNames(labels, "")
+		name, find = names.Name, names.Find
+	}
+	return &tree.Table{Len: len(members), Find: find, Entry: func(slot int) (index.Entry, error) {
+		e, err := d.entry(members[slot])
+		e.Name = name(slot)
+		return e, err
+	}}
+}

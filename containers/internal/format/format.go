@@ -1,0 +1,99 @@
+// Package format is the contract between package containers and the formats.
+package format
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/binfs/binfs/containers/internal/cache"
+	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/index"
+)
+
+// HeadSize is how many of a file's first bytes decide its format.
+const HeadSize = 40
+
+// A Format is one kind of container.
+type Format struct {
+	Name string
+	// Magic begins every file of the format. It alone decides for a source
+	// that the user named, so that a damaged header gets a precise error.
+	Magic string
+	// Plausible decides for a file that was merely come across, in a folder or
+	// another container. head begins with Magic and has up to HeadSize bytes.
+	Plausible func(head []byte, size int64) bool
+	// Open reads the container's headers, and no more.
+	Open func(Input) (*Tree, error)
+}
+
+// Input is a container to open, and how.
+type Input struct {
+	Format string
+	Data   *io.SectionReader
+	Store  *cache.Store
+
+	Raw      bool // also show undecoded parts
+	NoVerify bool // skip checksums
+	Audit    bool // Tree.Check should leave nothing out, whatever the cost
+	Warn     func(message string)
+}
+
+// A Tree is an open container.
+type Tree struct {
+	Root   index.Dir
+	Xattrs index.XattrFunc
+	// Check checks the structure and the checksums, without decompressing
+	// content. It is nil if Open has seen all there is to check.
+	Check func(context.Context) error
+	// Describe may be slow, and may fail if the container is damaged.
+	Describe func(context.Context) (Summary, error)
+	// Bytes and Files are totals for statfs, as far as the headers tell them.
+	// Zero Bytes stands for the container's own size.
+	Bytes, Files int64
+}
+
+// A Summary is what a person wants to know first. It mirrors
+// containers.Summary, where the fields are described.
+type Summary struct {
+	Type, Name, Version, Release, Architecture, Summary string
+
+	Dependencies []string
+	Packages     int
+	Messages     int
+	Contents     string
+}
+
+// Whole returns the span of the entire container.
+func (in Input) Whole() wire.Span { return wire.Span{Len: in.Data.Size()} }
+
+// Cursor returns a cursor over a part of the container.
+func (in Input) Cursor(s wire.Span) *wire.Cursor { return wire.NewCursor(in.Format, in.Data, s) }
+
+// Damage returns an error at the given offset. detail is a format for args.
+func (in Input) Damage(at int64, cause, detail string, args ...any) error {
+	return &index.Error{Format: in.Format, Cause: cause, Offset: at, Detail: fmt.Sprintf(detail, args...)}
+}
+
+// Stored returns a file of the container's own bytes, under no checksum.
+func (in Input) Stored(name string, s wire.Span) index.Entry {
+	return tree.File(name, tree.Unchecked(in.Data).Range(s))
+}
+
+// WriteIdentity writes the members with which every header.json begins.
+func (in Input) WriteIdentity(w *jsonw.Writer, size int64) {
+	w.Key("format").String(in.Format)
+	w.Key("size").Int(size)
+}
+
+// Trailing returns trailing.bin for the left-over bytes of rest, and warns of
+// them. It returns nothing if there are none.
+func (in Input) Trailing(rest wire.Span) tree.Fixed {
+	if rest.Len == 0 {
+		return nil
+	}
+	in.Warn(fmt.Sprintf("%s: %d left-over bytes at offset %d are shown as trailing.bin", in.Format, rest.Len, rest.Off))
+	return tree.Fixed{in.Stored("trailing.bin", rest)}
+}

@@ -1,0 +1,103 @@
+// Package lazy computes values on first use, once for all callers.
+package lazy
+
+import (
+	"context"
+	"fmt"
+	"runtime/debug"
+	"sync/atomic"
+	"time"
+
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// retryAfter is how long a passing failure, such as a full disk, is repeated
+// to callers before the load is tried again. Without the pause, a walk would
+// redo a doomed decompression for every file.
+const retryAfter = time.Second
+
+// A Value is loaded when it is first needed. It keeps its result, or the damage
+// that it met, for good.
+type Value[T any] struct {
+	load    func(context.Context) (T, error)
+	current atomic.Pointer[attempt[T]]
+}
+
+type attempt[T any] struct {
+	done    chan struct{}
+	value   T
+	err     error
+	expires time.Time // zero if the outcome is final
+}
+
+// New returns a Value that load computes. The context given to load is never
+// cancelled.
+func New[T any](load func(context.Context) (T, error)) *Value[T] {
+	return &Value[T]{load: load}
+}
+
+// Get returns the value, treating ctx as package index describes.
+func (v *Value[T]) Get(ctx context.Context) (T, error) {
+	var zero T
+	a := v.current.Load()
+	for a == nil || a.expired() {
+		if err := ctx.Err(); err != nil {
+			return zero, err
+		}
+		a = v.start(a, ctx.Done() != nil)
+	}
+	if !a.finished() {
+		select {
+		case <-a.done:
+		case <-ctx.Done():
+			return zero, ctx.Err()
+		}
+	}
+	return a.value, a.err
+}
+
+// Start begins the load in the background, unless it has begun already.
+func (v *Value[T]) Start() {
+	v.start(nil, true)
+}
+
+// start replaces the attempt old, and returns whichever attempt did.
+func (v *Value[T]) start(old *attempt[T], background bool) *attempt[T] {
+	a := &attempt[T]{done: make(chan struct{})}
+	switch {
+	case !v.current.CompareAndSwap(old, a):
+		return v.current.Load()
+	case background:
+		go a.run(v.load)
+	default:
+		a.run(v.load)
+	}
+	return a
+}
+
+func (a *attempt[T]) run(load func(context.Context) (T, error)) {
+	defer close(a.done)
+	defer func() {
+		// No caller's recover reaches this goroutine.
+		if p := recover(); p != nil {
+			a.err = fmt.Errorf("internal error: %v\n%s", p, debug.Stack())
+		}
+	}()
+	a.value, a.err = load(context.Background())
+	if wire.Passing(a.err) {
+		a.expires = time.Now().Add(retryAfter)
+	}
+}
+
+func (a *attempt[T]) finished() bool {
+	select {
+	case <-a.done:
+		return true
+	default:
+		return false
+	}
+}
+
+func (a *attempt[T]) expired() bool {
+	return a.finished() && !a.expires.IsZero() && time.Now().After(a.expires)
+}

@@ -1,0 +1,103 @@
+// Package tree has the parts from which formats build their trees: fixed and
+// lazy directories, byte ranges, generated files, and legal, unique names.
+package tree
+
+import (
+	"context"
+	"io"
+	"io/fs"
+
+	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/index"
+)
+
+// Dir returns the entry of an implied directory.
+func Dir(name string, dir index.Dir) index.Entry {
+	return index.Entry{Name: name, Mode: fs.ModeDir | 0o755, Dir: dir}
+}
+
+// File returns the entry of a file that has no stored mode.
+func File(name string, file index.File) index.Entry {
+	return index.Entry{Name: name, Mode: 0o644, File: file}
+}
+
+// Xattrs returns a fixed set of extended attributes.
+func Xattrs(attrs ...index.Xattr) index.XattrFunc {
+	return func(context.Context, string) ([]index.Xattr, error) { return attrs, nil }
+}
+
+// Fixed is a directory of a handful of entries, with distinct names.
+type Fixed []index.Entry
+
+// At implements [index.Dir].
+func (d Fixed) At(_ context.Context, slot int) (index.Entry, error) {
+	if slot < 0 || slot >= len(d) {
+		return index.Entry{}, io.EOF
+	}
+	e := d[slot]
+	e.Slot = slot
+	return e, nil
+}
+
+// Lookup implements [index.Dir].
+func (d Fixed) Lookup(ctx context.Context, name string) (index.Entry, error) {
+	for slot := range d {
+		if d[slot].Name == name {
+			return d.At(ctx, slot)
+		}
+	}
+	return index.Entry{}, fs.ErrNotExist
+}
+
+// Then returns a directory of d's entries followed by those of rest. Finding
+// one of d's own does not touch rest, which may be slow or damaged.
+func (d Fixed) Then(rest index.Dir) index.Dir { return joined{d, rest} }
+
+type joined struct {
+	head Fixed
+	rest index.Dir
+}
+
+func (d joined) At(ctx context.Context, slot int) (index.Entry, error) {
+	if slot < len(d.head) {
+		return d.head.At(ctx, slot)
+	}
+	e, err := d.rest.At(ctx, slot-len(d.head))
+	e.Slot = slot
+	return e, err
+}
+
+func (d joined) Lookup(ctx context.Context, name string) (index.Entry, error) {
+	if e, err := d.head.Lookup(ctx, name); err == nil {
+		return e, nil
+	}
+	e, err := d.rest.Lookup(ctx, name)
+	e.Slot += len(d.head)
+	return e, err
+}
+
+// Lazy returns a directory that load indexes on first use.
+func Lazy(load func(context.Context) (index.Dir, error)) index.Dir {
+	return Deferred(lazy.New(load).Get)
+}
+
+// Deferred is a directory that is fetched anew for each use.
+type Deferred func(context.Context) (index.Dir, error)
+
+// At implements [index.Dir].
+func (d Deferred) At(ctx context.Context, slot int) (index.Entry, error) {
+	dir, err := d(ctx)
+	if err != nil {
+		return index.Entry{}, err
+	}
+	return dir.At(ctx, slot)
+}
+
+// Lookup implements [index.Dir].
+func (d Deferred) Lookup(ctx context.Context, name string) (index.Entry, error) {
+	dir, err := d(ctx)
+	if err != nil {
+		return index.Entry{}, err
+	}
+	return dir.Lookup(ctx, name)
+}

@@ -1,0 +1,85 @@
+package tree
+
+import (
+	"bytes"
+	"context"
+	"io"
+
+	"github.com/binfs/binfs/containers/internal/cache"
+	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/index"
+)
+
+// smallFile is the size up to which a generated file is rendered for each
+// Open instead of being kept. The kernel keeps the pages anyway.
+const smallFile = 64 << 10
+
+// A RenderFunc writes a generated file, the same bytes each time.
+type RenderFunc func(context.Context, io.Writer) error
+
+// Generated returns a file that is measured on first use, by rendering it
+// without keeping it, and that goes to the cache on its first read.
+func Generated(store *cache.Store, render RenderFunc) index.File {
+	g := &generated{render: render}
+	g.size = lazy.New(func(ctx context.Context) (int64, error) {
+		var counter jsonw.Counter
+		err := render(ctx, &counter)
+		return counter.N, err
+	})
+	g.kept = lazy.New(func(ctx context.Context) (*cache.Blob, error) {
+		size, err := g.size.Get(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return store.Fill(size, func(w io.Writer) error { return render(ctx, w) })
+	})
+	return g
+}
+
+// JSON is [Generated] for a JSON document.
+func JSON(store *cache.Store, render func(context.Context, *jsonw.Writer) error) index.File {
+	return Generated(store, func(ctx context.Context, out io.Writer) error {
+		w := jsonw.New(out)
+		if err := render(ctx, w); err != nil {
+			return err
+		}
+		return w.Close()
+	})
+}
+
+// Object renders a short JSON object at once.
+func Object(members func(*jsonw.Writer)) Text {
+	var buf bytes.Buffer
+	w := jsonw.New(&buf)
+	w.Object(func() { members(w) })
+	_ = w.Close() // A Buffer never fails.
+	return buf.Bytes()
+}
+
+type generated struct {
+	render RenderFunc
+	size   *lazy.Value[int64]
+	kept   *lazy.Value[*cache.Blob]
+}
+
+func (g *generated) Size(ctx context.Context) (int64, error) { return g.size.Get(ctx) }
+
+func (g *generated) Open(ctx context.Context) (*io.SectionReader, error) {
+	size, err := g.size.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if size > smallFile {
+		blob, err := g.kept.Get(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return blob.Reader(), nil
+	}
+	buf := bytes.NewBuffer(make([]byte, 0, size))
+	if err := g.render(ctx, buf); err != nil {
+		return nil, err
+	}
+	return Text(buf.Bytes()).Open(ctx)
+}

@@ -1,0 +1,71 @@
+package tree
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// maxName is the longest file name that Linux allows.
+const maxName = 255
+
+// Label turns any byte string into a file name, short of its length. Distinct
+// strings give distinct names.
+func Label(s string) string {
+	switch s {
+	case "":
+		return "%"
+	case ".":
+		return "%2E"
+	case "..":
+		return "%2E%2E"
+	}
+	if !strings.ContainsFunc(s, needsEscape) {
+		return s
+	}
+	var name []byte
+	for _, b := range []byte(s) {
+		if needsEscape(rune(b)) {
+			name = fmt.Appendf(name, "%%%02X", b)
+		} else {
+			name = append(name, b)
+		}
+	}
+	return string(name)
+}
+
+func needsEscape(r rune) bool {
+	return r == '/' || r == '%' || r < ' ' || r == 0x7f
+}
+
+// fit returns stem followed by suffix. If that is too long for a name, the end
+// of stem gives way to a digest of it, which depends on no other entry and so
+// is the same in every version of a container.
+func fit(stem, suffix string) string {
+	if len(stem)+len(suffix) <= maxName {
+		return stem + suffix
+	}
+	sum := sha256.Sum256([]byte(stem))
+	suffix = fmt.Sprintf("~%x%s", sum[:8], suffix)
+	cut := maxName - len(suffix)
+	for back := 1; back < utf8.UTFMax && !utf8.RuneStart(stem[cut]); back++ {
+		cut--
+	}
+	return stem[:cut] + suffix
+}
+
+// alternatives returns a function that gives the names stem~2, stem~3 and so
+// on, each followed by ext, passing over those that are taken.
+func alternatives(stem, ext string, taken func(string) bool) func() string {
+	n := 1
+	return func() string {
+		for {
+			n++
+			if name := fit(stem, "~"+strconv.Itoa(n)+ext); !taken(name) {
+				return name
+			}
+		}
+	}
+}

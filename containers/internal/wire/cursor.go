@@ -1,0 +1,162 @@
+package wire
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/binfs/binfs/index"
+)
+
+// The cursor reads ahead by minWindow after a long skip, and doubles that up
+// to maxWindow while it reads on. So a scan of headers between large files
+// reads little else, and a scan of dense records makes few system calls.
+const (
+	minWindow = 512
+	maxWindow = 128 << 10
+)
+
+// A Cursor reads forward through a span. Its first error sticks: after that it
+// returns zeros and empty spans, so a parser needs to look at [Cursor.Err]
+// only in loops and at its end.
+type Cursor struct {
+	format string
+	r      io.ReaderAt
+	end    int64
+	err    error
+	failed *index.Error // err, if it came from Fail
+
+	buf    []byte // the bytes at base
+	base   int64
+	pos    int // within buf
+	window int
+}
+
+// NewCursor returns a cursor at the start of s, whose errors name format.
+func NewCursor(format string, r io.ReaderAt, s Span) *Cursor {
+	return &Cursor{format: format, r: r, base: s.Off, end: s.End(), window: minWindow}
+}
+
+// Err returns the first error.
+func (c *Cursor) Err() error { return c.err }
+
+// Damage returns the first error if it is about the cursor's own bytes, and nil
+// if there is none or it came from reading them.
+func (c *Cursor) Damage() *index.Error { return c.failed }
+
+// Offset returns the position in the underlying reader.
+func (c *Cursor) Offset() int64 { return c.base + int64(c.pos) }
+
+// Rest returns the span that is still unread.
+func (c *Cursor) Rest() Span { return Span{c.Offset(), c.end - c.Offset()} }
+
+// Fail records damage at the given offset. detail is a format for args.
+func (c *Cursor) Fail(at int64, cause, detail string, args ...any) {
+	if c.err == nil {
+		c.failed = &index.Error{Format: c.format, Cause: cause, Offset: at, Detail: fmt.Sprintf(detail, args...)}
+		c.Abort(c.failed)
+	}
+}
+
+// Abort records err, if it is the first error.
+func (c *Cursor) Abort(err error) {
+	if c.err == nil && err != nil {
+		c.err = err
+		c.buf = c.buf[:c.pos]
+	}
+}
+
+// Byte reads one byte. what names the field, for the error if there is none.
+func (c *Cursor) Byte(what string) byte {
+	if c.pos < len(c.buf) {
+		c.pos++
+		return c.buf[c.pos-1]
+	}
+	return c.refill(1, what)[0]
+}
+
+// Bytes reads n bytes, which are valid until the next call. It always returns
+// that many, so n must be small: a constant, a length of 16 bits at most, or a
+// vetted count within a limit.
+func (c *Cursor) Bytes(n int, what string) []byte {
+	if n <= len(c.buf)-c.pos {
+		c.pos += n
+		return c.buf[c.pos-n : c.pos]
+	}
+	return c.refill(n, what)
+}
+
+// LittleEndian reads an unsigned integer of up to 8 bytes.
+func (c *Cursor) LittleEndian(width int, what string) (n uint64) {
+	for i, b := range c.Bytes(width, what) {
+		n |= uint64(b) << (8 * i)
+	}
+	return n
+}
+
+// BigEndian reads an unsigned integer of up to 8 bytes.
+func (c *Cursor) BigEndian(width int, what string) (n uint64) {
+	for _, b := range c.Bytes(width, what) {
+		n = n<<8 | uint64(b)
+	}
+	return n
+}
+
+// SignExtend returns the signed value of an integer of width bytes.
+func SignExtend(n uint64, width int) int64 {
+	unused := 64 - 8*width
+	return int64(n<<unused) >> unused
+}
+
+// Skip steps over n bytes without reading them, and returns where they are.
+func (c *Cursor) Skip(n uint64, what string) Span {
+	at := c.Offset()
+	switch {
+	case n <= uint64(len(c.buf)-c.pos):
+		c.pos += int(n)
+	case !c.holds(n, what):
+		return Span{Off: at}
+	default:
+		if n > uint64(len(c.buf)-c.pos+minWindow) {
+			c.window = minWindow
+		}
+		c.base, c.pos, c.buf = at+int64(n), 0, c.buf[:0]
+	}
+	return Span{at, int64(n)}
+}
+
+// Count vets the number, read at the given offset, of the items that follow,
+// each of which takes at least size bytes.
+func (c *Cursor) Count(at int64, n uint64, size int64, what string) int {
+	if rest := c.end - c.Offset(); n > uint64(rest) || int64(n)*size > rest {
+		c.Fail(at, "truncated: "+what+" too large", "%d declared, %d bytes remain", n, rest)
+	}
+	if c.err != nil {
+		return 0
+	}
+	return int(n)
+}
+
+func (c *Cursor) holds(n uint64, what string) bool {
+	if rest := c.Rest(); n > uint64(rest.Len) {
+		c.Fail(rest.Off, "truncated "+what, "%d bytes needed, %d remain", n, rest.Len)
+	}
+	return c.err == nil
+}
+
+func (c *Cursor) refill(n int, what string) []byte {
+	if !c.holds(uint64(n), what) {
+		return make([]byte, n)
+	}
+	rest := c.Rest()
+	size := int(min(int64(max(n, c.window)), rest.Len))
+	if size > cap(c.buf) {
+		c.buf = make([]byte, size)
+	}
+	c.base, c.pos, c.buf = rest.Off, 0, c.buf[:size]
+	c.window = min(2*c.window, maxWindow)
+	if c.Abort(ReadFull(c.r, c.buf, c.base)); c.err != nil {
+		return make([]byte, n)
+	}
+	c.pos = n
+	return c.buf[:n]
+}

@@ -1,0 +1,82 @@
+// Package wire reads untrusted binary data. Every length and count from a file
+// passes through a [Cursor], which checks it against the bytes that remain
+// before anything is allocated or read.
+package wire
+
+import (
+	"errors"
+	"io"
+	"sync"
+
+	"github.com/binfs/binfs/index"
+)
+
+// A Span is a range of bytes.
+type Span struct {
+	Off, Len int64
+}
+
+// End returns the offset just past the span.
+func (s Span) End() int64 { return s.Off + s.Len }
+
+// Of returns a reader of the span's part of r.
+func (s Span) Of(r io.ReaderAt) *io.SectionReader {
+	return io.NewSectionReader(r, s.Off, s.Len)
+}
+
+// Passing reports whether err is a failure that a second try may not meet, such
+// as a failed read or a full disk, rather than damage.
+func Passing(err error) bool {
+	_, damage := errors.AsType[*index.Error](err)
+	return err != nil && !damage
+}
+
+// ReadFull fills p from r at off. It never returns [io.EOF].
+func ReadFull(r io.ReaderAt, p []byte, off int64) error {
+	n, err := r.ReadAt(p, off)
+	switch {
+	case n == len(p):
+		return nil
+	case err == nil || errors.Is(err, io.EOF):
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
+
+// Head returns the first n bytes of r, or all of it if it is shorter.
+func Head(r *io.SectionReader, n int64) ([]byte, error) {
+	head := make([]byte, min(n, r.Size()))
+	return head, ReadFull(r, head, 0)
+}
+
+// ChunkSize is the length of every chunk of [Chunks] but the last.
+const ChunkSize = 128 << 10
+
+var chunks = sync.Pool{New: func() any { return new([ChunkSize]byte) }}
+
+// Chunks passes the span's bytes to use, a chunk at a time, until it returns
+// false. A chunk is valid only during the call.
+func Chunks(r io.ReaderAt, s Span, use func([]byte) bool) error {
+	buf := chunks.Get().(*[ChunkSize]byte)
+	defer chunks.Put(buf)
+	for off := s.Off; off < s.End(); off += ChunkSize {
+		p := buf[:min(ChunkSize, s.End()-off)]
+		if err := ReadFull(r, p, off); err != nil {
+			return err
+		}
+		if !use(p) {
+			break
+		}
+	}
+	return nil
+}
+
+// Copy writes the span's bytes to w.
+func Copy(w io.Writer, r io.ReaderAt, s Span) error {
+	var writeErr error
+	err := Chunks(r, s, func(p []byte) bool {
+		_, writeErr = w.Write(p)
+		return writeErr == nil
+	})
+	return errors.Join(err, writeErr)
+}

@@ -1,0 +1,85 @@
+package levin
+
+import (
+	"encoding/binary"
+	"strconv"
+)
+
+// A message is a header and a body. Integers are little-endian.
+const (
+	magic           = "\x01\x21\x01\x01\x01\x01\x01\x01"
+	headerSize      = 33
+	versionOffset   = 29
+	protocolVersion = 1
+)
+
+const (
+	flagRequest = 1 << iota
+	flagResponse
+	flagFirst
+	flagLast
+)
+
+type header struct {
+	length         uint64
+	command        uint32
+	returnCode     int32
+	flags          uint32
+	version        uint32
+	expectResponse bool
+	signed         bool // it begins with the magic
+}
+
+func parseHeader(b []byte) header {
+	return header{
+		signed:         string(b[:len(magic)]) == magic,
+		length:         binary.LittleEndian.Uint64(b[8:]),
+		expectResponse: b[16] != 0,
+		command:        binary.LittleEndian.Uint32(b[17:]),
+		returnCode:     int32(binary.LittleEndian.Uint32(b[21:])),
+		flags:          binary.LittleEndian.Uint32(b[25:]),
+		version:        binary.LittleEndian.Uint32(b[versionOffset:]),
+	}
+}
+
+// introduces reports whether this is the header of a message that fits in the
+// given number of bytes after it.
+func (h header) introduces(room int64) bool {
+	return h.signed && h.version == protocolVersion && h.length <= uint64(room)
+}
+
+// A message that is neither a request nor a response is a dummy, sent as noise,
+// or else a fragment of a longer one.
+func (h header) isDummy() bool    { return h.flags&0xf == flagFirst|flagLast }
+func (h header) isFragment() bool { return h.flags&(flagRequest|flagResponse) == 0 && !h.isDummy() }
+
+var commandNames = map[uint32]string{
+	1001: "handshake",
+	1002: "timed-sync",
+	1003: "ping",
+	1004: "stat-info",
+	1005: "network-state",
+	1006: "peer-id",
+	1007: "support-flags",
+	2001: "new-block",
+	2002: "new-transactions",
+	2003: "request-get-objects",
+	2004: "response-get-objects",
+	2006: "request-chain",
+	2007: "response-chain-entry",
+	2008: "new-fluffy-block",
+	2009: "request-fluffy-missing-tx",
+	2010: "get-txpool-complement",
+}
+
+func (h header) name() string {
+	switch name, known := commandNames[h.command]; {
+	case h.isDummy():
+		return "dummy"
+	case h.isFragment():
+		return "fragment"
+	case known:
+		return name
+	}
+	return strconv.FormatUint(uint64(h.command), 10)
+}

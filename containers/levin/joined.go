@@ -1,0 +1,43 @@
+package levin
+
+import (
+	"io"
+	"sort"
+
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// joined reads the bodies of fragments as one run of bytes, without copying.
+type joined struct {
+	r      io.ReaderAt
+	parts  []wire.Span // in r
+	starts []int64     // of each part, in the joined bytes
+	size   int64
+}
+
+func (j *joined) add(part wire.Span) {
+	j.parts, j.starts = append(j.parts, part), append(j.starts, j.size)
+	j.size += part.Len
+}
+
+// locate returns the rest of the part that holds off, as a span of r.
+func (j *joined) locate(off int64) wire.Span {
+	i := sort.Search(len(j.starts), func(i int) bool { return j.starts[i] > off }) - 1
+	into := off - j.starts[i]
+	return wire.Span{Off: j.parts[i].Off + into, Len: j.parts[i].Len - into}
+}
+
+func (j *joined) ReadAt(p []byte, off int64) (n int, err error) {
+	for n < len(p) {
+		if off+int64(n) >= j.size {
+			return n, io.EOF
+		}
+		rest := j.locate(off + int64(n))
+		piece := p[n : n+int(min(rest.Len, int64(len(p)-n)))]
+		if err := wire.ReadFull(j.r, piece, rest.Off); err != nil {
+			return n, err
+		}
+		n += len(piece)
+	}
+	return n, nil
+}

@@ -1,0 +1,70 @@
+package rusk
+
+import (
+	"encoding/binary"
+	"fmt"
+	"strconv"
+
+	"github.com/binfs/binfs/index"
+)
+
+// The header: the magic, a 16-bit type, 16 reserved bits, and the version as
+// major, minor, patch and a pre-release byte. Integers are little-endian.
+const (
+	magic      = "\x00rsk"
+	headerSize = 12
+
+	typeContract = 1
+	typeWallet   = 2
+
+	preRelease = 0x80
+)
+
+type header struct {
+	typeCode, reserved uint16
+	version            string
+}
+
+func parseHeader(b []byte) (header, bool) {
+	if len(b) < headerSize || string(b[:len(magic)]) != magic {
+		return header{}, false
+	}
+	h := header{
+		typeCode: binary.LittleEndian.Uint16(b[4:]),
+		reserved: binary.LittleEndian.Uint16(b[6:]),
+		version:  fmt.Sprintf("%d.%d.%d", b[8], b[9], b[10]),
+	}
+	if b[11]&preRelease != 0 {
+		// The header does not say whether it is an alpha, a beta or a candidate.
+		h.version += fmt.Sprintf("-pre.%d", b[11]&^preRelease)
+	}
+	return h, true
+}
+
+func (h header) typeName() string {
+	switch h.typeCode {
+	case typeContract:
+		return "contract"
+	case typeWallet:
+		return "wallet"
+	}
+	return "unknown"
+}
+
+const xattrPrefix = "user.rusk."
+
+func (h header) xattrs() []index.Xattr {
+	return []index.Xattr{
+		{Name: xattrPrefix + "type", Value: h.typeName()},
+		{Name: xattrPrefix + "type_code", Value: strconv.Itoa(int(h.typeCode))},
+		{Name: xattrPrefix + "reserved", Value: strconv.Itoa(int(h.reserved))},
+		{Name: xattrPrefix + "version", Value: h.version},
+	}
+}
+
+// IsWallet reports whether a file that begins with head is a wallet, which
+// must never be written to a cache.
+func IsWallet(head []byte) bool {
+	h, ok := parseHeader(head)
+	return ok && h.typeCode == typeWallet
+}

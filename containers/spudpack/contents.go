@@ -1,0 +1,131 @@
+package spudpack
+
+import (
+	"context"
+	"io/fs"
+	"slices"
+
+	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/limit"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/index"
+)
+
+// contents is the index of a pack whose structure and CRC are good.
+type contents struct {
+	records []tree.Record
+	extents []extent // by record ID
+	deps    []dependency
+	crc     uint32
+}
+
+// An extent is a span in half the room, which maxFile allows.
+type extent struct{ off, len uint32 }
+
+// assetCost is about what an asset's index takes in memory, besides its path.
+const assetCost = 48
+
+func (p *pack) readContents(ctx context.Context) (*contents, error) {
+	c := &contents{
+		records: make([]tree.Record, 0, p.assetCount),
+		extents: make([]extent, 0, p.assetCount),
+	}
+	var cost int
+	var err error
+	c.deps, err = p.scan(func(path []byte, mode fs.FileMode, data wire.Span) {
+		c.records = append(c.records, tree.Record{Path: string(path), Mode: mode, ID: uint32(len(c.extents))})
+		c.extents = append(c.extents, extent{uint32(data.Off), uint32(data.Len)})
+		cost += assetCost + len(path)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if c.crc, err = p.crc.Get(ctx); err != nil {
+		return nil, err
+	}
+	p.in.Store.Charge(int64(cost))
+	return c, nil
+}
+
+func (p *pack) indexAssets(ctx context.Context) (*tree.Paths, error) {
+	c, err := p.contents.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	stored := tree.Unchecked(p.in.Data) // The CRC is behind us.
+	return tree.NewPaths(c.records, func(r tree.Record, e *index.Entry) {
+		x := c.extents[r.ID]
+		e.File = stored.Range(wire.Span{Off: int64(x.off), Len: int64(x.len)})
+	}), nil
+}
+
+func (p *pack) assetsDir(ctx context.Context) (index.Dir, error) {
+	paths, err := p.paths.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return paths.Root(), nil
+}
+
+func (p *pack) writeLayout(ctx context.Context, w *jsonw.Writer) error {
+	c, err := p.contents.Get(ctx)
+	if err != nil {
+		return err
+	}
+	paths, err := p.paths.Get(ctx)
+	if err != nil {
+		return err
+	}
+	paths.WriteLayout(w, func(r tree.Record) {
+		if !r.Mode.IsDir() {
+			w.Key("size").Int(int64(c.extents[r.ID].len))
+		}
+	})
+	return nil
+}
+
+// depsDir lists the directories first, so that they win a clash with a raw file.
+func (p *pack) depsDir(ctx context.Context) (index.Dir, error) {
+	c, err := p.contents.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var entries []index.Entry
+	var labels []string
+	for _, d := range c.deps {
+		entries = append(entries, tree.Dir("", p.depDir(d)))
+		labels = append(labels, tree.Label(d.name))
+	}
+	if p.in.Raw {
+		dirs := tree.NewNames(slices.Clone(labels), "")
+		for i, d := range c.deps {
+			entries = append(entries, p.in.Stored("", d.data))
+			labels = append(labels, dirs.Name(i)+".spp")
+		}
+	}
+	names := tree.NewNames(labels, "")
+	return &tree.Table{Len: len(entries), Find: names.Find, Entry: func(slot int) (index.Entry, error) {
+		e := entries[slot]
+		e.Name = names.Name(slot)
+		return e, nil
+	}}, nil
+}
+
+// depDir looks inside a dependency only when it is entered, so that a damaged
+// one fails alone.
+func (p *pack) depDir(d dependency) index.Dir {
+	return tree.Lazy(func(ctx context.Context) (index.Dir, error) {
+		if p.depth == limit.DependencyDepth {
+			return nil, p.in.Damage(d.data.Off, "dependencies nested too deeply", "the limit is %d levels", limit.DependencyDepth)
+		}
+		dep, err := openPack(p.in, d.data, p.depth+1, p.sums)
+		if err != nil {
+			return nil, err
+		}
+		if _, err := dep.contents.Get(ctx); err != nil {
+			return nil, err
+		}
+		return dep.root(), nil
+	})
+}

@@ -1,0 +1,104 @@
+package spudpack
+
+import (
+	"context"
+	"hash/crc32"
+	"io"
+
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// checkCRC returns the pack's stored CRC, if it is right.
+func (p *pack) checkCRC(ctx context.Context) (uint32, error) {
+	covered := wire.Span{Off: p.span.Off, Len: p.span.Len - trailerSize}
+	c := p.in.Cursor(wire.Span{Off: covered.End(), Len: trailerSize})
+	stored := uint32(c.LittleEndian(trailerSize, "trailer"))
+	if c.Err() != nil || p.in.NoVerify {
+		return stored, c.Err()
+	}
+
+	var computed uint32
+	var err error
+	if covered.Len <= sumStride {
+		computed, err = extendCRC(0, p.in.Data, covered)
+	} else {
+		var sums *prefixSums
+		if sums, err = p.sums.Get(ctx); err == nil {
+			computed, err = sums.of(covered)
+		}
+	}
+	if err == nil && computed != stored {
+		err = p.in.Damage(covered.End(), "CRC mismatch", "stored %08x, computed %08x", stored, computed)
+	}
+	return stored, err
+}
+
+const sumStride = wire.ChunkSize
+
+// prefixSums holds the CRC of the input's first n*sumStride bytes, for every n.
+// The CRC of any range follows from those of the two prefixes that bound it. So
+// one pass serves a pack and all its dependencies, where checking each afresh
+// would read the innermost bytes once for every level.
+type prefixSums struct {
+	r    io.ReaderAt
+	sums []uint32
+}
+
+func sumPrefixes(r *io.SectionReader) (*prefixSums, error) {
+	s := &prefixSums{r: r, sums: []uint32{0}}
+	return s, wire.Chunks(r, wire.Span{Len: r.Size()}, func(p []byte) bool {
+		s.sums = append(s.sums, crc32.Update(s.sums[len(s.sums)-1], crc32.IEEETable, p))
+		return true
+	})
+}
+
+func (s *prefixSums) of(span wire.Span) (uint32, error) {
+	before, err := s.upTo(span.Off)
+	if err != nil {
+		return 0, err
+	}
+	through, err := s.upTo(span.End())
+	return through ^ shiftCRC(before, span.Len), err
+}
+
+func (s *prefixSums) upTo(end int64) (uint32, error) {
+	n := end / sumStride
+	return extendCRC(s.sums[n], s.r, wire.Span{Off: n * sumStride, Len: end % sumStride})
+}
+
+func extendCRC(crc uint32, r io.ReaderAt, span wire.Span) (uint32, error) {
+	err := wire.Chunks(r, span, func(p []byte) bool {
+		crc = crc32.Update(crc, crc32.IEEETable, p)
+		return true
+	})
+	return crc, err
+}
+
+// A CRC is a polynomial over GF(2), with x^0 in the top bit.
+const (
+	polyOne  = 1 << 31
+	polyByte = polyOne >> 8 // x^8
+)
+
+// shiftCRC returns what a prefix's CRC contributes after n more bytes, which
+// is crc * x^(8n).
+func shiftCRC(crc uint32, n int64) uint32 {
+	for power := uint32(polyByte); n > 0; n >>= 1 {
+		if n&1 != 0 {
+			crc = multiply(crc, power)
+		}
+		power = multiply(power, power)
+	}
+	return crc
+}
+
+// multiply returns a*b modulo the IEEE polynomial.
+func multiply(a, b uint32) (product uint32) {
+	for ; a != 0; a <<= 1 {
+		if a&polyOne != 0 {
+			product ^= b
+		}
+		b = b>>1 ^ (b&1)*crc32.IEEE
+	}
+	return product
+}

@@ -1,0 +1,112 @@
+package spudpack
+
+import (
+	"github.com/binfs/binfs/containers/internal/format"
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// A pack is the magic, a version, a flags byte, a version tag (from version 4),
+// the source, the program, the assets, the dependencies, and a CRC-32 of all
+// that. Integers are little-endian, varints are unsigned LEB128, and a blob is
+// a varint length and that many bytes.
+const (
+	magic       = "SPUD"
+	trailerSize = 4
+
+	firstWithDeps = 3
+	firstWithTags = 4
+	latestVersion = 4
+)
+
+// The format's own caps.
+const (
+	maxFile   = 2 << 30
+	maxBlob   = 256 << 20 // an asset or a dependency
+	maxAssets = 1 << 20
+	maxDeps   = 1 << 10
+	maxVarint = 10
+)
+
+// header is everything before the first asset.
+type header struct {
+	version         uint8
+	tag             uint32
+	source, program wire.Span
+	assetCount      int
+	body            wire.Span // from the first asset up to the trailer
+}
+
+func readHeader(in format.Input, span wire.Span) (header, error) {
+	c := in.Cursor(span)
+	if got := c.Bytes(len(magic), "magic"); string(got) != magic {
+		c.Fail(span.Off, "wrong magic", "%x", got)
+	}
+	h := header{version: c.Byte("version")}
+	if h.version < 1 || h.version > latestVersion {
+		c.Fail(span.Off+4, "unsupported version", "%d; binfs reads 1 to %d", h.version, latestVersion)
+	}
+	if flags := c.Byte("flags"); flags != 0 {
+		c.Fail(span.Off+5, "non-zero flags", "0x%02x", flags)
+	}
+	if span.Len > maxFile {
+		c.Fail(span.Off+maxFile, "file size over the cap", "%d bytes, at most 2 GiB", span.Len)
+	}
+	h.tag = h.readTag(c)
+	if rest := c.Rest(); rest.Len < trailerSize {
+		c.Skip(trailerSize, "pack")
+	}
+	if c.Err() != nil {
+		return header{}, c.Err()
+	}
+
+	c = in.Cursor(wire.Span{Off: c.Offset(), Len: c.Rest().Len - trailerSize})
+	h.source = c.Skip(varint(c, "source length"), "source")
+	h.program = c.Skip(varint(c, "program length"), "program")
+	h.assetCount = count(c, "asset count", maxAssets, minAssetSize)
+	h.body = c.Rest()
+	return h, c.Err()
+}
+
+func (h *header) readTag(c *wire.Cursor) uint32 {
+	if h.version < firstWithTags {
+		return 1
+	}
+	at := c.Offset()
+	tag := uint32(c.LittleEndian(4, "version tag"))
+	if tag == 0 {
+		c.Fail(at, "version tag 0", "")
+	}
+	return tag
+}
+
+func varint(c *wire.Cursor, what string) uint64 {
+	var n uint64
+	for i := range maxVarint {
+		b := c.Byte(what)
+		if i == maxVarint-1 && b > 1 {
+			break
+		}
+		n |= uint64(b&0x7f) << (7 * i)
+		if b < 0x80 {
+			return n
+		}
+	}
+	c.Fail(c.Offset()-maxVarint, "over-long varint", "%s", what)
+	return 0
+}
+
+// capped reads a varint that may not exceed most.
+func capped(c *wire.Cursor, what string, most uint64) uint64 {
+	at := c.Offset()
+	n := varint(c, what)
+	if n > most {
+		c.Fail(at, what+" over the cap", "%d, at most %d", n, most)
+		return 0
+	}
+	return n
+}
+
+func count(c *wire.Cursor, what string, most uint64, itemSize int64) int {
+	at := c.Offset()
+	return c.Count(at, capped(c, what, most), itemSize, what)
+}

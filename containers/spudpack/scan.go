@@ -1,0 +1,115 @@
+package spudpack
+
+import (
+	"bytes"
+	"io/fs"
+	"strings"
+
+	"github.com/binfs/binfs/containers/internal/limit"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// An asset is a path blob, a 16-bit mode and a data blob. A dependency is a
+// name blob, a version tag (from version 4) and a blob that is a whole pack.
+const (
+	minAssetSize = 4
+	minDepSize   = 2
+	maxMode      = 0o7777
+)
+
+type dependency struct {
+	name string
+	tag  uint32
+	data wire.Span
+}
+
+// scan checks the pack's structure, stepping over all data. It passes each
+// asset to visit, if that is not nil; path is valid only during the call.
+func (p *pack) scan(visit func(path []byte, mode fs.FileMode, data wire.Span)) ([]dependency, error) {
+	if !p.in.NoVerify && p.span.Len > sumStride {
+		p.sums.Start() // Every scan is followed by the CRC, which can run beside it.
+	}
+	c := p.in.Cursor(p.body)
+	var path []byte
+	for i := 0; i < p.assetCount && c.Err() == nil; i++ {
+		at := c.Offset()
+		stored := c.Bytes(int(capped(c, "asset path length", limit.PathLength)), "asset path")
+		trimmed, isDir := bytes.CutSuffix(stored, []byte("/"))
+		if flaw := pathFlaw(trimmed); flaw != "" {
+			c.Fail(at, "bad asset path", "%.100q %s", stored, flaw)
+		}
+		if visit != nil {
+			path = append(path[:0], trimmed...)
+		}
+		bits := uint32(c.LittleEndian(2, "asset mode"))
+		if bits > maxMode {
+			c.Fail(c.Offset()-2, "bad asset mode", "%#o, at most %#o", bits, maxMode)
+		}
+		data := c.Skip(capped(c, "asset size", maxBlob), "asset data")
+		if isDir && data.Len > 0 {
+			c.Fail(data.Off, "directory asset with data", "%d bytes", data.Len)
+		}
+		if visit != nil && c.Err() == nil {
+			mode := tree.Mode(bits)
+			if isDir {
+				mode |= fs.ModeDir
+			}
+			visit(path, mode, data)
+		}
+	}
+
+	deps := p.scanDeps(c)
+	if rest := c.Rest(); rest.Len > 0 {
+		c.Fail(rest.Off, "stray bytes before the trailer", "%d", rest.Len)
+	}
+	return deps, c.Err()
+}
+
+// pathFlaw says what is wrong with a path, or nothing.
+func pathFlaw(path []byte) string {
+	if len(path) > 0 && path[0] == '/' {
+		return "is absolute"
+	}
+	for depth, start, i := 1, 0, 0; i <= len(path); i++ {
+		if i < len(path) && path[i] != '/' {
+			if path[i] == 0 {
+				return "holds a NUL"
+			}
+			continue
+		}
+		switch segment := path[start:i]; {
+		case len(path) == 0:
+			return "is empty"
+		case len(segment) == 0:
+			return "has an empty segment"
+		case string(segment) == "." || string(segment) == "..":
+			return "has a dot segment"
+		case depth > limit.PathDepth:
+			return "is over the limit on path depth"
+		}
+		depth, start = depth+1, i+1
+	}
+	return ""
+}
+
+func (p *pack) scanDeps(c *wire.Cursor) []dependency {
+	at := c.Offset()
+	if p.version < firstWithDeps {
+		if n := varint(c, "dependency count"); n != 0 {
+			c.Fail(at, "dependencies in a version that has none", "%d in version %d", n, p.version)
+		}
+		return nil
+	}
+	deps := make([]dependency, count(c, "dependency count", maxDeps, minDepSize))
+	for i := 0; i < len(deps) && c.Err() == nil; i++ {
+		at := c.Offset()
+		name := string(c.Bytes(int(capped(c, "dependency name length", limit.PathLength)), "dependency name"))
+		if name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00") {
+			c.Fail(at, "bad dependency name", "%.100q", name)
+		}
+		deps[i] = dependency{name: name, tag: p.readTag(c)}
+		deps[i].data = c.Skip(capped(c, "dependency size", maxBlob), "dependency")
+	}
+	return deps
+}

@@ -1,0 +1,135 @@
+// Package spudpack reads the .spp templates of the spudplate scaffolding tool,
+// versions 1 to 4. Programs reach it through package containers.
+package spudpack
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/binfs/binfs/containers/internal/format"
+	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/index"
+)
+
+// Format is the spudpack format.
+var Format = format.Format{Name: "spudpack", Magic: magic, Plausible: plausible, Open: open}
+
+func plausible(head []byte, _ int64) bool {
+	return len(head) >= 6 && head[4] >= 1 && head[4] <= latestVersion && head[5] == 0
+}
+
+// A pack is a spudpack: the whole input, or a dependency somewhere in it.
+// Offsets are always those of the input.
+type pack struct {
+	header
+	in    format.Input
+	span  wire.Span
+	depth int
+
+	sums     *lazy.Value[*prefixSums] // shared with all dependencies
+	crc      *lazy.Value[uint32]
+	contents *lazy.Value[*contents]
+	paths    *lazy.Value[*tree.Paths]
+}
+
+func open(in format.Input) (*format.Tree, error) {
+	sums := lazy.New(func(context.Context) (*prefixSums, error) { return sumPrefixes(in.Data) })
+	p, err := openPack(in, in.Whole(), 0, sums)
+	if err != nil {
+		return nil, err
+	}
+	return &format.Tree{Root: p.root(), Check: p.check, Describe: p.describe, Files: int64(p.assetCount)}, nil
+}
+
+func openPack(in format.Input, span wire.Span, depth int, sums *lazy.Value[*prefixSums]) (*pack, error) {
+	h, err := readHeader(in, span)
+	if err != nil {
+		return nil, err
+	}
+	p := &pack{header: h, in: in, span: span, depth: depth, sums: sums}
+	p.crc = lazy.New(p.checkCRC)
+	p.contents = lazy.New(p.readContents)
+	p.paths = lazy.New(p.indexAssets)
+	return p, nil
+}
+
+// check looks at the structure first: its errors say more than a wrong CRC.
+func (p *pack) check(ctx context.Context) error {
+	if _, err := p.scan(nil); err != nil {
+		return err
+	}
+	_, err := p.crc.Get(ctx)
+	return err
+}
+
+// verified is the tree.Source of everything stored in the pack.
+func (p *pack) verified(ctx context.Context) (io.ReaderAt, error) {
+	_, err := p.crc.Get(ctx)
+	return p.in.Data, err
+}
+
+func (p *pack) root() index.Dir {
+	stored := tree.Source(p.verified)
+	return tree.Fixed{
+		tree.File("header.json", tree.JSON(p.in.Store, p.writeHeader)),
+		tree.File("source.spud", stored.Range(p.source)),
+		tree.File("program.bin", stored.Range(p.program)),
+		tree.File("layout.json", tree.JSON(p.in.Store, p.writeLayout)),
+		tree.Dir("assets", tree.Lazy(p.assetsDir)),
+	}.Then(tree.Lazy(p.optionalEntries))
+}
+
+// optionalEntries lists deps unless it is known to be empty: in a damaged
+// pack, entering it gives the error, and the top directory stays usable.
+func (p *pack) optionalEntries(ctx context.Context) (index.Dir, error) {
+	c, err := p.contents.Get(ctx)
+	if wire.Passing(err) {
+		return nil, err
+	}
+	if err == nil && len(c.deps) == 0 {
+		return tree.Fixed{}, nil
+	}
+	return tree.Fixed{tree.Dir("deps", tree.Lazy(p.depsDir))}, nil
+}
+
+func (p *pack) writeHeader(ctx context.Context, w *jsonw.Writer) error {
+	c, err := p.contents.Get(ctx)
+	if err != nil {
+		return err
+	}
+	w.Object(func() {
+		p.in.WriteIdentity(w, p.span.Len)
+		w.Key("version").Int(int64(p.version))
+		w.Key("flags").Int(0)
+		w.Key("version_tag").Int(int64(p.tag))
+		w.Key("crc32").String(fmt.Sprintf("%08x", c.crc))
+		w.Key("asset_count").Int(int64(p.assetCount))
+		w.Key("deps").Array(func() {
+			for _, d := range c.deps {
+				w.Object(func() {
+					w.Key("name").String(d.name)
+					w.Key("version_tag").Int(int64(d.tag))
+					w.Key("size").Int(d.data.Len)
+				})
+			}
+		})
+	})
+	return nil
+}
+
+func (p *pack) describe(ctx context.Context) (format.Summary, error) {
+	c, err := p.contents.Get(ctx)
+	if err != nil {
+		return format.Summary{}, err
+	}
+	s := format.Summary{Version: strconv.FormatUint(uint64(p.tag), 10), Contents: "assets"}
+	for _, d := range c.deps {
+		s.Dependencies = append(s.Dependencies, d.name)
+	}
+	return s, nil
+}

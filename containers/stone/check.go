@@ -1,0 +1,72 @@
+package stone
+
+import (
+	"context"
+	"io"
+
+	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/tree"
+)
+
+func (s *stone) check(ctx context.Context) error {
+	for _, p := range s.payloads {
+		if err := s.checkPayload(ctx, p); err != nil {
+			return err
+		}
+	}
+	for _, p := range s.metas {
+		if _, err := p.readMeta(ctx); err != nil {
+			return err
+		}
+	}
+	if s.attributes != nil {
+		if err := s.attributes.writeAttributes(ctx, jsonw.New(io.Discard)); err != nil {
+			return err
+		}
+	}
+	if s.layout != nil {
+		return s.checkFiles(ctx)
+	}
+	return nil
+}
+
+func (s *stone) checkPayload(ctx context.Context, p *payload) error {
+	if s.in.Audit {
+		_, err := p.Open(ctx)
+		return err
+	}
+	// Of an unknown kind nothing is expected but its checksum.
+	if p.flaw != nil && p.kind.known() {
+		return p.flaw
+	}
+	return p.intact.Wait(ctx)
+}
+
+// checkFiles makes sure that the index can place every file of the layout.
+func (s *stone) checkFiles(ctx context.Context) error {
+	l, err := s.entries.Get(ctx)
+	if err != nil {
+		return err
+	}
+	ranges, err := s.ranges.Get(ctx)
+	if err != nil {
+		return err
+	}
+	for i := range ranges.records {
+		if err := ranges.checkRecord(i); err != nil {
+			return err
+		}
+	}
+	if s.index == nil && s.opaque[kindIndex] != nil {
+		return nil // A compression that binfs does not know is no damage.
+	}
+	for id, d := range l.details {
+		if !d.regular {
+			continue
+		}
+		if broken, ok := ranges.file(l, uint32(id)).(tree.Broken); ok {
+			return broken.Err
+		}
+	}
+	return nil
+}

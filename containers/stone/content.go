@@ -1,0 +1,102 @@
+package stone
+
+import (
+	"context"
+	"io"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// largeFile is the size above which checking a digest is worth sharing between
+// readers, and slow enough that they may want to stop waiting.
+const largeFile = 1 << 20
+
+// A contentFile is one record of the index. No byte of it is returned until
+// its digest has been checked.
+type contentFile struct {
+	index  *contentIndex
+	record int
+}
+
+func (f *contentFile) span() wire.Span {
+	r := f.index.records[f.record]
+	return wire.Span{Off: int64(r.start), Len: int64(r.end - r.start)}
+}
+
+func (f *contentFile) Size(context.Context) (int64, error) { return f.span().Len, nil }
+
+func (f *contentFile) Open(ctx context.Context) (*io.SectionReader, error) {
+	s, span := f.index.stone, f.span()
+	if span.Len == 0 {
+		return tree.Text(nil).Open(ctx)
+	}
+	if s.content == nil {
+		return nil, s.opaque[kindContent].unknownCompression()
+	}
+	plain, err := s.content.Open(ctx)
+	if salvaged := plain != nil && span.End() <= plain.Size(); !salvaged {
+		return nil, err
+	}
+
+	r := span.Of(plain)
+	switch {
+	case s.in.NoVerify || f.index.matched[f.record].Load():
+	case span.Len <= largeFile:
+		return io.NewSectionReader(checkingReader{f, r}, 0, span.Len), nil
+	default:
+		check := f.index.large.Get(f.record, func() lazy.Check {
+			return lazy.NewCheck(func(context.Context) error { return f.check(r) })
+		})
+		if err := check.Wait(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return r, nil
+}
+
+func (f *contentFile) check(r *io.SectionReader) error {
+	sum := xxh3.New()
+	if err := wire.Copy(sum, r, wire.Span{Len: r.Size()}); err != nil {
+		return err
+	}
+	return f.compare(digest(sum.Sum128()))
+}
+
+func (f *contentFile) compare(computed digest) error {
+	if computed != f.index.records[f.record].digest {
+		return f.index.mismatch(f.record, computed)
+	}
+	f.index.matched[f.record].Store(true)
+	return nil
+}
+
+// A checkingReader checks a small file on its first read. That read is usually
+// of the whole file, and then the check needs no pass of its own.
+type checkingReader struct {
+	file *contentFile
+	r    *io.SectionReader
+}
+
+func (c checkingReader) ReadAt(p []byte, off int64) (int, error) {
+	var err error
+	switch {
+	case c.file.index.matched[c.file.record].Load():
+	case off == 0 && int64(len(p)) == c.r.Size():
+		if err = wire.ReadFull(c.r, p, 0); err == nil {
+			err = c.file.compare(digest(xxh3.Hash128(p)))
+		}
+		if err == nil {
+			return len(p), nil
+		}
+	default:
+		err = c.file.check(c.r)
+	}
+	if err != nil {
+		return 0, err
+	}
+	return c.r.ReadAt(p, off)
+}

@@ -1,0 +1,83 @@
+package stone
+
+import (
+	"context"
+	"io/fs"
+
+	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/index"
+)
+
+// files is the layout joined with the index.
+type files struct {
+	layout *layout
+	paths  *tree.Paths
+	ranges *contentIndex
+	damage error // of the index: there are names, but no sizes or bytes
+}
+
+func (s *stone) indexFiles(ctx context.Context) (*files, error) {
+	s.ranges.Start()
+	l, err := s.entries.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	f := &files{layout: l}
+	f.paths = tree.NewPaths(l.records, f.fill)
+	f.ranges, f.damage = s.ranges.Get(ctx)
+	if wire.Passing(f.damage) {
+		return nil, f.damage
+	}
+	return f, nil
+}
+
+func (f *files) fill(r tree.Record, e *index.Entry) {
+	switch {
+	case !r.Mode.IsRegular():
+		e.Target = f.layout.links[r.ID]
+	case f.damage != nil:
+		e.File = tree.Broken{Err: f.damage}
+	default:
+		e.File = f.ranges.file(f.layout, r.ID)
+	}
+}
+
+func (s *stone) filesDir(ctx context.Context) (index.Dir, error) {
+	f, err := s.files.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if len(f.layout.records) == 0 {
+		return tree.Fixed{tree.Dir("usr", tree.Fixed{})}, nil
+	}
+	return f.paths.Root(), nil
+}
+
+func (s *stone) writeLayout(ctx context.Context, w *jsonw.Writer) error {
+	f, err := s.files.Get(ctx)
+	if err != nil {
+		return err
+	}
+	if f.damage != nil {
+		return f.damage
+	}
+	f.paths.WriteLayout(w, func(r tree.Record) {
+		d := f.layout.details[r.ID]
+		if d.regular {
+			if size, err := f.ranges.file(f.layout, r.ID).Size(ctx); err == nil {
+				w.Key("size").Int(size)
+			}
+		}
+		if r.Mode.Type() == fs.ModeSymlink {
+			w.Key("target").String(f.layout.links[r.ID])
+		}
+		w.Key("uid").Int(int64(d.uid))
+		w.Key("gid").Int(int64(d.gid))
+		if d.regular {
+			w.Key("digest").String(d.digest.String())
+		}
+	})
+	return nil
+}

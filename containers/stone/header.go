@@ -1,0 +1,151 @@
+package stone
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+
+	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/limit"
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// A stone is a prelude and then its payloads, each a header and stored bytes.
+// The prelude is the magic, a 16-bit payload count, a fixed guard, the file's
+// type and a 32-bit version. Integers are big-endian.
+const (
+	magic       = "\x00mos"
+	guard       = "\x00\x00\x01\x00\x00\x02\x00\x00\x03\x00\x00\x04\x00\x00\x05\x00\x00\x06\x00\x00\x07"
+	preludeSize = 32
+
+	countOffset   = 4
+	guardOffset   = 6
+	typeOffset    = 27
+	versionOffset = 28
+
+	version           = 1
+	payloadVersion    = 1
+	payloadHeaderSize = 32
+)
+
+type fileType uint8
+
+var fileTypeNames = map[fileType]string{1: "binary", 2: "delta", 3: "repository", 4: "build-manifest"}
+
+// listsPackages reports whether the type has a meta payload for each of many
+// packages.
+func (t fileType) listsPackages() bool { return t >= 3 }
+
+// preludeFlaw says what is wrong with a prelude, and where.
+func preludeFlaw(b []byte) (at int64, cause, detail string) {
+	// The version decides what the other bytes mean.
+	if v := binary.BigEndian.Uint32(b[versionOffset:]); v != version {
+		return versionOffset, "unsupported version", fmt.Sprintf("%d; binfs reads %d", v, version)
+	}
+	if got := b[guardOffset:typeOffset]; string(got) != guard {
+		return guardOffset, "damaged guard bytes", fmt.Sprintf("%x", got)
+	}
+	if fileTypeNames[fileType(b[typeOffset])] == "" {
+		return typeOffset, "unknown file type", fmt.Sprint(b[typeOffset])
+	}
+	return 0, "", ""
+}
+
+func plausible(head []byte, _ int64) bool {
+	if len(head) < preludeSize {
+		return false
+	}
+	_, cause, _ := preludeFlaw(head)
+	return cause == ""
+}
+
+func (s *stone) readHeaders() error {
+	c := s.in.Cursor(s.in.Whole())
+	b := c.Bytes(preludeSize, "prelude")
+	if at, cause, detail := preludeFlaw(b); cause != "" {
+		c.Fail(at, cause, "%s", detail)
+	}
+	s.fileType = fileType(b[typeOffset])
+	count := c.Count(countOffset, uint64(binary.BigEndian.Uint16(b[countOffset:])), payloadHeaderSize, "payload count")
+
+	// The limits on expansion hold for all payloads of a class together.
+	contentLeft := limit.Content.Max(s.in.Data.Size())
+	metadataLeft := limit.Metadata.Max(s.in.Data.Size())
+	for n := 0; n < count && c.Err() == nil; n++ {
+		p := s.readPayloadHeader(c, n)
+		if p.kind.known() && p.kind != kindContent {
+			p.flaw = p.vet(&metadataLeft)
+		} else {
+			p.flaw = p.vet(&contentLeft)
+		}
+		s.payloads = append(s.payloads, p)
+	}
+	s.trailing = c.Rest()
+	return c.Err()
+}
+
+func (s *stone) readPayloadHeader(c *wire.Cursor, number int) *payload {
+	b := c.Bytes(payloadHeaderSize, "payload header")
+	p := &payload{
+		in:          &s.in,
+		number:      number,
+		plainSize:   binary.BigEndian.Uint64(b[8:]),
+		checksum:    binary.BigEndian.Uint64(b[16:]),
+		records:     binary.BigEndian.Uint32(b[24:]),
+		version:     binary.BigEndian.Uint16(b[28:]),
+		kind:        kind(b[30]),
+		compression: compression(b[31]),
+	}
+	p.stored = c.Skip(binary.BigEndian.Uint64(b), "payload")
+	p.init()
+	return p
+}
+
+// vet checks the payload's header, and takes its output from what is left of
+// the limit on expansion.
+func (p *payload) vet(left *int64) error {
+	at := p.stored.Off - payloadHeaderSize
+	switch {
+	case !p.decodable():
+		return nil
+	case p.kind.known() && p.version != payloadVersion:
+		return p.in.Damage(at+28, "unsupported payload version", "%s has version %d", p, p.version)
+	case p.compression == compressionNone && p.plainSize != uint64(p.stored.Len):
+		return p.in.Damage(at+8, "plain size differs from stored size",
+			"%s is not compressed, but has %d and %d", p, p.plainSize, p.stored.Len)
+	case p.plainSize > uint64(*left):
+		return p.in.Damage(at+8, "plain size over the expansion limit",
+			"%s declares %d bytes, %d are allowed", p, p.plainSize, *left)
+	case p.kind == kindMeta && max(p.size(), p.stored.Len) > limit.MetaPayload:
+		return p.in.Damage(at+8, "meta payload over the limit", "%s has more than %d bytes", p, limit.MetaPayload)
+	case p.kind.known() && p.kind != kindContent && p.records > limit.Records:
+		return p.in.Damage(at+24, "record count over the limit",
+			"%s declares %d, at most %d", p, p.records, limit.Records)
+	}
+	*left -= p.size()
+	return nil
+}
+
+func (s *stone) writeHeader(_ context.Context, w *jsonw.Writer) error {
+	w.Object(func() {
+		s.in.WriteIdentity(w, s.in.Data.Size())
+		w.Key("version").Int(version)
+		w.Key("type").String(fileTypeNames[s.fileType])
+		w.Key("payloads").Array(func() {
+			for _, p := range s.payloads {
+				w.Object(func() { p.writeHeader(w) })
+			}
+		})
+	})
+	return nil
+}
+
+func (p *payload) writeHeader(w *jsonw.Writer) {
+	w.Key("kind").String(p.kind.String())
+	w.Key("version").Int(int64(p.version))
+	w.Key("compression").String(p.compression.String())
+	w.Key("records").Int(int64(p.records))
+	w.Key("stored_size").Int(p.stored.Len)
+	w.Key("plain_size").Uint(p.plainSize)
+	w.Key("checksum").String(fmt.Sprintf("%016x", p.checksum))
+}

@@ -1,0 +1,127 @@
+package stone
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"io"
+	"slices"
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/index"
+)
+
+// An index record is a 64-bit start and end in the plain content, and the
+// digest of the bytes between. The end is exclusive, whatever the official
+// text says.
+const (
+	indexRecordSize = 32
+	digestSize      = 16
+)
+
+// A digest is the XXH3-128 of a file.
+type digest xxh3.Uint128
+
+var emptyDigest = digest(xxh3.Hash128(nil))
+
+func parseDigest(b []byte) digest {
+	return digest{Hi: binary.BigEndian.Uint64(b), Lo: binary.BigEndian.Uint64(b[8:])}
+}
+
+func (d digest) String() string {
+	b := xxh3.Uint128(d).Bytes()
+	return hex.EncodeToString(b[:])
+}
+
+func (d digest) compare(other digest) int {
+	if d.Hi != other.Hi {
+		return cmp.Compare(d.Hi, other.Hi)
+	}
+	return cmp.Compare(d.Lo, other.Lo)
+}
+
+type indexRecord struct {
+	digest     digest
+	start, end uint64
+	number     uint32
+}
+
+// contentIndex places files in the content.
+type contentIndex struct {
+	stone   *stone
+	records []indexRecord // by digest
+	matched []atomic.Bool // by record: its bytes are known to have its digest
+	large   lazy.Memo[int, lazy.Check]
+}
+
+func (s *stone) readIndex(ctx context.Context) (*contentIndex, error) {
+	x := &contentIndex{stone: s}
+	if s.index == nil {
+		return x, nil
+	}
+	err := s.index.eachRecord(ctx, indexRecordSize, func(c *wire.Cursor, _ io.ReaderAt) {
+		b := c.Bytes(indexRecordSize, "index record")
+		x.records = append(x.records, indexRecord{
+			start: binary.BigEndian.Uint64(b), end: binary.BigEndian.Uint64(b[8:]),
+			digest: parseDigest(b[16:]), number: uint32(len(x.records)),
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	slices.SortFunc(x.records, func(a, b indexRecord) int { return a.digest.compare(b.digest) })
+	x.matched = make([]atomic.Bool, len(x.records))
+	s.in.Store.Charge(2 * s.index.size())
+	return x, nil
+}
+
+// file returns the content of a regular file, or a tree.Broken.
+func (x *contentIndex) file(l *layout, id uint32) index.File {
+	s, d := x.stone, l.details[id]
+	i, found := slices.BinarySearchFunc(x.records, d.digest, func(r indexRecord, d digest) int { return r.digest.compare(d) })
+	switch {
+	case !found && d.digest == emptyDigest:
+		return tree.Text(nil)
+	case !found && s.index == nil && s.opaque[kindIndex] != nil:
+		return tree.Broken{Err: s.opaque[kindIndex].unknownCompression()}
+	case !found:
+		return tree.Broken{Err: s.layout.damageAt(d.at, "digest missing from the index", d.digest.String())}
+	}
+	if err := x.checkRecord(i); err != nil {
+		return tree.Broken{Err: err}
+	}
+	return &contentFile{x, i}
+}
+
+func (x *contentIndex) checkRecord(i int) error {
+	s, r := x.stone, x.records[i]
+	var size uint64
+	if p := cmp.Or(s.content, s.opaque[kindContent]); p != nil {
+		size = p.plainSize
+	}
+	at := int64(r.number) * indexRecordSize
+	switch {
+	case r.start > r.end || r.end > min(size, 1<<63-1):
+		return s.index.damageAt(at, "index range outside the content", fmt.Sprintf("%d to %d of %d bytes", r.start, r.end, size))
+	case r.start == r.end && r.digest != emptyDigest && !s.in.NoVerify:
+		return x.mismatch(i, emptyDigest) // Nobody would read it and find out.
+	}
+	return nil
+}
+
+func (x *contentIndex) mismatch(i int, computed digest) error {
+	r := x.records[i]
+	return x.stone.index.damageAt(int64(r.number)*indexRecordSize, "file digest mismatch",
+		fmt.Sprintf("stored %s, computed %s", r.digest, computed))
+}
+
+func (p *payload) unknownCompression() error {
+	return p.in.Damage(p.stored.Off-1, "unknown compression", "%s has compression %d", p, uint8(p.compression))
+}

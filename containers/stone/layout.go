@@ -1,0 +1,101 @@
+package stone
+
+import (
+	"context"
+	"encoding/binary"
+	"io"
+	"io/fs"
+	"strings"
+
+	"github.com/binfs/binfs/containers/internal/limit"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// A layout record is 32 bits each of uid, gid, mode and tag, the 16-bit lengths
+// of source and target, a type byte, padding, the source and the target. The
+// target is a path below /usr. The source is a file's digest or a link's text.
+const layoutHeaderSize = 32
+
+// layoutTypes is indexed by the type byte, which overrules the mode's own type.
+var layoutTypes = [...]fs.FileMode{
+	1: 0, fs.ModeSymlink, fs.ModeDir, fs.ModeDevice | fs.ModeCharDevice, fs.ModeDevice, fs.ModeNamedPipe, fs.ModeSocket,
+}
+
+type layout struct {
+	records []tree.Record
+	details []detail          // by record ID
+	links   map[uint32]string // by record ID
+}
+
+type detail struct {
+	digest   digest
+	at       int64 // in the plain payload
+	uid, gid uint32
+	regular  bool
+}
+
+// recordCost is about what an entry's index takes in memory, besides strings.
+const recordCost = 80
+
+func (s *stone) readLayout(ctx context.Context) (*layout, error) {
+	l := &layout{links: map[uint32]string{}}
+	err := s.layout.eachRecord(ctx, layoutHeaderSize, func(c *wire.Cursor, _ io.ReaderAt) { l.readRecord(c) })
+	if err != nil {
+		return nil, err
+	}
+	s.in.Store.Charge(s.layout.size() + int64(len(l.records))*(recordCost-layoutHeaderSize))
+	return l, nil
+}
+
+func (l *layout) readRecord(c *wire.Cursor) {
+	id, at := uint32(len(l.records)), c.Offset()
+	b := c.Bytes(layoutHeaderSize, "layout record")
+	d := detail{at: at, uid: binary.BigEndian.Uint32(b), gid: binary.BigEndian.Uint32(b[4:])}
+	mode := tree.Mode(binary.BigEndian.Uint32(b[8:]))
+	sourceLen, targetLen := int(binary.BigEndian.Uint16(b[16:])), int(binary.BigEndian.Uint16(b[18:]))
+	if t := int(b[20]); t >= 1 && t < len(layoutTypes) {
+		mode |= layoutTypes[t]
+	} else {
+		c.Fail(at+20, "unknown layout type", "%d", t)
+	}
+
+	source := c.Bytes(sourceLen, "layout source")
+	switch d.regular = mode.IsRegular(); {
+	case d.regular && len(source) != digestSize:
+		c.Fail(at+16, "file digest of the wrong length", "%d bytes, not %d", len(source), digestSize)
+	case d.regular:
+		d.digest = parseDigest(source) // It may end in a zero byte, so is not trimmed.
+	case mode.Type() == fs.ModeSymlink:
+		text := trimNUL(source)
+		if text == "" || len(text) > limit.LinkLength || strings.Contains(text, "\x00") {
+			c.Fail(at+layoutHeaderSize, "impossible link text", "%.100q, %d bytes", text, len(text))
+		}
+		l.links[id] = text
+	}
+
+	path := installPath(trimNUL(c.Bytes(targetLen, "layout target")))
+	if strings.Count(path, "/") > limit.PathDepth {
+		c.Fail(at, "path over the limit on depth", "%.100q has more than %d segments", path, limit.PathDepth)
+	}
+	l.records = append(l.records, tree.Record{Path: path, Mode: mode, ID: id})
+	l.details = append(l.details, d)
+}
+
+// installPath turns a target into a path that cannot leave files/usr.
+func installPath(target string) string {
+	var path strings.Builder
+	path.Grow(len("usr/") + len(target))
+	path.WriteString("usr")
+	for segment := range strings.SplitSeq(target, "/") {
+		switch segment {
+		case "", ".":
+		case "..":
+			path.WriteString("/%2E%2E")
+		default:
+			path.WriteByte('/')
+			path.WriteString(strings.ReplaceAll(segment, "\x00", "%00"))
+		}
+	}
+	return path.String()
+}

@@ -1,0 +1,122 @@
+package stone
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// A meta record is a 32-bit value length, a 16-bit tag, the kind of the value,
+// a byte of padding, and the value.
+const metaHeaderSize = 8
+
+type tag uint16
+
+const (
+	tagName         tag = 1
+	tagArchitecture tag = 2
+	tagVersion      tag = 3
+	tagSummary      tag = 4
+	tagDepends      tag = 8
+	tagProvides     tag = 9
+	tagConflicts    tag = 10
+	tagRelease      tag = 11
+	tagLicense      tag = 12
+	tagBuildDepends tag = 17
+)
+
+var tagNames = [...]string{
+	1: "name", "architecture", "version", "summary", "description",
+	"homepage", "source_id", "depends", "provides", "conflicts",
+	"release", "license", "build_release", "package_uri", "package_hash",
+	"package_size", "build_depends", "source_uri", "source_path", "source_ref",
+}
+
+// listTags are always shown as arrays.
+var listTags = []tag{tagDepends, tagProvides, tagConflicts, tagLicense, tagBuildDepends}
+
+func (t tag) String() string {
+	if t > 0 && int(t) < len(tagNames) {
+		return tagNames[t]
+	}
+	return "tag_" + strconv.Itoa(int(t))
+}
+
+// Kinds 1 to 8 are the integers i8, u8, i16, u16, i32, u32, i64 and u64.
+const (
+	valueLastInteger = 8
+	valueString      = 9
+	valueDependency  = 10
+	valueProvider    = 11
+)
+
+var dependencyKinds = [...]string{
+	1: "soname", "pkgconfig", "interpreter", "cmake", "python", "binary", "sysbinary", "pkgconfig32",
+}
+
+// A metaValue is kept as the text that shows it.
+type metaValue struct {
+	text    string
+	integer bool
+}
+
+// meta holds the values of each tag, in stored order.
+type meta map[tag][]metaValue
+
+func (m meta) first(t tag) string {
+	if len(m[t]) == 0 {
+		return ""
+	}
+	return m[t][0].text
+}
+
+func (p *payload) readMeta(ctx context.Context) (meta, error) {
+	m := meta{}
+	return m, p.eachRecord(ctx, metaHeaderSize, func(c *wire.Cursor, _ io.ReaderAt) {
+		at := c.Offset()
+		b := c.Bytes(metaHeaderSize, "meta record")
+		t, valueKind := tag(binary.BigEndian.Uint16(b[4:])), b[6]
+		length := c.Count(at, uint64(binary.BigEndian.Uint32(b)), 1, "meta value length")
+		m[t] = append(m[t], readMetaValue(c, at, valueKind, length))
+	})
+}
+
+func readMetaValue(c *wire.Cursor, at int64, valueKind byte, length int) metaValue {
+	const what = "meta value"
+	switch {
+	case valueKind >= 1 && valueKind <= valueLastInteger:
+		width := 1 << ((valueKind - 1) / 2)
+		if length != width {
+			c.Fail(at, "meta integer of the wrong length", "%d bytes, not %d", length, width)
+		}
+		n := c.BigEndian(width, what)
+		if signed := valueKind%2 == 1; signed {
+			return metaValue{strconv.FormatInt(wire.SignExtend(n, width), 10), true}
+		}
+		return metaValue{strconv.FormatUint(n, 10), true}
+	case valueKind == valueString:
+		return metaValue{text: trimNUL(c.Bytes(length, what))}
+	case valueKind == valueDependency || valueKind == valueProvider:
+		if length == 0 {
+			c.Fail(at, "empty meta dependency", "")
+			return metaValue{}
+		}
+		b := c.Bytes(length, what)
+		return metaValue{text: dependencyText(b[0], trimNUL(b[1:]))}
+	}
+	return metaValue{text: string(c.Bytes(length, what))}
+}
+
+func dependencyText(kind byte, name string) string {
+	switch {
+	case kind == 0:
+		return name
+	case int(kind) < len(dependencyKinds):
+		return dependencyKinds[kind] + "(" + name + ")"
+	}
+	return fmt.Sprintf("kind_%d(%s)", kind, name)
+}

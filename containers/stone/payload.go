@@ -1,0 +1,156 @@
+package stone
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/binfs/binfs/containers/internal/cache"
+	"github.com/binfs/binfs/containers/internal/format"
+	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+type kind uint8
+
+const (
+	kindMeta kind = iota + 1
+	kindContent
+	kindLayout
+	kindIndex
+	kindAttributes
+)
+
+var kindNames = map[kind]string{
+	kindMeta: "meta", kindContent: "content", kindLayout: "layout", kindIndex: "index", kindAttributes: "attributes",
+}
+
+func (k kind) known() bool    { return kindNames[k] != "" }
+func (k kind) String() string { return cmp.Or(kindNames[k], "unknown") }
+
+type compression uint8
+
+const (
+	compressionNone compression = iota + 1
+	compressionZstd
+)
+
+var compressionNames = map[compression]string{compressionNone: "none", compressionZstd: "zstd"}
+
+func (c compression) String() string { return cmp.Or(compressionNames[c], "unknown") }
+
+// A payload is also the index.File of its plain bytes, or of its stored bytes
+// if its compression is unknown.
+type payload struct {
+	in     *format.Input
+	number int
+
+	stored      wire.Span
+	plainSize   uint64
+	checksum    uint64 // XXH3-64 of the stored bytes
+	records     uint32
+	version     uint16
+	kind        kind
+	compression compression
+	flaw        error // in the header; the payload cannot be read
+
+	intact lazy.Check
+	plain  *lazy.Value[*cache.Blob]
+}
+
+func (p *payload) init() {
+	p.intact = lazy.NewCheck(func(context.Context) error {
+		if p.in.NoVerify {
+			return nil
+		}
+		return p.copyStored(io.Discard)
+	})
+	p.plain = lazy.New(func(context.Context) (*cache.Blob, error) { return p.decompress() })
+}
+
+func (p *payload) String() string { return fmt.Sprintf("%s payload %d", p.kind, p.number) }
+
+func (p *payload) decodable() bool { return compressionNames[p.compression] != "" }
+
+func (p *payload) size() int64 {
+	if p.compression == compressionZstd {
+		return int64(p.plainSize)
+	}
+	return p.stored.Len
+}
+
+func (p *payload) Size(ctx context.Context) (int64, error) {
+	if p.flaw != nil || p.size() == 0 {
+		// Nobody reads an empty file, so this is the only chance to object.
+		_, err := p.Open(ctx)
+		return 0, err
+	}
+	return p.size(), nil
+}
+
+// Open returns, along with an error, the part that came before the damage, if
+// the user has asked to salvage it.
+func (p *payload) Open(ctx context.Context) (*io.SectionReader, error) {
+	if p.flaw != nil {
+		return nil, p.flaw
+	}
+	if p.compression != compressionZstd {
+		if err := p.intact.Wait(ctx); err != nil {
+			return nil, err
+		}
+		return p.stored.Of(p.in.Data), nil
+	}
+	blob, err := p.plain.Get(ctx)
+	if blob == nil {
+		return nil, err
+	}
+	return blob.Reader(), err
+}
+
+// copyStored writes the stored bytes to w, and then checks them.
+func (p *payload) copyStored(w io.Writer) error {
+	if p.in.NoVerify {
+		return wire.Copy(w, p.in.Data, p.stored)
+	}
+	sum := xxh3.New()
+	if err := wire.Copy(io.MultiWriter(sum, w), p.in.Data, p.stored); err != nil {
+		return err
+	}
+	if got := sum.Sum64(); got != p.checksum {
+		return p.in.Damage(p.stored.Off, "checksum mismatch", "%s: stored %016x, computed %016x", p, p.checksum, got)
+	}
+	return nil
+}
+
+// decompress decodes a copy of the stored bytes. The decoder needs them as
+// memory, and a copy cannot change after it has been checked.
+func (p *payload) decompress() (*cache.Blob, error) {
+	src, err := p.in.Store.Fill(p.stored.Len, p.copyStored)
+	if err != nil {
+		return nil, err
+	}
+	defer src.Release()
+
+	blob, err := p.in.Store.Unzstd(src, p.size())
+	var bad *cache.DataError
+	salvage := p.in.NoVerify
+	switch {
+	case errors.Is(err, cache.ErrTooLong):
+		err = p.in.Damage(p.stored.Off, "output beyond the declared plain size", "%s declares %d bytes", p, p.plainSize)
+		salvage = false
+	case errors.As(err, &bad):
+		err = p.in.Damage(p.stored.Off, "damaged zstd data", "%s: %v", p, bad)
+	case err == nil && blob.Reader().Size() < p.size():
+		err = p.in.Damage(p.stored.Off, "output short of the declared plain size",
+			"%s declares %d bytes, and has %d", p, p.plainSize, blob.Reader().Size())
+	}
+	if err != nil && blob != nil && !salvage {
+		blob.Release()
+		blob = nil
+	}
+	return blob, err
+}

@@ -1,0 +1,56 @@
+package stone
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/binfs/binfs/containers/internal/wire"
+)
+
+// eachRecord calls read once for each of the payload's records, which take at
+// least minSize bytes and must fill it exactly. The plain bytes are not kept.
+func (p *payload) eachRecord(ctx context.Context, minSize int64, read func(c *wire.Cursor, plain io.ReaderAt)) error {
+	var plain *io.SectionReader
+	if p.flaw == nil && p.compression == compressionZstd {
+		blob, err := p.decompress()
+		if blob != nil {
+			defer blob.Release()
+			plain = blob.Reader()
+		}
+		if err != nil {
+			return err
+		}
+	} else {
+		var err error
+		if plain, err = p.Open(ctx); err != nil {
+			return err
+		}
+	}
+
+	c := wire.NewCursor(p.in.Format, plain, wire.Span{Len: plain.Size()})
+	for n := c.Count(0, uint64(p.records), minSize, "record count"); n > 0 && c.Err() == nil; n-- {
+		read(c, plain)
+	}
+	if rest := c.Rest(); rest.Len > 0 {
+		c.Fail(rest.Off, "stray bytes after the last record", "%d", rest.Len)
+	}
+	if damage := c.Damage(); damage != nil {
+		return p.damageAt(damage.Offset, damage.Cause, damage.Detail)
+	}
+	return c.Err()
+}
+
+// damageAt returns an error at an offset in the plain bytes. If those are
+// compressed, the nearest offset in the file is where the payload begins.
+func (p *payload) damageAt(plainOffset int64, cause, detail string) error {
+	at, where := p.stored.Off+plainOffset, p.String()
+	if p.compression == compressionZstd {
+		at, where = p.stored.Off, fmt.Sprintf("%s, plain byte %d", p, plainOffset)
+	}
+	return p.in.Damage(at, cause, "%s", strings.TrimSuffix(where+": "+detail, ": "))
+}
+
+// trimNUL removes the terminator that real files give some strings.
+func trimNUL(b []byte) string { return strings.TrimRight(string(b), "\x00") }

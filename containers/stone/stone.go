@@ -1,0 +1,121 @@
+// Package stone reads AerynOS stones: packages, repository indexes and build
+// manifests. Programs reach it through package containers.
+package stone
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/binfs/binfs/containers/internal/format"
+	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/index"
+)
+
+// Format is version 1 of the stone format.
+var Format = format.Format{Name: "stone", Magic: magic, Plausible: plausible, Open: open}
+
+type stone struct {
+	in       format.Input
+	fileType fileType
+	payloads []*payload
+	trailing wire.Span
+
+	// The payloads that the tree shows decoded. Any may be missing.
+	metas                              []*payload
+	layout, index, content, attributes *payload
+	// opaque has, for each kind, a payload of unknown compression.
+	opaque map[kind]*payload
+
+	entries *lazy.Value[*layout]
+	ranges  *lazy.Value[*contentIndex]
+	files   *lazy.Value[*files]
+}
+
+func open(in format.Input) (*format.Tree, error) {
+	s := &stone{in: in, opaque: map[kind]*payload{}}
+	if err := s.readHeaders(); err != nil {
+		return nil, err
+	}
+	s.entries = lazy.New(s.readLayout)
+	s.ranges = lazy.New(s.readIndex)
+	s.files = lazy.New(s.indexFiles)
+
+	t := &format.Tree{Root: s.root(s.assignRoles()), Check: s.check, Describe: s.describe, Files: int64(len(s.metas))}
+	for _, p := range s.payloads {
+		if p.flaw == nil {
+			t.Bytes += p.size()
+		}
+	}
+	if s.layout != nil {
+		t.Files += int64(s.layout.records)
+	}
+	return t, nil
+}
+
+// assignRoles picks the payloads to decode, and returns those left over.
+func (s *stone) assignRoles() (unused []*payload) {
+	for _, p := range s.payloads {
+		if s.layout == nil && p.kind == kindLayout && p.decodable() {
+			s.layout = p
+		}
+	}
+	for _, p := range s.payloads {
+		switch {
+		case p == s.layout:
+		case !p.decodable():
+			s.opaque[p.kind] = p
+			unused = append(unused, p)
+		case p.kind == kindMeta && (s.fileType.listsPackages() || len(s.metas) == 0):
+			s.metas = append(s.metas, p)
+		case p.kind == kindAttributes && s.attributes == nil:
+			s.attributes = p
+		case p.kind == kindIndex && s.layout != nil && s.index == nil:
+			s.index = p
+		case p.kind == kindContent && s.layout != nil && s.content == nil:
+			s.content = p
+		default:
+			unused = append(unused, p)
+		}
+	}
+	return unused
+}
+
+func (s *stone) root(unused []*payload) index.Dir {
+	store := s.in.Store
+	root := tree.Fixed{tree.File("header.json", tree.JSON(store, s.writeHeader))}
+	if s.fileType.listsPackages() {
+		root = append(root, tree.Dir("packages", tree.Lazy(s.packagesDir)))
+	} else if len(s.metas) > 0 {
+		root = append(root, tree.File("meta.json", metaFile(s.metas[0])))
+	}
+	if s.attributes != nil {
+		root = append(root, tree.File("attributes.json", tree.JSON(store, s.attributes.writeAttributes)))
+	}
+	if s.layout != nil {
+		root = append(root,
+			tree.File("layout.json", tree.JSON(store, s.writeLayout)),
+			tree.Dir("files", tree.Lazy(s.filesDir)))
+	}
+	if s.in.Raw {
+		unused = s.payloads
+	}
+	if len(unused) > 0 {
+		root = append(root, tree.Dir("payloads", tree.Lazy(func(context.Context) (index.Dir, error) {
+			return payloadsDir(unused), nil
+		})))
+	}
+	return append(root, s.in.Trailing(s.trailing)...)
+}
+
+func payloadsDir(payloads []*payload) index.Dir {
+	labels := make([]string, len(payloads))
+	for i, p := range payloads {
+		labels[i] = fmt.Sprintf("%d-%s", p.number, p.kind)
+	}
+	names := tree.NewNames(labels, ".bin")
+	return &tree.Table{Len: len(payloads), Find: names.Find, Entry: func(slot int) (index.Entry, error) {
+		return tree.File(names.Name(slot), payloads[slot]), nil
+	}}
+}

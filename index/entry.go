@@ -1,0 +1,108 @@
+// Package index defines the read-only tree that every container format
+// produces, and that the mount and every command consume. It knows no format
+// and nothing of FUSE.
+//
+// A tree is lazy: an [Entry] says only where things are, and the work of
+// indexing, checking and decompressing happens in the methods of [Dir] and
+// [File]. Those methods are safe for concurrent use, and all treat their
+// context alike:
+//
+//   - Cancelling it ends the wait, not the work, which other callers may share.
+//   - A context that is already done, such as [NoWait], asks for the answer only
+//     if it is at hand. No slow work is started for it.
+package index
+
+import (
+	"context"
+	"io"
+	"io/fs"
+	"time"
+)
+
+// An Entry is one name in a tree.
+type Entry struct {
+	// Name is a legal file name: 1 to 255 bytes, without "/" or NUL, and
+	// neither "." nor "..". The top of a tree has none.
+	Name string
+	// Slot is the entry's position in its directory, as given to [Dir.At].
+	// It means nothing in a [Live] directory.
+	Slot int
+	Mode fs.FileMode
+
+	Dir    Dir    // set for a directory
+	File   File   // set for a regular file
+	Target string // set for a symbolic link
+
+	// Xattrs is nil if the entry has no extended attributes.
+	Xattrs XattrFunc
+	// Origin is set where the entry stands for a file or directory of the
+	// host. Everything below takes its time from there.
+	Origin *Origin
+}
+
+// A Dir is the listing of a directory. Neither method takes time linear in
+// its length, once it is indexed.
+type Dir interface {
+	// At returns the entry in the given slot, counting from 0, or [io.EOF]
+	// past the last. [fs.ErrNotExist] marks a slot whose entry has vanished.
+	// Any other error ends a damaged listing; earlier slots remain good.
+	At(ctx context.Context, slot int) (Entry, error)
+	// Lookup returns the entry of the given name, or [fs.ErrNotExist].
+	Lookup(ctx context.Context, name string) (Entry, error)
+}
+
+// Live is a [Dir] that mirrors a directory of the host, and so may change.
+// Lookup sees the present; At sees the names that were there when it was
+// first called. All other directories are immutable.
+type Live interface {
+	Dir
+	// Refresh returns the directory's own entry as it is now.
+	Refresh() (Entry, error)
+}
+
+// A File is the content of a regular file.
+type File interface {
+	// Size returns the exact length in bytes.
+	Size(ctx context.Context) (int64, error)
+	// Open waits for whatever must precede the first byte, such as a checksum
+	// or decompression. The reader needs no closing.
+	Open(ctx context.Context) (*io.SectionReader, error)
+}
+
+// An Xattr is an extended attribute.
+type Xattr struct {
+	Name, Value string
+}
+
+// An XattrFunc returns an entry's extended attributes. If want is not empty,
+// it may leave out those of any other name, to save work.
+type XattrFunc func(ctx context.Context, want string) ([]Xattr, error)
+
+// An Origin holds the facts of a file or directory of the host.
+type Origin struct {
+	// ID changes whenever the path comes to mean other content.
+	ID       string
+	ModTime  time.Time
+	UID, GID uint32
+	// ACL reports that an access control list may deny what the mode grants.
+	ACL bool
+}
+
+// Size returns the size that stat reports: the length of a file or of a
+// link's target, and 0 for anything else.
+func (e Entry) Size(ctx context.Context) (int64, error) {
+	if e.File != nil {
+		return e.File.Size(ctx)
+	}
+	return int64(len(e.Target)), nil
+}
+
+// NoWait returns a context that is already done. Given it, a method of a tree
+// answers at once or fails with [context.Canceled].
+func NoWait() context.Context { return noWait }
+
+var noWait = func() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
+}()

@@ -1,0 +1,66 @@
+package index
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"iter"
+)
+
+// Entries yields the entries of dir in slot order. If the listing is damaged,
+// the last thing yielded is its error.
+func Entries(ctx context.Context, dir Dir) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for slot := 0; ; slot++ {
+			e, err := dir.At(ctx, slot)
+			switch {
+			case errors.Is(err, io.EOF):
+				return
+			case errors.Is(err, fs.ErrNotExist):
+				continue
+			}
+			if !yield(e, err) || err != nil {
+				return
+			}
+		}
+	}
+}
+
+// A WalkFunc is called by [Walk] for each entry, with a nil err. If the listing
+// of a directory fails, it is called again for that directory, with the error.
+// Returning [fs.SkipDir] skips what is below the entry; any other error ends
+// the walk.
+type WalkFunc func(path string, e Entry, err error) error
+
+// Walk visits top, whose path is given, and everything below it, parents
+// first and in slot order. It does not follow symbolic links. An entry with no
+// Origin of its own is given its parent's.
+func Walk(ctx context.Context, path string, top Entry, visit WalkFunc) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if err := visit(path, top, nil); err != nil || top.Dir == nil {
+		return ignoreSkip(err)
+	}
+	prefix := path + "/"
+	if path == "." {
+		prefix = ""
+	}
+	for e, err := range Entries(ctx, top.Dir) {
+		if err != nil {
+			return ignoreSkip(visit(path, top, err))
+		}
+		if err := Walk(ctx, prefix+e.Name, inherit(e, top), visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func ignoreSkip(err error) error {
+	if errors.Is(err, fs.SkipDir) {
+		return nil
+	}
+	return err
+}
