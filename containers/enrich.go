@@ -1,0 +1,58 @@
+package containers
+
+import (
+	"context"
+
+	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/rusk"
+	"github.com/binfs/binfs/index"
+)
+
+// enrich lays over a container's tree what holds for stored files in every
+// format: a Rusk header shows as xattrs, and with Recursive a container shows
+// as a directory.
+func (o opener) enrich(root index.Dir, size int64) index.Dir {
+	if o.opts.Recursive {
+		return &enriched{dir: root, nest: newNest(o, root, size)}
+	}
+	return &enriched{dir: root}
+}
+
+type enriched struct {
+	dir  index.Dir
+	nest *nest  // nil unless Recursive
+	path string // within the container, with a leading slash; only for nest
+}
+
+func (d *enriched) At(ctx context.Context, slot int) (index.Entry, error) {
+	e, err := d.dir.At(ctx, slot)
+	if err != nil {
+		return e, err
+	}
+	return d.enrich(ctx, e)
+}
+
+func (d *enriched) Lookup(ctx context.Context, name string) (index.Entry, error) {
+	e, err := d.dir.Lookup(ctx, name)
+	if err != nil {
+		return e, err
+	}
+	return d.enrich(ctx, e)
+}
+
+func (d *enriched) enrich(ctx context.Context, e index.Entry) (index.Entry, error) {
+	var path string
+	if d.nest != nil {
+		path = d.path + "/" + e.Name
+	}
+	switch {
+	case e.Dir != nil:
+		e.Dir = &enriched{dir: e.Dir, nest: d.nest, path: path}
+	case e.File != nil && !tree.IsGenerated(e.File):
+		e.Xattrs = rusk.WithXattrs(e.Xattrs, e.File)
+		if d.nest != nil {
+			return d.nest.expand(ctx, path, e)
+		}
+	}
+	return e, nil
+}

@@ -1,0 +1,122 @@
+// Package unwrap takes a container out of the forms in which people keep and
+// send one: compressed, saved with HTTP headers, or pasted as hex. Each form is
+// a layer from one stream to another, so they combine freely.
+package unwrap
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/binfs/binfs/containers/internal/cache"
+	"github.com/binfs/binfs/containers/internal/limit"
+)
+
+// peekSize is how much of a stream its layer is told from.
+const peekSize = 1024
+
+type layer struct {
+	name    string
+	matches func(head []byte) bool
+	open    func(*Stream) (io.Reader, error)
+}
+
+var layers = []layer{
+	{"gzip", isGzip, openGzip},
+	{"zstd", isZstd, openZstd},
+	{"HTTP reply", isHTTP, openHTTP},
+	{"Unicode text", isMarkedText, openMarkedText},
+	{"hex text", isHex, openHex},
+}
+
+// A Stream is a source with as many layers taken off as have been found.
+type Stream struct {
+	*bufio.Reader
+	// Head is the first bytes of the stream.
+	Head []byte
+	// Layers names what was taken off, outermost first.
+	Layers []string
+
+	store  *cache.Store
+	warn   func(string)
+	source *meter
+}
+
+// Open takes layers off r until isContainer accepts the first bytes, or no
+// layer does.
+func Open(r io.Reader, store *cache.Store, warn func(string), isContainer func(head []byte) bool) (*Stream, error) {
+	s := &Stream{store: store, warn: warn, source: &meter{r: r}}
+	for r = s.source; ; {
+		s.Reader = bufio.NewReaderSize(r, 64<<10)
+		head, err := s.Peek(peekSize)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return nil, err
+		}
+		s.Head = append(s.Head[:0], head...)
+
+		l := findLayer(head)
+		if l == nil || isContainer(head) {
+			return s, nil
+		}
+		if len(s.Layers) == limit.Wrappers {
+			return nil, fmt.Errorf("wrapped in more than the limit of %d layers", limit.Wrappers)
+		}
+		s.Layers = append(s.Layers, l.name)
+		out := &meter{layer: l.name, source: s.source}
+		if out.r, err = l.open(s); err != nil {
+			return nil, out.blame(err)
+		}
+		r = out
+	}
+}
+
+func findLayer(head []byte) *layer {
+	for i := range layers {
+		if layers[i].matches(head) {
+			return &layers[i]
+		}
+	}
+	return nil
+}
+
+// A meter counts the bytes of the source or of a layer. It holds a layer to the
+// limit on expansion, against the bytes of the source used so far, so that a
+// bomb is stopped early however long it is.
+type meter struct {
+	r      io.Reader
+	n      int64
+	layer  string
+	source *meter // nil for the source itself
+}
+
+var errExpansion = fmt.Errorf("over the expansion limit of %d MiB or %d times the input",
+	limit.Wrapper.Floor>>20, limit.Wrapper.Ratio)
+
+func (m *meter) Read(p []byte) (int, error) {
+	n, err := m.r.Read(p)
+	m.n += int64(n)
+	switch {
+	case m.source == nil:
+	case m.n > limit.Wrapper.Max(m.source.n):
+		return 0, m.blame(errExpansion)
+	case err != nil && !errors.Is(err, io.EOF):
+		return n, m.blame(err)
+	}
+	return n, err
+}
+
+// A layerError names the layer in which a failure began.
+type layerError struct{ message string }
+
+func (e *layerError) Error() string { return e.message }
+
+func (m *meter) blame(err error) error {
+	if outer, ok := errors.AsType[*layerError](err); ok {
+		return outer
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return &layerError{fmt.Sprintf("%s: truncated at offset %d", m.layer, m.source.n)}
+	}
+	return &layerError{m.layer + ": " + err.Error()}
+}

@@ -1,0 +1,93 @@
+package containers
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/binfs/binfs/index"
+)
+
+// ErrFormat is wrapped by the error for a source that is no container at all.
+// A damaged container gives an [index.Error] instead.
+var ErrFormat = errors.New("unknown format")
+
+// signatures names other kinds of file by bytes at a fixed offset.
+var signatures = []struct {
+	offset      int
+	magic, what string
+}{
+	{0, "version https://git-lfs", "a Git LFS pointer, not the file itself: run git lfs pull"},
+	{0, "\x00asm", "a bare WebAssembly module, without a Rusk header"},
+	{0, "\x15\x0c\x1d", "a legacy wallet, from before the Rusk header"},
+	{0, "PK\x03\x04", "a zip archive"},
+	{257, "ustar", "a tar archive"},
+	{0, "!<arch>\n", "an ar archive or Debian package"},
+	{0, "hsqs", "a SquashFS image"},
+	{0, "\xfd7zXZ\x00", "xz data: decompress it first"},
+	{0, "BZh", "bzip2 data: decompress it first"},
+	{0, "\x7fELF", "an ELF program"},
+	{0, "\x89PNG", "a PNG image"},
+	{0, "%PDF-", "a PDF document"},
+	{0, "\xd4\xc3\xb2\xa1", "a pcap capture: save one direction of the TCP stream as raw bytes"},
+	{0, "\x0a\x0d\x0d\x0a", "a pcapng capture: save one direction of the TCP stream as raw bytes"},
+}
+
+// textKinds names text by a pattern. The patterns are compiled only for a refusal.
+var textKinds = []struct{ pattern, what string }{
+	{`(?is)^\s*(<!--.*?-->\s*|<\?xml.*?>\s*)*<(!doctype\s+html|html|head|body)\b`, "a saved HTML page, not the file it links to"},
+	{`^\s*(\{\s*["}]|\[\s*[\[{"\]\d])`, "JSON, not the binary reply: ask the .bin endpoint"},
+	{`^[0-9a-fA-F]{7,8}:? +[0-9a-fA-F]{2}`, "a hex dump with offsets: use xxd -p"},
+	{`^\s*(#.*\s*)*(ask \w+ "|let \w+ = |(mkdir|file|copy) "|include \w+\s*(\n|$|when |with ))`, spudSource},
+}
+
+const spudSource = "a .spud source file, not a compiled spudpack"
+
+// refusal says what a source is, given that it is no container.
+func refusal(name string, head []byte, layers []string) error {
+	for _, f := range formats {
+		if len(head) > 0 && strings.HasPrefix(f.Magic, string(head)) && len(layers) == 0 {
+			return &index.Error{
+				Format: f.Name, Cause: "truncated magic", Offset: int64(len(head)),
+				Detail: "if it is that; binfs reads " + formatNames(),
+			}
+		}
+	}
+	what := identify(name, head)
+	if len(layers) > 0 {
+		what = "inside " + strings.Join(layers, " and ") + " is " + what
+	}
+	return fmt.Errorf("%w: %s (binfs reads %s)", ErrFormat, what, formatNames())
+}
+
+func identify(name string, head []byte) string {
+	if len(head) == 0 {
+		return "an empty file"
+	}
+	for _, s := range signatures {
+		if bytes.HasPrefix(head[min(s.offset, len(head)):], []byte(s.magic)) {
+			return s.what
+		}
+	}
+	if !isText(head) {
+		return fmt.Sprintf("wrong magic at offset 0, % x", head[:min(4, len(head))])
+	}
+	for _, k := range textKinds {
+		if regexp.MustCompile(k.pattern).Match(head) {
+			return k.what
+		}
+	}
+	if strings.HasSuffix(name, ".spud") {
+		return spudSource
+	}
+	return "plain text, with no known magic at offset 0"
+}
+
+func isText(head []byte) bool {
+	// The head may end within a character.
+	whole := head[:max(len(head)-utf8.UTFMax, 0)]
+	return !bytes.ContainsRune(head, 0) && len(bytes.ToValidUTF8(whole, nil)) > len(whole)-utf8.UTFMax
+}
