@@ -110,5 +110,5 @@ func (cp *capture) describe(ctx context.Context) (format.Summary, error) {
 	if err != nil {
 		return format.Summary{}, err
 	}
-	return format.Summary{Messages: len(s.messages)}, nil
+	return format.Summary{Messages: len(s.messages), Contents: "messages"}, nil
 }

@@ -87,11 +87,17 @@ func (p *pack) root() index.Dir {
 // optionalEntries lists deps unless it is known to be empty: in a damaged
 // pack, entering it gives the error, and the top directory stays usable.
 func (p *pack) optionalEntries(ctx context.Context) (index.Dir, error) {
+	var deps []dependency
 	c, err := p.contents.Get(ctx)
+	if err == nil {
+		deps = c.deps
+	} else {
+		deps, err = p.scan(nil) // Perhaps only the CRC is wrong.
+	}
 	if wire.Passing(err) {
 		return nil, err
 	}
-	if err == nil && len(c.deps) == 0 {
+	if err == nil && len(deps) == 0 {
 		return tree.Fixed{}, nil
 	}
 	return tree.Fixed{tree.Dir("deps", tree.Lazy(p.depsDir))}, nil

@@ -1,0 +1,130 @@
+package fs
+
+import (
+	"context"
+	iofs "io/fs"
+	"syscall"
+	"time"
+
+	gofs "github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/binfs/binfs/index"
+)
+
+const (
+	sectorSize = 512 // the unit of st_blocks, whatever st_blksize says
+	blockSize  = 4096
+)
+
+func typeBits(mode iofs.FileMode) uint32 {
+	switch mode.Type() {
+	case iofs.ModeDir:
+		return syscall.S_IFDIR
+	case iofs.ModeSymlink:
+		return syscall.S_IFLNK
+	case iofs.ModeDevice | iofs.ModeCharDevice:
+		return syscall.S_IFCHR
+	case iofs.ModeDevice:
+		return syscall.S_IFBLK
+	case iofs.ModeNamedPipe:
+		return syscall.S_IFIFO
+	case iofs.ModeSocket:
+		return syscall.S_IFSOCK
+	}
+	return syscall.S_IFREG
+}
+
+var _ gofs.NodeGetattrer = (*node)(nil)
+
+func (n *node) Getattr(ctx context.Context, _ gofs.FileHandle, out *fuse.AttrOut) syscall.Errno {
+	e := n.entry
+	if live, ok := e.Dir.(index.Live); ok {
+		// A directory that has gone keeps its last attributes.
+		if now, err := live.Refresh(); err == nil {
+			e = now
+		}
+	}
+	size, err := e.Size(ctx)
+	if err != nil {
+		return n.fail(err)
+	}
+	n.fillAttr(&out.Attr, e, size)
+	out.SetTimeout(n.attrTimeout())
+	return 0
+}
+
+func (n *node) attrTimeout() time.Duration {
+	if n.isLive() {
+		return briefly
+	}
+	return forever
+}
+
+func (n *node) fillAttr(out *fuse.Attr, e index.Entry, size int64) {
+	out.Mode = typeBits(e.Mode) | index.Permissions(e.Mode)
+	out.Uid, out.Gid = n.fs.uid, n.fs.gid
+	origin := n.origin
+	if e.Origin != nil {
+		origin = e.Origin
+		n.fs.guard(out, origin)
+	}
+	out.Size = uint64(size)
+	out.Blksize = blockSize
+	out.Blocks = (out.Size + sectorSize - 1) / sectorSize
+	// For a directory, 1 tells find that the subdirectories are not counted.
+	out.Nlink = 1
+	out.SetTimes(&origin.ModTime, &origin.ModTime, &origin.ModTime)
+}
+
+// guard keeps an entry that stands for a host file closed to everyone to whom
+// that file is closed. Among other users, that is exact only with its own owner
+// and group.
+func (f *filesystem) guard(out *fuse.Attr, origin *index.Origin) {
+	if f.opts.AllowOther && f.opts.UID == nil {
+		out.Uid = origin.UID
+	}
+	if f.opts.AllowOther && f.opts.GID == nil {
+		out.Gid = origin.GID
+	}
+	switch {
+	case origin.ACL:
+		out.Mode &^= 0o077
+	case out.Gid != origin.GID:
+		// Anyone might be in either class, so both get what they have in common.
+		common := out.Mode >> 3 & out.Mode & 0o7
+		out.Mode = out.Mode&^0o077 | common<<3 | common
+	}
+}
+
+var _ gofs.NodeAccesser = (*node)(nil)
+
+// Access is asked only when the kernel checks no modes itself, so the caller is
+// the mounting user.
+func (n *node) Access(ctx context.Context, mask uint32) syscall.Errno {
+	switch {
+	case mask&unix.W_OK != 0:
+		return syscall.EROFS
+	case mask&unix.X_OK == 0:
+		return 0
+	case n.entry.Dir != nil:
+		return n.enter(ctx)
+	case n.entry.Mode&0o111 == 0:
+		return syscall.EACCES
+	}
+	return 0
+}
+
+var _ gofs.NodeStatfser = (*node)(nil)
+
+func (n *node) Statfs(_ context.Context, out *fuse.StatfsOut) syscall.Errno {
+	*out = fuse.StatfsOut{
+		Bsize:   blockSize,
+		Frsize:  blockSize,
+		Blocks:  (uint64(n.fs.opts.Bytes) + blockSize - 1) / blockSize,
+		Files:   max(uint64(n.fs.opts.Files), n.fs.inodes.count()),
+		NameLen: 255,
+	}
+	return 0
+}

@@ -1,0 +1,66 @@
+package fs
+
+import (
+	"context"
+	"io"
+	"syscall"
+
+	gofs "github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+)
+
+var _ gofs.NodeReader = (*node)(nil)
+
+func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int64) (fuse.ReadResult, syscall.Errno) {
+	first := !n.cached.Swap(true)
+	r, err := n.entry.File.Open(ctx)
+	if err != nil {
+		return nil, n.fail(err)
+	}
+	if first {
+		n.fs.readAhead.missed(n)
+	}
+	data, err := readAt(r, dest, off)
+	if err != nil {
+		return nil, n.fail(err)
+	}
+	return fuse.ReadResultData(data), 0
+}
+
+// readAt returns as much as fits or an error, never less: the kernel would take
+// a short read for the end of the file.
+func readAt(r *io.SectionReader, buf []byte, off int64) ([]byte, error) {
+	buf = buf[:max(0, min(int64(len(buf)), r.Size()-off))]
+	n, err := r.ReadAt(buf, off)
+	switch {
+	case n == len(buf):
+		return buf, nil
+	case err == nil:
+		return nil, io.ErrUnexpectedEOF
+	}
+	return nil, err
+}
+
+// ENOSYS tells the kernel to manage without an operation from then on. Without
+// opens it keeps a file's pages between uses; without lseek it treats files as
+// having no holes.
+
+var _ gofs.NodeOpener = (*node)(nil)
+
+func (n *node) Open(context.Context, uint32) (gofs.FileHandle, uint32, syscall.Errno) {
+	return nil, 0, syscall.ENOSYS
+}
+
+var _ gofs.NodeFlusher = (*node)(nil)
+
+func (n *node) Flush(context.Context, gofs.FileHandle) syscall.Errno { return syscall.ENOSYS }
+
+var _ gofs.NodeFsyncer = (*node)(nil)
+
+func (n *node) Fsync(context.Context, gofs.FileHandle, uint32) syscall.Errno { return syscall.ENOSYS }
+
+var _ gofs.NodeLseeker = (*node)(nil)
+
+func (n *node) Lseek(context.Context, gofs.FileHandle, uint64, uint32) (uint64, syscall.Errno) {
+	return 0, syscall.ENOSYS
+}

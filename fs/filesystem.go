@@ -1,0 +1,43 @@
+package fs
+
+import (
+	"os"
+	"time"
+
+	"github.com/binfs/binfs/index"
+)
+
+// How long the kernel may trust an answer. Round trips are what a mount costs,
+// so what cannot change is never asked for twice.
+const (
+	forever = 10 * 365 * 24 * time.Hour
+	briefly = 500 * time.Millisecond
+)
+
+// filesystem is what the nodes of one mount share.
+type filesystem struct {
+	opts     Options
+	uid, gid uint32
+	root     *node
+
+	inodes    inodeTable
+	failures  failureLog
+	readAhead readAhead
+	warmUp    warmUp
+	pruner    pruner
+}
+
+func newFilesystem(root index.Entry, opts Options) *filesystem {
+	f := &filesystem{opts: opts, uid: uint32(os.Geteuid()), gid: uint32(os.Getegid())}
+	if opts.UID != nil {
+		f.uid = *opts.UID
+	}
+	if opts.GID != nil {
+		f.gid = *opts.GID
+	}
+	f.root = &node{fs: f, entry: root, origin: root.Origin}
+	if root.Origin == nil {
+		f.root.origin = &index.Origin{ModTime: time.Unix(0, 0)}
+	}
+	return f
+}

@@ -1,0 +1,86 @@
+package fs
+
+import "sync"
+
+const (
+	rootIno = 1
+	// blockSlots is how many neighbouring slots share one record of the table.
+	blockSlots = 64
+)
+
+// inodeTable gives out inode numbers by counting, so they cannot collide, and
+// remembers them, so they survive the kernel forgetting a node. That costs a few
+// dozen bytes for a directory, rather than for each of its entries.
+type inodeTable struct {
+	mu       sync.Mutex
+	last     uint64
+	seen     uint64 // entries known to exist
+	blocks   map[blockKey]block
+	versions map[nameKey]version
+}
+
+type blockKey struct{ dir, number uint64 }
+
+type block struct {
+	first uint64
+	used  uint8
+}
+
+type nameKey struct {
+	dir  uint64
+	name string
+}
+
+type version struct {
+	id  string
+	ino uint64
+}
+
+// forSlot numbers an entry of an immutable directory.
+func (t *inodeTable) forSlot(dir uint64, slot int) uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	key, within := blockKey{dir, uint64(slot / blockSlots)}, uint8(slot%blockSlots)
+	b, ok := t.blocks[key]
+	if !ok {
+		b.first = t.take(blockSlots)
+	}
+	if within >= b.used {
+		t.seen += uint64(within + 1 - b.used)
+		b.used = within + 1
+		t.blocks[key] = b
+	}
+	return b.first + uint64(within)
+}
+
+// forVersion numbers an entry of a live directory. New content is a new inode,
+// so the kernel can never mix its cached pages with the old.
+func (t *inodeTable) forVersion(dir uint64, name, id string) uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	key := nameKey{dir, name}
+	v, ok := t.versions[key]
+	if !ok {
+		t.seen++
+	}
+	if !ok || v.id != id {
+		v = version{id, t.take(1)}
+		t.versions[key] = v
+	}
+	return v.ino
+}
+
+func (t *inodeTable) take(n uint64) uint64 {
+	if t.last == 0 {
+		t.last, t.blocks, t.versions = rootIno, map[blockKey]block{}, map[nameKey]version{}
+	}
+	t.last += n
+	return t.last - n + 1
+}
+
+// count returns how many entries are known to exist, the top included.
+func (t *inodeTable) count() uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.seen + 1
+}

@@ -1,0 +1,53 @@
+package fs
+
+import (
+	"context"
+	"strings"
+	"syscall"
+
+	gofs "github.com/hanwen/go-fuse/v2/fs"
+)
+
+var _ gofs.NodeGetxattrer = (*node)(nil)
+
+func (n *node) Getxattr(ctx context.Context, name string, dest []byte) (uint32, syscall.Errno) {
+	// ls -l asks every file for labels and ACLs.
+	if n.entry.Xattrs == nil || !strings.HasPrefix(name, "user.") {
+		return 0, syscall.ENODATA
+	}
+	attrs, err := n.entry.Xattrs(ctx, name)
+	if err != nil {
+		return 0, n.fail(err)
+	}
+	for _, a := range attrs {
+		if a.Name == name {
+			return reply(dest, a.Value)
+		}
+	}
+	return 0, syscall.ENODATA
+}
+
+var _ gofs.NodeListxattrer = (*node)(nil)
+
+func (n *node) Listxattr(ctx context.Context, dest []byte) (uint32, syscall.Errno) {
+	if n.entry.Xattrs == nil {
+		return 0, 0
+	}
+	attrs, err := n.entry.Xattrs(ctx, "")
+	if err != nil {
+		return 0, n.fail(err)
+	}
+	var names strings.Builder
+	for _, a := range attrs {
+		names.WriteString(a.Name + "\x00")
+	}
+	return reply(dest, names.String())
+}
+
+// reply also serves a query for the size alone: go-fuse drops the ERANGE then.
+func reply(dest []byte, value string) (uint32, syscall.Errno) {
+	if len(value) > len(dest) {
+		return uint32(len(value)), syscall.ERANGE
+	}
+	return uint32(copy(dest, value)), 0
+}
