@@ -1,0 +1,62 @@
+package cli
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+)
+
+// isHelperCall reports whether mount(8) is calling: by the name mount.binfs, or
+// through mount.fuse as "binfs SOURCE DIR -o OPTIONS". A mistyped command has no
+// -o and names no file, so it is still reported as that.
+func isHelperCall(root *cobra.Command, args []string) bool {
+	if strings.HasPrefix(filepath.Base(args[0]), "mount.") {
+		return true
+	}
+	builtIn := []string{"help", "completion", cobra.ShellCompRequestCmd, cobra.ShellCompNoDescRequestCmd}
+	if cmd, _, _ := root.Find(args[1:]); len(args) < 3 || cmd != root || slices.Contains(builtIn, args[1]) {
+		return false
+	}
+	_, err := os.Stat(args[1])
+	return err == nil || slices.ContainsFunc(args[1:], func(arg string) bool { return strings.HasPrefix(arg, "-o") })
+}
+
+// newHelperCommand takes the flags that mount(8) passes on. Among them -f means
+// fake, not foreground.
+func newHelperCommand() *cobra.Command {
+	m := new(mounter)
+	var sloppy, fake, verbose bool
+	cmd := &cobra.Command{
+		Use:           "mount.binfs SOURCE DIR",
+		Short:         "Mount a container for mount(8); see binfs mount --help",
+		Example:       "  mount -t binfs -o recursive,allow_other pack.spp /mnt/p",
+		Args:          cobra.ExactArgs(2),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	cmd.RunE = run(func(ctx context.Context, out *term.Output, args []string) error {
+		if err := m.applyOptions(cmd, sloppy); err != nil || fake {
+			return err
+		}
+		err := m.run(ctx, args)
+		if err == nil && verbose && !m.foreground {
+			out.Line(term.Plain, "binfs: %s mounted on %s", args[0], args[1])
+		}
+		return err
+	})
+	m.addFlags(cmd)
+	flags := cmd.Flags()
+	flags.BoolVar(&m.foreground, "foreground", false, "stay in the foreground")
+	flags.BoolVarP(&sloppy, "sloppy", "s", false, "pass over unknown options")
+	flags.BoolVarP(&fake, "fake", "f", false, "check the options, but do not mount")
+	flags.BoolVarP(&verbose, "verbose", "v", false, "say what was mounted")
+	flags.BoolP("no-mtab", "n", false, "ignored")
+	flags.StringP("types", "t", "", "ignored")
+	return cmd
+}

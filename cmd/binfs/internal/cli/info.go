@@ -1,0 +1,162 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/index"
+)
+
+type sourceInfo struct {
+	Source       rawText   `json:"source"`
+	Format       string    `json:"format"`
+	Type         string    `json:"type,omitempty"`
+	Name         rawText   `json:"name,omitempty"`
+	Version      rawText   `json:"version,omitempty"`
+	Release      rawText   `json:"release,omitempty"`
+	Architecture rawText   `json:"architecture,omitempty"`
+	Summary      rawText   `json:"summary,omitempty"`
+	Dependencies []rawText `json:"dependencies,omitempty"`
+	Packages     int       `json:"packages,omitempty"`
+	Messages     int       `json:"messages,omitempty"`
+	Files        int       `json:"files"`
+	Symlinks     int       `json:"symlinks"`
+	ContentSize  int64     `json:"content_size"`
+	Size         int64     `json:"size"`
+}
+
+func newInfoCommand() *cobra.Command {
+	o := new(opener)
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "info SOURCE...",
+		Short: "Summarise containers",
+		Long: `Print each SOURCE's format, its name and version if it has them, and the number
+and size of the files that it carries.`,
+		Example: `  binfs info zstd.stone
+  binfs info --json *.stone | jq -r '.[].name'`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: run(func(ctx context.Context, out *term.Output, sources []string) error {
+			list := jsonList[sourceInfo]{out: out}
+			if asJSON {
+				defer list.close()
+			}
+			var failed failures
+			for _, source := range sources {
+				failed.add(o.with(ctx, source, func(c *containers.Container) error {
+					info, err := gatherInfo(ctx, source, c)
+					if err == nil && asJSON {
+						list.add(info)
+					} else if err == nil {
+						info.print(out)
+					}
+					return err
+				}))
+			}
+			return failed.err()
+		}),
+	}
+	o.addFlags(cmd)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array, with an object for each source")
+	return cmd
+}
+
+func gatherInfo(ctx context.Context, source string, c *containers.Container) (sourceInfo, error) {
+	s, err := c.Summary(ctx)
+	if err != nil {
+		return sourceInfo{}, pathError(source, ".", err)
+	}
+	info := sourceInfo{
+		Source: rawText(source), Format: c.Format, Size: c.Size, Type: s.Type,
+		Name: rawText(s.Name), Version: rawText(s.Version), Release: rawText(s.Release),
+		Architecture: rawText(s.Architecture), Summary: rawText(s.Summary),
+		Packages: s.Packages, Messages: s.Messages,
+	}
+	for _, name := range s.Dependencies {
+		info.Dependencies = append(info.Dependencies, rawText(name))
+	}
+	if s.Contents == "" {
+		return info, nil
+	}
+
+	contents, err := index.Stat(ctx, c.Root, s.Contents)
+	if err != nil {
+		return info, pathError(source, s.Contents, err)
+	}
+	err = index.Walk(ctx, s.Contents, contents, func(path string, e index.Entry, err error) error {
+		if err == nil {
+			err = info.count(ctx, e)
+		}
+		if err != nil {
+			return pathError(source, path, err)
+		}
+		return nil
+	})
+	return info, err
+}
+
+func (i *sourceInfo) count(ctx context.Context, e index.Entry) error {
+	if e.Target != "" {
+		i.Symlinks++
+	}
+	if e.File == nil {
+		return nil
+	}
+	size, err := e.Size(ctx)
+	i.Files++
+	i.ContentSize += size
+	return err
+}
+
+// print leaves out what is empty or zero.
+func (i *sourceInfo) print(out *term.Output) {
+	depends := make([]string, len(i.Dependencies))
+	for n, name := range i.Dependencies {
+		depends[n] = string(name)
+	}
+	out.Line(term.Bold, "%s", i.Source)
+	for _, row := range [][2]string{
+		{"format", i.Format},
+		{"type", i.Type},
+		{"name", string(i.Name)},
+		{"version", string(i.Version)},
+		{"release", string(i.Release)},
+		{"architecture", string(i.Architecture)},
+		{"summary", string(i.Summary)},
+		{"dependencies", strings.Join(depends, ", ")},
+		{"packages", countText(i.Packages)},
+		{"messages", countText(i.Messages)},
+		{"files", countText(i.Files)},
+		{"symlinks", countText(i.Symlinks)},
+		{"content size", sizeText(i.ContentSize)},
+		{"size", sizeText(i.Size)},
+	} {
+		if row[1] != "" {
+			out.Line(term.Plain, "  %-13s %s", row[0]+":", row[1])
+		}
+	}
+}
+
+func countText(n int) string {
+	if n == 0 {
+		return ""
+	}
+	return strconv.Itoa(n)
+}
+
+func sizeText(n int64) string {
+	switch {
+	case n == 0:
+		return ""
+	case n < 1024:
+		return fmt.Sprintf("%d bytes", n)
+	}
+	return fmt.Sprintf("%s (%d bytes)", humanize.IBytes(uint64(n)), n)
+}

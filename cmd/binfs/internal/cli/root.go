@@ -1,0 +1,131 @@
+// Package cli is the command line. It knows no format.
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+)
+
+// version is set by the release build.
+var version string
+
+// Exit statuses. diff has its own, from diff(1).
+const (
+	exitFailure = 1
+	exitUsage   = 2
+	exitPipe    = 128 + int(syscall.SIGPIPE)
+)
+
+// An exitError ends the program with a status. Without an error of its own, all
+// there is to say has been said.
+type exitError struct {
+	status int
+	err    error
+}
+
+func (e exitError) Error() string { return fmt.Sprint(e.err) }
+func (e exitError) Unwrap() error { return e.err }
+
+var errReported = exitError{status: exitFailure}
+
+// A usageError is a mistake in the arguments that only a command can see.
+type usageError struct{ error }
+
+// Main runs the command line args, which begins with the program's name, and
+// returns the exit status.
+func Main(args []string) int {
+	root := NewCommand()
+	if isHelperCall(root, args) {
+		root = newHelperCommand()
+	}
+	root.SetArgs(args[1:])
+	cmd, err := root.ExecuteContextC(context.Background())
+	if err == nil {
+		return 0
+	}
+
+	exit, ok := errors.AsType[exitError](err)
+	switch {
+	case errors.Is(err, syscall.EPIPE):
+		return exitPipe
+	case !ok:
+		// cobra refused the arguments, or the command did.
+		report(fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath()))
+		return exitUsage
+	case exit.err != nil:
+		report(exit.err)
+	}
+	return exit.status
+}
+
+// report prints an error as one line.
+func report(err error) {
+	fmt.Fprintln(os.Stderr, "binfs:", term.Escape(err.Error()))
+}
+
+// run adapts the body of a command, which writes its results to out.
+func run(body func(ctx context.Context, out *term.Output, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		out := term.NewOutput(os.Stdout)
+		err := body(cmd.Context(), out, args)
+		err = cmp.Or(out.Flush(), err)
+		if _, usage := errors.AsType[usageError](err); usage || err == nil {
+			return err
+		}
+		if exit, ok := errors.AsType[exitError](err); ok {
+			return exit
+		}
+		return exitError{exitFailure, err}
+	}
+}
+
+// NewCommand returns the binfs command with all its subcommands.
+func NewCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "binfs",
+		Short: "Mount binary container files as directories",
+		Long: `binfs shows AerynOS stones, spudpacks, CCFF files, Monero's epee portable storage
+and Levin streams, and Rusk files as read-only directories.
+
+A SOURCE is a container, a folder of containers, or - for standard input. Its
+format is told from its first bytes. It may be compressed with gzip or zstd,
+saved by curl -i, or written as hex.
+
+The exit status is 0 for success, 1 for failure and 2 for wrong usage.`,
+		Example: `  binfs mount pack.spp /mnt/p
+  binfs ls -lR pack.spp
+  binfs diff old.stone new.stone`,
+		Version:            buildVersion(),
+		SilenceErrors:      true,
+		SilenceUsage:       true,
+		DisableAutoGenTag:  true,
+		DisableSuggestions: true,
+		Args:               cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			cmd.SetOut(os.Stderr)
+			return exitError{exitUsage, cmd.Help()}
+		},
+	}
+	root.AddCommand(
+		newMountCommand(), newUnmountCommand(),
+		newLsCommand(), newCatCommand(), newInfoCommand(), newVerifyCommand(),
+		newExtractCommand(), newDiffCommand(), newDumpCommand(),
+	)
+	return root
+}
+
+func buildVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		return cmp.Or(version, info.Main.Version, "(devel)")
+	}
+	return cmp.Or(version, "(devel)")
+}

@@ -1,0 +1,92 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
+
+	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/index"
+)
+
+// stdin names standard input as a SOURCE.
+const stdin = "-"
+
+// An opener opens sources as its command's flags say.
+type opener struct{ containers.Options }
+
+// addFlags adds the flags that shape a tree, and --no-verify unless this is an audit.
+func (o *opener) addFlags(cmd *cobra.Command) {
+	o.Warn = func(message string) { report(errors.New("warning: " + message)) }
+	flags := cmd.Flags()
+	flags.BoolVar(&o.Raw, "raw", false, "also show undecoded parts: stone payloads and each dependency's .spp")
+	flags.BoolVar(&o.Recursive, "recursive", false, "show stored files that are containers as directories")
+	if !o.Audit {
+		flags.BoolVar(&o.NoVerify, "no-verify", false, "skip checksums, to salvage a damaged file")
+	}
+	flags.StringVar(&o.CacheDir, "cache-dir", "", "keep decompressed bytes in `DIR` (default: the user's cache directory, or /var/tmp)")
+	_ = cmd.MarkFlagDirname("cache-dir") // The flag exists.
+}
+
+func (o *opener) open(ctx context.Context, source string) (*containers.Container, error) {
+	if source != stdin {
+		return containers.Open(ctx, source, o.Options)
+	}
+	// The container closes its file, and descriptor 0 must stay taken.
+	fd, err := unix.FcntlInt(0, unix.F_DUPFD_CLOEXEC, 3)
+	if err != nil {
+		return nil, err
+	}
+	return containers.OpenFile(ctx, os.NewFile(uintptr(fd), "standard input"), o.Options)
+}
+
+// with opens a source for the length of a call.
+func (o *opener) with(ctx context.Context, source string, use func(*containers.Container) error) error {
+	c, err := o.open(ctx, source)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	return use(c)
+}
+
+// failures reports the errors after which a command carries on.
+type failures struct{ seen bool }
+
+// at reports an error at a path in a source, unless it is nil.
+func (f *failures) at(source, path string, err error) {
+	if err != nil {
+		f.add(pathError(source, path, err))
+	}
+}
+
+func (f *failures) add(err error) {
+	if err != nil {
+		report(err)
+		f.seen = true
+	}
+}
+
+func (f *failures) err() error {
+	if f.seen {
+		return errReported
+	}
+	return nil
+}
+
+func pathError(source, path string, err error) error {
+	if err == fs.ErrNotExist { //nolint:errorlint // A wrapped one says more.
+		err = errors.New("no such file or directory")
+	}
+	if path == "." {
+		return fmt.Errorf("%s: %w", source, err)
+	}
+	return fmt.Errorf("%s: %s: %w", source, path, err)
+}
+
+func octal(mode fs.FileMode) string { return fmt.Sprintf("%04o", index.Permissions(mode)) }

@@ -1,0 +1,147 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/index"
+)
+
+type verdict struct {
+	Source rawText   `json:"source"`
+	Format string    `json:"format,omitempty"`
+	OK     bool      `json:"ok"`
+	Errors []finding `json:"errors"`
+}
+
+type finding struct {
+	Path   rawText `json:"path"`
+	Error  rawText `json:"error"`
+	Offset *int64  `json:"offset,omitempty"`
+}
+
+func newVerifyCommand() *cobra.Command {
+	o := &opener{containers.Options{Audit: true}}
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "verify SOURCE...",
+		Short: "Check every rule, checksum and digest",
+		Long: `Check each SOURCE's structure, checksums and file digests, and its dependencies to
+any depth. Each damaged path is named on standard error. Sources are checked in
+parallel and reported in order.`,
+		Example: `  binfs verify *.stone
+  binfs verify --json ~/.local/share/spudplate | jq '.[].errors'`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: run(func(ctx context.Context, out *term.Output, sources []string) error {
+			progress := term.NewProgress("verifying")
+			defer progress.Stop()
+			warn := o.Warn
+			o.Warn = func(message string) { progress.Aside(func() { warn(message) }) }
+
+			list := jsonList[verdict]{out: out}
+			if asJSON {
+				defer list.close()
+			}
+			var failed failures
+			for _, result := range o.verifyAll(ctx, sources, progress) {
+				v := <-result
+				failed.seen = failed.seen || !v.OK
+				progress.Aside(func() {
+					if asJSON {
+						list.add(v)
+					} else {
+						v.print(out)
+					}
+					_ = out.Flush() // The error sticks.
+				})
+			}
+			return failed.err()
+		}),
+	}
+	o.addFlags(cmd)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array, with an object for each source")
+	return cmd
+}
+
+// verifyAll returns at once, with a channel for each source's verdict.
+func (o *opener) verifyAll(ctx context.Context, sources []string, progress *term.Progress) []chan verdict {
+	results := make([]chan verdict, len(sources))
+	for i := range results {
+		results[i] = make(chan verdict, 1)
+	}
+	go func() {
+		var workers errgroup.Group
+		workers.SetLimit(runtime.GOMAXPROCS(0))
+		for i, source := range sources {
+			workers.Go(func() error {
+				results[i] <- o.verify(ctx, source, progress)
+				return nil
+			})
+		}
+	}()
+	return results
+}
+
+func (o *opener) verify(ctx context.Context, source string, progress *term.Progress) verdict {
+	v := verdict{Source: rawText(source), Errors: []finding{}}
+	v.note(".", o.with(ctx, source, func(c *containers.Container) error {
+		v.Format = c.Format
+		total, _ := c.Usage()
+		progress.Expect(total)
+		return index.Walk(ctx, ".", c.Root, func(path string, e index.Entry, err error) error {
+			if err == nil && e.File != nil {
+				var size int64
+				size, err = probe(ctx, e.File)
+				progress.Add(size)
+			}
+			v.note(path, err)
+			return nil
+		})
+	}))
+	v.OK = len(v.Errors) == 0
+	return v
+}
+
+// probe reads one byte, since none is returned before all have been checked.
+func probe(ctx context.Context, file index.File) (size int64, err error) {
+	r, err := file.Open(ctx)
+	if err != nil || r.Size() == 0 {
+		return 0, err
+	}
+	_, err = r.Read(make([]byte, 1))
+	return r.Size(), err
+}
+
+// note passes over a directory's error if that was just blamed on a path in it.
+func (v *verdict) note(path string, err error) {
+	if err == nil {
+		return
+	}
+	f := finding{Path: rawText(path), Error: rawText(strings.TrimPrefix(err.Error(), string(v.Source)+": "))}
+	if n := len(v.Errors); n > 0 && v.Errors[n-1].Error == f.Error &&
+		(path == "." || strings.HasPrefix(string(v.Errors[n-1].Path), path+"/")) {
+		return
+	}
+	if damage, ok := errors.AsType[*index.Error](err); ok {
+		f.Offset = &damage.Offset
+	}
+	v.Errors = append(v.Errors, f)
+}
+
+func (v *verdict) print(out *term.Output) {
+	for _, f := range v.Errors {
+		report(pathError(string(v.Source), string(f.Path), errors.New(string(f.Error))))
+	}
+	if v.OK {
+		out.Line(term.Plain, "%s: ok", v.Source)
+	} else {
+		out.Line(term.Red, "%s: FAILED", v.Source)
+	}
+}

@@ -1,0 +1,110 @@
+// Package daemon moves a command into the background once it has started well.
+//
+// Go cannot fork, so the command runs itself again. The child inherits every
+// descriptor, and so reads standard input or a <(...) pipe and prints its own
+// errors, while the parent waits to hear that it is ready.
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"strconv"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// readyVariable gives the child the descriptor on which to report.
+const readyVariable = "_BINFS_READY_FD"
+
+// Spawn runs this program again, with the same arguments, in a session of its
+// own. It returns 0 once the child is ready, or the status with which it ended.
+func Spawn() (int, error) {
+	program, err := os.Executable()
+	if err != nil {
+		return 0, err
+	}
+	// ExtraFiles would overwrite descriptor 3, which may be the source.
+	var ends [2]int
+	if err := unix.Pipe(ends[:]); err != nil {
+		return 0, err
+	}
+	unix.CloseOnExec(ends[0])
+	ready := os.NewFile(uintptr(ends[0]), "ready")
+	defer ready.Close()
+
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	child := &exec.Cmd{
+		Path: program, Args: os.Args,
+		Env:   append(os.Environ(), readyVariable+"="+strconv.Itoa(ends[1])),
+		Stdin: os.Stdin, Stderr: os.Stderr,
+		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
+	}
+	if err := errors.Join(child.Start(), unix.Close(ends[1])); err != nil {
+		return 0, err
+	}
+	go func() {
+		<-signals
+		_ = child.Process.Signal(syscall.SIGTERM) // It may have ended already.
+	}()
+
+	if n, _ := ready.Read(make([]byte, 1)); n == 1 {
+		return 0, nil
+	}
+	_ = child.Wait() // ProcessState tells the same.
+	if child.ProcessState.ExitCode() <= 0 {
+		return 0, fmt.Errorf("the server ended before it was ready: %s", child.ProcessState)
+	}
+	return child.ProcessState.ExitCode(), nil
+}
+
+// A Child is this process, if Spawn started it.
+type Child struct{ ready int }
+
+// Self returns the Child, or nil in a process that Spawn did not start.
+func Self() *Child {
+	fd, err := strconv.Atoi(os.Getenv(readyVariable))
+	if err != nil {
+		return nil
+	}
+	_ = os.Unsetenv(readyVariable) // It fails only for an illegal name.
+	unix.CloseOnExec(fd)
+	return &Child{fd}
+}
+
+// CloseInherited closes what the parent's caller had open beyond the standard
+// streams, since someone may be waiting for the other end of it. They are the
+// descriptors without close-on-exec, which Go sets on all that it opens.
+func (c *Child) CloseInherited() {
+	open, _ := os.ReadDir("/proc/self/fd") // Without /proc, mounting fails anyway.
+	for _, e := range open {
+		fd, _ := strconv.Atoi(e.Name())
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > 2 && err == nil && flags&unix.FD_CLOEXEC == 0 {
+			_ = unix.Close(fd)
+		}
+	}
+}
+
+// Ready lets go of the standard streams and the working directory, and then
+// lets the parent return.
+func (c *Child) Ready() error {
+	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	defer null.Close()
+	for fd := range 3 {
+		if err := unix.Dup3(int(null.Fd()), fd, 0); err != nil {
+			return err
+		}
+	}
+	if err := os.Chdir("/"); err != nil {
+		return err
+	}
+	_, err = unix.Write(c.ready, []byte{0})
+	return errors.Join(err, unix.Close(c.ready))
+}

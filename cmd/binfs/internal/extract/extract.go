@@ -1,0 +1,168 @@
+// Package extract writes a tree to disk.
+//
+// Directories are opened through os.Root, and never through a symbolic link.
+// Everything else is made by one name in an open directory. So nothing that the
+// tree holds, or that is already in the destination, can lead a write outside.
+package extract
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/binfs/binfs/index"
+)
+
+// ErrSkipped is reported for what is left out on purpose.
+var ErrSkipped = errors.New("devices and sockets are not extracted")
+
+var errExists = errors.New("already exists in the destination; --force replaces it")
+
+// A Job is one extraction.
+type Job struct {
+	// Paths, if not empty, are the only parts to write. They must be clean.
+	Paths []string
+	Force bool
+	// Report is told of each path that was not written, and Progress of bytes
+	// that were. Both are called from several goroutines.
+	Report   func(path string, err error)
+	Progress func(int64)
+
+	batches chan batch
+}
+
+// A batch is entries of one directory, none of them a directory itself. Giving
+// workers whole batches keeps them from queueing for one directory's lock.
+type batch struct {
+	dir     *directory
+	entries []index.Entry
+}
+
+const batchSize = 64
+
+// Run writes the tree below top into dest, which it makes if need be. It
+// returns an error only if it could not start or was interrupted.
+func (j *Job) Run(ctx context.Context, top index.Entry, dest string) error {
+	dir, err := j.openDest(dest, top)
+	if err != nil {
+		return err
+	}
+	j.batches = make(chan batch, 64)
+	var workers sync.WaitGroup
+	for range min(runtime.GOMAXPROCS(0), 8) {
+		workers.Go(func() { j.work(ctx) })
+	}
+	j.fill(ctx, dir, selectPaths(j.Paths))
+	close(j.batches)
+	workers.Wait()
+	return context.Cause(ctx)
+}
+
+func (j *Job) openDest(dest string, top index.Entry) (*directory, error) {
+	_, err := os.Stat(dest)
+	made := errors.Is(err, fs.ErrNotExist)
+	if made {
+		if err := errors.Join(os.MkdirAll(path.Dir(path.Clean(dest)), 0o777), os.Mkdir(dest, 0o700)); err != nil {
+			return nil, err
+		}
+	}
+	root, err := os.OpenRoot(dest)
+	if err != nil {
+		return nil, err
+	}
+	return j.newDirectory(root, ".", top, made)
+}
+
+// A selection is the wanted names of a directory. nil wants everything.
+type selection map[string]selection
+
+func selectPaths(paths []string) selection {
+	if len(paths) == 0 || slices.Contains(paths, ".") {
+		return nil
+	}
+	below := map[string][]string{}
+	for _, p := range paths {
+		name, rest, _ := strings.Cut(p, "/")
+		below[name] = append(below[name], path.Clean(rest))
+	}
+	s := selection{}
+	for name, rest := range below {
+		s[name] = selectPaths(rest)
+	}
+	return s
+}
+
+// fill makes the directories below dir, and hands all else to the workers.
+func (j *Job) fill(ctx context.Context, dir *directory, wanted selection) {
+	defer dir.release()
+	var leaves []index.Entry
+	flush := func() {
+		if len(leaves) > 0 {
+			j.batches <- batch{dir.retain(), leaves}
+			leaves = nil
+		}
+	}
+	defer flush()
+
+	j.each(ctx, dir, wanted, func(e index.Entry) {
+		if e.Origin == nil {
+			e.Origin = dir.entry.Origin
+		}
+		switch {
+		case e.Dir != nil:
+			child, err := j.subdirectory(dir, e)
+			if j.report(ctx, dir.pathOf(e.Name), err); err == nil {
+				j.fill(ctx, child, wanted[e.Name])
+			}
+		case wanted[e.Name] != nil:
+			j.Report(dir.pathOf(e.Name), errors.New("not a directory"))
+		default:
+			if leaves = append(leaves, e); len(leaves) == batchSize {
+				flush()
+			}
+		}
+	})
+}
+
+func (j *Job) each(ctx context.Context, dir *directory, wanted selection, visit func(index.Entry)) {
+	for _, name := range slices.Sorted(maps.Keys(wanted)) {
+		e, err := dir.entry.Dir.Lookup(ctx, name)
+		if j.report(ctx, dir.pathOf(name), err); err == nil {
+			visit(e)
+		}
+	}
+	if wanted != nil {
+		return
+	}
+	for e, err := range index.Entries(ctx, dir.entry.Dir) {
+		if j.report(ctx, dir.path, err); err != nil || ctx.Err() != nil {
+			return
+		}
+		visit(e)
+	}
+}
+
+func (j *Job) work(ctx context.Context) {
+	w := newWriter(j)
+	for b := range j.batches {
+		for _, e := range b.entries {
+			if ctx.Err() == nil {
+				j.report(ctx, b.dir.pathOf(e.Name), w.write(ctx, b.dir, e))
+			}
+		}
+		b.dir.release()
+	}
+}
+
+func (j *Job) report(ctx context.Context, path string, err error) {
+	if err != nil && ctx.Err() == nil {
+		j.Report(path, err)
+	}
+}

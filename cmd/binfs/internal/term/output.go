@@ -1,0 +1,87 @@
+// Package term writes for people and for scripts. On a terminal it adds colour
+// and progress, and keeps a container's bytes from acting as control codes.
+package term
+
+import (
+	"bufio"
+	"fmt"
+	"os"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/term"
+)
+
+// A Color is the parameter of an SGR escape sequence.
+type Color string
+
+// The colours in use.
+const (
+	Plain  Color = ""
+	Bold   Color = "1"
+	Red    Color = "31"
+	Green  Color = "32"
+	Yellow Color = "33"
+	Cyan   Color = "36"
+)
+
+// Output is a buffered stream. Its first error sticks, and Flush returns it.
+type Output struct {
+	*bufio.Writer
+	terminal, color bool
+}
+
+// NewOutput returns an Output that writes to f.
+func NewOutput(f *os.File) *Output {
+	terminal := IsTerminal(f)
+	return &Output{
+		Writer:   bufio.NewWriterSize(f, 64<<10),
+		terminal: terminal,
+		color:    terminal && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb",
+	}
+}
+
+// IsTerminal reports whether f is a terminal.
+func IsTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+// Line writes one line, of which any part may come from a container.
+func (o *Output) Line(c Color, format string, args ...any) {
+	line := fmt.Sprintf(format, args...)
+	if o.terminal {
+		line = Escape(line)
+	}
+	if o.color && c != Plain {
+		line = "\x1b[" + string(c) + "m" + line + "\x1b[0m"
+	}
+	_, _ = o.WriteString(line + "\n")
+}
+
+// Err returns the first error of writing, so that a long output can stop early.
+func (o *Output) Err() error {
+	_, err := o.Write(nil)
+	return err
+}
+
+// Escape spells out the control characters of s other than tab, and bytes that
+// are not UTF-8. Escaping a line of JSON leaves it valid.
+func Escape(s string) string {
+	var out strings.Builder
+	for len(s) > 0 {
+		r, size := utf8.DecodeRuneInString(s)
+		switch {
+		case r == '\n':
+			out.WriteString(`\n`)
+		case r == '\r':
+			out.WriteString(`\r`)
+		case r < ' ' && r != '\t', r == utf8.RuneError && size == 1:
+			fmt.Fprintf(&out, `\x%02x`, s[0])
+		case unicode.IsControl(r) && r != '\t', unicode.Is(unicode.Bidi_Control, r):
+			fmt.Fprintf(&out, `\u%04x`, r)
+		default:
+			out.WriteString(s[:size])
+		}
+		s = s[size:]
+	}
+	return out.String()
+}
