@@ -39,7 +39,10 @@ func (s *Store) Unzstd(src *Blob, maxSize int64) (dst *Blob, err error) {
 				return err
 			})
 		}
-		dst.mem, err = dst.decode(make([]byte, size), in)
+		if dst.mem, err = dst.decode(make([]byte, size), in); err != nil {
+			// The decoder calls a block that does not fit damaged. Tell the two apart.
+			dst.mem, err = dst.decode(make([]byte, size+maxBlock), in)
+		}
 		return err
 	})
 	if damage := (*DataError)(nil); err != nil && dst != nil && !errors.As(err, &damage) {

@@ -1,0 +1,238 @@
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/binfs/binfs/fs"
+)
+
+var (
+	update = flag.Bool("update", false, "rewrite the expected output in the transcripts")
+	long   = flag.Bool("long", false, "run the long forms of the load tests")
+)
+
+// patience is how long any process of a test may live. Killing a stuck server
+// also frees whatever waits on its mount.
+func patience() time.Duration {
+	if *long {
+		return 20 * time.Minute
+	}
+	return 2 * time.Minute
+}
+
+// TestMain puts this binary on PATH as binfs, so the server is always another
+// process, and is built with the race detector whenever the tests are.
+func TestMain(m *testing.M) {
+	if err := os.Setenv("GORACE", "atexit_sleep_ms=0 halt_on_error=1"); err != nil {
+		panic(err)
+	}
+	testscript.Main(m, map[string]func(){"binfs": main, "mount.binfs": main})
+}
+
+func sample(name string) string { return must(filepath.Abs(filepath.Join("../../testdata", name))) }
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// lacking skips a test that this machine cannot run, except in CI.
+func lacking(t *testing.T, why string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatal(why)
+	}
+	t.Skip(why)
+}
+
+func needTools(t *testing.T, tools ...string) {
+	t.Helper()
+	for _, tool := range tools {
+		if _, err := exec.LookPath(tool); err != nil {
+			lacking(t, tool+" is not installed")
+		}
+	}
+}
+
+func needRoot(t *testing.T) {
+	t.Helper()
+	if os.Geteuid() != 0 {
+		t.Skip("only root can act as other users and mount other file systems")
+	}
+}
+
+// fuseTrouble asks the machine, not binfs, so that a broken binfs is no excuse.
+var fuseTrouble = sync.OnceValue(func() error {
+	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	defer device.Close()
+	if os.Geteuid() == 0 {
+		return exec.Command("unshare", "--mount", "true").Run()
+	}
+	_, err = exec.LookPath("fusermount3")
+	return err
+})
+
+func needFUSE(t *testing.T) {
+	t.Helper()
+	if err := fuseTrouble(); err != nil {
+		lacking(t, fmt.Sprint("this machine cannot mount with FUSE: ", err))
+	}
+}
+
+// command returns a command that is killed if it outlasts the patience.
+func command(t *testing.T, args ...string) *exec.Cmd {
+	ctx, cancel := context.WithTimeout(context.Background(), patience())
+	t.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
+	cmd.WaitDelay = 5 * time.Second
+	return cmd
+}
+
+// sh runs a bash script, which must succeed, and returns all that it printed.
+func sh(t *testing.T, script string, args ...string) string {
+	t.Helper()
+	out, err := command(t, append([]string{"bash", "-ec", script, "bash"}, args...)...).CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", script, err, out)
+	}
+	return string(out)
+}
+
+// workDir returns a directory that other users can enter, and in which no mount
+// outlives the test.
+func workDir(t *testing.T) string {
+	dir := must(filepath.EvalSymlinks(t.TempDir()))
+	must(0, os.Chmod(filepath.Dir(dir), 0o755))
+	t.Cleanup(func() { unmountBelow(dir) })
+	return dir
+}
+
+func unmountBelow(dir string) {
+	for _, mounted := range must(fs.Mounts()) {
+		if strings.HasPrefix(mounted, dir+"/") {
+			_ = fs.Unmount(mounted, true)
+		}
+	}
+}
+
+// write makes a file in a directory of its own.
+func write(t *testing.T, name string, data []byte) string {
+	path := filepath.Join(workDir(t), name)
+	must(0, os.WriteFile(path, data, 0o644))
+	return path
+}
+
+// A mount is served by a process in the foreground.
+type mount struct {
+	dir, logFile string
+	server       *exec.Cmd
+	wait         func() error
+}
+
+// mounted mounts a source, and when the test ends checks that the server was
+// still well and that it tidies up.
+func mounted(t *testing.T, source string, flags ...string) *mount {
+	t.Helper()
+	m := start(t, append([]string{"binfs", "mount", "-f", source}, flags...))
+	t.Cleanup(func() { m.stop(t) })
+	return m
+}
+
+// start runs a command line that ends in a mount point still to be added.
+func start(t *testing.T, args []string) *mount {
+	t.Helper()
+	needFUSE(t)
+	work := workDir(t)
+	m := &mount{dir: filepath.Join(work, "m"), logFile: filepath.Join(work, "log")}
+	log := must(os.Create(m.logFile))
+	defer log.Close()
+	m.server = command(t, append(args, m.dir)...)
+	m.server.Env = append(os.Environ(), "XDG_CACHE_HOME="+work)
+	m.server.Stderr = log
+	must(0, m.server.Start())
+	m.wait = sync.OnceValue(m.server.Wait)
+
+	eventually(t, 30*time.Second, func() string {
+		const fuseMagic = 0x65735546
+		if st := new(syscall.Statfs_t); syscall.Statfs(m.dir, st) != nil || st.Type != fuseMagic {
+			return "not mounted: " + m.log()
+		}
+		return ""
+	})
+	return m
+}
+
+func (m *mount) stop(t *testing.T) {
+	t.Helper()
+	_ = m.server.Process.Signal(syscall.SIGTERM)
+	if err := m.wait(); err != nil || strings.Contains(m.log(), "internal error") {
+		t.Errorf("server: %v\n%s", err, m.log())
+	}
+	if _, err := os.Lstat(m.dir); !os.IsNotExist(err) {
+		t.Errorf("the mount point is still there: %v", err)
+	}
+}
+
+func (m *mount) path(name string) string { return filepath.Join(m.dir, name) }
+func (m *mount) log() string             { return string(must(os.ReadFile(m.logFile))) }
+
+// proc returns a path in the server's /proc directory.
+func (m *mount) proc(name string) string {
+	return fmt.Sprintf("/proc/%d/%s", m.server.Process.Pid, name)
+}
+
+// read returns a file's content, or its error.
+func (m *mount) read(name string) string {
+	data, err := os.ReadFile(m.path(name))
+	if err != nil {
+		return "error: " + err.(*os.PathError).Err.Error() //nolint:errorlint // ReadFile returns no other.
+	}
+	return string(data)
+}
+
+const eio = "error: input/output error"
+
+// eventually fails the test if complaint keeps returning one.
+func eventually(t *testing.T, within time.Duration, complaint func() string) {
+	t.Helper()
+	for deadline := time.Now().Add(within); ; time.Sleep(2 * time.Millisecond) {
+		late := time.Now().After(deadline)
+		switch s := complaint(); {
+		case s == "":
+			return
+		case late:
+			t.Fatalf("after %v: %s", within, s)
+		}
+	}
+}
+
+func equal[T comparable](t *testing.T, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("got  %.500s\nwant %.500s", fmt.Sprintf("%#v", got), fmt.Sprintf("%#v", want))
+	}
+}
+
+func contains(t *testing.T, got, want string) {
+	t.Helper()
+	if !strings.Contains(got, want) {
+		t.Errorf("got %.2000q, want it to contain %q", got, want)
+	}
+}

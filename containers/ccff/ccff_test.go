@@ -1,0 +1,60 @@
+package ccff_test
+
+import (
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/binfs/binfs/containers"
+	tt "github.com/binfs/binfs/containers/internal/treetest"
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+func TestRefusals(t *testing.T) {
+	code := forge.Section{Name: "code", Data: []byte("bytes")}
+	good := forge.CCFF(code)
+	const older = "ccff: unsupported older revision with 64-bit offsets at offset 8"
+	tt.Refuses(t, map[string]tt.Refusal{
+		"short header":  {Data: good[:7], Want: "ccff: truncated file header at offset 0"},
+		"short section": {Data: good[:15], Want: "ccff: truncated section header at offset 13"},
+		"short name":    {Data: good[:24], Want: "ccff: truncated section name at offset 22"},
+		"short data":    {Data: good[:30], Want: "ccff: section data runs past the end of the file at offset 8"},
+		"overflow":      {Data: tt.Patch(good, 13, 0xff, 0xff, 0xff, 0xff), Want: "ccff: section data runs past the end of the file at offset 8"},
+		"space":         {Data: tt.Patch(good, 23, ' '), Want: "ccff: illegal byte in section name at offset 23"},
+		"delete":        {Data: tt.Patch(good, 24, 0x7f), Want: "ccff: illegal byte in section name at offset 24"},
+		"repeat":        {Data: forge.CCFF(code, code), Want: "ccff: repeated section name at offset 26"},
+		"older":         {Data: forge.OlderCCFF(code, forge.Section{Name: "b"}), Want: older},
+		// Read as the current revision, these two are valid, with one empty section.
+		"older, 256 bytes": {Data: forge.OlderCCFF(forge.Section{Name: "code", Data: make([]byte, 256)}), Want: older},
+		"older, empty":     {Data: forge.OlderCCFF(forge.Section{}), Want: older},
+	})
+}
+
+func TestEmptyFirstSectionIsNotOlder(t *testing.T) {
+	tree := tt.Of(t, append(forge.CCFF(forge.Section{}), make([]byte, 40)...), containers.Options{})
+	tt.Equal(t, tree.Below("sections"), tt.Tree{"%": ""})
+}
+
+func TestRoundTrip(t *testing.T) {
+	name := rapid.OneOf(rapid.StringMatching(`[!-~]{0,8}`), rapid.StringMatching(`[/%.]{0,3}`), rapid.StringMatching(`/{250}[a-c]{0,5}`))
+	rapid.Check(t, func(t *rapid.T) {
+		var sections []forge.Section
+		for _, name := range rapid.SliceOfNDistinct(name, 0, 20, rapid.ID).Draw(t, "names") {
+			sections = append(sections, forge.Section{Name: name, Data: []byte("of " + name)})
+		}
+		got := tt.Of(t, forge.CCFF(sections...), containers.Options{}).Below("sections")
+		if len(got) != len(sections) {
+			t.Fatalf("%d sections give %d files", len(sections), len(got))
+		}
+		for _, s := range sections {
+			if label := strings.NewReplacer("%", "%25", "/", "%2F").Replace(s.Name); strings.Trim(label, ".") != "" && len(label) <= 255 {
+				tt.Equal(t, got[label], string(s.Data))
+			}
+		}
+	})
+}
+
+func FuzzCCFF(f *testing.F) {
+	tt.Fuzz(f, "CCFF", tt.Sample(f, "names.ccff"), forge.OlderCCFF(forge.Section{Name: "a", Data: forge.CCFF()}))
+}

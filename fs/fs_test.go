@@ -1,0 +1,177 @@
+package fs_test
+
+import (
+	"context"
+	"errors"
+	"io"
+	iofs "io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/sirupsen/logrus/hooks/test"
+
+	"github.com/binfs/binfs/fs"
+	"github.com/binfs/binfs/index"
+)
+
+// numbered is a directory of files named 0, 1 and so on, each holding its name
+// many times. It counts what the mount does with them.
+type numbered struct {
+	len, panicAt int
+	opened, live atomic.Int64
+}
+
+func (d *numbered) At(_ context.Context, slot int) (index.Entry, error) {
+	if slot >= d.len {
+		return index.Entry{}, io.EOF
+	}
+	f := &numberedFile{d, slot}
+	d.live.Add(1)
+	runtime.AddCleanup(f, func(d *numbered) { d.live.Add(-1) }, d)
+	return index.Entry{Name: strconv.Itoa(slot), Slot: slot, Mode: 0o644, File: f}, nil
+}
+
+func (d *numbered) Lookup(ctx context.Context, name string) (index.Entry, error) {
+	if slot, err := strconv.Atoi(name); err == nil && slot >= 0 && slot < d.len {
+		return d.At(ctx, slot)
+	}
+	return index.Entry{}, iofs.ErrNotExist
+}
+
+type numberedFile struct {
+	dir  *numbered
+	slot int
+}
+
+func content(slot int) string { return strings.Repeat(strconv.Itoa(slot), 1000) }
+
+func (f *numberedFile) Size(context.Context) (int64, error) { return int64(len(content(f.slot))), nil }
+
+func (f *numberedFile) Open(context.Context) (*io.SectionReader, error) {
+	if f.slot == f.dir.panicAt {
+		panic("on purpose")
+	}
+	f.dir.opened.Add(1)
+	r := strings.NewReader(content(f.slot))
+	return io.NewSectionReader(r, 0, r.Size()), nil
+}
+
+func mount(t *testing.T, d *numbered) (string, *test.Hook) {
+	t.Helper()
+	dir := filepath.Join(t.TempDir(), "m")
+	log, hook := test.NewNullLogger()
+	server, err := fs.Mount(dir, index.Entry{Mode: iofs.ModeDir | 0o755, Dir: d}, fs.Options{Log: log})
+	if err != nil && os.Getenv("CI") == "" {
+		t.Skip("cannot mount:", err)
+	} else if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := server.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	if _, err := os.ReadDir(dir); err != nil {
+		t.Fatal(err)
+	}
+	return dir, hook
+}
+
+func read(t *testing.T, dir string, slot int) {
+	t.Helper()
+	if got, err := os.ReadFile(filepath.Join(dir, strconv.Itoa(slot))); string(got) != content(slot) {
+		t.Fatalf("file %d: %.20q, %v", slot, got, err)
+	}
+}
+
+func await(t *testing.T, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(20 * time.Second); !done(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatal("gave up waiting until", what)
+		}
+	}
+}
+
+func TestPanicCostsOneRequest(t *testing.T) {
+	dir, log := mount(t, &numbered{len: 50, panicAt: 5})
+	if _, err := os.ReadFile(dir + "/5"); !errors.Is(err, syscall.EIO) {
+		t.Fatal(err)
+	}
+	if !strings.Contains(log.LastEntry().Message, "panic: on purpose") {
+		t.Fatal(log.LastEntry().Message)
+	}
+	for slot := range 50 {
+		if slot != 5 {
+			read(t, dir, slot)
+		}
+	}
+}
+
+func TestReadAhead(t *testing.T) {
+	d := &numbered{len: 5000, panicAt: -1}
+	dir, _ := mount(t, d)
+	read(t, dir, 0)
+	time.Sleep(50 * time.Millisecond)
+	if n := d.opened.Load(); n != 1 {
+		t.Fatalf("one read opened %d files", n)
+	}
+
+	next := 1
+	await(t, "files are pushed ahead of the reader", func() bool {
+		read(t, dir, next)
+		next++
+		return d.opened.Load() > int64(next)+10
+	})
+	for slot := range d.len {
+		read(t, dir, slot)
+	}
+	before := d.opened.Load()
+	for slot := range d.len {
+		read(t, dir, slot)
+	}
+	if again := d.opened.Load() - before; again > 10 {
+		t.Fatalf("a second pass opened %d files", again)
+	}
+}
+
+func TestForgottenNodesAreFreed(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("only root can make the kernel forget")
+	}
+	d := &numbered{len: 5000, panicAt: -1}
+	dir, _ := mount(t, d)
+	if runtime.GC(); d.live.Load() < 5000 {
+		t.Fatalf("only %d nodes after a listing", d.live.Load())
+	}
+	if err := syscall.Mount("", dir, "", syscall.MS_REMOUNT|syscall.MS_RDONLY, ""); err != nil {
+		t.Fatal(err)
+	}
+	await(t, "the nodes are freed", func() bool {
+		runtime.GC()
+		return d.live.Load() < 10
+	})
+}
+
+// An example with an Output comment could not skip where FUSE is missing.
+func TestExampleMount(t *testing.T) {
+	mount(t, new(numbered))
+	out, err := os.Create(filepath.Join(t.TempDir(), "out"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer out.Close()
+	defer func(stdout *os.File) { os.Stdout = stdout }(os.Stdout)
+	os.Stdout = out
+	ExampleMount()
+	if got, err := os.ReadFile(out.Name()); string(got) != "OK <nil>\n" {
+		t.Fatalf("%q, %v", got, err)
+	}
+}

@@ -1,0 +1,145 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+// mountTime shows whether mounting depends on size.
+func (b *bench) mountTime() {
+	manyStone := b.file("many.stone", func() []byte {
+		return forge.Stone(forge.Binary, forge.Package("many", forge.Zstd, manyFiles(million)...)...)
+	})
+	subjects := []subject{
+		b.binfsOn("tiny spudpack", b.manyPack(1), "."),
+		b.binfsOn("stone, 1 GiB", b.largeStone(gibibyte), "."),
+		b.binfsOn("stone, a million files", manyStone, "."),
+		b.binfsOn("spudpack, a million assets", b.manyPack(million), "."),
+		b.binfsOn("spudpack, just under 16 MiB and so checked", b.manyPack(570_000), "."),
+		b.binfsOn("epee, a million sections", b.manyEpee(), "."),
+	}
+	t := newTable()
+	for range 4 * b.rounds {
+		for _, s := range subjects {
+			b.with(s, func(seconds float64, _ string) { t.add(s.name, "mount", 1000*seconds) })
+		}
+	}
+	t.print("milliseconds", subjects[0].name)
+}
+
+// scale shows whether ten times the input takes ten times as long.
+func (b *bench) scale() {
+	t := newTable()
+	for range b.rounds {
+		for _, size := range []struct {
+			name    string
+			divisor int
+		}{{"a tenth", 10}, {"all", 1}} {
+			entries, bytes := million/size.divisor, int64(gibibyte/size.divisor)
+			b.with(b.binfsOn("", b.manyPack(entries), "assets"), func(_ float64, files string) {
+				var listing string
+				t.time(size.name, "find, a million entries in one directory", func() { listing = find(files)() })
+				expect(fmt.Sprint(strings.Count(listing, "\n")), fmt.Sprint(entries))
+			})
+			b.with(b.binfsOn("", b.largeStone(bytes), stoneTree), func(_ float64, files string) {
+				t.time(size.name, "cat, 1 GiB from a stone", func() { expect(countBytes(files, "large"), fmt.Sprint(bytes)) })
+			})
+		}
+	}
+	t.print("seconds", "a tenth")
+}
+
+func countBytes(dir, file string) string { return run(dir, "sh", "-c", `cat "$0" | wc -c`, file) }
+
+func expect(got, want string) {
+	if strings.TrimSpace(got) != want {
+		check(fmt.Errorf("got %.100q, want %q", got, want))
+	}
+}
+
+// memory samples the server's anonymous RSS.
+func (b *bench) memory() {
+	last := manyFiles(million)[million-1]
+	cases := []struct {
+		subject
+		work func(files string)
+	}{
+		{b.binfsOn("read all of a stone with 1 GiB in one frame", b.largeStone(gibibyte), stoneTree), func(files string) {
+			expect(countBytes(files, "large"), fmt.Sprint(gibibyte))
+		}},
+		{b.binfsOn("read one asset of 1,048,576", b.manyPack(million), "assets"), func(files string) {
+			expect(run(files, "cat", last.Path), fmt.Sprint(million-1))
+		}},
+		{b.binfsOn("read data.json and one value of a million sections", b.manyEpee(), "."), func(files string) {
+			expect(run(files, "grep", "-c", "height", "data.json"), fmt.Sprint(million))
+			expect(run(files, "cat", "root/items/999999/height"), "999999")
+		}},
+		{b.binfsOn("grep -r the Go distribution's stone", b.goStone(), stoneTree), func(files string) { grep(files)() }},
+	}
+	t := newTable()
+	for range b.rounds {
+		for _, c := range cases {
+			b.with(c.subject, func(_ float64, files string) {
+				proc := b.server(files)
+				t.add(c.name, "peak", peak(func() float64 { return anonymousMiB(proc) }, func() { c.work(files) }))
+			})
+		}
+	}
+	t.print("MiB", "")
+}
+
+// peak returns the highest sample taken while work runs.
+func peak(sample func() float64, work func()) (highest float64) {
+	stop, stopped := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(stopped)
+		for tick := time.Tick(10 * time.Millisecond); ; {
+			select {
+			case <-tick:
+				highest = max(highest, sample())
+			case <-stop:
+				highest = max(highest, sample())
+				return
+			}
+		}
+	}()
+	work()
+	close(stop)
+	<-stopped
+	return highest
+}
+
+// folder searches 10,000 packages with 512 descriptors.
+func (b *bench) folder() {
+	const count = 10_000
+	dir := b.input("folder", func(out string) {
+		check(os.Mkdir(out, 0o755))
+		for i := range count {
+			files := []forge.File{
+				{Path: fmt.Sprintf("lib/lib%d.so", i), Mode: 0o755, Data: forge.Noise(byte(i), 20<<10)},
+				{Path: "share/doc/README", Mode: 0o644, Data: fmt.Appendf(nil, "package %d\n", i)},
+			}
+			stone := forge.Stone(forge.Binary, forge.Package(fmt.Sprint("p", i), forge.Zstd, files...)...)
+			check(os.WriteFile(filepath.Join(out, fmt.Sprintf("p%d.stone", i)), stone, 0o644))
+		}
+	})
+	s := b.binfsOn("10,000 stones", dir, ".")
+	s.open = append([]string{"prlimit", "--nofile=512:512"}, s.open...)
+	t := newTable()
+	for range b.rounds {
+		b.with(s, func(_ float64, files string) {
+			proc := b.server(files)
+			t.time(s.name, "ls -l, seconds", func() { expect(run(files, "sh", "-c", "ls -l | grep -c ^d"), fmt.Sprint(count)) })
+			t.add(s.name, "peak MiB", peak(func() float64 { return anonymousMiB(proc) }, func() {
+				t.time(s.name, "grep -r, seconds", func() { expect(run(files, "grep", "-rl", `lib7777\.so`, "."), "./p7777.stone/layout.json") })
+			}))
+			t.add(s.name, "descriptors after", float64(len(must(os.ReadDir(proc+"/fd")))))
+		})
+	}
+	t.print("", "")
+}

@@ -1,0 +1,124 @@
+package main
+
+import (
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+const needle = "ListenAndServe"
+
+func find(dir string) func() string {
+	return func() string { return run(dir, "find", ".", "-type", "f", "-printf", `%s %p\n`) }
+}
+
+func grep(dir string) func() string {
+	return func() string { return run(dir, "grep", "-rc", needle, ".") }
+}
+
+// walk is what people do first with a mount.
+func (b *bench) walk() {
+	t, subjects := newTable(), b.goSubjects()
+	for range b.rounds {
+		for _, s := range subjects {
+			b.with(s, func(seconds float64, files string) {
+				t.add(s.name, "mount", seconds)
+				seconds += t.ask(s.name, "find", find(files))
+				seconds += t.ask(s.name, "first grep", grep(files))
+				t.add(s.name, "those three", seconds)
+				t.ask(s.name, "second grep", grep(files))
+			})
+		}
+	}
+	t.print("seconds", unpack)
+}
+
+// tools times one command on fresh mounts, mounting included.
+func (b *bench) tools() {
+	t, subjects := newTable(), b.goSubjects()
+	for range b.rounds {
+		for _, s := range subjects {
+			once := func(column string, opening float64, work func() string) {
+				var answer string
+				t.add(s.name, column, opening+timed(func() { answer = work() }))
+				t.agree(s.name, column, answer)
+			}
+			b.with(s, func(seconds float64, files string) { once("grep -r", seconds, grep(files)) })
+			b.with(s, func(seconds float64, files string) {
+				once("rg", seconds, func() string { return run(files, "rg", "-uuu", "-c", needle, ".") })
+			})
+			b.with(s, func(first float64, before string) {
+				b.with(s, func(second float64, after string) {
+					// diff fails the run unless the trees are equal.
+					once("diff -r of two", first+second, func() string { return "same" + run("", "diff", "-r", before, after) })
+				})
+			})
+		}
+	}
+	t.print("seconds", unpack)
+}
+
+// largeFile reads a 1 GiB file in 4 KiB pieces, each time on a fresh mount.
+func (b *bench) largeFile() {
+	dir := b.input("large", func(out string) {
+		check(os.Mkdir(out, 0o755))
+		check(os.WriteFile(filepath.Join(out, "large"), prose(gibibyte), 0o644))
+	})
+	stored := b.file("large.ccff", func() []byte { return forge.CCFF(forge.Section{Name: "large", Data: prose(gibibyte)}) })
+	subjects := append([]subject{
+		b.binfsOn(onStone, b.largeStone(gibibyte), stoneTree),
+		b.binfsOn("binfs, CCFF", stored, "sections"),
+	}, b.peers("large", dir, "-Xcompression-level", "3")...)
+
+	const pieces = gibibyte / 4096
+	t := newTable()
+	for range b.rounds {
+		for _, s := range subjects {
+			b.with(s, func(_ float64, files string) {
+				t.ask(s.name, "sequential", func() string { return readPieces(files, pieces, func(i int) int { return i }) })
+			})
+			b.with(s, func(_ float64, files string) {
+				random := rand.New(rand.NewPCG(1, 1))
+				pick := func(int) int { return random.IntN(pieces) }
+				first := t.ask(s.name, "first read", func() string { return readPieces(files, 1, pick) })
+				rest := t.ask(s.name, "20,000 random reads", func() string { return readPieces(files, 20_000, pick) })
+				t.add(s.name, "those two", first+rest)
+			})
+		}
+	}
+	t.print("seconds", squashfs)
+}
+
+func readPieces(dir string, count int, pick func(int) int) string {
+	f := must(os.Open(filepath.Join(dir, "large")))
+	defer f.Close()
+	sum, buf := crc32.NewIEEE(), make([]byte, 4096)
+	for i := range count {
+		must(io.ReadFull(io.NewSectionReader(f, int64(pick(i))*4096, 4096), buf))
+		must(sum.Write(buf))
+	}
+	return fmt.Sprint(sum.Sum32())
+}
+
+func (b *bench) extract() {
+	remove := []string{"rm", "-r"}
+	subjects := []subject{
+		{"tar --zstd -x", []string{"tar", "--zstd", "-xf", b.goTar(), "-C"}, remove, "."},
+		{"binfs extract, stone", []string{b.binfs, "extract", "--cache-dir", b.path("cache"), b.goStone()}, remove, stoneTree},
+	}
+	t := newTable()
+	for range b.rounds {
+		for _, s := range subjects {
+			b.with(s, func(seconds float64, files string) {
+				t.add(s.name, "extract", seconds)
+				t.agree(s.name, "content", "same"+run("", "diff", "-r", files, b.goTree()))
+			})
+		}
+	}
+	t.print("seconds", subjects[0].name)
+}

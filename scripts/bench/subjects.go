@@ -1,0 +1,77 @@
+package main
+
+import (
+	"log"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// A subject is one way to get at an input as a directory.
+type subject struct {
+	name string
+	// open and close are commands that take the directory as their last argument.
+	open, close []string
+	inside      string // where the input's files are
+}
+
+const (
+	unpack    = "unpack tar.zst"
+	squashfs  = "squashfuse_ll"
+	onStone   = "binfs, stone"
+	onPack    = "binfs, spudpack"
+	stoneTree = "files/usr"
+)
+
+func (b *bench) binfsOn(name, source, inside string) subject {
+	return subject{name, []string{b.binfs, "mount", "--cache-dir", b.path("cache"), source}, []string{b.binfs, "unmount"}, inside}
+}
+
+// peers returns the other mounters, each on its own archive of a directory.
+func (b *bench) peers(stem, dir string, squashArgs ...string) []subject {
+	image := b.input(stem+".sqfs", func(out string) {
+		run("", append([]string{"mksquashfs", dir, out, "-quiet", "-no-progress", "-comp", "zstd"}, squashArgs...)...)
+	})
+	archive := b.input(stem+".zip", func(out string) { run(dir, "zip", "-qr", out, ".") })
+	unmount := []string{"fusermount3", "-u"}
+	return []subject{
+		{squashfs, []string{"squashfuse_ll", image}, unmount, "."},
+		{"fuse-zip", []string{"fuse-zip", "-r", archive}, unmount, "."},
+	}
+}
+
+// with opens a subject on a fresh directory, and calls use with the seconds that
+// took and the path of the files.
+func (b *bench) with(s subject, use func(seconds float64, files string)) {
+	dir := must(os.MkdirTemp(b.dir, "mnt"))
+	run("", "sync") // Keep the last subject's writes out of this one's time.
+	seconds := timed(func() { run("", append(s.open, dir)...) })
+	defer func() {
+		run("", append(s.close, dir)...)
+		_ = os.Remove(dir) // Some have removed it already.
+	}()
+	use(seconds, filepath.Join(dir, s.inside))
+}
+
+// server returns the /proc directory of the binfs that serves files.
+func (b *bench) server(files string) string {
+	for _, proc := range must(filepath.Glob("/proc/[0-9]*")) {
+		cmdline, _ := os.ReadFile(proc + "/cmdline") // It may have ended.
+		args := strings.Split(strings.TrimSuffix(string(cmdline), "\x00"), "\x00")
+		if args[0] == b.binfs && strings.HasPrefix(files, args[len(args)-1]) {
+			return proc
+		}
+	}
+	log.Panicf("no server for %s", files)
+	return ""
+}
+
+var anonLine = regexp.MustCompile(`RssAnon:\s*(\d+)`)
+
+// anonymousMiB returns a process's anonymous resident memory.
+func anonymousMiB(proc string) float64 {
+	kib := anonLine.FindSubmatch(must(os.ReadFile(proc + "/status")))[1]
+	return must(strconv.ParseFloat(string(kib), 64)) / 1024
+}
