@@ -112,7 +112,7 @@ func TestNearMisses(t *testing.T) {
 		"HTTP redirect":  {Data: []byte("HTTP/2 302\r\n\r\n"), Want: `HTTP reply: the server answered "302"`},
 		"HTTP cut short": {Data: append([]byte("HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\n"), rusk...), Want: "HTTP reply: truncated at offset 58"},
 		"gzip cut short": {Data: gzipped(rusk)[:30], Want: "gzip: truncated at offset 30"},
-		"gzip checksum":  {Data: tt.Patch(gzipped(rusk), len(gzipped(rusk))-5, 0), Want: "gzip: gzip: invalid checksum"},
+		"gzip checksum":  {Data: tt.Patch(gzipped(rusk), len(gzipped(rusk))-5, 0), Want: "gzip: invalid checksum"},
 		"odd hex":        {Data: fmt.Appendf(nil, "%xa", rusk), Want: "hex text: odd number of digits at offset 39"},
 		"bad hex":        {Data: fmt.Appendf(nil, "%x...", rusk), Want: "hex text: '.' is not a hex digit at offset 38"},
 		"onion":          {Data: onion, Want: "wrapped in more than the limit of 8 layers"},

@@ -2,6 +2,7 @@ package fs_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log"
 	"os"
@@ -27,8 +28,6 @@ func ExampleMount() {
 	if err != nil {
 		log.Panic(err)
 	}
-	defer server.Close()
-
 	status, err := os.ReadFile(filepath.Join(dir, "root/status"))
-	fmt.Println(string(status), err)
+	fmt.Println(string(status), errors.Join(err, server.Close()))
 }

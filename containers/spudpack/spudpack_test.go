@@ -162,7 +162,7 @@ func TestNestedCRCsTakeOnePass(t *testing.T) {
 
 func TestLargePackIsLazy(t *testing.T) {
 	var assets []forge.File
-	for _, name := range strings.Split("abcdefghijklmnopqrst", "") {
+	for name := range strings.SplitSeq("abcdefghijklmnopqrst", "") {
 		assets = append(assets, forge.File{Path: name, Data: bytes.Repeat([]byte(name), 1<<20)})
 	}
 	data := forge.Pack{Assets: append(assets, forge.File{Path: "small", Data: []byte("hello")})}.Bytes()

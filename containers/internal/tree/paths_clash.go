@@ -14,7 +14,8 @@ import (
 // Equal records of one directory say the same thing, and are left to merge.
 func (p *Paths) renameClashes() bool {
 	renamed := map[int]string{}
-	for lo, hi := 0, 0; lo < len(p.records); lo = hi {
+	var hi int
+	for lo := 0; lo < len(p.records); lo = hi {
 		stored := p.records[lo].Path
 		for hi = lo + 1; hi < len(p.records) && p.records[hi].Path == stored; {
 			hi++

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/limit"
@@ -118,5 +119,5 @@ func (m *meter) blame(err error) error {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return &layerError{fmt.Sprintf("%s: truncated at offset %d", m.layer, m.source.n)}
 	}
-	return &layerError{m.layer + ": " + err.Error()}
+	return &layerError{m.layer + ": " + strings.TrimPrefix(err.Error(), m.layer+": ")}
 }

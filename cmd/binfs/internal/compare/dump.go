@@ -22,11 +22,11 @@ func Dump(ctx context.Context, out *term.Output, path string, e index.Entry) err
 	if err != nil {
 		return err
 	}
-	head := attrs[0].value + " " + path
+	head := []string{attrs[0].value, path}
 	for _, a := range attrs[1:] {
-		head += " " + a.name + "=" + a.value
+		head = append(head, a.name+"="+a.value)
 	}
-	out.Line(term.Plain, "%s", term.Escape(head))
+	out.Line(term.Plain, "%s", term.Escape(strings.Join(head, " ")))
 	if e.File == nil {
 		return nil
 	}
