@@ -35,6 +35,7 @@ func (s *Store) Unzstd(src *Blob, maxSize int64) (dst *Blob, err error) {
 		}
 		if dst.region.file != nil {
 			return dst.mapped(func(mem []byte) error {
+				defer prefault(mem[:size], len(in))()
 				_, err := dst.decode(mem, in)
 				return err
 			})
