@@ -51,6 +51,9 @@ type dirHandle struct {
 	// The entry last read, which READDIRPLUS looks up next.
 	last    index.Entry
 	lastIno uint64
+	// unsent is set while the kernel may lack entries that were read. It has all
+	// of them once it asks for more after the end.
+	unsent bool
 }
 
 var _ gofs.FileReaddirenter = (*dirHandle)(nil)
@@ -69,11 +72,15 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 	e, err := h.read(ctx)
 	switch {
 	case errors.Is(err, io.EOF):
+		if !h.unsent {
+			n.fs.readAhead.listed(n)
+		}
+		h.unsent = false
 		return nil, 0
 	case err != nil:
 		return nil, n.fail(err)
 	}
-	h.last, h.lastIno = e, n.inoOf(e)
+	h.last, h.lastIno, h.unsent = e, n.inoOf(e), true
 	if slots := int32(h.next - dots); slots > n.listed.Load() {
 		n.listed.Store(slots)
 	}

@@ -63,7 +63,15 @@ func (f *numberedFile) Open(context.Context) (*io.SectionReader, error) {
 	return io.NewSectionReader(r, 0, r.Size()), nil
 }
 
+// mount also lists the directory, so that the kernel knows every file.
 func mount(t *testing.T, d *numbered) (string, *test.Hook) {
+	t.Helper()
+	dir, hook := mountUnlisted(t, d)
+	list(t, dir)
+	return dir, hook
+}
+
+func mountUnlisted(t *testing.T, d *numbered) (string, *test.Hook) {
 	t.Helper()
 	dir := filepath.Join(t.TempDir(), "m")
 	log, hook := test.NewNullLogger()
@@ -78,10 +86,14 @@ func mount(t *testing.T, d *numbered) (string, *test.Hook) {
 			t.Error(err)
 		}
 	})
+	return dir, hook
+}
+
+func list(t *testing.T, dir string) {
+	t.Helper()
 	if _, err := os.ReadDir(dir); err != nil {
 		t.Fatal(err)
 	}
-	return dir, hook
 }
 
 func read(t *testing.T, dir string, slot int) {
@@ -140,6 +152,22 @@ func TestReadAhead(t *testing.T) {
 	if again := d.opened.Load() - before; again > 10 {
 		t.Fatalf("a second pass opened %d files", again)
 	}
+}
+
+func TestListingAmidReadsPushesItsFiles(t *testing.T) {
+	// A pause of the machine ends the run of reads, so it may take a second try.
+	await(t, "a listing brings the files", func() bool {
+		d := &numbered{len: 20, panicAt: -1}
+		dir, _ := mountUnlisted(t, d)
+		read(t, dir, 0)
+		read(t, dir, 1)
+		list(t, dir)
+		pushed := d.opened.Load()
+		for slot := range d.len {
+			read(t, dir, slot)
+		}
+		return d.opened.Load() == pushed
+	})
 }
 
 func TestForgottenNodesAreFreed(t *testing.T) {
