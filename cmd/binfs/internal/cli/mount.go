@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"syscall"
 
@@ -93,8 +94,16 @@ func mountDir(args []string) (string, error) {
 	return dir, nil
 }
 
+// minProcs is more than a small machine has cores. A server's threads are mostly
+// blocked in short system calls, and with no processor to spare the Go runtime
+// keeps taking theirs away and waking others.
+const minProcs = 8
+
 // serve runs the mount to its end. child is nil in the foreground.
 func (m *mounter) serve(ctx context.Context, source, dir string, child *daemon.Child) (err error) {
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), minProcs))
+	}
 	log, err := m.log.open(child != nil)
 	if err != nil {
 		return err
