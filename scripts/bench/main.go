@@ -41,6 +41,7 @@ var tables = []struct {
 	{"scale", (*bench).scale},
 	{"memory", (*bench).memory},
 	{"folder", (*bench).folder},
+	{"refusals", (*bench).refusals},
 }
 
 func main() {

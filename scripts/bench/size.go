@@ -98,7 +98,7 @@ func peak(sample func() float64, work func()) (highest float64) {
 	stop, stopped := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(stopped)
-		for tick := time.Tick(10 * time.Millisecond); ; {
+		for tick := time.Tick(2 * time.Millisecond); ; {
 			select {
 			case <-tick:
 				highest = max(highest, sample())

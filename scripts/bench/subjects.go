@@ -70,8 +70,13 @@ func (b *bench) server(files string) string {
 
 var anonLine = regexp.MustCompile(`RssAnon:\s*(\d+)`)
 
-// anonymousMiB returns a process's anonymous resident memory.
+// anonymousMiB returns a process's anonymous resident memory, or 0 once it has
+// ended.
 func anonymousMiB(proc string) float64 {
-	kib := anonLine.FindSubmatch(must(os.ReadFile(proc + "/status")))[1]
-	return must(strconv.ParseFloat(string(kib), 64)) / 1024
+	status, _ := os.ReadFile(proc + "/status")
+	kib := anonLine.FindSubmatch(status)
+	if kib == nil {
+		return 0
+	}
+	return must(strconv.ParseFloat(string(kib[1]), 64)) / 1024
 }

@@ -1,0 +1,83 @@
+package main
+
+import (
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"os/exec"
+	"strings"
+
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+// refusals shows what it costs to turn down a file that is past a limit.
+func (b *bench) refusals() {
+	cases := []struct {
+		name, cause string
+		create      func() []byte
+	}{
+		{"epee, a million levels", "nesting too deep", func() []byte {
+			return forge.Epee(forge.Member{Key: "k", Value: forge.Value{Type: 12, Data: bytes.Repeat([]byte("\x04\x01k\x0c"), million)}})
+		}},
+		{"spudpack, dependencies 1,000 deep", "nested too deeply", func() []byte {
+			pack := forge.Pack{Source: string(prose(1 << 20))}.Bytes()
+			for range 1000 {
+				pack = forge.Pack{Deps: []forge.Dep{{Name: "d", Data: pack}}}.Bytes()
+			}
+			return pack
+		}},
+		{"spudpack, a path 30,000 deep", "limit on path depth", func() []byte {
+			return forge.Pack{Assets: []forge.File{{Path: strings.Repeat("d/", 30_000) + "f"}}}.Bytes()
+		}},
+		{"stone that declares 1 TiB", "expansion limit", func() []byte { return stoneBomb(1 << 40) }},
+		{"stone that declares 1 MiB and has 16 GiB", "beyond the declared", func() []byte { return stoneBomb(1 << 20) }},
+		{"gzip of 16 GiB", "expansion limit", func() []byte { return bomb(gzipped) }},
+		{"zstd of 16 GiB", "expansion limit", func() []byte { return bomb(zstdWith("-3")) }},
+		{"zstd --long of 16 GiB", "expansion limit", func() []byte { return bomb(zstdWith("--long=31")) }},
+	}
+	t := newTable()
+	for range b.rounds {
+		for i, c := range cases {
+			var stderr strings.Builder
+			cmd := exec.Command(b.binfs, "verify", "--cache-dir", b.path("cache"), b.file(fmt.Sprint("refused-", i), c.create))
+			cmd.Stderr = &stderr
+			var highest float64
+			t.time(c.name, "seconds", func() {
+				check(cmd.Start())
+				proc := fmt.Sprint("/proc/", cmd.Process.Pid)
+				highest = peak(func() float64 { return anonymousMiB(proc) }, func() { _ = cmd.Wait() })
+			})
+			t.add(c.name, "peak MiB", highest)
+			if cmd.ProcessState.ExitCode() != 1 || !strings.Contains(stderr.String(), c.cause) {
+				check(fmt.Errorf("%s: %s, %.300q", c.name, cmd.ProcessState, stderr.String()))
+			}
+		}
+	}
+	t.print("binfs verify", "")
+}
+
+// bomb returns 16 GiB, compressed, that begins like a container.
+func bomb(compress func([]byte) []byte) []byte {
+	return bytes.Repeat(compress(forge.Rusk(1, make([]byte, 64<<20))), 256)
+}
+
+func stoneBomb(declared uint64) []byte {
+	content := forge.Payload{Kind: forge.KindContent, Compression: 2, PlainSize: declared, Stored: bomb(zstdWith("--long=31"))}
+	return forge.Stone(forge.Binary, content)
+}
+
+func gzipped(data []byte) []byte {
+	var out bytes.Buffer
+	w := gzip.NewWriter(&out)
+	must(w.Write(data))
+	check(w.Close())
+	return out.Bytes()
+}
+
+func zstdWith(flag string) func([]byte) []byte {
+	return func(data []byte) []byte {
+		cmd := exec.Command("zstd", "-q", flag)
+		cmd.Stdin = bytes.NewReader(data)
+		return must(cmd.Output())
+	}
+}
