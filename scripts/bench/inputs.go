@@ -112,12 +112,13 @@ func (b *bench) manyPack(n int) string {
 	return b.file(fmt.Sprintf("many-%d.spp", n), func() []byte { return forge.Pack{Assets: manyFiles(n)}.Bytes() })
 }
 
-// manyEpee returns a document with an array, items, of a million sections.
-func (b *bench) manyEpee() string {
-	return b.file("many.epee", func() []byte {
+// manyEpee returns a document with an array, items, of a million sections that
+// each have the given key.
+func (b *bench) manyEpee(key string) string {
+	return b.file("many-"+key+".epee", func() []byte {
 		items := make([]forge.Value, million)
 		for i := range items {
-			items[i] = forge.Object(forge.Member{Key: "height", Value: forge.Integer(5, uint64(i))})
+			items[i] = forge.Object(forge.Member{Key: key, Value: forge.Integer(5, uint64(i))})
 		}
 		return forge.Epee(forge.Member{Key: "items", Value: forge.Array(12, items...)})
 	})

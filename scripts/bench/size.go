@@ -20,8 +20,9 @@ func (b *bench) mountTime() {
 		b.binfsOn("stone, 1 GiB", b.largeStone(gibibyte), "."),
 		b.binfsOn("stone, a million files", manyStone, "."),
 		b.binfsOn("spudpack, a million assets", b.manyPack(million), "."),
-		b.binfsOn("spudpack, just under 16 MiB and so checked", b.manyPack(570_000), "."),
-		b.binfsOn("epee, a million sections", b.manyEpee(), "."),
+		b.binfsOn("epee, a million sections", b.manyEpee("height"), "."),
+		b.binfsOn("checked: spudpack, 570,000 assets in 16 MiB", b.manyPack(570_000), "."),
+		b.binfsOn("checked: epee, a million sections in 12 MiB", b.manyEpee("h"), "."),
 	}
 	t := newTable()
 	for range 4 * b.rounds {
@@ -75,7 +76,7 @@ func (b *bench) memory() {
 		{b.binfsOn("read one asset of 1,048,576", b.manyPack(million), "assets"), func(files string) {
 			expect(run(files, "cat", last.Path), fmt.Sprint(million-1))
 		}},
-		{b.binfsOn("read data.json and one value of a million sections", b.manyEpee(), "."), func(files string) {
+		{b.binfsOn("read data.json and one value of a million sections", b.manyEpee("height"), "."), func(files string) {
 			expect(run(files, "grep", "-c", "height", "data.json"), fmt.Sprint(million))
 			expect(run(files, "cat", "root/items/999999/height"), "999999")
 		}},
