@@ -47,7 +47,7 @@ var tables = []struct {
 func main() {
 	log.SetFlags(0)
 	b := new(bench)
-	flag.StringVar(&b.dir, "dir", "/var/tmp/binfs-bench", "where to keep the inputs, about 8 GB")
+	flag.StringVar(&b.dir, "dir", "/var/tmp/binfs-bench", "where to keep the inputs, about 4 GB")
 	flag.IntVar(&b.rounds, "rounds", 5, "runs of each subject")
 	flag.Parse()
 	for _, tool := range []string{"squashfuse_ll", "mksquashfs", "fuse-zip", "fusermount3", "zip", "zstd", "rg"} {
