@@ -38,6 +38,10 @@ type Options struct {
 	UID, GID *uint32
 	// NoExec forbids running stored programs.
 	NoExec bool
+	// Dedicated promises that this process never opens a file in the mount.
+	// Otherwise Mount opens one, to make that safe, and a process that is killed
+	// at that moment cannot end until the mount is cleared with [Unmount].
+	Dedicated bool
 	// Bytes and Files are the totals that statfs reports.
 	Bytes, Files int64
 	// Log, if not nil, gets one entry for each distinct failure.
@@ -101,7 +105,11 @@ func (s *Server) start() error {
 		server.Serve()
 		s.fs.readAhead.stop()
 	}()
-	// This opens a file in the mount, which the top directory may forbid.
+	if s.fs.opts.Dedicated {
+		return nil // The kernel has had its first answer, and queues what follows.
+	}
+	// This polls a file in the mount before the Go runtime can, which would
+	// deadlock. The top directory may forbid opening it.
 	if err := server.WaitMount(); err != nil && !errors.Is(err, syscall.EACCES) {
 		return errors.Join(err, detach(s.point.path))
 	}

@@ -6,11 +6,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/binfs/binfs/fs"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -48,6 +50,32 @@ func TestKilledServer(t *testing.T) {
 	_ = m.wait()
 	contains(t, sh(t, `! binfs mount "$1" "$2"`, sample("names.ccff"), m.dir), "dead binfs mount; clear it with: binfs unmount "+m.dir)
 	equal(t, sh(t, `binfs unmount "$1/"; test ! -e "$1"`, m.dir), "")
+}
+
+// A server that waited on its own mount could never die, since its descriptors
+// close only when all its threads have ended.
+func TestServerKilledAsItStarts(t *testing.T) {
+	needFUSE(t)
+	dir := workDir(t) + "/m"
+	for try := range 60 {
+		server := command(t, "binfs", "mount", "-f", sample("names.ccff"), dir)
+		must(0, server.Start())
+		for deadline := time.Now().Add(30 * time.Second); !slices.Contains(must(fs.Mounts()), dir); {
+			if time.Now().After(deadline) {
+				t.Fatal("not mounted")
+			}
+		}
+		time.Sleep(time.Duration(try) * 30 * time.Microsecond)
+		must(0, server.Process.Kill())
+		ended := make(chan error, 1)
+		go func() { ended <- server.Wait() }()
+		select {
+		case <-ended:
+		case <-time.After(10 * time.Second):
+			t.Fatal("the server outlived SIGKILL")
+		}
+		must(0, fs.Unmount(dir, false))
+	}
 }
 
 // untouched is a source whose sections a and b have not been read yet.

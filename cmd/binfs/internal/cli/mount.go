@@ -122,7 +122,7 @@ func (m *mounter) serve(ctx context.Context, source, dir string, child *daemon.C
 	// Until here, a signal could simply end the process.
 	ctx, stop := signal.NotifyContext(ctx, stopSignals()...)
 	defer stop()
-	m.mount.Source, m.mount.Log = absolute(source), log
+	m.mount.Source, m.mount.Log, m.mount.Dedicated = absolute(source), log, true
 	m.mount.Bytes, m.mount.Files = c.Usage()
 	server, err := fs.Mount(dir, c.Root, m.mount)
 	if err != nil {
