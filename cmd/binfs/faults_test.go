@@ -70,7 +70,8 @@ func TestServerKilledAsItStarts(t *testing.T) {
 		ended := make(chan error, 1)
 		go func() { ended <- server.Wait() }()
 		select {
-		case <-ended:
+		case err := <-ended:
+			equal(t, fmt.Sprint(err), "signal: killed")
 		case <-time.After(10 * time.Second):
 			t.Fatal("the server outlived SIGKILL")
 		}
