@@ -45,7 +45,7 @@ func (b *bench) refusals() {
 			t.time(c.name, "seconds", func() {
 				check(cmd.Start())
 				proc := fmt.Sprint("/proc/", cmd.Process.Pid)
-				highest = peak(func() float64 { return anonymousMiB(proc) }, func() { _ = cmd.Wait() })
+				highest = peakMiB(proc, func() { _ = cmd.Wait() })
 			})
 			t.add(c.name, "peak MiB", highest)
 			if cmd.ProcessState.ExitCode() != 1 || !strings.Contains(stderr.String(), c.cause) {

@@ -87,24 +87,26 @@ func (b *bench) memory() {
 		for _, c := range cases {
 			b.with(c.subject, func(_ float64, files string) {
 				proc := b.server(files)
-				t.add(c.name, "peak", peak(func() float64 { return anonymousMiB(proc) }, func() { c.work(files) }))
+				t.add(c.name, "peak", peakMiB(proc, func() { c.work(files) }))
 			})
 		}
 	}
 	t.print("MiB", "")
 }
 
-// peak returns the highest sample taken while work runs.
-func peak(sample func() float64, work func()) (highest float64) {
+// peakMiB returns the most anonymous memory that a process is seen to have while
+// work runs. The process may end meanwhile, but not before the first sample.
+func peakMiB(proc string, work func()) float64 {
+	highest := anonymousMiB(proc)
 	stop, stopped := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(stopped)
 		for tick := time.Tick(2 * time.Millisecond); ; {
 			select {
 			case <-tick:
-				highest = max(highest, sample())
+				highest = max(highest, anonymousMiB(proc))
 			case <-stop:
-				highest = max(highest, sample())
+				highest = max(highest, anonymousMiB(proc))
 				return
 			}
 		}
@@ -112,6 +114,9 @@ func peak(sample func() float64, work func()) (highest float64) {
 	work()
 	close(stop)
 	<-stopped
+	if highest == 0 {
+		check(fmt.Errorf("no sample of the memory of %s", proc))
+	}
 	return highest
 }
 
@@ -136,7 +141,7 @@ func (b *bench) folder() {
 		b.with(s, func(_ float64, files string) {
 			proc := b.server(files)
 			t.time(s.name, "ls -l, seconds", func() { expect(run(files, "sh", "-c", "ls -l | grep -c ^d"), fmt.Sprint(count)) })
-			t.add(s.name, "peak MiB", peak(func() float64 { return anonymousMiB(proc) }, func() {
+			t.add(s.name, "peak MiB", peakMiB(proc, func() {
 				t.time(s.name, "grep -r, seconds", func() { expect(run(files, "grep", "-rl", `lib7777\.so`, "."), "./p7777.stone/layout.json") })
 			}))
 			t.add(s.name, "descriptors after", float64(len(must(os.ReadDir(proc+"/fd")))))
