@@ -17,7 +17,7 @@ import (
 	"os"
 
 	"github.com/binfs/binfs/containers/internal/cache"
-	"github.com/binfs/binfs/containers/internal/format"
+	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/index"
 )
 

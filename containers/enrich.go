@@ -3,7 +3,7 @@ package containers
 import (
 	"context"
 
-	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/index"
 )

@@ -9,11 +9,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/binfs/binfs/containers/internal/cache"
-	"github.com/binfs/binfs/containers/internal/format"
-	"github.com/binfs/binfs/containers/internal/host"
-	"github.com/binfs/binfs/containers/internal/pool"
-	"github.com/binfs/binfs/containers/internal/tree"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/collection/pool"
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/index"
 )
@@ -24,10 +24,10 @@ const defaultCacheSize = 1 << 30
 func (o opener) openFolder(dir *os.File) (*Container, error) {
 	files := pool.New(o.cache, cmp.Or(o.opts.CacheSize, defaultCacheSize))
 	o.store.Own(files)
-	mirror := &host.Folder{
+	mirror := &local.Folder{
 		Root:     dir,
 		HeadSize: format.HeadSize,
-		Present:  func(found host.Found) index.Entry { return o.present(files, found) },
+		Present:  func(found local.Found) index.Entry { return o.present(files, found) },
 	}
 	root, err := mirror.Top()
 	if err != nil {
@@ -46,7 +46,7 @@ func (o opener) openFolder(dir *os.File) (*Container, error) {
 }
 
 // present returns the entry of a regular file in a folder, without opening it.
-func (o opener) present(files *pool.Pool, found host.Found) index.Entry {
+func (o opener) present(files *pool.Pool, found local.Found) index.Entry {
 	f, shape := byHeader(found.Head, found.Size), found.Entry
 	if f != nil {
 		shape = asDirectory(shape)

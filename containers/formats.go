@@ -6,7 +6,7 @@ import (
 
 	"github.com/binfs/binfs/containers/ccff"
 	"github.com/binfs/binfs/containers/epee"
-	"github.com/binfs/binfs/containers/internal/format"
+	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/levin"
 	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/containers/spudpack"

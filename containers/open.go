@@ -7,9 +7,9 @@ import (
 	"io/fs"
 
 	"github.com/binfs/binfs/containers/internal/cache"
-	"github.com/binfs/binfs/containers/internal/format"
-	"github.com/binfs/binfs/containers/internal/lazy"
-	"github.com/binfs/binfs/containers/internal/limit"
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/lazy"
+	"github.com/binfs/binfs/containers/internal/kit/limit"
 	"github.com/binfs/binfs/index"
 )
 

@@ -9,11 +9,11 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/binfs/binfs/containers/internal/format"
-	"github.com/binfs/binfs/containers/internal/host"
-	"github.com/binfs/binfs/containers/internal/limit"
-	"github.com/binfs/binfs/containers/internal/unwrap"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/internal/source/local"
+	"github.com/binfs/binfs/containers/internal/source/unwrap"
 	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/index"
 )
@@ -35,7 +35,7 @@ func withoutPath(err error) error {
 }
 
 func (o opener) openFile(ctx context.Context, f *os.File) (*Container, error) {
-	file, err := host.Describe(f)
+	file, err := local.Describe(f)
 	if err != nil || file.Mode.IsDir() {
 		o.store.Own(f)
 		if err != nil {
@@ -48,7 +48,7 @@ func (o opener) openFile(ctx context.Context, f *os.File) (*Container, error) {
 		defer f.Close()
 		return o.openStream(ctx, f, file)
 	}
-	guarded, err := host.Guard(f)
+	guarded, err := local.Guard(f)
 	if o.store.Own(guarded); err != nil {
 		return nil, err
 	}

@@ -14,7 +14,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/binfs/binfs/containers"
-	tt "github.com/binfs/binfs/containers/internal/treetest"
+	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/scripts/forge"
 )
 

@@ -8,9 +8,9 @@ import (
 	"encoding/binary"
 	"strconv"
 
-	"github.com/binfs/binfs/containers/internal/format"
-	"github.com/binfs/binfs/containers/internal/jsonw"
-	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/index"
 )
 

@@ -7,7 +7,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/binfs/binfs/containers"
-	tt "github.com/binfs/binfs/containers/internal/treetest"
+	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/scripts/forge"
 )
 

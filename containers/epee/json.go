@@ -4,8 +4,8 @@ import (
 	"context"
 	"math"
 
-	"github.com/binfs/binfs/containers/internal/jsonw"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // writeJSON streams data.json. The check comes first, and bounds the recursion.

@@ -3,9 +3,9 @@ package epee
 import (
 	"context"
 
-	"github.com/binfs/binfs/containers/internal/limit"
-	"github.com/binfs/binfs/containers/internal/tree"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // A survey is what one pass over the document leaves behind. Nothing states a

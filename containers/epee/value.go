@@ -4,8 +4,8 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/binfs/binfs/containers/internal/jsonw"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // A section is a varint count of entries, each a key with a length byte, a type

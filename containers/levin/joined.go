@@ -4,7 +4,7 @@ import (
 	"io"
 	"sort"
 
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // joined reads the bodies of fragments as one run of bytes, without copying.

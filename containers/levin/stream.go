@@ -3,9 +3,9 @@ package levin
 import (
 	"slices"
 
-	"github.com/binfs/binfs/containers/internal/format"
-	"github.com/binfs/binfs/containers/internal/tree"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // A stream is a capture split into its messages.

@@ -5,9 +5,9 @@ package rusk
 import (
 	"context"
 
-	"github.com/binfs/binfs/containers/internal/format"
-	"github.com/binfs/binfs/containers/internal/jsonw"
-	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 )
 
 // Format is the Rusk file format.

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/binfs/binfs/containers"
-	tt "github.com/binfs/binfs/containers/internal/treetest"
+	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
 )
 

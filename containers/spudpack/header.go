@@ -1,8 +1,8 @@
 package spudpack
 
 import (
-	"github.com/binfs/binfs/containers/internal/format"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // A pack is the magic, a version, a flags byte, a version tag (from version 4),

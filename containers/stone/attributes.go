@@ -4,8 +4,8 @@ import (
 	"context"
 	"io"
 
-	"github.com/binfs/binfs/containers/internal/jsonw"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // An attributes record is a 64-bit key length, a 64-bit value length, the key

@@ -4,8 +4,8 @@ import (
 	"context"
 	"io"
 
-	"github.com/binfs/binfs/containers/internal/jsonw"
-	"github.com/binfs/binfs/containers/internal/tree"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 )
 
 func (s *stone) check(ctx context.Context) error {

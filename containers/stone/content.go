@@ -6,9 +6,9 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/binfs/binfs/containers/internal/lazy"
-	"github.com/binfs/binfs/containers/internal/tree"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/lazy"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // largeFile is the size above which checking a digest is worth sharing between

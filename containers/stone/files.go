@@ -4,9 +4,9 @@ import (
 	"context"
 	"io/fs"
 
-	"github.com/binfs/binfs/containers/internal/jsonw"
-	"github.com/binfs/binfs/containers/internal/tree"
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
 )
 

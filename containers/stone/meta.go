@@ -7,7 +7,7 @@ import (
 	"io"
 	"strconv"
 
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // A meta record is a 32-bit value length, a 16-bit tag, the kind of the value,

@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 // eachRecord calls read once for each of the payload's records, which take at

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/binfs/binfs/containers"
-	tt "github.com/binfs/binfs/containers/internal/treetest"
+	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/scripts/forge"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/binfs/binfs/containers/internal/limit"
+	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
 const flushAt = 64 << 10

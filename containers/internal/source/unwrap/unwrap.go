@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/containers/internal/cache"
-	"github.com/binfs/binfs/containers/internal/limit"
+	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
 // peekSize is how much of a stream its layer is told from.

@@ -5,7 +5,7 @@ import (
 	"context"
 	"io"
 
-	"github.com/binfs/binfs/containers/internal/wire"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
 )
 

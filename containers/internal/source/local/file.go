@@ -1,6 +1,6 @@
-// Package host reads files and folders of the machine, which unlike the inside
+// Package local reads files and folders of the machine, which unlike the inside
 // of a container may change at any time.
-package host
+package local
 
 import (
 	"errors"

@@ -21,7 +21,7 @@ import (
 func Sample(tb testing.TB, name string) []byte {
 	tb.Helper()
 	_, here, _, _ := runtime.Caller(0)
-	data, err := os.ReadFile(filepath.Join(filepath.Dir(here), "../../../testdata", name))
+	data, err := os.ReadFile(filepath.Join(filepath.Dir(here), "../../../../testdata", name))
 	if err != nil {
 		tb.Fatal(err)
 	}

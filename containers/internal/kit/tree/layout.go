@@ -3,7 +3,7 @@ package tree
 import (
 	"strconv"
 
-	"github.com/binfs/binfs/containers/internal/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 	"github.com/binfs/binfs/index"
 )
 

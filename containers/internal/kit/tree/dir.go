@@ -7,7 +7,7 @@ import (
 	"io"
 	"io/fs"
 
-	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/index"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/index"
 )
 

@@ -10,7 +10,7 @@ import (
 	"weak"
 
 	"github.com/binfs/binfs/containers/internal/cache"
-	"github.com/binfs/binfs/containers/internal/lazy"
+	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/index"
 )
 
