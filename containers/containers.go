@@ -18,6 +18,7 @@ import (
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/source"
 	"github.com/binfs/binfs/index"
 )
 
@@ -86,15 +87,15 @@ func Open(ctx context.Context, path string, opts Options) (*Container, error) {
 // OpenFile is like [Open] for a file that is open already, such as standard
 // input. It takes f over, and closes it even if it fails.
 func OpenFile(ctx context.Context, f *os.File, opts Options) (*Container, error) {
-	o := newOpener(f.Name(), opts)
-	return o.finish(o.openFile(ctx, f))
+	s := newSession(f.Name(), opts)
+	return s.finish(s.openFile(ctx, f))
 }
 
 // OpenReader is like [Open] for size bytes of r, which must not change. name is
 // used in errors.
 func OpenReader(ctx context.Context, name string, r io.ReaderAt, size int64, opts Options) (*Container, error) {
-	o := newOpener(name, opts)
-	return o.finish(o.openBytes(ctx, io.NewSectionReader(r, 0, size), index.Entry{Mode: 0o644}))
+	s := newSession(name, opts)
+	return s.finish(s.Open(ctx, s.store, source.Source{Name: name, File: index.Entry{Mode: 0o644}, Data: io.NewSectionReader(r, 0, size)}))
 }
 
 // FS returns the tree as an [fs.FS]; see [index.FS].

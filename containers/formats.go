@@ -2,15 +2,19 @@ package containers
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/binfs/binfs/containers/ccff"
 	"github.com/binfs/binfs/containers/epee"
 	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/source/nearmiss"
 	"github.com/binfs/binfs/containers/levin"
 	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/containers/spudpack"
 	"github.com/binfs/binfs/containers/stone"
+	"github.com/binfs/binfs/index"
 )
 
 // formats is every format that binfs reads.
@@ -33,18 +37,31 @@ func byMagic(head []byte) *format.Format {
 	return nil
 }
 
-// byHeader returns the format of a file that was come across, or nil.
-func byHeader(head []byte, size int64) *format.Format {
-	if f := byMagic(head); f != nil && f.Plausible(head, size) {
-		return f
-	}
-	return nil
-}
-
 func formatNames() string {
 	names := make([]string, len(formats))
 	for i, f := range formats {
 		names[i] = f.Name
 	}
 	return strings.Join(names, ", ")
+}
+
+// ErrFormat is wrapped by the error for a source that is no container at all.
+// A damaged container gives an [index.Error] instead.
+var ErrFormat = errors.New("unknown format")
+
+// refusal says what a source is, given that it is no container.
+func refusal(name string, head []byte, layers []string) error {
+	for _, f := range formats {
+		if len(head) > 0 && strings.HasPrefix(f.Magic, string(head)) && len(layers) == 0 {
+			return &index.Error{
+				Format: f.Name, Cause: "truncated magic", Offset: int64(len(head)),
+				Detail: "if it is that; binfs reads " + formatNames(),
+			}
+		}
+	}
+	what := nearmiss.Identify(name, head)
+	if len(layers) > 0 {
+		what = "inside " + strings.Join(layers, " and ") + " is " + what
+	}
+	return fmt.Errorf("%w: %s (binfs reads %s)", ErrFormat, what, formatNames())
 }

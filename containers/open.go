@@ -4,42 +4,43 @@ import (
 	"context"
 	"errors"
 	"io"
-	"io/fs"
 
 	"github.com/binfs/binfs/containers/internal/cache"
+	"github.com/binfs/binfs/containers/internal/collection"
+	"github.com/binfs/binfs/containers/internal/collection/nest"
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/internal/source"
+	"github.com/binfs/binfs/containers/internal/source/unwrap"
+	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/index"
 )
 
-// An opener is where a container is, and how to open it.
+// An opener opens containers with one set of options.
 type opener struct {
 	opts  *Options
-	cache *cache.Cache
-	store *cache.Store
-	name  string
-	depth int   // of nesting
-	grown int64 // how far the containers around it multiply their bytes
+	level nest.Level
 }
 
-func newOpener(name string, opts Options) opener {
-	c := cache.New(opts.CacheDir)
-	return opener{opts: &opts, cache: c, store: c.NewStore(), name: name, grown: 1}
+// Recognizes implements [collection.Opener].
+func (o opener) Recognizes(head []byte, size int64) bool {
+	f := byMagic(head)
+	return f != nil && f.Plausible(head, size)
 }
 
-func (o opener) warn(message string) {
-	if o.opts.Warn != nil {
-		o.opts.Warn(o.name + ": " + message)
+// Open is the one way in which a container is opened, whether the user named
+// it, or it was found in a folder or in another container.
+func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source) (*collection.Opened, error) {
+	warn := o.opts.warner(src.Name)
+	f, data, err := identify(ctx, store, src, warn)
+	if err != nil {
+		return nil, err
 	}
-}
-
-// open is the one way in which a container is opened, be it named by the user,
-// found in a folder or stored in another. file is the entry that holds it.
-func (o opener) open(ctx context.Context, f *format.Format, data *io.SectionReader, file index.Entry) (*Container, error) {
 	t, err := f.Open(format.Input{
-		Format: f.Name, Data: data, Store: o.store,
-		Raw: o.opts.Raw, NoVerify: o.opts.NoVerify, Audit: o.opts.Audit, Warn: o.warn,
+		Format: f.Name, Data: data, Store: store,
+		Raw: o.opts.Raw, NoVerify: o.opts.NoVerify, Audit: o.opts.Audit, Warn: warn,
 	})
 	if err != nil {
 		return nil, err
@@ -50,21 +51,52 @@ func (o opener) open(ctx context.Context, f *format.Format, data *io.SectionRead
 		}
 	}
 
-	root := asDirectory(file)
-	root.Dir, root.Xattrs = o.enrich(t.Root, data.Size()), t.Xattrs
-	if t.Check != nil && o.opts.Audit {
-		root.Dir = audited{root.Dir, lazy.NewCheck(t.Check)}
+	var inside *nest.Nest
+	if o.opts.Recursive {
+		inside = nest.New(nest.Outer{
+			Name: src.Name, Root: t.Root, Size: data.Size(), Level: o.level, Store: store, Warn: warn,
+			Opener: func(level nest.Level) collection.Opener { return opener{o.opts, level} },
+		})
 	}
-	return &Container{Root: root, Format: f.Name, Size: data.Size(), tree: t, store: o.store}, nil
+	top := collection.AsDirectory(src.File)
+	top.Dir, top.Xattrs = nest.Enrich(t.Root, inside), t.Xattrs
+	if t.Check != nil && o.opts.Audit {
+		top.Dir = audited{top.Dir, lazy.NewCheck(t.Check)}
+	}
+	return &collection.Opened{Tree: t, Top: top, Format: f.Name, Size: data.Size()}, nil
 }
 
-// asDirectory returns the shape of the directory that stands for a file. It is
-// open to those who may read the file, and to no others.
-func asDirectory(file index.Entry) index.Entry {
-	readable := file.Mode & 0o044
-	return index.Entry{
-		Name: file.Name, Slot: file.Slot, Origin: file.Origin,
-		Mode: fs.ModeDir | 0o700 | readable | readable>>2,
+// identify returns a source's format, and its bytes without any wrappers.
+func identify(ctx context.Context, store *cache.Store, src source.Source, warn func(string)) (*format.Format, *io.SectionReader, error) {
+	if src.Data != nil {
+		head, err := wire.Head(src.Data, format.HeadSize)
+		if f := byMagic(head); f != nil || err != nil {
+			return f, src.Data, err
+		}
+		src.Stream = src.Data
+	}
+	s, err := unwrap.Open(ctx, src.Stream, store, warn, func(head []byte) bool { return byMagic(head) != nil })
+	if err != nil {
+		return nil, nil, err
+	}
+	f := byMagic(s.Head)
+	if f == nil {
+		return nil, nil, refusal(src.Name, s.Head, s.Layers)
+	}
+	keep := store.Spool
+	if rusk.IsWallet(s.Head) {
+		keep = unwrap.KeepSecret
+	}
+	data, err := keep(s)
+	return f, data, err
+}
+
+// warner returns the function that warns about the named source.
+func (o *Options) warner(name string) func(message string) {
+	return func(message string) {
+		if o.Warn != nil {
+			o.Warn(name + ": " + message)
+		}
 	}
 }
 

@@ -67,7 +67,9 @@ func (s *Store) Close() error {
 		errs = append(errs, s.file.Truncate(0), s.file.Close())
 	}
 	for _, c := range s.owned {
-		errs = append(errs, c.Close())
+		if err := c.Close(); !errors.Is(err, os.ErrClosed) { // Its user may be done with it early.
+			errs = append(errs, err)
+		}
 	}
 	return errors.Join(errs...)
 }

@@ -1,4 +1,4 @@
-// Package local reads files and folders of the machine, which unlike the inside
+// Package local reads files of the machine, which unlike the inside
 // of a container may change at any time.
 package local
 
@@ -91,3 +91,6 @@ func (g *File) currentPath() string {
 	path, _ := os.Readlink(fmt.Sprintf("/proc/self/fd/%d", g.fd)) // Without /proc, a rename counts as a change.
 	return path
 }
+
+// Identity returns the [Identity] of the file as it was opened.
+func (g *File) Identity() string { return Identity(&g.stat) }

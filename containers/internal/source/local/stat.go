@@ -18,25 +18,27 @@ func Describe(f *os.File) (index.Entry, error) {
 	if err := unix.Fstat(int(f.Fd()), &st); err != nil {
 		return index.Entry{}, err
 	}
-	e := describe(&st)
-	e.Origin.ACL = hasACL(int(f.Fd()))
+	e := EntryOf(&st)
+	e.Origin.ACL = HasACL(int(f.Fd()))
 	return e, nil
 }
 
-func describe(st *unix.Stat_t) index.Entry {
-	origin := &index.Origin{ID: identity(st), ModTime: time.Unix(st.Mtim.Unix()), UID: st.Uid, GID: st.Gid}
-	return index.Entry{Mode: fileMode(st.Mode), Origin: origin}
+// EntryOf returns the mode and origin that st describes.
+func EntryOf(st *unix.Stat_t) index.Entry {
+	origin := &index.Origin{ID: Identity(st), ModTime: time.Unix(st.Mtim.Unix()), UID: st.Uid, GID: st.Gid}
+	return index.Entry{Mode: FileMode(st.Mode), Origin: origin}
 }
 
-// identity lets a directory stay itself while its entries come and go.
-func identity(st *unix.Stat_t) string {
+// Identity lets a directory stay itself while its entries come and go.
+func Identity(st *unix.Stat_t) string {
 	if st.Mode&unix.S_IFMT == unix.S_IFDIR {
 		return fmt.Sprintf("%x:%x", st.Dev, st.Ino)
 	}
 	return fmt.Sprintf("%x:%x:%x:%x:%x", st.Dev, st.Ino, st.Size, st.Mtim.Nano(), st.Ctim.Nano())
 }
 
-func hasACL(fd int) bool {
+// HasACL reports whether an open file has an access control list.
+func HasACL(fd int) bool {
 	size, err := unix.Fgetxattr(fd, "system.posix_acl_access", nil)
 	return err == nil && size > 0
 }
@@ -50,4 +52,5 @@ var fileTypes = map[uint32]fs.FileMode{
 	unix.S_IFSOCK: fs.ModeSocket,
 }
 
-func fileMode(bits uint32) fs.FileMode { return fileTypes[bits&unix.S_IFMT] | tree.Mode(bits) }
+// FileMode converts st_mode.
+func FileMode(bits uint32) fs.FileMode { return fileTypes[bits&unix.S_IFMT] | tree.Mode(bits) }

@@ -5,6 +5,7 @@ package unwrap
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -46,8 +47,8 @@ type Stream struct {
 
 // Open takes layers off r until isContainer accepts the first bytes, or no
 // layer does.
-func Open(r io.Reader, store *cache.Store, warn func(string), isContainer func(head []byte) bool) (*Stream, error) {
-	s := &Stream{store: store, warn: warn, source: &meter{r: r}}
+func Open(ctx context.Context, r io.Reader, store *cache.Store, warn func(string), isContainer func(head []byte) bool) (*Stream, error) {
+	s := &Stream{store: store, warn: warn, source: &meter{r: contextReader{ctx, r}}}
 	for r = s.source; ; {
 		s.Reader = bufio.NewReaderSize(r, 64<<10)
 		head, err := s.Peek(peekSize)

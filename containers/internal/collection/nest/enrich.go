@@ -1,4 +1,4 @@
-package containers
+package nest
 
 import (
 	"context"
@@ -8,19 +8,14 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// enrich lays over a container's tree what holds for stored files in every
-// format: a Rusk header shows as xattrs, and with Recursive a container shows
+// Enrich lays over a container's tree what holds for stored files in every
+// format: a Rusk header shows as xattrs, and unless n is nil, a container shows
 // as a directory.
-func (o opener) enrich(root index.Dir, size int64) index.Dir {
-	if o.opts.Recursive {
-		return &enriched{dir: root, nest: newNest(o, root, size)}
-	}
-	return &enriched{dir: root}
-}
+func Enrich(root index.Dir, n *Nest) index.Dir { return &enriched{dir: root, nest: n} }
 
 type enriched struct {
 	dir  index.Dir
-	nest *nest  // nil unless Recursive
+	nest *Nest  // may be nil
 	path string // within the container, with a leading slash; only for nest
 }
 

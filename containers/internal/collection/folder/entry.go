@@ -1,4 +1,4 @@
-package local
+package folder
 
 import (
 	"errors"
@@ -8,8 +8,10 @@ import (
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 
+	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/index"
 )
 
@@ -37,7 +39,7 @@ func (f *Folder) examine(dir int, dev uint64, rel string) (index.Entry, error) {
 
 	var head []byte
 	var acl bool
-	if kind := fileMode(st.Mode); kind.IsRegular() || kind.IsDir() {
+	if kind := local.FileMode(st.Mode); kind.IsRegular() || kind.IsDir() {
 		// From here on st describes what is open, even if the name has moved on.
 		file, err := openAt(dir, name, &st)
 		if err != nil && !errors.Is(err, fs.ErrPermission) {
@@ -45,19 +47,19 @@ func (f *Folder) examine(dir int, dev uint64, rel string) (index.Entry, error) {
 		}
 		if err == nil {
 			defer file.Close()
-			acl = hasACL(int(file.Fd()))
-			if fileMode(st.Mode).IsRegular() {
+			acl = local.HasACL(int(file.Fd()))
+			if local.FileMode(st.Mode).IsRegular() {
 				// A failed read shows again when the file is read as a plain one.
-				head, _ = wire.Head(wire.Span{Len: st.Size}.Of(file), f.HeadSize)
+				head, _ = wire.Head(wire.Span{Len: st.Size}.Of(file), format.HeadSize)
 			}
 		}
 	}
 
-	e := describe(&st)
+	e := local.EntryOf(&st)
 	e.Origin.ACL = acl
 	switch e.Mode.Type() {
 	case 0:
-		return f.Present(Found{Entry: e, Path: rel, Size: st.Size, Head: head, folder: f}), nil
+		return f.present(Found{Entry: e, Path: rel, Size: st.Size, Head: head, folder: f}), nil
 	case fs.ModeDir:
 		e.Dir = f.dir(rel, e.Origin.ID)
 	case fs.ModeSymlink:

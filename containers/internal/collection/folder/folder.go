@@ -1,4 +1,6 @@
-package local
+// Package folder mirrors a folder of the machine, with each container in it as a
+// directory.
+package folder
 
 import (
 	"context"
@@ -14,27 +16,39 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/binfs/binfs/containers/internal/collection"
+	"github.com/binfs/binfs/containers/internal/collection/pool"
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/index"
 )
 
 // A Folder mirrors a directory tree of the host.
 type Folder struct {
+	Name string
 	// Root is the open top directory. Everything is reached through it, so the
 	// mirror may be mounted over the folder itself.
-	Root *os.File
-	// Present turns a regular file into its entry.
-	Present func(Found) index.Entry
-	// HeadSize is how much of each file Present needs to see.
-	HeadSize int64
+	Root   *os.File
+	Pool   *pool.Pool
+	Opener collection.Opener
 }
 
-// Top returns the entry of the top directory.
-func (f *Folder) Top() (index.Entry, error) {
-	top, err := Describe(f.Root)
-	if err == nil {
-		top.Dir = f.dir(".", top.Origin.ID)
+// Open returns the folder's tree.
+func (f *Folder) Open() (*collection.Opened, error) {
+	top, err := local.Describe(f.Root)
+	if err != nil {
+		return nil, err
 	}
-	return top, err
+	top.Dir = f.dir(".", top.Origin.ID)
+	t := &format.Tree{Describe: func(context.Context) (format.Summary, error) {
+		return format.Summary{Contents: "."}, nil
+	}}
+	// Adding a folder up would mean walking it, so report its file system, as a
+	// bind mount does.
+	if st := new(unix.Statfs_t); unix.Fstatfs(int(f.Root.Fd()), st) == nil {
+		t.Bytes, t.Files = int64(st.Blocks-st.Bfree)*int64(st.Frsize), int64(st.Files-st.Ffree) //nolint:unconvert // Frsize varies by architecture.
+	}
+	return &collection.Opened{Tree: t, Top: top, Format: "folder"}, nil
 }
 
 // open opens a path that must still be the file with the given identity. That
@@ -47,7 +61,7 @@ func (f *Folder) open(name, id string) (*os.File, *unix.Stat_t, error) {
 	var file *os.File
 	var st unix.Stat_t
 	closedErr := conn.Control(func(root uintptr) { file, err = openAt(int(root), name, &st) })
-	if closedErr == nil && err == nil && identity(&st) != id {
+	if closedErr == nil && err == nil && local.Identity(&st) != id {
 		_ = file.Close()
 		err = fs.ErrNotExist
 	}
@@ -108,7 +122,7 @@ func (d *liveDir) Refresh() (index.Entry, error) {
 		return index.Entry{}, err
 	}
 	defer dir.Close()
-	e, err := Describe(dir)
+	e, err := local.Describe(dir)
 	e.Dir = d.folder.dir(d.path, d.id)
 	return e, err
 }
@@ -148,17 +162,17 @@ type Found struct {
 }
 
 // Open opens the file, if it is still the one that was found.
-func (f Found) Open() (*File, error) {
+func (f Found) Open() (*local.File, error) {
 	file, _, err := f.folder.open(f.Path, f.Origin.ID)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = ErrChanged
+		err = local.ErrChanged
 	}
 	if err != nil {
 		return nil, fmt.Errorf("opening the source: %w", err)
 	}
-	g, err := Guard(file)
-	if err == nil && identity(&g.stat) != f.Origin.ID {
-		err = ErrChanged
+	g, err := local.Guard(file)
+	if err == nil && g.Identity() != f.Origin.ID {
+		err = local.ErrChanged
 	}
 	if err != nil {
 		return nil, errors.Join(err, file.Close())

@@ -1,19 +1,13 @@
-package containers
+// Package nearmiss names the files that people mistake for a container.
+package nearmiss
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"regexp"
 	"strings"
 	"unicode/utf8"
-
-	"github.com/binfs/binfs/index"
 )
-
-// ErrFormat is wrapped by the error for a source that is no container at all.
-// A damaged container gives an [index.Error] instead.
-var ErrFormat = errors.New("unknown format")
 
 // signatures names other kinds of file by bytes at a fixed offset.
 var signatures = []struct {
@@ -46,24 +40,8 @@ var textKinds = []struct{ pattern, what string }{
 
 const spudSource = "a .spud source file, not a compiled spudpack"
 
-// refusal says what a source is, given that it is no container.
-func refusal(name string, head []byte, layers []string) error {
-	for _, f := range formats {
-		if len(head) > 0 && strings.HasPrefix(f.Magic, string(head)) && len(layers) == 0 {
-			return &index.Error{
-				Format: f.Name, Cause: "truncated magic", Offset: int64(len(head)),
-				Detail: "if it is that; binfs reads " + formatNames(),
-			}
-		}
-	}
-	what := identify(name, head)
-	if len(layers) > 0 {
-		what = "inside " + strings.Join(layers, " and ") + " is " + what
-	}
-	return fmt.Errorf("%w: %s (binfs reads %s)", ErrFormat, what, formatNames())
-}
-
-func identify(name string, head []byte) string {
+// Identify says what a file is, from its name and first bytes.
+func Identify(name string, head []byte) string {
 	if len(head) == 0 {
 		return "an empty file"
 	}

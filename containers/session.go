@@ -1,0 +1,73 @@
+package containers
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/binfs/binfs/containers/internal/cache"
+	"github.com/binfs/binfs/containers/internal/collection"
+	"github.com/binfs/binfs/containers/internal/collection/folder"
+	"github.com/binfs/binfs/containers/internal/collection/pool"
+	"github.com/binfs/binfs/containers/internal/source/local"
+)
+
+const defaultCacheSize = 1 << 30
+
+// A session opens one source that the user named. Its store owns everything
+// that is opened on the way.
+type session struct {
+	opener
+	name  string
+	cache *cache.Cache
+	store *cache.Store
+}
+
+func newSession(name string, opts Options) *session {
+	opts.CacheSize = cmp.Or(opts.CacheSize, defaultCacheSize)
+	c := cache.New(opts.CacheDir)
+	return &session{opener: opener{opts: &opts}, name: name, cache: c, store: c.NewStore()}
+}
+
+func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened, error) {
+	s.store.Own(f)
+	file, err := local.Describe(f)
+	if err != nil {
+		return nil, err
+	}
+	if file.Mode.IsDir() {
+		return (&folder.Folder{Name: s.name, Root: f, Pool: s.newPool(), Opener: s.opener}).Open()
+	}
+	src, err := local.Open(f, file)
+	if err != nil {
+		return nil, err
+	}
+	if src.Stream != nil {
+		defer f.Close()
+	}
+	return s.Open(ctx, s.store, src)
+}
+
+func (s *session) newPool() *pool.Pool {
+	p := pool.New(s.cache, s.opts.CacheSize)
+	s.store.Own(p)
+	return p
+}
+
+// finish names the source in an error, and frees what a failure left open.
+func (s *session) finish(c *collection.Opened, err error) (*Container, error) {
+	if err != nil {
+		_ = s.store.Close() // The first error is the one to tell.
+		return nil, fmt.Errorf("%s: %w", s.name, withoutPath(err))
+	}
+	return &Container{Root: c.Top, Format: c.Format, Size: c.Size, tree: c.Tree, store: s.store}, nil
+}
+
+func withoutPath(err error) error {
+	if pathErr, ok := err.(*fs.PathError); ok { //nolint:errorlint // Deeper down, the path is another file's.
+		return pathErr.Err
+	}
+	return err
+}
