@@ -59,12 +59,12 @@ func TestDeepJSONStaysLinear(t *testing.T) {
 
 func TestDoubles(t *testing.T) {
 	var values []forge.Value
-	for _, f := range []float64{math.NaN(), math.Inf(1), math.Inf(-1), math.Copysign(0, -1), 0.1, 1e21, 5e-324, 3} {
+	for _, f := range []float64{math.NaN(), math.Inf(1), math.Inf(-1), math.Copysign(0, -1), 0.1, 1<<53 - 1, 6.598341147085974e17, 1e21, 5e-324, 3} {
 		values = append(values, forge.Double(f))
 	}
 	tree := tt.Of(t, one(forge.Array(9, values...)), containers.Options{})
-	tt.Equal(t, tree["root/k"], "NaN\n+Inf\n-Inf\n-0\n0.1\n1e+21\n5e-324\n3\n")
-	tt.Equal(t, tt.Compact(t, tree["data.json"]), `{"k":["NaN","+Inf","-Inf",-0,0.1,1e+21,5e-324,3]}`)
+	tt.Equal(t, tree["root/k"], "NaN\n+Inf\n-Inf\n-0\n0.1\n9007199254740991\n6.598341147085974e+17\n1e+21\n5e-324\n3\n")
+	tt.Equal(t, tt.Compact(t, tree["data.json"]), `{"k":["NaN","+Inf","-Inf",-0,0.1,9007199254740991,6.598341147085974e+17,1e+21,5e-324,3]}`)
 }
 
 func TestStringsInJSON(t *testing.T) {

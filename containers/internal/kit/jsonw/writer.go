@@ -100,9 +100,10 @@ func (w *Writer) Float(f float64) {
 }
 
 // AppendFloat appends the shortest text that reads back as f, with an exponent
-// only for very large and very small numbers.
+// for very small numbers, and from 2^53 up. There the digits no longer spell the
+// exact integer, and a reader of exact integers would take them for it.
 func AppendFloat(buf []byte, f float64) []byte {
-	if abs := math.Abs(f); abs != 0 && (abs < 1e-6 || abs >= 1e21) {
+	if abs := math.Abs(f); abs != 0 && (abs < 1e-6 || abs >= 1<<53) {
 		return strconv.AppendFloat(buf, f, 'e', -1, 64)
 	}
 	return strconv.AppendFloat(buf, f, 'f', -1, 64)
