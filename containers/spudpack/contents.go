@@ -77,7 +77,7 @@ func (p *pack) writeLayout(ctx context.Context, w *jsonw.Writer) error {
 	if err != nil {
 		return err
 	}
-	paths.WriteLayout(w, func(r tree.Record) {
+	paths.WriteLayout(w, nil, func(r tree.Record) {
 		if !r.Mode.IsDir() {
 			w.Key("size").Int(int64(c.extents[r.ID].len))
 		}

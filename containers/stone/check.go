@@ -9,6 +9,9 @@ import (
 )
 
 func (s *stone) check(ctx context.Context) error {
+	if s.cut != nil && !s.in.Audit {
+		return nil // Each part that did not arrive fails alone.
+	}
 	for _, p := range s.payloads {
 		if err := s.checkPayload(ctx, p); err != nil {
 			return err
@@ -24,10 +27,10 @@ func (s *stone) check(ctx context.Context) error {
 			return err
 		}
 	}
-	if s.layout != nil {
+	if len(s.layouts) > 0 && s.cut == nil {
 		return s.checkFiles(ctx)
 	}
-	return nil
+	return s.cut
 }
 
 func (s *stone) checkPayload(ctx context.Context, p *payload) error {
@@ -57,11 +60,11 @@ func (s *stone) checkFiles(ctx context.Context) error {
 			return err
 		}
 	}
-	if s.index == nil && s.opaque[kindIndex] != nil {
+	if s.opaque[kindIndex] != nil {
 		return nil // A compression that binfs does not know is no damage.
 	}
 	for id, d := range l.details {
-		if !d.regular {
+		if !d.regular || ranges.leftToBase(d) {
 			continue
 		}
 		if broken, ok := ranges.file(l, uint32(id)).(tree.Broken); ok {

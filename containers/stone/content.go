@@ -34,7 +34,11 @@ func (f *contentFile) Open(ctx context.Context) (*io.SectionReader, error) {
 	if span.Len == 0 {
 		return tree.Text(nil).Open(ctx)
 	}
-	if s.content == nil {
+	switch {
+	case s.content != nil:
+	case s.cut != nil:
+		return nil, s.cut
+	default:
 		return nil, s.opaque[kindContent].unknownCompression()
 	}
 	plain, err := s.content.Open(ctx)
@@ -44,7 +48,7 @@ func (f *contentFile) Open(ctx context.Context) (*io.SectionReader, error) {
 
 	r := span.Of(plain)
 	switch {
-	case s.in.NoVerify || f.index.matched[f.record].Load():
+	case s.in.NoVerify && s.cut == nil, f.index.matched[f.record].Load():
 	case span.Len <= largeFile:
 		return io.NewSectionReader(checkingReader{f, r}, 0, span.Len), nil
 	default:

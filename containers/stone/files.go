@@ -3,6 +3,7 @@ package stone
 import (
 	"context"
 	"io/fs"
+	"slices"
 
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
@@ -14,8 +15,10 @@ import (
 type files struct {
 	layout *layout
 	paths  *tree.Paths
-	ranges *contentIndex
-	damage error // of the index: there are names, but no sizes or bytes
+	// unlisted are the records that layout.json has and files/ does not.
+	unlisted []tree.Unlisted
+	ranges   *contentIndex
+	damage   error // of the index: there are names, but no sizes or bytes
 }
 
 func (s *stone) indexFiles(ctx context.Context) (*files, error) {
@@ -24,12 +27,19 @@ func (s *stone) indexFiles(ctx context.Context) (*files, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &files{layout: l}
-	f.paths = tree.NewPaths(l.records, f.fill)
+	f := &files{layout: l, unlisted: slices.Clone(l.unknown)}
 	f.ranges, f.damage = s.ranges.Get(ctx)
 	if wire.Passing(f.damage) {
 		return nil, f.damage
 	}
+	records := slices.DeleteFunc(l.records, func(r tree.Record) bool {
+		lacking := f.damage == nil && f.ranges.leftToBase(l.details[r.ID])
+		if lacking {
+			f.unlisted = append(f.unlisted, tree.Unlisted{Record: r, Type: index.TypeName(r.Mode)})
+		}
+		return lacking
+	})
+	f.paths = tree.NewPaths(records, f.fill)
 	return f, nil
 }
 
@@ -49,7 +59,7 @@ func (s *stone) filesDir(ctx context.Context) (index.Dir, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(f.layout.records) == 0 {
+	if len(f.paths.Records()) == 0 {
 		return tree.Fixed{tree.Dir("usr", tree.Fixed{})}, nil
 	}
 	return f.paths.Root(), nil
@@ -60,12 +70,12 @@ func (s *stone) writeLayout(ctx context.Context, w *jsonw.Writer) error {
 	if err != nil {
 		return err
 	}
-	if f.damage != nil {
+	if f.damage != nil && s.cut == nil {
 		return f.damage
 	}
-	f.paths.WriteLayout(w, func(r tree.Record) {
+	f.paths.WriteLayout(w, f.unlisted, func(r tree.Record) {
 		d := f.layout.details[r.ID]
-		if d.regular {
+		if d.regular && f.damage == nil {
 			if size, err := f.ranges.file(f.layout, r.ID).Size(ctx); err == nil {
 				w.Key("size").Int(size)
 			}

@@ -1,9 +1,11 @@
 package stone
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"fmt"
+	"strconv"
 
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
@@ -30,11 +32,25 @@ const (
 
 type fileType uint8
 
-var fileTypeNames = map[fileType]string{1: "binary", 2: "delta", 3: "repository", 4: "build-manifest"}
+const (
+	typeBinary fileType = iota + 1
+	typeDelta
+	typeRepository
+	typeManifest
+)
+
+var fileTypeNames = map[fileType]string{
+	typeBinary: "binary", typeDelta: "delta", typeRepository: "repository", typeManifest: "build-manifest",
+}
+
+func (t fileType) String() string { return cmp.Or(fileTypeNames[t], unknownType(uint8(t))) }
+
+// unknownType names a type of stone or of layout record that binfs does not know.
+func unknownType(code uint8) string { return "type_" + strconv.Itoa(int(code)) }
 
 // listsPackages reports whether the type has a meta payload for each of many
 // packages.
-func (t fileType) listsPackages() bool { return t >= 3 }
+func (t fileType) listsPackages() bool { return t == typeRepository || t == typeManifest }
 
 // preludeFlaw says what is wrong with a prelude, and where.
 func preludeFlaw(b []byte) (at int64, cause, detail string) {
@@ -44,9 +60,6 @@ func preludeFlaw(b []byte) (at int64, cause, detail string) {
 	}
 	if got := b[guardOffset:typeOffset]; string(got) != guard {
 		return guardOffset, "damaged guard bytes", fmt.Sprintf("%x", got)
-	}
-	if fileTypeNames[fileType(b[typeOffset])] == "" {
-		return typeOffset, "unknown file type", fmt.Sprint(b[typeOffset])
 	}
 	return 0, "", ""
 }
@@ -65,27 +78,45 @@ func (s *stone) readHeaders() error {
 	if at, cause, detail := preludeFlaw(b); cause != "" {
 		c.Fail(at, cause, "%s", detail)
 	}
+	if c.Err() != nil {
+		return c.Err()
+	}
 	s.fileType = fileType(b[typeOffset])
-	count := c.Count(countOffset, uint64(binary.BigEndian.Uint16(b[countOffset:])), payloadHeaderSize, "payload count")
+	count := int(binary.BigEndian.Uint16(b[countOffset:]))
+	if !s.in.NoVerify {
+		c.Count(countOffset, uint64(count), payloadHeaderSize, "payload count")
+	}
 
 	// The limits on expansion hold for all payloads of a class together.
 	contentLeft := limit.Content.Max(s.in.Data.Size())
 	metadataLeft := limit.Metadata.Max(s.in.Data.Size())
 	for n := 0; n < count && c.Err() == nil; n++ {
 		p := s.readPayloadHeader(c, n)
-		if p.kind.known() && p.kind != kindContent {
+		if p == nil {
+			break
+		}
+		if p.kind.hasRecords() {
 			p.flaw = p.vet(&metadataLeft)
 		} else {
 			p.flaw = p.vet(&contentLeft)
 		}
 		s.payloads = append(s.payloads, p)
 	}
+	if damage := c.Damage(); damage != nil && s.in.NoVerify {
+		s.cut = damage
+		s.in.Warn(damage.Error() + "; showing what arrived")
+		return nil
+	}
 	s.trailing = c.Rest()
 	return c.Err()
 }
 
+// readPayloadHeader returns nil if the stone ends before the stored bytes begin.
 func (s *stone) readPayloadHeader(c *wire.Cursor, number int) *payload {
 	b := c.Bytes(payloadHeaderSize, "payload header")
+	if c.Err() != nil {
+		return nil
+	}
 	p := &payload{
 		in:          &s.in,
 		number:      number,
@@ -97,6 +128,9 @@ func (s *stone) readPayloadHeader(c *wire.Cursor, number int) *payload {
 		compression: compression(b[31]),
 	}
 	p.stored = c.Skip(binary.BigEndian.Uint64(b), "payload")
+	if damage := c.Damage(); damage != nil {
+		p.stored, p.cut = c.Rest(), damage
+	}
 	p.init()
 	return p
 }
@@ -110,7 +144,9 @@ func (p *payload) vet(left *int64) error {
 		return nil
 	case p.kind.known() && p.version != payloadVersion:
 		return p.in.Damage(at+28, "unsupported payload version", "%s has version %d", p, p.version)
-	case p.compression == compressionNone && p.plainSize != uint64(p.stored.Len):
+	case p.cut != nil && p.kind != kindContent:
+		return p.cut
+	case p.compression == compressionNone && p.cut == nil && !p.mayHave(p.stored.Len):
 		return p.in.Damage(at+8, "plain size differs from stored size",
 			"%s is not compressed, but has %d and %d", p, p.plainSize, p.stored.Len)
 	case p.plainSize > uint64(*left):
@@ -118,7 +154,7 @@ func (p *payload) vet(left *int64) error {
 			"%s declares %d bytes, %d are allowed", p, p.plainSize, *left)
 	case p.kind == kindMeta && max(p.size(), p.stored.Len) > limit.MetaPayload:
 		return p.in.Damage(at+8, "meta payload over the limit", "%s has more than %d bytes", p, limit.MetaPayload)
-	case p.kind.known() && p.kind != kindContent && p.records > limit.Records:
+	case p.kind.hasRecords() && p.records > limit.Records:
 		return p.in.Damage(at+24, "record count over the limit",
 			"%s declares %d, at most %d", p, p.records, limit.Records)
 	}
@@ -130,7 +166,7 @@ func (s *stone) writeHeader(_ context.Context, w *jsonw.Writer) error {
 	w.Object(func() {
 		s.in.WriteIdentity(w, s.in.Data.Size())
 		w.Key("version").Int(version)
-		w.Key("type").String(fileTypeNames[s.fileType])
+		w.Key("type").String(s.fileType.String())
 		w.Key("payloads").Array(func() {
 			for _, p := range s.payloads {
 				w.Object(func() { p.writeHeader(w) })

@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
-	"io"
 	"slices"
 	"sync/atomic"
 
@@ -50,7 +49,8 @@ func (d digest) compare(other digest) int {
 type indexRecord struct {
 	digest     digest
 	start, end uint64
-	number     uint32
+	number     uint32 // within its payload
+	payload    uint16 // its number
 }
 
 // contentIndex places files in the content.
@@ -63,14 +63,12 @@ type contentIndex struct {
 
 func (s *stone) readIndex(ctx context.Context) (*contentIndex, error) {
 	x := &contentIndex{stone: s}
-	if s.index == nil {
-		return x, nil
-	}
-	err := s.index.eachRecord(ctx, indexRecordSize, func(c *wire.Cursor, _ io.ReaderAt) {
+	err := s.eachJoinedRecord(ctx, s.indexes, indexRecordSize, func(c *wire.Cursor, p *payload) {
+		number := uint32(c.Offset() / indexRecordSize)
 		b := c.Bytes(indexRecordSize, "index record")
 		x.records = append(x.records, indexRecord{
 			start: binary.BigEndian.Uint64(b), end: binary.BigEndian.Uint64(b[8:]),
-			digest: parseDigest(b[16:]), number: uint32(len(x.records)),
+			digest: parseDigest(b[16:]), number: number, payload: uint16(p.number),
 		})
 	})
 	if err != nil {
@@ -78,21 +76,38 @@ func (s *stone) readIndex(ctx context.Context) (*contentIndex, error) {
 	}
 	slices.SortFunc(x.records, func(a, b indexRecord) int { return a.digest.compare(b.digest) })
 	x.matched = make([]atomic.Bool, len(x.records))
-	s.in.Store.Charge(2 * s.index.size())
+	s.in.Store.Charge(2 * indexRecordSize * int64(len(x.records)))
 	return x, nil
+}
+
+func (x *contentIndex) find(d digest) (record int, found bool) {
+	return slices.BinarySearchFunc(x.records, d, func(r indexRecord, d digest) int { return r.digest.compare(d) })
+}
+
+// leftToBase reports whether this is a delta that names a file without carrying
+// it, because the package that it updates has the content already.
+func (x *contentIndex) leftToBase(d detail) bool {
+	s := x.stone
+	if s.fileType != typeDelta || s.cut != nil || s.opaque[kindIndex] != nil || !d.regular || d.digest == emptyDigest {
+		return false
+	}
+	_, found := x.find(d.digest)
+	return !found
 }
 
 // file returns the content of a regular file, or a tree.Broken.
 func (x *contentIndex) file(l *layout, id uint32) index.File {
 	s, d := x.stone, l.details[id]
-	i, found := slices.BinarySearchFunc(x.records, d.digest, func(r indexRecord, d digest) int { return r.digest.compare(d) })
+	i, found := x.find(d.digest)
 	switch {
 	case !found && d.digest == emptyDigest:
 		return tree.Text(nil)
-	case !found && s.index == nil && s.opaque[kindIndex] != nil:
+	case !found && s.cut != nil:
+		return tree.Broken{Err: s.cut}
+	case !found && s.opaque[kindIndex] != nil:
 		return tree.Broken{Err: s.opaque[kindIndex].unknownCompression()}
 	case !found:
-		return tree.Broken{Err: s.layout.damageAt(d.at, "digest missing from the index", d.digest.String())}
+		return tree.Broken{Err: s.payloads[d.payload].damageAt(d.at, "digest missing from the index", d.digest.String())}
 	}
 	if err := x.checkRecord(i); err != nil {
 		return tree.Broken{Err: err}
@@ -105,11 +120,12 @@ func (x *contentIndex) checkRecord(i int) error {
 	var size uint64
 	if p := cmp.Or(s.content, s.opaque[kindContent]); p != nil {
 		size = p.plainSize
+	} else if s.cut != nil {
+		size = r.end
 	}
-	at := int64(r.number) * indexRecordSize
 	switch {
 	case r.start > r.end || r.end > min(size, 1<<63-1):
-		return s.index.damageAt(at, "index range outside the content", fmt.Sprintf("%d to %d of %d bytes", r.start, r.end, size))
+		return x.damageAt(r, "index range outside the content", fmt.Sprintf("%d to %d of %d bytes", r.start, r.end, size))
 	case r.start == r.end && r.digest != emptyDigest && !s.in.NoVerify:
 		return x.mismatch(i, emptyDigest) // Nobody would read it and find out.
 	}
@@ -118,8 +134,11 @@ func (x *contentIndex) checkRecord(i int) error {
 
 func (x *contentIndex) mismatch(i int, computed digest) error {
 	r := x.records[i]
-	return x.stone.index.damageAt(int64(r.number)*indexRecordSize, "file digest mismatch",
-		fmt.Sprintf("stored %s, computed %s", r.digest, computed))
+	return x.damageAt(r, "file digest mismatch", fmt.Sprintf("stored %s, computed %s", r.digest, computed))
+}
+
+func (x *contentIndex) damageAt(r indexRecord, cause, detail string) error {
+	return x.stone.payloads[r.payload].damageAt(int64(r.number)*indexRecordSize, cause, detail)
 }
 
 func (p *payload) unknownCompression() error {

@@ -1,9 +1,10 @@
 package stone
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
-	"io"
+	"fmt"
 	"io/fs"
 	"strings"
 
@@ -26,12 +27,14 @@ type layout struct {
 	records []tree.Record
 	details []detail          // by record ID
 	links   map[uint32]string // by record ID
+	unknown []tree.Unlisted   // records of a type that binfs does not know
 }
 
 type detail struct {
 	digest   digest
 	at       int64 // in the plain payload
 	uid, gid uint32
+	payload  uint16 // its number
 	regular  bool
 }
 
@@ -40,28 +43,34 @@ const recordCost = 80
 
 func (s *stone) readLayout(ctx context.Context) (*layout, error) {
 	l := &layout{links: map[uint32]string{}}
-	err := s.layout.eachRecord(ctx, layoutHeaderSize, func(c *wire.Cursor, _ io.ReaderAt) { l.readRecord(c) })
+	err := s.eachJoinedRecord(ctx, s.layouts, layoutHeaderSize, l.readRecord)
 	if err != nil {
 		return nil, err
 	}
-	s.in.Store.Charge(s.layout.size() + int64(len(l.records))*(recordCost-layoutHeaderSize))
+	for _, p := range s.layouts {
+		s.in.Store.Charge(p.size() + int64(p.records)*(recordCost-layoutHeaderSize))
+	}
+	if len(l.unknown) > 0 {
+		s.in.Warn(fmt.Sprintf("%s: layout records of unknown type are in layout.json only: %d, such as %.100q",
+			s.in.Format, len(l.unknown), l.unknown[0].Path))
+	}
 	return l, nil
 }
 
-func (l *layout) readRecord(c *wire.Cursor) {
-	id, at := uint32(len(l.records)), c.Offset()
+func (l *layout) readRecord(c *wire.Cursor, p *payload) {
+	id, at := uint32(len(l.details)), c.Offset()
 	b := c.Bytes(layoutHeaderSize, "layout record")
-	d := detail{at: at, uid: binary.BigEndian.Uint32(b), gid: binary.BigEndian.Uint32(b[4:])}
+	d := detail{at: at, payload: uint16(p.number), uid: binary.BigEndian.Uint32(b), gid: binary.BigEndian.Uint32(b[4:])}
 	mode := tree.Mode(binary.BigEndian.Uint32(b[8:]))
 	sourceLen, targetLen := int(binary.BigEndian.Uint16(b[16:])), int(binary.BigEndian.Uint16(b[18:]))
-	if t := int(b[20]); t >= 1 && t < len(layoutTypes) {
-		mode |= layoutTypes[t]
-	} else {
-		c.Fail(at+20, "unknown layout type", "%d", t)
+	typeCode := b[20]
+	known := typeCode >= 1 && int(typeCode) < len(layoutTypes)
+	if known {
+		mode |= layoutTypes[typeCode]
 	}
 
 	source := c.Bytes(sourceLen, "layout source")
-	switch d.regular = mode.IsRegular(); {
+	switch d.regular = known && mode.IsRegular(); {
 	case d.regular && len(source) != digestSize:
 		c.Fail(at+16, "file digest of the wrong length", "%d bytes, not %d", len(source), digestSize)
 	case d.regular:
@@ -78,15 +87,22 @@ func (l *layout) readRecord(c *wire.Cursor) {
 	if strings.Count(path, "/") > limit.PathDepth {
 		c.Fail(at, "path over the limit on depth", "%.100q has more than %d segments", path, limit.PathDepth)
 	}
-	l.records = append(l.records, tree.Record{Path: path, Mode: mode, ID: id})
 	l.details = append(l.details, d)
+	if record := (tree.Record{Path: path, Mode: mode, ID: id}); known {
+		l.records = append(l.records, record)
+	} else {
+		l.unknown = append(l.unknown, tree.Unlisted{Record: record, Type: unknownType(typeCode)})
+	}
 }
 
-// installPath turns a target into a path that cannot leave files/usr.
+// installPath turns a target into a path that cannot leave files/. As in moss,
+// a target lies below usr unless it begins with a slash.
 func installPath(target string) string {
 	var path strings.Builder
-	path.Grow(len("usr/") + len(target))
-	path.WriteString("usr")
+	path.Grow(len("/usr/") + len(target))
+	if !strings.HasPrefix(target, "/") {
+		path.WriteString("/usr")
+	}
 	for segment := range strings.SplitSeq(target, "/") {
 		switch segment {
 		case "", ".":
@@ -97,5 +113,5 @@ func installPath(target string) string {
 			path.WriteString(strings.ReplaceAll(segment, "\x00", "%00"))
 		}
 	}
-	return path.String()
+	return cmp.Or(strings.TrimPrefix(path.String(), "/"), tree.Label(""))
 }

@@ -78,8 +78,8 @@ func (s *stone) packagesDir(ctx context.Context) (index.Dir, error) {
 }
 
 func (s *stone) describe(ctx context.Context) (format.Summary, error) {
-	sum := format.Summary{Type: fileTypeNames[s.fileType]}
-	if s.layout != nil {
+	sum := format.Summary{Type: s.fileType.String()}
+	if len(s.layouts) > 0 {
 		sum.Contents = "files"
 	}
 	if s.fileType.listsPackages() {

@@ -29,8 +29,9 @@ var kindNames = map[kind]string{
 	kindMeta: "meta", kindContent: "content", kindLayout: "layout", kindIndex: "index", kindAttributes: "attributes",
 }
 
-func (k kind) known() bool    { return kindNames[k] != "" }
-func (k kind) String() string { return cmp.Or(kindNames[k], "unknown") }
+func (k kind) known() bool      { return kindNames[k] != "" }
+func (k kind) hasRecords() bool { return k.known() && k != kindContent }
+func (k kind) String() string   { return cmp.Or(kindNames[k], "unknown") }
 
 type compression uint8
 
@@ -57,6 +58,7 @@ type payload struct {
 	kind        kind
 	compression compression
 	flaw        error // in the header; the payload cannot be read
+	cut         error // the stone ends within the stored bytes, and is being salvaged
 
 	intact lazy.Check
 	plain  *lazy.Value[*cache.Blob]
@@ -83,13 +85,23 @@ func (p *payload) size() int64 {
 	return p.stored.Len
 }
 
+// mayHave reports whether the header allows the payload to have n plain bytes.
+// moss's writer overstates the size of a payload with a long string. Records
+// must fill their payload exactly, so they need no size to vouch for them.
+func (p *payload) mayHave(n int64) bool {
+	return uint64(n) == p.plainSize || uint64(n) < p.plainSize && p.kind.hasRecords()
+}
+
 func (p *payload) Size(ctx context.Context) (int64, error) {
-	if p.flaw != nil || p.size() == 0 {
-		// Nobody reads an empty file, so this is the only chance to object.
-		_, err := p.Open(ctx)
+	// Nobody reads an empty file, so this is the only chance to object to one.
+	if p.flaw == nil && p.size() > 0 && !p.kind.hasRecords() {
+		return p.size(), nil
+	}
+	plain, err := p.Open(ctx)
+	if err != nil {
 		return 0, err
 	}
-	return p.size(), nil
+	return plain.Size(), nil
 }
 
 // Open returns, along with an error, the part that came before the damage, if
@@ -102,7 +114,7 @@ func (p *payload) Open(ctx context.Context) (*io.SectionReader, error) {
 		if err := p.intact.Wait(ctx); err != nil {
 			return nil, err
 		}
-		return p.stored.Of(p.in.Data), nil
+		return p.stored.Of(p.in.Data), p.cut
 	}
 	blob, err := p.plain.Get(ctx)
 	if blob == nil {
@@ -142,9 +154,11 @@ func (p *payload) decompress() (*cache.Blob, error) {
 	case errors.Is(err, cache.ErrTooLong):
 		err = p.in.Damage(p.stored.Off, "output beyond the declared plain size", "%s declares %d bytes", p, p.plainSize)
 		salvage = false
+	case p.cut != nil && (err == nil || errors.As(err, &bad)):
+		err = p.cut
 	case errors.As(err, &bad):
 		err = p.in.Damage(p.stored.Off, "damaged zstd data", "%s: %v", p, bad)
-	case err == nil && blob.Reader().Size() < p.size():
+	case err == nil && !p.mayHave(blob.Reader().Size()):
 		err = p.in.Damage(p.stored.Off, "output short of the declared plain size",
 			"%s declares %d bytes, and has %d", p, p.plainSize, blob.Reader().Size())
 	}

@@ -6,6 +6,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/binfs/binfs/containers/internal/kit/limit"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
@@ -40,6 +41,20 @@ func (p *payload) eachRecord(ctx context.Context, minSize int64, read func(c *wi
 		return p.damageAt(damage.Offset, damage.Cause, damage.Detail)
 	}
 	return c.Err()
+}
+
+// eachJoinedRecord reads several payloads of one kind as one list of records.
+func (s *stone) eachJoinedRecord(ctx context.Context, payloads []*payload, minSize int64, read func(*wire.Cursor, *payload)) error {
+	var total int64
+	for _, p := range payloads {
+		if total += int64(p.records); total > limit.Records && p.flaw == nil {
+			return s.in.Damage(p.stored.Off, "record count over the limit", "%d up to %s, at most %d", total, p, limit.Records)
+		}
+		if err := p.eachRecord(ctx, minSize, func(c *wire.Cursor, _ io.ReaderAt) { read(c, p) }); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // damageAt returns an error at an offset in the plain bytes. If those are

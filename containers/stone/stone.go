@@ -5,6 +5,7 @@ package stone
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
@@ -21,10 +22,12 @@ type stone struct {
 	fileType fileType
 	payloads []*payload
 	trailing wire.Span
+	// cut is set if the stone ends early, and the user has asked to salvage it.
+	cut error
 
 	// The payloads that the tree shows decoded. Any may be missing.
-	metas                              []*payload
-	layout, index, content, attributes *payload
+	metas, layouts, indexes []*payload
+	content, attributes     *payload
 	// opaque has, for each kind, a payload of unknown compression.
 	opaque map[kind]*payload
 
@@ -38,6 +41,9 @@ func open(in format.Input) (*format.Tree, error) {
 	if err := s.readHeaders(); err != nil {
 		return nil, err
 	}
+	if fileTypeNames[s.fileType] == "" {
+		in.Warn(fmt.Sprintf("%s: unknown file type %d at offset %d; it is read as a package", in.Format, s.fileType, typeOffset))
+	}
 	s.entries = lazy.New(s.readLayout)
 	s.ranges = lazy.New(s.readIndex)
 	s.files = lazy.New(s.indexFiles)
@@ -48,22 +54,17 @@ func open(in format.Input) (*format.Tree, error) {
 			t.Bytes += p.size()
 		}
 	}
-	if s.layout != nil {
-		t.Files += int64(s.layout.records)
+	for _, p := range s.layouts {
+		t.Files += int64(p.records)
 	}
 	return t, nil
 }
 
 // assignRoles picks the payloads to decode, and returns those left over.
 func (s *stone) assignRoles() (unused []*payload) {
-	for _, p := range s.payloads {
-		if s.layout == nil && p.kind == kindLayout && p.decodable() {
-			s.layout = p
-		}
-	}
+	hasLayout := slices.ContainsFunc(s.payloads, func(p *payload) bool { return p.kind == kindLayout && p.decodable() })
 	for _, p := range s.payloads {
 		switch {
-		case p == s.layout:
 		case !p.decodable():
 			s.opaque[p.kind] = p
 			unused = append(unused, p)
@@ -71,9 +72,11 @@ func (s *stone) assignRoles() (unused []*payload) {
 			s.metas = append(s.metas, p)
 		case p.kind == kindAttributes && s.attributes == nil:
 			s.attributes = p
-		case p.kind == kindIndex && s.layout != nil && s.index == nil:
-			s.index = p
-		case p.kind == kindContent && s.layout != nil && s.content == nil:
+		case p.kind == kindLayout:
+			s.layouts = append(s.layouts, p)
+		case p.kind == kindIndex && hasLayout:
+			s.indexes = append(s.indexes, p)
+		case p.kind == kindContent && hasLayout && s.content == nil:
 			s.content = p
 		default:
 			unused = append(unused, p)
@@ -93,7 +96,7 @@ func (s *stone) root(unused []*payload) index.Dir {
 	if s.attributes != nil {
 		root = append(root, tree.File("attributes.json", tree.JSON(store, s.attributes.writeAttributes)))
 	}
-	if s.layout != nil {
+	if len(s.layouts) > 0 {
 		root = append(root,
 			tree.File("layout.json", tree.JSON(store, s.writeLayout)),
 			tree.Dir("files", tree.Lazy(s.filesDir)))

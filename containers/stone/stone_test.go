@@ -54,7 +54,7 @@ func TestDigestEndingInZero(t *testing.T) {
 
 func TestHostilePaths(t *testing.T) {
 	tree := tt.Of(t, pack(
-		file("../../etc/passwd", "1"), file("//a/./b/", "2"), file("nul\x00in", "3"), file("", "4"),
+		file("../../etc/passwd", "1"), file(".//a/./b/", "2"), file("nul\x00in", "3"), file("", "4"),
 		forge.File{Path: "link", Mode: forge.Symlink, Data: []byte("/etc")}, file("link/shadow", "5"),
 	), containers.Options{})
 	tt.Equal(t, tree.Below("files"), tt.Tree{

@@ -18,19 +18,27 @@ const (
 func bounds(in []byte) (least, most int64) {
 	var h zstd.Header
 	for len(in) > 0 && h.Decode(in) == nil {
-		length, lo, hi := measureFrame(in, &h)
+		length, lo, hi, whole := measureFrame(in, &h)
 		if h.HasFCS && h.FrameContentSize <= uint64(hi) {
 			lo, hi = int64(h.FrameContentSize), int64(h.FrameContentSize)
 		}
+		if h.HasFCS && !whole {
+			// The decoder starts on a frame only if all that it declares would fit.
+			hi = max(hi, int64(min(h.FrameContentSize, 1<<60)))
+		}
 		least, most = least+lo, most+hi
-		in = in[min(length, int64(len(in))):]
+		if !whole {
+			break
+		}
+		in = in[length:]
 	}
 	return least, most
 }
 
-func measureFrame(in []byte, h *zstd.Header) (length, least, most int64) {
+func measureFrame(in []byte, h *zstd.Header) (length, least, most int64, whole bool) {
 	length = int64(h.HeaderSize) + int64(h.SkippableSize)
-	for last := h.Skippable; !last && length+blockHeaderSize <= int64(len(in)); {
+	last := h.Skippable
+	for !last && length+blockHeaderSize <= int64(len(in)) {
 		bits := int64(in[length]) | int64(in[length+1])<<8 | int64(in[length+2])<<16
 		stored := bits >> 3
 		lo, hi := min(stored, maxBlock), min(stored, maxBlock)
@@ -46,5 +54,5 @@ func measureFrame(in []byte, h *zstd.Header) (length, least, most int64) {
 	if h.HasCheckSum {
 		length += checksumSize
 	}
-	return length, least, most
+	return length, least, most, last && length <= int64(len(in))
 }

@@ -58,6 +58,9 @@ func NewPaths(records []Record, content func(Record, *index.Entry)) *Paths {
 // Root returns the top directory.
 func (p *Paths) Root() index.Dir { return p.dir(run{hi: int32(len(p.records))}) }
 
+// Records returns the records, sorted by path. The caller must not change them.
+func (p *Paths) Records() []Record { return p.records }
+
 func fitPath(path string) string {
 	if len(path) <= maxName {
 		return path
