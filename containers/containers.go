@@ -28,6 +28,9 @@ type Options struct {
 	Raw bool
 	// Recursive shows a stored file that is itself a container as a directory.
 	Recursive bool
+	// Decode adds a decoded.json beside each epee data.json, with Monero's hashes,
+	// addresses and times spelled out.
+	Decode bool
 	// NoVerify skips checksums, to salvage what a damaged container still has.
 	NoVerify bool
 	// Audit is for finding all damage. A container of any size opens from its

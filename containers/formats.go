@@ -9,7 +9,9 @@ import (
 	"github.com/binfs/binfs/containers/ccff"
 	"github.com/binfs/binfs/containers/epee"
 	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/limit"
 	"github.com/binfs/binfs/containers/internal/source/nearmiss"
+	"github.com/binfs/binfs/containers/internal/source/unwrap"
 	"github.com/binfs/binfs/containers/levin"
 	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/containers/spudpack"
@@ -35,6 +37,24 @@ func byMagic(head []byte) *format.Format {
 		}
 	}
 	return nil
+}
+
+// byContent returns the format of a stream that was recorded from the middle,
+// or nil. An archive that merely holds such a stream is not one.
+func byContent(s *unwrap.Stream) (*format.Format, error) {
+	if nearmiss.HasSignature(s.Head) {
+		return nil, nil
+	}
+	for _, f := range formats {
+		if f.BeginsWithin == nil {
+			continue
+		}
+		start, err := s.Look(limit.LateStart + len(f.Magic) - 1)
+		if err != nil || f.BeginsWithin(start) {
+			return f, err
+		}
+	}
+	return nil, nil
 }
 
 func formatNames() string {

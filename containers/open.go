@@ -3,6 +3,7 @@ package containers
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/binfs/binfs/containers/internal/cache"
@@ -40,7 +41,7 @@ func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source)
 	}
 	t, err := f.Open(format.Input{
 		Format: f.Name, Data: data, Store: store,
-		Raw: o.opts.Raw, NoVerify: o.opts.NoVerify, Audit: o.opts.Audit, Warn: warn,
+		Raw: o.opts.Raw, Decode: o.opts.Decode, NoVerify: o.opts.NoVerify, Audit: o.opts.Audit, Warn: warn,
 	})
 	if err != nil {
 		return nil, err
@@ -73,7 +74,7 @@ func identify(ctx context.Context, store *cache.Store, src source.Source, warn f
 		if f := byMagic(head); f != nil || err != nil {
 			return f, src.Data, err
 		}
-		src.Stream = src.Data
+		src.Stream = wire.Span{Len: src.Data.Size()}.Of(src.Data)
 	}
 	s, err := unwrap.Open(ctx, src.Stream, store, warn, func(head []byte) bool { return byMagic(head) != nil })
 	if err != nil {
@@ -81,7 +82,17 @@ func identify(ctx context.Context, store *cache.Store, src source.Source, warn f
 	}
 	f := byMagic(s.Head)
 	if f == nil {
+		if f, err = byContent(s); err != nil {
+			return nil, nil, err
+		}
+	}
+	switch {
+	case f == nil:
 		return nil, nil, refusal(src.Name, s.Head, s.Layers)
+	case s.Mangled():
+		return nil, nil, fmt.Errorf("%s: %w", f.Name, unwrap.ErrMangled)
+	case src.Data != nil && len(s.Layers) == 0:
+		return f, src.Data, nil
 	}
 	keep := store.Spool
 	if rusk.IsWallet(s.Head) {

@@ -116,6 +116,9 @@ func TestNearMisses(t *testing.T) {
 		"odd hex":        {Data: fmt.Appendf(nil, "%xa", rusk), Want: "hex text: odd number of digits at offset 39"},
 		"bad hex":        {Data: fmt.Appendf(nil, "%x...", rusk), Want: "hex text: '.' is not a hex digit at offset 38"},
 		"onion":          {Data: onion, Want: "wrapped in more than the limit of 8 layers"},
+		"PowerShell":     {Data: tt.Sample(t, "faults/powershell.rsk"), Want: "rusk: the file was saved as Unicode text, as PowerShell's > does"},
+		"with a mark":    {Data: append([]byte("\ufeff"), forge.Epee()...), Want: "epee: the file was saved as Unicode text"},
+		"wide reply":     {Data: wide("\ufeffHTTP/2 200\r\n\r\nCCFF\x01\x00\x01\x00", false), Want: "ccff: the file was saved as Unicode text"},
 		"part of magic":  {Data: []byte("SPU"), Want: "spudpack: truncated magic at offset 3"},
 	}
 	for data, what := range map[string]string{

@@ -49,6 +49,7 @@ func open(in format.Input) (*format.Tree, error) {
 type Document struct {
 	in     format.Input
 	body   wire.Span // from the root section on
+	padded bool      // zeros may follow it
 	survey *lazy.Value[*survey]
 	large  lazy.Memo[int64, index.Entry] // by offset
 }
@@ -68,6 +69,18 @@ func NewDocument(in format.Input, span wire.Span) (*Document, error) {
 	return d, c.Err()
 }
 
+// NewBody is like [NewDocument] for the body of a message, in which zeros may
+// follow the document. It returns nil if the body is not meant to be epee.
+func NewBody(in format.Input, span wire.Span) (*Document, error) {
+	head, err := wire.Head(span.Of(in.Data), int64(len(magic)))
+	if err != nil || string(head) != magic {
+		return nil, err
+	}
+	d, err := NewDocument(in, span)
+	d.padded = true
+	return d, err
+}
+
 // Check checks the structure of the whole document.
 func (d *Document) Check(ctx context.Context) error {
 	s, err := d.survey.Get(ctx)
@@ -77,11 +90,16 @@ func (d *Document) Check(ctx context.Context) error {
 	return s.damage
 }
 
-// Dir returns a directory of data.json, root and perhaps trailing.bin.
+// Dir returns a directory of data.json and root, and perhaps decoded.json and
+// trailing.bin.
 func (d *Document) Dir() index.Dir {
 	root := d.directory(value{kind: kindObject, at: d.body.Off})
 	root.Name = "root"
-	return tree.Fixed{tree.File("data.json", tree.JSON(d.in.Store, d.writeJSON)), root}.Then(
+	dir := tree.Fixed{tree.File("data.json", d.jsonFile(nil))}
+	if d.in.Decode {
+		dir = append(dir, tree.File("decoded.json", d.jsonFile(moneroFields)))
+	}
+	return append(dir, root).Then(
 		tree.Deferred(func(ctx context.Context) (index.Dir, error) {
 			s, err := d.survey.Get(ctx)
 			if err != nil {

@@ -3,42 +3,98 @@ package epee
 import (
 	"context"
 	"math"
+	"strconv"
 
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/index"
 )
 
-// writeJSON streams data.json. The check comes first, and bounds the recursion.
-func (d *Document) writeJSON(ctx context.Context, w *jsonw.Writer) error {
-	if err := d.Check(ctx); err != nil {
-		return err
-	}
-	c := d.cursorAt(d.body.Off)
-	d.writeValue(w, c, readValue(c, kindObject))
-	return c.Err()
+// jsonFile returns the document as JSON, with the given fields spelled out.
+func (d *Document) jsonFile(fields map[string]field) index.File {
+	return tree.JSON(d.in.Store, func(ctx context.Context, w *jsonw.Writer) error {
+		// The survey comes first, and bounds the recursion.
+		s, err := d.survey.Get(ctx)
+		if err != nil {
+			return err
+		}
+		if s.damage != nil {
+			return s.damage
+		}
+		r := renderer{doc: d, w: w, c: d.cursorAt(d.body.Off), fields: fields, repeats: s.repeats}
+		r.value(readValue(r.c, kindObject), field{})
+		return r.c.Err()
+	})
 }
 
-func (d *Document) writeValue(w *jsonw.Writer, c *wire.Cursor, v value) {
-	switch {
+// A renderer streams a document as JSON.
+type renderer struct {
+	doc     *Document
+	w       *jsonw.Writer
+	c       *wire.Cursor
+	fields  map[string]field
+	repeats bool
+}
+
+func (r *renderer) going() bool { return r.c.Err() == nil && r.w.Err() == nil }
+
+// value writes v, in the way of f if it fits that.
+func (r *renderer) value(v value, f field) {
+	switch w, c := r.w, r.c; {
 	case v.kind == kindObject:
-		w.Object(func() {
-			for n := readCount(c, v); n > 0 && c.Err() == nil && w.Err() == nil; n-- {
-				w.Key(string(readKey(c)))
-				d.writeValue(w, c, readValue(c, kind(c.Byte("type"))))
-			}
-		})
+		w.Object(func() { r.members(v) })
 	case v.kind.isArray():
+		if !f.inArrays {
+			f = field{}
+		}
 		w.Array(func() {
-			for n := readCount(c, v); n > 0 && c.Err() == nil && w.Err() == nil; n-- {
-				d.writeValue(w, c, readValue(c, v.kind.element()))
+			for n := readCount(c, v); n > 0 && r.going(); n-- {
+				r.value(readValue(c, v.kind.element()), f)
 			}
 		})
+	case v.kind == kindString && f.bytes != nil:
+		if s := c.Skip(varint(c, "string length"), "string"); !f.bytes(r, s) {
+			r.within(s, func(c *wire.Cursor) { w.Take(c, r.doc.in.Data, uint64(s.Len), "string") })
+		}
 	case v.kind == kindString:
-		w.Take(c, d.in.Data, varint(c, "string length"), "string")
+		w.Take(c, r.doc.in.Data, varint(c, "string length"), "string")
 	case v.kind == kindDouble:
 		w.Float(math.Float64frombits(c.LittleEndian(8, "number")))
 	default:
 		var buf [24]byte
-		w.Literal(string(appendScalar(buf[:0], c, v.kind)))
+		text := string(r.doc.appendScalar(buf[:0], c, v.kind))
+		if f.number == nil || !f.number(w, v.kind, text) {
+			w.Literal(text)
+		}
 	}
+}
+
+// members numbers a repeated key as root/ does, since most readers of JSON
+// would keep only one of its values.
+func (r *renderer) members(v value) {
+	var seen map[string]int
+	if r.repeats {
+		seen = map[string]int{}
+	}
+	for n := readCount(r.c, v); n > 0 && r.going(); n-- {
+		key := string(r.doc.readKey(r.c))
+		name := key
+		if r.repeats {
+			for seen[name] > 0 {
+				seen[key]++
+				name = key + "~" + strconv.Itoa(seen[key])
+			}
+			seen[name] = 1
+		}
+		r.w.Key(name)
+		r.value(readValue(r.c, kind(r.c.Byte("type"))), r.fields[key])
+	}
+}
+
+// within reads a span that the main cursor has stepped over.
+func (r *renderer) within(s wire.Span, read func(*wire.Cursor)) {
+	c := r.doc.in.Cursor(s)
+	read(c)
+	r.c.Abort(c.Err())
 }

@@ -19,6 +19,7 @@ var keySeed = maphash.MakeSeed()
 func markKey(key []byte, at int64) keyMark { return keyMark{maphash.Bytes(keySeed, key), at} }
 
 // refuseRepeats fails at the first key of a section that repeats an earlier one.
+// With NoVerify it only notes that there is one.
 func (s *scanner) refuseRepeats(keys []keyMark) {
 	slices.SortFunc(keys, func(a, b keyMark) int {
 		if a.hash != b.hash {
@@ -34,14 +35,18 @@ func (s *scanner) refuseRepeats(keys []keyMark) {
 			}
 		}
 	}
-	if first >= 0 {
+	switch {
+	case first < 0:
+	case s.doc.in.NoVerify:
+		s.repeats = true
+	default:
 		s.c.Fail(first, "repeated key", "%q", s.keyAt(first))
 	}
 }
 
 func (s *scanner) keyAt(offset int64) string {
 	c := s.doc.cursorAt(offset)
-	key := string(readKey(c))
+	key := string(s.doc.readKey(c))
 	s.c.Abort(c.Err())
 	return key
 }

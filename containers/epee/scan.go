@@ -1,6 +1,7 @@
 package epee
 
 import (
+	"bytes"
 	"context"
 
 	"github.com/binfs/binfs/containers/internal/kit/limit"
@@ -19,6 +20,7 @@ type survey struct {
 	damage   error
 	damageAt int64 // what begins here or later is not to be trusted
 	trailing tree.Fixed
+	repeats  bool // some section has a key twice
 }
 
 const shortcutWork = 64
@@ -27,16 +29,33 @@ func (d *Document) takeSurvey(context.Context) (*survey, error) {
 	s := &survey{ends: map[int64]int64{}, damageAt: d.body.End()}
 	sc := scanner{doc: d, c: d.cursorAt(d.body.Off), ends: s.ends, surveying: true}
 	sc.skip(value{kind: kindObject, at: d.body.Off}, 0)
+	s.repeats = sc.repeats
 	switch damage := sc.c.Damage(); {
 	case damage != nil:
 		s.damage, s.damageAt = damage, damage.Offset
 	case sc.c.Err() != nil:
 		return nil, sc.c.Err()
 	default:
-		s.trailing = d.in.Trailing(sc.c.Rest())
+		padding, err := d.isPadding(sc.c.Rest())
+		if err != nil {
+			return nil, err
+		}
+		if !padding {
+			s.trailing = d.in.Trailing(sc.c.Rest())
+		}
 	}
 	d.in.Store.Charge(32 * int64(len(s.ends)))
 	return s, nil
+}
+
+func (d *Document) isPadding(rest wire.Span) (zeros bool, err error) {
+	if zeros = d.padded; zeros {
+		err = wire.Chunks(d.in.Data, rest, func(p []byte) bool {
+			zeros = len(bytes.TrimLeft(p, "\x00")) == 0
+			return zeros
+		})
+	}
+	return zeros, err
 }
 
 // A scanner steps over values. When surveying it checks them and fills ends;
@@ -46,6 +65,7 @@ type scanner struct {
 	c         *wire.Cursor
 	ends      map[int64]int64
 	surveying bool
+	repeats   bool
 	keys      []keyMark // of all open sections
 }
 
@@ -58,10 +78,10 @@ func (s *scanner) skip(v value, depth int) (work int) {
 	case v.kind == kindString:
 		c.Skip(varint(c, "string length"), "string")
 	case v.kind == kindBool:
-		readBool(c)
+		s.doc.readBool(c)
 	case v.kind == kindBool|arrayFlag && s.surveying:
 		for n := readCount(c, v); n > 0 && c.Err() == nil; n-- {
-			readBool(c)
+			s.doc.readBool(c)
 		}
 	case v.kind.isArray():
 		c.Skip(uint64(readCount(c, v)*v.kind.width()), "array")
@@ -88,7 +108,7 @@ func (s *scanner) skipMembers(v value, depth int) (work int) {
 		k := v.kind.element()
 		if v.kind == kindObject {
 			at := c.Offset()
-			if key := readKey(c); s.surveying {
+			if key := s.doc.readKey(c); s.surveying {
 				s.keys = append(s.keys, markKey(key, at))
 			}
 			k = kind(c.Byte("type"))

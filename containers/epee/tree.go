@@ -34,7 +34,7 @@ func (d *Document) entry(v value) (index.Entry, error) {
 	case v.kind == kindString:
 		e = d.in.Stored("", c.Skip(varint(c, "string length"), "string"))
 	case v.kind != kindObject && !v.kind.isArray():
-		e = tree.File("", tree.Text(append(appendScalar(nil, c, v.kind), '\n')))
+		e = tree.File("", tree.Text(append(d.appendScalar(nil, c, v.kind), '\n')))
 	default:
 		if n := readCount(c, v); n < manyMembers {
 			e = d.collection(c, v, n)
@@ -65,14 +65,14 @@ func (d *Document) collection(c *wire.Cursor, v value, n int) index.Entry {
 	case v.kind.isDir():
 		return d.directory(v)
 	case n <= shortArray:
-		return tree.File("", tree.Text(appendLines(nil, c, v.kind.element(), n)))
+		return tree.File("", tree.Text(d.appendLines(nil, c, v.kind.element(), n)))
 	}
 	return tree.File("", tree.Generated(d.in.Store, func(_ context.Context, w io.Writer) error {
 		const batch = 2048
 		c := d.cursorAt(v.at)
 		var buf []byte
 		for left := readCount(c, v); left > 0 && c.Err() == nil; left -= batch {
-			buf = appendLines(buf[:0], c, v.kind.element(), min(left, batch))
+			buf = d.appendLines(buf[:0], c, v.kind.element(), min(left, batch))
 			_, err := w.Write(buf)
 			c.Abort(err)
 		}
@@ -80,9 +80,9 @@ func (d *Document) collection(c *wire.Cursor, v value, n int) index.Entry {
 	}))
 }
 
-func appendLines(buf []byte, c *wire.Cursor, k kind, n int) []byte {
+func (d *Document) appendLines(buf []byte, c *wire.Cursor, k kind, n int) []byte {
 	for range n {
-		buf = append(appendScalar(buf, c, k), '\n')
+		buf = append(d.appendScalar(buf, c, k), '\n')
 	}
 	return buf
 }
@@ -104,14 +104,14 @@ func (d *Document) list(ctx context.Context, v value) (index.Dir, error) {
 		return nil, s.damage
 	}
 	c := d.cursorAt(v.at)
-	sc := scanner{c: c, ends: s.ends}
+	sc := scanner{doc: d, c: c, ends: s.ends}
 	n := readCount(c, v)
 	members := make([]value, 0, n)
 	var labels []string
 	for len(members) < n && c.Offset() < s.damageAt {
 		k, label := v.kind.element(), ""
 		if v.kind == kindObject {
-			label = tree.Label(string(readKey(c)))
+			label = tree.Label(string(d.readKey(c)))
 			k = kind(c.Byte("type"))
 		}
 		member := readValue(c, k)

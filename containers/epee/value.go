@@ -106,27 +106,28 @@ func readCount(c *wire.Cursor, v value) int {
 	return c.Count(v.at, n, int64(max(1, v.kind.width())), "array length")
 }
 
-// readKey reads a key, which is valid until the cursor's next call.
-func readKey(c *wire.Cursor) []byte {
+// readKey reads a key, which is valid until the cursor's next call. Monero
+// refuses an empty key and a bool above 1. Zano reads them, as NoVerify does.
+func (d *Document) readKey(c *wire.Cursor) []byte {
 	length := int(c.Byte("key"))
-	if length == 0 {
+	if length == 0 && !d.in.NoVerify {
 		c.Fail(c.Offset()-1, "empty key", "")
 	}
 	return c.Bytes(length, "key")
 }
 
-func readBool(c *wire.Cursor) bool {
+func (d *Document) readBool(c *wire.Cursor) bool {
 	b := c.Byte("bool")
-	if b > 1 {
+	if b > 1 && !d.in.NoVerify {
 		c.Fail(c.Offset()-1, "bool above 1", "%d", b)
 	}
-	return b == 1
+	return b != 0
 }
 
 // appendScalar reads a number or a bool, and appends its text.
-func appendScalar(buf []byte, c *wire.Cursor, k kind) []byte {
+func (d *Document) appendScalar(buf []byte, c *wire.Cursor, k kind) []byte {
 	if k == kindBool {
-		return strconv.AppendBool(buf, readBool(c))
+		return strconv.AppendBool(buf, d.readBool(c))
 	}
 	switch n := c.LittleEndian(k.width(), "number"); {
 	case k == kindDouble:

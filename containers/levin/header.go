@@ -7,10 +7,9 @@ import (
 
 // A message is a header and a body. Integers are little-endian.
 const (
-	magic           = "\x01\x21\x01\x01\x01\x01\x01\x01"
-	headerSize      = 33
-	versionOffset   = 29
-	protocolVersion = 1
+	magic         = "\x01\x21\x01\x01\x01\x01\x01\x01"
+	headerSize    = 33
+	versionOffset = 29
 )
 
 const (
@@ -42,17 +41,16 @@ func parseHeader(b []byte) header {
 	}
 }
 
-// introduces reports whether this is the header of a message that fits in the
-// given number of bytes after it.
-func (h header) introduces(room int64) bool {
-	return h.signed && h.version == protocolVersion && h.length <= uint64(room)
+// A message that is neither a request nor a response may be a dummy, sent as
+// noise, or a fragment of a longer one. With no flags at all and a command of
+// its own it is whole, as CryptoNote's other forks send it.
+func (h header) isDummy() bool { return h.flags&0xf == flagFirst|flagLast }
+
+func (h header) isFragment() bool {
+	return h.flags&(flagRequest|flagResponse) == 0 && !h.isDummy() && (h.command == 0 || h.flags&(flagFirst|flagLast) != 0)
 }
 
-// A message that is neither a request nor a response is a dummy, sent as noise,
-// or else a fragment of a longer one.
-func (h header) isDummy() bool    { return h.flags&0xf == flagFirst|flagLast }
-func (h header) isFragment() bool { return h.flags&(flagRequest|flagResponse) == 0 && !h.isDummy() }
-
+// commandNames are Monero's. From 2008 up, other forks mean other things.
 var commandNames = map[uint32]string{
 	1001: "handshake",
 	1002: "timed-sync",

@@ -41,3 +41,21 @@ func (j *joined) ReadAt(p []byte, off int64) (n int, err error) {
 	}
 	return n, nil
 }
+
+// message returns the message with whose header the joined bytes begin, or nil.
+// Its body ends early if they do. What follows a whole body is padding.
+func (j *joined) message() (*message, error) {
+	if j.size < headerSize {
+		return nil, nil
+	}
+	var b [headerSize]byte
+	if err := wire.ReadFull(j, b[:], 0); err != nil {
+		return nil, err
+	}
+	h := parseHeader(b[:])
+	if !h.signed {
+		return nil, nil
+	}
+	body := wire.Span{Off: headerSize, Len: int64(min(h.length, uint64(j.size-headerSize)))}
+	return &message{header: h, offset: j.parts[0].Off - headerSize, body: body, joined: j}, nil
+}

@@ -3,7 +3,9 @@
 package levin
 
 import (
+	"bytes"
 	"context"
+	"fmt"
 	"strings"
 
 	"github.com/binfs/binfs/containers/internal/kit/format"
@@ -15,17 +17,17 @@ import (
 
 // Format is a stream of Levin messages.
 var Format = format.Format{
-	Name:  "levin",
-	Magic: magic,
-	Plausible: func(head []byte, _ int64) bool {
-		return len(head) >= headerSize && parseHeader(head).version == protocolVersion
-	},
-	Open: open,
+	Name:         "levin",
+	Magic:        magic,
+	Plausible:    func(head []byte, _ int64) bool { return len(head) >= headerSize },
+	BeginsWithin: func(start []byte) bool { return bytes.Contains(start, []byte(magic)) },
+	Open:         open,
 }
 
 type capture struct {
 	in     format.Input
 	stream *lazy.Value[*stream]
+	edges  *lazy.Value[index.Dir]
 	large  lazy.Memo[int, index.Dir]
 }
 
@@ -33,34 +35,40 @@ type capture struct {
 const largeBody = 64 << 10
 
 func open(in format.Input) (*format.Tree, error) {
-	c := in.Cursor(in.Whole())
-	if h := parseHeader(c.Bytes(headerSize, "message header")); h.version != protocolVersion {
-		c.Fail(versionOffset, "unsupported protocol version", "%d; binfs reads %d", h.version, protocolVersion)
+	if in.Data.Size() < headerSize {
+		c := in.Cursor(in.Whole())
+		c.Bytes(headerSize, "message header")
+		return nil, c.Err()
 	}
-	if err := c.Err(); err != nil {
-		return nil, err
-	}
-
 	cp := &capture{in: in, stream: lazy.New(func(context.Context) (*stream, error) { return split(in) })}
+	cp.edges = lazy.New(cp.listEdges)
 	root := tree.Fixed{
 		tree.File("header.json", tree.JSON(in.Store, cp.writeHeader)),
 		tree.Dir("messages", tree.Lazy(cp.messagesDir)),
 	}
-	return &format.Tree{Root: root.Then(tree.Deferred(cp.trailing)), Check: cp.check, Describe: cp.describe}, nil
+	return &format.Tree{Root: root.Then(tree.Deferred(cp.edges.Get)), Check: cp.check, Describe: cp.describe}, nil
 }
 
-// check passes a damaged body unless it is an audit: the tree shows its bytes.
+// check passes a damaged body or a cut message unless it is an audit, since the
+// tree shows their bytes.
 func (cp *capture) check(ctx context.Context) error {
 	s, err := cp.stream.Get(ctx)
+	if err == nil {
+		_, err = cp.edges.Get(ctx)
+	}
 	if err != nil || !cp.in.Audit {
 		return err
 	}
-	for _, m := range s.messages {
-		if _, err := m.document(ctx, cp.in); err != nil {
+	for number := range s.starts {
+		m, err := s.message(cp.in, number)
+		if err == nil {
+			_, err = m.document(ctx, cp.in)
+		}
+		if err != nil {
 			return err
 		}
 	}
-	return nil
+	return s.cut
 }
 
 func (cp *capture) writeHeader(ctx context.Context, w *jsonw.Writer) error {
@@ -70,7 +78,7 @@ func (cp *capture) writeHeader(ctx context.Context, w *jsonw.Writer) error {
 	}
 	w.Object(func() {
 		cp.in.WriteIdentity(w, cp.in.Data.Size())
-		w.Key("message_count").Int(int64(len(s.messages)))
+		w.Key("message_count").Int(int64(len(s.starts)))
 	})
 	return nil
 }
@@ -81,13 +89,16 @@ func (cp *capture) messagesDir(ctx context.Context) (index.Dir, error) {
 		return nil, err
 	}
 	return &tree.Table{
-		Len: len(s.messages),
+		Len: len(s.starts),
 		Find: func(name string) int {
 			number, _, _ := strings.Cut(name, "-")
 			return tree.Number(number)
 		},
 		Entry: func(slot int) (index.Entry, error) {
-			m := &s.messages[slot]
+			m, err := s.message(cp.in, slot)
+			if err != nil {
+				return index.Entry{}, err
+			}
 			create := func() index.Dir { return m.dir(cp.in) }
 			if m.body.Len >= largeBody {
 				return tree.Dir(m.dirName(slot), cp.large.Get(slot, create)), nil
@@ -97,12 +108,22 @@ func (cp *capture) messagesDir(ctx context.Context) (index.Dir, error) {
 	}, nil
 }
 
-func (cp *capture) trailing(ctx context.Context) (index.Dir, error) {
+// listEdges shows what comes before the first whole message and after the last.
+func (cp *capture) listEdges(ctx context.Context) (index.Dir, error) {
 	s, err := cp.stream.Get(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return s.trailing, nil
+	var edges tree.Fixed
+	if s.leading.Len > 0 {
+		cp.in.Warn(fmt.Sprintf("%s: the stream starts late; the %d bytes before its first header are shown as leading.bin",
+			cp.in.Format, s.leading.Len))
+		edges = append(edges, cp.in.Stored("leading.bin", s.leading))
+	}
+	if s.partial != nil {
+		edges = append(edges, tree.Dir("partial", s.partial.partialDir(cp.in)))
+	}
+	return append(edges, cp.in.Trailing(s.trailing)...), nil
 }
 
 func (cp *capture) describe(ctx context.Context) (format.Summary, error) {
@@ -110,5 +131,5 @@ func (cp *capture) describe(ctx context.Context) (format.Summary, error) {
 	if err != nil {
 		return format.Summary{}, err
 	}
-	return format.Summary{Messages: len(s.messages), Contents: "messages"}, nil
+	return format.Summary{Messages: len(s.starts), Contents: "messages"}, nil
 }

@@ -1,6 +1,8 @@
 package levin_test
 
 import (
+	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -41,7 +43,7 @@ func TestKindsOfMessage(t *testing.T) {
 	tt.Equal(t, tree["messages/1-4242/body.bin"], "plain")
 	tt.Equal(t, tree["messages/3-new-transactions/root/k"], strings.Repeat("x", 100))
 	tt.Equal(t, tt.Compact(t, tree["messages/3-new-transactions/header.json"]),
-		`{"command":2002,"name":"new-transactions","flags":1,"expect_response":false,"return_code":0,"length":115,"fragments":4}`)
+		`{"command":2002,"name":"new-transactions","flags":1,"expect_response":false,"return_code":0,"length":115,"fragments":4,"offset":111,"protocol_version":1}`)
 	tt.Equal(t, tree["messages/4-ping/body.bin"], string(broken))
 	tt.Equal(t, tree["trailing.bin"], string(message(1001, "cut")[:40]))
 	tt.Contains(t, tree["header.json"], `"message_count": 5`)
@@ -54,8 +56,7 @@ func TestAuditObjectsToABrokenBody(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	tt.Refuses(t, map[string]tt.Refusal{
-		"short":   {Data: dummy[:32], Want: "levin: truncated message header at offset 0"},
-		"version": {Data: tt.Patch(dummy, 29, 2), Want: "levin: unsupported protocol version at offset 29"},
+		"short": {Data: dummy[:32], Want: "levin: truncated message header at offset 0"},
 	})
 }
 
@@ -86,6 +87,56 @@ func TestCutAnywhere(t *testing.T) {
 		tt.Equal(t, messageNames(tree), want)
 		tt.Equal(t, tree["trailing.bin"], string(stream[whole:cut]))
 	})
+}
+
+func TestStreamsAsTheyAreRecorded(t *testing.T) {
+	for name, want := range map[string]string{
+		"no-flags": "messages/0-", "version-0": "messages/0-", "padded": "messages/0-", "starts-late": "leading.bin", "ends-early": "partial/root/",
+	} {
+		tree := tt.Of(t, tt.Sample(t, "faults/"+name+".levin"), containers.Options{})
+		paths := strings.Join(slices.Sorted(maps.Keys(tree)), "\n")
+		tt.Contains(t, paths, want)
+		tt.Contains(t, paths, "/data.json")
+		if strings.Contains(paths, "fragment") || strings.Contains(paths, "/trailing.bin") {
+			t.Errorf("%s:\n%s", name, paths)
+		}
+	}
+}
+
+func TestLateStartIsLookedForInTheFirstMiB(t *testing.T) {
+	junk := strings.Repeat("\xee", 1<<20)
+	tree := tt.Of(t, append([]byte(junk[1:]), message(1003, "x")...), containers.Options{})
+	tt.Equal(t, tree["leading.bin"], junk[1:])
+	tt.Contains(t, tree["messages/0-ping/header.json"], `"offset": 1048575`)
+	tt.Refuses(t, map[string]tt.Refusal{"later": {Data: append([]byte(junk+junk), message(1003, "x")...), Want: "unknown format"}})
+}
+
+func TestCutMessage(t *testing.T) {
+	peer := func(id uint64) forge.Value { return forge.Object(forge.Member{Key: "id", Value: forge.Integer(8, id)}) }
+	whole := forge.Levin(1001, forge.Response, forge.Epee(
+		forge.Member{Key: "a", Value: forge.String("text")},
+		forge.Member{Key: "peers", Value: forge.Array(12, peer(1), peer(2))},
+		forge.Member{Key: "n", Value: forge.Array(8, forge.Integer(8, 3), forge.Integer(8, 4))}))
+	var shown []string
+	for cut := 33; cut < len(whole); cut++ {
+		data := slices.Concat(dummy, whole[:cut])
+		tree := tt.Of(t, data, containers.Options{Audit: true})
+		tt.Contains(t, tree["."], fmt.Sprintf("message 1-handshake lacks %d of the %d bytes", len(whole)-cut, len(whole)-33))
+		tt.Contains(t, tree["partial/header.json"], fmt.Sprint(`"received": `, cut-33))
+		if text, ok := tree["partial/data.json"]; ok {
+			shown = append(shown, tt.Compact(t, text))
+		}
+	}
+	tt.Equal(t, slices.Compact(shown), []string{
+		`{}`, `{"a":"text"}`, `{"a":"text","peers":[{"id":1}]}`, `{"a":"text","peers":[{"id":1},{"id":2}]}`,
+		`{"a":"text","peers":[{"id":1},{"id":2}],"n":[3]}`,
+	})
+
+	fragments := slices.Concat(forge.Fragments(whole, 30)...)
+	tree := tt.Of(t, fragments[:63*2], containers.Options{Audit: true})
+	tt.Equal(t, tree["partial/root/a"], "text")
+	tt.Contains(t, tree["."], "message 0-handshake lacks")
+	tt.Contains(t, tt.Of(t, slices.Concat(dummy, whole[:3]), containers.Options{Audit: true})["."], "message 1 lacks 30 of the 33 bytes of its header")
 }
 
 func FuzzLevin(f *testing.F) {

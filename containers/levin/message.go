@@ -15,17 +15,25 @@ import (
 
 type message struct {
 	header
-	body     wire.Span // in joined, if there is that, and else in the capture
-	joined   *joined
-	absorbed bool // a fragment that a joined message has replaced
+	offset int64     // in the stream, of its header or that of its first fragment
+	body   wire.Span // as far as it arrived: in joined, if there is that, and else in the stream
+	joined *joined
 }
 
-// end returns the offset in the capture just past the message.
-func (m *message) end() int64 {
-	if m.joined != nil {
-		return m.joined.parts[len(m.joined.parts)-1].End()
+// message reads the header of the whole message with the given number.
+func (s *stream) message(in format.Input, number int) (*message, error) {
+	at := s.starts[number]
+	if j := s.joined[at]; j != nil {
+		m, err := j.message()
+		if m == nil && err == nil {
+			err = in.Damage(at, "header changed while in use", "")
+		}
+		return m, err
 	}
-	return m.body.End()
+	var b [headerSize]byte
+	err := wire.ReadFull(in.Data, b[:], at)
+	h := parseHeader(b[:])
+	return &message{header: h, offset: at, body: wire.Span{Off: at + headerSize, Len: int64(h.length)}}, err
 }
 
 // input returns the bytes that the body is a span of.
@@ -41,13 +49,11 @@ func (m *message) dirName(number int) string { return strconv.Itoa(number) + "-"
 
 // document returns the checked body, or nil if it is not meant to be epee.
 func (m *message) document(ctx context.Context, in format.Input) (*epee.Document, error) {
-	in = m.input(in)
-	head, err := wire.Head(m.body.Of(in.Data), int64(len(epee.Format.Magic)))
-	if err != nil || string(head) != epee.Format.Magic || m.isDummy() || m.isFragment() {
-		return nil, err
+	if m.isDummy() || m.isFragment() {
+		return nil, nil
 	}
-	doc, err := epee.NewDocument(in, m.body)
-	if err != nil {
+	doc, err := epee.NewBody(m.input(in), m.body)
+	if doc == nil || err != nil {
 		return nil, err
 	}
 	return doc, doc.Check(ctx)
@@ -68,14 +74,31 @@ func (m *message) dir(in format.Input) index.Dir {
 		}))
 }
 
+// partialDir shows the whole values of a message that is cut short.
+func (m *message) partialDir(in format.Input) index.Dir {
+	header := tree.Object(func(w *jsonw.Writer) {
+		m.writeHeader(w)
+		w.Key("received").Int(m.body.Len)
+	})
+	return tree.Fixed{tree.File("header.json", header)}.Then(tree.Lazy(func(context.Context) (index.Dir, error) {
+		doc, err := epee.NewPartial(m.input(in), m.body)
+		if doc == nil || err != nil {
+			return tree.Fixed{}, err
+		}
+		return doc.Dir(), nil
+	}))
+}
+
 func (m *message) writeHeader(w *jsonw.Writer) {
 	w.Key("command").Int(int64(m.command))
 	w.Key("name").String(m.name())
 	w.Key("flags").Int(int64(m.flags))
 	w.Key("expect_response").Bool(m.expectResponse)
 	w.Key("return_code").Int(int64(m.returnCode))
-	w.Key("length").Int(m.body.Len)
+	w.Key("length").Uint(m.length)
 	if m.joined != nil {
 		w.Key("fragments").Int(int64(len(m.joined.parts)))
 	}
+	w.Key("offset").Int(m.offset)
+	w.Key("protocol_version").Int(int64(m.version))
 }

@@ -26,6 +26,7 @@ func (o *opener) addFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.BoolVar(&o.Raw, "raw", false, "also show undecoded parts: stone payloads and each dependency's .spp")
 	flags.BoolVar(&o.Recursive, "recursive", false, "show stored files that are containers as directories")
+	flags.BoolVar(&o.Decode, "decode", false, "add decoded.json, with Monero's hashes and addresses spelled out")
 	if !o.Audit {
 		flags.BoolVar(&o.NoVerify, "no-verify", false, "skip checksums, to salvage a damaged file")
 	}

@@ -25,6 +25,9 @@ type Format struct {
 	// Plausible decides for a file that was merely come across, in a folder or
 	// another container. head begins with Magic and has up to HeadSize bytes.
 	Plausible func(head []byte, size int64) bool
+	// BeginsWithin, if not nil, finds a stream that was recorded from the middle.
+	// It is given the first limit.LateStart bytes of a source that has no magic.
+	BeginsWithin func(start []byte) bool
 	// Open reads the container's headers, and no more.
 	Open func(Input) (*Tree, error)
 }
@@ -34,7 +37,10 @@ type Input struct {
 	Format string
 	Data   *io.SectionReader
 	Store  *cache.Store
+	// Gaps are the parts of Data that a capture lost, in order. Reading one fails.
+	Gaps []wire.Span
 
+	Decode   bool // add decoded.json beside each data.json
 	Raw      bool // also show undecoded parts
 	NoVerify bool // skip checksums
 	Audit    bool // Tree.Check should leave nothing out, whatever the cost

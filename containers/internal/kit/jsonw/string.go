@@ -33,11 +33,22 @@ func (w *Writer) Take(c *wire.Cursor, r io.ReaderAt, n uint64, what string) {
 	}
 }
 
+// Hex writes a span of r as lower-case hex, without "0x".
+func (w *Writer) Hex(r io.ReaderAt, s wire.Span) {
+	w.openString(true)
+	w.streamRest(r, s, false)
+}
+
 func (w *Writer) stream(r io.ReaderAt, s wire.Span) {
 	var c classifier
 	w.eachChunk(r, s, c.add)
 	text := c.isText()
 	w.openString(text)
+	w.streamRest(r, s, text)
+}
+
+// streamRest writes the inside of a string, and its closing quote.
+func (w *Writer) streamRest(r io.ReaderAt, s wire.Span, text bool) {
 	if counter, ok := w.w.(*Counter); ok && !text {
 		counter.N += 2 * s.Len // known without reading
 	} else {

@@ -19,6 +19,9 @@ const (
 	// Wrappers counts the layers of compression and encoding around a source.
 	Wrappers = 8
 
+	// LateStart is how far into a stream its first header is looked for.
+	LateStart = 1 << 20
+
 	// PathDepth counts the segments of a stored path.
 	PathDepth = 1024
 	// PathLength is in bytes, and applies to dependency names too.

@@ -45,10 +45,8 @@ func Identify(name string, head []byte) string {
 	if len(head) == 0 {
 		return "an empty file"
 	}
-	for _, s := range signatures {
-		if bytes.HasPrefix(head[min(s.offset, len(head)):], []byte(s.magic)) {
-			return s.what
-		}
+	if what := bySignature(head); what != "" {
+		return what
 	}
 	if !isText(head) {
 		return fmt.Sprintf("wrong magic at offset 0, % x", head[:min(4, len(head))])
@@ -62,6 +60,18 @@ func Identify(name string, head []byte) string {
 		return spudSource
 	}
 	return "plain text, with no known magic at offset 0"
+}
+
+// HasSignature reports whether head begins a well-known kind of file.
+func HasSignature(head []byte) bool { return bySignature(head) != "" }
+
+func bySignature(head []byte) string {
+	for _, s := range signatures {
+		if bytes.HasPrefix(head[min(s.offset, len(head)):], []byte(s.magic)) {
+			return s.what
+		}
+	}
+	return ""
 }
 
 func isText(head []byte) bool {

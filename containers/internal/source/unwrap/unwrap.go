@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/containers/internal/cache"
@@ -27,8 +28,8 @@ type layer struct {
 var layers = []layer{
 	{"gzip", isGzip, openGzip},
 	{"zstd", isZstd, openZstd},
-	{"HTTP reply", isHTTP, openHTTP},
-	{"Unicode text", isMarkedText, openMarkedText},
+	{httpReply, isHTTP, openHTTP},
+	{unicodeText, isMarkedText, openMarkedText},
 	{"hex text", isHex, openHex},
 }
 
@@ -72,6 +73,31 @@ func Open(ctx context.Context, r io.Reader, store *cache.Store, warn func(string
 		r = out
 	}
 }
+
+// Look returns the next n bytes, or all that are left, without using them up.
+func (s *Stream) Look(n int) ([]byte, error) {
+	s.Reader = bufio.NewReaderSize(s.Reader, n)
+	ahead, err := s.Peek(n)
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return ahead, err
+}
+
+const unicodeText = "Unicode text"
+
+// ErrMangled explains a binary file that a shell has taken for text.
+var ErrMangled = errors.New("the file was saved as Unicode text, as PowerShell's > does, which changed its bytes for good; " +
+	"save it again with curl -o FILE, with > in cmd.exe or PowerShell 7.4, or as hex")
+
+// Mangled reports whether the stream's bytes came straight out of Unicode text.
+// Hex or base64 survives being saved that way, and a binary file does not.
+func (s *Stream) Mangled() bool {
+	last := slices.Index(s.Layers, unicodeText)
+	return last >= 0 && !slices.ContainsFunc(s.Layers[last+1:], func(name string) bool { return name != httpReply })
+}
+
+const httpReply = "HTTP reply"
 
 func findLayer(head []byte) *layer {
 	for i := range layers {
