@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"path"
+	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/containers/ccff"
@@ -37,6 +39,16 @@ func byMagic(head []byte) *format.Format {
 		}
 	}
 	return nil
+}
+
+// suspect reports whether a file has a format's magic or usual name.
+func suspect(name string, head []byte) bool {
+	return byMagic(head) != nil || slices.ContainsFunc(formats, func(f *format.Format) bool {
+		return slices.ContainsFunc(f.Names, func(pattern string) bool {
+			matched, _ := path.Match(pattern, name) // The patterns are valid.
+			return matched
+		})
+	})
 }
 
 // byContent returns the format of a stream that was recorded from the middle,

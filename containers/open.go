@@ -21,8 +21,9 @@ import (
 
 // An opener opens containers with one set of options.
 type opener struct {
-	opts  *Options
-	level nest.Level
+	opts     *Options
+	level    nest.Level
+	warnings *warnings
 }
 
 // Recognizes implements [collection.Opener].
@@ -31,10 +32,16 @@ func (o opener) Recognizes(head []byte, size int64) bool {
 	return f != nil && f.Plausible(head, size)
 }
 
+// Checksummed implements [collection.Opener].
+func (o opener) Checksummed(head []byte) bool {
+	f := byMagic(head)
+	return f != nil && f.Checksummed && !o.opts.NoVerify
+}
+
 // Open is the one way in which a container is opened, whether the user named
 // it, or it was found in a folder or in another container.
 func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source) (*collection.Opened, error) {
-	warn := o.opts.warner(src.Name)
+	warn := o.warnings.about(src.Name)
 	f, data, err := identify(ctx, store, src, warn)
 	if err != nil {
 		return nil, err
@@ -56,7 +63,7 @@ func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source)
 	if o.opts.Recursive {
 		inside = nest.New(nest.Outer{
 			Name: src.Name, Root: t.Root, Size: data.Size(), Level: o.level, Store: store, Warn: warn,
-			Opener: func(level nest.Level) collection.Opener { return opener{o.opts, level} },
+			Opener: func(level nest.Level) collection.Opener { return opener{o.opts, level, o.warnings} },
 		})
 	}
 	top := collection.AsDirectory(src.File)
@@ -100,15 +107,6 @@ func identify(ctx context.Context, store *cache.Store, src source.Source, warn f
 	}
 	data, err := keep(s)
 	return f, data, err
-}
-
-// warner returns the function that warns about the named source.
-func (o *Options) warner(name string) func(message string) {
-	return func(message string) {
-		if o.Warn != nil {
-			o.Warn(name + ": " + message)
-		}
-	}
 }
 
 // audited is a top directory whose listing ends with the outcome of a check.

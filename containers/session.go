@@ -12,6 +12,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/collection/folder"
 	"github.com/binfs/binfs/containers/internal/collection/pool"
 	"github.com/binfs/binfs/containers/internal/source/local"
+	"github.com/binfs/binfs/index"
 )
 
 const defaultCacheSize = 1 << 30
@@ -28,7 +29,10 @@ type session struct {
 func newSession(name string, opts Options) *session {
 	opts.CacheSize = cmp.Or(opts.CacheSize, defaultCacheSize)
 	c := cache.New(opts.CacheDir)
-	return &session{opener: opener{opts: &opts}, name: name, cache: c, store: c.NewStore()}
+	o := opener{opts: &opts, warnings: &warnings{warn: opts.Warn, told: map[uint64]bool{}}}
+	s := &session{opener: o, name: name, cache: c, store: c.NewStore()}
+	s.store.Own(c)
+	return s
 }
 
 func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened, error) {
@@ -38,16 +42,40 @@ func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened,
 		return nil, err
 	}
 	if file.Mode.IsDir() {
-		return (&folder.Folder{Name: s.name, Root: f, Pool: s.newPool(), Opener: s.opener}).Open()
+		return s.openFolder(f)
 	}
-	src, err := local.Open(f, file)
+	src, err := local.Open(s.store, f, file, s.Checksummed)
 	if err != nil {
 		return nil, err
 	}
 	if src.Stream != nil {
 		defer f.Close()
 	}
-	return s.Open(ctx, s.store, src)
+	c, err := s.Open(ctx, s.store, src)
+	if err == nil && src.Stream == nil {
+		c.Top.Dir = restater{c.Top.Dir, f}
+	}
+	return c, err
+}
+
+// A restater is the top directory of a container that is an open file.
+type restater struct {
+	index.Dir
+	file *os.File
+}
+
+func (r restater) Restat() (index.Entry, error) {
+	file, err := local.Describe(r.file)
+	return collection.AsDirectory(file), err
+}
+
+func (s *session) openFolder(root *os.File) (*collection.Opened, error) {
+	f := &folder.Folder{Name: s.name, Root: root, Containers: s.newPool(), Plain: pool.NewPlain(), Opener: s.opener}
+	s.store.Own(f.Plain)
+	if s.opts.Audit {
+		f.Suspect = suspect
+	}
+	return f.Open()
 }
 
 func (s *session) newPool() *pool.Pool {

@@ -80,12 +80,18 @@ type XattrFunc func(ctx context.Context, want string) ([]Xattr, error)
 
 // An Origin holds the facts of a file or directory of the host.
 type Origin struct {
-	// ID changes whenever the path comes to mean other content.
+	// ID tells versions apart: a path that gets other content gets another ID.
 	ID       string
 	ModTime  time.Time
 	UID, GID uint32
 	// ACL reports that an access control list may deny what the mode grants.
 	ACL bool
+	// ChangeTime differs between two versions even if their ModTime is equal. It
+	// is zero if unknown.
+	ChangeTime time.Time
+	// Remote reports that reading may use the network, so that nothing should be
+	// read merely in case it is wanted.
+	Remote bool
 }
 
 // Size returns the size that stat reports: the length of a file or of a

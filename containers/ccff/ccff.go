@@ -15,7 +15,7 @@ import (
 )
 
 // Format is the Calypso Container File Format.
-var Format = format.Format{Name: "ccff", Magic: "CCFF", Plausible: plausible, Open: open}
+var Format = format.Format{Name: "ccff", Magic: "CCFF", Names: []string{"*.ccff"}, Plausible: plausible, Open: open}
 
 // plausible has little to go on, as every value of the file header is legal.
 // But text has no NUL, and a first section header without one has an offset

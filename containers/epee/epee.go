@@ -23,6 +23,7 @@ const (
 var Format = format.Format{
 	Name:      "epee",
 	Magic:     magic,
+	Names:     []string{"*.epee"},
 	Plausible: func(head []byte, _ int64) bool { return len(head) > len(magic) && head[len(magic)] == version },
 	Open:      open,
 }

@@ -14,6 +14,7 @@ import (
 var Format = format.Format{
 	Name:      "rusk",
 	Magic:     magic,
+	Names:     []string{"*.rsk"},
 	Plausible: func(head []byte, _ int64) bool { return len(head) >= headerSize },
 	Open:      open,
 }

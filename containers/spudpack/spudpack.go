@@ -17,7 +17,9 @@ import (
 )
 
 // Format is the spudpack format.
-var Format = format.Format{Name: "spudpack", Magic: magic, Plausible: plausible, Open: open}
+var Format = format.Format{
+	Name: "spudpack", Magic: magic, Names: []string{"*.spp"}, Checksummed: true, Plausible: plausible, Open: open,
+}
 
 func plausible(head []byte, _ int64) bool {
 	return len(head) >= 6 && head[4] >= 1 && head[4] <= latestVersion && head[5] == 0

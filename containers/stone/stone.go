@@ -15,7 +15,10 @@ import (
 )
 
 // Format is version 1 of the stone format.
-var Format = format.Format{Name: "stone", Magic: magic, Plausible: plausible, Open: open}
+var Format = format.Format{
+	Name: "stone", Magic: magic, Names: []string{"*.stone", "stone.index", "*.stone.index", "manifest.*.bin"},
+	Checksummed: true, Plausible: plausible, Open: open,
+}
 
 type stone struct {
 	in       format.Input

@@ -10,8 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"sync/atomic"
-
-	"golang.org/x/sys/unix"
 )
 
 const (
@@ -21,7 +19,7 @@ const (
 
 // A Cache is the directory and the budget that the stores of one source share.
 type Cache struct {
-	dir     string
+	dirs    []heldDir    // in order of preference
 	heap    atomic.Int64 // blobs in memory
 	indexes atomic.Int64 // see Store.Charge
 	disk    atomic.Int64
@@ -29,8 +27,29 @@ type Cache struct {
 
 // New returns a Cache that keeps its files in dir. With an empty dir it tries
 // the user's cache directory and then /var/tmp; /tmp is often memory. Nothing
-// is touched until a file is needed.
-func New(dir string) *Cache { return &Cache{dir: dir} }
+// is written until a file is needed.
+func New(dir string) *Cache {
+	if dir != "" {
+		return &Cache{dirs: []heldDir{holdDir(dir, false)}}
+	}
+	c := new(Cache)
+	if dir, err := os.UserCacheDir(); err == nil {
+		c.dirs = append(c.dirs, holdDir(dir, true))
+	}
+	c.dirs = append(c.dirs, holdDir(sharedDir, false))
+	return c
+}
+
+// sharedDir is the last resort, which all users have in common.
+const sharedDir = "/var/tmp"
+
+// Close lets go of the directory.
+func (c *Cache) Close() error {
+	for _, d := range c.dirs {
+		_ = d.base.Close() // Nothing was written.
+	}
+	return nil
+}
 
 // Usage returns how many bytes all stores hold in memory and on disk.
 func (c *Cache) Usage() (memory, disk int64) {
@@ -50,34 +69,13 @@ func (c *Cache) takeHeap(n int64) bool {
 	return true
 }
 
-func (c *Cache) createFile() (*os.File, error) {
-	if c.dir != "" {
-		return createUnnamed(c.dir)
-	}
-	if dir, err := os.UserCacheDir(); err == nil {
-		_ = os.Mkdir(dir, 0o700) // If this matters, the next step fails too.
-		if f, err := createUnnamed(dir); err == nil {
-			return f, nil
+func (c *Cache) createFile() (f *os.File, err error) {
+	for _, d := range c.dirs {
+		if f, err = d.createUnnamed(); err == nil {
+			break
 		}
 	}
-	return createUnnamed("/var/tmp")
-}
-
-func createUnnamed(dir string) (*os.File, error) {
-	fd, err := unix.Open(dir, unix.O_TMPFILE|unix.O_EXCL|unix.O_RDWR|unix.O_CLOEXEC, 0o600)
-	if err == nil {
-		return os.NewFile(uintptr(fd), filepath.Join(dir, "(unnamed)")), nil
-	}
-	// Not every file system has O_TMPFILE.
-	f, err := os.CreateTemp(dir, ".binfs-")
-	if err != nil {
-		return nil, failure(dir, err)
-	}
-	if err := os.Remove(f.Name()); err != nil {
-		_ = f.Close()
-		return nil, failure(dir, err)
-	}
-	return f, nil
+	return f, err
 }
 
 // failure words an error of the cache. It hides the cause from errors.Is,

@@ -49,6 +49,16 @@ func (s *Store) Own(c io.Closer) {
 	s.owned = append(s.owned, c)
 }
 
+// Defer makes the store call f when it is closed.
+func (s *Store) Defer(f func()) { s.Own(closerFunc(f)) }
+
+type closerFunc func()
+
+func (f closerFunc) Close() error {
+	f()
+	return nil
+}
+
 // Close frees everything. Work that is still filling a blob fails.
 func (s *Store) Close() error {
 	s.mu.Lock()

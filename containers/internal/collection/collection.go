@@ -19,6 +19,9 @@ type Opener interface {
 	// Recognizes reports whether a file of the given size is a container, from
 	// its first [format.HeadSize] bytes.
 	Recognizes(head []byte, size int64) bool
+	// Checksummed reports whether a file with those first bytes will have its
+	// bytes checked by its format.
+	Checksummed(head []byte) bool
 	// Open opens a container. All that the container holds belongs to store.
 	Open(ctx context.Context, store *cache.Store, src source.Source) (*Opened, error)
 }

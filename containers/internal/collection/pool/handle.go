@@ -10,12 +10,31 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Entry returns an entry like shape, whose content comes from what open
-// returns. Sources with equal keys share one opening. size is that of a
-// regular file.
-func (p *Pool) Entry(key string, shape index.Entry, size int64, open OpenFunc) index.Entry {
-	h := &handle{source: &source{pool: p, key: key, open: open}, size: size}
-	return h.stand(shape)
+// Entry returns an entry like shape, whose content comes from src. size is that
+// of a regular file.
+func (p *Pool) Entry(src Source, shape index.Entry, size int64) index.Entry {
+	h := &handle{source: &source{src, p}, size: size}
+	if shape = h.stand(shape); shape.Dir != nil {
+		shape.Dir = top{h}
+	}
+	return shape
+}
+
+// top is the handle of a container's top directory.
+type top struct{ *handle }
+
+func (t top) Lend(ctx context.Context) (index.Dir, func(), error) {
+	pool := t.source.pool
+	s, err := pool.acquire(ctx, t.source)
+	if err != nil {
+		return nil, nil, err
+	}
+	e, err := s.top.Get(ctx)
+	if err != nil {
+		pool.release(s)
+		return nil, nil, err
+	}
+	return e.Dir, func() { pool.release(s) }, nil
 }
 
 // A handle stands in for an entry of a source. It knows the way there, and
@@ -114,6 +133,13 @@ func (h *handle) At(ctx context.Context, slot int) (index.Entry, error) {
 
 func (h *handle) Lookup(ctx context.Context, name string) (index.Entry, error) {
 	return h.child(ctx, func(dir index.Dir) (index.Entry, error) { return dir.Lookup(ctx, name) })
+}
+
+func (h *handle) Hold() (release func(), err error) {
+	if h.source.Hold == nil {
+		return func() {}, nil
+	}
+	return h.source.Hold()
 }
 
 func (h *handle) xattrs(ctx context.Context, want string) ([]index.Xattr, error) {

@@ -1,4 +1,4 @@
-// Package pool keeps a bounded number of a folder's files open. It hands out
+// Package pool keeps a bounded number of a collection's files open. It hands out
 // entries that hold nothing of the file behind them, so that an idle one can be
 // closed with all its indexes and cached bytes, and reopened when next used.
 package pool
@@ -15,9 +15,10 @@ import (
 )
 
 const (
-	// maxOpen files take at most two descriptors each.
-	maxOpen   = 96
-	maxMemory = 48 << 20
+	// maxContainers take at most two descriptors each.
+	maxContainers = 96
+	maxPlain      = 16
+	maxMemory     = 48 << 20
 	// minOpen files stay open whatever they hold. Otherwise comparing two large
 	// packages would decompress each again for every file.
 	minOpen = 4
@@ -26,9 +27,10 @@ const (
 // An OpenFunc opens a file. All that it holds must belong to store.
 type OpenFunc func(ctx context.Context, store *cache.Store) (index.Entry, error)
 
-// A Pool is the open files of one folder.
+// A Pool is the open files of one collection.
 type Pool struct {
 	cache   *cache.Cache
+	maxOpen int
 	maxDisk int64
 
 	mu     sync.Mutex
@@ -36,17 +38,30 @@ type Pool struct {
 	recent list.List // of *session, most recently used first
 }
 
-// New returns a pool that closes idle files when c has more than maxDisk bytes
-// on disk.
+// New returns a pool of containers, which closes idle ones when c has more than
+// maxDisk bytes on disk.
 func New(c *cache.Cache, maxDisk int64) *Pool {
-	return &Pool{cache: c, maxDisk: maxDisk, open: map[string]*session{}}
+	return &Pool{cache: c, maxOpen: maxContainers, maxDisk: maxDisk, open: map[string]*session{}}
 }
 
-// A source is a file that can be opened.
+// NewPlain returns a pool of files that need no cache. They are kept apart from
+// containers so that they never push one out, which is costly to open again.
+func NewPlain() *Pool {
+	return &Pool{cache: new(cache.Cache), maxOpen: maxPlain, open: map[string]*session{}}
+}
+
+// A Source is a file that a pool can open.
+type Source struct {
+	// Key is equal for sources that may share one opening.
+	Key  string
+	Open OpenFunc
+	// Hold, if not nil, implements [index.Holder] for all the source's entries.
+	Hold func() (release func(), err error)
+}
+
 type source struct {
+	Source
 	pool *Pool
-	key  string
-	open OpenFunc
 }
 
 // A session is one opening of a source.
@@ -65,16 +80,16 @@ type session struct {
 func (p *Pool) acquire(ctx context.Context, src *source) (*session, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	s := p.open[src.key]
+	s := p.open[src.Key]
 	if s == nil {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		store := p.cache.NewStore()
-		s = &session{key: src.key, store: store}
-		s.top = lazy.New(func(ctx context.Context) (index.Entry, error) { return src.open(ctx, store) })
+		s = &session{key: src.Key, store: store}
+		s.top = lazy.New(func(ctx context.Context) (index.Entry, error) { return src.Open(ctx, store) })
 		s.place = p.recent.PushFront(s)
-		p.open[src.key] = s
+		p.open[src.Key] = s
 	}
 	p.recent.MoveToFront(s.place)
 	s.users++
@@ -96,7 +111,7 @@ func (p *Pool) release(s *session) {
 
 func (p *Pool) overBudget() bool {
 	memory, disk := p.cache.Usage()
-	return len(p.open) > maxOpen || memory > maxMemory || disk > p.maxDisk
+	return len(p.open) > p.maxOpen || memory > maxMemory || disk > p.maxDisk
 }
 
 func (p *Pool) close(s *session) {

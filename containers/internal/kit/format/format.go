@@ -22,6 +22,11 @@ type Format struct {
 	// Magic begins every file of the format. It alone decides for a source
 	// that the user named, so that a damaged header gets a precise error.
 	Magic string
+	// Names are patterns, as for path.Match, of what such files are usually called.
+	// They never decide a format; they tell verify which files ought to open.
+	Names []string
+	// Checksummed is set if checksums cover the stored bytes.
+	Checksummed bool
 	// Plausible decides for a file that was merely come across, in a folder or
 	// another container. head begins with Magic and has up to HeadSize bytes.
 	Plausible func(head []byte, size int64) bool

@@ -2,21 +2,29 @@ package local
 
 import (
 	"io"
+	"io/fs"
 	"os"
 
+	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/source"
 	"github.com/binfs/binfs/index"
 )
 
-// Open returns the source that f is. file is what [Describe] says of it.
-func Open(f *os.File, file index.Entry) (source.Source, error) {
+// Open returns the source that f is, and hands f over to store. file is what
+// [Describe] says of it, and checksummed is as for [Guard].
+func Open(store *cache.Store, f *os.File, file index.Entry, checksummed func(head []byte) bool) (source.Source, error) {
 	src := source.Source{Name: f.Name(), File: file}
+	inPlace := file.Mode.IsRegular() || file.Mode.Type() == fs.ModeDevice
 	// A redirected standard input may have been read in part.
-	if at, err := f.Seek(0, io.SeekCurrent); err != nil || at != 0 || !file.Mode.IsRegular() {
+	if at, err := f.Seek(0, io.SeekCurrent); err != nil || at != 0 || !inPlace {
 		src.Stream = f
 		return src, nil
 	}
-	guarded, err := Guard(f)
+	guarded, err := Guard(f, checksummed)
+	if err != nil {
+		return src, err
+	}
+	store.Own(guarded)
 	src.Data = guarded.Reader()
-	return src, err
+	return src, nil
 }

@@ -12,24 +12,49 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
+// Control calls use with f's descriptor, which stays open meanwhile.
+func Control(f *os.File, use func(fd int) error) error {
+	conn, err := f.SyscallConn()
+	if err != nil {
+		return err
+	}
+	if conn.Control(func(fd uintptr) { err = use(int(fd)) }) != nil {
+		return os.ErrClosed
+	}
+	return err
+}
+
 // Describe returns the mode and origin of an open file of any type.
-func Describe(f *os.File) (index.Entry, error) {
+func Describe(f *os.File) (e index.Entry, err error) {
+	err = Control(f, func(fd int) error {
+		e, err = DescribeFD(fd)
+		return err
+	})
+	return e, err
+}
+
+// DescribeFD is [Describe] for a descriptor.
+func DescribeFD(fd int) (index.Entry, error) {
 	var st unix.Stat_t
-	if err := unix.Fstat(int(f.Fd()), &st); err != nil {
+	if err := unix.Fstat(fd, &st); err != nil {
 		return index.Entry{}, err
 	}
 	e := EntryOf(&st)
-	e.Origin.ACL = HasACL(int(f.Fd()))
+	e.Origin.ACL = HasACL(fd)
 	return e, nil
 }
 
 // EntryOf returns the mode and origin that st describes.
 func EntryOf(st *unix.Stat_t) index.Entry {
-	origin := &index.Origin{ID: Identity(st), ModTime: time.Unix(st.Mtim.Unix()), UID: st.Uid, GID: st.Gid}
-	return index.Entry{Mode: FileMode(st.Mode), Origin: origin}
+	return index.Entry{Mode: FileMode(st.Mode), Origin: &index.Origin{
+		ID: Identity(st), ModTime: time.Unix(st.Mtim.Unix()), ChangeTime: time.Unix(st.Ctim.Unix()), UID: st.Uid, GID: st.Gid,
+	}}
 }
 
-// Identity lets a directory stay itself while its entries come and go.
+func isBlockDevice(st *unix.Stat_t) bool { return st.Mode&unix.S_IFMT == unix.S_IFBLK }
+
+// Identity is the [index.Origin] ID of a file. A directory keeps its own while
+// its entries come and go.
 func Identity(st *unix.Stat_t) string {
 	if st.Mode&unix.S_IFMT == unix.S_IFDIR {
 		return fmt.Sprintf("%x:%x", st.Dev, st.Ino)

@@ -1,0 +1,102 @@
+package local
+
+import (
+	"errors"
+	"io"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/zeebo/xxh3"
+)
+
+// Reads are widened to whole chunks, so small chunks suit a parser's small
+// reads, and large ones take less memory: 512 KiB for each GiB that is read.
+const (
+	smallChunk = 4 << 10
+	largeChunk = 16 << 10
+
+	pageHashes = 4096
+)
+
+// hashes remembers each chunk of a file as it was first read.
+type hashes struct {
+	size, chunk int64
+
+	mu    sync.Mutex
+	pages map[int64][]uint64 // 0 marks a chunk that has not been read
+}
+
+// seed is random, so no file can be made to collide on purpose.
+var seed = rand.Uint64()
+
+var chunkBuffers = sync.Pool{New: func() any { return new([largeChunk]byte) }}
+
+func newHashes(size, chunk int64) *hashes {
+	return &hashes{size: size, chunk: chunk, pages: map[int64][]uint64{}}
+}
+
+// readAt is [io.ReaderAt] for r, but fails if a chunk is not as it first was.
+func (h *hashes) readAt(r io.ReaderAt, p []byte, off int64) (n int, err error) {
+	if rest := max(h.size-off, 0); int64(len(p)) > rest {
+		p, err = p[:rest], io.EOF
+	}
+	for n < len(p) {
+		done, err := h.readSome(r, p[n:], off+int64(n))
+		if err != nil {
+			return 0, err
+		}
+		n += done
+	}
+	return n, err
+}
+
+// readSome reads whole chunks straight into p, or else part of one chunk.
+func (h *hashes) readSome(r io.ReaderAt, p []byte, off int64) (int, error) {
+	into, whole := off%h.chunk, int64(len(p))
+	if off+whole < h.size {
+		whole -= whole % h.chunk
+	}
+	if into == 0 && whole > 0 {
+		return int(whole), h.readChunks(r, p[:whole], off)
+	}
+	buf := chunkBuffers.Get().(*[largeChunk]byte)
+	defer chunkBuffers.Put(buf)
+	chunk := buf[:min(h.chunk, h.size-(off-into))]
+	if err := h.readChunks(r, chunk, off-into); err != nil {
+		return 0, err
+	}
+	return copy(p, chunk[into:]), nil
+}
+
+func (h *hashes) readChunks(r io.ReaderAt, p []byte, off int64) error {
+	if err := wire.ReadFull(r, p, off); errors.Is(err, io.ErrUnexpectedEOF) {
+		return ErrChanged
+	} else if err != nil {
+		return err
+	}
+	number := off / h.chunk
+	for chunk := range slices.Chunk(p, int(h.chunk)) {
+		if !h.matches(number, xxh3.HashSeed(chunk, seed)|1) {
+			return ErrChanged
+		}
+		number++
+	}
+	return nil
+}
+
+func (h *hashes) matches(number int64, hash uint64) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	page := h.pages[number/pageHashes]
+	if page == nil {
+		page = make([]uint64, min(pageHashes, h.size/h.chunk+1))
+		h.pages[number/pageHashes] = page
+	}
+	known := &page[number%pageHashes]
+	if *known == 0 {
+		*known = hash
+	}
+	return *known == hash
+}

@@ -1,0 +1,27 @@
+package index
+
+import "context"
+
+// A [Dir] or a [File] may also implement the interfaces here.
+
+// A Holder comes from a file of the host that could be deleted or replaced.
+type Holder interface {
+	// Hold keeps that file within reach until release is called. If it is gone
+	// already, the error is [syscall.ESTALE].
+	Hold() (release func(), err error)
+}
+
+// A Restater is a top directory that stands for an open file of the host.
+type Restater interface {
+	// Restat returns the directory's Mode and Origin, with the owner and the
+	// permissions that the file has now.
+	Restat() (Entry, error)
+}
+
+// A Lender is the top directory of a container in a folder or a repository,
+// which is closed whenever it is idle and room is short.
+type Lender interface {
+	// Lend opens the container, and keeps it open until release is called. The
+	// tree that it returns is quicker to use, but not after that.
+	Lend(ctx context.Context) (top Dir, release func(), err error)
+}
