@@ -1,6 +1,7 @@
 package fs
 
 import (
+	"cmp"
 	"context"
 	iofs "io/fs"
 	"syscall"
@@ -46,17 +47,33 @@ func (n *node) Getattr(ctx context.Context, _ gofs.FileHandle, out *fuse.AttrOut
 			e = now
 		}
 	}
-	size, err := e.Size(ctx)
-	if err != nil {
-		return n.fail(err)
+	if source, ok := n.restater(); ok {
+		now, err := source.Restat()
+		if err != nil {
+			return n.fail(err)
+		}
+		origin := *n.origin
+		origin.UID, origin.GID, origin.ACL = now.Origin.UID, now.Origin.GID, now.Origin.ACL
+		e.Mode, e.Origin = now.Mode, &origin
+	}
+	size, errno := wait(ctx, n, e.Size)
+	if errno != 0 {
+		return errno
 	}
 	n.fillAttr(&out.Attr, e, size)
 	out.SetTimeout(n.attrTimeout())
 	return 0
 }
 
+// restater returns the source file whose permissions the node must follow, if
+// they decide who gets in.
+func (n *node) restater() (index.Restater, bool) {
+	source, ok := n.entry.Dir.(index.Restater)
+	return source, ok && n.fs.opts.AllowOther
+}
+
 func (n *node) attrTimeout() time.Duration {
-	if n.isLive() {
+	if _, follows := n.restater(); follows || n.isLive() {
 		return briefly
 	}
 	return forever
@@ -75,7 +92,11 @@ func (n *node) fillAttr(out *fuse.Attr, e index.Entry, size int64) {
 	out.Blocks = (out.Size + sectorSize - 1) / sectorSize
 	// For a directory, 1 tells find that the subdirectories are not counted.
 	out.Nlink = 1
-	out.SetTimes(&origin.ModTime, &origin.ModTime, &origin.ModTime)
+	changed := cmp.Or(origin.ChangeTime, n.fs.mounted)
+	out.SetTimes(&origin.ModTime, &origin.ModTime, &changed)
+	if n.parent == nil && n.fs.opts.AllowRoot && !n.fs.opts.AllowOther {
+		out.Mode &^= 0o077 // The kernel lets everyone ask, and only root gets past this.
+	}
 }
 
 // guard keeps an entry that stands for a host file closed to everyone to whom

@@ -16,15 +16,16 @@ import (
 var _ gofs.NodeOpendirHandler = (*node)(nil)
 
 func (n *node) OpendirHandle(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, syscall.Errno) {
-	if n.isLive() {
-		return &dirHandle{node: n}, 0, 0
-	}
 	if n.parent != nil && n.parent.isLive() {
 		if errno := n.enter(ctx); errno != 0 {
 			return nil, 0, errno
 		}
 	}
-	return &dirHandle{node: n, dir: n.entry.Dir}, fuse.FOPEN_CACHE_DIR, 0
+	held, errno := n.hold()
+	if n.isLive() {
+		return &dirHandle{node: n, held: held}, 0, errno
+	}
+	return &dirHandle{node: n, held: held, dir: n.entry.Dir}, fuse.FOPEN_CACHE_DIR | fuse.FOPEN_KEEP_CACHE, errno
 }
 
 // enter fails if the directory has nothing to show but damage.
@@ -32,10 +33,26 @@ func (n *node) enter(ctx context.Context) syscall.Errno {
 	if n.isLive() {
 		return 0
 	}
-	if _, err := n.entry.Dir.At(ctx, 0); err != nil && !errors.Is(err, io.EOF) {
-		return n.fail(err)
+	_, errno := wait(ctx, n, func(ctx context.Context) (listed, error) { return firstFrom(ctx, n.entry.Dir, 0) })
+	return errno
+}
+
+// listed is an entry and its slot. Past the end of a listing it has no name.
+type listed struct {
+	index.Entry
+	slot int
+}
+
+// firstFrom returns the first entry from a slot on that has not vanished.
+func firstFrom(ctx context.Context, dir index.Dir, slot int) (listed, error) {
+	for ; ; slot++ {
+		switch e, err := dir.At(ctx, slot); {
+		case errors.Is(err, io.EOF):
+			return listed{}, nil
+		case !errors.Is(err, iofs.ErrNotExist):
+			return listed{e, slot}, err
+		}
 	}
-	return 0
 }
 
 // dots is how many entries, "." and "..", come before slot 0.
@@ -45,15 +62,13 @@ const dots = 2
 // takes no time.
 type dirHandle struct {
 	node *node
+	held *holding
 	dir  index.Dir // of a live directory: nil until the first read takes a snapshot
 	next int
 
 	// The entry last read, which READDIRPLUS looks up next.
 	last    index.Entry
 	lastIno uint64
-	// unsent is set while the kernel may lack entries that were read. It has all
-	// of them once it asks for more after the end.
-	unsent bool
 }
 
 var _ gofs.FileReaddirenter = (*dirHandle)(nil)
@@ -69,48 +84,29 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 		return &fuse.DirEntry{Name: name, Mode: syscall.S_IFDIR, Ino: dir.StableAttr().Ino, Off: uint64(h.next)}, 0
 	}
 
-	e, err := h.read(ctx)
-	switch {
-	case errors.Is(err, io.EOF):
-		if !h.unsent {
-			n.fs.readAhead.listed(n)
-		}
-		h.unsent = false
-		return nil, 0
-	case err != nil:
-		return nil, n.fail(err)
-	}
-	h.last, h.lastIno, h.unsent = e, n.inoOf(e), true
-	if slots := int32(h.next - dots); slots > n.listed.Load() {
-		n.listed.Store(slots)
-	}
-	n.fs.warmUp.listed(n, e)
-	return &fuse.DirEntry{Name: e.Name, Mode: typeBits(e.Mode), Ino: h.lastIno, Off: uint64(h.next)}, 0
-}
-
-// read returns the next entry that has not vanished.
-func (h *dirHandle) read(ctx context.Context) (index.Entry, error) {
-	if live, ok := h.node.entry.Dir.(index.Live); ok && h.dir == nil {
+	if live, ok := n.entry.Dir.(index.Live); ok && h.dir == nil {
 		now, err := live.Refresh()
 		if errors.Is(err, iofs.ErrNotExist) {
-			err = io.EOF
+			err = syscall.ESTALE
 		}
 		if err != nil {
-			return index.Entry{}, err
+			return nil, n.fail(err)
 		}
 		h.dir = now.Dir
 	}
-	for {
-		e, err := h.dir.At(ctx, h.next-dots)
-		vanished := errors.Is(err, iofs.ErrNotExist)
-		if err == nil || vanished {
-			h.next++
-		}
-		if !vanished {
-			return e, err
-		}
+	dir, slot := h.dir, h.next-dots
+	e, errno := wait(ctx, n, func(ctx context.Context) (listed, error) { return firstFrom(ctx, dir, slot) })
+	if errno != 0 || e.Name == "" {
+		return nil, errno
 	}
+	h.next, h.last, h.lastIno = dots+e.slot+1, e.Entry, n.inoOf(e.Entry)
+	n.fs.warmUp.listed(n, e.Entry)
+	return &fuse.DirEntry{Name: e.Name, Mode: typeBits(e.Mode), Ino: h.lastIno, Off: uint64(h.next)}, 0
 }
+
+var _ gofs.FileReleasedirer = (*dirHandle)(nil)
+
+func (h *dirHandle) Releasedir(context.Context, uint32) { h.held.release() }
 
 var _ gofs.FileSeekdirer = (*dirHandle)(nil)
 

@@ -21,6 +21,8 @@ func (n *node) fail(err error) syscall.Errno {
 		return syscall.EINTR
 	case errors.Is(err, iofs.ErrPermission):
 		return syscall.EACCES
+	case errors.Is(err, syscall.ESTALE):
+		return syscall.ESTALE
 	}
 	if n.fs.failures.isNew(failure{n.origin.ID, err.Error()}) {
 		n.fs.opts.Log.Errorf("%s: %s: %v", n.fs.opts.Source, n.path(), err)

@@ -5,6 +5,7 @@ import (
 	"io"
 	"syscall"
 
+	"github.com/binfs/binfs/index"
 	gofs "github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
 )
@@ -12,17 +13,21 @@ import (
 var _ gofs.NodeReader = (*node)(nil)
 
 func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int64) (fuse.ReadResult, syscall.Errno) {
-	first := !n.cached.Swap(true)
-	r, err := n.entry.File.Open(ctx)
-	if err != nil {
-		return nil, n.fail(err)
+	if n.origin.Remote {
+		dest = make([]byte, len(dest)) // An abandoned read may write to it later.
 	}
-	if first {
+	data, errno := wait(ctx, n, func(ctx context.Context) ([]byte, error) {
+		r, err := n.entry.File.Open(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return readAt(r, dest, off)
+	})
+	if errno != 0 {
+		return nil, errno
+	}
+	if off == 0 && !n.fs.readAhead.isHelper(ctx) {
 		n.fs.readAhead.missed(n)
-	}
-	data, err := readAt(r, dest, off)
-	if err != nil {
-		return nil, n.fail(err)
 	}
 	return fuse.ReadResultData(data), 0
 }
@@ -47,8 +52,38 @@ func readAt(r *io.SectionReader, buf []byte, off int64) ([]byte, error) {
 
 var _ gofs.NodeOpener = (*node)(nil)
 
+// Open is answered in a folder, to keep the source of an open file within reach.
 func (n *node) Open(context.Context, uint32) (gofs.FileHandle, uint32, syscall.Errno) {
-	return nil, 0, syscall.ENOSYS
+	if !n.fs.root.isLive() && kernelCanSkipOpens() {
+		return nil, 0, syscall.ENOSYS
+	}
+	held, errno := n.hold()
+	return held, fuse.FOPEN_KEEP_CACHE, errno
+}
+
+// A holding is an open file or directory, whose source is kept within reach.
+type holding struct{ release func() }
+
+func (n *node) hold() (*holding, syscall.Errno) {
+	holder, ok := n.entry.File.(index.Holder)
+	if !ok {
+		holder, ok = n.entry.Dir.(index.Holder)
+	}
+	if !ok {
+		return &holding{func() {}}, 0
+	}
+	release, err := holder.Hold()
+	if err != nil {
+		return nil, n.fail(err)
+	}
+	return &holding{release}, 0
+}
+
+var _ gofs.FileReleaser = (*holding)(nil)
+
+func (h *holding) Release(context.Context) syscall.Errno {
+	h.release()
+	return 0
 }
 
 var _ gofs.NodeFlusher = (*node)(nil)

@@ -19,6 +19,7 @@ type filesystem struct {
 	opts     Options
 	uid, gid uint32
 	root     *node
+	mounted  time.Time
 
 	inodes    inodeTable
 	failures  failureLog
@@ -28,7 +29,7 @@ type filesystem struct {
 }
 
 func newFilesystem(root index.Entry, opts Options) *filesystem {
-	f := &filesystem{opts: opts, uid: uint32(os.Geteuid()), gid: uint32(os.Getegid())}
+	f := &filesystem{opts: opts, mounted: time.Now(), uid: uint32(os.Geteuid()), gid: uint32(os.Getegid())}
 	if opts.UID != nil {
 		f.uid = *opts.UID
 	}
@@ -39,5 +40,6 @@ func newFilesystem(root index.Entry, opts Options) *filesystem {
 	if root.Origin == nil {
 		f.root.origin = &index.Origin{ModTime: time.Unix(0, 0)}
 	}
+	f.inodes.init(f.root.origin.ID)
 	return f
 }

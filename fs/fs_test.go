@@ -66,16 +66,17 @@ func (f *numberedFile) Open(context.Context) (*io.SectionReader, error) {
 // mount also lists the directory, so that the kernel knows every file.
 func mount(t *testing.T, d *numbered) (string, *test.Hook) {
 	t.Helper()
-	dir, hook := mountUnlisted(t, d)
+	dir, hook := mountWith(t, d, fs.Options{})
 	list(t, dir)
 	return dir, hook
 }
 
-func mountUnlisted(t *testing.T, d *numbered) (string, *test.Hook) {
+func mountWith(t *testing.T, d *numbered, opts fs.Options) (string, *test.Hook) {
 	t.Helper()
 	dir := filepath.Join(t.TempDir(), "m")
 	log, hook := test.NewNullLogger()
-	server, err := fs.Mount(dir, index.Entry{Mode: iofs.ModeDir | 0o755, Dir: d}, fs.Options{Log: log})
+	opts.Log = log
+	server, err := fs.Mount(dir, index.Entry{Mode: iofs.ModeDir | 0o755, Dir: d}, opts)
 	if err != nil && os.Getenv("CI") == "" {
 		t.Skip("cannot mount:", err)
 	} else if err != nil {
@@ -127,9 +128,17 @@ func TestPanicCostsOneRequest(t *testing.T) {
 	}
 }
 
+func TestMain(m *testing.M) {
+	fs.HelperMain()
+	os.Exit(m.Run())
+}
+
 func TestReadAhead(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("the helper needs user namespaces, which many machines restrict")
+	}
 	d := &numbered{len: 5000, panicAt: -1}
-	dir, _ := mount(t, d)
+	dir, _ := mountWith(t, d, fs.Options{Helper: true})
 	read(t, dir, 0)
 	time.Sleep(50 * time.Millisecond)
 	if n := d.opened.Load(); n != 1 {
@@ -137,7 +146,7 @@ func TestReadAhead(t *testing.T) {
 	}
 
 	next := 1
-	await(t, "files are pushed ahead of the reader", func() bool {
+	await(t, "files are read ahead of the reader", func() bool {
 		read(t, dir, next)
 		next++
 		return d.opened.Load() > int64(next)+10
@@ -154,20 +163,16 @@ func TestReadAhead(t *testing.T) {
 	}
 }
 
-func TestListingAmidReadsPushesItsFiles(t *testing.T) {
-	// A pause of the machine ends the run of reads, so it may take a second try.
-	await(t, "a listing brings the files", func() bool {
-		d := &numbered{len: 20, panicAt: -1}
-		dir, _ := mountUnlisted(t, d)
-		read(t, dir, 0)
-		read(t, dir, 1)
-		list(t, dir)
-		pushed := d.opened.Load()
-		for slot := range d.len {
-			read(t, dir, slot)
-		}
-		return d.opened.Load() == pushed
-	})
+func TestNoHelperUnlessAskedFor(t *testing.T) {
+	d := &numbered{len: 500, panicAt: -1}
+	dir, _ := mount(t, d)
+	for slot := range 100 {
+		read(t, dir, slot)
+	}
+	time.Sleep(100 * time.Millisecond)
+	if n := d.opened.Load(); n != 100 {
+		t.Fatalf("100 reads opened %d files", n)
+	}
 }
 
 func TestForgottenNodesAreFreed(t *testing.T) {

@@ -7,7 +7,9 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strings"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
@@ -31,10 +33,10 @@ func checkHost(opts Options) error {
 	if _, err := fusermount(); err != nil {
 		return err
 	}
-	if opts.AllowOther {
+	if opts.AllowOther || opts.AllowRoot {
 		conf, err := os.ReadFile("/etc/fuse.conf")
 		if !errors.Is(err, fs.ErrPermission) && !regexp.MustCompile(`(?m)^\s*user_allow_other\b`).Match(conf) {
-			return errors.New("allow_other needs root, or the line user_allow_other in /etc/fuse.conf")
+			return errors.New("allow_other needs root, or the line user_allow_other in /etc/fuse.conf, and so does allow_root")
 		}
 	}
 	return nil
@@ -47,7 +49,6 @@ func explainMountError(err error) error {
 	return fmt.Errorf("cannot mount: %s", strings.TrimSpace(err.Error()))
 }
 
-// fusermount looks where go-fuse does.
 func fusermount() (string, error) {
 	for _, name := range []string{"fusermount3", "/bin/fusermount3", "fusermount", "/bin/fusermount"} {
 		if path, err := exec.LookPath(name); err == nil {
@@ -57,29 +58,13 @@ func fusermount() (string, error) {
 	return "", errors.New("fusermount3 is missing: install the fuse3 package, or run as root; " + noMountTip)
 }
 
-// umount is umount2(2), through fusermount3 unless this is root.
-func umount(dir string, flags int) error {
-	if os.Geteuid() == 0 {
-		return unix.Unmount(dir, flags|unix.UMOUNT_NOFOLLOW)
+// kernelCanSkipOpens reports whether the kernel is Linux 6.18.3 or later. Before
+// that, a mount that refuses opens can deadlock its server when memory is short.
+var kernelCanSkipOpens = sync.OnceValue(func() bool {
+	var name unix.Utsname
+	version := make([]int, 3)
+	if unix.Uname(&name) == nil {
+		_, _ = fmt.Sscanf(unix.ByteSliceToString(name.Release[:]), "%d.%d.%d", &version[0], &version[1], &version[2])
 	}
-	program, err := fusermount()
-	if err != nil {
-		return err
-	}
-	option := "-u"
-	if flags&unix.MNT_DETACH != 0 {
-		option = "-uz"
-	}
-	cmd := exec.Command(program, option, "--", dir)
-	cmd.Env = append(os.Environ(), "LC_ALL=C")
-	switch out, err := cmd.CombinedOutput(); {
-	case err == nil:
-		return nil
-	case strings.HasSuffix(strings.TrimSpace(string(out)), "busy"):
-		return unix.EBUSY
-	default:
-		return fmt.Errorf("%s: %w", strings.TrimSpace(string(out)), err)
-	}
-}
-
-func detach(dir string) error { return umount(dir, unix.MNT_DETACH) }
+	return slices.Compare(version, []int{6, 18, 3}) >= 0
+})

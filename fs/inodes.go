@@ -1,6 +1,9 @@
 package fs
 
-import "sync"
+import (
+	"hash/crc32"
+	"sync"
+)
 
 const (
 	rootIno = 1
@@ -34,6 +37,15 @@ type nameKey struct {
 type version struct {
 	id  string
 	ino uint64
+}
+
+// init starts the count at a number that depends on the source's version. Git
+// compares times by the second, so without that it could take two versions that
+// were mounted on one directory for the same files. The numbers fit 31 bits for
+// the sake of old programs.
+func (t *inodeTable) init(sourceID string) {
+	t.last = rootIno + uint64(crc32.ChecksumIEEE([]byte(sourceID))>>2)
+	t.blocks, t.versions = map[blockKey]block{}, map[nameKey]version{}
 }
 
 // forSlot numbers an entry of an immutable directory.
@@ -71,9 +83,6 @@ func (t *inodeTable) forVersion(dir uint64, name, id string) uint64 {
 }
 
 func (t *inodeTable) take(n uint64) uint64 {
-	if t.last == 0 {
-		t.last, t.blocks, t.versions = rootIno, map[blockKey]block{}, map[nameKey]version{}
-	}
 	t.last += n
 	return t.last - n + 1
 }

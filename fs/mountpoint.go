@@ -24,8 +24,8 @@ type mountPoint struct {
 
 func claim(dir string) (*mountPoint, error) {
 	p := &mountPoint{}
-	if path, m, err := findMount(dir); err == nil && m != nil && m.FSType == fsType {
-		if !answers(path) {
+	if _, m, err := findMount(dir); err == nil && m != nil && m.FSType == fsType {
+		if isDead(m) {
 			return nil, fmt.Errorf("holds a dead binfs mount; clear it with: binfs unmount %s", dir)
 		}
 		return nil, fmt.Errorf("%s is already mounted there; first run: binfs unmount %s", m.Source, dir)
@@ -60,14 +60,26 @@ func openDir(path string) (*os.File, error) {
 	return os.NewFile(uintptr(fd), path), nil
 }
 
+// currentPath follows the directory if one above it is renamed.
+func (p *mountPoint) currentPath() string {
+	path, err := os.Readlink(fmt.Sprint("/proc/self/fd/", p.dir.Fd()))
+	if err != nil {
+		return p.path
+	}
+	return path
+}
+
 func (p *mountPoint) release() {
 	defer p.dir.Close()
 	if !p.made {
 		return
 	}
-	held, err := p.dir.Stat()
-	if now, nowErr := os.Lstat(p.path); err == nil && nowErr == nil && os.SameFile(held, now) {
-		_ = unix.Rmdir(p.path) // It stays if someone has put it to use.
+	// This sends no request to whatever may be mounted there.
+	path, now := p.currentPath(), new(unix.Statx_t)
+	err := unix.Statx(unix.AT_FDCWD, path, unix.AT_SYMLINK_NOFOLLOW|unix.AT_STATX_DONT_SYNC, unix.STATX_INO, now)
+	if held := new(unix.Stat_t); err == nil && unix.Fstat(int(p.dir.Fd()), held) == nil &&
+		held.Ino == now.Ino && held.Dev == unix.Mkdev(now.Dev_major, now.Dev_minor) {
+		_ = unix.Rmdir(path) // It stays if someone has put it to use.
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	iofs "io/fs"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -22,9 +21,6 @@ type node struct {
 	parent *node
 	entry  index.Entry
 	origin *index.Origin // its own, or the nearest above it
-
-	cached atomic.Bool  // of a file: its bytes have been sent to the kernel
-	listed atomic.Int32 // of a directory: how many slots have been
 }
 
 func (n *node) isLive() bool {
@@ -39,21 +35,27 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 	if len(name) > maxName {
 		return nil, syscall.ENAMETOOLONG
 	}
-	e, err := n.entry.Dir.Lookup(ctx, name)
-	if errors.Is(err, iofs.ErrNotExist) {
+	e, errno := wait(ctx, n, func(ctx context.Context) (index.Entry, error) {
+		e, err := n.entry.Dir.Lookup(ctx, name)
+		if errors.Is(err, iofs.ErrNotExist) {
+			return index.Entry{}, nil
+		}
+		return e, err
+	})
+	if errno != 0 {
+		return nil, errno
+	}
+	if e.Name == "" {
 		if n.isLive() {
 			// go-fuse caches a missing name only if the timeout is left unset.
 			out.SetEntryTimeout(time.Nanosecond)
 		}
 		return nil, syscall.ENOENT
 	}
-	if err != nil {
-		return nil, n.fail(err)
-	}
 	child := n.newChild(e)
-	size, err := e.Size(ctx)
-	if err != nil {
-		return nil, child.fail(err)
+	size, errno := wait(ctx, child, e.Size)
+	if errno != 0 {
+		return nil, errno
 	}
 	return n.adopt(ctx, child, size, n.inoOf(e), out), 0
 }

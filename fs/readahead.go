@@ -1,101 +1,150 @@
 package fs
 
 import (
+	"bufio"
+	"cmp"
+	"context"
+	"fmt"
+	"os/exec"
+	"runtime"
+	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/binfs/binfs/fs/internal/ahead"
 )
 
 const (
-	firstWindow = 256 << 10
-	maxWindow   = 32 << 20
-	// idleTime between two misses ends a run of them.
+	// runSigns is how many files must follow their neighbour before it looks as
+	// if a program reads them all. So a few cats never start a process.
+	runSigns = 4
+	// idleTime without a miss ends a run, and with it the helper.
 	idleTime = 250 * time.Millisecond
+	// stuckTime is how long a helper may take to start, or to take a miss.
+	stuckTime = 5 * time.Second
 )
 
-// readAhead does across files what the kernel does within one. When files are
-// read one after another, it pushes those that come next in the walk into the
-// page cache, where the reader finds them without a round trip.
-//
-// A pushed file causes no request, so the only news of the reader is a miss.
-// Each miss doubles the window and starts it again from there. A single miss
-// pushes nothing, which keeps one cat cheap.
+// readAhead runs package ahead, in a helper process, while files are being read
+// one after another. The server cannot fill the page cache itself: that waits
+// for pages that a pending read has locked, and so could outlast SIGKILL.
 type readAhead struct {
-	mu       sync.Mutex
-	window   int64
-	last     *node
-	lastTime time.Time
-	running  bool
-	stopped  bool
-	worker   sync.WaitGroup
+	// start returns the command of a helper. It is nil if there is to be none.
+	start func() *exec.Cmd
+	// thread is the ID that the helper's requests carry, or 0.
+	thread atomic.Uint32
 
-	next atomic.Pointer[sweep] // set: the sweep in progress is out of date
+	mu        sync.Mutex
+	last      *node
+	lastTime  time.Time
+	signs     int
+	backwards bool
+	misses    chan ahead.Miss // nil unless a helper is running
+	stopped   bool
+	running   sync.WaitGroup
 }
 
-// missed is told of the first read of each file.
+func (r *readAhead) isHelper(ctx context.Context) bool {
+	thread := r.thread.Load()
+	return thread != 0 && callerOf(ctx) == thread
+}
+
+// missed is told of the first read of each file by any other process.
 func (r *readAhead) missed(n *node) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	previous, now := r.last, time.Now()
-	idle := now.Sub(r.lastTime) > idleTime
-	r.last, r.lastTime = n, now
-	if idle || r.stopped {
-		r.window = 0
+	if r.start == nil || r.stopped || n.origin.Remote {
 		return
 	}
-	r.window = min(max(2*r.window, firstWindow), maxWindow)
-	s := &sweep{owner: r, from: n, step: 1, left: r.window, marker: r.window / 2}
-	if previous.parent == n.parent && previous.entry.Slot > n.entry.Slot {
-		s.step = -1 // ripgrep takes each directory backwards.
+	previous, now := r.last, time.Now()
+	if now.Sub(r.lastTime) > idleTime {
+		previous, r.signs = n, 0
 	}
-	r.next.Store(s)
-	if !r.running {
-		r.running = true
-		r.worker.Add(1)
-		n.fs.background(r.work)
+	r.last, r.lastTime = n, now
+	step := n.entry.Slot - previous.entry.Slot
+	if previous.parent != n.parent || n.parent.isLive() {
+		step = 0
 	}
-}
-
-// listed is told when the kernel has a directory's whole listing. A reader that
-// lists as it goes, like grep -r, is about to read those files, and would be
-// there before the worker had woken. So they are pushed before it is answered.
-func (r *readAhead) listed(dir *node) {
-	r.mu.Lock()
-	reading := r.window > 0 && !r.stopped && time.Since(r.lastTime) <= idleTime && !dir.isLive()
-	if reading {
-		r.worker.Add(1)
+	if step == 1 || step == -1 {
+		r.signs++
 	}
-	r.mu.Unlock()
-	if reading {
-		defer r.worker.Done()
-		s := &sweep{owner: r, step: 1, left: firstWindow}
-		s.dir(dir, 0)
+	if r.signs < runSigns {
+		return
 	}
-}
-
-func (r *readAhead) work() {
-	defer r.worker.Done()
-	for s := r.take(); s != nil; s = r.take() {
-		s.run()
+	if r.misses == nil {
+		misses := make(chan ahead.Miss, 64)
+		r.misses = misses
+		r.running.Go(func() { r.run(n.fs, misses) })
+	}
+	if step != 0 {
+		r.backwards = step < 0
+	}
+	select {
+	case r.misses <- ahead.Miss{Path: n.path(), Backwards: r.backwards}:
+	default:
 	}
 }
 
-func (r *readAhead) take() *sweep {
+// run feeds one helper until the misses stop.
+func (r *readAhead) run(f *filesystem, misses <-chan ahead.Miss) {
+	// The helper is killed when the thread that started it ends.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	err := r.feed(r.start(), misses)
+	r.thread.Store(0)
+
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	s := r.next.Swap(nil)
-	if s == nil || r.stopped {
-		r.running = false
-		return nil
+	r.misses, r.signs = nil, 0
+	if err != nil {
+		f.opts.Log.Infof("%s: no read-ahead across files: %v", f.opts.Source, err)
+		r.stopped = true
 	}
-	return s
 }
 
-// stop returns once no push is in progress, and allows no more.
+func (r *readAhead) feed(helper *exec.Cmd, misses <-chan ahead.Miss) error {
+	in, inErr := helper.StdinPipe()
+	out, outErr := helper.StdoutPipe()
+	if err := cmp.Or(inErr, outErr, helper.Start()); err != nil {
+		return err
+	}
+	defer func() {
+		_ = helper.Process.Kill() // It has nothing to finish.
+		_ = helper.Wait()
+	}()
+	overdue := time.AfterFunc(stuckTime, func() { _ = helper.Process.Kill() })
+	defer overdue.Stop()
+	greeting, _ := bufio.NewReader(out).ReadString('\n')
+	thread, err := strconv.ParseUint(strings.TrimSpace(greeting), 10, 32)
+	if err != nil {
+		return fmt.Errorf("the helper said %q", greeting)
+	}
+	r.thread.Store(uint32(thread))
+
+	for idle := time.NewTimer(idleTime); ; idle.Reset(idleTime) {
+		overdue.Reset(stuckTime)
+		select {
+		case miss, open := <-misses:
+			if !open {
+				return nil
+			}
+			if _, err := in.Write(miss.Append(nil)); err != nil {
+				return err
+			}
+		case <-idle.C:
+			return nil
+		}
+	}
+}
+
+// stop returns once there is no helper, and allows no more.
 func (r *readAhead) stop() {
 	r.mu.Lock()
+	if !r.stopped && r.misses != nil {
+		close(r.misses)
+	}
 	r.stopped = true
-	r.next.Store(&sweep{})
 	r.mu.Unlock()
-	r.worker.Wait()
+	r.running.Wait()
 }

@@ -24,7 +24,7 @@ type warmUp struct {
 
 // listed is told of each entry of a listing.
 func (w *warmUp) listed(dir *node, e index.Entry) {
-	if w.started.Load() || dir.fs.opts.Bytes > maxWarmBytes || dir.fs.root.isLive() {
+	if w.started.Load() || dir.fs.opts.Bytes > maxWarmBytes || dir.fs.root.isLive() || dir.origin.Remote {
 		return
 	}
 	if e.Slot == 0 {

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/binfs/binfs/index"
 	gofs "github.com/hanwen/go-fuse/v2/fs"
 )
 
@@ -15,9 +16,9 @@ func (n *node) Getxattr(ctx context.Context, name string, dest []byte) (uint32, 
 	if n.entry.Xattrs == nil || !strings.HasPrefix(name, "user.") {
 		return 0, syscall.ENODATA
 	}
-	attrs, err := n.entry.Xattrs(ctx, name)
-	if err != nil {
-		return 0, n.fail(err)
+	attrs, errno := wait(ctx, n, func(ctx context.Context) ([]index.Xattr, error) { return n.entry.Xattrs(ctx, name) })
+	if errno != 0 {
+		return 0, errno
 	}
 	for _, a := range attrs {
 		if a.Name == name {
@@ -33,9 +34,9 @@ func (n *node) Listxattr(ctx context.Context, dest []byte) (uint32, syscall.Errn
 	if n.entry.Xattrs == nil {
 		return 0, 0
 	}
-	attrs, err := n.entry.Xattrs(ctx, "")
-	if err != nil {
-		return 0, n.fail(err)
+	attrs, errno := wait(ctx, n, func(ctx context.Context) ([]index.Xattr, error) { return n.entry.Xattrs(ctx, "") })
+	if errno != 0 {
+		return 0, errno
 	}
 	var names strings.Builder
 	for _, a := range attrs {

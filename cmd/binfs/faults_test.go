@@ -79,34 +79,6 @@ func TestServerKilledAsItStarts(t *testing.T) {
 	}
 }
 
-// untouched is a source whose sections a and b have not been read yet.
-func untouched(t *testing.T) (string, *mount) {
-	source := write(t, "source", forge.CCFF(forge.Section{Name: "a", Data: []byte("old a")}, forge.Section{Name: "b", Data: []byte("old b")}))
-	return source, mounted(t, source)
-}
-
-func TestSourceThatKeepsItsBytes(t *testing.T) {
-	for _, script := range []string{
-		`rm "$1"`, `echo new >"$1.new"; mv "$1.new" "$1"`, `mv "$1" "$1.old"`, `chmod 600 "$1"`, `ln "$1" "$1.link"`,
-	} {
-		source, m := untouched(t)
-		sh(t, script, source)
-		equal(t, m.read("sections/a")+m.read("sections/b"), "old aold b")
-	}
-}
-
-func TestSourceChangedInPlace(t *testing.T) {
-	const overwrite = `sleep 0.02; sed s/old/new/g "$1" >"$1.new"; touch -r "$1" "$1.new"; `
-	for _, script := range []string{`truncate -s 10 "$1"`, overwrite + `cat "$1.new" >"$1"`, overwrite + `cp -p "$1.new" "$1"`} {
-		source, m := untouched(t)
-		equal(t, m.read("sections/a"), "old a")
-		sh(t, script, source)
-		equal(t, m.read("sections/b"), eio)
-		equal(t, m.read("sections/a"), "old a")
-		equal(t, strings.Count(m.log(), "the source was changed while in use\n"), 1)
-	}
-}
-
 func TestDamageInALargeFile(t *testing.T) {
 	data := stoneOf(file("big", string(forge.Noise(1, 17<<20))), file("small", "text"))
 	data[len(data)/2]++

@@ -12,7 +12,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"syscall"
 	"testing"
 	"time"
 
@@ -90,7 +89,7 @@ func TestLoad(t *testing.T) {
 		})
 	}
 	repeat(64, func(random *rand.Rand) {
-		// Listing gives the read-ahead its nodes, and the kill interrupts requests.
+		// This starts the read-ahead helper, and the kill interrupts requests.
 		cmd := exec.Command("grep", "-r", "absent", filepath.Dir(filepath.Dir(targets[random.IntN(len(targets))].path)))
 		must(0, cmd.Start())
 		time.Sleep(time.Duration(random.IntN(100)) * time.Millisecond)
@@ -155,25 +154,6 @@ func TestCyclesLeaveNothing(t *testing.T) {
 		}
 		return ""
 	})
-}
-
-// TestWaitingReaderCanBeInterrupted stalls a decompression for as long as it
-// likes, by stopping the server of the mount that holds the source.
-func TestWaitingReaderCanBeInterrupted(t *testing.T) {
-	inner := stoneOf(file("f", string(forge.Noise(1, 17<<20))))
-	outer := mounted(t, write(t, "outer", forge.Rusk(1, inner)))
-	m := mounted(t, outer.path("content.bin"))
-	must(os.Stat(m.path("files/usr/f")))
-	must(0, outer.server.Process.Signal(syscall.SIGSTOP))
-	resume := sync.OnceFunc(func() { must(0, outer.server.Process.Signal(syscall.SIGCONT)) })
-	defer resume()
-
-	// A read waits in the page cache, and a listing of xattrs in the server.
-	for _, reader := range []string{"cat", "cp -a --attributes-only -t " + workDir(t)} {
-		equal(t, sh(t, `timeout -s INT 0.5 `+reader+` "$1" || echo $?`, m.path("files/usr/f")), "124\n")
-	}
-	resume()
-	equal(t, m.read("files/usr/f"), string(forge.Noise(1, 17<<20)))
 }
 
 // TestHuge reads content that is longer than its 2 GiB window, as libzstd writes

@@ -5,7 +5,12 @@ package main
 import (
 	"os"
 
+	"github.com/binfs/binfs/fs"
+
 	"github.com/binfs/binfs/cmd/binfs/internal/cli"
 )
 
-func main() { os.Exit(cli.Main(os.Args)) }
+func main() {
+	fs.HelperMain()
+	os.Exit(cli.Main(os.Args))
+}

@@ -109,7 +109,7 @@ func (m *mounter) serve(ctx context.Context, source, dir string, child *daemon.C
 		return err
 	}
 	m.Warn = func(message string) { log.Warn(message) }
-	m.CacheDir = absolute(m.CacheDir) // A server in the background leaves its directory.
+	m.CacheDir = absolute(m.CacheDir) // for the log
 	c, err := m.open(ctx, source)
 	if err != nil {
 		return err
@@ -122,7 +122,7 @@ func (m *mounter) serve(ctx context.Context, source, dir string, child *daemon.C
 	// Until here, a signal could simply end the process.
 	ctx, stop := signal.NotifyContext(ctx, stopSignals()...)
 	defer stop()
-	m.mount.Source, m.mount.Log, m.mount.Dedicated = absolute(source), log, true
+	m.mount.Source, m.mount.Log, m.mount.Dedicated, m.mount.Helper = absolute(source), log, true, true
 	m.mount.Bytes, m.mount.Files = c.Usage()
 	server, err := fs.Mount(dir, c.Root, m.mount)
 	if err != nil {

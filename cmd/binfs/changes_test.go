@@ -1,0 +1,167 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+// versions are two files of one size, whose files a and b say which they are.
+type versions struct {
+	dir      string // of a and b in the tree
+	old, new []byte
+}
+
+func versionsOf(format string, padding int) versions {
+	build := func(text string) []byte {
+		pad := string(make([]byte, padding/2))
+		files := []forge.File{file("0", "0"+pad), file("a", text+" a"), file("b", text+" b"), file("z", "z"+pad)}
+		switch format {
+		case "stone":
+			return forge.Stone(forge.Binary, forge.Package("p", nil, files...)...)
+		case "spudpack":
+			return forge.Pack{Assets: files}.Bytes()
+		}
+		var sections []forge.Section
+		for _, f := range files {
+			sections = append(sections, forge.Section{Name: f.Path, Data: f.Data})
+		}
+		return forge.CCFF(sections...)
+	}
+	dirs := map[string]string{"stone": "files/usr/", "spudpack": "assets/", "ccff": "sections/"}
+	return versions{dirs[format], build("old"), build("new")}
+}
+
+// eachKindOfSource mounts a source of each kind, reads a, runs a script on the
+// source, and gives check what b then holds.
+func eachKindOfSource(t *testing.T, scripts []string, check func(t *testing.T, script string, hashed bool, b string)) {
+	for _, format := range []string{"stone", "spudpack", "ccff"} {
+		for _, padding := range []int{0, 17 << 20} {
+			v := versionsOf(format, padding)
+			t.Run(fmt.Sprint(format, padding), func(t *testing.T) {
+				source := write(t, "source", nil)
+				for _, script := range scripts {
+					_ = os.Remove(source)
+					must(0, os.WriteFile(source, v.old, 0o644))
+					must(0, os.WriteFile(source+".new", v.new, 0o600))
+					m := start(t, []string{"binfs", "mount", "-f", source})
+					equal(t, m.read(v.dir+"a"), "old a")
+					sh(t, `touch -r "$1" "$1.new"; sleep 0.02; `+script+`; rm -f "$1".*`, source)
+					check(t, script, format != "ccff" || padding == 0, m.read(v.dir+"b"))
+					m.stop(t)
+				}
+			})
+		}
+	}
+}
+
+func TestSourceThatKeepsItsBytes(t *testing.T) {
+	needTools(t, "setfattr")
+	eachKindOfSource(t, []string{
+		`rm "$1"`, `mv "$1.new" "$1"`, `mv "$1" "$1.old"; mv "$1.old" "$1"`, `chmod 644 "$1"`, `ln "$1" "$1.link"`,
+		`setfattr -n user.note -v x "$1"`, `touch "$1"`,
+	}, func(t *testing.T, script string, hashed bool, b string) {
+		if b != "old b" && (hashed || !strings.HasPrefix(script, "touch")) {
+			t.Errorf("after %s, b is %q", script, b)
+		}
+	})
+}
+
+func TestSourceChangedInPlace(t *testing.T) {
+	const overwrite = `cat "$1.new" >"$1"; touch -r "$1.new" "$1"`
+	eachKindOfSource(t, []string{
+		`truncate -s 10 "$1"`, `cp -p "$1.new" "$1"`, overwrite, overwrite + `; ln "$1" "$1.link"`, overwrite + `; mv "$1" "$1.old"`,
+	}, func(t *testing.T, script string, _ bool, b string) {
+		if b != eio {
+			t.Errorf("after %s, b is %q", script, b)
+		}
+	})
+}
+
+func TestWhatIsOpenInAFolderStaysReadable(t *testing.T) {
+	for _, script := range []string{"rm plain pack", "cp plain x; mv x plain; cp plain y; mv y pack", "chmod 600 plain pack"} {
+		dir := workDir(t)
+		must(0, os.WriteFile(dir+"/pack", versionsOf("spudpack", 0).old, 0o644))
+		sh(t, `cd "$1"; echo -n plain >plain; for i in $(seq 120); do cp pack pack$i; cp plain plain$i; done`, dir)
+		m := mounted(t, dir)
+		plain, stored := must(os.Open(m.path("plain"))), must(os.Open(m.path("pack/assets/b")))
+		sh(t, `cd "$1"; `+script+`; cat "$2"/pack?*/assets/a "$2"/plain?*`, dir, m.dir) // This empties the pools.
+		equal(t, string(must(io.ReadAll(io.MultiReader(plain, stored)))), "plainold b")
+		must(0, errors.Join(plain.Close(), stored.Close()))
+	}
+}
+
+func TestRenamedSubfolder(t *testing.T) {
+	dir := workDir(t)
+	sh(t, `cd "$1"; mkdir open gone; echo text >open/f; echo text >gone/f`, dir)
+	m := mounted(t, dir)
+	held := must(os.OpenRoot(m.path("open")))
+	defer held.Close()
+	contains(t, sh(t, `cd "$2/gone"; mv "$1/open" "$1/a"; mv "$1/gone" "$1/b"; ! ls`, dir, m.dir), "Stale file handle")
+	equal(t, string(must(held.ReadFile("f"))), "text\n")
+}
+
+func TestChmodOfTheSourceClosesTheMount(t *testing.T) {
+	needRoot(t)
+	source := write(t, "wallet", forge.Rusk(2, []byte("seed")))
+	m, user := mounted(t, source, "-o", "allow_other"), asUser(1001, 1001)
+	equal(t, canRead(t, user, m.path("content.bin")), true)
+	must(0, os.Chmod(source, 0o600))
+	eventually(t, 2*time.Second, func() string {
+		return map[bool]string{true: "still open"}[canRead(t, user, m.path("content.bin"))]
+	})
+	equal(t, m.read("content.bin"), "seed")
+}
+
+func TestGitTellsVersionsWithOneTimeApart(t *testing.T) {
+	needFUSE(t)
+	needTools(t, "git")
+	v := versionsOf("spudpack", 0)
+	equal(t, sh(t, `cd "$1"; touch -d 2020-01-01 "$2" "$3"; git init -q repo; git="git --git-dir repo/.git --work-tree m"
+		binfs mount "$2" m; $git add assets; binfs unmount m
+		binfs mount "$3" m; $git diff --name-only; stat -c %Z "$3" m/assets/a | uniq | wc -l; binfs unmount m`,
+		workDir(t), write(t, "old", v.old), write(t, "new", v.new)), "assets/a\nassets/b\n1\n")
+}
+
+func TestCacheDirUnderTheMount(t *testing.T) {
+	needFUSE(t)
+	source := write(t, "p", stoneOf(file("f", strings.Repeat("x", 5<<20))))
+	equal(t, sh(t, `cd "$1"; mkdir -p m/cache; binfs mount --cache-dir m/cache "$2" m 2>/dev/null; wc -c <m/files/usr/f; binfs unmount m`,
+		workDir(t), source), fmt.Sprintln(5<<20))
+}
+
+func TestPlainFilesDoNotPushAContainerOut(t *testing.T) {
+	dir := workDir(t)
+	must(0, os.WriteFile(dir+"/p", stoneOf(file("a", strings.Repeat("a", 5<<20)), file("b", "b")), 0o644))
+	sh(t, `cd "$1"; for i in $(seq 200); do echo $i >plain$i; done`, dir)
+	m := mounted(t, dir, "--cache-size=1")
+	const cacheFiles = `find "$1" -lname '*(deleted)' -printf '%l\n'`
+	equal(t, m.read("p/files/usr/b"), "b")
+	before := sh(t, cacheFiles, m.proc("fd"))
+	sh(t, `cat "$1"/plain*`, m.dir)
+	contains(t, before, "deleted")
+	equal(t, sh(t, cacheFiles, m.proc("fd")), before)
+}
+
+func TestPlaceholderHasATime(t *testing.T) {
+	needFUSE(t)
+	equal(t, sh(t, `cd "$1"; binfs mount . m; find m/m -mmin -60; binfs unmount m`, workDir(t)), "m/m\n")
+}
+
+func TestBlockDeviceIsReadInPlace(t *testing.T) {
+	needRoot(t)
+	source := write(t, "disk", append(versionsOf("ccff", 20<<20).old, make([]byte, 1024)...))
+	device, err := command(t, "losetup", "--find", "--show", "--read-only", source).Output()
+	if err != nil {
+		t.Skip("no loop device:", err)
+	}
+	path := strings.TrimSpace(string(device))
+	defer sh(t, `losetup -d "$1"`, path)
+	equal(t, sh(t, `binfs cat --cache-dir /nonexistent "$1" sections/b 2>/dev/null`, path), "old b")
+}

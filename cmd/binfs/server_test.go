@@ -1,0 +1,156 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/binfs/binfs/fs"
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+func manySmallFiles(t *testing.T) string {
+	files := make([]forge.File, 6000)
+	for i := range files {
+		files[i] = file(fmt.Sprintf("d%d/f%d", i/100, i), strings.Repeat(fmt.Sprintln(i), 500))
+	}
+	return write(t, "many.stone", stoneOf(files...))
+}
+
+// helpers returns the IDs of the server's child processes.
+func (m *mount) helpers() (pids []string) {
+	for _, path := range must(filepath.Glob(m.proc("task/*/children"))) {
+		children, _ := os.ReadFile(path) // The thread may have ended.
+		pids = append(pids, strings.Fields(string(children))...)
+	}
+	return pids
+}
+
+func endsSoon(t *testing.T, what string, wait func() error) {
+	t.Helper()
+	ended := make(chan error, 1)
+	go func() { ended <- wait() }()
+	select {
+	case <-ended:
+	case <-time.After(20 * time.Second):
+		t.Fatal(what, "does not end")
+	}
+}
+
+// Stopping the server again and again makes it likely that it is killed with
+// requests half done.
+func TestServerKilledAmidHeavyReading(t *testing.T) {
+	source := manySmallFiles(t)
+	for try := range 5 {
+		m := start(t, []string{"binfs", "mount", "-f", source})
+		var readers []*exec.Cmd
+		for range 3 {
+			reader := command(t, "grep", "-r", "absent", m.dir)
+			must(0, reader.Start())
+			readers = append(readers, reader)
+		}
+		for range 10 + 10*try {
+			must(0, m.server.Process.Signal(syscall.SIGCONT))
+			time.Sleep(2 * time.Millisecond)
+			must(0, m.server.Process.Signal(syscall.SIGSTOP))
+			time.Sleep(time.Millisecond)
+		}
+		helpers := m.helpers()
+		must(0, m.server.Process.Kill())
+		endsSoon(t, "the server", m.wait)
+		for _, reader := range readers {
+			endsSoon(t, "a reader", reader.Wait)
+		}
+		eventually(t, 10*time.Second, func() string {
+			for _, pid := range helpers {
+				if cmdline, _ := os.ReadFile("/proc/" + pid + "/cmdline"); len(cmdline) > 0 {
+					return "a helper outlives the server"
+				}
+			}
+			return ""
+		})
+		must(0, fs.Unmount(m.dir, false))
+	}
+}
+
+func TestHelperDoesNotKeepTheMountBusy(t *testing.T) {
+	needRoot(t)
+	m := mounted(t, manySmallFiles(t))
+	names := must(filepath.Glob(m.path("files/usr/*/*")))
+	eventually(t, 20*time.Second, func() string {
+		must(os.ReadFile(names[0]))
+		names = names[1:]
+		return map[bool]string{true: "no helper"}[len(m.helpers()) == 0]
+	})
+	for _, name := range names[:50] {
+		must(os.ReadFile(name))
+	}
+	equal(t, syscall.Unmount(m.dir, 0), nil)
+	endsSoon(t, "the server", m.wait)
+}
+
+// stalled returns a mount whose file f cannot be read until resume is called,
+// because the server of the mount that holds its source is stopped.
+func stalled(t *testing.T) (m *mount, resume func()) {
+	outer := mounted(t, write(t, "outer", forge.Rusk(1, stoneOf(file("f", string(forge.Noise(1, 17<<20)))))))
+	m = mounted(t, outer.path("content.bin"))
+	must(os.Stat(m.path("files/usr/f")))
+	must(0, outer.server.Process.Signal(syscall.SIGSTOP))
+	resume = sync.OnceFunc(func() { must(0, outer.server.Process.Signal(syscall.SIGCONT)) })
+	t.Cleanup(resume)
+	return m, resume
+}
+
+func TestWaitingReaderCanBeInterrupted(t *testing.T) {
+	m, resume := stalled(t)
+	// A read waits in the page cache, and a listing of xattrs in the server.
+	for _, reader := range []string{"cat", "cp -a --attributes-only -t " + workDir(t)} {
+		equal(t, sh(t, `timeout -s INT 0.5 `+reader+` "$1" || echo $?`, m.path("files/usr/f")), "124\n")
+	}
+	resume()
+	equal(t, m.read("files/usr/f"), string(forge.Noise(1, 17<<20)))
+}
+
+func TestWaitingReaderSurvivesCtrlZ(t *testing.T) {
+	needTools(t, "getfattr")
+	m, resume := stalled(t)
+	reader := command(t, "getfattr", "-d", m.path("files/usr/f"))
+	must(0, reader.Start())
+	for _, signal := range []syscall.Signal{syscall.SIGSTOP, syscall.SIGCONT} {
+		time.Sleep(200 * time.Millisecond)
+		must(0, reader.Process.Signal(signal))
+	}
+	resume()
+	equal(t, reader.Wait(), nil)
+}
+
+const awaitMount = `await() { until test -e "$1/header.json"; do sleep 0.01; done; }; `
+
+func TestSignalUnmountsOnlyItsOwnMount(t *testing.T) {
+	equal(t, inNamespace(t, awaitMount+`mkdir m bound
+		binfs mount -f p.spp m & await m
+		mount --bind m bound; umount m; binfs mount p.spp m
+		kill $!; wait $!; ls m/assets; umount bound
+
+		mkdir parent; binfs mount -f p.spp parent/n & await parent/n
+		mv parent renamed; kill $!; wait $!; ls -A renamed`), "static\ntemplates\n")
+}
+
+func TestUnmountOfABindLeavesAStoppedServerAlone(t *testing.T) {
+	equal(t, inNamespace(t, awaitMount+`mkdir bound
+		binfs mount -f p.spp m & await m
+		mount --bind m bound; kill -STOP $!; binfs unmount bound; kill -CONT $!
+		tail -1 m/assets/templates/scripts/run.sh`), "exec go run .\n")
+}
+
+func TestRootSeesThatAnotherUsersMountIsDead(t *testing.T) {
+	contains(t, inNamespace(t, openFUSE+asUser(65534, 65534)+`bash -ec '`+awaitMount+`
+		binfs mount -f p.spp m & await m; kill -9 $!; wait $! 2>/dev/null || :'
+		! binfs mount p.spp m`), "holds a dead binfs mount")
+}

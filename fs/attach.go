@@ -1,0 +1,133 @@
+package fs
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"golang.org/x/sys/unix"
+)
+
+// attach mounts a new FUSE connection on dir, and returns its descriptor.
+// go-fuse could do this, but it would leave the descriptor open across exec,
+// and let fusermount3 print to the terminal.
+func attach(dir string, opts Options) (int, error) {
+	options := []string{fmt.Sprint("max_read=", maxRead)}
+	if opts.AllowOther || opts.AllowRoot {
+		// Otherwise only the mounting user gets in, who can read the source and
+		// so may read all of it, whatever modes it stores.
+		options = append(options, "allow_other", "default_permissions")
+	}
+	source := printable(cmp.Or(opts.Source, subtype))
+	if os.Geteuid() == 0 {
+		return attachAsRoot(dir, source, options, opts.NoExec)
+	}
+	if opts.NoExec {
+		options = append(options, "noexec")
+	}
+	escaped := strings.NewReplacer(`\`, `\\`, ",", `\,`).Replace(source)
+	return attachAsUser(dir, append(options, "ro", "nosuid", "nodev", "subtype="+subtype, "fsname="+escaped))
+}
+
+func attachAsRoot(dir, source string, options []string, noExec bool) (int, error) {
+	fd, err := unix.Open(fuseDevice, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return -1, err
+	}
+	flags := uintptr(unix.MS_RDONLY | unix.MS_NOSUID | unix.MS_NODEV)
+	if noExec {
+		flags |= unix.MS_NOEXEC
+	}
+	options = append(options, fmt.Sprintf("fd=%d,rootmode=%o,user_id=0,group_id=%d", fd, unix.S_IFDIR, os.Getegid()))
+	if err := unix.Mount(source, dir, fsType, flags, strings.Join(options, ",")); err != nil {
+		_ = unix.Close(fd)
+		return -1, err
+	}
+	return fd, nil
+}
+
+// attachAsUser has fusermount3 mount, and send the descriptor over a socket.
+func attachAsUser(dir string, options []string) (int, error) {
+	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return -1, err
+	}
+	defer unix.Close(ends[0]) //nolint:errcheck // Nothing was written.
+	theirs := os.NewFile(uintptr(ends[1]), "socket")
+	err = runFusermount(theirs, "-o", strings.Join(options, ","), "--", dir)
+	if err := cmp.Or(err, theirs.Close()); err != nil {
+		return -1, err
+	}
+
+	control := make([]byte, unix.CmsgSpace(4))
+	_, n, _, _, err := unix.Recvmsg(ends[0], make([]byte, 1), control, unix.MSG_CMSG_CLOEXEC)
+	if messages, _ := unix.ParseSocketControlMessage(control[:max(n, 0)]); len(messages) == 1 {
+		if fds, _ := unix.ParseUnixRights(&messages[0]); len(fds) == 1 {
+			return fds[0], nil
+		}
+	}
+	return -1, cmp.Or(err, errors.New("fusermount3 sent no descriptor"))
+}
+
+// runFusermount returns what the program printed as a one-line error. socket
+// may be nil.
+func runFusermount(socket *os.File, args ...string) error {
+	program, err := fusermount()
+	if err != nil {
+		return err
+	}
+	cmd := exec.Command(program, args...)
+	cmd.Env = append(os.Environ(), "LC_ALL=C")
+	if socket != nil {
+		cmd.Env, cmd.ExtraFiles = append(cmd.Env, "_FUSE_COMMFD=3"), []*os.File{socket}
+	}
+	out, err := cmd.CombinedOutput()
+	if err == nil {
+		return nil
+	}
+	said := strings.ReplaceAll(strings.TrimSpace(string(out)), "\n", "; ")
+	return errors.New(cmp.Or(strings.TrimPrefix(said, filepath.Dir(program)+"/"), "fusermount3: "+err.Error()))
+}
+
+// umount is umount2(2), through fusermount3 unless this is root.
+func umount(dir string, flags int) error {
+	if os.Geteuid() == 0 {
+		return unix.Unmount(dir, flags|unix.UMOUNT_NOFOLLOW)
+	}
+	option := "-u"
+	if flags&unix.MNT_DETACH != 0 {
+		option = "-uz"
+	}
+	err := runFusermount(nil, option, "--", dir)
+	if err != nil && strings.HasSuffix(err.Error(), "busy") {
+		return unix.EBUSY
+	}
+	return err
+}
+
+func detach(dir string) error { return umount(dir, unix.MNT_DETACH) }
+
+// printable keeps control characters out of the mount table.
+func printable(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return '?'
+		}
+		return r
+	}, s)
+}
+
+// Descriptor returns N if dir is /dev/fd/N, and that is a FUSE connection which
+// another program has mounted, as Apptainer does.
+func Descriptor(dir string) (fd int, ok bool) {
+	number, ok := strings.CutPrefix(dir, "/dev/fd/")
+	fd, err := strconv.Atoi(number)
+	var st unix.Stat_t
+	return fd, ok && err == nil && unix.Fstat(fd, &st) == nil && st.Mode&unix.S_IFMT == unix.S_IFCHR && st.Rdev == unix.Mkdev(10, 229)
+}

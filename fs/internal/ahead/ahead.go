@@ -1,0 +1,147 @@
+// Package ahead is the process that reads ahead of a program such as grep -r.
+// It does across files what the kernel does within one: it lists the next
+// directories and has the next files read into the page cache, where the
+// program finds them without waiting for the server.
+//
+// A cached file causes no request, so the only news of the program is a miss.
+// The server passes each on. A miss doubles the window, and one file in the
+// middle of the window is left out, so that its miss renews the window in time.
+package ahead
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"path"
+	"runtime"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	firstWindow = 256 << 10
+	maxWindow   = 32 << 20
+	// entryCost is what passing an entry takes from the window.
+	entryCost = 4 << 10
+	// maxFile leaves the rest of a larger file to the kernel's own read-ahead.
+	maxFile = 4 << 20
+	// adviceSize is the most that the kernel is sure to read for one fadvise.
+	adviceSize = 128 << 10
+)
+
+// A Miss is a file that the program had to wait for.
+type Miss struct {
+	Path string // from the top of the mount
+	// Backwards is set if the program takes directories from their end, as ripgrep does.
+	Backwards bool
+}
+
+// Append adds the miss to what is sent to [Serve].
+func (m Miss) Append(buf []byte) []byte {
+	direction := byte('+')
+	if m.Backwards {
+		direction = '-'
+	}
+	return append(append(append(buf, direction), m.Path...), 0)
+}
+
+// Serve reads ahead in the mount on dir, which must have the given device. It
+// first writes the ID of the thread that does so to out, and then follows the
+// misses from in. It ends the process when in ends.
+func Serve(dir string, device uint64, in io.Reader, out io.Writer) error {
+	runtime.LockOSThread()
+	misses := make(chan Miss, 1024)
+	go receive(in, misses)
+
+	// A private clone of the mount does not keep the real one busy.
+	top, err := unix.OpenTree(unix.AT_FDCWD, dir, unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC)
+	if err != nil {
+		return fmt.Errorf("cloning the mount: %w", err)
+	}
+	var st unix.Statx_t
+	err = unix.Statx(top, "", unix.AT_EMPTY_PATH|unix.AT_STATX_DONT_SYNC, 0, &st)
+	if err != nil || unix.Mkdev(st.Dev_major, st.Dev_minor) != device {
+		return errors.New("the mount is no longer on " + dir)
+	}
+	if _, err := fmt.Fprintln(out, unix.Gettid()); err != nil {
+		return err
+	}
+
+	r := reader{walk: walk{top: top}, window: firstWindow / 2, passed: map[string]bool{}}
+	for miss := range misses {
+		for r.follow(miss); len(misses) == 0 && r.left > 0; {
+			r.step()
+		}
+	}
+	return nil
+}
+
+func receive(in io.Reader, misses chan<- Miss) {
+	for r := bufio.NewReader(in); ; {
+		line, err := r.ReadString(0)
+		if err != nil || len(line) < 2 {
+			unix.Exit(0) // The other thread may be waiting for the server.
+		}
+		select {
+		case misses <- Miss{Path: line[1 : len(line)-1], Backwards: line[0] == '-'}:
+		default:
+		}
+	}
+}
+
+type reader struct {
+	walk
+	window int64
+	left   int64 // of the window
+	marker int64 // the value of left at which to leave one file out
+	// passed are the files that the walk has been by. A miss among them means
+	// that the program is behind, and the walk can go on from where it is.
+	passed map[string]bool
+}
+
+// maxPassed is several windows of empty files.
+const maxPassed = 4 * maxWindow / entryCost
+
+func (r *reader) follow(m Miss) {
+	r.widen(path.Dir(m.Path))
+	if !r.passed[m.Path] {
+		r.seek(m.Path, m.Backwards)
+	}
+	r.window = min(2*r.window, maxWindow)
+	r.left, r.marker = r.window, r.window/2
+}
+
+// step gives up on any error, which the program will meet for itself.
+func (r *reader) step() {
+	dir, name, ok := r.next()
+	if r.left -= entryCost; !ok {
+		r.left = 0
+	}
+	if name == "" {
+		return
+	}
+	if len(r.passed) == maxPassed {
+		clear(r.passed)
+	}
+	r.passed[path.Join(dir.path, name)] = true
+
+	var st unix.Stat_t
+	if unix.Fstatat(dir.fd, name, &st, unix.AT_SYMLINK_NOFOLLOW) != nil || st.Size == 0 {
+		return
+	}
+	size := min(st.Size, maxFile)
+	if r.left -= size; r.left < r.marker {
+		r.marker = math.MinInt64
+		return
+	}
+	fd, err := unix.Openat(dir.fd, name, unix.O_RDONLY|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return
+	}
+	for off := int64(0); off < size; off += adviceSize {
+		_ = unix.Fadvise(fd, off, adviceSize, unix.FADV_WILLNEED)
+	}
+	_ = unix.Close(fd)
+}

@@ -1,0 +1,124 @@
+package fs
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/binfs/binfs/fs/internal/apart"
+	"github.com/moby/sys/mountinfo"
+	"golang.org/x/sys/unix"
+)
+
+// answerTime is how long a server has to answer a statfs, which needs no work.
+const answerTime = 2 * time.Second
+
+// Mounts returns the directories on which binfs is mounted.
+func Mounts() ([]string, error) {
+	mounts, err := listMounts(isBinfs)
+	dirs := make([]string, len(mounts))
+	for i, m := range mounts {
+		dirs[i] = m.Mountpoint
+	}
+	return dirs, err
+}
+
+// A MountInfo is a binfs mount in the mount table.
+type MountInfo struct {
+	Dir string
+	// Source is the [Options.Source] that it was mounted with.
+	Source string
+
+	info *mountinfo.Info
+}
+
+// List is like [Mounts], but says more of each.
+func List() ([]MountInfo, error) {
+	mounts, err := listMounts(isBinfs)
+	list := make([]MountInfo, len(mounts))
+	for i, m := range mounts {
+		list[i] = MountInfo{Dir: m.Mountpoint, Source: m.Source, info: m}
+	}
+	return list, err
+}
+
+// Alive reports whether the mount still has a server. One that is slow, stopped
+// or closed to this user counts as alive.
+func (m MountInfo) Alive() bool { return !isDead(m.info) }
+
+func isBinfs(m *mountinfo.Info) bool { return m.FSType == fsType }
+
+func deviceOf(m *mountinfo.Info) uint64 { return unix.Mkdev(uint32(m.Major), uint32(m.Minor)) }
+
+func listMounts(wanted func(*mountinfo.Info) bool) ([]*mountinfo.Info, error) {
+	return mountinfo.GetMounts(func(m *mountinfo.Info) (skip, stop bool) { return !wanted(m), false })
+}
+
+// findMount returns the real path of dir, and the topmost mount on it or nil.
+func findMount(dir string) (string, *mountinfo.Info, error) {
+	path, err := realPath(dir)
+	if err != nil {
+		return "", nil, err
+	}
+	m, err := topMount(path)
+	return path, m, err
+}
+
+func topMount(path string) (*mountinfo.Info, error) {
+	mounts, err := listMounts(func(m *mountinfo.Info) bool { return m.Mountpoint == path })
+	if err != nil || len(mounts) == 0 {
+		return nil, err
+	}
+	return mounts[len(mounts)-1], nil
+}
+
+// realPath resolves links without a stat of dir, which a dead mount would fail.
+func realPath(dir string) (string, error) {
+	if filepath.Base(dir) == "." {
+		dir, _ = filepath.Abs(dir) // Looking up "." would ask the mount for permission.
+	}
+	fd, err := unix.Open(dir, unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return "", err
+	}
+	defer unix.Close(fd) //nolint:errcheck // Nothing was written.
+	return os.Readlink(fmt.Sprintf("/proc/self/fd/%d", fd))
+}
+
+// isDead reports whether a mount has lost its server. Unlike stat, statfs is
+// never answered from the kernel's cache.
+func isDead(m *mountinfo.Info) bool {
+	result := apart.Go(func() error {
+		fd, err := unix.Open(m.Mountpoint, unix.O_PATH|unix.O_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		defer unix.Close(fd) //nolint:errcheck // Nothing was written.
+		becomeOwner(m)
+		return unix.Fstatfs(fd, new(unix.Statfs_t))
+	})
+	select {
+	case err := <-result:
+		return errors.Is(err, unix.ENOTCONN) || errors.Is(err, unix.ECONNABORTED)
+	case <-time.After(answerTime):
+		return false
+	}
+}
+
+// becomeOwner makes this thread the mounting user, if it is root. For anyone
+// else statfs succeeds without asking the server.
+func becomeOwner(m *mountinfo.Info) {
+	var uid, gid uintptr
+	for option := range strings.SplitSeq(m.VFSOptions, ",") {
+		_, _ = fmt.Sscanf(option, "user_id=%d", &uid) // Most options are neither.
+		_, _ = fmt.Sscanf(option, "group_id=%d", &gid)
+	}
+	if os.Geteuid() == 0 {
+		// The wrappers in package unix would change every thread.
+		_, _, _ = unix.RawSyscall(unix.SYS_SETRESGID, gid, gid, gid)
+		_, _, _ = unix.RawSyscall(unix.SYS_SETRESUID, uid, uid, uid)
+	}
+}
