@@ -32,6 +32,7 @@ func newCatCommand() *cobra.Command {
 						return err
 					}
 					failed.at(args[0], path, err)
+					failed.flush()
 				}
 				return failed.err()
 			})

@@ -1,15 +1,18 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os/signal"
+	"sync"
 
 	"github.com/spf13/cobra"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/extract"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/index"
 )
 
 func newExtractCommand() *cobra.Command {
@@ -56,11 +59,28 @@ func extractTo(ctx context.Context, source string, c *containers.Container, dest
 			}
 		})
 	}}
+	if _, folder := c.Root.Dir.(index.Live); folder {
+		if directoryID(ctx, dest) == c.Root.Origin.ID {
+			return usageError{errors.New("DEST is the SOURCE itself")}
+		}
+		destID := sync.OnceValue(func() string { return directoryID(ctx, dest) })
+		job.IsDest = func(e index.Entry) bool { return e.Origin != nil && destID() != "" && e.Origin.ID == destID() }
+	}
 	for _, path := range paths {
 		job.Paths = append(job.Paths, treePath(path))
 	}
-	if err := job.Run(ctx, c.Root, dest); err != nil {
-		return err
+	err := job.Run(ctx, c.Root, dest)
+	progress.Stop()
+	return cmp.Or(err, failed.err())
+}
+
+// directoryID returns the ID that a directory has in the tree of any folder, or
+// "" if there is no such directory.
+func directoryID(ctx context.Context, path string) string {
+	c, err := containers.Open(ctx, path+"/.", containers.Options{})
+	if err != nil {
+		return ""
 	}
-	return failed.err()
+	defer c.Close()
+	return c.Root.Origin.ID
 }

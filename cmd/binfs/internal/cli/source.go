@@ -56,38 +56,4 @@ func (o *opener) with(ctx context.Context, source string, use func(*containers.C
 	return use(c)
 }
 
-// failures reports the errors after which a command carries on.
-type failures struct{ seen bool }
-
-// at reports an error at a path in a source, unless it is nil.
-func (f *failures) at(source, path string, err error) {
-	if err != nil {
-		f.add(pathError(source, path, err))
-	}
-}
-
-func (f *failures) add(err error) {
-	if err != nil {
-		report(err)
-		f.seen = true
-	}
-}
-
-func (f *failures) err() error {
-	if f.seen {
-		return errReported
-	}
-	return nil
-}
-
-func pathError(source, path string, err error) error {
-	if err == fs.ErrNotExist { //nolint:errorlint // A wrapped one says more.
-		err = errors.New("no such file or directory")
-	}
-	if path == "." {
-		return fmt.Errorf("%s: %w", source, err)
-	}
-	return fmt.Errorf("%s: %s: %w", source, path, err)
-}
-
 func octal(mode fs.FileMode) string { return fmt.Sprintf("%04o", index.Permissions(mode)) }

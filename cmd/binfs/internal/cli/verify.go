@@ -6,9 +6,12 @@ import (
 	"runtime"
 	"strings"
 
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/crew"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
@@ -19,12 +22,20 @@ type verdict struct {
 	Format string    `json:"format,omitempty"`
 	OK     bool      `json:"ok"`
 	Errors []finding `json:"errors"`
+	*Tally           // of a folder or repository
+}
+
+// A Tally counts the containers that were checked, and the other files.
+type Tally struct {
+	Checked int `json:"checked"`
+	Skipped int `json:"skipped"`
 }
 
 type finding struct {
 	Path   rawText `json:"path"`
 	Error  rawText `json:"error"`
 	Offset *int64  `json:"offset,omitempty"`
+	member string
 }
 
 func newVerifyCommand() *cobra.Command {
@@ -34,8 +45,11 @@ func newVerifyCommand() *cobra.Command {
 		Use:   "verify SOURCE...",
 		Short: "Check every rule, checksum and digest",
 		Long: `Check each SOURCE's structure, checksums and file digests, and its dependencies to
-any depth. Each damaged path is named on standard error. Sources are checked in
-parallel and reported in order.`,
+any depth. Each cause of damage is told on standard error, with how many paths it
+affects. Sources are checked in parallel and reported in order.
+
+In a folder, a file fails if it has a format's magic or usual name and does not
+open. Other files are skipped.`,
 		Example: `  binfs verify *.stone
   binfs verify --json ~/.local/share/spudplate | jq '.[].errors'`,
 		Args: cobra.MinimumNArgs(1),
@@ -91,22 +105,50 @@ func (o *opener) verifyAll(ctx context.Context, sources []string, progress *term
 
 func (o *opener) verify(ctx context.Context, source string, progress *term.Progress) verdict {
 	v := verdict{Source: rawText(source), Errors: []finding{}}
-	v.note(".", o.with(ctx, source, func(c *containers.Container) error {
+	err := o.with(ctx, source, func(c *containers.Container) error {
 		v.Format = c.Format
 		total, _ := c.Usage()
 		progress.Expect(total)
-		return index.Walk(ctx, ".", c.Root, func(path string, e index.Entry, err error) error {
-			if err == nil && e.File != nil {
-				var size int64
-				size, err = probe(ctx, e.File)
-				progress.Add(size)
+		var tally Tally
+		for visit := range crew.Walk(ctx, ".", c.Root, func() crew.Worker[crew.Visit] { return prober(progress) }) {
+			switch {
+			case visit.Err != nil:
+				v.note(visit)
+			case visit.Loose:
+				tally.Skipped++
+			default:
+				tally.Checked++
 			}
-			v.note(path, err)
-			return nil
-		})
-	}))
+		}
+		if _, folder := c.Root.Dir.(index.Live); folder || tally.Checked > 0 {
+			v.Tally = &tally
+		}
+		return nil
+	})
+	if err != nil {
+		v.note(crew.Visit{Path: ".", Err: err})
+	}
 	v.OK = len(v.Errors) == 0
 	return v
+}
+
+// prober passes on the visits that failed, and those that a Tally counts.
+func prober(progress *term.Progress) crew.Worker[crew.Visit] {
+	return func(ctx context.Context, v crew.Visit, emit func(crew.Visit) bool) {
+		counted := v.Path == v.Member || v.Loose && v.Entry.Dir == nil
+		if v.Err == nil && v.Entry.File != nil {
+			var size int64
+			if v.Loose {
+				_, v.Err = v.Entry.Size(ctx) // It fails if the file could not be examined.
+			} else {
+				size, v.Err = probe(ctx, v.Entry.File)
+			}
+			progress.Add(size)
+		}
+		if v.Err != nil || counted {
+			emit(v)
+		}
+	}
 }
 
 // probe reads one byte, since none is returned before all have been checked.
@@ -120,28 +162,30 @@ func probe(ctx context.Context, file index.File) (size int64, err error) {
 }
 
 // note passes over a directory's error if that was just blamed on a path in it.
-func (v *verdict) note(path string, err error) {
-	if err == nil {
-		return
-	}
-	f := finding{Path: rawText(path), Error: rawText(strings.TrimPrefix(err.Error(), string(v.Source)+": "))}
+func (v *verdict) note(visit crew.Visit) {
+	f := finding{Path: rawText(visit.Path), member: visit.Member}
+	f.Error = rawText(strings.TrimPrefix(visit.Err.Error(), string(v.Source)+": "))
 	if n := len(v.Errors); n > 0 && v.Errors[n-1].Error == f.Error &&
-		(path == "." || strings.HasPrefix(string(v.Errors[n-1].Path), path+"/")) {
+		(visit.Path == "." || strings.HasPrefix(string(v.Errors[n-1].Path), visit.Path+"/")) {
 		return
 	}
-	if damage, ok := errors.AsType[*index.Error](err); ok {
+	if damage, ok := errors.AsType[*index.Error](visit.Err); ok {
 		f.Offset = &damage.Offset
 	}
 	v.Errors = append(v.Errors, f)
 }
 
 func (v *verdict) print(out *term.Output) {
+	var failed failures
 	for _, f := range v.Errors {
-		report(pathError(string(v.Source), string(f.Path), errors.New(string(f.Error))))
+		failed.within(string(v.Source), f.member, string(f.Path), errors.New(string(f.Error)))
 	}
-	if v.OK {
+	if failed.flush(); v.OK {
 		out.Line(term.Plain, "%s: ok", v.Source)
 	} else {
 		out.Line(term.Red, "%s: FAILED", v.Source)
+	}
+	if v.Tally != nil {
+		out.Line(term.Plain, "  %s checked, %d skipped", english.Plural(v.Checked, "file", ""), v.Skipped)
 	}
 }

@@ -30,6 +30,9 @@ type Job struct {
 	// Paths, if not empty, are the only parts to write. They must be clean.
 	Paths []string
 	Force bool
+	// IsDest, if not nil, recognizes the destination among the tree's directories.
+	// It is left out, or it would be copied into itself without end.
+	IsDest func(index.Entry) bool
 	// Report is told of each path that was not written, and Progress of bytes
 	// that were. Both are called from several goroutines.
 	Report   func(path string, err error)
@@ -116,6 +119,7 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted selection) {
 			e.Origin = dir.entry.Origin
 		}
 		switch {
+		case e.Dir != nil && j.IsDest != nil && j.IsDest(e):
 		case e.Dir != nil:
 			child, err := j.subdirectory(dir, e)
 			if j.report(ctx, dir.pathOf(e.Name), err); err == nil {

@@ -1,0 +1,89 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+)
+
+// failures collects the errors after which a command carries on. One cause can
+// spoil thousands of paths, so each is told once, with a count.
+type failures struct {
+	seen   bool
+	causes []*cause
+	known  map[causeKey]*cause
+}
+
+type causeKey struct{ source, member, message string }
+
+type cause struct {
+	source, path string // of the paths that it affects, the first by name
+	err          error
+	paths        int
+}
+
+// at notes an error at a path in a source, unless it is nil.
+func (f *failures) at(source, path string, err error) { f.within(source, "", path, err) }
+
+// within is like at, but keeps apart the errors of each member of a folder.
+func (f *failures) within(source, member, path string, err error) {
+	if err == nil {
+		return
+	}
+	if errors.Is(err, fs.ErrNotExist) { // The user has named each of these.
+		f.add(pathError(source, path, err))
+		return
+	}
+	key := causeKey{source, member, err.Error()}
+	if pathErr, ok := err.(*fs.PathError); ok { //nolint:errorlint // Deeper down, the path is part of the cause.
+		key.message = pathErr.Op + pathErr.Err.Error()
+	}
+	c := f.known[key]
+	if c == nil {
+		if c = (&cause{source: source}); f.known == nil {
+			f.known = map[causeKey]*cause{}
+		}
+		f.seen, f.known[key], f.causes = true, c, append(f.causes, c)
+	}
+	if c.paths++; c.paths == 1 || path < c.path {
+		c.path, c.err = path, err
+	}
+}
+
+// add reports an error at once, unless it is nil.
+func (f *failures) add(err error) {
+	if err != nil {
+		report(err)
+		f.seen = true
+	}
+}
+
+// flush reports what has been noted.
+func (f *failures) flush() {
+	for _, c := range f.causes {
+		err := pathError(c.source, c.path, c.err)
+		if c.paths > 1 {
+			err = fmt.Errorf("%w; this affects %d paths", err, c.paths)
+		}
+		report(err)
+	}
+	f.causes, f.known = nil, nil
+}
+
+// err flushes, and returns the command's outcome.
+func (f *failures) err() error {
+	if f.flush(); f.seen {
+		return errReported
+	}
+	return nil
+}
+
+func pathError(source, path string, err error) error {
+	if err == fs.ErrNotExist { //nolint:errorlint // A wrapped one says more.
+		err = errors.New("no such file or directory")
+	}
+	if path == "." {
+		return fmt.Errorf("%s: %w", source, err)
+	}
+	return fmt.Errorf("%s: %s: %w", source, path, err)
+}
