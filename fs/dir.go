@@ -97,6 +97,7 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 	dir, slot := h.dir, h.next-dots
 	e, errno := wait(ctx, n, func(ctx context.Context) (listed, error) { return firstFrom(ctx, dir, slot) })
 	if errno != 0 || e.Name == "" {
+		n.fs.readAhead.listed.Store(n)
 		return nil, errno
 	}
 	h.next, h.last, h.lastIno = dots+e.slot+1, e.Entry, n.inoOf(e.Entry)

@@ -16,6 +16,10 @@ func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int
 	if n.origin.Remote {
 		dest = make([]byte, len(dest)) // An abandoned read may write to it later.
 	}
+	first := off == 0 && !n.fs.readAhead.isHelper(ctx)
+	if first {
+		defer n.fs.readAhead.reading(n)()
+	}
 	data, errno := wait(ctx, n, func(ctx context.Context) ([]byte, error) {
 		r, err := n.entry.File.Open(ctx)
 		if err != nil {
@@ -26,7 +30,7 @@ func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int
 	if errno != 0 {
 		return nil, errno
 	}
-	if off == 0 && !n.fs.readAhead.isHelper(ctx) {
+	if first {
 		n.fs.readAhead.missed(n)
 	}
 	return fuse.ReadResultData(data), 0

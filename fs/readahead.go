@@ -22,6 +22,8 @@ const (
 	runSigns = 4
 	// idleTime without a miss ends a run, and with it the helper.
 	idleTime = 250 * time.Millisecond
+	// stallTime is how long a read may take before the wait is put to use.
+	stallTime = 10 * time.Millisecond
 	// stuckTime is how long a helper may take to start, or to take a miss.
 	stuckTime = 5 * time.Second
 )
@@ -34,15 +36,19 @@ type readAhead struct {
 	start func() *exec.Cmd
 	// thread is the ID that the helper's requests carry, or 0.
 	thread atomic.Uint32
+	// listed is the directory that was last read to its end.
+	listed atomic.Pointer[node]
+	// stalls counts the reads that are taking long.
+	stalls atomic.Int32
 
-	mu        sync.Mutex
-	last      *node
-	lastTime  time.Time
-	signs     int
-	backwards bool
-	misses    chan ahead.Miss // nil unless a helper is running
-	stopped   bool
-	running   sync.WaitGroup
+	mu       sync.Mutex
+	last     *node
+	lastTime time.Time
+	signs    int
+	kind     ahead.Kind
+	misses   chan ahead.Miss // nil unless a helper is running
+	stopped  bool
+	running  sync.WaitGroup
 }
 
 func (r *readAhead) isHelper(ctx context.Context) bool {
@@ -54,9 +60,6 @@ func (r *readAhead) isHelper(ctx context.Context) bool {
 func (r *readAhead) missed(n *node) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.start == nil || r.stopped || n.origin.Remote {
-		return
-	}
 	previous, now := r.last, time.Now()
 	if now.Sub(r.lastTime) > idleTime {
 		previous, r.signs = n, 0
@@ -69,7 +72,38 @@ func (r *readAhead) missed(n *node) {
 	if step == 1 || step == -1 {
 		r.signs++
 	}
-	if r.signs < runSigns {
+	if step < 0 {
+		r.kind = ahead.Backwards
+	} else if step > 0 {
+		r.kind = ahead.Forwards
+	}
+	if r.signs >= runSigns {
+		r.send(n, r.kind)
+	}
+}
+
+// reading is told as another process begins to read a file. If that has just
+// listed the file's directory, it may well walk on, so a stall is a good time
+// to list the rest. Call done when the read ends.
+func (r *readAhead) reading(n *node) (done func()) {
+	if r.listed.Load() != n.parent || r.thread.Load() != 0 || n.fs.root.isLive() {
+		return func() {}
+	}
+	r.stalls.Add(1)
+	timer := time.AfterFunc(stallTime, func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.send(n, ahead.Stalled)
+	})
+	return func() {
+		timer.Stop()
+		r.stalls.Add(-1)
+	}
+}
+
+// send starts a helper if need be. mu must be held.
+func (r *readAhead) send(n *node, kind ahead.Kind) {
+	if r.start == nil || r.stopped || n.origin.Remote {
 		return
 	}
 	if r.misses == nil {
@@ -77,11 +111,8 @@ func (r *readAhead) missed(n *node) {
 		r.misses = misses
 		r.running.Go(func() { r.run(n.fs, misses) })
 	}
-	if step != 0 {
-		r.backwards = step < 0
-	}
 	select {
-	case r.misses <- ahead.Miss{Path: n.path(), Backwards: r.backwards}:
+	case r.misses <- ahead.Miss{Path: n.path(), Kind: kind}:
 	default:
 	}
 }
@@ -133,7 +164,9 @@ func (r *readAhead) feed(helper *exec.Cmd, misses <-chan ahead.Miss) error {
 				return err
 			}
 		case <-idle.C:
-			return nil
+			if r.stalls.Load() == 0 {
+				return nil
+			}
 		}
 	}
 }

@@ -29,22 +29,32 @@ const (
 	maxFile = 4 << 20
 	// adviceSize is the most that the kernel is sure to read for one fadvise.
 	adviceSize = 128 << 10
+	// maxListed bounds the entries that are listed during a stall.
+	maxListed = 24 << 10
 )
 
 // A Miss is a file that the program had to wait for.
 type Miss struct {
 	Path string // from the top of the mount
-	// Backwards is set if the program takes directories from their end, as ripgrep does.
-	Backwards bool
+	Kind Kind
 }
+
+// A Kind says what the program is doing.
+type Kind byte
+
+// The kinds of miss.
+const (
+	Forwards Kind = '+'
+	// Backwards takes directories from their end, as ripgrep does.
+	Backwards Kind = '-'
+	// Stalled is a miss that is still waiting, as for decompression. No file can
+	// be read meanwhile, but directories can be listed.
+	Stalled Kind = '?'
+)
 
 // Append adds the miss to what is sent to [Serve].
 func (m Miss) Append(buf []byte) []byte {
-	direction := byte('+')
-	if m.Backwards {
-		direction = '-'
-	}
-	return append(append(append(buf, direction), m.Path...), 0)
+	return append(append(append(buf, byte(m.Kind)), m.Path...), 0)
 }
 
 // Serve reads ahead in the mount on dir, which must have the given device. It
@@ -71,11 +81,27 @@ func Serve(dir string, device uint64, in io.Reader, out io.Writer) error {
 
 	r := reader{walk: walk{top: top}, window: firstWindow / 2, passed: map[string]bool{}}
 	for miss := range misses {
+		if miss.Kind == Stalled {
+			list(top, func() bool { return len(misses) == 0 })
+			continue
+		}
 		for r.follow(miss); len(misses) == 0 && r.left > 0; {
 			r.step()
 		}
 	}
 	return nil
+}
+
+// list has the kernel learn the tree's names, for as long as there is time.
+func list(top int, idle func() bool) {
+	w := walk{top: top, scope: "."}
+	ok := w.enter(top, ".", ".")
+	for left := maxListed; ok && left > 0 && idle(); left-- {
+		_, _, ok = w.next()
+	}
+	for len(w.open) > 0 {
+		w.leave()
+	}
 }
 
 func receive(in io.Reader, misses chan<- Miss) {
@@ -85,7 +111,7 @@ func receive(in io.Reader, misses chan<- Miss) {
 			unix.Exit(0) // The other thread may be waiting for the server.
 		}
 		select {
-		case misses <- Miss{Path: line[1 : len(line)-1], Backwards: line[0] == '-'}:
+		case misses <- Miss{Path: line[1 : len(line)-1], Kind: Kind(line[0])}:
 		default:
 		}
 	}
@@ -107,7 +133,7 @@ const maxPassed = 4 * maxWindow / entryCost
 func (r *reader) follow(m Miss) {
 	r.widen(path.Dir(m.Path))
 	if !r.passed[m.Path] {
-		r.seek(m.Path, m.Backwards)
+		r.seek(m.Path, m.Kind == Backwards)
 	}
 	r.window = min(2*r.window, maxWindow)
 	r.left, r.marker = r.window, r.window/2
