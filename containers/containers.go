@@ -15,10 +15,12 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"time"
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/source"
+	"github.com/binfs/binfs/containers/internal/source/remote"
 	"github.com/binfs/binfs/index"
 )
 
@@ -50,6 +52,13 @@ type Options struct {
 	// Warn, if not nil, is told of oddities that are not errors, such as
 	// left-over bytes. It may be called at any time, from any goroutine.
 	Warn func(message string)
+
+	// RetryTime is how long a download may go without progress before a read
+	// fails. The default is 20 seconds.
+	RetryTime time.Duration
+	// Progress, if not nil, is told of downloads, as Warn is: of bytes that have
+	// just arrived, and of changes in how many have been asked for.
+	Progress func(arrived, asked int64)
 }
 
 // A Container is an open source. It is safe for concurrent use.
@@ -78,14 +87,36 @@ type Summary struct {
 	Contents string
 }
 
-// Open opens the file or folder at path. A file may be a pipe, and may be
-// wrapped: in gzip or zstd, in an HTTP reply, or as hex text.
+// Open opens the file, folder or HTTP URL at path. A file may be a pipe, and may
+// be compressed, saved with HTTP headers, or written as text.
 func Open(ctx context.Context, path string, opts Options) (*Container, error) {
+	if IsURL(path) {
+		s := newSession(DisplayName(path), opts)
+		return s.finish(s.openURL(ctx, path))
+	}
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, withoutPath(err))
 	}
 	return OpenFile(ctx, f, opts)
+}
+
+// IsURL reports whether [Open] takes a path for a URL.
+func IsURL(path string) bool {
+	if !remote.IsURL(path) {
+		return false
+	}
+	_, err := os.Lstat(path) // It could also be a file in a directory named "http:".
+	return err != nil
+}
+
+// DisplayName returns a path as errors show it, which for a URL is without its
+// credentials and its query.
+func DisplayName(path string) string {
+	if IsURL(path) {
+		return remote.Redact(path)
+	}
+	return path
 }
 
 // OpenFile is like [Open] for a file that is open already, such as standard

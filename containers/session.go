@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
+	"net/url"
 	"os"
 
 	"github.com/binfs/binfs/containers/internal/cache"
@@ -12,6 +13,8 @@ import (
 	"github.com/binfs/binfs/containers/internal/collection/folder"
 	"github.com/binfs/binfs/containers/internal/collection/pool"
 	"github.com/binfs/binfs/containers/internal/source/local"
+	"github.com/binfs/binfs/containers/internal/source/remote"
+	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/index"
 )
 
@@ -76,6 +79,44 @@ func (s *session) openFolder(root *os.File) (*collection.Opened, error) {
 		f.Suspect = suspect
 	}
 	return f.Open()
+}
+
+func (s *session) openURL(ctx context.Context, address string) (*collection.Opened, error) {
+	u, err := remote.Parse(address)
+	if err != nil {
+		return nil, err
+	}
+	return s.online(ctx, u, func(client *remote.Client) (*collection.Opened, error) {
+		src, err := client.Open(s.store, u, s.need)
+		if err != nil {
+			return nil, err
+		}
+		return s.Open(ctx, s.store, src)
+	})
+}
+
+// online calls open with a client that lasts as long as the session, unless ctx
+// ends first. named is the URL that the user gave, or nil.
+func (s *session) online(ctx context.Context, named *url.URL, open func(*remote.Client) (*collection.Opened, error)) (*collection.Opened, error) {
+	client := remote.NewClient(named, remote.Options{RetryTime: s.opts.RetryTime, Progress: s.opts.Progress})
+	s.store.Own(client)
+	keep := context.AfterFunc(ctx, func() { _ = client.Close() })
+	c, err := open(client)
+	if !keep() {
+		return nil, ctx.Err()
+	}
+	return c, err
+}
+
+// need says how much of a remote file with the given first bytes must be fetched.
+func (s *session) need(head []byte) remote.Need {
+	switch {
+	case byMagic(head) == nil, rusk.IsWallet(head):
+		return remote.Whole
+	case s.Checksummed(head):
+		return remote.Ranges
+	}
+	return remote.Vouched
 }
 
 func (s *session) newPool() *pool.Pool {

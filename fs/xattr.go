@@ -2,6 +2,7 @@ package fs
 
 import (
 	"context"
+	"errors"
 	"strings"
 	"syscall"
 
@@ -34,7 +35,17 @@ func (n *node) Listxattr(ctx context.Context, dest []byte) (uint32, syscall.Errn
 	if n.entry.Xattrs == nil {
 		return 0, 0
 	}
-	attrs, errno := wait(ctx, n, func(ctx context.Context) ([]index.Xattr, error) { return n.entry.Xattrs(ctx, "") })
+	attrs, errno := wait(ctx, n, func(ctx context.Context) ([]index.Xattr, error) {
+		if !n.origin.Remote {
+			return n.entry.Xattrs(ctx, "")
+		}
+		// ls -l and cp -a ask for this list, and must not set off a download.
+		attrs, err := n.entry.Xattrs(index.NoWait(), "")
+		if errors.Is(err, context.Canceled) {
+			err = nil
+		}
+		return attrs, err
+	})
 	if errno != 0 {
 		return 0, errno
 	}

@@ -36,6 +36,9 @@ func readXattrs(ctx context.Context, file index.File) ([]index.Xattr, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := ctx.Err(); err != nil && !wire.AtHand(r, wire.Span{Len: headerSize}) {
+		return nil, err
+	}
 	head, err := wire.Head(r, headerSize)
 	if h, ok := parseHeader(head); ok && err == nil {
 		return h.xattrs(), nil

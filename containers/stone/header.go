@@ -74,7 +74,7 @@ func plausible(head []byte, _ int64) bool {
 
 func (s *stone) readHeaders() error {
 	c := s.in.Cursor(s.in.Whole())
-	b := c.Bytes(preludeSize, "prelude")
+	b := c.Only(preludeSize, "prelude")
 	if at, cause, detail := preludeFlaw(b); cause != "" {
 		c.Fail(at, cause, "%s", detail)
 	}
@@ -85,6 +85,10 @@ func (s *stone) readHeaders() error {
 	count := int(binary.BigEndian.Uint16(b[countOffset:]))
 	if !s.in.NoVerify {
 		c.Count(countOffset, uint64(count), payloadHeaderSize, "payload count")
+	}
+
+	if s.fileType.listsPackages() {
+		wire.Expect(s.in.Data, s.in.Whole())
 	}
 
 	// The limits on expansion hold for all payloads of a class together.
@@ -113,7 +117,7 @@ func (s *stone) readHeaders() error {
 
 // readPayloadHeader returns nil if the stone ends before the stored bytes begin.
 func (s *stone) readPayloadHeader(c *wire.Cursor, number int) *payload {
-	b := c.Bytes(payloadHeaderSize, "payload header")
+	b := c.Only(payloadHeaderSize, "payload header")
 	if c.Err() != nil {
 		return nil
 	}
@@ -130,6 +134,11 @@ func (s *stone) readPayloadHeader(c *wire.Cursor, number int) *payload {
 	p.stored = c.Skip(binary.BigEndian.Uint64(b), "payload")
 	if damage := c.Damage(); damage != nil {
 		p.stored, p.cut = c.Rest(), damage
+	}
+	if p.kind.hasRecords() && !s.fileType.listsPackages() {
+		// Only the next header tells where the one after it is, so over a network
+		// each payload costs a request. Let that bring the records too.
+		wire.Expect(s.in.Data, wire.Span{Off: p.stored.Off, Len: p.stored.Len + payloadHeaderSize})
 	}
 	p.init()
 	return p

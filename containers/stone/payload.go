@@ -125,6 +125,7 @@ func (p *payload) Open(ctx context.Context) (*io.SectionReader, error) {
 
 // copyStored writes the stored bytes to w, and then checks them.
 func (p *payload) copyStored(w io.Writer) error {
+	wire.Expect(p.in.Data, p.stored)
 	if p.in.NoVerify {
 		return wire.Copy(w, p.in.Data, p.stored)
 	}

@@ -19,25 +19,39 @@ func (s *Store) Spool(r io.Reader) (*io.SectionReader, error) {
 		return nil, err
 	}
 
-	f, err := s.cache.createFile()
+	f, err := s.Scratch()
 	if err != nil {
 		return nil, err
 	}
-	s.Own(f)
-	n, err = io.CopyBuffer(spoolWriter{f}, io.MultiReader(&head, r), make([]byte, 256<<10))
+	n, err = io.CopyBuffer(io.NewOffsetWriter(f, 0), io.MultiReader(&head, r), make([]byte, 256<<10))
 	if err != nil {
 		return nil, err
 	}
 	return io.NewSectionReader(f, 0, n), nil
 }
 
-// spoolWriter tells the cache's errors from the stream's.
-type spoolWriter struct{ file *os.File }
+// A Scratch is a file that may be written in any order. Its errors of writing
+// name the cache, so that they can be told from those of what is being copied.
+type Scratch struct{ file *os.File }
 
-func (w spoolWriter) Write(p []byte) (int, error) {
-	n, err := w.file.Write(p)
+// Scratch returns an empty file that lasts until the store is closed.
+func (s *Store) Scratch() (*Scratch, error) {
+	f, err := s.cache.createFile()
 	if err != nil {
-		return n, fileFailure(w.file, err)
+		return nil, err
+	}
+	s.Own(f)
+	return &Scratch{f}, nil
+}
+
+// ReadAt implements [io.ReaderAt].
+func (s *Scratch) ReadAt(p []byte, off int64) (int, error) { return s.file.ReadAt(p, off) }
+
+// WriteAt implements [io.WriterAt].
+func (s *Scratch) WriteAt(p []byte, off int64) (int, error) {
+	n, err := s.file.WriteAt(p, off)
+	if err != nil {
+		return n, fileFailure(s.file, err)
 	}
 	return n, nil
 }

@@ -62,7 +62,7 @@ func diff(ctx context.Context, out *term.Output, sources [2]string, a, b *contai
 	printer := compare.Printer{Out: out, Stat: stat}
 	for change, err := range compare.Trees(ctx, a.Root, b.Root, progress.Add) {
 		if trouble, ok := errors.AsType[*compare.Error](err); ok {
-			progress.Aside(func() { report(pathError(sources[trouble.Side], trouble.Path, trouble.Err)) })
+			report(pathError(sources[trouble.Side], trouble.Path, trouble.Err))
 			status = exitTrouble
 			continue
 		}

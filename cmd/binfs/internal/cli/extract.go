@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"os/signal"
 	"sync"
 
@@ -44,20 +45,22 @@ its name only once it is whole. A damaged file is reported, and the rest written
 func extractTo(ctx context.Context, source string, c *containers.Container, dest string, paths []string, force bool) error {
 	ctx, stop := signal.NotifyContext(ctx, stopSignals()...)
 	defer stop()
+	defer context.AfterFunc(ctx, func() { _ = c.Close() })() // That ends a read that waits for a server.
 	progress := term.NewProgress("extracting")
 	defer progress.Stop()
 	total, _ := c.Usage()
 	progress.Expect(total)
 
+	var mu sync.Mutex
 	var failed failures
 	job := extract.Job{Force: force, Progress: progress.Add, Report: func(path string, err error) {
-		progress.Aside(func() {
-			if errors.Is(err, extract.ErrSkipped) {
-				report(pathError("warning: "+source, path, err))
-			} else {
-				failed.at(source, path, err)
-			}
-		})
+		if errors.Is(err, extract.ErrSkipped) {
+			report(fmt.Errorf("warning: %w", pathError(source, path, err)))
+			return
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		failed.at(source, path, err)
 	}}
 	if _, folder := c.Root.Dir.(index.Live); folder {
 		if directoryID(ctx, dest) == c.Root.Origin.ID {

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+
+	"github.com/binfs/binfs/containers"
 )
 
 // failures collects the errors after which a command carries on. One cause can
@@ -82,7 +84,7 @@ func pathError(source, path string, err error) error {
 	if err == fs.ErrNotExist { //nolint:errorlint // A wrapped one says more.
 		err = errors.New("no such file or directory")
 	}
-	if path == "." {
+	if source = containers.DisplayName(source); path == "." {
 		return fmt.Errorf("%s: %w", source, err)
 	}
 	return fmt.Errorf("%s: %s: %w", source, path, err)

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
 )
 
 // isHelperCall reports whether mount(8) is calling: by the name mount.binfs, or
@@ -24,7 +25,7 @@ func isHelperCall(root *cobra.Command, args []string) bool {
 		return false
 	}
 	_, err := os.Stat(args[1])
-	return err == nil || slices.ContainsFunc(args[1:], func(arg string) bool { return strings.HasPrefix(arg, "-o") })
+	return err == nil || containers.IsURL(args[1]) || slices.ContainsFunc(args[1:], func(arg string) bool { return strings.HasPrefix(arg, "-o") })
 }
 
 // newHelperCommand takes the flags that mount(8) passes on. Among them -f means
@@ -46,7 +47,7 @@ func newHelperCommand() *cobra.Command {
 		}
 		err := m.run(ctx, args)
 		if err == nil && verbose && !m.foreground {
-			out.Line(term.Plain, "binfs: %s mounted on %s", args[0], args[1])
+			out.Line(term.Plain, "binfs: %s mounted on %s", containers.DisplayName(args[0]), args[1])
 		}
 		return err
 	})

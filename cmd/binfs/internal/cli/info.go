@@ -74,7 +74,7 @@ func gatherInfo(ctx context.Context, source string, c *containers.Container) (so
 		return sourceInfo{}, pathError(source, ".", err)
 	}
 	info := sourceInfo{
-		Source: rawText(source), Format: c.Format, Size: c.Size, Type: s.Type,
+		Source: rawText(containers.DisplayName(source)), Format: c.Format, Size: c.Size, Type: s.Type,
 		Name: rawText(s.Name), Version: rawText(s.Version), Release: rawText(s.Release),
 		Architecture: rawText(s.Architecture), Summary: rawText(s.Summary),
 		Packages: s.Packages, Messages: s.Messages,

@@ -32,6 +32,7 @@ func (f *logFlags) addFlags(cmd *cobra.Command) {
 
 func (f *logFlags) open(background bool) (*logrus.Logger, error) {
 	log := logrus.New()
+	log.SetOutput(term.Stderr)
 	log.SetLevel(logrus.Level(f.level))
 	log.SetFormatter(lineFormatter{})
 	if f.file == "" {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/daemon"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/fs"
 )
 
@@ -83,13 +84,18 @@ func mountDir(args []string) (string, error) {
 	if len(args) == 2 {
 		return args[1], nil
 	}
-	name := filepath.Base(args[0])
+	shown := containers.DisplayName(args[0])
+	name := filepath.Base(shown)
+	if containers.IsURL(shown) {
+		address, _, _ := strings.Cut(shown, "#")
+		name = filepath.Base(address)
+	}
 	dir := strings.TrimSuffix(name, filepath.Ext(name))
 	source, _ := os.Stat(args[0]) // Opening it gives the error.
 	existing, _ := os.Stat(dir)
 	if args[0] == stdin || strings.Trim(dir, "./") == "" || os.SameFile(source, existing) ||
 		source != nil && source.Mode().Type() == os.ModeNamedPipe {
-		return "", errors.New("no directory name follows from " + args[0] + ", so give a DIR")
+		return "", errors.New("no directory name follows from " + shown + ", so give a DIR")
 	}
 	return dir, nil
 }
@@ -122,13 +128,13 @@ func (m *mounter) serve(ctx context.Context, source, dir string, child *daemon.C
 	// Until here, a signal could simply end the process.
 	ctx, stop := signal.NotifyContext(ctx, stopSignals()...)
 	defer stop()
-	m.mount.Source, m.mount.Log, m.mount.Dedicated, m.mount.Helper = absolute(source), log, true, true
+	m.mount.Source, m.mount.Log, m.mount.Dedicated, m.mount.Helper = sourceName(source), log, true, true
 	m.mount.Bytes, m.mount.Files = c.Usage()
 	server, err := fs.Mount(dir, c.Root, m.mount)
 	if err != nil {
 		return err
 	}
-	log.Infof("mounted %s (%s) on %s", source, c.Format, dir)
+	log.Infof("mounted %s (%s) on %s", m.mount.Source, c.Format, dir)
 	if child != nil {
 		if err := errors.Join(ctx.Err(), child.Ready()); err != nil {
 			return errors.Join(err, server.Close())
@@ -149,6 +155,14 @@ func stopSignals() []os.Signal {
 		return []os.Signal{syscall.SIGINT, syscall.SIGTERM}
 	}
 	return []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP}
+}
+
+// sourceName is what the mount table shows for a source.
+func sourceName(source string) string {
+	if containers.IsURL(source) {
+		return containers.DisplayName(source)
+	}
+	return absolute(source)
 }
 
 func absolute(path string) string {

@@ -8,11 +8,13 @@ import (
 	"fmt"
 	"os"
 	"runtime/debug"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
 )
 
 // version is set by the release build.
@@ -49,6 +51,7 @@ func Main(args []string) int {
 	}
 	root.SetArgs(args[1:])
 	cmd, err := root.ExecuteContextC(context.Background())
+	term.StopProgress()
 	if err == nil {
 		return 0
 	}
@@ -59,7 +62,11 @@ func Main(args []string) int {
 		return exitPipe
 	case !ok:
 		// cobra refused the arguments, or the command did.
-		report(fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath()))
+		message := err.Error()
+		for _, arg := range args {
+			message = strings.ReplaceAll(message, arg, containers.DisplayName(arg))
+		}
+		report(fmt.Errorf("%s; see '%s --help'", message, cmd.CommandPath()))
 		return exitUsage
 	case exit.err != nil:
 		report(exit.err)
@@ -69,7 +76,7 @@ func Main(args []string) int {
 
 // report prints an error as one line.
 func report(err error) {
-	fmt.Fprintln(os.Stderr, "binfs:", term.Escape(err.Error()))
+	_, _ = fmt.Fprintln(term.Stderr, "binfs:", term.Escape(err.Error())) // There is nobody else to tell.
 }
 
 // run adapts the body of a command, which writes its results to out.

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
@@ -23,7 +24,9 @@ type opener struct{ containers.Options }
 // addFlags adds the flags that shape a tree, and --no-verify unless this is an audit.
 func (o *opener) addFlags(cmd *cobra.Command) {
 	o.Warn = func(message string) { report(errors.New("warning: " + message)) }
+	o.Progress = term.Download
 	flags := cmd.Flags()
+	flags.DurationVar(&o.RetryTime, "retry-time", 0, "keep trying a failing download for `TIME` (default 20s)")
 	flags.BoolVar(&o.Raw, "raw", false, "also show undecoded parts: stone payloads and each dependency's .spp")
 	flags.BoolVar(&o.Recursive, "recursive", false, "show stored files that are containers as directories")
 	flags.BoolVar(&o.Decode, "decode", false, "add decoded.json, with Monero's hashes and addresses spelled out")

@@ -56,8 +56,6 @@ open. Other files are skipped.`,
 		RunE: run(func(ctx context.Context, out *term.Output, sources []string) error {
 			progress := term.NewProgress("verifying")
 			defer progress.Stop()
-			warn := o.Warn
-			o.Warn = func(message string) { progress.Aside(func() { warn(message) }) }
 
 			list := jsonList[verdict]{out: out}
 			if asJSON {
@@ -67,14 +65,12 @@ open. Other files are skipped.`,
 			for _, result := range o.verifyAll(ctx, sources, progress) {
 				v := <-result
 				failed.seen = failed.seen || !v.OK
-				progress.Aside(func() {
-					if asJSON {
-						list.add(v)
-					} else {
-						v.print(out)
-					}
-					_ = out.Flush() // The error sticks.
-				})
+				if asJSON {
+					list.add(v)
+				} else {
+					v.print(out)
+				}
+				_ = out.Flush() // The error sticks.
 			}
 			return failed.err()
 		}),
@@ -104,7 +100,7 @@ func (o *opener) verifyAll(ctx context.Context, sources []string, progress *term
 }
 
 func (o *opener) verify(ctx context.Context, source string, progress *term.Progress) verdict {
-	v := verdict{Source: rawText(source), Errors: []finding{}}
+	v := verdict{Source: rawText(containers.DisplayName(source)), Errors: []finding{}}
 	err := o.with(ctx, source, func(c *containers.Container) error {
 		v.Format = c.Format
 		total, _ := c.Usage()

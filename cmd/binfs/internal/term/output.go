@@ -5,6 +5,7 @@ package term
 import (
 	"bufio"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 	"unicode"
@@ -35,8 +36,12 @@ type Output struct {
 // NewOutput returns an Output that writes to f.
 func NewOutput(f *os.File) *Output {
 	terminal := IsTerminal(f)
+	var w io.Writer = f
+	if terminal {
+		w = beside{f}
+	}
 	return &Output{
-		Writer:   bufio.NewWriterSize(f, 64<<10),
+		Writer:   bufio.NewWriterSize(w, 64<<10),
 		terminal: terminal,
 		color:    terminal && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb",
 	}

@@ -3,6 +3,7 @@ package lazy
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"runtime/debug"
 	"sync/atomic"
@@ -16,6 +17,10 @@ import (
 // redo a doomed decompression for every file.
 const retryAfter = time.Second
 
+// promptRetries is how many failures of the network in a row are tried again at
+// once. The load has had its own pauses, and the server may be back.
+const promptRetries = 8
+
 // A Value is loaded when it is first needed. It keeps its result, or the damage
 // that it met, for good.
 type Value[T any] struct {
@@ -28,6 +33,7 @@ type attempt[T any] struct {
 	value   T
 	err     error
 	expires time.Time // zero if the outcome is final
+	number  int       // counting from 0
 }
 
 // New returns a Value that load computes. The context given to load is never
@@ -40,7 +46,7 @@ func New[T any](load func(context.Context) (T, error)) *Value[T] {
 func (v *Value[T]) Get(ctx context.Context) (T, error) {
 	var zero T
 	a := v.current.Load()
-	for a == nil || a.expired() {
+	if a == nil || a.expired() {
 		if err := ctx.Err(); err != nil {
 			return zero, err
 		}
@@ -64,6 +70,9 @@ func (v *Value[T]) Start() {
 // start replaces the attempt old, and returns whichever attempt did.
 func (v *Value[T]) start(old *attempt[T], background bool) *attempt[T] {
 	a := &attempt[T]{done: make(chan struct{})}
+	if old != nil {
+		a.number = old.number + 1
+	}
 	switch {
 	case !v.current.CompareAndSwap(old, a):
 		return v.current.Load()
@@ -84,7 +93,10 @@ func (a *attempt[T]) run(load func(context.Context) (T, error)) {
 		}
 	}()
 	a.value, a.err = load(context.Background())
-	if wire.Passing(a.err) {
+	switch {
+	case errors.Is(a.err, wire.ErrNetwork) && a.number < promptRetries:
+		a.expires = time.Now()
+	case wire.Passing(a.err):
 		a.expires = time.Now().Add(retryAfter)
 	}
 }
@@ -99,5 +111,5 @@ func (a *attempt[T]) finished() bool {
 }
 
 func (a *attempt[T]) expired() bool {
-	return a.finished() && !a.expires.IsZero() && time.Now().After(a.expires)
+	return a.finished() && !a.expires.IsZero() && !time.Now().Before(a.expires)
 }

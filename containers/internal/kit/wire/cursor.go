@@ -85,6 +85,15 @@ func (c *Cursor) Bytes(n int, what string) []byte {
 	return c.refill(n, what)
 }
 
+// Only is like Bytes, but reads nothing ahead, for where that may be dear.
+func (c *Cursor) Only(n int, what string) []byte {
+	window := c.window
+	c.window = 0
+	b := c.Bytes(n, what)
+	c.window = window
+	return b
+}
+
 // LittleEndian reads an unsigned integer of up to 8 bytes.
 func (c *Cursor) LittleEndian(width int, what string) (n uint64) {
 	for i, b := range c.Bytes(width, what) {

@@ -57,6 +57,9 @@ var chunks = sync.Pool{New: func() any { return new([ChunkSize]byte) }}
 // Chunks passes the span's bytes to use, a chunk at a time, until it returns
 // false. A chunk is valid only during the call.
 func Chunks(r io.ReaderAt, s Span, use func([]byte) bool) error {
+	if s.Len > ChunkSize {
+		Expect(r, s)
+	}
 	buf := chunks.Get().(*[ChunkSize]byte)
 	defer chunks.Put(buf)
 	for off := s.Off; off < s.End(); off += ChunkSize {
