@@ -25,3 +25,10 @@ type Lender interface {
 	// tree that it returns is quicker to use, but not after that.
 	Lend(ctx context.Context) (top Dir, release func(), err error)
 }
+
+// A Digester has content that its container describes by a hash.
+type Digester interface {
+	// Digest returns the name of the hash, a colon and its value, or "" if none is
+	// stored. It reads no content, so it does not show that the content is intact.
+	Digest(ctx context.Context) (string, error)
+}

@@ -13,14 +13,16 @@ func (s *stone) check(ctx context.Context) error {
 		return nil // Each part that did not arrive fails alone.
 	}
 	for _, p := range s.payloads {
+		// Reading the records, below, checks a meta payload too.
+		if p.kind == kindMeta && p.decodable() && s.fileType.listsPackages() {
+			continue
+		}
 		if err := s.checkPayload(ctx, p); err != nil {
 			return err
 		}
 	}
-	for _, p := range s.metas {
-		if _, err := p.readMeta(ctx); err != nil {
-			return err
-		}
+	if err := s.checkMetas(ctx); err != nil {
+		return err
 	}
 	if s.attributes != nil {
 		if err := s.attributes.writeAttributes(ctx, jsonw.New(io.Discard)); err != nil {
@@ -31,6 +33,21 @@ func (s *stone) check(ctx context.Context) error {
 		return s.checkFiles(ctx)
 	}
 	return s.cut
+}
+
+func (s *stone) checkMetas(ctx context.Context) error {
+	if s.fileType.listsPackages() {
+		c, err := s.catalog.Get(ctx)
+		if err != nil {
+			return err
+		}
+		return c.damage
+	}
+	if len(s.metas) == 0 {
+		return nil
+	}
+	_, err := s.metas[0].readMeta(ctx)
+	return err
 }
 
 func (s *stone) checkPayload(ctx context.Context, p *payload) error {

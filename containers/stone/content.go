@@ -29,6 +29,10 @@ func (f *contentFile) span() wire.Span {
 
 func (f *contentFile) Size(context.Context) (int64, error) { return f.span().Len, nil }
 
+func (f *contentFile) Digest(context.Context) (string, error) {
+	return "xxh3-128:" + f.index.records[f.record].digest.String(), nil
+}
+
 func (f *contentFile) Open(ctx context.Context) (*io.SectionReader, error) {
 	s, span := f.index.stone, f.span()
 	if span.Len == 0 {

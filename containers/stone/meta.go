@@ -26,6 +26,10 @@ const (
 	tagConflicts    tag = 10
 	tagRelease      tag = 11
 	tagLicense      tag = 12
+	tagBuildRelease tag = 13
+	tagPackageURI   tag = 14
+	tagPackageHash  tag = 15
+	tagPackageSize  tag = 16
 	tagBuildDepends tag = 17
 )
 
@@ -60,8 +64,9 @@ var dependencyKinds = [...]string{
 
 // A metaValue is kept as the text that shows it.
 type metaValue struct {
-	text    string
-	integer bool
+	text        string
+	integer     bool
+	unknownKind bool // of dependency
 }
 
 // meta holds the values of each tag, in stored order.
@@ -95,9 +100,9 @@ func readMetaValue(c *wire.Cursor, at int64, valueKind byte, length int) metaVal
 		}
 		n := c.BigEndian(width, what)
 		if signed := valueKind%2 == 1; signed {
-			return metaValue{strconv.FormatInt(wire.SignExtend(n, width), 10), true}
+			return metaValue{text: strconv.FormatInt(wire.SignExtend(n, width), 10), integer: true}
 		}
-		return metaValue{strconv.FormatUint(n, 10), true}
+		return metaValue{text: strconv.FormatUint(n, 10), integer: true}
 	case valueKind == valueString:
 		return metaValue{text: trimNUL(c.Bytes(length, what))}
 	case valueKind == valueDependency || valueKind == valueProvider:
@@ -106,7 +111,7 @@ func readMetaValue(c *wire.Cursor, at int64, valueKind byte, length int) metaVal
 			return metaValue{}
 		}
 		b := c.Bytes(length, what)
-		return metaValue{text: dependencyText(b[0], trimNUL(b[1:]))}
+		return metaValue{text: dependencyText(b[0], trimNUL(b[1:])), unknownKind: int(b[0]) >= len(dependencyKinds)}
 	}
 	return metaValue{text: string(c.Bytes(length, what))}
 }

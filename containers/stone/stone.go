@@ -34,6 +34,7 @@ type stone struct {
 	// opaque has, for each kind, a payload of unknown compression.
 	opaque map[kind]*payload
 
+	catalog *lazy.Value[*catalog]
 	entries *lazy.Value[*layout]
 	ranges  *lazy.Value[*contentIndex]
 	files   *lazy.Value[*files]
@@ -47,11 +48,12 @@ func open(in format.Input) (*format.Tree, error) {
 	if fileTypeNames[s.fileType] == "" {
 		in.Warn(fmt.Sprintf("%s: unknown file type %d at offset %d; it is read as a package", in.Format, s.fileType, typeOffset))
 	}
+	s.catalog = lazy.New(s.readCatalog)
 	s.entries = lazy.New(s.readLayout)
 	s.ranges = lazy.New(s.readIndex)
 	s.files = lazy.New(s.indexFiles)
 
-	t := &format.Tree{Root: s.root(s.assignRoles()), Check: s.check, Describe: s.describe, Files: int64(len(s.metas))}
+	t := &format.Tree{Root: s.root(s.assignRoles()), Check: s.check, Describe: s.describe, Files: int64(len(s.metas)), Packaging: s}
 	for _, p := range s.payloads {
 		if p.flaw == nil {
 			t.Bytes += p.size()

@@ -64,6 +64,8 @@ type Tree struct {
 	// Bytes and Files are totals for statfs, as far as the headers tell them.
 	// Zero Bytes stands for the container's own size.
 	Bytes, Files int64
+	// Packaging is set by a format whose files can make up a repository.
+	Packaging Packaging
 }
 
 // A Summary is what a person wants to know first. It mirrors

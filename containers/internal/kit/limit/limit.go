@@ -34,6 +34,9 @@ const (
 	MetaPayload = 16 << 20
 	// Records counts the records of one stone payload.
 	Records = 1 << 22
+	// Listing is the size of a repository's index, and of the metadata of one of
+	// its packages, which are held in memory.
+	Listing = 128 << 20
 	// ZstdWindow is what the stone packager uses, and the most libzstd writes.
 	ZstdWindow = 2 << 30
 

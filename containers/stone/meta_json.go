@@ -9,7 +9,6 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
-	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
 )
 
@@ -53,28 +52,6 @@ func (v metaValue) write(w *jsonw.Writer) {
 	} else {
 		w.String(v.text)
 	}
-}
-
-// packagesDir names a damaged payload by its number, and lets it fail alone.
-func (s *stone) packagesDir(ctx context.Context) (index.Dir, error) {
-	labels := make([]string, len(s.metas))
-	files := make([]index.File, len(s.metas))
-	for i, p := range s.metas {
-		m, err := p.readMeta(ctx)
-		switch {
-		case wire.Passing(err):
-			return nil, err
-		case err != nil:
-			labels[i] = fmt.Sprintf("payload-%d", p.number)
-		default:
-			labels[i] = tree.Label(m.first(tagName))
-		}
-		files[i] = metaFile(p)
-	}
-	names := tree.NewNames(labels, ".json")
-	return &tree.Table{Len: len(files), Find: names.Find, Entry: func(slot int) (index.Entry, error) {
-		return tree.File(names.Name(slot), files[slot]), nil
-	}}, nil
 }
 
 func (s *stone) describe(ctx context.Context) (format.Summary, error) {

@@ -1,0 +1,47 @@
+package format
+
+import (
+	"context"
+	"io/fs"
+
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+)
+
+// Packaging is what a repository needs of its index and of its packages.
+type Packaging interface {
+	// Packages returns the entries of an index. It fails for any other container.
+	Packages(context.Context) ([]Package, error)
+	// Outline checks and returns the bytes that describe a package, which is all
+	// but its content.
+	Outline(context.Context) (wire.Spans, error)
+	// Installs returns what a package puts on a system, in stored order.
+	Installs(context.Context) ([]Install, error)
+}
+
+// A Package is an entry of an index.
+type Package struct {
+	// Label is its name in a tree: legal, and unique in the index.
+	Label string
+	// Err is set if the entry is damaged. Then only Label is.
+	Err error
+
+	Name                  string
+	Release, BuildRelease uint64
+	Depends, Provides     []string
+	// URI is where the package is, usually from the folder of the index.
+	URI string
+	// Hash is the SHA-256 of the package, in lower-case hex, and Size its length.
+	Hash string
+	Size int64
+}
+
+// An Install is a directory, a symbolic link or a regular file of a package.
+type Install struct {
+	Path   string // from the root of the system
+	Mode   fs.FileMode
+	Target string // of a link
+	// Shown is a file's path in the package's own tree, and Size its length, or
+	// -1 if it is damaged.
+	Shown string
+	Size  int64
+}

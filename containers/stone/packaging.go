@@ -1,0 +1,106 @@
+package stone
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/index"
+)
+
+var _ format.Packaging = (*stone)(nil)
+
+func (s *stone) Packages(ctx context.Context) ([]format.Package, error) {
+	if s.fileType != typeRepository {
+		return nil, fmt.Errorf("not a repository index: it is a stone of type %s", s.fileType)
+	}
+	c, err := s.catalog.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	packages := slices.Clone(c.packages)
+	for i := range packages {
+		if !c.kept && packages[i].Err == nil {
+			m, err := s.metas[i].readMeta(ctx)
+			if err != nil {
+				return nil, err
+			}
+			packages[i] = m.asPackage()
+		}
+		packages[i].Label = strings.TrimSuffix(c.names.Name(i), ".json")
+	}
+	return packages, nil
+}
+
+func (m meta) asPackage() format.Package {
+	number := func(t tag) uint64 {
+		n, _ := strconv.ParseUint(m.first(t), 10, 63) // One that is missing counts as 0.
+		return n
+	}
+	return format.Package{
+		Name: m.first(tagName), Release: number(tagRelease), BuildRelease: number(tagBuildRelease),
+		Depends: m.dependencies(tagDepends), Provides: m.dependencies(tagProvides),
+		URI: m.first(tagPackageURI), Hash: strings.ToLower(m.first(tagPackageHash)), Size: int64(number(tagPackageSize)),
+	}
+}
+
+// dependencies leaves out those of an unknown kind, as moss does.
+func (m meta) dependencies(t tag) []string {
+	list := make([]string, 0, len(m[t]))
+	for _, v := range m[t] {
+		if !v.unknownKind {
+			list = append(list, v.text)
+		}
+	}
+	return list
+}
+
+func (s *stone) Outline(ctx context.Context) (wire.Spans, error) {
+	outline := wire.Spans{{Len: preludeSize}}
+	for _, p := range s.payloads {
+		outline.Add(wire.Span{Off: p.stored.Off - payloadHeaderSize, Len: payloadHeaderSize})
+		if p.kind.hasRecords() {
+			if err := p.intact.Wait(ctx); err != nil {
+				return nil, err
+			}
+			outline.Add(p.stored)
+		}
+	}
+	return outline, nil
+}
+
+func (s *stone) Installs(ctx context.Context) ([]format.Install, error) {
+	f, err := s.files.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// The tree has renamed the paths that clash, and moss has rules of its own for those.
+	stored, err := s.readLayout(ctx)
+	if err != nil {
+		return nil, err
+	}
+	shown := make([]string, len(stored.details))
+	for _, r := range f.paths.Records() {
+		shown[r.ID] = "files/" + r.Path
+	}
+	var installs []format.Install
+	for _, r := range stored.records {
+		in := format.Install{Path: r.Path, Mode: r.Mode, Target: stored.links[r.ID]}
+		if r.Mode.IsRegular() {
+			var e index.Entry
+			f.fill(r, &e)
+			in.Shown = shown[r.ID]
+			if in.Size, err = e.Size(ctx); err != nil {
+				in.Size = -1
+			}
+		}
+		if in.Shown != "" || in.Target != "" || r.Mode.IsDir() {
+			installs = append(installs, in)
+		}
+	}
+	return installs, nil
+}
