@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"path/filepath"
 )
 
 // Spool keeps a stream of unknown length until the store is closed.
@@ -32,7 +33,10 @@ func (s *Store) Spool(r io.Reader) (*io.SectionReader, error) {
 
 // A Scratch is a file that may be written in any order. Its errors of writing
 // name the cache, so that they can be told from those of what is being copied.
-type Scratch struct{ file *os.File }
+type Scratch struct {
+	file *os.File
+	dir  string
+}
 
 // Scratch returns an empty file that lasts until the store is closed.
 func (s *Store) Scratch() (*Scratch, error) {
@@ -41,7 +45,7 @@ func (s *Store) Scratch() (*Scratch, error) {
 		return nil, err
 	}
 	s.Own(f)
-	return &Scratch{f}, nil
+	return &Scratch{f, filepath.Dir(f.Name())}, nil
 }
 
 // ReadAt implements [io.ReaderAt].
@@ -51,7 +55,7 @@ func (s *Scratch) ReadAt(p []byte, off int64) (int, error) { return s.file.ReadA
 func (s *Scratch) WriteAt(p []byte, off int64) (int, error) {
 	n, err := s.file.WriteAt(p, off)
 	if err != nil {
-		return n, fileFailure(s.file, err)
+		return n, failure(s.dir, err)
 	}
 	return n, nil
 }

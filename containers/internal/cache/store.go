@@ -27,6 +27,9 @@ type Store struct {
 // NewStore returns an empty store.
 func (c *Cache) NewStore() *Store { return &Store{cache: c} }
 
+// Sibling returns an empty store of the same cache.
+func (s *Store) Sibling() *Store { return s.cache.NewStore() }
+
 // Charge books n bytes of memory that the container holds until it is closed,
 // such as an index.
 func (s *Store) Charge(n int64) {

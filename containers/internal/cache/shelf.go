@@ -1,0 +1,189 @@
+package cache
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// shelfName has the version of the shelf's layout and of its entries. A release
+// that changes either takes a new name, and so never misreads an older shelf.
+const shelfName = "binfs-repo-v1"
+
+// A Shelf is the one part of the cache that outlives a process: a flat folder
+// of entries, of which the least recently used go first. Processes share it
+// without locks. An entry gets its name only once it is whole, is never changed
+// after, and stays readable to whoever has it open when it is removed.
+//
+// Nothing vouches for an entry but the check of whoever reads it.
+type Shelf struct {
+	root   *os.Root
+	path   string
+	budget int64
+
+	mu sync.Mutex
+	// room is how much may be added before the folder is measured again.
+	room  int64
+	dirty bool // something was added since then
+}
+
+// OpenShelf opens the shelf, which may hold budget bytes. Unless create is set,
+// a shelf that does not exist is [fs.ErrNotExist].
+func (c *Cache) OpenShelf(budget int64, create bool) (s *Shelf, err error) {
+	for _, d := range c.dirs {
+		name := shelfName
+		if d.name == sharedDir {
+			name += "-" + strconv.Itoa(os.Geteuid())
+		}
+		s = &Shelf{path: filepath.Join(d.name, name), budget: budget}
+		d.create = d.create && create
+		if err = d.use(func(dir int) error { return s.open(dir, name, create) }); err == nil {
+			return s, nil
+		}
+	}
+	if !create {
+		return nil, err
+	}
+	return nil, failure(s.path, err)
+}
+
+func (s *Shelf) open(dir int, name string, create bool) error {
+	if create {
+		if err := unix.Mkdirat(dir, name, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	}
+	fd, err := unix.Openat(dir, name, unix.O_PATH|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd) //nolint:errcheck // Nothing was written.
+	// Listings and indexes have no signature, so nobody else may have put them there.
+	if st := new(unix.Stat_t); unix.Fstat(fd, st) != nil || int(st.Uid) != os.Geteuid() {
+		return errors.New("it belongs to another user")
+	}
+	s.root, err = os.OpenRoot(fmt.Sprint("/proc/self/fd/", fd))
+	return err
+}
+
+// Path returns where the shelf is.
+func (s *Shelf) Path() string { return s.path }
+
+// Open opens an entry, and marks it as used.
+func (s *Shelf) Open(name string) (*os.File, error) {
+	f, err := s.root.OpenFile(name, os.O_RDONLY|unix.O_NONBLOCK, 0)
+	if err == nil {
+		_ = s.root.Chtimes(name, time.Time{}, time.Now()) // At worst it goes early.
+	}
+	return f, err
+}
+
+// Remove removes an entry, if it is there.
+func (s *Shelf) Remove(name string) { _ = s.root.Remove(name) }
+
+// A Draft is an entry that is being written.
+type Draft struct {
+	Scratch
+	shelf *Shelf
+	name  string // until it is kept
+}
+
+// Draft begins an entry. One that a killed process leaves goes like any other.
+func (s *Shelf) Draft() (*Draft, error) {
+	name := rand.Text() + ".part"
+	f, err := s.root.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return nil, failure(s.path, err)
+	}
+	return &Draft{Scratch{f, s.path}, s, name}, nil
+}
+
+// Keep gives the entry its name, if it fits the shelf at all. It stays readable
+// either way.
+func (d *Draft) Keep(name string, size int64) {
+	s := d.shelf
+	if size = onDisk(size); size > s.budget || s.root.Rename(d.name, name) != nil {
+		s.Remove(d.name)
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.room, s.dirty = s.room-size, true; s.room < 0 {
+		s.trim()
+	}
+}
+
+// Close closes the entry, and removes it unless it has been kept.
+func (d *Draft) Close() error {
+	d.shelf.Remove(d.name)
+	return d.file.Close()
+}
+
+func onDisk(size int64) int64 {
+	const block = 4096
+	return (size + block - 1) / block * block
+}
+
+// trim removes the least recently used entries until the rest fit. Other
+// processes add entries too, so it looks again well before room runs out.
+func (s *Shelf) trim() {
+	entries, used := s.list()
+	if used > s.budget {
+		slices.SortFunc(entries, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
+		// Making some room spares the next entries a look at all the others.
+		for goal := s.budget - s.budget/16; len(entries) > 0 && (used > s.budget || used > goal && len(entries) > 64); entries = entries[1:] {
+			s.Remove(entries[0].Name())
+			used -= onDisk(entries[0].Size())
+		}
+	}
+	s.room, s.dirty = min(s.budget-used, s.budget/8), false
+}
+
+func (s *Shelf) list() (entries []fs.FileInfo, used int64) {
+	dir, err := s.root.Open(".")
+	if err != nil {
+		return nil, 0
+	}
+	defer dir.Close()
+	entries, _ = dir.Readdir(-1) // What came before an error is still good.
+	for _, e := range entries {
+		used += onDisk(e.Size())
+	}
+	return entries, used
+}
+
+// Usage returns how many entries there are, and the bytes of disk they take.
+func (s *Shelf) Usage() (entries int, bytes int64) {
+	list, used := s.list()
+	return len(list), used
+}
+
+// Clear removes every entry.
+func (s *Shelf) Clear() error {
+	entries, _ := s.list()
+	for _, e := range entries {
+		if err := s.root.RemoveAll(e.Name()); err != nil {
+			return failure(s.path, err)
+		}
+	}
+	return nil
+}
+
+// Close leaves the shelf within its budget.
+func (s *Shelf) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.dirty {
+		s.trim()
+	}
+	return s.root.Close()
+}
