@@ -16,7 +16,7 @@ import (
 // entry describes a name in the directory, which is open as dir. Only a missing
 // file is an error: one that cannot be examined fails alone.
 func (p *place) entry(dir int, name string) (index.Entry, error) {
-	if isBinfsMount(dir, name) {
+	if local.IsBinfsMount(dir, name) {
 		return standIn(dir, "binfs", tree.Dir("", tree.Fixed{})), nil
 	}
 	e, err := p.examine(dir, name)

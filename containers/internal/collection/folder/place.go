@@ -7,9 +7,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/binfs/binfs/containers/internal/source/local"
-	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
+
+	"github.com/binfs/binfs/containers/internal/source/local"
 )
 
 // errGone is the error for a file or directory that is no longer where it was
@@ -64,7 +64,7 @@ func (p *place) use(f func(dir int) error) error {
 // open opens a name that the directory is known to have had.
 func (p *place) open(name string, st *unix.Stat_t) (file *os.File, err error) {
 	err = p.use(func(dir int) error {
-		if name != "." && isBinfsMount(dir, name) {
+		if name != "." && local.IsBinfsMount(dir, name) {
 			return errGone
 		}
 		file, err = openAt(dir, name, st)
@@ -117,21 +117,4 @@ func openAt(dir int, name string, st *unix.Stat_t) (*os.File, error) {
 		return nil, err
 	}
 	return os.NewFile(uintptr(fd), name), nil
-}
-
-// isBinfsMount reports whether binfs is mounted on the name. Entering such a
-// mount could make a server wait on itself. So this takes devices from the
-// kernel's cache, and sends the mount no request.
-func isBinfsMount(dir int, name string) bool {
-	const quietly = unix.AT_SYMLINK_NOFOLLOW | unix.AT_NO_AUTOMOUNT | unix.AT_STATX_DONT_SYNC
-	var st, parent unix.Statx_t
-	if unix.Statx(dir, name, quietly, 0, &st) != nil || unix.Statx(dir, "", quietly|unix.AT_EMPTY_PATH, 0, &parent) != nil ||
-		st.Dev_major == parent.Dev_major && st.Dev_minor == parent.Dev_minor {
-		return false
-	}
-	mounts, _ := mountinfo.GetMounts(func(m *mountinfo.Info) (skip, stop bool) {
-		found := m.FSType == "fuse.binfs" && m.Major == int(st.Dev_major) && m.Minor == int(st.Dev_minor)
-		return !found, found
-	})
-	return len(mounts) > 0
 }

@@ -20,8 +20,17 @@ func (p *Pool) Entry(src Source, shape index.Entry, size int64) index.Entry {
 	return shape
 }
 
+// File returns the regular file at a path in a container, without opening that.
+// size is -1 if it is unknown.
+func (p *Pool) File(src Source, path string, size int64) index.File {
+	container := &handle{source: &source{src, p}}
+	return &handle{source: container.source, parent: container, path: path, size: size}
+}
+
 // top is the handle of a container's top directory.
 type top struct{ *handle }
+
+func (t top) Digest(context.Context) (string, error) { return t.source.Digest, nil }
 
 func (t top) Lend(ctx context.Context) (index.Dir, func(), error) {
 	pool := t.source.pool
@@ -43,7 +52,8 @@ type handle struct {
 	source *source
 	parent *handle // nil for the top
 	slot   int
-	size   int64 // of a file, or -1 if that takes work
+	path   string // from the parent, in place of slot
+	size   int64  // of a file, or -1 if that takes work
 	entry  atomic.Pointer[index.Entry]
 }
 
@@ -104,6 +114,9 @@ func (h *handle) find(ctx context.Context, s *session) (index.Entry, error) {
 	if parent.Dir == nil {
 		return index.Entry{}, errMoved
 	}
+	if h.path != "" {
+		return index.Lstat(ctx, *parent, h.path)
+	}
 	return parent.Dir.At(ctx, h.slot)
 }
 
@@ -148,6 +161,15 @@ func (h *handle) xattrs(ctx context.Context, want string) ([]index.Xattr, error)
 			return nil, nil
 		}
 		return e.Xattrs(ctx, want)
+	})
+}
+
+func (h *handle) Digest(ctx context.Context) (string, error) {
+	return use(ctx, h, func(e *index.Entry) (string, error) {
+		if file, ok := e.File.(index.Digester); ok {
+			return file.Digest(ctx)
+		}
+		return "", nil
 	})
 }
 

@@ -57,6 +57,8 @@ type Source struct {
 	Open OpenFunc
 	// Hold, if not nil, implements [index.Holder] for all the source's entries.
 	Hold func() (release func(), err error)
+	// Digest, if not empty, is the [index.Digester] answer for the whole source.
+	Digest string
 }
 
 type source struct {

@@ -65,6 +65,16 @@ func Guard(f *os.File, checksummed func(head []byte) bool) (*File, error) {
 	return g, err
 }
 
+// Remember is like [Guard] for a file that the caller checks by a hash of its
+// own. It reads nothing, and makes each byte stay as it is first read.
+func Remember(f *os.File) (*File, error) {
+	g, err := newFile(f)
+	if err == nil {
+		g.hashes = newHashes(g.size, largeChunk)
+	}
+	return g, err
+}
+
 func newFile(f *os.File) (*File, error) {
 	g := &File{file: f}
 	if err := freshStat(f, &g.opened); err != nil {

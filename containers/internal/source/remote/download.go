@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/binfs/binfs/containers/internal/cache"
 )
 
 // A Download reads a run of a file in order, and resumes where it is broken off.
@@ -22,9 +24,9 @@ type Download struct {
 	sum *xxh3.Hasher
 }
 
-// Download returns a reader of a whole file. It must be closed.
-func (c *Client) Download(u *url.URL) *Download {
-	return &Download{res: &resource{client: c, ctx: c.ctx, url: u}, end: toEnd, sum: xxh3.New()}
+// Download returns a reader of a whole file, which lasts until store is closed.
+func (c *Client) Download(store *cache.Store, u *url.URL) *Download {
+	return &Download{res: c.newResource(store, u), end: toEnd, sum: xxh3.New()}
 }
 
 func (d *Download) Read(p []byte) (n int, err error) {

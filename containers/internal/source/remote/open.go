@@ -2,17 +2,17 @@ package remote
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"io"
 	"net/url"
 	"os"
 	"time"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/source"
 	"github.com/binfs/binfs/index"
-	"github.com/zeebo/xxh3"
 )
 
 // FirstRequest is how much of a file is asked for before anything is known of
@@ -34,9 +34,7 @@ const (
 // Open returns the file at a URL, after one request if all goes well. need is
 // given its first bytes. Closing store ends all fetching for it.
 func (c *Client) Open(store *cache.Store, u *url.URL, need func(head []byte) Need) (source.Source, error) {
-	ctx, cancel := context.WithCancel(c.ctx)
-	store.Defer(cancel)
-	res := &resource{client: c, ctx: ctx, url: u}
+	res := c.newResource(store, u)
 	d, head, err := res.begin()
 	if err != nil {
 		return source.Source{}, err

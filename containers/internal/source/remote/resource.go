@@ -11,6 +11,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/binfs/binfs/containers/internal/cache"
 )
 
 // A resource is one version of the file at a URL: the first that was seen.
@@ -25,6 +27,12 @@ type resource struct {
 	target  *url.URL // where url last redirected to
 	// rangeless is set once the server has shown that it cannot send ranges.
 	rangeless bool
+}
+
+func (c *Client) newResource(store *cache.Store, u *url.URL) *resource {
+	ctx, cancel := context.WithCancel(c.ctx)
+	store.Defer(cancel)
+	return &resource{client: c, ctx: ctx, url: u}
 }
 
 // A version is what a server says of a file's state.
