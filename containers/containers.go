@@ -11,6 +11,7 @@ package containers
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -46,12 +47,23 @@ type Options struct {
 	// directory, or failing that /var/tmp.
 	CacheDir string
 	// CacheSize is how many bytes the idle containers of a folder may keep in
-	// CacheDir. The default is 1 GiB.
+	// CacheDir, and also how many bytes from repositories stay there afterwards.
+	// The default is 1 GiB.
 	CacheSize int64
 
 	// Warn, if not nil, is told of oddities that are not errors, such as
 	// left-over bytes. It may be called at any time, from any goroutine.
 	Warn func(message string)
+
+	// Repo opens the source as an AerynOS repository, with each package in stones/.
+	// The source is a stone.index, a moss-root-index.json or their folder, and may
+	// end in #stream/NAME, #tag/NAME or #history/ID to pick a snapshot.
+	Repo bool
+	// Arch picks a snapshot's architecture. The default is x86_64.
+	Arch string
+	// Roots names packages, or providers such as "binary(nano)", to lay out in root/
+	// with all that they depend on. It needs Repo.
+	Roots []string
 
 	// RetryTime is how long a download may go without progress before a read
 	// fails. The default is 20 seconds.
@@ -90,7 +102,13 @@ type Summary struct {
 // Open opens the file, folder or HTTP URL at path. A file may be a pipe, and may
 // be compressed, saved with HTTP headers, or written as text.
 func Open(ctx context.Context, path string, opts Options) (*Container, error) {
-	if IsURL(path) {
+	switch {
+	case opts.Repo:
+		s := newSession(DisplayName(path), opts)
+		return s.finish(s.openRepo(ctx, path))
+	case len(opts.Roots) > 0:
+		return nil, errors.New("the option Roots needs the option Repo")
+	case IsURL(path):
 		s := newSession(DisplayName(path), opts)
 		return s.finish(s.openURL(ctx, path))
 	}
@@ -130,6 +148,9 @@ func OpenFile(ctx context.Context, f *os.File, opts Options) (*Container, error)
 // used in errors.
 func OpenReader(ctx context.Context, name string, r io.ReaderAt, size int64, opts Options) (*Container, error) {
 	s := newSession(name, opts)
+	if opts.Repo {
+		return s.finish(nil, errRepoNeedsPath)
+	}
 	return s.finish(s.Open(ctx, s.store, source.Source{Name: name, File: index.Entry{Mode: 0o644}, Data: io.NewSectionReader(r, 0, size)}))
 }
 

@@ -39,7 +39,9 @@ func newSession(name string, opts Options) *session {
 }
 
 func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened, error) {
-	s.store.Own(f)
+	if s.store.Own(f); s.opts.Repo {
+		return nil, errRepoNeedsPath
+	}
 	file, err := local.Describe(f)
 	if err != nil {
 		return nil, err

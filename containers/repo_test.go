@@ -1,0 +1,268 @@
+package containers_test
+
+import (
+	"fmt"
+	"io/fs"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/binfs/binfs/containers"
+	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+// A mirror serves a folder, and notes what it is asked for.
+type mirror struct {
+	*httptest.Server
+	dir   string
+	mu    sync.Mutex
+	asked []string
+}
+
+func serveRepo(t *testing.T, listings ...forge.Listing) *mirror {
+	m := &mirror{dir: t.TempDir()}
+	check(t, forge.WriteRepo(m.dir, listings...))
+	m.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		m.mu.Lock()
+		m.asked = append(m.asked, path.Base(r.URL.Path))
+		m.mu.Unlock()
+		http.ServeFile(w, r, m.dir+r.URL.Path)
+	}))
+	t.Cleanup(m.Close)
+	return m
+}
+
+// requests returns the names that were asked for since the last call.
+func (m *mirror) requests() string {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	defer func() { m.asked = nil }()
+	return strings.Join(m.asked, " ")
+}
+
+func (m *mirror) open(t *testing.T, opts containers.Options) *containers.Container {
+	t.Helper()
+	opts.Repo = true
+	return openURL(t, m.URL+"/stone.index", opts)
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// bulky returns a package whose content lies far beyond a first request.
+func bulky(name string, seed byte, depends ...string) forge.Listing {
+	return forge.Listed(name, depends,
+		forge.File{Path: "bin/" + name, Mode: 0o755, Data: []byte(fmt.Sprint(name, seed))},
+		forge.File{Path: "share/" + name, Mode: 0o644, Data: forge.Noise(seed, 100<<10)})
+}
+
+// content returns a file's bytes or its error.
+func content(c *containers.Container, name string) string {
+	data, err := fs.ReadFile(c.FS(), name)
+	if err != nil {
+		return tt.Failed + err.Error()
+	}
+	return string(data)
+}
+
+func TestRepoFetchesOnlyWhatIsUsed(t *testing.T) {
+	a := bulky("a", 1)
+	m := serveRepo(t, a, bulky("b", 2))
+	c := m.open(t, containers.Options{})
+	entries, err := fs.ReadDir(c.FS(), "stones")
+	check(t, err)
+	for _, e := range entries {
+		_, err := e.Info()
+		check(t, err)
+	}
+	tt.Equal(t, fmt.Sprint(len(entries), " ", m.requests()), "2 stone.index")
+
+	tt.Contains(t, content(c, "stones/a/layout.json"), "usr/share/a")
+	tt.Equal(t, m.requests(), "a.stone")
+	tt.Equal(t, content(c, "stones/a/files/usr/bin/a"), "a1")
+	tt.Equal(t, m.requests(), "a.stone")
+	tt.Equal(t, tt.Read(t, c).Below("stones/a"), tt.Of(t, a.Stone, containers.Options{}).Below("."))
+	tt.Equal(t, m.requests(), "b.stone b.stone")
+}
+
+func TestWrongPackageFailsAlone(t *testing.T) {
+	m := serveRepo(t, bulky("good", 1), bulky("gone", 2), bulky("swapped", 3), bulky("page", 4), bulky("late", 5))
+	check(t, os.Remove(m.dir+"/gone.stone"))
+	check(t, os.WriteFile(m.dir+"/swapped.stone", bulky("swapped", 9).Stone, 0o644))
+	check(t, os.WriteFile(m.dir+"/page.stone", []byte("<html>sorry</html>"), 0o644))
+	for _, source := range []string{m.URL, m.dir} {
+		c := openURL(t, source, containers.Options{Repo: true, NoVerify: true})
+		for name, want := range map[string]string{"gone": "gone.stone: ", "swapped": "SHA-256 mismatch", "page": "not a stone"} {
+			got := content(c, "stones/"+name+"/files/usr/bin/"+name)
+			tt.Contains(t, got, tt.Failed)
+			tt.Contains(t, got, want)
+		}
+		tt.Equal(t, content(c, "stones/good/files/usr/bin/good"), "good1")
+	}
+
+	// The listing comes from another version, and then the right package is back.
+	check(t, os.WriteFile(m.dir+"/late.stone", bulky("late", 6).Stone, 0o644))
+	c := m.open(t, containers.Options{})
+	tt.Contains(t, content(c, "stones/late/layout.json"), "usr/bin/late")
+	check(t, os.WriteFile(m.dir+"/late.stone", bulky("late", 5).Stone, 0o644))
+	tt.Contains(t, content(c, "stones/late/files/usr/bin/late"), "package replaced")
+}
+
+func TestRemoteIndexReadsNoLocalFile(t *testing.T) {
+	local := bulky("p", 1)
+	path := filepath.Join(t.TempDir(), "p.stone")
+	check(t, os.WriteFile(path, local.Stone, 0o644))
+	m := serveRepo(t)
+	for uri, want := range map[string]string{
+		"file://" + path: "only HTTP and HTTPS", "FILE:" + path: "only HTTP and HTTPS", path: "404", "../../../.." + path: "404",
+	} {
+		local.URI = uri
+		check(t, os.WriteFile(m.dir+"/stone.index", forge.Index(local), 0o644))
+		tt.Contains(t, content(m.open(t, containers.Options{}), "stones/p/meta.json"), want)
+	}
+}
+
+func TestSnapshots(t *testing.T) {
+	m := serveRepo(t)
+	for id, seed := range map[string]byte{"100": 1, "200": 2} {
+		p := bulky("p", seed)
+		p.URI = "../../../pool/v0/p/p+" + id + "%.stone"
+		check(t, forge.WriteRepo(m.dir+"/history/"+id+"/x86_64", p))
+	}
+	check(t, os.WriteFile(m.dir+"/moss-root-index.json", []byte(`{"formats": {"v0": {}},
+		"streams": {"unstable": {"format": "v0", "history": "200"}}, "tags": {"old": {"format": "v0", "history": "100"}},
+		"history": {"100": {"format": "v0"}, "200": {"format": "v0"}, "300": {"format": "v9"}}}`), 0o644))
+
+	for _, base := range []string{m.URL, m.dir} {
+		for suffix, want := range map[string]string{
+			"": "p2", "/": "p2", "/#tag/old": "p1", "/moss-root-index.json#history/100": "p1", "/history/100/x86_64": "p1",
+		} {
+			tt.Equal(t, content(openURL(t, base+suffix, containers.Options{Repo: true}), "stones/p/files/usr/bin/p"), want)
+		}
+		for suffix, want := range map[string]string{
+			"/#tag/new": `has no tag "new"; it has old`, "/#history/300": `format "v9"`, "/#old": "is not #stream/NAME",
+			"/stone.index#tag/old": "this is a plain index", "/pool": "found neither",
+		} {
+			_, err := containers.Open(t.Context(), base+suffix, containers.Options{Repo: true, CacheDir: t.TempDir()})
+			tt.Contains(t, fmt.Sprint(err), want)
+		}
+	}
+}
+
+// keptFiles returns the entries of the repository cache.
+func keptFiles(t *testing.T, cacheDir, pattern string) []string {
+	paths, err := filepath.Glob(filepath.Join(cacheDir, "binfs-repo-v1", pattern))
+	check(t, err)
+	return paths
+}
+
+func TestCacheOutlivesTheServer(t *testing.T) {
+	m := serveRepo(t, bulky("a", 1), bulky("b", 2))
+	var warnings []string
+	opts := containers.Options{CacheDir: t.TempDir(), Warn: func(w string) { warnings = append(warnings, w) }}
+	want := tt.Read(t, m.open(t, opts))
+	m.requests()
+	tt.Equal(t, tt.Read(t, m.open(t, opts)), want)
+	tt.Equal(t, fmt.Sprint(m.requests(), warnings), "stone.index[]")
+
+	m.Close()
+	tt.Equal(t, tt.Read(t, m.open(t, opts)), want)
+	tt.Contains(t, fmt.Sprint(len(warnings), warnings), "1 ["+m.URL)
+	tt.Contains(t, warnings[0], "from the cache")
+
+	kept, err := containers.ReadRepoCache(opts.CacheDir)
+	left, clearErr := containers.ClearRepoCache(opts.CacheDir)
+	tt.Equal(t, fmt.Sprint(kept.Entries, err, left.Entries, clearErr), "5 <nil> 0 <nil>")
+
+	tt.Read(t, openURL(t, m.dir, containers.Options{Repo: true, CacheDir: opts.CacheDir}))
+	tt.Equal(t, keptFiles(t, opts.CacheDir, "*"), nil)
+}
+
+func TestSpoiltCacheIsFetchedAgain(t *testing.T) {
+	m := serveRepo(t, bulky("a", 1), bulky("b", 2))
+	opts := containers.Options{CacheDir: t.TempDir()}
+	want := tt.Read(t, m.open(t, opts))
+	for name, spoil := range map[string]func(own, other []byte) []byte{
+		"empty":   func(_, _ []byte) []byte { return nil },
+		"cut":     func(own, _ []byte) []byte { return own[:len(own)/2] },
+		"damaged": func(own, _ []byte) []byte { return tt.Patch(own, len(own)/2, ^own[len(own)/2]) },
+		"swapped": func(_, other []byte) []byte { return other },
+	} {
+		for _, kind := range []string{"*.head", "*.stone"} {
+			paths := keptFiles(t, opts.CacheDir, kind)
+			first, err := os.ReadFile(paths[0])
+			check(t, err)
+			second, err := os.ReadFile(paths[1])
+			check(t, err)
+			check(t, os.WriteFile(paths[0], spoil(first, second), 0o600))
+		}
+		m.requests()
+		tt.Equal(t, tt.Read(t, m.open(t, opts)), want)
+		if got := m.requests(); !strings.HasSuffix(got, ".stone") {
+			t.Errorf("%s: only %q was fetched", name, got)
+		}
+	}
+}
+
+func TestCacheDropsTheLeastRecentlyUsed(t *testing.T) {
+	m := serveRepo(t, bulky("a", 1), bulky("b", 2), bulky("c", 3))
+	opts := containers.Options{CacheDir: t.TempDir(), CacheSize: 260 << 10}
+	var fetched []string
+	for _, name := range strings.Fields("a b a c a b") {
+		c := m.open(t, opts)
+		tt.Contains(t, content(c, "stones/"+name+"/files/usr/bin/"+name), name)
+		check(t, c.Close())
+		if strings.Contains(m.requests(), name+".stone") {
+			fetched = append(fetched, name)
+		}
+		if kept, _ := containers.ReadRepoCache(opts.CacheDir); kept.Bytes > opts.CacheSize {
+			t.Fatalf("%d bytes are kept", kept.Bytes)
+		}
+		time.Sleep(20 * time.Millisecond) // File times are coarse.
+	}
+	tt.Equal(t, fetched, strings.Fields("a b c b"))
+}
+
+func TestRootFollowsMoss(t *testing.T) {
+	file := func(path, data string) forge.File { return forge.File{Path: path, Mode: 0o644, Data: []byte(data)} }
+	tool := bulky("tool", 1, "soname(libx.so)", "layout", "soname(absent.so)")
+	tool.Provides = []string{"binary(tool)"}
+	lib := forge.Listed("lib", []string{"tool"}, file("lib64/libx.so", "moved"), file("share/both", "lib"), file("/etc/x", "absolute"),
+		forge.File{Path: "fifo", Mode: forge.FIFO | 0o644}, file("share/dir", "loses"))
+	lib.Provides = []string{"soname(libx.so)"}
+	layout := forge.Listed("layout", nil, file("share/both", "layout"), forge.File{Path: "lib", Mode: forge.Dir | 0o755},
+		forge.File{Path: "lib64", Mode: forge.Symlink | 0o777, Data: []byte("lib")}, forge.File{Path: "share/dir", Mode: forge.Dir | 0o700})
+	m := serveRepo(t, tool, lib, layout, bulky("unused", 2))
+	c := m.open(t, containers.Options{Roots: []string{"binary(tool)"}})
+
+	tt.Equal(t, tt.Compact(t, content(c, "root.json")), `{"packages":["layout","lib","tool"],"missing":["soname(absent.so)"],`+
+		`"conflicts":[{"path":"usr/share/both","packages":["layout","lib"]},{"path":"usr/share/dir","packages":["layout","lib"]}]}`)
+	info, err := fs.Stat(c.FS(), "root/bin/tool")
+	check(t, err)
+	tt.Equal(t, fmt.Sprint(info.Mode(), info.Size()), "-r-xr-xr-x 5")
+	tt.Equal(t, slices.Sorted(strings.FieldsSeq(m.requests())), strings.Fields("layout.stone lib.stone stone.index tool.stone"))
+
+	got := tt.Read(t, c).Below("root")
+	delete(got, "usr/share/tool")
+	tt.Equal(t, got, tt.Tree{
+		"bin": "-> usr/bin", "sbin": "-> usr/sbin", "lib": "-> usr/lib", "lib32": "-> usr/lib32", "lib64": "-> usr/lib",
+		"dev": "/", "etc": "/", "proc": "/", "run": "/", "sys": "/", "tmp": "/", "var": "/", "etc/x": "absolute",
+		"usr": "/", "usr/bin": "/", "usr/bin/tool": "tool1", "usr/lib": "/", "usr/lib/libx.so": "moved", "usr/lib64": "-> lib",
+		"usr/share": "/", "usr/share/both": "layout", "usr/share/dir": "/",
+	})
+
+	_, err = containers.Open(t.Context(), m.dir, containers.Options{Repo: true, Roots: []string{"nano"}})
+	tt.Contains(t, fmt.Sprint(err), `no package is named "nano"`)
+}
