@@ -95,6 +95,9 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 		h.dir = now.Dir
 	}
 	dir, slot := h.dir, h.next-dots
+	if slot == 0 {
+		n.fs.fetchAhead.entered(n)
+	}
 	e, errno := wait(ctx, n, func(ctx context.Context) (listed, error) { return firstFrom(ctx, dir, slot) })
 	if errno != 0 || e.Name == "" {
 		n.fs.readAhead.listed.Store(n)

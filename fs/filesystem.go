@@ -21,11 +21,12 @@ type filesystem struct {
 	root     *node
 	mounted  time.Time
 
-	inodes    inodeTable
-	failures  failureLog
-	readAhead readAhead
-	warmUp    warmUp
-	pruner    pruner
+	inodes     inodeTable
+	failures   failureLog
+	readAhead  readAhead
+	fetchAhead fetchAhead
+	warmUp     warmUp
+	pruner     pruner
 }
 
 func newFilesystem(root index.Entry, opts Options) *filesystem {

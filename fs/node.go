@@ -35,6 +35,7 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 	if len(name) > maxName {
 		return nil, syscall.ENAMETOOLONG
 	}
+	n.fs.fetchAhead.entered(n)
 	e, errno := wait(ctx, n, func(ctx context.Context) (index.Entry, error) {
 		e, err := n.entry.Dir.Lookup(ctx, name)
 		if errors.Is(err, iofs.ErrNotExist) {
@@ -82,9 +83,7 @@ func (n *node) adopt(ctx context.Context, child *node, size int64, ino uint64, o
 		// Every open looks the name up, and so gets the file as it is now.
 	}
 	inode := n.NewInode(ctx, child, gofs.StableAttr{Mode: out.Mode, Ino: ino})
-	if n.fs.root.isLive() {
-		n.fs.pruner.note(child)
-	}
+	n.fs.pruner.note(child)
 	return inode
 }
 

@@ -8,11 +8,11 @@ import (
 )
 
 // A generation is this many lookups. The pruner spares the newest two.
-const generation = 16 << 10
+const generation = 32 << 10
 
-// A pruner bounds the nodes of a folder mount. Left alone, the kernel forgets a
-// node only when memory runs short, so one grep would leave a node for every
-// file of every container. Pruning drops only what no process is using; before
+// A pruner bounds the nodes of a mount. Left alone, the kernel forgets a node
+// only when memory runs short, so one walk would leave a node for every entry.
+// Pruning drops only what no process is using; before
 // Linux 6.18 it does nothing.
 type pruner struct {
 	mu         sync.Mutex
