@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -17,62 +19,93 @@ const (
 	exitTrouble   = 2
 )
 
+type differ struct {
+	opener
+	stat, brief bool
+}
+
 func newDiffCommand() *cobra.Command {
-	o := new(opener)
-	var stat bool
+	d := new(differ)
 	cmd := &cobra.Command{
-		Use:   "diff A B",
+		Use:   "diff A B [PATH...]",
 		Short: "Compare the trees of two containers",
 		Long: `List the paths that were added, removed or changed from A to B, with changes of
-mode, link target and xattrs, and a unified diff of each text file. Symbolic links
-are compared, never followed.
+mode, link target and xattrs, and a unified diff of each text file. Symbolic
+links are compared, never followed. With PATHs, only those are compared.
+
+In repositories, packages with equal hashes are passed over.
 
 The exit status is 0 if the trees are the same, 1 if not, and 2 for trouble.`,
 		Example: `  binfs diff webapp-1.spp webapp-2.spp
-  binfs diff --stat old.stone new.stone`,
-		Args: cobra.ExactArgs(2),
+  binfs diff --stat old.stone new.stone files/usr/bin
+  binfs diff -q --repo 'https://HOST/main/#tag/old' https://HOST/main/`,
+		Args:              cobra.MinimumNArgs(2),
+		ValidArgsFunction: d.completePaths(2),
 		RunE: run(func(ctx context.Context, out *term.Output, args []string) error {
 			if args[0] == stdin && args[1] == stdin {
 				return usageError{errors.New("only one side can be standard input")}
 			}
-			var status int
-			err := o.with(ctx, args[0], func(a *containers.Container) error {
-				return o.with(ctx, args[1], func(b *containers.Container) error {
-					status = diff(ctx, out, [2]string(args), a, b, stat)
-					return out.Flush()
-				})
-			})
-			if err != nil {
+			status, err := d.run(ctx, out, [2]string(args), args[2:])
+			if err = cmp.Or(err, out.Flush()); err != nil {
 				status = exitTrouble
 			}
 			return exitError{status, err}
 		}),
 	}
-	o.addFlags(cmd)
-	cmd.Flags().BoolVar(&stat, "stat", false, "print one line for each path, and totals")
+	d.addFlags(cmd)
+	flags := cmd.Flags()
+	flags.BoolVar(&d.stat, "stat", false, "print one line for each path, and totals")
+	flags.BoolVarP(&d.brief, "brief", "q", false, "only name the paths; compare stored digests instead of content")
+	flags.BoolP("subdirs", "r", false, "ignored: subdirectories are always compared")
+	flags.BoolP("unified", "u", false, "ignored: diffs are always unified")
+	flags.BoolP("new-file", "N", false, "ignored: added and removed files are always shown")
 	return cmd
 }
 
-func diff(ctx context.Context, out *term.Output, sources [2]string, a, b *containers.Container, stat bool) (status int) {
+func (d *differ) run(ctx context.Context, out *term.Output, sources [2]string, paths []string) (status int, err error) {
+	var sides [2]*containers.Container
+	var errs [2]error
+	var opening sync.WaitGroup
+	for side, source := range sources {
+		opening.Go(func() { sides[side], errs[side] = d.open(ctx, source) })
+	}
+	opening.Wait()
+	for _, c := range sides {
+		if c != nil {
+			defer c.Close()
+		}
+	}
+	if err := cmp.Or(errs[:]...); err != nil {
+		return 0, err
+	}
+
 	progress := term.NewProgress("comparing")
 	defer progress.Stop()
-	total, _ := a.Usage()
+	total, _ := sides[0].Usage()
 	progress.Expect(total)
+	opts := compare.Options{Brief: d.brief, Progress: progress.Add}
+	for _, typed := range paths {
+		found, err := expand(ctx, typed, sides[0].Root, sides[1].Root)
+		if err != nil {
+			return 0, pathError(sources[1], typed, err)
+		}
+		opts.Paths = append(opts.Paths, found...)
+	}
 
-	printer := compare.Printer{Out: out, Stat: stat}
-	for change, err := range compare.Trees(ctx, a.Root, b.Root, progress.Add) {
+	var failed failures
+	printer := compare.Printer{Out: out, Stat: d.stat, Brief: d.brief}
+	for change, err := range compare.Trees(ctx, sides[0].Root, sides[1].Root, opts) {
 		if trouble, ok := errors.AsType[*compare.Error](err); ok {
-			report(pathError(sources[trouble.Side], trouble.Path, trouble.Err))
-			status = exitTrouble
+			failed.at(sources[trouble.Side], trouble.Path, trouble.Err)
 			continue
 		}
-		progress.Stop() // From here on, the output shows that there is progress.
 		printer.Print(change)
-		status = max(status, exitDifferent)
-		if out.Err() != nil {
+		if status = exitDifferent; out.Interactive() != nil {
 			break
 		}
 	}
-	printer.Finish()
-	return status
+	if printer.Finish(); failed.err() != nil {
+		status = exitTrouble
+	}
+	return status, nil
 }

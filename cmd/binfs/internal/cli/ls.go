@@ -3,8 +3,6 @@ package cli
 import (
 	"context"
 	"io/fs"
-	"path"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -25,6 +23,10 @@ type listedEntry struct {
 	Mode   string  `json:"mode"`
 	Size   int64   `json:"size"`
 	Target rawText `json:"target,omitempty"`
+}
+
+func newListedEntry(path string, e index.Entry, size int64) listedEntry {
+	return listedEntry{rawText(path), rawText(e.Name), index.TypeName(e.Mode), octal(e.Mode), size, rawText(e.Target)}
 }
 
 func newLsCommand() *cobra.Command {
@@ -51,9 +53,6 @@ func newLsCommand() *cobra.Command {
 	return cmd
 }
 
-// treePath is the plain form of a path that a user gave.
-func treePath(typed string) string { return path.Clean(strings.TrimLeft(typed, "/")) }
-
 func (l *lister) list(ctx context.Context, out *term.Output, source string, root index.Entry, typed string) error {
 	top, err := index.Lstat(ctx, root, typed)
 	if err != nil {
@@ -79,7 +78,7 @@ func (l *lister) list(ctx context.Context, out *term.Output, source string, root
 		case err != nil:
 			failed.at(source, path, err)
 		case l.json:
-			list.add(listedEntry{rawText(path), rawText(e.Name), index.TypeName(e.Mode), octal(e.Mode), size, rawText(e.Target)})
+			list.add(newListedEntry(path, e, size))
 		default:
 			l.print(out, path, e, size)
 		}

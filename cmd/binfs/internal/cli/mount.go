@@ -61,7 +61,6 @@ func (m *mounter) addFlags(cmd *cobra.Command) {
 	m.opener.addFlags(cmd)
 	m.log.addFlags(cmd)
 	cmd.Flags().StringArrayVarP(&m.options, "options", "o", nil, "mount `OPTIONS`, separated by commas")
-	cmd.Flags().Var((*byteSize)(&m.CacheSize), "cache-size", "how much the idle containers of a folder may keep in the cache (default 1GiB)")
 }
 
 func (m *mounter) run(ctx context.Context, args []string) error {
@@ -86,12 +85,13 @@ func mountDir(args []string) (string, error) {
 	}
 	shown := containers.DisplayName(args[0])
 	name := filepath.Base(shown)
-	if containers.IsURL(shown) {
+	source, err := os.Stat(args[0])
+	if err != nil { // It may be a URL, or end in a repository's snapshot.
 		address, _, _ := strings.Cut(shown, "#")
 		name = filepath.Base(address)
+		source, _ = os.Stat(address) // Opening it gives the error.
 	}
 	dir := strings.TrimSuffix(name, filepath.Ext(name))
-	source, _ := os.Stat(args[0]) // Opening it gives the error.
 	existing, _ := os.Stat(dir)
 	if args[0] == stdin || strings.Trim(dir, "./") == "" || os.SameFile(source, existing) ||
 		source != nil && source.Mode().Type() == os.ModeNamedPipe {

@@ -125,7 +125,7 @@ The exit status is 0 for success, 1 for failure and 2 for wrong usage.`,
 	root.AddCommand(
 		newMountCommand(), newUnmountCommand(),
 		newLsCommand(), newCatCommand(), newInfoCommand(), newVerifyCommand(),
-		newExtractCommand(), newDiffCommand(), newDumpCommand(),
+		newExtractCommand(), newDiffCommand(), newDumpCommand(), newFindCommand(), newCacheCommand(),
 	)
 	return root
 }

@@ -35,9 +35,16 @@ func (o *opener) addFlags(cmd *cobra.Command) {
 	}
 	flags.StringVar(&o.CacheDir, "cache-dir", "", "keep decompressed bytes in `DIR` (default: the user's cache directory, or /var/tmp)")
 	_ = cmd.MarkFlagDirname("cache-dir") // The flag exists.
+	flags.Var((*byteSize)(&o.CacheSize), "cache-size", "how much the cache may keep of idle containers, and of repositories (default 1GiB)")
+	flags.BoolVar(&o.Repo, "repo", false, "open SOURCE as an AerynOS repository, with each package in stones/")
+	flags.StringArrayVar(&o.Roots, "root", nil, "with --repo, lay out `PACKAGE` and its dependencies in root/; may be repeated")
+	flags.StringVar(&o.Arch, "arch", "", "with --repo, the architecture `NAME` (default x86_64)")
 }
 
 func (o *opener) open(ctx context.Context, source string) (*containers.Container, error) {
+	if !o.Repo && (len(o.Roots) > 0 || o.Arch != "") {
+		return nil, usageError{errors.New("--root and --arch need --repo")}
+	}
 	if source != stdin {
 		return containers.Open(ctx, source, o.Options)
 	}

@@ -32,6 +32,9 @@ func (w *walker) compareContent(files [2]*io.SectionReader) (*ContentChange, *Er
 	if same, trouble := w.equal(files); same || trouble != nil {
 		return nil, trouble
 	}
+	if w.Brief {
+		return change, nil
+	}
 	for side, f := range files {
 		text, err := isText(f)
 		if change.Binary = change.Binary || !text || f.Size() > maxText; err == nil && !change.Binary {

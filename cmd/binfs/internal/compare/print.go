@@ -14,6 +14,8 @@ type Printer struct {
 	Out *term.Output
 	// Stat replaces unified diffs with counts of lines.
 	Stat bool
+	// Brief only names the paths.
+	Brief bool
 
 	added, removed, changed int
 	insertions, deletions   int
@@ -36,6 +38,10 @@ func (p *Printer) Print(c Change) {
 	name, notes := c.Path, c.Notes
 	if entry.Dir != nil {
 		name += "/"
+	}
+	if p.Brief {
+		p.Out.Line(color, "%-7s %s", verb, name)
+		return
 	}
 	if verb != "changed" && entry.Target != "" {
 		notes = append(notes, "link to "+entry.Target)
@@ -66,7 +72,7 @@ func (p *Printer) Print(c Change) {
 
 // Finish prints the totals of Stat, if anything differed.
 func (p *Printer) Finish() {
-	if p.Stat && p.added+p.removed+p.changed > 0 {
+	if p.Stat && !p.Brief && p.added+p.removed+p.changed > 0 {
 		p.Out.Line(term.Plain, "%d added, %d removed, %d changed; +%d -%d lines",
 			p.added, p.removed, p.changed, p.insertions, p.deletions)
 	}

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 )
 
@@ -35,88 +36,104 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Path + ": " + e.Err.Error() }
 
-// A pair is a path's entry on each side.
-type pair [2]*index.Entry
+// Options changes how trees are compared.
+type Options struct {
+	// Paths, if not empty, are the only parts to compare. They must be clean.
+	Paths []string
+	// Brief asks only whether files differ. It trusts stored digests, and leaves
+	// ContentChange empty.
+	Brief bool
+	// Progress is given the size of each old file as it is done.
+	Progress func(int64)
+}
 
-// Trees yields each change below the tops of two trees, in order of name, and
-// an [Error] for each path that cannot be compared. progress is given the size
-// of each old file as it is done.
-func Trees(ctx context.Context, before, after index.Entry, progress func(int64)) iter.Seq2[Change, error] {
+// Trees yields each change below the tops of two trees, and an [Error] for each
+// path that cannot be compared. They come in order of name, but header.json,
+// which mostly has sizes and checksums, comes last in its directory.
+func Trees(ctx context.Context, before, after index.Entry, opts Options) iter.Seq2[Change, error] {
 	return func(yield func(Change, error) bool) {
-		w := walker{yield: yield, progress: progress}
-		w.children(ctx, "", pair{&before, &after})
+		w := walker{Options: opts, yield: yield}
+		w.children(ctx, "", pair{&before, &after}, pick.Paths(opts.Paths))
 	}
 }
 
 type walker struct {
-	yield    func(Change, error) bool
-	progress func(int64)
-	buffers  [2][64 << 10]byte
+	Options
+	yield   func(Change, error) bool
+	buffers [2][64 << 10]byte
 }
 
 // children reports whether to go on.
-func (w *walker) children(ctx context.Context, dir string, dirs pair) bool {
-	byName := map[string]pair{}
-	var names []string
-	for side, d := range dirs {
-		if d == nil || d.Dir == nil {
-			continue
-		}
-		for e, err := range index.Entries(ctx, d.Dir) {
-			if err != nil {
-				// What is missing from a damaged listing must not pass for removed.
-				return w.yield(Change{}, &Error{side, cmp.Or(dir, "."), err})
-			}
-			p, known := byName[e.Name]
-			if !known {
-				names = append(names, e.Name)
-			}
-			p[side] = &e
-			byName[e.Name] = p
-		}
+func (w *walker) children(ctx context.Context, dir string, dirs pair, wanted pick.Selection) bool {
+	release, trouble := dirs.borrow(ctx)
+	defer release()
+	var children []pair
+	if trouble == nil {
+		children, trouble = dirs.list(ctx, wanted)
 	}
-	slices.Sort(names)
-	for _, name := range names {
-		if !w.entry(ctx, path.Join(dir, name), byName[name]) {
+	if trouble != nil {
+		// What is missing from a damaged listing must not pass for removed.
+		trouble.Path = cmp.Or(dir, ".")
+		return w.yield(Change{}, trouble)
+	}
+	warmed := 0
+	for i, p := range children {
+		for ; warmed < min(i+fetchAhead, len(children)); warmed++ {
+			children[warmed].warm(ctx)
+		}
+		if !w.entry(ctx, path.Join(dir, p.name()), p, wanted[p.name()]) {
 			return false
 		}
 	}
 	return true
 }
 
-func (w *walker) entry(ctx context.Context, path string, p pair) bool {
+func (w *walker) entry(ctx context.Context, path string, p pair, wanted pick.Selection) bool {
+	if wanted != nil { // It is only on the way to what is wanted.
+		return p.samePackage(ctx) || w.children(ctx, path, p, wanted)
+	}
 	change, trouble := w.compare(ctx, path, p)
 	if trouble != nil {
 		trouble.Path = path
 		return w.yield(Change{}, trouble)
 	}
-	changed := p[0] == nil || p[1] == nil || len(change.Notes) > 0 || change.Content != nil
-	return (!changed || w.yield(change, nil)) && w.children(ctx, path, p)
+	if changed := p[0] == nil || p[1] == nil || len(change.Notes) > 0 || change.Content != nil; changed && !w.yield(change, nil) {
+		return false
+	}
+	return !p.hasDir() || p.samePackage(ctx) || w.children(ctx, path, p, nil)
 }
 
 func (w *walker) compare(ctx context.Context, path string, p pair) (Change, *Error) {
 	change := Change{Path: path, Old: p[0], New: p[1]}
+	if w.Brief {
+		if decided, differ, trouble := p.glance(ctx); decided {
+			if differ {
+				change.Content = new(ContentChange)
+			}
+			return change, trouble
+		}
+	}
+
 	var attrs [2][]attribute
 	var files [2]*io.SectionReader
-	for side, e := range p {
-		if e == nil {
-			continue
-		}
-		var err error
-		if attrs[side], err = attributes(ctx, *e); err == nil && e.File != nil {
+	trouble := p.both(ctx, func(ctx context.Context, side int, e *index.Entry) (err error) {
+		if e.File != nil {
 			files[side], err = e.File.Open(ctx)
 		}
-		if err != nil {
-			return change, &Error{Side: side, Err: err}
+		if err == nil {
+			attrs[side], err = attributes(ctx, *e)
 		}
+		return err
+	})
+	if trouble != nil {
+		return change, trouble
 	}
 	if p[0] != nil && p[1] != nil {
 		change.Notes = describeChanges(attrs[0], attrs[1])
 	}
 	if files[0] != nil {
-		defer w.progress(files[0].Size())
+		defer w.Progress(files[0].Size())
 	}
-	var trouble *Error
 	change.Content, trouble = w.compareContent(files)
 	return change, trouble
 }

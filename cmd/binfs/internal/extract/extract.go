@@ -9,14 +9,12 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"maps"
 	"os"
 	"path"
 	"runtime"
-	"slices"
-	"strings"
 	"sync"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 )
 
@@ -62,7 +60,7 @@ func (j *Job) Run(ctx context.Context, top index.Entry, dest string) error {
 	for range min(runtime.GOMAXPROCS(0), 8) {
 		workers.Go(func() { j.work(ctx) })
 	}
-	j.fill(ctx, dir, selectPaths(j.Paths))
+	j.fill(ctx, dir, pick.Paths(j.Paths))
 	close(j.batches)
 	workers.Wait()
 	return context.Cause(ctx)
@@ -83,27 +81,8 @@ func (j *Job) openDest(dest string, top index.Entry) (*directory, error) {
 	return j.newDirectory(root, ".", top, made)
 }
 
-// A selection is the wanted names of a directory. nil wants everything.
-type selection map[string]selection
-
-func selectPaths(paths []string) selection {
-	if len(paths) == 0 || slices.Contains(paths, ".") {
-		return nil
-	}
-	below := map[string][]string{}
-	for _, p := range paths {
-		name, rest, _ := strings.Cut(p, "/")
-		below[name] = append(below[name], path.Clean(rest))
-	}
-	s := selection{}
-	for name, rest := range below {
-		s[name] = selectPaths(rest)
-	}
-	return s
-}
-
 // fill makes the directories below dir, and hands all else to the workers.
-func (j *Job) fill(ctx context.Context, dir *directory, wanted selection) {
+func (j *Job) fill(ctx context.Context, dir *directory, wanted pick.Selection) {
 	defer dir.release()
 	var leaves []index.Entry
 	flush := func() {
@@ -135,21 +114,18 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted selection) {
 	})
 }
 
-func (j *Job) each(ctx context.Context, dir *directory, wanted selection, visit func(index.Entry)) {
-	for _, name := range slices.Sorted(maps.Keys(wanted)) {
-		e, err := dir.entry.Dir.Lookup(ctx, name)
-		if j.report(ctx, dir.pathOf(name), err); err == nil {
-			visit(e)
-		}
-	}
-	if wanted != nil {
-		return
-	}
-	for e, err := range index.Entries(ctx, dir.entry.Dir) {
-		if j.report(ctx, dir.path, err); err != nil || ctx.Err() != nil {
+func (j *Job) each(ctx context.Context, dir *directory, wanted pick.Selection, visit func(index.Entry)) {
+	for e, err := range wanted.Entries(ctx, dir.entry.Dir) {
+		switch {
+		case ctx.Err() != nil:
 			return
+		case err == nil:
+			visit(e)
+		case wanted != nil:
+			j.report(ctx, dir.pathOf(e.Name), err)
+		default:
+			j.report(ctx, dir.path, err)
 		}
-		visit(e)
 	}
 }
 

@@ -62,6 +62,14 @@ func (o *Output) Line(c Color, format string, args ...any) {
 	_, _ = o.WriteString(line + "\n")
 }
 
+// Interactive flushes if a person is watching, and returns what Err does.
+func (o *Output) Interactive() error {
+	if o.terminal {
+		return o.Flush()
+	}
+	return o.Err()
+}
+
 // Err returns the first error of writing, so that a long output can stop early.
 func (o *Output) Err() error {
 	_, err := o.Write(nil)

@@ -1,0 +1,53 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+	"github.com/spf13/cobra"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
+)
+
+type cacheReport struct {
+	Dir     rawText `json:"dir"`
+	Entries int     `json:"entries"`
+	Bytes   int64   `json:"bytes"`
+}
+
+func newCacheCommand() *cobra.Command {
+	var dir string
+	var empty, asJSON bool
+	cmd := &cobra.Command{
+		Use:   "cache",
+		Short: "Show or empty what is kept from repositories",
+		Long: `Print where the indexes, listings and packages that were fetched with --repo are
+kept, and how much disk they take. Nothing else outlives a command or a mount.`,
+		Example: `  binfs cache
+  binfs cache --clear`,
+		Args: cobra.NoArgs,
+		RunE: run(func(_ context.Context, out *term.Output, _ []string) error {
+			measure := containers.ReadRepoCache
+			if empty {
+				measure = containers.ClearRepoCache
+			}
+			switch kept, err := measure(dir); {
+			case err != nil:
+				return err
+			case asJSON:
+				printJSON(out, "", "", cacheReport{rawText(kept.Dir), kept.Entries, kept.Bytes})
+			case kept.Dir == "":
+				out.Line(term.Plain, "nothing is kept: 0 entries, 0 B")
+			default:
+				out.Line(term.Plain, "%s: %s, %s", kept.Dir, english.Plural(kept.Entries, "entry", "entries"), humanize.IBytes(uint64(kept.Bytes)))
+			}
+			return nil
+		}),
+	}
+	cmd.Flags().BoolVar(&empty, "clear", false, "remove it all")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON object")
+	cmd.Flags().StringVar(&dir, "cache-dir", "", "look in `DIR` (default: the user's cache directory, or /var/tmp)")
+	return cmd
+}

@@ -1,0 +1,136 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
+	"github.com/spf13/cobra"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/crew"
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
+)
+
+// exitNoMatch is from grep(1). For trouble, grep and find use the status of diff.
+const exitNoMatch = 1
+
+func newFindCommand() *cobra.Command {
+	o := new(opener)
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "find SOURCE GLOB...",
+		Short: "Print the paths that match a pattern",
+		Long: `Print each path of SOURCE whose name matches a GLOB. A GLOB with a slash is
+matched against the last segments of the path. No content is read, so in a
+repository only each package's listing is fetched.
+
+The exit status is 0 for a match, 1 for none, and 2 for trouble.`,
+		Example: `  binfs find --repo https://HOST/main/ 'libzstd.so*'
+  binfs find packages/ bin/nano '*.pc'`,
+		Args: cobra.MinimumNArgs(2),
+		RunE: run(func(ctx context.Context, out *term.Output, args []string) error {
+			matches, err := compileGlobs(args[1:])
+			if err != nil {
+				return usageError{err}
+			}
+			list := jsonList[listedEntry]{out: out}
+			return o.search(ctx, args[0], func(c *containers.Container, failed *failures) (found bool) {
+				if asJSON {
+					defer list.close()
+				}
+				for hit := range crew.Walk(ctx, ".", c.Root, func() crew.Worker[foundEntry] { return finder(matches, asJSON) }) {
+					switch found = found || hit.Err == nil; {
+					case hit.Err != nil:
+						failed.within(args[0], hit.Member, hit.Path, hit.Err)
+					case asJSON:
+						list.add(newListedEntry(hit.Path, hit.Entry, hit.size))
+					default:
+						out.Line(term.Plain, "%s", hit.Path)
+					}
+					if out.Interactive() != nil {
+						break
+					}
+				}
+				return found
+			})
+		}),
+	}
+	o.addFlags(cmd)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array, as ls does")
+	return cmd
+}
+
+// search opens a source for a command that has the statuses of grep(1).
+func (o *opener) search(ctx context.Context, source string, look func(*containers.Container, *failures) (found bool)) error {
+	c, err := o.open(ctx, source)
+	if err != nil {
+		return exitError{exitTrouble, err}
+	}
+	defer c.Close()
+	var failed failures
+	switch found := look(c, &failed); {
+	case failed.err() != nil:
+		return exitError{status: exitTrouble}
+	case !found:
+		return exitError{status: exitNoMatch}
+	}
+	return nil
+}
+
+type foundEntry struct {
+	crew.Visit
+	size int64
+}
+
+func finder(matches func(path string) bool, sizes bool) crew.Worker[foundEntry] {
+	return func(ctx context.Context, v crew.Visit, emit func(foundEntry) bool) {
+		if v.Err == nil && (v.Path == "." || !matches(v.Path)) {
+			return
+		}
+		hit := foundEntry{Visit: v}
+		if v.Err == nil && sizes {
+			hit.size, hit.Err = v.Entry.Size(ctx)
+		}
+		emit(hit)
+	}
+}
+
+// compileGlobs returns a test of whether a path ends as one of the globs does.
+func compileGlobs(globs []string) (func(path string) bool, error) {
+	type pattern struct {
+		text     string
+		segments int // 0 for any number
+	}
+	patterns := make([]pattern, len(globs))
+	for i, glob := range globs {
+		text := strings.Trim(glob, "/")
+		if !doublestar.ValidatePattern(text) {
+			return nil, fmt.Errorf("%q is not a valid glob", glob)
+		}
+		patterns[i] = pattern{text, strings.Count(text, "/") + 1}
+		if strings.Contains(text, "/") && (strings.Contains(text, "{") || strings.Contains(text, "**")) {
+			patterns[i] = pattern{text: "**/" + text}
+		}
+	}
+	return func(path string) bool {
+		return slices.ContainsFunc(patterns, func(p pattern) bool {
+			return doublestar.MatchUnvalidated(p.text, lastSegments(path, p.segments))
+		})
+	}, nil
+}
+
+// lastSegments returns the last n segments of a path, or all if n is 0.
+func lastSegments(path string, n int) string {
+	for i := len(path) - 1; i >= 0; i-- {
+		if path[i] != '/' {
+			continue
+		}
+		if n--; n == 0 {
+			return path[i+1:]
+		}
+	}
+	return path
+}
