@@ -37,7 +37,7 @@ The exit status is 0 for a match, 1 for none, and 2 for trouble.`,
 				return usageError{err}
 			}
 			list := jsonList[listedEntry]{out: out}
-			return o.search(ctx, args[0], func(c *containers.Container, failed *failures) (found bool) {
+			return o.search(ctx, out, args[0], func(c *containers.Container, failed *failures) (found bool) {
 				if asJSON {
 					defer list.close()
 				}
@@ -64,7 +64,7 @@ The exit status is 0 for a match, 1 for none, and 2 for trouble.`,
 }
 
 // search opens a source for a command that has the statuses of grep(1).
-func (o *opener) search(ctx context.Context, source string, look func(*containers.Container, *failures) (found bool)) error {
+func (o *opener) search(ctx context.Context, out *term.Output, source string, look func(*containers.Container, *failures) (found bool)) error {
 	c, err := o.open(ctx, source)
 	if err != nil {
 		return exitError{exitTrouble, err}
@@ -72,6 +72,8 @@ func (o *opener) search(ctx context.Context, source string, look func(*container
 	defer c.Close()
 	var failed failures
 	switch found := look(c, &failed); {
+	case out.Flush() != nil:
+		return exitError{exitTrouble, out.Err()}
 	case failed.err() != nil:
 		return exitError{status: exitTrouble}
 	case !found:

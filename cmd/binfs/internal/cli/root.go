@@ -84,7 +84,9 @@ func run(body func(ctx context.Context, out *term.Output, args []string) error) 
 	return func(cmd *cobra.Command, args []string) error {
 		out := term.NewOutput(os.Stdout)
 		err := body(cmd.Context(), out, args)
-		err = cmp.Or(out.Flush(), err)
+		if unwritten := out.Flush(); unwritten != nil && !errors.Is(err, unwritten) {
+			err = unwritten
+		}
 		if _, usage := errors.AsType[usageError](err); usage || err == nil {
 			return err
 		}
@@ -125,7 +127,8 @@ The exit status is 0 for success, 1 for failure and 2 for wrong usage.`,
 	root.AddCommand(
 		newMountCommand(), newUnmountCommand(),
 		newLsCommand(), newCatCommand(), newInfoCommand(), newVerifyCommand(),
-		newExtractCommand(), newDiffCommand(), newDumpCommand(), newFindCommand(), newCacheCommand(),
+		newExtractCommand(), newDiffCommand(), newDumpCommand(),
+		newFindCommand(), newGrepCommand(), newCacheCommand(),
 	)
 	return root
 }

@@ -19,7 +19,7 @@ const (
 	// Workers may be lookAhead tasks ahead of the one whose results are due, and
 	// each task may hold heldResults. Together these bound the memory.
 	lookAhead   = 128
-	heldResults = 16
+	heldResults = batchEntries
 
 	// remoteWorkers mostly wait for the network.
 	remoteWorkers = 16

@@ -19,18 +19,35 @@ type Color string
 
 // The colours in use.
 const (
-	Plain  Color = ""
-	Bold   Color = "1"
-	Red    Color = "31"
-	Green  Color = "32"
-	Yellow Color = "33"
-	Cyan   Color = "36"
+	Plain   Color = ""
+	Bold    Color = "1"
+	Red     Color = "31"
+	Green   Color = "32"
+	Yellow  Color = "33"
+	Blue    Color = "1;34"
+	Magenta Color = "35"
+	Cyan    Color = "36"
+	BoldRed Color = "1;31"
 )
 
 // Output is a buffered stream. Its first error sticks, and Flush returns it.
 type Output struct {
 	*bufio.Writer
-	terminal, color bool
+	Style
+}
+
+// A Style says how text is shown. The zero value leaves it as it is.
+type Style struct{ Terminal, Color bool }
+
+// Append adds text, which may come from a container, to a line.
+func (s Style) Append(line []byte, c Color, text string) []byte {
+	if s.Terminal {
+		text = Escape(text)
+	}
+	if s.Color && c != Plain {
+		text = "\x1b[" + string(c) + "m" + text + "\x1b[0m"
+	}
+	return append(line, text...)
 }
 
 // NewOutput returns an Output that writes to f.
@@ -41,9 +58,8 @@ func NewOutput(f *os.File) *Output {
 		w = beside{f}
 	}
 	return &Output{
-		Writer:   bufio.NewWriterSize(w, 64<<10),
-		terminal: terminal,
-		color:    terminal && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb",
+		Writer: bufio.NewWriterSize(w, 64<<10),
+		Style:  Style{Terminal: terminal, Color: terminal && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"},
 	}
 }
 
@@ -52,19 +68,12 @@ func IsTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
 // Line writes one line, of which any part may come from a container.
 func (o *Output) Line(c Color, format string, args ...any) {
-	line := fmt.Sprintf(format, args...)
-	if o.terminal {
-		line = Escape(line)
-	}
-	if o.color && c != Plain {
-		line = "\x1b[" + string(c) + "m" + line + "\x1b[0m"
-	}
-	_, _ = o.WriteString(line + "\n")
+	_, _ = o.Write(append(o.Append(o.AvailableBuffer(), c, fmt.Sprintf(format, args...)), '\n'))
 }
 
 // Interactive flushes if a person is watching, and returns what Err does.
 func (o *Output) Interactive() error {
-	if o.terminal {
+	if o.Terminal {
 		return o.Flush()
 	}
 	return o.Err()

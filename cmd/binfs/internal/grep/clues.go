@@ -1,0 +1,154 @@
+package grep
+
+import (
+	"bytes"
+	"encoding/binary"
+	"regexp/syntax"
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+const (
+	maxClues    = 16
+	maxClueSize = 256
+)
+
+// clues are strings of which every match has at least one. Looking for them is
+// many times faster than running a regular expression.
+type clues struct {
+	any [][]byte // none if nothing is known
+	// folded is set if they are in lower case, and to be found in any.
+	folded bool
+	// decisive is set if a line that has one is sure to match.
+	decisive bool
+}
+
+func (c clues) shortest() int {
+	if len(c.any) == 0 {
+		return 0
+	}
+	return len(slices.MinFunc(c.any, func(a, b []byte) int { return len(a) - len(b) }))
+}
+
+func (p *Pattern) findClues(re *syntax.Regexp) (c clues) {
+	switch re.Op {
+	case syntax.OpLiteral:
+		return p.literalClue(re.Rune, re.Flags&syntax.FoldCase != 0)
+	case syntax.OpCapture, syntax.OpPlus:
+		return p.findClues(re.Sub[0])
+	case syntax.OpRepeat:
+		if re.Min > 0 {
+			c = p.findClues(re.Sub[0])
+		}
+	case syntax.OpConcat:
+		for _, sub := range re.Sub {
+			if part := p.findClues(sub); part.shortest() > c.shortest() {
+				c = part
+			}
+		}
+	case syntax.OpAlternate:
+		return p.eitherClue(re.Sub)
+	}
+	c.decisive = false
+	return c
+}
+
+func (p *Pattern) eitherClue(alternatives []*syntax.Regexp) clues {
+	all := clues{decisive: true}
+	for i, re := range alternatives {
+		c := p.findClues(re)
+		if all.any = append(all.any, c.any...); len(c.any) == 0 || len(all.any) > maxClues {
+			return clues{}
+		}
+		all.decisive = all.decisive && c.decisive && (i == 0 || c.folded == all.folded)
+		all.folded = all.folded || c.folded
+	}
+	if all.folded {
+		for _, clue := range all.any {
+			lower(clue, clue)
+		}
+	}
+	return all
+}
+
+// literalClue returns the longest part of a literal that a search for bytes finds.
+func (p *Pattern) literalClue(literal []rune, folded bool) clues {
+	unfit := func(r rune) bool {
+		if !p.UTF8 {
+			return r == 0 || r == '\n' || r >= utf8.RuneSelf && r < firstStray
+		}
+		// In Unicode, k and s also have forms outside ASCII.
+		return r == 0 || r == '\n' || r >= firstStray || folded && (r >= utf8.RuneSelf || strings.ContainsRune("KSks", r))
+	}
+	var longest []rune
+	for start, i := 0, 0; i < len(literal); i++ {
+		if unfit(literal[i]) {
+			start = i + 1
+		} else if i+1-start > len(longest) && len(longest) < maxClueSize/utf8.UTFMax {
+			longest = literal[start : i+1]
+		}
+	}
+	if len(longest) == 0 {
+		return clues{}
+	}
+	clue := narrow(longest)
+	if folded {
+		lower(clue, clue)
+	}
+	return clues{any: [][]byte{clue}, folded: folded, decisive: len(longest) == len(literal)}
+}
+
+// lower copies src to dst with its ASCII letters in lower case.
+func lower(dst, src []byte) {
+	const ones, high = 0x0101010101010101, 0x8080808080808080
+	i := 0
+	for ; i+8 <= len(src); i += 8 {
+		// Each sum sets a byte's high bit if the byte is past a bound.
+		word := binary.LittleEndian.Uint64(src[i:])
+		ascii := word &^ high
+		upper := (ascii + ones*(0x80-'A')) &^ (ascii + ones*(0x7f-'Z')) &^ word & high
+		binary.LittleEndian.PutUint64(dst[i:], word|upper>>2)
+	}
+	for ; i < len(src); i++ {
+		if dst[i] = src[i]; 'A' <= src[i] && src[i] <= 'Z' {
+			dst[i] += 'a' - 'A'
+		}
+	}
+}
+
+// A tracker finds the clues in one text, from front to back.
+type tracker struct {
+	clues
+	text, lowered []byte
+	next          [maxClues]int // where each clue was last found
+}
+
+func (t *tracker) reset(text []byte) {
+	if t.text = text; t.folded {
+		t.lowered = slices.Grow(t.lowered[:0], len(text))[:len(text)]
+		lower(t.lowered, text)
+		t.text = t.lowered
+	}
+	for i := range t.any {
+		t.next[i] = -1
+	}
+}
+
+// find returns the first place from an offset on where a match may be, or the
+// length of the text.
+func (t *tracker) find(from int) int {
+	if len(t.any) == 0 {
+		return from
+	}
+	for i, clue := range t.any {
+		if t.next[i] >= from {
+			continue
+		}
+		t.next[i] = len(t.text)
+		if at := bytes.Index(t.text[from:], clue); at >= 0 {
+			t.next[i] = from + at
+		}
+	}
+	return slices.Min(t.next[:len(t.any)])
+}
