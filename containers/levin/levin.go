@@ -41,13 +41,18 @@ func open(in format.Input) (*format.Tree, error) {
 		c.Bytes(headerSize, "message header")
 		return nil, c.Err()
 	}
+	return NewTree(in), nil
+}
+
+// NewTree returns the tree of a stream of any length, which may have gaps.
+func NewTree(in format.Input) *format.Tree {
 	cp := &capture{in: in, stream: lazy.New(func(context.Context) (*stream, error) { return split(in) })}
 	cp.edges = lazy.New(cp.listEdges)
 	root := tree.Fixed{
 		tree.File("header.json", tree.JSON(in.Store, cp.writeHeader)),
 		tree.Dir("messages", tree.Lazy(cp.messagesDir)),
 	}
-	return &format.Tree{Root: root.Then(tree.Deferred(cp.edges.Get)), Check: cp.check, Describe: cp.describe}, nil
+	return &format.Tree{Root: root.Then(tree.Deferred(cp.edges.Get)), Check: cp.check, Describe: cp.describe}
 }
 
 // check passes a damaged body or a cut message unless it is an audit, since the

@@ -2,7 +2,6 @@ package levin
 
 import (
 	"context"
-	"io"
 	"strconv"
 
 	"github.com/binfs/binfs/containers/epee"
@@ -17,14 +16,14 @@ type message struct {
 	header
 	offset int64     // in the stream, of its header or that of its first fragment
 	body   wire.Span // as far as it arrived: in joined, if there is that, and else in the stream
-	joined *joined
+	joined *wire.Joined
 }
 
 // message reads the header of the whole message with the given number.
 func (s *stream) message(in format.Input, number int) (*message, error) {
 	at := s.starts[number]
 	if j := s.joined[at]; j != nil {
-		m, err := j.message()
+		m, err := joinedMessage(j)
 		if m == nil && err == nil {
 			err = in.Damage(at, "header changed while in use", "")
 		}
@@ -36,10 +35,27 @@ func (s *stream) message(in format.Input, number int) (*message, error) {
 	return &message{header: h, offset: at, body: wire.Span{Off: at + headerSize, Len: int64(h.length)}}, err
 }
 
+// joinedMessage returns the message with whose header the bodies of some
+// fragments begin, or nil. Its body ends early if they do. What follows a whole
+// body is padding.
+func joinedMessage(j *wire.Joined) (*message, error) {
+	r := j.Reader()
+	b, err := wire.Head(r, headerSize)
+	if len(b) < headerSize || err != nil {
+		return nil, err
+	}
+	h := parseHeader(b)
+	if !h.signed {
+		return nil, nil
+	}
+	body := wire.Span{Off: headerSize, Len: int64(min(h.length, uint64(r.Size()-headerSize)))}
+	return &message{header: h, offset: j.Parts()[0].Off - headerSize, body: body, joined: j}, nil
+}
+
 // input returns the bytes that the body is a span of.
 func (m *message) input(in format.Input) format.Input {
 	if m.joined != nil {
-		in.Data = io.NewSectionReader(m.joined, 0, m.joined.size)
+		in.Data = m.joined.Reader()
 		in.Format += " (joined fragments)" // Offsets then count from their start.
 	}
 	return in
@@ -97,7 +113,7 @@ func (m *message) writeHeader(w *jsonw.Writer) {
 	w.Key("return_code").Int(int64(m.returnCode))
 	w.Key("length").Uint(m.length)
 	if m.joined != nil {
-		w.Key("fragments").Int(int64(len(m.joined.parts)))
+		w.Key("fragments").Int(int64(len(m.joined.Parts())))
 	}
 	w.Key("offset").Int(m.offset)
 	w.Key("protocol_version").Int(int64(m.version))

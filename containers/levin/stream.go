@@ -15,8 +15,8 @@ import (
 // A stream is a capture split into its messages. It keeps only where they
 // begin, since a capture can have millions.
 type stream struct {
-	starts []int64           // of each whole message
-	joined map[int64]*joined // by the start of its last fragment
+	starts []int64                // of each whole message
+	joined map[int64]*wire.Joined // by the start of its last fragment
 	// partial is a last message that is cut short, if its header arrived.
 	partial           *message
 	leading, trailing wire.Span
@@ -42,7 +42,7 @@ type fragment struct {
 }
 
 func split(in format.Input) (*stream, error) {
-	s := &splitter{in: in, stream: stream{joined: map[int64]*joined{}}}
+	s := &splitter{in: in, stream: stream{joined: map[int64]*wire.Joined{}}}
 	var from int64
 	for _, gap := range append(slices.Clip(in.Gaps), wire.Span{Off: in.Data.Size()}) {
 		if err := s.run(wire.Span{Off: from, Len: gap.Off - from}); err != nil {
@@ -65,11 +65,14 @@ func (s *splitter) run(span wire.Span) error {
 		span = wire.Span{Off: span.Off + skip, Len: span.Len - skip}
 	}
 	first, err := findMagic(s.in.Data, span)
-	if err != nil || first < 0 {
+	if err != nil {
 		return err
 	}
 	if span.Off == 0 {
 		s.leading = wire.Span{Len: first}
+	}
+	if first == span.End() {
+		return nil
 	}
 
 	s.series, s.partial, s.cut = s.series[:0], nil, nil
@@ -119,11 +122,11 @@ func (s *splitter) add(m message) error {
 
 // join returns the message that the bodies of the series begin to spell, or nil.
 func (s *splitter) join() (*message, error) {
-	j := &joined{r: s.in.Data}
+	j := wire.NewJoined(s.in.Data)
 	for _, f := range s.series {
-		j.add(f.body)
+		j.Add(f.body)
 	}
-	return j.message()
+	return joinedMessage(j)
 }
 
 // end notes the bytes after a run's last whole message. If the run stops inside
@@ -159,17 +162,17 @@ func (s *splitter) cutAt(at int64, name, part string, length uint64, received in
 // count returns how many whole messages there are so far.
 func (s *splitter) count() int { return len(s.starts) - s.absorbed }
 
-// findMagic returns the offset of the first magic in a span, or -1.
+// findMagic returns the offset of the first magic in a span, or its end.
 func findMagic(r io.ReaderAt, span wire.Span) (int64, error) {
 	buf := make([]byte, min(span.Len, 4<<10))
 	for at := span.Off; span.End()-at >= int64(len(magic)); at += int64(len(buf) - len(magic) + 1) {
 		buf = buf[:min(int64(len(buf)), span.End()-at)]
 		if err := wire.ReadFull(r, buf, at); err != nil {
-			return -1, err
+			return 0, err
 		}
 		if i := bytes.Index(buf, []byte(magic)); i >= 0 {
 			return at + int64(i), nil
 		}
 	}
-	return -1, nil
+	return span.End(), nil
 }

@@ -4,6 +4,7 @@ package tree
 
 import (
 	"context"
+	"errors"
 	"io"
 	"io/fs"
 
@@ -100,4 +101,24 @@ func (d Deferred) Lookup(ctx context.Context, name string) (index.Entry, error) 
 		return index.Entry{}, err
 	}
 	return dir.Lookup(ctx, name)
+}
+
+// Checked returns a directory whose listing ends with the outcome of a check.
+func Checked(dir index.Dir, check func(context.Context) error) index.Dir {
+	return checked{dir, lazy.NewCheck(check)}
+}
+
+type checked struct {
+	index.Dir
+	check lazy.Check
+}
+
+func (d checked) At(ctx context.Context, slot int) (index.Entry, error) {
+	e, err := d.Dir.At(ctx, slot)
+	if errors.Is(err, io.EOF) {
+		if err := d.check.Wait(ctx); err != nil {
+			return e, err
+		}
+	}
+	return e, err
 }
