@@ -22,6 +22,18 @@ const (
 	// LateStart is how far into a stream its first header is looked for.
 	LateStart = 1 << 20
 
+	// Packet is the size of a captured packet, or of a block of pcapng.
+	Packet = 16 << 20
+	// Interfaces counts those of one section of pcapng.
+	Interfaces = 1 << 16
+	// Connections counts those of a packet capture, and Disorder its segments that
+	// come too late or after a gap.
+	Connections = 1 << 18
+	Disorder    = 1 << 21
+	// HTTPHead is the size of a captured message's headers, and HTTPMessages counts
+	// the messages of one side of a connection.
+	HTTPHead     = 64 << 10
+	HTTPMessages = 1 << 20
 	// PathDepth counts the segments of a stored path.
 	PathDepth = 1024
 	// PathLength is in bytes, and applies to dependency names too.

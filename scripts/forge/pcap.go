@@ -1,0 +1,171 @@
+package forge
+
+import (
+	"bytes"
+	"encoding/binary"
+	"net/netip"
+	"slices"
+)
+
+// The flags of a TCP segment.
+const (
+	FIN = 0x01
+	SYN = 0x02
+	RST = 0x04
+	ACK = 0x10
+)
+
+// A Segment is one packet of TCP.
+type Segment struct {
+	From, To netip.AddrPort
+	Seq, Ack uint32
+	Flags    byte
+	Data     []byte
+	// Snapped is how many bytes at its end are left out of the capture.
+	Snapped int
+}
+
+// A Talk makes the segments of one connection. Side 0 is the client.
+type Talk struct {
+	Ends [2]netip.AddrPort
+	Next [2]uint32 // sequence numbers
+}
+
+// NewTalk returns a connection from a port of a documentation address.
+func NewTalk(port uint16, ipv6 bool) *Talk {
+	client, server := netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2")
+	if ipv6 {
+		client, server = netip.MustParseAddr("2001:db8::1"), netip.MustParseAddr("2001:db8::2")
+	}
+	return &Talk{Ends: [2]netip.AddrPort{netip.AddrPortFrom(client, port), netip.AddrPortFrom(server, 7)}, Next: [2]uint32{1000, 1<<32 - 50}}
+}
+
+func (t *Talk) segment(side int, flags byte, data []byte) Segment {
+	s := Segment{From: t.Ends[side], To: t.Ends[1-side], Seq: t.Next[side], Ack: t.Next[1-side], Flags: flags, Data: data}
+	if t.Next[side] += uint32(len(data)); flags&(SYN|FIN) != 0 {
+		t.Next[side]++
+	}
+	return s
+}
+
+// Open returns the handshake.
+func (t *Talk) Open() []Segment {
+	return []Segment{t.segment(0, SYN, nil), t.segment(1, SYN|ACK, nil), t.segment(0, ACK, nil)}
+}
+
+// Send returns data in segments of the given size.
+func (t *Talk) Send(side int, data []byte, size int) (segments []Segment) {
+	for part := range slices.Chunk(data, size) {
+		segments = append(segments, t.segment(side, ACK, part))
+	}
+	return segments
+}
+
+// Close returns the FINs.
+func (t *Talk) Close() []Segment {
+	return []Segment{t.segment(0, FIN|ACK, nil), t.segment(1, FIN|ACK, nil), t.segment(0, ACK, nil)}
+}
+
+// The link types of a capture.
+const (
+	Loopback = 0
+	Ethernet = 1
+	RawIP    = 101
+	Cooked   = 113
+	Cooked2  = 276
+)
+
+// A Capture says how to write packets.
+type Capture struct {
+	Link                     uint16
+	VLANs                    int // tags, for Ethernet
+	BigEndian, Nano, NextGen bool
+}
+
+// CaptureTime is when every packet was captured, in Unix seconds, less a half.
+const CaptureTime = 1_700_000_000
+
+// Bytes returns a file, or one section of pcapng.
+func (c Capture) Bytes(segments ...Segment) []byte { return c.Append(c.header(), segments...) }
+
+func (c Capture) order() binary.AppendByteOrder {
+	if c.BigEndian {
+		return be
+	}
+	return le
+}
+
+func (c Capture) words(out []byte, words ...uint32) []byte {
+	for _, w := range words {
+		out = c.order().AppendUint32(out, w)
+	}
+	return out
+}
+
+func (c Capture) halves(out []byte, a, b uint16) []byte {
+	return c.order().AppendUint16(c.order().AppendUint16(out, a), b)
+}
+
+func (c Capture) block(out []byte, kind uint32, body []byte) []byte {
+	body = append(body, make([]byte, -len(body)&3)...)
+	return c.words(append(c.words(out, kind, uint32(len(body)+12)), body...), uint32(len(body)+12))
+}
+
+// header gives pcapng two interfaces, of which the packets use the second.
+func (c Capture) header() []byte {
+	if !c.NextGen {
+		magic := map[bool]uint32{false: 0xa1b2c3d4, true: 0xa1b23c4d}[c.Nano]
+		return c.words(c.halves(c.words(nil, magic), 2, 4), 0, 0, 1<<18, uint32(c.Link))
+	}
+	out := c.block(nil, 0x0a0d0d0a, c.words(c.halves(c.words(nil, 0x1a2b3c4d), 1, 0), 1<<32-1, 1<<32-1))
+	out = c.block(out, 1, c.words(c.halves(nil, Ethernet, 0), 1<<18))
+	description := c.words(c.halves(nil, c.Link, 0), 1<<18)
+	if c.Nano {
+		description = append(c.halves(description, 9, 1), 9, 0, 0, 0, 0, 0, 0, 0)
+	}
+	return c.block(out, 1, description)
+}
+
+// Append adds packets to a file.
+func (c Capture) Append(out []byte, segments ...Segment) []byte {
+	perSecond := map[bool]uint64{false: 1e6, true: 1e9}[c.Nano]
+	for _, s := range segments {
+		frame := c.frame(s)
+		sent, kept := uint32(len(frame)), frame[:len(frame)-s.Snapped]
+		if ticks := CaptureTime*perSecond + perSecond/2; c.NextGen {
+			out = c.block(out, 6, append(c.words(nil, 1, uint32(ticks>>32), uint32(ticks), uint32(len(kept)), sent), kept...))
+		} else {
+			out = append(c.words(out, CaptureTime, uint32(perSecond/2), uint32(len(kept)), sent), kept...)
+		}
+	}
+	return out
+}
+
+func (c Capture) frame(s Segment) []byte {
+	tcp := be.AppendUint16(be.AppendUint16(nil, s.From.Port()), s.To.Port())
+	tcp = append(be.AppendUint32(be.AppendUint32(tcp, s.Seq), s.Ack), 5<<4, s.Flags, 0xff, 0xff, 0, 0, 0, 0)
+	length := uint16(len(tcp) + len(s.Data))
+	etherType, family := []byte{8, 0}, uint32(2)
+	ip := append(be.AppendUint16([]byte{0x45, 0}, 20+length), 0, 0, 0x40, 0, 64, 6, 0, 0)
+	if s.From.Addr().Is6() {
+		etherType, family = []byte{0x86, 0xdd}, 30
+		ip = append(be.AppendUint16([]byte{0x60, 0, 0, 0}, length), 6, 64)
+	}
+
+	var link []byte
+	switch c.Link {
+	case Loopback:
+		link = c.words(nil, family)
+	case Ethernet:
+		link = slices.Concat(make([]byte, 12), bytes.Repeat([]byte{0x81, 0, 0, 5}, c.VLANs), etherType)
+	case Cooked:
+		link = slices.Concat([]byte{0, 0, 0, 1}, make([]byte, 10), etherType)
+	case Cooked2:
+		link = slices.Concat(etherType, make([]byte, 7), []byte{1}, make([]byte, 10))
+	}
+	frame := slices.Concat(link, ip, s.From.Addr().AsSlice(), s.To.Addr().AsSlice(), tcp, s.Data)
+	if c.Link == Ethernet && s.Snapped == 0 {
+		frame = append(frame, make([]byte, max(0, 60-len(frame)))...) // the shortest frame
+	}
+	return frame
+}
