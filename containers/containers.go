@@ -1,6 +1,6 @@
 // Package containers opens stones, spudpacks, CCFF, epee, Levin and Rusk files,
-// and folders of them, as read-only trees. The format is told from a file's
-// first bytes, never from its name.
+// packet captures, folders and repositories as read-only trees. The format is
+// told from a file's first bytes, never from its name.
 //
 // A container of up to 16 MiB has its structure and checksums checked as it is
 // opened. A larger one is opened from its headers alone, and each part is
@@ -77,7 +77,7 @@ type Options struct {
 type Container struct {
 	// Root is the top directory of the tree.
 	Root index.Entry
-	// Format is "stone", "spudpack", "ccff", "epee", "levin", "rusk" or "folder".
+	// Format is "stone", "spudpack", "ccff", "epee", "levin", "rusk", "pcap" or "folder".
 	Format string
 	// Size is the container's length in bytes, once unwrapped; 0 for a folder.
 	Size int64
@@ -93,10 +93,14 @@ type Summary struct {
 
 	Dependencies []string
 	Packages     int // in an index or a manifest
-	Messages     int // in a capture
+	Messages     int // in a Levin stream
 	// Contents is the path of what the container is there to carry, such as a
 	// package's "files".
 	Contents string
+
+	// Packets and Connections are those of a packet capture.
+	Packets     int64
+	Connections int
 }
 
 // Open opens the file, folder or HTTP URL at path. A file may be a pipe, and may

@@ -15,6 +15,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/source/nearmiss"
 	"github.com/binfs/binfs/containers/internal/source/unwrap"
 	"github.com/binfs/binfs/containers/levin"
+	"github.com/binfs/binfs/containers/pcap"
 	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/containers/spudpack"
 	"github.com/binfs/binfs/containers/stone"
@@ -22,14 +23,14 @@ import (
 )
 
 // formats is every format that binfs reads.
-var formats = []*format.Format{
+var formats = append([]*format.Format{
 	&stone.Format,
 	&spudpack.Format,
 	&ccff.Format,
 	&epee.Format,
 	&levin.Format,
 	&rusk.Format,
-}
+}, pcap.Formats...)
 
 // byMagic returns the format of a source that the user named, or nil.
 func byMagic(head []byte) *format.Format {
@@ -43,7 +44,8 @@ func byMagic(head []byte) *format.Format {
 
 // suspect reports whether a file has a format's magic or usual name.
 func suspect(name string, head []byte) bool {
-	return byMagic(head) != nil || slices.ContainsFunc(formats, func(f *format.Format) bool {
+	f := byMagic(head)
+	return f != nil && f.Plausible != nil || slices.ContainsFunc(formats, func(f *format.Format) bool {
 		return slices.ContainsFunc(f.Names, func(pattern string) bool {
 			matched, _ := path.Match(pattern, name) // The patterns are valid.
 			return matched
@@ -74,7 +76,7 @@ func formatNames() string {
 	for i, f := range formats {
 		names[i] = f.Name
 	}
-	return strings.Join(names, ", ")
+	return strings.Join(slices.Compact(names), ", ")
 }
 
 // ErrFormat is wrapped by the error for a source that is no container at all.
@@ -84,7 +86,7 @@ var ErrFormat = errors.New("unknown format")
 // refusal says what a source is, given that it is no container.
 func refusal(name string, head []byte, layers []string) error {
 	for _, f := range formats {
-		if len(head) > 0 && strings.HasPrefix(f.Magic, string(head)) && len(layers) == 0 {
+		if len(head) > 0 && strings.HasPrefix(f.Magic, string(head)) && len(layers) == 0 && f.Plausible != nil {
 			return &index.Error{
 				Format: f.Name, Cause: "truncated magic", Offset: int64(len(head)),
 				Detail: "if it is that; binfs reads " + formatNames(),

@@ -2,7 +2,6 @@ package containers
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 
@@ -10,13 +9,12 @@ import (
 	"github.com/binfs/binfs/containers/internal/collection"
 	"github.com/binfs/binfs/containers/internal/collection/nest"
 	"github.com/binfs/binfs/containers/internal/kit/format"
-	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/containers/internal/source"
 	"github.com/binfs/binfs/containers/internal/source/unwrap"
 	"github.com/binfs/binfs/containers/rusk"
-	"github.com/binfs/binfs/index"
 )
 
 // An opener opens containers with one set of options.
@@ -29,7 +27,7 @@ type opener struct {
 // Recognizes implements [collection.Opener].
 func (o opener) Recognizes(head []byte, size int64) bool {
 	f := byMagic(head)
-	return f != nil && f.Plausible(head, size)
+	return f != nil && f.Plausible != nil && f.Plausible(head, size)
 }
 
 // Checksummed implements [collection.Opener].
@@ -69,7 +67,7 @@ func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source)
 	top := collection.AsDirectory(src.File)
 	top.Dir, top.Xattrs = nest.Enrich(t.Root, inside), t.Xattrs
 	if t.Check != nil && o.opts.Audit {
-		top.Dir = audited{top.Dir, lazy.NewCheck(t.Check)}
+		top.Dir = tree.Checked(top.Dir, t.Check)
 	}
 	return &collection.Opened{Tree: t, Top: top, Format: f.Name, Size: data.Size()}, nil
 }
@@ -107,20 +105,4 @@ func identify(ctx context.Context, store *cache.Store, src source.Source, warn f
 	}
 	data, err := keep(s)
 	return f, data, err
-}
-
-// audited is a top directory whose listing ends with the outcome of a check.
-type audited struct {
-	index.Dir
-	check lazy.Check
-}
-
-func (d audited) At(ctx context.Context, slot int) (index.Entry, error) {
-	e, err := d.Dir.At(ctx, slot)
-	if errors.Is(err, io.EOF) {
-		if err := d.check.Wait(ctx); err != nil {
-			return e, err
-		}
-	}
-	return e, err
 }

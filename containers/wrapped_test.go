@@ -122,7 +122,7 @@ func TestNearMisses(t *testing.T) {
 		"part of magic":  {Data: []byte("SPU"), Want: "spudpack: truncated magic at offset 3"},
 	}
 	for data, what := range map[string]string{
-		"": "an empty file (binfs reads stone, spudpack, ccff, epee, levin, rusk)",
+		"": "an empty file (binfs reads stone, spudpack, ccff, epee, levin, rusk, pcap)",
 		"version https://git-lfs.github.com/spec/v1\noid sha256:00\n": "a Git LFS pointer",
 		"\n<!DOCTYPE html>\n<html>":                                   "a saved HTML page",
 		string(tt.Sample(t, "get_outs.monerod.json")):                 "JSON, not the binary reply",

@@ -29,6 +29,7 @@ type Format struct {
 	Checksummed bool
 	// Plausible decides for a file that was merely come across, in a folder or
 	// another container. head begins with Magic and has up to HeadSize bytes.
+	// If it is nil, such a file stays a file.
 	Plausible func(head []byte, size int64) bool
 	// BeginsWithin, if not nil, finds a stream that was recorded from the middle.
 	// It is given the first limit.LateStart bytes of a source that has no magic.
@@ -77,6 +78,8 @@ type Summary struct {
 	Packages     int
 	Messages     int
 	Contents     string
+	Packets      int64
+	Connections  int
 }
 
 // Whole returns the span of the entire container.

@@ -26,8 +26,6 @@ var signatures = []struct {
 	{0, "\x7fELF", "an ELF program"},
 	{0, "\x89PNG", "a PNG image"},
 	{0, "%PDF-", "a PDF document"},
-	{0, "\xd4\xc3\xb2\xa1", "a pcap capture: save one direction of the TCP stream as raw bytes"},
-	{0, "\x0a\x0d\x0d\x0a", "a pcapng capture: save one direction of the TCP stream as raw bytes"},
 }
 
 // textKinds names text by a pattern. The patterns are compiled only for a refusal.

@@ -1,0 +1,157 @@
+package web
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"strconv"
+	"strings"
+	"sync/atomic"
+
+	"github.com/klauspost/compress/flate"
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zlib"
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/binfs/binfs/containers/internal/kit/lazy"
+	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+)
+
+func (h *head) isChunked() bool { return strings.Contains(h.get("Transfer-Encoding"), "chunked") }
+
+// eachChunk passes on the data of each chunk, as far as the span has it. It
+// returns where the body ends, or if it is not whole, where reading stopped.
+func eachChunk(r io.ReaderAt, s wire.Span, use func(wire.Span)) (end int64, whole bool, err error) {
+	c := wire.NewCursor("http", r, s)
+	readLine := func() string {
+		var line []byte
+		for b := c.Byte("line"); b != '\n' && c.Err() == nil; b = c.Byte("line") {
+			if line = append(line, b); len(line) > limit.HTTPHead {
+				c.Fail(0, "line too long", "")
+			}
+		}
+		return strings.TrimSpace(string(line))
+	}
+	for c.Err() == nil {
+		digits, _, _ := strings.Cut(readLine(), ";") // Extensions follow.
+		size, err := strconv.ParseUint(strings.TrimSpace(digits), 16, 62)
+		if err != nil || c.Err() != nil {
+			break
+		}
+		if size == 0 {
+			for readLine() != "" { // Trailers are passed over.
+				continue
+			}
+			whole = c.Err() == nil
+			break
+		}
+		if use(c.Skip(min(size, uint64(c.Rest().Len)), "chunk")); readLine() != "" {
+			break
+		}
+	}
+	if c.Damage() == nil {
+		err = c.Err()
+	}
+	return c.Offset(), whole, err
+}
+
+// body returns a message's body without its chunks, up to any gap.
+func (s *side) body(m message, h *head) (*io.SectionReader, error) {
+	span := wire.Span{Off: h.span.End()}
+	span.Len = min(m.end, s.run(span.Off-1).End()) - span.Off
+	if !h.isChunked() {
+		return span.Of(s.Data), nil
+	}
+	joined := wire.NewJoined(s.Data)
+	_, _, err := eachChunk(s.Data, span, func(chunk wire.Span) {
+		if len(joined.Parts()) <= limit.Records {
+			joined.Add(chunk)
+		}
+	})
+	if len(joined.Parts()) > limit.Records {
+		err = s.Damage(m.start, "chunk count over the limit", "at most %d", limit.Records)
+	}
+	return joined.Reader(), err
+}
+
+// decoders is by Content-Encoding.
+var decoders = map[string]func(*bufio.Reader) (io.Reader, error){
+	"gzip":   func(r *bufio.Reader) (io.Reader, error) { return gzip.NewReader(r) },
+	"x-gzip": func(r *bufio.Reader) (io.Reader, error) { return gzip.NewReader(r) },
+	"deflate": func(r *bufio.Reader) (io.Reader, error) {
+		// It should have a zlib header, which some programs leave out.
+		if b, _ := r.Peek(2); len(b) == 2 && b[0]&0xf == 8 && binary.BigEndian.Uint16(b)%31 == 0 {
+			return zlib.NewReader(r)
+		}
+		return flate.NewReader(r), nil
+	},
+	"zstd": func(r *bufio.Reader) (io.Reader, error) {
+		return zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(32<<20))
+	},
+}
+
+// A Budget is how much all the compressed bodies of a capture may expand to.
+type Budget struct {
+	left atomic.Int64
+	// sizes has the outcome for each body, so that none is paid for twice.
+	sizes lazy.Memo[int64, *lazy.Value[int64]]
+}
+
+// NewBudget returns the budget for a capture of the given size.
+func NewBudget(size int64) *Budget {
+	b := new(Budget)
+	b.left.Store(limit.Wrapper.Max(size))
+	return b
+}
+
+var errExpansion = errors.New("the capture's bodies are over the expansion limit")
+
+// Write takes from the budget.
+func (b *Budget) Write(p []byte) (int, error) {
+	if b.left.Add(-int64(len(p))) < 0 {
+		return 0, errExpansion
+	}
+	return len(p), nil
+}
+
+// decompress undoes a body's Content-Encoding.
+func (s *side) decompress(ctx context.Context, m message, encoding string, body *io.SectionReader) (*io.SectionReader, error) {
+	if encoding == "" || encoding == "identity" || body.Size() == 0 {
+		return body, nil
+	}
+	if decoders[encoding] == nil {
+		return nil, s.Damage(m.start, "unsupported Content-Encoding", "%.50q", encoding)
+	}
+	decode := func(w io.Writer) (int64, error) {
+		r, err := decoders[encoding](bufio.NewReader(wire.Span{Len: body.Size()}.Of(body)))
+		if err != nil {
+			return 0, err
+		}
+		return io.Copy(w, struct{ io.Reader }{r})
+	}
+	size, err := s.Budget.sizes.Get(s.Position(m.start), func() *lazy.Value[int64] {
+		return lazy.New(func(context.Context) (int64, error) {
+			size, err := decode(s.Budget)
+			if err == nil {
+				return size, nil
+			}
+			// It is damage unless reading alone fails too.
+			return 0, cmp.Or(wire.Copy(io.Discard, body, wire.Span{Len: body.Size()}), s.Damage(m.start, "cannot decompress the body", "%v", err))
+		})
+	}).Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	blob, err := s.Store.Fill(size, func(w io.Writer) error {
+		_, err := decode(w)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return blob.Reader(), nil
+}

@@ -1,0 +1,140 @@
+// Package pcap reads the TCP connections of packet captures, in pcap or pcapng
+// form. Programs reach it through package containers.
+package pcap
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/lazy"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/pcap/internal/packet"
+	"github.com/binfs/binfs/containers/pcap/internal/tcp"
+	"github.com/binfs/binfs/containers/pcap/internal/web"
+	"github.com/binfs/binfs/index"
+)
+
+// Formats has an entry for each magic. None is Plausible, so a capture that is
+// merely come across stays a file.
+var Formats = []*format.Format{
+	{Name: "pcap", Magic: packet.MagicMicro, Open: open},
+	{Name: "pcap", Magic: packet.MagicMicroBig, Open: open},
+	{Name: "pcap", Magic: packet.MagicNano, Open: open},
+	{Name: "pcap", Magic: packet.MagicNanoBig, Open: open},
+	{Name: "pcap", Magic: packet.MagicNextGen, Open: open},
+}
+
+type capture struct {
+	in     format.Input
+	survey *lazy.Value[*survey]
+	budget *web.Budget
+	large  lazy.Memo[int, index.Dir]
+}
+
+// A survey is the outcome of one pass over the packets.
+type survey struct {
+	packets     int64
+	connections []*tcp.Connection
+	flaw        error // the first reason why packets are left out
+}
+
+func open(in format.Input) (*format.Tree, error) {
+	if _, err := packet.NewReader(in); err != nil {
+		return nil, err
+	}
+	c := &capture{in: in, budget: web.NewBudget(in.Data.Size())}
+	c.survey = lazy.New(c.takeSurvey)
+	root := tree.Fixed{
+		tree.File("header.json", tree.JSON(in.Store, c.writeHeader)),
+		tree.Dir("connections", tree.Lazy(c.connectionsDir)),
+	}
+	return &format.Tree{Root: root, Check: c.check, Describe: c.describe}, nil
+}
+
+func (c *capture) takeSurvey(context.Context) (*survey, error) {
+	r, err := packet.NewReader(c.in)
+	if err != nil {
+		return nil, err
+	}
+	table := tcp.NewTable(c.in)
+	if err = r.Each(table.Add); err != nil && (wire.Passing(err) || !c.in.NoVerify) {
+		return nil, err
+	}
+	table.Finish()
+	for _, flaw := range []error{err, r.Cut, r.Unread} {
+		if flaw != nil {
+			c.in.Warn(flaw.Error() + "; showing what could be read")
+		}
+	}
+	c.warnOfGaps(table.Connections)
+	return &survey{r.Count, table.Connections, cmp.Or(err, r.Cut, r.Unread)}, nil
+}
+
+func (c *capture) warnOfGaps(connections []*tcp.Connection) {
+	first, gaps := 0, 0
+	for number, conn := range slices.Backward(connections) {
+		if sides := conn.Sides(); len(sides[0].Gaps)+len(sides[1].Gaps) > 0 {
+			first, gaps = number, gaps+len(sides[0].Gaps)+len(sides[1].Gaps)
+		}
+	}
+	if gaps > 0 {
+		c.in.Warn(fmt.Sprintf("%s: lost or snapped packets leave %s; see gaps in connections/%d/header.json for the first",
+			c.in.Format, english.Plural(gaps, "gap", ""), first))
+	}
+}
+
+// check leaves the connections to an audit's walk, so that each can fail alone.
+func (c *capture) check(ctx context.Context) error {
+	s, err := c.survey.Get(ctx)
+	if err != nil || !c.in.Audit {
+		return err
+	}
+	return s.flaw
+}
+
+func (c *capture) writeHeader(ctx context.Context, w *jsonw.Writer) error {
+	s, err := c.survey.Get(ctx)
+	if err != nil {
+		return err
+	}
+	w.Object(func() {
+		c.in.WriteIdentity(w, c.in.Data.Size())
+		w.Key("packet_count").Int(s.packets)
+		w.Key("connection_count").Int(int64(len(s.connections)))
+	})
+	return nil
+}
+
+// largeConnection is the size from which a connection's index is kept.
+const largeConnection = 256 << 10
+
+func (c *capture) connectionsDir(ctx context.Context) (index.Dir, error) {
+	s, err := c.survey.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &tree.Table{Len: len(s.connections), Find: tree.Number, Entry: func(slot int) (index.Entry, error) {
+		conn := &connection{Connection: s.connections[slot], capture: c, number: slot}
+		create := func() index.Dir { return tree.Lazy(conn.dir) }
+		if sides := conn.Sides(); sides[0].Size()+sides[1].Size() >= largeConnection {
+			return tree.Dir(strconv.Itoa(slot), c.large.Get(slot, create)), nil
+		}
+		return tree.Dir(strconv.Itoa(slot), create()), nil
+	}}, nil
+}
+
+func (c *capture) describe(ctx context.Context) (format.Summary, error) {
+	s, err := c.survey.Get(ctx)
+	if err != nil {
+		return format.Summary{}, err
+	}
+	return format.Summary{Packets: s.packets, Connections: len(s.connections)}, nil
+}
