@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/scripts/forge"
@@ -73,6 +74,18 @@ func (b *bench) goStone() string {
 	})
 }
 
+// goFolder returns the Go distribution as a folder of stones of seven files.
+func (b *bench) goFolder() string {
+	return b.input("go-folder", func(out string) {
+		check(os.Mkdir(out, 0o755))
+		for i, files := range slices.Collect(slices.Chunk(readFiles(b.goTree()), 7)) {
+			name := fmt.Sprintf("p%04d", i)
+			stone := forge.Stone(forge.Binary, forge.Package(name, packager("-9"), files...)...)
+			check(os.WriteFile(filepath.Join(out, name+".stone"), stone, 0o644))
+		}
+	})
+}
+
 func (b *bench) goTar() string {
 	return b.input("go.tar.zst", func(out string) { run(b.goTree(), "tar", "--zstd", "-cf", out, ".") })
 }
@@ -80,11 +93,12 @@ func (b *bench) goTar() string {
 // goSubjects returns every way to get at the Go distribution.
 func (b *bench) goSubjects() []subject {
 	pack := b.file("go.spp", func() []byte { return forge.Pack{Assets: readFiles(b.goTree())}.Bytes() })
-	return append([]subject{
+	return slices.Concat([]subject{
 		{unpack, []string{"tar", "--zstd", "-xf", b.goTar(), "-C"}, []string{"rm", "-r"}, "."},
 		b.binfsOn(onStone, b.goStone(), stoneTree),
+		b.mounter(b.released, released+", stone", b.goStone(), stoneTree),
 		b.binfsOn(onPack, pack, "assets"),
-	}, b.peers("go", b.goTree())...)
+	}, b.erofs("go", b.goTree()), b.peers("go", b.goTree()))
 }
 
 func prose(size int64) []byte { return must(io.ReadAll(io.LimitReader(forge.Prose(1), size))) }

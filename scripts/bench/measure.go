@@ -13,7 +13,10 @@ import (
 )
 
 // run runs a command in dir, and returns its output.
-func run(dir string, args ...string) string {
+func run(dir string, args ...string) string { return runFor(0, dir, args...) }
+
+// runFor is run for a command that must end with the given status.
+func runFor(status int, dir string, args ...string) string {
 	ctx, cancel := context.WithTimeout(context.Background(), 15*time.Minute)
 	defer cancel()
 	// The shell changes directory, so that this process never waits on a mount.
@@ -21,8 +24,8 @@ func run(dir string, args ...string) string {
 	cmd.Env = append(os.Environ(), "LC_ALL=C")
 	cmd.Stderr = os.Stderr
 	out, err := cmd.Output()
-	if err != nil {
-		log.Panicf("%q: %v", args, err)
+	if cmd.ProcessState.ExitCode() != status {
+		log.Panicf("%q: %v, want status %d", args, err, status)
 	}
 	return string(out)
 }
@@ -92,8 +95,8 @@ func (t *table) print(unit, base string) {
 		fmt.Printf("| %s |", row)
 		for _, column := range t.columns {
 			if len(t.samples[[2]string{row, column}]) > 0 {
-				fmt.Printf(" %.3g", t.median(row, column))
-				if base != "" && row != base {
+				fmt.Print(" ", rounded(t.median(row, column)))
+				if row != base && len(t.samples[[2]string{base, column}]) > 0 {
 					fmt.Printf(" (%.2f×)", t.median(row, column)/t.median(base, column))
 				}
 			}
@@ -101,4 +104,12 @@ func (t *table) print(unit, base string) {
 		}
 		fmt.Println()
 	}
+}
+
+// rounded keeps three digits, and never uses an exponent.
+func rounded(n float64) string {
+	if n >= 1000 {
+		return fmt.Sprintf("%.0f", n)
+	}
+	return fmt.Sprintf("%.3g", n)
 }

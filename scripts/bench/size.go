@@ -80,6 +80,9 @@ func (b *bench) memory() {
 			expect(run(files, "grep", "-c", "height", "data.json"), fmt.Sprint(million))
 			expect(run(files, "cat", "root/items/999999/height"), "999999")
 		}},
+		{b.binfsOn("find over 1,048,576 assets", b.manyPack(million), "assets"), func(files string) {
+			expect(fmt.Sprint(strings.Count(find(files)(), "\n")), fmt.Sprint(million))
+		}},
 		{b.binfsOn("grep -r the Go distribution's stone", b.goStone(), stoneTree), func(files string) { grep(files)() }},
 	}
 	t := newTable()

@@ -21,12 +21,37 @@ const (
 	unpack    = "unpack tar.zst"
 	squashfs  = "squashfuse_ll"
 	onStone   = "binfs, stone"
+	current   = "binfs"
+	released  = "released binfs"
 	onPack    = "binfs, spudpack"
 	stoneTree = "files/usr"
 )
 
 func (b *bench) binfsOn(name, source, inside string) subject {
-	return subject{name, []string{b.binfs, "mount", "--cache-dir", b.path("cache"), source}, []string{b.binfs, "unmount"}, inside}
+	return b.mounter(b.binfs, name, source, inside)
+}
+
+func (b *bench) mounter(program, name, source, inside string) subject {
+	return subject{name, []string{program, "mount", "--cache-dir", b.path("cache"), source}, []string{program, "unmount"}, inside}
+}
+
+// builds returns the released build and this one, on one source.
+func (b *bench) builds(source, inside string) []subject {
+	return []subject{b.mounter(b.released, released, source, inside), b.binfsOn(current, source, inside)}
+}
+
+// direct returns a command line of the build that a subject mounts with.
+func (b *bench) direct(s subject, command string, args ...string) []string {
+	return append([]string{s.open[0], command, "--cache-dir", b.path("cache")}, args...)
+}
+
+// erofs returns the kernel's own mounter, which shows what any could reach.
+func (b *bench) erofs(stem, dir string) []subject {
+	if os.Geteuid() != 0 {
+		return nil
+	}
+	image := b.input(stem+".erofs", func(out string) { run("", "mkfs.erofs", "--quiet", "-zlz4hc", out, dir) })
+	return []subject{{"EROFS with lz4", []string{"mount", "-t", "erofs", "-o", "ro,loop", image}, []string{"umount"}, "."}}
 }
 
 // peers returns the other mounters, each on its own archive of a directory.
@@ -60,7 +85,7 @@ func (b *bench) server(files string) string {
 	for _, proc := range must(filepath.Glob("/proc/[0-9]*")) {
 		cmdline, _ := os.ReadFile(proc + "/cmdline") // It may have ended.
 		args := strings.Split(strings.TrimSuffix(string(cmdline), "\x00"), "\x00")
-		if args[0] == b.binfs && strings.HasPrefix(files, args[len(args)-1]) {
+		if len(args) > 2 && (args[0] == b.binfs || args[0] == b.released) && args[1] == "mount" && strings.HasPrefix(files, args[len(args)-1]) {
 			return proc
 		}
 	}

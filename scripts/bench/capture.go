@@ -1,0 +1,59 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+// captureFile returns a pcap in which 64 peers each send Levin messages of 32 KiB,
+// and how many they send in all.
+func (b *bench) captureFile(size int64, segment int) (path string, messages int) {
+	const peers, overhead = 64, 70 // of headers, for each packet
+	message := forge.Levin(2002, forge.Request, forge.Epee(forge.Member{Key: "txs", Value: forge.String(string(forge.Noise(1, 32<<10)))}))
+	messages = int(size) / (len(message) + len(message)/segment*overhead)
+	return b.input(fmt.Sprintf("capture-%d-%d.pcap", size, segment), func(out string) {
+		f, form := must(os.Create(out)), forge.Capture{Link: forge.Ethernet}
+		must(f.Write(form.Bytes()))
+		var talks [peers]*forge.Talk
+		for i := range messages {
+			if i < peers {
+				talks[i] = forge.NewTalk(uint16(1024+i), false)
+				must(f.Write(form.Append(nil, talks[i].Open()...)))
+			}
+			must(f.Write(form.Append(nil, talks[i%peers].Send(0, message, segment)...)))
+		}
+		check(f.Close())
+	}), messages
+}
+
+// capture mounts large packet captures, and lists every message and value.
+func (b *bench) capture() {
+	t := newTable()
+	for range b.rounds {
+		for _, c := range []struct {
+			name    string
+			size    int64
+			segment int
+		}{
+			{"102 MiB, full packets", gibibyte / 10, 1448},
+			{"1 GiB, full packets", gibibyte, 1448},
+			{"1 GiB, 64 bytes in each packet", gibibyte, 64},
+		} {
+			path, messages := b.captureFile(c.size, c.segment)
+			b.with(b.binfsOn(c.name, path, "."), func(seconds float64, files string) {
+				t.add(c.name, "mount, seconds", seconds)
+				var listing string
+				peak := peakMiB(b.server(files), func() {
+					t.time(c.name, "ls connections", func() { run(files, "ls", "connections") })
+					t.time(c.name, "then find", func() { listing = run(files, "find", "-name", "txs") })
+				})
+				t.add(c.name, "peak MiB", peak)
+				expect(fmt.Sprint(strings.Count(listing, "\n")), fmt.Sprint(messages))
+			})
+		}
+	}
+	t.print("", t.rows[0])
+}
