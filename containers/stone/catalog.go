@@ -8,23 +8,27 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
 )
 
-// A catalog is the meta payloads of an index or a manifest, each decoded once.
+// A catalog is the meta payloads of an index or a manifest.
 type catalog struct {
-	names    *tree.Names
-	files    []index.File
-	packages []format.Package // only their Err, unless kept
-	kept     bool
-	damage   error // the first
+	names   *tree.Names
+	entries []catalogEntry
+	damage  error // the first
 }
 
-// keptMeta bounds the plain bytes of meta payloads that are kept decoded. That
-// is several times the public index. Beyond it, each is decoded for every use.
+type catalogEntry struct {
+	file    index.File
+	records metaRecords // without its bytes, unless they are kept
+	err     error
+}
+
+// keptMeta bounds the plain bytes of meta payloads that are kept. That is several
+// times the public index. Beyond it, each is decompressed for every use.
 const keptMeta = 16 << 20
 
 // readCatalog names a damaged payload by its number, and lets it fail alone.
@@ -34,20 +38,20 @@ func (s *stone) readCatalog(ctx context.Context) (*catalog, error) {
 		plain += min(p.size(), keptMeta+1)
 	}
 	keep := plain <= keptMeta
-	c := &catalog{files: make([]index.File, len(s.metas)), packages: make([]format.Package, len(s.metas))}
+	c := &catalog{entries: make([]catalogEntry, len(s.metas))}
 	labels := make([]string, len(s.metas))
 	read := func(i int) error {
-		p := s.metas[i]
-		m, err := p.readMeta(ctx)
-		switch {
+		p, e := s.metas[i], &c.entries[i]
+		r, err := p.readMetaRecords(ctx)
+		switch labels[i] = tree.Label(r.name); {
 		case wire.Passing(err):
 			return err
 		case err != nil:
-			labels[i], c.files[i], c.packages[i].Err = fmt.Sprintf("payload-%d", p.number), tree.Broken{Err: err}, err
+			labels[i], e.file, e.err = fmt.Sprintf("payload-%d", p.number), tree.Broken{Err: err}, err
 		case keep:
-			labels[i], c.files[i], c.packages[i] = tree.Label(m.first(tagName)), tree.Object(m.write), m.asPackage()
+			e.records, e.file = r, tree.Quick(func(w *jsonw.Writer) { e.records.decode().write(w) })
 		default:
-			labels[i], c.files[i] = tree.Label(m.first(tagName)), metaFile(p)
+			e.file = metaFile(p)
 		}
 		return nil
 	}
@@ -69,10 +73,10 @@ func (s *stone) readCatalog(ctx context.Context) (*catalog, error) {
 	if err := workers.Wait(); err != nil {
 		return nil, err
 	}
-	for _, p := range c.packages {
-		c.damage = cmp.Or(c.damage, p.Err)
+	for _, e := range c.entries {
+		c.damage = cmp.Or(c.damage, e.err)
 	}
-	c.names, c.kept = tree.NewNames(labels, ".json"), keep
+	c.names = tree.NewNames(labels, ".json")
 	return c, nil
 }
 
@@ -81,7 +85,7 @@ func (s *stone) packagesDir(ctx context.Context) (index.Dir, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &tree.Table{Len: len(c.files), Find: c.names.Find, Entry: func(slot int) (index.Entry, error) {
-		return tree.File(c.names.Name(slot), c.files[slot]), nil
+	return &tree.Table{Len: len(c.entries), Find: c.names.Find, Entry: func(slot int) (index.Entry, error) {
+		return tree.File(c.names.Name(slot), c.entries[slot].file), nil
 	}}, nil
 }

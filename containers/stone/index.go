@@ -62,7 +62,7 @@ type contentIndex struct {
 }
 
 func (s *stone) readIndex(ctx context.Context) (*contentIndex, error) {
-	x := &contentIndex{stone: s}
+	x := &contentIndex{stone: s, records: make([]indexRecord, 0, likelyRecords(s.indexes))}
 	err := s.eachJoinedRecord(ctx, s.indexes, indexRecordSize, func(c *wire.Cursor, p *payload) {
 		number := uint32(c.Offset() / indexRecordSize)
 		b := c.Bytes(indexRecordSize, "index record")

@@ -42,7 +42,8 @@ type detail struct {
 const recordCost = 80
 
 func (s *stone) readLayout(ctx context.Context) (*layout, error) {
-	l := &layout{links: map[uint32]string{}}
+	n := likelyRecords(s.layouts)
+	l := &layout{records: make([]tree.Record, 0, n), details: make([]detail, 0, n), links: map[uint32]string{}}
 	err := s.eachJoinedRecord(ctx, s.layouts, layoutHeaderSize, l.readRecord)
 	if err != nil {
 		return nil, err

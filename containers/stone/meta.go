@@ -79,41 +79,84 @@ func (m meta) first(t tag) string {
 	return m[t][0].text
 }
 
-func (p *payload) readMeta(ctx context.Context) (meta, error) {
-	m := meta{}
-	return m, p.eachRecord(ctx, metaHeaderSize, func(c *wire.Cursor, _ io.ReaderAt) {
+// A metaRecords is the plain bytes of a meta payload, which have been checked.
+type metaRecords struct {
+	*payload
+	plain []byte
+	name  string // of the package
+}
+
+func (p *payload) readMetaRecords(ctx context.Context) (r metaRecords, err error) {
+	r.payload = p
+	err = p.withPlain(ctx, func(plain *io.SectionReader) (err error) {
+		r.plain, err = wire.Head(plain, plain.Size())
+		return err
+	})
+	if err != nil {
+		return r, err
+	}
+	named := false
+	err = r.each(func(t tag, valueKind byte, value []byte) {
+		if t == tagName && !named {
+			r.name, named = newMetaValue(valueKind, value).text, true
+		}
+	})
+	return r, err
+}
+
+func (r metaRecords) each(use func(t tag, valueKind byte, value []byte)) error {
+	c := wire.NewCursorOf(r.in.Format, r.plain)
+	return r.eachRecordAt(c, metaHeaderSize, func() {
 		at := c.Offset()
 		b := c.Bytes(metaHeaderSize, "meta record")
 		t, valueKind := tag(binary.BigEndian.Uint16(b[4:])), b[6]
 		length := c.Count(at, uint64(binary.BigEndian.Uint32(b)), 1, "meta value length")
-		m[t] = append(m[t], readMetaValue(c, at, valueKind, length))
+		if width := 1 << ((valueKind - 1) / 2); isInteger(valueKind) && length != width {
+			c.Fail(at, "meta integer of the wrong length", "%d bytes, not %d", length, width)
+		} else if length == 0 && (valueKind == valueDependency || valueKind == valueProvider) {
+			c.Fail(at, "empty meta dependency", "")
+		}
+		if value := c.Bytes(length, "meta value"); c.Err() == nil {
+			use(t, valueKind, value)
+		}
 	})
 }
 
-func readMetaValue(c *wire.Cursor, at int64, valueKind byte, length int) metaValue {
-	const what = "meta value"
+func (r metaRecords) decode() meta {
+	m := meta{}
+	_ = r.each(func(t tag, valueKind byte, value []byte) { // They have been checked.
+		m[t] = append(m[t], newMetaValue(valueKind, value))
+	})
+	return m
+}
+
+func (p *payload) readMeta(ctx context.Context) (meta, error) {
+	r, err := p.readMetaRecords(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return r.decode(), nil
+}
+
+func isInteger(valueKind byte) bool { return valueKind >= 1 && valueKind <= valueLastInteger }
+
+func newMetaValue(valueKind byte, value []byte) metaValue {
 	switch {
-	case valueKind >= 1 && valueKind <= valueLastInteger:
-		width := 1 << ((valueKind - 1) / 2)
-		if length != width {
-			c.Fail(at, "meta integer of the wrong length", "%d bytes, not %d", length, width)
+	case isInteger(valueKind):
+		var n uint64
+		for _, b := range value {
+			n = n<<8 | uint64(b)
 		}
-		n := c.BigEndian(width, what)
 		if signed := valueKind%2 == 1; signed {
-			return metaValue{text: strconv.FormatInt(wire.SignExtend(n, width), 10), integer: true}
+			return metaValue{text: strconv.FormatInt(wire.SignExtend(n, len(value)), 10), integer: true}
 		}
 		return metaValue{text: strconv.FormatUint(n, 10), integer: true}
 	case valueKind == valueString:
-		return metaValue{text: trimNUL(c.Bytes(length, what))}
+		return metaValue{text: trimNUL(value)}
 	case valueKind == valueDependency || valueKind == valueProvider:
-		if length == 0 {
-			c.Fail(at, "empty meta dependency", "")
-			return metaValue{}
-		}
-		b := c.Bytes(length, what)
-		return metaValue{text: dependencyText(b[0], trimNUL(b[1:])), unknownKind: int(b[0]) >= len(dependencyKinds)}
+		return metaValue{text: dependencyText(value[0], trimNUL(value[1:])), unknownKind: int(value[0]) >= len(dependencyKinds)}
 	}
-	return metaValue{text: string(c.Bytes(length, what))}
+	return metaValue{text: string(value)}
 }
 
 func dependencyText(kind byte, name string) string {

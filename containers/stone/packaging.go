@@ -3,7 +3,6 @@ package stone
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -22,14 +21,15 @@ func (s *stone) Packages(ctx context.Context) ([]format.Package, error) {
 	if err != nil {
 		return nil, err
 	}
-	packages := slices.Clone(c.packages)
-	for i := range packages {
-		if !c.kept && packages[i].Err == nil {
-			m, err := s.metas[i].readMeta(ctx)
-			if err != nil {
+	packages := make([]format.Package, len(c.entries))
+	for i, e := range c.entries {
+		if e.err == nil && e.records.plain == nil {
+			if e.records, err = s.metas[i].readMetaRecords(ctx); err != nil {
 				return nil, err
 			}
-			packages[i] = m.asPackage()
+		}
+		if packages[i].Err = e.err; e.err == nil {
+			packages[i] = e.records.decode().asPackage()
 		}
 		packages[i].Label = strings.TrimSuffix(c.names.Name(i), ".json")
 	}

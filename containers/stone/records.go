@@ -10,29 +10,38 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// eachRecord calls read once for each of the payload's records, which take at
-// least minSize bytes and must fill it exactly. The plain bytes are not kept.
-func (p *payload) eachRecord(ctx context.Context, minSize int64, read func(c *wire.Cursor, plain io.ReaderAt)) error {
-	var plain *io.SectionReader
-	if p.flaw == nil && p.compression == compressionZstd {
-		blob, err := p.decompress()
-		if blob != nil {
-			defer blob.Release()
-			plain = blob.Reader()
-		}
+// withPlain calls use with the payload's plain bytes, which are not kept.
+func (p *payload) withPlain(ctx context.Context, use func(*io.SectionReader) error) error {
+	if p.flaw != nil || p.compression != compressionZstd {
+		plain, err := p.Open(ctx)
 		if err != nil {
 			return err
 		}
-	} else {
-		var err error
-		if plain, err = p.Open(ctx); err != nil {
-			return err
-		}
+		return use(plain)
 	}
+	blob, err := p.decompress()
+	if blob != nil {
+		defer blob.Release()
+	}
+	if err != nil {
+		return err
+	}
+	return use(blob.Reader())
+}
 
-	c := wire.NewCursor(p.in.Format, plain, wire.Span{Len: plain.Size()})
+// eachRecord calls read once for each of the payload's records, which take at
+// least minSize bytes and must fill it exactly.
+func (p *payload) eachRecord(ctx context.Context, minSize int64, read func(c *wire.Cursor, plain io.ReaderAt)) error {
+	return p.withPlain(ctx, func(plain *io.SectionReader) error {
+		c := wire.NewCursor(p.in.Format, plain, wire.Span{Len: plain.Size()})
+		return p.eachRecordAt(c, minSize, func() { read(c, plain) })
+	})
+}
+
+// eachRecordAt is like eachRecord, given a cursor over the plain bytes.
+func (p *payload) eachRecordAt(c *wire.Cursor, minSize int64, read func()) error {
 	for n := c.Count(0, uint64(p.records), minSize, "record count"); n > 0 && c.Err() == nil; n-- {
-		read(c, plain)
+		read()
 	}
 	if rest := c.Rest(); rest.Len > 0 {
 		c.Fail(rest.Off, "stray bytes after the last record", "%d", rest.Len)
@@ -41,6 +50,16 @@ func (p *payload) eachRecord(ctx context.Context, minSize int64, read func(c *wi
 		return p.damageAt(damage.Offset, damage.Cause, damage.Detail)
 	}
 	return c.Err()
+}
+
+// likelyRecords returns how many records to make room for. It believes a count
+// only as far as there are stored bytes to back it.
+func likelyRecords(payloads []*payload) (n int64) {
+	const leastStored = 16 // A digest does not compress.
+	for _, p := range payloads {
+		n += min(int64(p.records), p.stored.Len/leastStored)
+	}
+	return min(n, limit.Records)
 }
 
 // eachJoinedRecord reads several payloads of one kind as one list of records.

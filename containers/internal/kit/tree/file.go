@@ -60,7 +60,7 @@ func (b Broken) Open(context.Context) (*io.SectionReader, error) { return nil, b
 // them in a container.
 func IsGenerated(f index.File) bool {
 	switch f.(type) {
-	case Text, *generated:
+	case Text, *quick, *generated:
 		return true
 	}
 	return false

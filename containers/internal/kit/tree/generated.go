@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"io"
+	"sync"
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
@@ -56,6 +57,24 @@ func Object(members func(*jsonw.Writer)) Text {
 	_ = w.Close() // A Buffer never fails.
 	return buf.Bytes()
 }
+
+// Quick is like [Object], but renders on first use. That must take so little
+// time that nobody minds waiting for it.
+func Quick(members func(*jsonw.Writer)) index.File { return &quick{members: members} }
+
+type quick struct {
+	members func(*jsonw.Writer)
+	once    sync.Once
+	text    Text
+}
+
+func (q *quick) render() Text {
+	q.once.Do(func() { q.text = Object(q.members) })
+	return q.text
+}
+
+func (q *quick) Size(ctx context.Context) (int64, error)             { return q.render().Size(ctx) }
+func (q *quick) Open(ctx context.Context) (*io.SectionReader, error) { return q.render().Open(ctx) }
 
 type generated struct {
 	render RenderFunc

@@ -36,6 +36,11 @@ func NewCursor(format string, r io.ReaderAt, s Span) *Cursor {
 	return &Cursor{format: format, r: r, base: s.Off, end: s.End(), window: minWindow}
 }
 
+// NewCursorOf is like [NewCursor] for bytes in memory, which it does not copy.
+func NewCursorOf(format string, data []byte) *Cursor {
+	return &Cursor{format: format, buf: data, end: int64(len(data))}
+}
+
 // Err returns the first error.
 func (c *Cursor) Err() error { return c.err }
 
