@@ -18,50 +18,52 @@ type ContentChange struct {
 	Sizes  [2]int64
 	Binary bool // or too large; there is no Text
 	Text   [2]string
+
+	files [2]*io.SectionReader
 }
 
 // compareContent returns nil if the files are equal. Either may be nil.
-func (w *walker) compareContent(files [2]*io.SectionReader) (*ContentChange, *Error) {
-	change := new(ContentChange)
+func (c *comparer) compareContent(files [2]*io.SectionReader) (*ContentChange, *Error) {
 	for side, f := range files {
 		if f == nil {
 			files[side] = io.NewSectionReader(strings.NewReader(""), 0, 0)
 		}
-		change.Sizes[side] = files[side].Size()
 	}
-	if same, trouble := w.equal(files); same || trouble != nil {
+	if same, trouble := c.equal(files); same || trouble != nil {
 		return nil, trouble
 	}
-	if w.Brief {
-		return change, nil
-	}
-	for side, f := range files {
-		text, err := isText(f)
-		if change.Binary = change.Binary || !text || f.Size() > maxText; err == nil && !change.Binary {
-			data := make([]byte, f.Size())
-			_, err = io.ReadFull(f, data)
-			change.Text[side] = string(data)
-		}
-		if err != nil {
-			return nil, &Error{Side: side, Err: err}
-		}
-	}
-	return change, nil
+	return &ContentChange{Sizes: [2]int64{files[0].Size(), files[1].Size()}, files: files}, nil
 }
 
-func (w *walker) equal(files [2]*io.SectionReader) (bool, *Error) {
+// loadText sets Binary or Text.
+func (c *ContentChange) loadText() *Error {
+	for side, f := range c.files {
+		text, err := isText(f)
+		if c.Binary = c.Binary || !text || f.Size() > maxText; err == nil && !c.Binary {
+			data := make([]byte, f.Size())
+			_, err = io.ReadFull(f, data)
+			c.Text[side] = string(data)
+		}
+		if err != nil {
+			return &Error{Side: side, Err: err}
+		}
+	}
+	return nil
+}
+
+func (c *comparer) equal(files [2]*io.SectionReader) (bool, *Error) {
 	size := files[0].Size()
 	if size != files[1].Size() {
 		return false, nil
 	}
 	for off := int64(0); off < size; {
-		n := min(size-off, int64(len(w.buffers[0])))
+		n := min(size-off, int64(len(c.buffers[0])))
 		for side, f := range files {
-			if got, err := f.ReadAt(w.buffers[side][:n], off); int64(got) < n {
+			if got, err := f.ReadAt(c.buffers[side][:n], off); int64(got) < n {
 				return false, &Error{Side: side, Err: err}
 			}
 		}
-		if !bytes.Equal(w.buffers[0][:n], w.buffers[1][:n]) {
+		if !bytes.Equal(c.buffers[0][:n], c.buffers[1][:n]) {
 			return false, nil
 		}
 		off += n

@@ -3,16 +3,13 @@
 package compare
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"iter"
-	"path"
 	"slices"
 	"strings"
 
-	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 )
 
@@ -43,7 +40,7 @@ type Options struct {
 	// Brief asks only whether files differ. It trusts stored digests, and leaves
 	// ContentChange empty.
 	Brief bool
-	// Progress is given the size of each old file as it is done.
+	// Progress is given the size of each old file as it is done, from any goroutine.
 	Progress func(int64)
 }
 
@@ -52,90 +49,86 @@ type Options struct {
 // which mostly has sizes and checksums, comes last in its directory.
 func Trees(ctx context.Context, before, after index.Entry, opts Options) iter.Seq2[Change, error] {
 	return func(yield func(Change, error) bool) {
-		w := walker{Options: opts, yield: yield}
-		w.children(ctx, "", pair{&before, &after}, pick.Paths(opts.Paths))
+		ctx, cancel := context.WithCancel(ctx)
+		due := startWalk(ctx, opts, pair{&before, &after})
+		var current *batch
+		defer func() {
+			cancel()
+			go func() { // A read may be waiting for a server.
+				for ; current != nil; current = <-due {
+					current.finish()
+				}
+			}()
+		}()
+		for current = range due {
+			<-current.done
+			for i, s := range current.steps {
+				current.steps[i] = step{} // Its text may be large.
+				if s.trouble == nil && s.change.Content != nil && !opts.Brief {
+					s.trouble = s.change.Content.loadText()
+				}
+				if s.trouble != nil {
+					s.trouble.Path = s.change.Path
+					if !yield(Change{}, s.trouble) {
+						return
+					}
+				} else if s.change.differs() && !yield(s.change, nil) {
+					return
+				}
+			}
+			current.finish()
+		}
 	}
 }
 
-type walker struct {
+func (c Change) differs() bool {
+	return c.Old == nil || c.New == nil || len(c.Notes) > 0 || c.Content != nil
+}
+
+// A comparer compares one pair of entries at a time.
+type comparer struct {
 	Options
-	yield   func(Change, error) bool
-	buffers [2][64 << 10]byte
+	// buffers hold most files whole, so that one read also checks their digests.
+	buffers [2][1 << 20]byte
 }
 
-// children reports whether to go on.
-func (w *walker) children(ctx context.Context, dir string, dirs pair, wanted pick.Selection) bool {
-	release, trouble := dirs.borrow(ctx)
-	defer release()
-	var children []pair
-	if trouble == nil {
-		children, trouble = dirs.list(ctx, wanted)
-	}
-	if trouble != nil {
-		// What is missing from a damaged listing must not pass for removed.
-		trouble.Path = cmp.Or(dir, ".")
-		return w.yield(Change{}, trouble)
-	}
-	warmed := 0
-	for i, p := range children {
-		for ; warmed < min(i+fetchAhead, len(children)); warmed++ {
-			children[warmed].warm(ctx)
-		}
-		if !w.entry(ctx, path.Join(dir, p.name()), p, wanted[p.name()]) {
-			return false
-		}
-	}
-	return true
-}
-
-func (w *walker) entry(ctx context.Context, path string, p pair, wanted pick.Selection) bool {
-	if wanted != nil { // It is only on the way to what is wanted.
-		return p.samePackage(ctx) || w.children(ctx, path, p, wanted)
-	}
-	change, trouble := w.compare(ctx, path, p)
-	if trouble != nil {
-		trouble.Path = path
-		return w.yield(Change{}, trouble)
-	}
-	if changed := p[0] == nil || p[1] == nil || len(change.Notes) > 0 || change.Content != nil; changed && !w.yield(change, nil) {
-		return false
-	}
-	return !p.hasDir() || p.samePackage(ctx) || w.children(ctx, path, p, nil)
-}
-
-func (w *walker) compare(ctx context.Context, path string, p pair) (Change, *Error) {
-	change := Change{Path: path, Old: p[0], New: p[1]}
-	if w.Brief {
+// compare fills in a change that has its path and its entries.
+func (c *comparer) compare(ctx context.Context, change *Change) *Error {
+	p := pair{change.Old, change.New}
+	if c.Brief {
 		if decided, differ, trouble := p.glance(ctx); decided {
 			if differ {
 				change.Content = new(ContentChange)
 			}
-			return change, trouble
+			return trouble
 		}
 	}
-
-	var attrs [2][]attribute
 	var files [2]*io.SectionReader
 	trouble := p.both(ctx, func(ctx context.Context, side int, e *index.Entry) (err error) {
 		if e.File != nil {
 			files[side], err = e.File.Open(ctx)
 		}
-		if err == nil {
-			attrs[side], err = attributes(ctx, *e)
-		}
 		return err
 	})
-	if trouble != nil {
-		return change, trouble
+	if trouble == nil {
+		change.Content, trouble = c.compareContent(files)
 	}
-	if p[0] != nil && p[1] != nil {
-		change.Notes = describeChanges(attrs[0], attrs[1])
+	if trouble != nil {
+		return trouble
 	}
 	if files[0] != nil {
-		defer w.Progress(files[0].Size())
+		c.Progress(files[0].Size())
 	}
-	change.Content, trouble = w.compareContent(files)
-	return change, trouble
+
+	var attrs [2][]attribute
+	trouble = p.both(ctx, func(ctx context.Context, side int, e *index.Entry) (err error) {
+		attrs[side], err = attributes(ctx, *e)
+		return err
+	})
+	if p[0] != nil && p[1] != nil && !slices.Equal(attrs[0], attrs[1]) {
+		change.Notes = describeChanges(attrs[0], attrs[1])
+	}
+	return trouble
 }
 
 // An attribute is anything about an entry but its content.
