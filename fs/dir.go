@@ -67,8 +67,8 @@ type dirHandle struct {
 	next int
 
 	// The entry last read, which READDIRPLUS looks up next.
-	last    index.Entry
-	lastIno uint64
+	last   index.Entry
+	dirent fuse.DirEntry
 }
 
 var _ gofs.FileReaddirenter = (*dirHandle)(nil)
@@ -93,6 +93,7 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 			return nil, n.fail(err)
 		}
 		h.dir = now.Dir
+		n.listing.Store(&now.Dir)
 	}
 	dir, slot := h.dir, h.next-dots
 	if slot == 0 {
@@ -103,9 +104,11 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 		n.fs.readAhead.listed.Store(n)
 		return nil, errno
 	}
-	h.next, h.last, h.lastIno = dots+e.slot+1, e.Entry, n.inoOf(e.Entry)
+	e.Slot = e.slot // A live directory does not set it.
+	h.next, h.last = dots+e.slot+1, e.Entry
+	h.dirent = fuse.DirEntry{Name: e.Name, Mode: typeBits(e.Mode), Ino: n.inoOf(e.Entry), Off: uint64(h.next)}
 	n.fs.warmUp.listed(n, e.Entry)
-	return &fuse.DirEntry{Name: e.Name, Mode: typeBits(e.Mode), Ino: h.lastIno, Off: uint64(h.next)}, 0
+	return &h.dirent, 0
 }
 
 var _ gofs.FileReleasedirer = (*dirHandle)(nil)
@@ -135,7 +138,7 @@ func (h *dirHandle) Lookup(ctx context.Context, name string, out *fuse.EntryOut)
 	if err != nil {
 		return nil, syscall.EAGAIN
 	}
-	return h.node.adopt(ctx, h.node.newChild(h.last), size, h.lastIno, out), 0
+	return h.node.adopt(ctx, h.node.newChild(h.last), size, h.dirent.Ino, out), 0
 }
 
 var _ gofs.FileFsyncdirer = (*dirHandle)(nil)

@@ -5,9 +5,10 @@ import (
 	"io"
 	"syscall"
 
-	"github.com/binfs/binfs/index"
 	gofs "github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/binfs/binfs/index"
 )
 
 var _ gofs.NodeReader = (*node)(nil)
@@ -30,7 +31,8 @@ func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int
 	if errno != 0 {
 		return nil, errno
 	}
-	if first {
+	// Where every open is a request, a helper pays only within a large container.
+	if first && (n.fs.fetchAhead.reads.Add(1) > smallEntries || !n.fs.root.isLive()) {
 		n.fs.readAhead.missed(n)
 	}
 	return fuse.ReadResultData(data), 0

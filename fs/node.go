@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	iofs "io/fs"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -21,6 +22,9 @@ type node struct {
 	parent *node
 	entry  index.Entry
 	origin *index.Origin // its own, or the nearest above it
+	serial int           // among the nodes of the mount
+	// listing is the latest snapshot of a live directory.
+	listing atomic.Pointer[index.Dir]
 }
 
 func (n *node) isLive() bool {

@@ -1,39 +1,80 @@
 package fs
 
 import (
+	"slices"
 	"sync"
-	"weak"
+	"time"
 
 	gofs "github.com/hanwen/go-fuse/v2/fs"
 )
 
-// A generation is this many lookups. The pruner spares the newest two.
-const generation = 32 << 10
+const (
+	// keptNodes is more than the 100,000 names that find and du read from a
+	// directory before they look at the first.
+	keptNodes = 100 << 10
+	// maxNodes is when pruning can no longer wait for a pause.
+	maxNodes   = 2*keptNodes + pruneBatch
+	pruneBatch = 1 << 10
+	// pauseTime without a new node is a pause.
+	pauseTime = 10 * time.Millisecond
+)
 
 // A pruner bounds the nodes of a mount. Left alone, the kernel forgets a node
 // only when memory runs short, so one walk would leave a node for every entry.
-// Pruning drops only what no process is using; before
-// Linux 6.18 it does nothing.
+// Pruning drops only what no process is using. Before Linux 6.18 it does nothing.
+//
+// The kernel distrusts the attributes in a listing during which it dropped a
+// node, and asks for each again. So pruning is left for a pause if it can be.
 type pruner struct {
-	mu         sync.Mutex
-	old, young []weak.Pointer[node]
+	mu      sync.Mutex
+	nodes   []*gofs.Inode // oldest first; nil once forgotten
+	noted   int
+	running bool
 }
 
+// note is told of each new node.
 func (p *pruner) note(n *node) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.young = append(p.young, weak.Make(n)); len(p.young) < generation {
-		return
+	n.serial = p.noted
+	p.nodes, p.noted = append(p.nodes, &n.Inode), p.noted+1
+	if len(p.nodes) >= keptNodes+pruneBatch && !p.running {
+		p.running = true
+		n.fs.background(func() { p.run(n.fs.root) })
 	}
-	oldest := p.old
-	p.old, p.young = p.young, nil
-	n.fs.background(func() {
-		var inodes []*gofs.Inode
-		for _, ref := range oldest {
-			if n := ref.Value(); n != nil {
-				inodes = append(inodes, &n.Inode)
-			}
+}
+
+var _ gofs.NodeOnForgetter = (*node)(nil)
+
+func (n *node) OnForget() {
+	p := &n.fs.pruner
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if i := len(p.nodes) - (p.noted - n.serial); i >= 0 && n.parent != nil {
+		p.nodes[i] = nil
+	}
+}
+
+func (p *pruner) run(root *node) {
+	for seen, hurry := 0, false; ; {
+		p.mu.Lock()
+		if len(p.nodes) < keptNodes+pruneBatch {
+			p.running = false
+			p.mu.Unlock()
+			return
 		}
-		_ = n.fs.root.NotifyPrune(inodes) // It is only a request.
-	})
+		paused := p.noted == seen
+		var oldest []*gofs.Inode
+		if seen, hurry = p.noted, hurry || len(p.nodes) > maxNodes; paused || hurry {
+			oldest = slices.Clone(p.nodes[:pruneBatch])
+			clear(p.nodes[:pruneBatch])
+			p.nodes = p.nodes[pruneBatch:]
+		}
+		p.mu.Unlock()
+		if oldest == nil {
+			time.Sleep(pauseTime)
+		} else {
+			_ = root.NotifyPrune(slices.DeleteFunc(oldest, func(n *gofs.Inode) bool { return n == nil })) // It is only a request.
+		}
+	}
 }

@@ -110,6 +110,7 @@ func (m *mounter) serve(ctx context.Context, source, dir string, child *daemon.C
 	if os.Getenv("GOMAXPROCS") == "" {
 		runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), minProcs))
 	}
+	paceCollector()
 	log, err := m.log.open(child != nil)
 	if err != nil {
 		return err
