@@ -94,8 +94,21 @@ func refusal(name string, head []byte, layers []string) error {
 		}
 	}
 	what := nearmiss.Identify(name, head)
+	if isSwapped(head) {
+		what = "a container with its bytes swapped, as by xxd -e: dump it with plain xxd"
+	}
 	if len(layers) > 0 {
 		what = "inside " + strings.Join(layers, " and ") + " is " + what
 	}
 	return fmt.Errorf("%w: %s (binfs reads %s)", ErrFormat, what, formatNames())
+}
+
+func isSwapped(head []byte) bool {
+	return slices.ContainsFunc([]int{2, 4, 8}, func(width int) bool {
+		swapped := slices.Clone(head)
+		for word := range slices.Chunk(swapped, width) {
+			slices.Reverse(word)
+		}
+		return byMagic(swapped) != nil
+	})
 }

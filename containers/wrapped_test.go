@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"encoding/hex"
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -57,6 +58,8 @@ func wrappings(data []byte) map[string][]byte {
 		"HTTP chunked":      fmt.Sprintf("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n0\r\n\r\n", len(data), data),
 		"HTTP decoded":      "HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\nContent-Length: 3\r\n\r\n" + string(data),
 		"HTTP encoded":      "HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\n\r\n" + string(gzipped(data)),
+		"HTTP request":      fmt.Sprintf("POST /get_outs.bin HTTP/1.1\r\nContent-Length: %d\r\n\r\n%s", len(data), data),
+		"HTTP extension":    fmt.Sprintf("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n%x;a=b\r\n%s\r\n0\r\n\r\n", len(data), data),
 		"hex":               digits,
 		"hex lines":         lines,
 		"hex upper":         "\n 0X" + strings.ToUpper(digits) + "\n",
@@ -67,6 +70,8 @@ func wrappings(data []byte) map[string][]byte {
 	all := map[string][]byte{
 		"gzip":            gzipped(data),
 		"gzip members":    slices.Concat(gzipped(data[:5]), gzipped(data[5:])),
+		"gzip padded":     append(gzipped(data), make([]byte, 700)...),
+		"zstd long later": slices.Concat(zstdOf(data[:3]), zstdOf(data[3:5]), forge.Zstd(bytes.NewReader(data[5:]), 1<<20)),
 		"zstd":            zstdOf(data),
 		"zstd long":       forge.Zstd(bytes.NewReader(data), int64(len(data))),
 		"zstd skippable":  slices.Concat([]byte("\x50\x2a\x4d\x18\x01\x00\x00\x00x"), zstdOf(data)),
@@ -75,6 +80,7 @@ func wrappings(data []byte) map[string][]byte {
 		"UTF-16 unmarked": wide(lines, false),
 		"layers":          gzipped([]byte(hex.EncodeToString(zstdOf([]byte(ok))))),
 	}
+	maps.Copy(text, pasted(data))
 	for name, s := range text {
 		all[name] = []byte(s)
 	}
@@ -129,8 +135,8 @@ func TestNearMisses(t *testing.T) {
 		"HTTP/1.1 200 OK\r\n\r\n{\"status\": \"OK\"}":                 "inside HTTP reply is JSON",
 		"\x00asm\x01\x00\x00\x00":                                     "a bare WebAssembly module",
 		"# A template\nask name \"Project name?\" string\n":           "a .spud source file",
-		"00000000: 0111 0101 0101 0201 0100  ..........":              "a hex dump with offsets",
-		"PK\x03\x04\x14\x00":                                          "a zip archive",
+		"PK\x03\x04\x14\x00":                                          "a zip archive: pipe a member in, as in unzip -p",
+		"\xcc\xff\x01\x00":                                            "a CCFF file with the magic CC FF",
 		"dear all":                                                    "plain text",
 		"\x89\x00\x01\x02\x03":                                        "wrong magic at offset 0, 89 00 01 02",
 	} {

@@ -52,6 +52,8 @@ const (
 	// ZstdWindow is what the stone packager uses, and the most libzstd writes.
 	ZstdWindow = 2 << 30
 
+	// XZDictionary is twice what xz -9 uses. It is held in memory.
+	XZDictionary = 128 << 20
 	// JSONIndent is the depth past which JSON is indented no further, which
 	// keeps its size linear in the size of the document.
 	JSONIndent = 32

@@ -17,12 +17,11 @@ var signatures = []struct {
 	{0, "version https://git-lfs", "a Git LFS pointer, not the file itself: run git lfs pull"},
 	{0, "\x00asm", "a bare WebAssembly module, without a Rusk header"},
 	{0, "\x15\x0c\x1d", "a legacy wallet, from before the Rusk header"},
-	{0, "PK\x03\x04", "a zip archive"},
-	{257, "ustar", "a tar archive"},
+	{0, "PK\x03\x04", "a zip archive: pipe a member in, as in unzip -p FILE MEMBER | binfs ls -"},
+	{257, "ustar", "a tar archive: pipe a member in, as in tar -xOf FILE MEMBER | binfs ls -"},
 	{0, "!<arch>\n", "an ar archive or Debian package"},
 	{0, "hsqs", "a SquashFS image"},
-	{0, "\xfd7zXZ\x00", "xz data: decompress it first"},
-	{0, "BZh", "bzip2 data: decompress it first"},
+	{0, oldCCFF, "a CCFF file with the magic CC FF, which the format gave up in February 2022"},
 	{0, "\x7fELF", "an ELF program"},
 	{0, "\x89PNG", "a PNG image"},
 	{0, "%PDF-", "a PDF document"},
@@ -31,8 +30,7 @@ var signatures = []struct {
 // textKinds names text by a pattern. The patterns are compiled only for a refusal.
 var textKinds = []struct{ pattern, what string }{
 	{`(?is)^\s*(<!--.*?-->\s*|<\?xml.*?>\s*)*<(!doctype\s+html|html|head|body)\b`, "a saved HTML page, not the file it links to"},
-	{`^\s*(\{\s*["}]|\[\s*[\[{"\]\d])`, "JSON, not the binary reply: ask the .bin endpoint"},
-	{`^[0-9a-fA-F]{7,8}:? +[0-9a-fA-F]{2}`, "a hex dump with offsets: use xxd -p"},
+	{`^\s*(\{\s*["}]|\[\s*[\[{"\]\d])`, "JSON, not the binary reply of a node: read it as it is, or with jq"},
 	{`^\s*(#.*\s*)*(ask \w+ "|let \w+ = |(mkdir|file|copy) "|include \w+\s*(\n|$|when |with ))`, spudSource},
 }
 
@@ -61,7 +59,12 @@ func Identify(name string, head []byte) string {
 }
 
 // HasSignature reports whether head begins a well-known kind of file.
-func HasSignature(head []byte) bool { return bySignature(head) != "" }
+func HasSignature(head []byte) bool {
+	return bySignature(head) != "" && !bytes.HasPrefix(head, []byte(oldCCFF))
+}
+
+// oldCCFF is so short that a stream may begin with it by chance.
+const oldCCFF = "\xcc\xff"
 
 func bySignature(head []byte) string {
 	for _, s := range signatures {

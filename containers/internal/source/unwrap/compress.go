@@ -1,58 +1,57 @@
 package unwrap
 
 import (
-	"bytes"
+	"bufio"
+	"cmp"
+	"compress/bzip2"
 	"errors"
 	"io"
 
 	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
+	"github.com/mikelolasagasti/xz"
+	"github.com/pierrec/lz4/v4"
 
-	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
-	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-func isGzip(head []byte) bool { return bytes.HasPrefix(head, []byte("\x1f\x8b\x08")) }
-
-func openGzip(s *Stream) (io.Reader, error) { return gzip.NewReader(s.Reader) }
-
-// streamWindow is the largest zstd window that is kept on the heap.
-const streamWindow = 32 << 20
-
-func isZstd(head []byte) bool { return new(zstd.Header).Decode(head) == nil }
-
-func openZstd(s *Stream) (io.Reader, error) {
-	var h zstd.Header
-	if err := h.Decode(s.Head); err != nil {
-		return nil, err
-	}
-	if h.WindowSize > streamWindow || h.SingleSegment && h.FrameContentSize > streamWindow {
-		return openLongZstd(s)
-	}
-	// With one decoder it starts no goroutine, and needs no closing.
-	return zstd.NewReader(s.Reader, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(streamWindow))
+// A gzipReader reads members, and passes over the zeros with which tapes and
+// block devices pad them.
+type gzipReader struct {
+	from   *bufio.Reader
+	member *gzip.Reader
 }
 
-// openLongZstd reads what zstd --long writes, the way a stone's content is read.
-func openLongZstd(s *Stream) (io.Reader, error) {
-	spooled, err := s.store.Spool(s.Reader)
+func openGzip(s *Stream) (io.Reader, error) {
+	member, err := gzip.NewReader(s.Reader)
 	if err != nil {
 		return nil, err
 	}
-	src, err := s.store.Fill(spooled.Size(), func(w io.Writer) error {
-		return wire.Copy(w, spooled, wire.Span{Len: spooled.Size()})
-	})
-	if err != nil {
-		return nil, err
-	}
-	defer src.Release()
-	plain, err := s.store.Unzstd(src, limit.Wrapper.Max(s.source.n))
-	if errors.Is(err, cache.ErrTooLong) {
-		return nil, errExpansion
-	}
-	if err != nil {
-		return nil, err
-	}
-	return plain.Reader(), nil
+	member.Multistream(false)
+	return &gzipReader{s.Reader, member}, nil
 }
+
+func (g *gzipReader) Read(p []byte) (int, error) {
+	for {
+		n, err := g.member.Read(p)
+		if !errors.Is(err, io.EOF) {
+			return n, err
+		} else if n > 0 {
+			return n, nil
+		}
+		for b := byte(0); b == 0; {
+			if b, err = g.from.ReadByte(); err != nil {
+				return 0, err
+			}
+		}
+		if err := cmp.Or(g.from.UnreadByte(), g.member.Reset(g.from)); err != nil {
+			return 0, err
+		}
+		g.member.Multistream(false)
+	}
+}
+
+func openXZ(s *Stream) (io.Reader, error) { return xz.NewReader(s.Reader, limit.XZDictionary) }
+
+func openBzip2(s *Stream) (io.Reader, error) { return bzip2.NewReader(s.Reader), nil }
+
+func openLZ4(s *Stream) (io.Reader, error) { return lz4.NewReader(s.Reader), nil }

@@ -15,22 +15,22 @@ import (
 // maxHeaderLines bounds all the replies of one transfer together.
 const maxHeaderLines = 10_000
 
-func isHTTP(head []byte) bool { return bytes.HasPrefix(head, []byte("HTTP/")) }
+func isReply(start []byte) bool { return bytes.HasPrefix(start, []byte("HTTP/")) }
 
-// A reply is a head as curl -i prints it. That is not quite what was on the
+// A head is the headers as curl -i prints them. That is not quite what was on the
 // wire, which rules out net/http: the version may be "HTTP/2", and the body has
 // been decoded though the headers still say otherwise.
-type reply struct {
+type head struct {
 	status  string // such as "404 Not Found"
 	length  int64  // -1 if not stated
 	chunked bool
 	encoded bool
 }
 
-func openHTTP(s *Stream) (io.Reader, error) {
+func openReply(s *Stream) (io.Reader, error) {
 	r, lines := s.Reader, 0
 	for {
-		rep, err := readReply(r, &lines)
+		h, err := readHead(r, &lines)
 		if err != nil {
 			return nil, err
 		}
@@ -38,87 +38,93 @@ func openHTTP(s *Stream) (io.Reader, error) {
 		if follows(r, 0) {
 			continue
 		}
-		if strings.HasPrefix(rep.status, "2") {
-			return rep.body(r, s.warn), nil
+		if strings.HasPrefix(h.status, "2") {
+			return h.body(r, httpReply, s.warn), nil
 		}
-		if n := rep.length; n > 0 && n < int64(r.Size()) && follows(r, int(n)) {
+		if n := h.length; n > 0 && n < int64(r.Size()) && follows(r, int(n)) {
 			_, _ = r.Discard(int(n)) // It is in the buffer.
 			continue
 		}
-		return nil, fmt.Errorf("the server answered %.80q, not a container", rep.status)
+		return nil, fmt.Errorf("the server answered %.80q, not a container", h.status)
 	}
+}
+
+func openRequest(s *Stream) (io.Reader, error) {
+	h, err := readHead(s.Reader, new(0))
+	return h.body(s.Reader, httpRequest, s.warn), err
 }
 
 // follows reports whether another reply begins after skip bytes.
 func follows(r *bufio.Reader, skip int) bool {
 	ahead, _ := r.Peek(skip + len("HTTP/"))
-	return isHTTP(ahead[min(skip, len(ahead)):])
+	return isReply(ahead[min(skip, len(ahead)):])
 }
 
-func readReply(r *bufio.Reader, lines *int) (reply, error) {
-	rep := reply{length: -1}
+func readHead(r *bufio.Reader, lines *int) (head, error) {
+	h := head{length: -1}
 	for first := true; ; first = false {
 		raw, err := r.ReadSlice('\n')
 		if *lines++; *lines > maxHeaderLines || errors.Is(err, bufio.ErrBufferFull) {
-			return rep, errors.New("the headers do not end")
+			return h, errors.New("the headers do not end")
 		}
 		if err != nil {
-			return rep, err
+			return h, err
 		}
 		switch line := strings.TrimSpace(string(raw)); {
 		case first:
-			_, rep.status, _ = strings.Cut(line, " ")
+			_, h.status, _ = strings.Cut(line, " ")
 		case line == "":
-			return rep, nil
+			return h, nil
 		default:
 			name, value, _ := strings.Cut(strings.ToLower(line), ":")
-			rep.note(name, strings.TrimSpace(value))
+			h.note(name, strings.TrimSpace(value))
 		}
 	}
 }
 
-func (rep *reply) note(name, value string) {
+func (h *head) note(name, value string) {
 	switch name {
 	case "content-length":
 		if n, err := strconv.ParseInt(value, 10, 64); err == nil {
-			rep.length = n
+			h.length = n
 		}
 	case "transfer-encoding":
-		rep.chunked = strings.Contains(value, "chunked")
+		h.chunked = strings.Contains(value, "chunked")
 	case "content-encoding":
-		rep.encoded = value != "identity"
+		h.encoded = value != "identity"
 	}
 }
 
 // chunkStart is how a body begins if it was saved with curl --raw.
-var chunkStart = regexp.MustCompile(`^[0-9a-fA-F]{1,8}\r\n`)
+var chunkStart = regexp.MustCompile(`^[0-9a-fA-F]{1,16}[ \t]*(;[^\r\n]*)?\r\n`)
 
-func (rep *reply) body(r *bufio.Reader, warn func(string)) io.Reader {
-	if rep.chunked {
-		if ahead, _ := r.Peek(10); chunkStart.Match(ahead) {
+func (h *head) body(r *bufio.Reader, layer string, warn func(string)) io.Reader {
+	if h.chunked {
+		if ahead, _ := r.Peek(peekSize); chunkStart.Match(ahead) {
 			return httputil.NewChunkedReader(r)
 		}
 		return r
 	}
 	// The length is that of the encoded body, which curl may have decoded.
-	if rep.length < 0 || rep.encoded {
+	if h.length < 0 || h.encoded {
 		return r
 	}
-	return &sizedBody{r: r, left: rep.length, warn: warn}
+	return &sizedBody{r: r, left: h.length, layer: layer, warn: warn}
 }
 
 // A sizedBody is held to its Content-Length. A cut-off download might otherwise
 // pass for a whole one, since not every format states its own length.
 type sizedBody struct {
-	r    *bufio.Reader
-	left int64
-	warn func(string)
+	r     *bufio.Reader
+	left  int64
+	layer string
+	warn  func(string)
 }
 
 func (b *sizedBody) Read(p []byte) (int, error) {
 	if b.left == 0 {
 		if extra, _ := b.r.Peek(peekSize); len(bytes.TrimSpace(extra)) > 0 && b.warn != nil {
-			b.warn("HTTP reply: bytes beyond its Content-Length are left out")
+			b.warn(b.layer + ": bytes beyond its Content-Length are left out")
 		}
 		b.warn = nil
 		return 0, io.EOF

@@ -1,16 +1,19 @@
 // Package unwrap takes a container out of the forms in which people keep and
-// send one: compressed, saved with HTTP headers, or pasted as hex. Each form is
+// send one: compressed, saved with HTTP headers, or pasted as text. Each form is
 // a layer from one stream to another, so they combine freely.
 package unwrap
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
@@ -25,12 +28,33 @@ type layer struct {
 	open    func(*Stream) (io.Reader, error)
 }
 
+// layers are tried in order.
 var layers = []layer{
-	{"gzip", isGzip, openGzip},
+	{"gzip", begins("\x1f\x8b\x08"), openGzip},
 	{"zstd", isZstd, openZstd},
-	{httpReply, isHTTP, openHTTP},
+	{"xz", begins("\xfd7zXZ\x00"), openXZ},
+	{"bzip2", like(`^BZh[1-9](1AY&SY|\x17rE8P)`), openBzip2},
+	{"lz4", begins("\x04\x22\x4d\x18", "\x02\x21\x4c\x18"), openLZ4},
+	{httpReply, isReply, openReply},
+	{httpRequest, like(`^[A-Z]+ \S+ HTTP/[\d.]+\r?\n`), openRequest},
 	{unicodeText, isMarkedText, openMarkedText},
-	{"hex text", isHex, openHex},
+	{"hex dump", like(dumpStart), openDump},
+	{"hex text", like(hexStart), openHex},
+	{"list of bytes", like(listStart), openList},
+	{"string literal", like(stringStart), openString},
+	{"base64", like(base64Start), openBase64},
+}
+
+func begins(magics ...string) func(head []byte) bool {
+	return func(head []byte) bool {
+		return slices.ContainsFunc(magics, func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) })
+	}
+}
+
+// like compiles its pattern on first use. Most sources need no layer at all.
+func like(pattern string) func(head []byte) bool {
+	compiled := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+	return func(head []byte) bool { return compiled().Match(head) }
 }
 
 // A Stream is a source with as many layers taken off as have been found.
@@ -58,8 +82,11 @@ func Open(ctx context.Context, r io.Reader, store *cache.Store, warn func(string
 		}
 		s.Head = append(s.Head[:0], head...)
 
+		if isContainer(head) {
+			return s, nil
+		}
 		l := findLayer(head)
-		if l == nil || isContainer(head) {
+		if l == nil {
 			return s, nil
 		}
 		if len(s.Layers) == limit.Wrappers {
@@ -84,7 +111,11 @@ func (s *Stream) Look(n int) ([]byte, error) {
 	return ahead, err
 }
 
-const unicodeText = "Unicode text"
+const (
+	unicodeText = "Unicode text"
+	httpReply   = "HTTP reply"
+	httpRequest = "HTTP request"
+)
 
 // ErrMangled explains a binary file that a shell has taken for text.
 var ErrMangled = errors.New("the file was saved as Unicode text, as PowerShell's > does, which changed its bytes for good; " +
@@ -94,10 +125,8 @@ var ErrMangled = errors.New("the file was saved as Unicode text, as PowerShell's
 // Hex or base64 survives being saved that way, and a binary file does not.
 func (s *Stream) Mangled() bool {
 	last := slices.Index(s.Layers, unicodeText)
-	return last >= 0 && !slices.ContainsFunc(s.Layers[last+1:], func(name string) bool { return name != httpReply })
+	return last >= 0 && !slices.ContainsFunc(s.Layers[last+1:], func(name string) bool { return name != httpReply && name != httpRequest })
 }
-
-const httpReply = "HTTP reply"
 
 func findLayer(head []byte) *layer {
 	for i := range layers {

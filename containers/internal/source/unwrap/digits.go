@@ -1,0 +1,106 @@
+package unwrap
+
+import (
+	"bufio"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// hexStart asks for the eight bytes that even the shortest container has, which
+// is more hex than prose begins with.
+const hexStart = `^(?:[\s\x{a0}:]*(?:0[xX])?[0-9a-fA-F]){16}`
+
+func openHex(s *Stream) (io.Reader, error) { return &hexReader{r: s.Reader}, nil }
+
+// A hexReader decodes pairs of digits. It passes over white space, and over
+// "0x" or a colon between bytes.
+type hexReader struct {
+	r      *bufio.Reader
+	offset int64
+}
+
+func (h *hexReader) Read(p []byte) (int, error) {
+	for n := 0; n < len(p); {
+		high, err := h.next()
+		if err != nil {
+			return n, err
+		}
+		if high == ':' {
+			continue
+		}
+		if !isHexDigit(high) {
+			return n, h.refuse(high)
+		}
+		low, err := h.next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return n, fmt.Errorf("odd number of digits at offset %d", h.offset)
+		case err != nil:
+			return n, err
+		case high == '0' && (low == 'x' || low == 'X'):
+		case !isHexDigit(low):
+			return n, h.refuse(low)
+		default:
+			p[n] = nibble(high)<<4 | nibble(low)
+			n++
+		}
+	}
+	return len(p), nil
+}
+
+func (h *hexReader) next() (rune, error) {
+	for {
+		r, size, err := h.r.ReadRune()
+		h.offset += int64(size)
+		if space := r == ' ' || r >= '\t' && r <= '\r' || r == '\u00a0'; err != nil || !space {
+			return r, err
+		}
+	}
+}
+
+func (h *hexReader) refuse(r rune) error {
+	return fmt.Errorf("%q is not a hex digit at offset %d", r, h.offset-1)
+}
+
+func isHexDigit(r rune) bool { return '0' <= r && r <= '9' || 'a' <= r|0x20 && r|0x20 <= 'f' }
+
+func nibble(r rune) byte {
+	if r <= '9' {
+		return byte(r - '0')
+	}
+	return byte(r|0x20) - 'a' + 10
+}
+
+// base64Start is a word longer than most in prose, and nothing but more of them.
+const base64Start = `^\s*[\w+/-]{11}[\w+/\s-]*[=\s]*$`
+
+func openBase64(s *Stream) (io.Reader, error) {
+	from, padded := s.Reader, false
+	// The decoder takes one alphabet, no spaces, and padding either always or never.
+	plain := readerFunc(func(p []byte) (int, error) {
+		for n := 0; n < len(p); {
+			b, err := from.ReadByte()
+			switch {
+			case err != nil:
+				return n, err
+			case isSpace(b) || b == '=':
+				padded = padded || b == '='
+				continue
+			case padded:
+				return n, errors.New("more text follows the = that ends it")
+			case b == '-':
+				b = '+'
+			case b == '_':
+				b = '/'
+			}
+			p[n] = b
+			n++
+		}
+		return len(p), nil
+	})
+	return base64.NewDecoder(base64.RawStdEncoding, plain), nil
+}
+
+func isSpace(b byte) bool { return b == ' ' || b >= '\t' && b <= '\r' }
