@@ -101,6 +101,13 @@ type Summary struct {
 	// Packets and Connections are those of a packet capture.
 	Packets     int64
 	Connections int
+
+	// VersionName is what the format calls Version, if that is no plain version.
+	// FormatVersion is then the format's own, where it has had several.
+	FormatVersion, VersionName string
+	// ContentSize is set if the files of Contents spell values out, so that adding
+	// them up would overstate what the container carries.
+	ContentSize int64
 }
 
 // Open opens the file, folder or HTTP URL at path. A file may be a pipe, and may

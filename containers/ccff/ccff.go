@@ -46,9 +46,10 @@ func open(in format.Input) (*format.Tree, error) {
 		Files: int64(len(h.sections)),
 		Describe: func(context.Context) (format.Summary, error) {
 			return format.Summary{
-				Type:     strconv.Itoa(int(h.fileType)),
-				Version:  strconv.Itoa(int(h.abiVersion)),
-				Contents: "sections",
+				Type:        strconv.Itoa(int(h.fileType)),
+				Version:     strconv.Itoa(int(h.abiVersion)),
+				VersionName: "ABI version",
+				Contents:    "sections",
 			}, nil
 		},
 	}, nil

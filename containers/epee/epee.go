@@ -41,7 +41,7 @@ func open(in format.Input) (*format.Tree, error) {
 		Root:  tree.Fixed{tree.File("header.json", header)}.Then(d.Dir()),
 		Check: d.Check,
 		Describe: func(context.Context) (format.Summary, error) {
-			return format.Summary{Contents: "root"}, nil
+			return format.Summary{Contents: "root", ContentSize: d.body.Len}, nil
 		},
 	}, nil
 }

@@ -137,5 +137,5 @@ func (cp *capture) describe(ctx context.Context) (format.Summary, error) {
 	if err != nil {
 		return format.Summary{}, err
 	}
-	return format.Summary{Messages: len(s.starts), Contents: "messages"}, nil
+	return format.Summary{Messages: len(s.starts), Contents: "messages", ContentSize: s.bodies}, nil
 }

@@ -17,6 +17,7 @@ import (
 type stream struct {
 	starts []int64                // of each whole message
 	joined map[int64]*wire.Joined // by the start of its last fragment
+	bodies int64                  // the bytes of all whole bodies and fragments
 	// partial is a last message that is cut short, if its header arrived.
 	partial           *message
 	leading, trailing wire.Span
@@ -98,7 +99,7 @@ func (s *splitter) run(span wire.Span) error {
 }
 
 func (s *splitter) add(m message) error {
-	s.starts = append(s.starts, m.offset)
+	s.starts, s.bodies = append(s.starts, m.offset), s.bodies+m.body.Len
 	if m.isFragment() && m.flags&flagFirst != 0 {
 		s.series = s.series[:0]
 	} else if !m.isFragment() || len(s.series) == 0 {

@@ -136,6 +136,7 @@ func (p *pack) describe(ctx context.Context) (format.Summary, error) {
 		return format.Summary{}, err
 	}
 	s := format.Summary{Version: strconv.FormatUint(uint64(p.tag), 10), Contents: "assets"}
+	s.FormatVersion, s.VersionName = strconv.Itoa(int(p.version)), "version tag"
 	for _, d := range c.deps {
 		s.Dependencies = append(s.Dependencies, d.name)
 	}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
@@ -15,21 +16,29 @@ import (
 )
 
 type sourceInfo struct {
-	Source       rawText   `json:"source"`
-	Format       string    `json:"format"`
-	Type         string    `json:"type,omitempty"`
-	Name         rawText   `json:"name,omitempty"`
-	Version      rawText   `json:"version,omitempty"`
-	Release      rawText   `json:"release,omitempty"`
-	Architecture rawText   `json:"architecture,omitempty"`
-	Summary      rawText   `json:"summary,omitempty"`
-	Dependencies []rawText `json:"dependencies,omitempty"`
-	Packages     int       `json:"packages,omitempty"`
-	Messages     int       `json:"messages,omitempty"`
-	Files        int       `json:"files"`
-	Symlinks     int       `json:"symlinks"`
-	ContentSize  int64     `json:"content_size"`
-	Size         int64     `json:"size"`
+	Source        rawText   `json:"source"`
+	Format        string    `json:"format"`
+	Type          string    `json:"type,omitempty"`
+	Name          rawText   `json:"name,omitempty"`
+	Version       rawText   `json:"version,omitempty"`
+	FormatVersion string    `json:"format_version,omitempty"`
+	Release       rawText   `json:"release,omitempty"`
+	Architecture  rawText   `json:"architecture,omitempty"`
+	Summary       rawText   `json:"summary,omitempty"`
+	Dependencies  []rawText `json:"dependencies,omitempty"`
+	Packages      int       `json:"packages,omitempty"`
+	Messages      int       `json:"messages,omitempty"`
+	Packets       int64     `json:"packets,omitempty"`
+	Connections   int       `json:"connections,omitempty"`
+	Files         int       `json:"files"`
+	Symlinks      int       `json:"symlinks"`
+	ContentSize   int64     `json:"content_size"`
+	Size          int64     `json:"size"`
+
+	versionName string
+	// valuesOnly is set if the files only spell out values, so that their number
+	// says nothing to a person.
+	valuesOnly bool
 }
 
 func newInfoCommand() *cobra.Command {
@@ -51,7 +60,7 @@ and size of the files that it carries.`,
 			var failed failures
 			for _, source := range sources {
 				failed.add(o.with(ctx, source, func(c *containers.Container) error {
-					info, err := gatherInfo(ctx, source, c)
+					info, err := gatherInfo(ctx, source, c, &failed)
 					if err == nil && asJSON {
 						list.add(info)
 					} else if err == nil {
@@ -68,7 +77,8 @@ and size of the files that it carries.`,
 	return cmd
 }
 
-func gatherInfo(ctx context.Context, source string, c *containers.Container) (sourceInfo, error) {
+// gatherInfo leaves a damaged member of a folder out, and notes it in failed.
+func gatherInfo(ctx context.Context, source string, c *containers.Container, failed *failures) (sourceInfo, error) {
 	s, err := c.Summary(ctx)
 	if err != nil {
 		return sourceInfo{}, pathError(source, ".", err)
@@ -77,7 +87,9 @@ func gatherInfo(ctx context.Context, source string, c *containers.Container) (so
 		Source: rawText(containers.DisplayName(source)), Format: c.Format, Size: c.Size, Type: s.Type,
 		Name: rawText(s.Name), Version: rawText(s.Version), Release: rawText(s.Release),
 		Architecture: rawText(s.Architecture), Summary: rawText(s.Summary),
-		Packages: s.Packages, Messages: s.Messages,
+		Packages: s.Packages, Messages: s.Messages, Packets: s.Packets, Connections: s.Connections,
+		FormatVersion: s.FormatVersion, versionName: cmp.Or(s.VersionName, "version"),
+		ContentSize: s.ContentSize, valuesOnly: s.ContentSize > 0,
 	}
 	for _, name := range s.Dependencies {
 		info.Dependencies = append(info.Dependencies, rawText(name))
@@ -94,9 +106,10 @@ func gatherInfo(ctx context.Context, source string, c *containers.Container) (so
 		if err == nil {
 			err = info.count(ctx, e)
 		}
-		if err != nil {
+		if _, folder := c.Root.Dir.(index.Live); err != nil && !folder {
 			return pathError(source, path, err)
 		}
+		failed.at(source, path, err)
 		return nil
 	})
 	return info, err
@@ -109,8 +122,10 @@ func (i *sourceInfo) count(ctx context.Context, e index.Entry) error {
 	if e.File == nil {
 		return nil
 	}
+	if i.Files++; i.valuesOnly {
+		return nil
+	}
 	size, err := e.Size(ctx)
-	i.Files++
 	i.ContentSize += size
 	return err
 }
@@ -121,19 +136,26 @@ func (i *sourceInfo) print(out *term.Output) {
 	for n, name := range i.Dependencies {
 		depends[n] = string(name)
 	}
+	files := i.Files
+	if i.valuesOnly {
+		files = 0
+	}
 	out.Line(term.Bold, "%s", i.Source)
 	for _, row := range [][2]string{
 		{"format", i.Format},
 		{"type", i.Type},
 		{"name", string(i.Name)},
-		{"version", string(i.Version)},
+		{"version", i.FormatVersion},
+		{i.versionName, string(i.Version)},
 		{"release", string(i.Release)},
 		{"architecture", string(i.Architecture)},
 		{"summary", string(i.Summary)},
 		{"dependencies", strings.Join(depends, ", ")},
 		{"packages", countText(i.Packages)},
 		{"messages", countText(i.Messages)},
-		{"files", countText(i.Files)},
+		{"packets", countText(int(i.Packets))},
+		{"connections", countText(i.Connections)},
+		{"files", countText(files)},
 		{"symlinks", countText(i.Symlinks)},
 		{"content size", sizeText(i.ContentSize)},
 		{"size", sizeText(i.Size)},

@@ -80,6 +80,9 @@ type Summary struct {
 	Contents     string
 	Packets      int64
 	Connections  int
+
+	FormatVersion, VersionName string
+	ContentSize                int64
 }
 
 // Whole returns the span of the entire container.
