@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"io"
 	"syscall"
@@ -15,34 +16,43 @@ import (
 
 func newCatCommand() *cobra.Command {
 	o := new(opener)
+	var asHex bool
 	cmd := &cobra.Command{
 		Use:   "cat SOURCE PATH...",
 		Short: "Print files of a container's tree",
-		Long:  "Print the exact bytes of each PATH. Symbolic links are followed within the tree.",
+		Long: `Print the exact bytes of each PATH, which may be a glob. Symbolic links are
+followed within the tree. SOURCE and PATH may be joined, as in pack.spp/source.spud.`,
 		Example: `  binfs cat zstd.stone meta.json
-  binfs cat get_outs.bin data.json | jq .status`,
-		Args:              cobra.MinimumNArgs(2),
+  binfs cat get_outs.bin/data.json | jq .status
+  binfs cat --hex get_outs.bin root/outs/0/key`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 0 && len(targets(args)[0].paths) > 0 {
+				return nil
+			}
+			return cobra.MinimumNArgs(2)(cmd, args)
+		},
 		ValidArgsFunction: o.completePaths(1),
 		RunE: run(func(ctx context.Context, out *term.Output, args []string) error {
-			return o.with(ctx, args[0], func(c *containers.Container) error {
-				var failed failures
-				for _, path := range args[1:] {
-					err := cat(ctx, out, c.Root, path)
-					if err := out.Flush(); err != nil {
-						return err
+			return o.withEach(ctx, targets(args), func(t target, c *containers.Container, failed *failures) {
+				for _, typed := range t.paths {
+					for _, path := range (target{t.source, []string{typed}}).expandAll(ctx, c.Root, failed) {
+						err := cat(ctx, out, c.Root, path, asHex)
+						if out.Flush() != nil {
+							return
+						}
+						failed.at(t.source, path, err)
 					}
-					failed.at(args[0], path, err)
 					failed.flush()
 				}
-				return failed.err()
 			})
 		}),
 	}
 	o.addFlags(cmd)
+	cmd.Flags().BoolVar(&asHex, "hex", false, "print a hex dump of each file, as hexdump -C does")
 	return cmd
 }
 
-func cat(ctx context.Context, out io.Writer, root index.Entry, path string) error {
+func cat(ctx context.Context, out io.Writer, root index.Entry, path string, asHex bool) error {
 	e, err := index.Stat(ctx, root, path)
 	switch {
 	case err != nil:
@@ -55,6 +65,11 @@ func cat(ctx context.Context, out io.Writer, root index.Entry, path string) erro
 	r, err := e.File.Open(ctx)
 	if err != nil {
 		return err
+	}
+	if asHex {
+		dumper := hex.Dumper(out)
+		defer dumper.Close() //nolint:errcheck // An error of the output sticks.
+		out = dumper
 	}
 	// Hiding ReadFrom keeps a failed read from being taken for a failed write.
 	_, err = io.CopyBuffer(struct{ io.Writer }{out}, r, make([]byte, 256<<10))

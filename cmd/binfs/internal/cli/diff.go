@@ -89,7 +89,9 @@ func (d *differ) run(ctx context.Context, out *term.Output, sources [2]string, p
 		if err != nil {
 			return 0, pathError(sources[1], typed, err)
 		}
-		opts.Paths = append(opts.Paths, found...)
+		for _, path := range found {
+			opts.Paths = append(opts.Paths, treePath(path))
+		}
 	}
 
 	var failed failures

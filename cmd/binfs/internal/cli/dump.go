@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -11,35 +13,65 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
+type dumper struct {
+	opener
+	textconv bool
+}
+
 func newDumpCommand() *cobra.Command {
-	o := new(opener)
+	d := new(dumper)
 	cmd := &cobra.Command{
-		Use:   "dump SOURCE",
+		Use:   "dump SOURCE [PATH...]",
 		Short: "Print a container as one stable text, for git diff",
-		Long: `Print every path of SOURCE with its type and mode, the lines of each text file, and
-the size and SHA-256 of any other. The text depends only on the container's bytes,
-so it suits git's textconv.`,
-		Example: `  git config diff.binfs.textconv 'binfs dump'
-  echo 'manifest.*.bin diff=binfs' >> .gitattributes`,
-		Args: cobra.ExactArgs(1),
+		Long: `Print every path of SOURCE, or of each PATH in it, with its type and mode, the
+lines of each text file, and the size and SHA-256 of any other. The text depends
+only on the container's bytes, so it suits git's textconv.`,
+		Example: `  binfs dump pack.spp assets
+  git config diff.moss.textconv 'binfs dump --textconv'`,
+		Args:              cobra.MinimumNArgs(1),
+		ValidArgsFunction: d.completePaths(1),
 		RunE: run(func(ctx context.Context, out *term.Output, args []string) error {
-			return o.with(ctx, args[0], func(c *containers.Container) error {
-				var failed failures
-				err := index.Walk(ctx, ".", c.Root, func(path string, e index.Entry, err error) error {
-					// The top's mode comes from the source file, not from its bytes.
-					if err == nil && path != "." {
-						err = compare.Dump(ctx, out, path, e)
-					}
-					failed.at(args[0], path, err)
-					return out.Err()
-				})
-				if err != nil {
-					return err
+			var failed failures
+			if d.textconv {
+				// git names a temporary file, which must not make two texts differ.
+				failed.tell = func(err error) {
+					out.Line(term.Plain, "error: %s", term.Escape(strings.TrimPrefix(err.Error(), containers.DisplayName(args[0])+": ")))
 				}
-				return failed.err()
+			}
+			err := d.with(ctx, args[0], func(c *containers.Container) error {
+				d.dump(ctx, out, target{args[0], args[1:]}, c, &failed)
+				return nil
 			})
+			if !d.textconv {
+				return cmp.Or(err, failed.err())
+			}
+			failed.add(err)
+			failed.flush()
+			return nil
 		}),
 	}
-	o.addFlags(cmd)
+	d.addFlags(cmd)
+	cmd.Flags().BoolVar(&d.textconv, "textconv", false, "for git: leave out a stone's header.json, and print an error as the text, with status 0")
 	return cmd
+}
+
+func (d *dumper) dump(ctx context.Context, out *term.Output, t target, c *containers.Container, failed *failures) {
+	if len(t.paths) == 0 {
+		t.paths = []string{"."}
+	}
+	visit := func(path string, e index.Entry, err error) error {
+		// The top's mode comes from the source file, not from its bytes. A stone's
+		// header has sizes and checksums, which change with anything else.
+		if noise := d.textconv && c.Format == "stone" && path == "header.json"; err == nil && path != "." && !noise {
+			err = compare.Dump(ctx, out, path, e)
+		}
+		failed.at(t.source, path, err)
+		return out.Err()
+	}
+	for _, path := range t.expandAll(ctx, c.Root, failed) {
+		top, err := index.Lstat(ctx, c.Root, path)
+		if failed.at(t.source, path, err); err == nil && index.Walk(ctx, treePath(path), top, visit) != nil {
+			return
+		}
+	}
 }

@@ -22,7 +22,7 @@ func newExtractCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "extract SOURCE DEST [PATH...]",
 		Short: "Write a container's tree to disk",
-		Long: `Write the tree of SOURCE, or only each PATH in it, below DEST.
+		Long: `Write the tree of SOURCE, or only each PATH in it, below DEST. A PATH may be a glob.
 
 Modes, symbolic links and times are kept, but setuid and setgid bits are not, and
 devices and sockets are left out. Nothing is written outside DEST, and a file gets
@@ -69,8 +69,11 @@ func extractTo(ctx context.Context, source string, c *containers.Container, dest
 		destID := sync.OnceValue(func() string { return directoryID(ctx, dest) })
 		job.IsDest = func(e index.Entry) bool { return e.Origin != nil && destID() != "" && e.Origin.ID == destID() }
 	}
-	for _, path := range paths {
+	for _, path := range (target{source, paths}).expandAll(ctx, c.Root, &failed) {
 		job.Paths = append(job.Paths, treePath(path))
+	}
+	if len(paths) > 0 && len(job.Paths) == 0 {
+		return failed.err()
 	}
 	err := job.Run(ctx, c.Root, dest)
 	progress.Stop()

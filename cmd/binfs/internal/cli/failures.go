@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 
 	"github.com/binfs/binfs/containers"
 )
@@ -11,6 +12,7 @@ import (
 // failures collects the errors after which a command carries on. One cause can
 // spoil thousands of paths, so each is told once, with a count.
 type failures struct {
+	tell   func(error) // in place of report, if not nil
 	seen   bool
 	causes []*cause
 	known  map[causeKey]*cause
@@ -55,8 +57,16 @@ func (f *failures) within(source, member, path string, err error) {
 // add reports an error at once, unless it is nil.
 func (f *failures) add(err error) {
 	if err != nil {
-		report(err)
+		f.report(err)
 		f.seen = true
+	}
+}
+
+func (f *failures) report(err error) {
+	if f.tell != nil {
+		f.tell(err)
+	} else {
+		report(err)
 	}
 }
 
@@ -67,7 +77,7 @@ func (f *failures) flush() {
 		if c.paths > 1 {
 			err = fmt.Errorf("%w; this affects %d paths", err, c.paths)
 		}
-		report(err)
+		f.report(err)
 	}
 	f.causes, f.known = nil, nil
 }
@@ -81,8 +91,8 @@ func (f *failures) err() error {
 }
 
 func pathError(source, path string, err error) error {
-	if err == fs.ErrNotExist { //nolint:errorlint // A wrapped one says more.
-		err = errors.New("no such file or directory")
+	if more, ok := strings.CutPrefix(err.Error(), fs.ErrNotExist.Error()); ok {
+		err = errors.New("no such file or directory" + more)
 	}
 	if source = containers.DisplayName(source); path == "." {
 		return fmt.Errorf("%s: %w", source, err)

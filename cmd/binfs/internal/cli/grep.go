@@ -123,10 +123,8 @@ func grepStarts(ctx context.Context, source string, root index.Entry, typed []st
 		failed.at(source, operand, err)
 		for _, path := range paths {
 			e, err := index.Stat(ctx, root, path)
-			if path == treePath(operand) && !strings.HasPrefix(operand, "/") {
-				path = strings.TrimRight(operand, "/") // grep prints a path as it was typed.
-			}
-			if path == "." {
+			// grep prints a path as it was typed.
+			if path = strings.Trim(path, "/"); path == "." {
 				path = "./"
 			}
 			if failed.at(source, path, err); err == nil {

@@ -2,7 +2,14 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"io/fs"
+	"iter"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/fvbommel/sortorder"
 
 	"github.com/spf13/cobra"
 
@@ -13,7 +20,12 @@ import (
 
 type lister struct {
 	opener
-	long, deep, json bool
+	long, deep, json, human bool
+
+	out  *term.Output
+	list jsonList[listedEntry]
+	// printed is set after the first line, so that a heading can stand apart.
+	printed bool
 }
 
 type listedEntry struct {
@@ -32,79 +44,171 @@ func newListedEntry(path string, e index.Entry, size int64) listedEntry {
 func newLsCommand() *cobra.Command {
 	l := new(lister)
 	cmd := &cobra.Command{
-		Use:   "ls SOURCE [PATH]",
+		Use:   "ls SOURCE [PATH...]",
 		Short: "List a container's tree without mounting it",
-		Long:  "List the directory at PATH, or the top of SOURCE, one entry to a line.",
-		Example: `  binfs ls pack.spp assets
-  binfs ls -lR zstd.stone files/usr/bin
+		Long: `List each PATH, or the top of SOURCE, one entry to a line. A PATH may be a glob,
+and may be joined to SOURCE, as in pack.spp/assets.
+
+On a terminal, numbers in names are sorted by value, and directories end in /.`,
+		Example: `  binfs ls pack.spp/assets
+  binfs ls -lh zstd.stone 'files/usr/lib/*.so*'
   binfs ls -R --json pack.spp | jq -r '.[] | select(.mode == "0755") | .path'`,
-		Args:              cobra.RangeArgs(1, 2),
+		Args: func(cmd *cobra.Command, args []string) error {
+			if l.human {
+				return nil
+			}
+			return cobra.MinimumNArgs(1)(cmd, args)
+		},
 		ValidArgsFunction: l.completePaths(1),
-		RunE: run(func(ctx context.Context, out *term.Output, args []string) error {
-			return l.with(ctx, args[0], func(c *containers.Container) error {
-				return l.list(ctx, out, args[0], c.Root, append(args, ".")[1])
-			})
-		}),
 	}
+	cmd.RunE = run(func(ctx context.Context, out *term.Output, args []string) error {
+		if len(args) == 0 {
+			return cmd.Help()
+		}
+		l.out, l.list.out = out, out
+		all, opened := targets(args), false
+		err := l.withEach(ctx, all, func(t target, c *containers.Container, failed *failures) {
+			opened = l.listTarget(ctx, t, c.Root, len(all) > 1, failed) || opened
+		})
+		if l.json && opened {
+			l.list.close()
+		}
+		return err
+	})
 	l.addFlags(cmd)
-	cmd.Flags().BoolVarP(&l.long, "long", "l", false, "show modes, sizes and link targets")
-	cmd.Flags().BoolVarP(&l.deep, "subdirs", "R", false, "list everything below, by its path from the top")
-	cmd.Flags().BoolVar(&l.json, "json", false, "print a JSON array")
+	flags := cmd.Flags()
+	flags.BoolVarP(&l.long, "long", "l", false, "show modes, sizes and link targets")
+	flags.BoolVarP(&l.human, "human-readable", "h", false, "with -l, show sizes as 4.0K or 12M")
+	flags.BoolVarP(&l.deep, "subdirs", "R", false, "list everything below, by its path from the top")
+	flags.BoolVar(&l.json, "json", false, "print a JSON array")
+	flags.BoolP("all", "a", false, "ignored: names that begin with a dot are always listed")
+	flags.Bool("help", false, "help for ls")
 	return cmd
 }
 
-func (l *lister) list(ctx context.Context, out *term.Output, source string, root index.Entry, typed string) error {
-	top, err := index.Lstat(ctx, root, typed)
-	if err != nil {
-		return pathError(source, typed, err)
+// listTarget lists files first and then directories, as ls(1) does. It reports
+// whether any of the paths exists.
+func (l *lister) listTarget(ctx context.Context, t target, root index.Entry, several bool, failed *failures) bool {
+	if len(t.paths) == 0 {
+		t.paths = []string{"."}
 	}
-	list := jsonList[listedEntry]{out: out}
-	if l.json {
-		defer list.close()
+	paths := t.expandAll(ctx, root, failed)
+	several = several || len(t.paths) > 1 || !slices.Equal(paths, t.paths)
+	if l.out.Terminal {
+		slices.SortStableFunc(paths, sortorder.NaturalCompare)
 	}
-
-	var failed failures
-	start := treePath(typed)
-	err = index.Walk(ctx, start, top, func(path string, e index.Entry, err error) error {
-		if err != nil || path == start && e.Dir != nil {
-			failed.at(source, path, err)
-			return nil
+	for _, dirs := range []bool{false, true} {
+		for _, typed := range paths {
+			e, err := index.Lstat(ctx, root, typed)
+			switch path := treePath(typed); {
+			case dirs != (e.Dir != nil):
+			case err != nil:
+				failed.at(t.source, path, err)
+			case dirs:
+				if several && !l.deep && !l.json {
+					l.printHeading(path)
+				}
+				l.listDir(ctx, path, e.Dir, func(path string, err error) { failed.at(t.source, path, err) })
+			default:
+				failed.at(t.source, path, l.print(ctx, path, e, several))
+			}
 		}
-		var size int64
-		if l.long || l.json {
-			size, err = e.Size(ctx)
-		}
-		switch {
-		case err != nil:
-			failed.at(source, path, err)
-		case l.json:
-			list.add(newListedEntry(path, e, size))
-		default:
-			l.print(out, path, e, size)
-		}
-		if !l.deep {
-			return fs.SkipDir
-		}
-		return out.Err()
-	})
-	if err != nil {
-		return err
 	}
-	return failed.err()
+	return len(paths) > 0
 }
 
-func (l *lister) print(out *term.Output, path string, e index.Entry, size int64) {
-	if !l.deep {
+func (l *lister) printHeading(path string) {
+	if l.printed {
+		l.out.Line(term.Plain, "")
+	}
+	l.out.Line(term.Bold, "%s:", path)
+	l.printed = true
+}
+
+func (l *lister) listDir(ctx context.Context, dirPath string, dir index.Dir, fail func(string, error)) {
+	entries := index.Entries(ctx, dir)
+	if l.out.Terminal && !l.json {
+		entries = sortedNaturally(entries)
+	}
+	for e, err := range entries {
+		if err != nil || l.out.Err() != nil {
+			fail(dirPath, err)
+			return
+		}
+		child := strings.TrimPrefix(dirPath+"/"+e.Name, "./")
+		if fail(child, l.print(ctx, child, e, false)); l.deep && e.Dir != nil {
+			l.listDir(ctx, child, e.Dir, fail)
+		}
+	}
+}
+
+// sortedNaturally puts 2 before 10. An error stays last.
+func sortedNaturally(entries iter.Seq2[index.Entry, error]) iter.Seq2[index.Entry, error] {
+	return func(yield func(index.Entry, error) bool) {
+		var all []index.Entry
+		var damage error
+		for e, err := range entries {
+			if damage = err; err == nil {
+				all = append(all, e)
+			}
+		}
+		slices.SortFunc(all, func(a, b index.Entry) int { return sortorder.NaturalCompare(a.Name, b.Name) })
+		for _, e := range all {
+			if !yield(e, nil) {
+				return
+			}
+		}
+		if damage != nil {
+			yield(index.Entry{}, damage)
+		}
+	}
+}
+
+func (l *lister) print(ctx context.Context, path string, e index.Entry, wholePath bool) (err error) {
+	var size int64
+	if l.long || l.json {
+		if size, err = e.Size(ctx); err != nil {
+			return err
+		}
+	}
+	if l.json {
+		l.list.add(newListedEntry(path, e, size))
+		return nil
+	}
+
+	line := l.out.AvailableBuffer()
+	if l.long && l.human {
+		line = fmt.Appendf(line, "%s %5s ", modeString(e.Mode), shortSize(size))
+	} else if l.long {
+		line = fmt.Appendf(line, "%s %10d ", modeString(e.Mode), size)
+	}
+	if !l.deep && !wholePath {
 		path = e.Name
 	}
-	switch {
-	case !l.long:
-		out.Line(term.Plain, "%s", path)
-	case e.Target != "":
-		out.Line(term.Plain, "%s %10d %s -> %s", modeString(e.Mode), size, path, e.Target)
-	default:
-		out.Line(term.Plain, "%s %10d %s", modeString(e.Mode), size, path)
+	if line = l.out.Append(line, term.Plain, path); l.out.Terminal && e.Dir != nil {
+		line = append(line, '/')
 	}
+	if l.long && e.Target != "" {
+		line = l.out.Append(line, term.Plain, " -> "+e.Target)
+	}
+	_, _ = l.out.Write(append(line, '\n')) // The error sticks.
+	l.printed = true
+	return nil
+}
+
+// shortSize writes a size as ls -h does, rounded up.
+func shortSize(size int64) string {
+	n, units := float64(size), ""
+	for _, unit := range "KMGTPE" {
+		if math.Ceil(n) < 1024 {
+			break
+		}
+		n, units = n/1024, string(unit)
+	}
+	if tenths := math.Ceil(10 * n); units != "" && tenths < 100 {
+		return fmt.Sprintf("%.1f%s", tenths/10, units)
+	}
+	return fmt.Sprintf("%.0f%s", math.Ceil(n), units)
 }
 
 var typeLetters = map[string]string{

@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
+	"os"
 	"path"
 	"slices"
 	"strings"
@@ -17,15 +19,64 @@ import (
 // treePath is the plain form of a path that a user gave.
 func treePath(typed string) string { return path.Clean(strings.TrimLeft(typed, "/")) }
 
-// expand returns the clean paths that a typed one stands for in any of the
+// A target is paths in one source.
+type target struct {
+	source string
+	paths  []string
+}
+
+// targets reads the arguments SOURCE PATH..., or SOURCE/PATH....
+func targets(args []string) (all []target) {
+	if _, _, joined := splitSource(args[0]); !joined {
+		return []target{{args[0], args[1:]}}
+	}
+	for _, arg := range args {
+		source, inner, joined := splitSource(arg)
+		if !joined {
+			inner = arg
+		} else if len(all) == 0 || all[len(all)-1].source != source {
+			all = append(all, target{source: source})
+		}
+		last := &all[len(all)-1]
+		last.paths = append(last.paths, inner)
+	}
+	return all
+}
+
+// splitSource splits a path that goes on inside a file, such as pack.spp/assets.
+func splitSource(arg string) (source, inner string, joined bool) {
+	for i, c := range arg {
+		if c != '/' || i == 0 {
+			continue
+		}
+		if info, err := os.Stat(arg[:i]); err != nil {
+			break
+		} else if !info.IsDir() {
+			return arg[:i], cmp.Or(arg[i+1:], "."), true
+		}
+	}
+	return "", "", false
+}
+
+// expandAll expands each typed path, and notes those that match nothing.
+func (t target) expandAll(ctx context.Context, root index.Entry, failed *failures) (paths []string) {
+	for _, typed := range t.paths {
+		found, err := expand(ctx, typed, root)
+		failed.at(t.source, typed, err)
+		paths = append(paths, found...)
+	}
+	return paths
+}
+
+// expand returns the paths that a typed one stands for in any of the
 // trees: itself if an entry has that very name, and else the matches of a glob.
 // If there are none, its error suggests a path that is near.
 func expand(ctx context.Context, typed string, roots ...index.Entry) ([]string, error) {
 	clean := treePath(typed)
 	var failure error
 	for _, root := range roots {
-		if _, failure = index.Lstat(ctx, root, clean); failure == nil {
-			return []string{clean}, nil
+		if _, failure = index.Lstat(ctx, root, typed); failure == nil {
+			return []string{typed}, nil
 		}
 	}
 	if !errors.Is(failure, fs.ErrNotExist) {

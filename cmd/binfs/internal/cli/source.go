@@ -35,7 +35,7 @@ func (o *opener) addFlags(cmd *cobra.Command) {
 	}
 	flags.StringVar(&o.CacheDir, "cache-dir", "", "keep decompressed bytes in `DIR` (default: the user's cache directory, or /var/tmp)")
 	_ = cmd.MarkFlagDirname("cache-dir") // The flag exists.
-	flags.Var((*byteSize)(&o.CacheSize), "cache-size", "how much the cache may keep of idle containers, and of repositories (default 1GiB)")
+	flags.Var((*byteSize)(&o.CacheSize), "cache-size", "keep at most `SIZE` of idle containers, and as much of repositories (default 1GiB)")
 	flags.BoolVar(&o.Repo, "repo", false, "open SOURCE as an AerynOS repository, with each package in stones/")
 	flags.StringArrayVar(&o.Roots, "root", nil, "with --repo, lay out `PACKAGE` and its dependencies in root/; may be repeated")
 	flags.StringVar(&o.Arch, "arch", "", "with --repo, the architecture `NAME` (default x86_64)")
@@ -64,6 +64,22 @@ func (o *opener) with(ctx context.Context, source string, use func(*containers.C
 	}
 	defer c.Close()
 	return use(c)
+}
+
+// withEach is like with for several sources, and goes on after one that fails.
+func (o *opener) withEach(ctx context.Context, all []target, use func(target, *containers.Container, *failures)) error {
+	var failed failures
+	for _, t := range all {
+		err := o.with(ctx, t.source, func(c *containers.Container) error {
+			use(t, c, &failed)
+			return nil
+		})
+		if _, usage := errors.AsType[usageError](err); usage {
+			return err
+		}
+		failed.add(err)
+	}
+	return failed.err()
 }
 
 func octal(mode fs.FileMode) string { return fmt.Sprintf("%04o", index.Permissions(mode)) }

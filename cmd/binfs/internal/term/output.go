@@ -24,7 +24,6 @@ const (
 	Red     Color = "31"
 	Green   Color = "32"
 	Yellow  Color = "33"
-	Blue    Color = "1;34"
 	Magenta Color = "35"
 	Cyan    Color = "36"
 	BoldRed Color = "1;31"
