@@ -108,6 +108,9 @@ func (s *Server) start() error {
 	if err != nil {
 		return explainMountError(err)
 	}
+	if names, _ := s.point.dir.Readdirnames(1); len(names) > 0 && opts.Source != s.point.path {
+		opts.Log.Warnf("%s is not empty; its own files are hidden until it is unmounted", s.point.path)
+	}
 	if _, m, _ := findMount(s.point.path); m != nil {
 		s.own = ownMount{id: m.ID, device: deviceOf(m)}
 	}

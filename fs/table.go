@@ -8,9 +8,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/binfs/binfs/fs/internal/apart"
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
+
+	"github.com/binfs/binfs/fs/internal/apart"
 )
 
 // answerTime is how long a server has to answer a statfs, which needs no work.
@@ -48,6 +49,20 @@ func List() ([]MountInfo, error) {
 // Alive reports whether the mount still has a server. One that is slow, stopped
 // or closed to this user counts as alive.
 func (m MountInfo) Alive() bool { return !isDead(m.info) }
+
+// Owner returns the ID of the user who mounted it.
+func (m MountInfo) Owner() int {
+	uid, _ := ownerOf(m.info)
+	return int(uid)
+}
+
+func ownerOf(m *mountinfo.Info) (uid, gid uintptr) {
+	for option := range strings.SplitSeq(m.VFSOptions, ",") {
+		_, _ = fmt.Sscanf(option, "user_id=%d", &uid) // Most options are neither.
+		_, _ = fmt.Sscanf(option, "group_id=%d", &gid)
+	}
+	return uid, gid
+}
 
 func isBinfs(m *mountinfo.Info) bool { return m.FSType == fsType }
 
@@ -111,12 +126,7 @@ func isDead(m *mountinfo.Info) bool {
 // becomeOwner makes this thread the mounting user, if it is root. For anyone
 // else statfs succeeds without asking the server.
 func becomeOwner(m *mountinfo.Info) {
-	var uid, gid uintptr
-	for option := range strings.SplitSeq(m.VFSOptions, ",") {
-		_, _ = fmt.Sscanf(option, "user_id=%d", &uid) // Most options are neither.
-		_, _ = fmt.Sscanf(option, "group_id=%d", &gid)
-	}
-	if os.Geteuid() == 0 {
+	if uid, gid := ownerOf(m); os.Geteuid() == 0 {
 		// The wrappers in package unix would change every thread.
 		_, _, _ = unix.RawSyscall(unix.SYS_SETRESGID, gid, gid, gid)
 		_, _, _ = unix.RawSyscall(unix.SYS_SETRESUID, uid, uid, uid)

@@ -24,7 +24,7 @@ type logFlags struct {
 
 func (f *logFlags) addFlags(cmd *cobra.Command) {
 	f.level = logLevel(logrus.WarnLevel)
-	cmd.Flags().Var(&f.level, "log-level", "error, warn, info or debug")
+	cmd.Flags().Var(&f.level, "log-level", "log from `LEVEL` up: error, warn, info or debug")
 	cmd.Flags().StringVar(&f.file, "log-file", "", "append the log to `FILE` (default: syslog, or standard error in the foreground)")
 	levels := cobra.FixedCompletions([]string{"error", "warn", "info", "debug"}, cobra.ShellCompDirectiveNoFileComp)
 	_ = cmd.RegisterFlagCompletionFunc("log-level", levels) // The flag exists.

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"syscall"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/spf13/cobra"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/daemon"
@@ -36,13 +38,15 @@ func newMountCommand() *cobra.Command {
 server stays in the background until it is unmounted or gets SIGINT or SIGTERM.
 
 DIR defaults to SOURCE's name without its extension, in the current directory.
-A missing DIR is made, and removed at unmount.
+A missing DIR is made, and removed at unmount. DIR may also be /dev/fd/N, a
+FUSE connection that another program has mounted.
 
--o takes allow_other, uid=N, gid=N and noexec, and each long flag by its name.
+-o takes allow_other, allow_root, auto_unmount, uid=N, gid=N and noexec, and each long flag by its name.
 binfs is also a helper of mount(8), as mount.binfs or as "binfs SOURCE DIR -o ...".`,
 		Example: `  binfs mount pack.spp /mnt/p
   binfs mount --recursive ~/.local/share/spudplate templates
-  curl -si localhost:18081/get_outs.bin --data-binary @request | binfs mount - reply
+  binfs mount --repo --root nano https://HOST/main/ m
+  curl -si HOST/get_outs.bin --data-binary @request | binfs mount - reply
   mount -t binfs -o allow_other zstd.stone /mnt/zstd`,
 		Args: cobra.RangeArgs(1, 2),
 	}
@@ -70,6 +74,9 @@ func (m *mounter) run(ctx context.Context, args []string) error {
 	}
 	child := daemon.Self()
 	if m.foreground || child != nil {
+		if fd, ok := fs.Descriptor(dir); ok {
+			unix.CloseOnExec(fd) // It is this server's own from now on.
+		}
 		return m.serve(ctx, args[0], dir, child)
 	}
 	status, err := daemon.Spawn()
@@ -141,6 +148,8 @@ func (m *mounter) serve(ctx context.Context, source, dir string, child *daemon.C
 			return errors.Join(err, server.Close())
 		}
 		m.log.detach(log)
+	} else {
+		daemon.Notify(os.Getpid())
 	}
 
 	select {

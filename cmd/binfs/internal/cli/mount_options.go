@@ -49,6 +49,10 @@ func (m *mounter) applyOption(cmd *cobra.Command, option string) (err error) {
 	switch flag := cmd.Flags().Lookup(strings.ReplaceAll(name, "_", "-")); {
 	case name == "allow_other":
 		m.mount.AllowOther = true
+	case name == "allow_root":
+		m.mount.AllowRoot = true
+	case name == "auto_unmount":
+		m.mount.AutoUnmount = true
 	case name == "uid":
 		m.mount.UID, err = parseID(value)
 	case name == "gid":

@@ -2,12 +2,10 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -16,9 +14,6 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
 )
-
-// version is set by the release build.
-var version string
 
 // Exit statuses. diff has its own, from diff(1).
 const (
@@ -48,6 +43,7 @@ func Main(args []string) int {
 	root := NewCommand()
 	if isHelperCall(root, args) {
 		root = newHelperCommand()
+		tidyHelp(root)
 	}
 	root.SetArgs(args[1:])
 	cmd, err := root.ExecuteContextC(context.Background())
@@ -102,40 +98,36 @@ func NewCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "binfs",
 		Short: "Mount binary container files as directories",
-		Long: `binfs shows AerynOS stones, spudpacks, CCFF files, Monero's epee portable storage
-and Levin streams, and Rusk files as read-only directories.
+		Long: `binfs shows AerynOS stones and repositories, spudpacks, CCFF files, Monero's epee
+portable storage, Levin streams and packet captures, and Rusk files as read-only
+directories.
 
-A SOURCE is a container, a folder of containers, or - for standard input. Its
-format is told from its first bytes. It may be compressed with gzip or zstd,
-saved by curl -i, or written as hex.
+A SOURCE is a container, a folder of containers, an HTTP or HTTPS URL, or - for
+standard input. Its format is told from its first bytes. It may be compressed,
+saved by curl -i, or pasted as hex, base64 or source code.
 
 The exit status is 0 for success, 1 for failure and 2 for wrong usage.`,
 		Example: `  binfs mount pack.spp /mnt/p
   binfs ls -lR pack.spp
   binfs diff old.stone new.stone`,
-		Version:            buildVersion(),
-		SilenceErrors:      true,
-		SilenceUsage:       true,
-		DisableAutoGenTag:  true,
-		DisableSuggestions: true,
-		Args:               cobra.NoArgs,
+		Version:                    buildVersion(),
+		SilenceErrors:              true,
+		SilenceUsage:               true,
+		DisableAutoGenTag:          true,
+		SuggestionsMinimumDistance: 2,
+		Args:                       refuseCommand,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cmd.SetOut(os.Stderr)
 			return exitError{exitUsage, cmd.Help()}
 		},
 	}
 	root.AddCommand(
-		newMountCommand(), newUnmountCommand(),
-		newLsCommand(), newCatCommand(), newInfoCommand(), newVerifyCommand(),
-		newExtractCommand(), newDiffCommand(), newDumpCommand(),
-		newFindCommand(), newGrepCommand(), newCacheCommand(),
+		newMountCommand(), newUnmountCommand(), newMountsCommand(),
+		newLsCommand(), newCatCommand(), newFindCommand(), newGrepCommand(),
+		newInfoCommand(), newVerifyCommand(), newExtractCommand(), newDiffCommand(), newDumpCommand(),
+		newCacheCommand(), newVersionCommand(),
 	)
+	root.InitDefaultCompletionCmd()
+	tidyHelp(root)
 	return root
-}
-
-func buildVersion() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		return cmp.Or(version, info.Main.Version, "(devel)")
-	}
-	return cmp.Or(version, "(devel)")
 }

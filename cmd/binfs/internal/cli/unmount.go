@@ -2,26 +2,48 @@ package cli
 
 import (
 	"context"
+	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/fs"
 )
 
 func newUnmountCommand() *cobra.Command {
-	var lazy bool
+	var lazy, all bool
 	cmd := &cobra.Command{
-		Use:     "unmount DIR...",
+		Use:     "unmount DIR|SOURCE...",
 		Aliases: []string{"umount"},
 		Short:   "Unmount binfs mounts, also dead ones",
-		Long: `Unmount each DIR, and remove it if binfs made it. This also clears a mount whose
-server was killed. Mounts of other file systems are refused.`,
+		Long: `Unmount each DIR, or every mount of a SOURCE, and remove the directory if binfs
+made it. This also clears a mount whose server was killed. Mounts of other file
+systems are refused.`,
 		Example: `  binfs unmount /mnt/p
-  binfs unmount --lazy old new`,
-		Args:              cobra.MinimumNArgs(1),
+  binfs unmount --lazy old.stone new.stone
+  binfs unmount --all`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if all {
+				return cobra.NoArgs(cmd, args)
+			}
+			return cobra.MinimumNArgs(1)(cmd, args)
+		},
 		ValidArgsFunction: completeMounts,
-		RunE: run(func(_ context.Context, _ *term.Output, dirs []string) error {
+		RunE: run(func(_ context.Context, _ *term.Output, args []string) error {
+			mounts, err := fs.List()
+			if err != nil {
+				return err
+			}
+			slices.Reverse(mounts) // One may lie within an earlier one.
+			var dirs []string
+			if all {
+				dirs = dirsOf(mounts, func(m fs.MountInfo) bool { return os.Geteuid() == 0 || m.Owner() == os.Geteuid() })
+			}
+			for _, arg := range args {
+				dirs = append(dirs, dirsNamed(mounts, arg)...)
+			}
 			var failed failures
 			for _, dir := range dirs {
 				failed.add(fs.Unmount(dir, lazy))
@@ -30,5 +52,25 @@ server was killed. Mounts of other file systems are refused.`,
 		}),
 	}
 	cmd.Flags().BoolVarP(&lazy, "lazy", "l", false, "detach a busy mount; its server ends with its last user")
+	cmd.Flags().BoolVarP(&all, "all", "a", false, "unmount all your binfs mounts, or as root everyone's")
 	return cmd
+}
+
+// dirsNamed takes an argument for a directory, unless it is only a source.
+func dirsNamed(mounts []fs.MountInfo, arg string) []string {
+	name := sourceName(arg)
+	dirs := dirsOf(mounts, func(m fs.MountInfo) bool { return m.Source == name })
+	if len(dirs) == 0 || slices.ContainsFunc(mounts, func(m fs.MountInfo) bool { return m.Dir == name }) {
+		return []string{containers.DisplayName(arg)}
+	}
+	return dirs
+}
+
+func dirsOf(mounts []fs.MountInfo, wanted func(fs.MountInfo) bool) (dirs []string) {
+	for _, m := range mounts {
+		if wanted(m) {
+			dirs = append(dirs, m.Dir)
+		}
+	}
+	return dirs
 }

@@ -14,6 +14,8 @@ import (
 	"strconv"
 	"syscall"
 
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -53,6 +55,7 @@ func Spawn() (int, error) {
 	}()
 
 	if n, _ := ready.Read(make([]byte, 1)); n == 1 {
+		Notify(child.Process.Pid)
 		return 0, nil
 	}
 	_ = child.Wait() // ProcessState tells the same.
@@ -60,6 +63,21 @@ func Spawn() (int, error) {
 		return 0, fmt.Errorf("the server ended before it was ready: %s", child.ProcessState)
 	}
 	return child.ProcessState.ExitCode(), nil
+}
+
+// Notify tells systemd that the process with the given ID is ready and serving,
+// if this process is a service of Type=notify.
+func Notify(server int) {
+	// A service that merely runs binfs among other things is not to be spoken for.
+	self := os.Getpid()
+	if started := os.Getenv("SYSTEMD_EXEC_PID"); server != self && started != "" && started != strconv.Itoa(self) {
+		return
+	}
+	state := systemd.SdNotifyReady
+	if server != self {
+		state = fmt.Sprintf("MAINPID=%d\n%s", server, state)
+	}
+	_, _ = systemd.SdNotify(true, state) // The mount works either way.
 }
 
 // A Child is this process, if Spawn started it.

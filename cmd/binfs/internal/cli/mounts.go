@@ -1,0 +1,55 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/fs"
+)
+
+type listedMount struct {
+	Dir    rawText `json:"dir"`
+	Source rawText `json:"source"`
+	Alive  bool    `json:"alive"`
+}
+
+func newMountsCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "mounts",
+		Short: "List the mounts of binfs",
+		Long: `Print the directory and the source of each binfs mount, and whether its server is
+alive. binfs unmount clears a dead one.`,
+		Example: `  binfs mounts
+  binfs mounts --json | jq -r '.[] | select(.alive | not) | .dir'`,
+		Args: cobra.NoArgs,
+		RunE: run(func(_ context.Context, out *term.Output, _ []string) error {
+			mounts, err := fs.List()
+			if err != nil {
+				return err
+			}
+			listed := make([]listedMount, len(mounts))
+			var asking sync.WaitGroup // A stopped server takes seconds to give up on.
+			for i, m := range mounts {
+				asking.Go(func() { listed[i] = listedMount{rawText(m.Dir), rawText(m.Source), m.Alive()} })
+			}
+			if asking.Wait(); asJSON {
+				printJSON(out, "", "", listed)
+				return nil
+			}
+			table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+			for _, m := range listed {
+				state := map[bool]string{true: "alive", false: "dead"}[m.Alive]
+				_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", term.Escape(string(m.Dir)), term.Escape(string(m.Source)), state) // It buffers.
+			}
+			return table.Flush()
+		}),
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
+	return cmd
+}

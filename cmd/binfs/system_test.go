@@ -1,0 +1,88 @@
+package main
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"strings"
+	"testing"
+	"time"
+)
+
+func TestSystemdHearsOfReadiness(t *testing.T) {
+	needFUSE(t)
+	dir := workDir(t)
+	socket := must(net.ListenPacket("unixgram", dir+"/notify"))
+	defer socket.Close() //nolint:errcheck // Nothing was written.
+	heard := func() string {
+		buf := make([]byte, 100)
+		must(0, socket.SetReadDeadline(time.Now().Add(30*time.Second)))
+		n, _, err := socket.ReadFrom(buf)
+		return string(buf[:must(n, err)])
+	}
+	m := start(t, []string{"env", "NOTIFY_SOCKET=" + dir + "/notify", "binfs", "mount", "-f", sample("contract.rsk")})
+	defer m.stop(t)
+	equal(t, heard(), "READY=1")
+
+	sh(t, `NOTIFY_SOCKET=$1/notify SYSTEMD_EXEC_PID=$$ exec binfs mount "$2" "$1/m"`, dir, sample("contract.rsk"))
+	var server int
+	must(fmt.Sscanf(heard(), "MAINPID=%d\nREADY=1", &server))
+	contains(t, string(must(os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", server)))), dir+"/m")
+}
+
+func TestMountOnADescriptor(t *testing.T) {
+	needRoot(t)
+	needFUSE(t)
+	equal(t, sh(t, `cd "$1"; mkdir m; exec 7<>/dev/fuse
+		mount -i -t fuse.binfs -o fd=7,rootmode=40000,user_id=0,group_id=0 given m
+		binfs mount "$2" /dev/fd/7; exec 7>&-; ls m; umount m`, workDir(t), sample("contract.rsk")), "content.bin\nheader.json\n")
+}
+
+func TestAutoUnmount(t *testing.T) {
+	m := start(t, []string{"binfs", "mount", "-f", "-o", "auto_unmount", sample("contract.rsk")})
+	eventually(t, 10*time.Second, func() string { return map[bool]string{false: "no helper"}[len(m.helpers()) > 0] })
+	must(0, m.server.Process.Kill())
+	_ = m.wait()
+	eventually(t, 10*time.Second, func() string {
+		_, err := os.Lstat(m.dir)
+		return map[bool]string{false: fmt.Sprint("the mount point gives ", err)}[os.IsNotExist(err)]
+	})
+}
+
+func TestAllowRoot(t *testing.T) {
+	needRoot(t)
+	m := mounted(t, sample("contract.rsk"), "-o", "allow_root,uid=1234")
+	list := func(uid string) string {
+		return sh(t, `setpriv --reuid "$1" --regid "$1" --clear-groups ls "$2" || :`, uid, m.dir)
+	}
+	equal(t, list("0")+list("1234"), strings.Repeat("content.bin\nheader.json\n", 2))
+	contains(t, list("4321"), "Permission denied")
+}
+
+func TestMountsAndUnmountAll(t *testing.T) {
+	needRoot(t)
+	needFUSE(t)
+	// A namespace of its own keeps --all away from every other mount.
+	const script = `cd "$1"; findmnt -rnt fuse.binfs -o TARGET | xargs -r umount -l
+		cp "$2" one.rsk; cp "$2" two.rsk; mkdir full; touch full/file
+		binfs mount one.rsk a; binfs mount one.rsk b; binfs mount two.rsk full
+		binfs mount -f two.rsk dead & until mountpoint -q dead; do sleep 0.01; done; kill -9 $!; wait $! 2>/dev/null || :
+		binfs mounts; binfs unmount one.rsk; binfs mounts --json | grep -c '"alive"'; binfs unmount --all; binfs mounts --json; ls`
+	dir := workDir(t)
+	got := sh(t, `unshare --mount --propagation private bash -ec "$1" bash "$2" "$3"`, script, dir, sample("contract.rsk"))
+	equal(t, strings.Join(strings.Fields(strings.ReplaceAll(got, dir+"/", "")), " "),
+		"binfs: warning: full is not empty; its own files are hidden until it is unmounted "+
+			"a one.rsk alive b one.rsk alive full two.rsk alive dead two.rsk dead 2 [] full one.rsk two.rsk")
+}
+
+func TestFailedFusermountIsOneLine(t *testing.T) {
+	needRoot(t)
+	needFUSE(t)
+	// This lets any user reach the device, for this namespace alone.
+	const script = `cd "$1"; chmod 777 .; cp "$2" c.rsk; cp "$(command -v binfs)" .
+		mount -t tmpfs tmpfs /dev; mknod -m 666 /dev/fuse c 10 229; mknod -m 666 /dev/null c 1 3
+		printf '#!/bin/sh\necho "fusermount3: first" >&2; echo second >&2; exit 1' >fusermount3; chmod 755 fusermount3
+		PATH=$1:$PATH setpriv --reuid 1234 --regid 1234 --clear-groups ./binfs mount c.rsk m || echo $?`
+	equal(t, sh(t, `unshare --mount --propagation private bash -ec "$1" bash "$2" "$3"`, script, workDir(t), sample("contract.rsk")),
+		"binfs: m: cannot mount: fusermount3: first; second\n1\n")
+}
