@@ -4,11 +4,12 @@ version: ${VERSION}
 arch: ${GOARCH}
 section: utils
 priority: optional
-maintainer: The binfs project
+maintainer: ${MAINTAINER}
 description: |
   Mount binary container files as directories
-  A read-only FUSE filesystem for AerynOS stones, spudpacks, CCFF files,
-  Monero's epee portable storage and Levin streams, and Rusk files.
+  A read-only FUSE filesystem for AerynOS stones and repositories, spudpacks,
+  CCFF files, Monero's epee portable storage, Levin streams and packet captures,
+  and Rusk files.
 recommends:
   - fuse3
 umask: 0o022
@@ -21,14 +22,25 @@ contents:
   - src: ../bin/binfs
     dst: /usr/sbin/mount.binfs
     type: symlink
+    file_info:
+      mode: 0o777
   - src: ../bin/binfs
     dst: /usr/sbin/mount.fuse.binfs
     type: symlink
+    file_info:
+      mode: 0o777
   - src: dist/stage/man/*.1.gz
     dst: /usr/share/man/man1/
   - src: ../man1/binfs-mount.1.gz
     dst: /usr/share/man/man8/mount.binfs.8.gz
     type: symlink
+    file_info:
+      mode: 0o777
+  - src: ../man1/binfs-mount.1.gz
+    dst: /usr/share/man/man8/mount.fuse.binfs.8.gz
+    type: symlink
+    file_info:
+      mode: 0o777
   - src: dist/stage/completion.bash
     dst: /usr/share/bash-completion/completions/binfs
   - src: dist/stage/completion.fish
@@ -43,3 +55,16 @@ contents:
     dst: /usr/share/doc/binfs/README.md
   - src: docs/*.md
     dst: /usr/share/doc/binfs/docs/
+  - src: dist/stage/notices.deb
+    dst: /usr/share/doc/binfs/copyright
+    packager: deb
+  - src: dist/stage/notices
+    dst: /usr/share/licenses/binfs/NOTICES
+    type: license
+    packager: rpm
+  - src: dist/stage/changelog.gz
+    dst: /usr/share/doc/binfs/changelog.gz
+    packager: deb
+  - src: scripts/lintian-overrides
+    dst: /usr/share/lintian/overrides/binfs
+    packager: deb
