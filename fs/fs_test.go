@@ -3,6 +3,7 @@ package fs_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	iofs "io/fs"
 	"os"
@@ -191,6 +192,21 @@ func TestForgottenNodesAreFreed(t *testing.T) {
 		runtime.GC()
 		return d.live.Load() < 10
 	})
+}
+
+func TestLongWalkIsPruned(t *testing.T) {
+	var major, minor int
+	release, _ := os.ReadFile("/proc/sys/kernel/osrelease")
+	if _, _ = fmt.Sscanf(string(release), "%d.%d", &major, &minor); major*100+minor < 618 {
+		t.Skip("the kernel cannot prune before Linux 6.18")
+	}
+	d := &numbered{len: 150_000, panicAt: -1}
+	dir, _ := mount(t, d)
+	await(t, "the oldest nodes are freed", func() bool {
+		runtime.GC()
+		return d.live.Load() < 110_000
+	})
+	read(t, dir, 0)
 }
 
 // An example with an Output comment could not skip where FUSE is missing.

@@ -12,8 +12,10 @@ const (
 	// keptNodes is more than the 100,000 names that find and du read from a
 	// directory before they look at the first.
 	keptNodes = 100 << 10
-	// maxNodes is when pruning can no longer wait for a pause.
-	maxNodes   = 2*keptNodes + pruneBatch
+	// keptInFolder is less, because its nodes are larger.
+	keptInFolder = 24 << 10
+	// spareNodes may come on top before pruning stops waiting for a pause.
+	spareNodes = 8 << 10
 	pruneBatch = 1 << 10
 	// pauseTime without a new node is a pause.
 	pauseTime = 10 * time.Millisecond
@@ -24,24 +26,70 @@ const (
 // Pruning drops only what no process is using. Before Linux 6.18 it does nothing.
 //
 // The kernel distrusts the attributes in a listing during which it dropped a
-// node, and asks for each again. So pruning is left for a pause if it can be.
+// node, and asks for each again. So pruning is left for a pause if it can be,
+// and otherwise is done all at once, within one request.
 type pruner struct {
 	mu      sync.Mutex
 	nodes   []*gofs.Inode // oldest first; nil once forgotten
 	noted   int
-	running bool
+	kept    int  // how many nodes pruning leaves
+	waiting bool // for a pause
 }
 
 // note is told of each new node.
 func (p *pruner) note(n *node) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	n.serial = p.noted
-	p.nodes, p.noted = append(p.nodes, &n.Inode), p.noted+1
-	if len(p.nodes) >= keptNodes+pruneBatch && !p.running {
-		p.running = true
-		n.fs.background(func() { p.run(n.fs.root) })
+	kept, spare := keptNodes, spareNodes
+	if n.entry.Slot > keptInFolder/2 {
+		spare = keptNodes + pruneBatch // In a long listing, a pause is sure to come.
+	} else if n.fs.root.isLive() {
+		kept = keptInFolder
 	}
+
+	p.mu.Lock()
+	n.serial, p.kept = p.noted, kept
+	p.nodes, p.noted = append(p.nodes, &n.Inode), p.noted+1
+	excess := len(p.nodes) - kept
+	if excess >= pruneBatch && !p.waiting {
+		p.waiting = true
+		n.fs.background(func() { p.pruneInPauses(n.fs.root) })
+	}
+	p.mu.Unlock()
+	for more := excess > spare; more; {
+		more = p.pruneOldest(n.fs.root)
+	}
+}
+
+func (p *pruner) pruneInPauses(root *node) {
+	for seen := 0; ; {
+		p.mu.Lock()
+		paused, done := p.noted == seen, len(p.nodes) < p.kept+pruneBatch
+		seen, p.waiting = p.noted, !done
+		p.mu.Unlock()
+		switch {
+		case done:
+			return
+		case paused:
+			p.pruneOldest(root)
+		default:
+			time.Sleep(pauseTime)
+		}
+	}
+}
+
+// pruneOldest reports whether there was a batch to prune.
+func (p *pruner) pruneOldest(root *node) bool {
+	p.mu.Lock()
+	var oldest []*gofs.Inode
+	if len(p.nodes) >= p.kept+pruneBatch {
+		oldest = slices.Clone(p.nodes[:pruneBatch])
+		clear(p.nodes[:pruneBatch])
+		p.nodes = p.nodes[pruneBatch:]
+	}
+	p.mu.Unlock()
+	if oldest != nil {
+		_ = root.NotifyPrune(slices.DeleteFunc(oldest, func(n *gofs.Inode) bool { return n == nil })) // It is only a request.
+	}
+	return oldest != nil
 }
 
 var _ gofs.NodeOnForgetter = (*node)(nil)
@@ -52,29 +100,5 @@ func (n *node) OnForget() {
 	defer p.mu.Unlock()
 	if i := len(p.nodes) - (p.noted - n.serial); i >= 0 && n.parent != nil {
 		p.nodes[i] = nil
-	}
-}
-
-func (p *pruner) run(root *node) {
-	for seen, hurry := 0, false; ; {
-		p.mu.Lock()
-		if len(p.nodes) < keptNodes+pruneBatch {
-			p.running = false
-			p.mu.Unlock()
-			return
-		}
-		paused := p.noted == seen
-		var oldest []*gofs.Inode
-		if seen, hurry = p.noted, hurry || len(p.nodes) > maxNodes; paused || hurry {
-			oldest = slices.Clone(p.nodes[:pruneBatch])
-			clear(p.nodes[:pruneBatch])
-			p.nodes = p.nodes[pruneBatch:]
-		}
-		p.mu.Unlock()
-		if oldest == nil {
-			time.Sleep(pauseTime)
-		} else {
-			_ = root.NotifyPrune(slices.DeleteFunc(oldest, func(n *gofs.Inode) bool { return n == nil })) // It is only a request.
-		}
 	}
 }
