@@ -17,7 +17,7 @@ import (
 
 // FirstRequest is how much of a file is asked for before anything is known of
 // it. That is all the metadata of most packages.
-const FirstRequest = 16 << 10
+const FirstRequest = 12 << 10
 
 // A Need says how a file may be read.
 type Need int
