@@ -30,6 +30,10 @@ linters:
         - (*os.File).Close
         - (*os.Root).Close
         - (*github.com/binfs/binfs/containers.Container).Close
+        - (*github.com/binfs/binfs/containers/internal/cache.Cache).Close
+        - (*github.com/binfs/binfs/containers/internal/cache.Draft).Close
+        - (*github.com/binfs/binfs/containers/internal/cache.Shelf).Close
+        - (*github.com/binfs/binfs/containers/internal/cache.Store).Close
     nolintlint:
       require-explanation: true
       require-specific: true

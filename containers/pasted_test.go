@@ -119,7 +119,7 @@ func TestCompressedPartsAndCuts(t *testing.T) {
 		first := through(t, command, data[:100])
 		whole := slices.Concat(first, through(t, command, data[100:]))
 		tt.Equal(t, tt.Of(t, whole, containers.Options{})["content.bin"], string(data[12:]))
-		for n := range len(whole) {
+		for n := range whole {
 			if _, err := tt.Try(t, whole[:n], containers.Options{}); err == nil && n != len(first) {
 				t.Errorf("%s cut to %d of %d bytes opens", command, n, len(whole))
 			}

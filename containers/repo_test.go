@@ -220,7 +220,7 @@ func TestCacheDropsTheLeastRecentlyUsed(t *testing.T) {
 	m := serveRepo(t, bulky("a", 1), bulky("b", 2), bulky("c", 3))
 	opts := containers.Options{CacheDir: t.TempDir(), CacheSize: 260 << 10}
 	var fetched []string
-	for _, name := range strings.Fields("a b a c a b") {
+	for name := range strings.FieldsSeq("a b a c a b") {
 		c := m.open(t, opts)
 		tt.Contains(t, content(c, "stones/"+name+"/files/usr/bin/"+name), name)
 		check(t, c.Close())

@@ -72,7 +72,7 @@ func TestGrepOfLargeFilesAgreesWithGNU(t *testing.T) {
 	m := mounted(t, source)
 	for _, locale := range []string{"C", "C.UTF-8"} {
 		for _, args := range []string{"-nF needle", "-cE ^x+needle", "-ci NEEDLE", "-lE xé.n", "-c ^$"} {
-			for _, name := range strings.Fields("late-nul lines long long-binary long-stray") {
+			for name := range strings.FieldsSeq("late-nul lines long long-binary long-stray") {
 				want := grepOutcome(t, m.dir, locale, strings.Fields("grep -r "+args+" files/usr/"+name)...)
 				equal(t, grepOutcome(t, "/", locale, strings.Fields("binfs grep "+args+" "+source+" files/usr/"+name)...), want)
 			}

@@ -37,7 +37,7 @@ func endsSoon(t *testing.T, what string, wait func() error) {
 	ended := make(chan error, 1)
 	go func() { ended <- wait() }()
 	select {
-	case <-ended:
+	case <-ended: //nolint:errcheck // A killed process has an error.
 	case <-time.After(20 * time.Second):
 		t.Fatal(what, "does not end")
 	}

@@ -43,8 +43,11 @@ func (b *bench) capture() {
 			{"1 GiB, 64 bytes in each packet", gibibyte, 64},
 		} {
 			path, messages := b.captureFile(c.size, c.segment)
+			t.time(c.name, "binfs ls -R", func() {
+				expect(fmt.Sprint(strings.Count(run("", b.binfs, "ls", "-R", path), "/txs\n")), fmt.Sprint(messages))
+			})
 			b.with(b.binfsOn(c.name, path, "."), func(seconds float64, files string) {
-				t.add(c.name, "mount, seconds", seconds)
+				t.add(c.name, "mount", seconds)
 				var listing string
 				peak := peakMiB(b.server(files), func() {
 					t.time(c.name, "ls connections", func() { run(files, "ls", "connections") })
@@ -55,5 +58,5 @@ func (b *bench) capture() {
 			})
 		}
 	}
-	t.print("", t.rows[0])
+	t.print("seconds", "")
 }

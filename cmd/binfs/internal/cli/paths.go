@@ -97,7 +97,7 @@ func expand(ctx context.Context, typed string, roots ...index.Entry) ([]string, 
 		return matches, nil
 	}
 	if near := nearPath(ctx, roots[0], clean); near != "" {
-		return nil, missingPath{near}
+		return nil, nearPathError{near}
 	}
 	return nil, failure
 }
@@ -130,11 +130,13 @@ func glob(ctx context.Context, root index.Entry, pattern string) (matches []stri
 	return matches, err
 }
 
-// A missingPath is [fs.ErrNotExist] with a suggestion.
-type missingPath struct{ near string }
+// A nearPathError is [fs.ErrNotExist] with a suggestion.
+type nearPathError struct{ near string }
 
-func (m missingPath) Error() string { return "no such file or directory; did you mean " + m.near + "?" }
-func (missingPath) Unwrap() error   { return fs.ErrNotExist }
+func (m nearPathError) Error() string {
+	return "no such file or directory; did you mean " + m.near + "?"
+}
+func (nearPathError) Unwrap() error { return fs.ErrNotExist }
 
 // nearPath returns a path that exists and that the user may have meant, or "".
 func nearPath(ctx context.Context, root index.Entry, missing string) string {

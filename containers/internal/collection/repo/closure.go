@@ -33,7 +33,7 @@ func closure(members []*member, wanted []string) (chosen []*member, missing []st
 			return nil, nil, fmt.Errorf("no package is named %q or provides it", name)
 		}
 	}
-	for i := 0; i < len(chosen); i++ {
+	for i := 0; i < len(chosen); i++ { //nolint:intrange // chosen grows meanwhile.
 		for _, dependency := range chosen[i].Depends {
 			if !choose(dependency) {
 				missing = append(missing, dependency)

@@ -82,9 +82,9 @@ func (s shelf) put(name string, content []byte) {
 		return
 	}
 	defer draft.Close()
-	data := append(content, seal(name, content)...)
-	if _, err := draft.WriteAt(data, 0); err == nil {
-		draft.Keep(name, int64(len(data)))
+	content = append(content, seal(name, content)...)
+	if _, err := draft.WriteAt(content, 0); err == nil {
+		draft.Keep(name, int64(len(content)))
 	}
 }
 

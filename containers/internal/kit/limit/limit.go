@@ -26,13 +26,13 @@ const (
 	Packet = 16 << 20
 	// Interfaces counts those of one section of pcapng.
 	Interfaces = 1 << 16
-	// Connections counts those of a packet capture, and Disorder its segments that
-	// come too late or after a gap.
+	// Connections counts those of a packet capture.
 	Connections = 1 << 18
-	Disorder    = 1 << 21
-	// HTTPHead is the size of a captured message's headers, and HTTPMessages counts
-	// the messages of one side of a connection.
-	HTTPHead     = 64 << 10
+	// Disorder counts a capture's segments that come too late, or after a gap.
+	Disorder = 1 << 21
+	// HTTPHead is the size of a captured message's headers.
+	HTTPHead = 64 << 10
+	// HTTPMessages counts the messages of one side of a connection.
 	HTTPMessages = 1 << 20
 	// PathDepth counts the segments of a stored path.
 	PathDepth = 1024
