@@ -83,6 +83,11 @@ func formatNames() string {
 // A damaged container gives an [index.Error] instead.
 var ErrFormat = errors.New("unknown format")
 
+// A formatError is [ErrFormat] in other words.
+type formatError struct{ error }
+
+func (formatError) Unwrap() error { return ErrFormat }
+
 // refusal says what a source is, given that it is no container.
 func refusal(name string, head []byte, layers []string) error {
 	for _, f := range formats {

@@ -2,6 +2,7 @@ package containers
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 
@@ -82,7 +83,9 @@ func identify(ctx context.Context, store *cache.Store, src source.Source, warn f
 		src.Stream = wire.Span{Len: src.Data.Size()}.Of(src.Data)
 	}
 	s, err := unwrap.Open(ctx, src.Stream, store, warn, func(head []byte) bool { return byMagic(head) != nil })
-	if err != nil {
+	if _, text := errors.AsType[*unwrap.TextError](err); text {
+		return nil, nil, formatError{err}
+	} else if err != nil {
 		return nil, nil, err
 	}
 	f := byMagic(s.Head)

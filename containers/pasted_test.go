@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -161,4 +162,16 @@ func TestLossyTextIsRefused(t *testing.T) {
 		cases[text] = tt.Refusal{Data: []byte(text), Want: want}
 	}
 	tt.Refuses(t, cases)
+}
+
+func TestOtherTextIsStillAnUnknownFormat(t *testing.T) {
+	for text, want := range map[string]string{
+		"Requirements are simple\n": "plain text", "placeholder\n": "plain text", "NotAContainer": "base64: ",
+		"1,2,3,4,5.5\n": "is not a byte", "[1, 2, 3, 4, 5]": "inside list of bytes is", `name = "somethinglong"`: "inside string literal is",
+	} {
+		_, err := tt.Try(t, []byte(text), containers.Options{})
+		if tt.Contains(t, fmt.Sprint(err), want); !errors.Is(err, containers.ErrFormat) {
+			t.Errorf("%v is not ErrFormat", err)
+		}
+	}
 }

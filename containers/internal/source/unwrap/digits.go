@@ -73,8 +73,13 @@ func nibble(r rune) byte {
 	return byte(r|0x20) - 'a' + 10
 }
 
-// base64Start is a word longer than most in prose, and nothing but more of them.
-const base64Start = `^\s*[\w+/-]{11}[\w+/\s-]*[=\s]*$`
+// Unlike prose, base64 has only long words, and capitals within them.
+var (
+	hasLongWords     = like(`^\s*(?:[\w+/-]{11,}\s*)+[\w+/-]*[=\s]*$`)
+	hasInnerCapitals = like(`\S[A-Z]`)
+)
+
+func isBase64(head []byte) bool { return hasLongWords(head) && hasInnerCapitals(head) }
 
 func openBase64(s *Stream) (io.Reader, error) {
 	from, padded := s.Reader, false

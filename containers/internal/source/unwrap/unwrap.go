@@ -29,7 +29,7 @@ type layer struct {
 }
 
 // layers are tried in order.
-var layers = []layer{
+var layers = append([]layer{
 	{"gzip", begins("\x1f\x8b\x08"), openGzip},
 	{"zstd", isZstd, openZstd},
 	{"xz", begins("\xfd7zXZ\x00"), openXZ},
@@ -38,11 +38,15 @@ var layers = []layer{
 	{httpReply, isReply, openReply},
 	{httpRequest, like(`^[A-Z]+ \S+ HTTP/[\d.]+\r?\n`), openRequest},
 	{unicodeText, isMarkedText, openMarkedText},
+}, pastedLayers...)
+
+// pastedLayers have no magic, so other text can be mistaken for them.
+var pastedLayers = []layer{
 	{"hex dump", like(dumpStart), openDump},
 	{"hex text", like(hexStart), openHex},
 	{"list of bytes", like(listStart), openList},
 	{"string literal", like(stringStart), openString},
-	{"base64", like(base64Start), openBase64},
+	{"base64", isBase64, openBase64},
 }
 
 func begins(magics ...string) func(head []byte) bool {
@@ -74,10 +78,14 @@ type Stream struct {
 // layer does.
 func Open(ctx context.Context, r io.Reader, store *cache.Store, warn func(string), isContainer func(head []byte) bool) (*Stream, error) {
 	s := &Stream{store: store, warn: warn, source: &meter{r: contextReader{ctx, r}}}
+	pasted := false // the latest layer is among pastedLayers
 	for r = s.source; ; {
 		s.Reader = bufio.NewReaderSize(r, 64<<10)
 		head, err := s.Peek(peekSize)
 		if err != nil && !errors.Is(err, io.EOF) {
+			if _, ofLayer := errors.AsType[*layerError](err); ofLayer && pasted && !isContainer(head) {
+				return nil, &TextError{err}
+			}
 			return nil, err
 		}
 		s.Head = append(s.Head[:0], head...)
@@ -93,6 +101,7 @@ func Open(ctx context.Context, r io.Reader, store *cache.Store, warn func(string
 			return nil, fmt.Errorf("wrapped in more than the limit of %d layers", limit.Wrappers)
 		}
 		s.Layers = append(s.Layers, l.name)
+		pasted = slices.ContainsFunc(pastedLayers, func(p layer) bool { return p.name == l.name })
 		out := &meter{layer: l.name, source: s.source}
 		if out.r, err = l.open(s); err != nil {
 			return nil, out.blame(err)
@@ -100,6 +109,10 @@ func Open(ctx context.Context, r io.Reader, store *cache.Store, warn func(string
 		r = out
 	}
 }
+
+// A TextError is for text that began like a pasted file, but gave no container
+// before it went wrong. So it may be just text.
+type TextError struct{ error }
 
 // Look returns the next n bytes, or all that are left, without using them up.
 func (s *Stream) Look(n int) ([]byte, error) {
