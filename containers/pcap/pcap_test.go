@@ -175,6 +175,13 @@ func TestLossesFailAnAudit(t *testing.T) {
 	}
 }
 
+func TestLossBeforeTheFirstData(t *testing.T) {
+	talk := forge.NewTalk(1, false)
+	lastOfHandshake, sent := talk.Open()[2:], talk.Send(0, []byte("0123456789"), 5)
+	tree := treeOf(t, lastOfHandshake, sent[1:])
+	tt.Contains(t, tt.Compact(t, tree["connections/0/header.json"]), `"gaps":[{"side":"client","offset":0,"length":5}]`)
+}
+
 func TestLevinResumesAfterAGap(t *testing.T) {
 	message := func(command uint32, text string) []byte {
 		return forge.Levin(command, forge.Request, forge.Epee(forge.Member{Key: "k", Value: forge.String(text)}))

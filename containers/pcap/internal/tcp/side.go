@@ -71,7 +71,9 @@ func (s *Side) add(seg *packet.Segment) (late bool) {
 		return false
 	}
 
-	if !s.anchored && s.Size() == 0 && !s.finished {
+	// An empty segment before the first data shows where that should have begun,
+	// but for a keep-alive, which is one short.
+	if first := s.Size() == 0 && !s.finished; !s.anchored && first && (p.off <= 1 || p.off > nearby) {
 		s.start, s.end = p.off, p.off
 	} else if !s.anchored {
 		s.start = min(s.start, p.off)
