@@ -96,7 +96,7 @@ func (t *table) print(unit, base string) {
 		for _, column := range t.columns {
 			if len(t.samples[[2]string{row, column}]) > 0 {
 				fmt.Print(" ", rounded(t.median(row, column)))
-				if row != base && len(t.samples[[2]string{base, column}]) > 0 {
+				if row != base && len(t.samples[[2]string{base, column}]) > 0 && t.median(row, column) < 100*t.median(base, column) {
 					fmt.Printf(" (%.2f×)", t.median(row, column)/t.median(base, column))
 				}
 			}

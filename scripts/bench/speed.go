@@ -52,6 +52,9 @@ func (b *bench) tools() {
 			b.with(s, func(seconds float64, files string) {
 				once("rg", seconds, func() string { return run(files, "rg", "-uuu", "-c", needle, ".") })
 			})
+			if s.name == onEROFS {
+				continue // Two mounts of one image are the same files, which diff does not read.
+			}
 			b.with(s, func(first float64, before string) {
 				b.with(s, func(second float64, after string) {
 					// diff fails the run unless the trees are equal.

@@ -20,6 +20,7 @@ type subject struct {
 const (
 	unpack    = "unpack tar.zst"
 	squashfs  = "squashfuse_ll"
+	onEROFS   = "EROFS with lz4"
 	onStone   = "binfs, stone"
 	current   = "binfs"
 	released  = "released binfs"
@@ -51,7 +52,7 @@ func (b *bench) erofs(stem, dir string) []subject {
 		return nil
 	}
 	image := b.input(stem+".erofs", func(out string) { run("", "mkfs.erofs", "--quiet", "-zlz4hc", out, dir) })
-	return []subject{{"EROFS with lz4", []string{"mount", "-t", "erofs", "-o", "ro,loop", image}, []string{"umount"}, "."}}
+	return []subject{{onEROFS, []string{"mount", "-t", "erofs", "-o", "ro,loop", image}, []string{"umount"}, "."}}
 }
 
 // peers returns the other mounters, each on its own archive of a directory.

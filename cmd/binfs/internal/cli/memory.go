@@ -10,7 +10,7 @@ import (
 // paceCollector lets a large heap grow between collections by less than the
 // runtime would, which is to double it. A server lasts, and so does its peak.
 func paceCollector() {
-	const leastPercent, mostPercent, room = 40, 100, 48 << 20
+	const leastPercent, mostPercent, room = 35, 100, 48 << 20
 	if os.Getenv("GOGC") != "" {
 		return
 	}

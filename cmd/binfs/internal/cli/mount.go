@@ -107,10 +107,10 @@ func mountDir(args []string) (string, error) {
 	return dir, nil
 }
 
-// minProcs is more than a small machine has cores. A server's threads are mostly
-// blocked in short system calls, and with no processor to spare the Go runtime
-// keeps taking theirs away and waking others.
-const minProcs = 8
+// minProcs gives a small machine a processor to spare. A server's threads are
+// mostly blocked in short system calls, and with none to spare the Go runtime
+// keeps taking theirs away. Many more would only mean more threads to wake.
+const minProcs = 3
 
 // serve runs the mount to its end. child is nil in the foreground.
 func (m *mounter) serve(ctx context.Context, source, dir string, child *daemon.Child) (err error) {
