@@ -3,9 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
-	"io/fs"
 	"iter"
-	"math"
 	"slices"
 	"strings"
 
@@ -194,38 +192,4 @@ func (l *lister) print(ctx context.Context, path string, e index.Entry, wholePat
 	_, _ = l.out.Write(append(line, '\n')) // The error sticks.
 	l.printed = true
 	return nil
-}
-
-// shortSize writes a size as ls -h does, rounded up.
-func shortSize(size int64) string {
-	n, units := float64(size), ""
-	for _, unit := range "KMGTPE" {
-		if math.Ceil(n) < 1024 {
-			break
-		}
-		n, units = n/1024, string(unit)
-	}
-	if tenths := math.Ceil(10 * n); units != "" && tenths < 100 {
-		return fmt.Sprintf("%.1f%s", tenths/10, units)
-	}
-	return fmt.Sprintf("%.0f%s", math.Ceil(n), units)
-}
-
-var typeLetters = map[string]string{
-	"file": "-", "dir": "d", "symlink": "l", "char": "c", "block": "b", "fifo": "p", "socket": "s",
-}
-
-// modeString writes a mode as ls(1) does, which FileMode.String does not.
-func modeString(mode fs.FileMode) string {
-	s := []byte(typeLetters[index.TypeName(mode)] + mode.Perm().String()[1:])
-	for i, flag := range [...]fs.FileMode{fs.ModeSetuid, fs.ModeSetgid, fs.ModeSticky} {
-		switch x := &s[3*i+3]; {
-		case mode&flag == 0:
-		case *x == 'x':
-			*x = "sst"[i]
-		default:
-			*x = "SST"[i]
-		}
-	}
-	return string(s)
 }
