@@ -17,7 +17,7 @@ const (
 // clues are strings of which every match has at least one. Looking for them is
 // many times faster than running a regular expression.
 type clues struct {
-	any [][]byte // none if nothing is known
+	texts [][]byte // none if nothing is known
 	// folded is set if they are in lower case, and to be found in any.
 	folded bool
 	// decisive is set if a line that has one is sure to match.
@@ -25,10 +25,10 @@ type clues struct {
 }
 
 func (c clues) shortest() int {
-	if len(c.any) == 0 {
+	if len(c.texts) == 0 {
 		return 0
 	}
-	return len(slices.MinFunc(c.any, func(a, b []byte) int { return len(a) - len(b) }))
+	return len(slices.MinFunc(c.texts, func(a, b []byte) int { return len(a) - len(b) }))
 }
 
 func (p *Pattern) findClues(re *syntax.Regexp) (c clues) {
@@ -58,14 +58,14 @@ func (p *Pattern) eitherClue(alternatives []*syntax.Regexp) clues {
 	all := clues{decisive: true}
 	for i, re := range alternatives {
 		c := p.findClues(re)
-		if all.any = append(all.any, c.any...); len(c.any) == 0 || len(all.any) > maxClues {
+		if all.texts = append(all.texts, c.texts...); len(c.texts) == 0 || len(all.texts) > maxClues {
 			return clues{}
 		}
 		all.decisive = all.decisive && c.decisive && (i == 0 || c.folded == all.folded)
 		all.folded = all.folded || c.folded
 	}
 	if all.folded {
-		for _, clue := range all.any {
+		for _, clue := range all.texts {
 			lower(clue, clue)
 		}
 	}
@@ -96,7 +96,7 @@ func (p *Pattern) literalClue(literal []rune, folded bool) clues {
 	if folded {
 		lower(clue, clue)
 	}
-	return clues{any: [][]byte{clue}, folded: folded, decisive: len(longest) == len(literal)}
+	return clues{texts: [][]byte{clue}, folded: folded, decisive: len(longest) == len(literal)}
 }
 
 // lower copies src to dst with its ASCII letters in lower case.
@@ -130,7 +130,7 @@ func (t *tracker) reset(text []byte) {
 		lower(t.lowered, text)
 		t.text = t.lowered
 	}
-	for i := range t.any {
+	for i := range t.texts {
 		t.next[i] = -1
 	}
 }
@@ -138,10 +138,10 @@ func (t *tracker) reset(text []byte) {
 // find returns the first place from an offset on where a match may be, or the
 // length of the text.
 func (t *tracker) find(from int) int {
-	if len(t.any) == 0 {
+	if len(t.texts) == 0 {
 		return from
 	}
-	for i, clue := range t.any {
+	for i, clue := range t.texts {
 		if t.next[i] >= from {
 			continue
 		}
@@ -150,5 +150,5 @@ func (t *tracker) find(from int) int {
 			t.next[i] = from + at
 		}
 	}
-	return slices.Min(t.next[:len(t.any)])
+	return slices.Min(t.next[:len(t.texts)])
 }
