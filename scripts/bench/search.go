@@ -83,15 +83,13 @@ func (b *bench) indexFile() {
 // entries walks a million entries, and samples the server's memory meanwhile.
 func (b *bench) entries() {
 	t := newTable()
-	for range b.rounds {
-		for _, s := range b.builds(b.manyPack(million), "assets") {
-			b.with(s, func(_ float64, files string) {
-				var listing string
-				peak := peakMiB(b.server(files), func() { t.time(s.name, "find, seconds", func() { listing = find(files)() }) })
-				t.add(s.name, "peak MiB", peak)
-				t.agree(s.name, "find", listing)
-			})
-		}
+	for s := range b.turns(b.builds(b.manyPack(million), "assets")) {
+		b.with(s, func(_ float64, files string) {
+			var listing string
+			peak := peakMiB(b.server(files), func() { t.time(s.name, "find, seconds", func() { listing = find(files)() }) })
+			t.add(s.name, "peak MiB", peak)
+			t.agree(s.name, "find", listing)
+		})
 	}
 	t.print("", released)
 }

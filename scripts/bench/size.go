@@ -138,18 +138,16 @@ func (b *bench) folder() {
 		}
 	})
 	t := newTable()
-	for range b.rounds {
-		for _, s := range b.builds(dir, ".") {
-			s.open = append([]string{"prlimit", "--nofile=512:512"}, s.open...)
-			b.with(s, func(_ float64, files string) {
-				proc := b.server(files)
-				t.time(s.name, "ls -l, seconds", func() { expect(run(files, "sh", "-c", "ls -l | grep -c ^d"), fmt.Sprint(count)) })
-				t.add(s.name, "peak MiB", peakMiB(proc, func() {
-					t.time(s.name, "grep -r, seconds", func() { expect(run(files, "grep", "-rl", `lib7777\.so`, "."), "./p7777.stone/layout.json") })
-				}))
-				t.add(s.name, "descriptors after", float64(len(must(os.ReadDir(proc+"/fd")))))
-			})
-		}
+	for s := range b.turns(b.builds(dir, ".")) {
+		s.open = append([]string{"prlimit", "--nofile=512:512"}, s.open...)
+		b.with(s, func(_ float64, files string) {
+			proc := b.server(files)
+			t.time(s.name, "ls -l, seconds", func() { expect(run(files, "sh", "-c", "ls -l | grep -c ^d"), fmt.Sprint(count)) })
+			t.add(s.name, "peak MiB", peakMiB(proc, func() {
+				t.time(s.name, "grep -r, seconds", func() { expect(run(files, "grep", "-rl", `lib7777\.so`, "."), "./p7777.stone/layout.json") })
+			}))
+			t.add(s.name, "descriptors after", float64(len(must(os.ReadDir(proc+"/fd")))))
+		})
 	}
 	t.print("", released)
 }

@@ -24,16 +24,14 @@ func grep(dir string) func() string {
 // walk is what people do first with a mount.
 func (b *bench) walk() {
 	t, subjects := newTable(), b.goSubjects()
-	for range b.rounds {
-		for _, s := range subjects {
-			b.with(s, func(seconds float64, files string) {
-				t.add(s.name, "mount", seconds)
-				seconds += t.ask(s.name, "find", find(files))
-				seconds += t.ask(s.name, "first grep", grep(files))
-				t.add(s.name, "those three", seconds)
-				t.ask(s.name, "second grep", grep(files))
-			})
-		}
+	for s := range b.turns(subjects) {
+		b.with(s, func(seconds float64, files string) {
+			t.add(s.name, "mount", seconds)
+			seconds += t.ask(s.name, "find", find(files))
+			seconds += t.ask(s.name, "first grep", grep(files))
+			t.add(s.name, "those three", seconds)
+			t.ask(s.name, "second grep", grep(files))
+		})
 	}
 	t.print("seconds", unpack)
 }
@@ -41,27 +39,25 @@ func (b *bench) walk() {
 // tools times one command on fresh mounts, mounting included.
 func (b *bench) tools() {
 	t, subjects := newTable(), b.goSubjects()
-	for range b.rounds {
-		for _, s := range subjects {
-			once := func(column string, opening float64, work func() string) {
-				var answer string
-				t.add(s.name, column, opening+timed(func() { answer = work() }))
-				t.agree(s.name, column, answer)
-			}
-			b.with(s, func(seconds float64, files string) { once("grep -r", seconds, grep(files)) })
-			b.with(s, func(seconds float64, files string) {
-				once("rg", seconds, func() string { return run(files, "rg", "-uuu", "-c", needle, ".") })
-			})
-			if s.name == onEROFS {
-				continue // Two mounts of one image are the same files, which diff does not read.
-			}
-			b.with(s, func(first float64, before string) {
-				b.with(s, func(second float64, after string) {
-					// diff fails the run unless the trees are equal.
-					once("diff -r of two", first+second, func() string { return "same" + run("", "diff", "-r", before, after) })
-				})
-			})
+	for s := range b.turns(subjects) {
+		once := func(column string, opening float64, work func() string) {
+			var answer string
+			t.add(s.name, column, opening+timed(func() { answer = work() }))
+			t.agree(s.name, column, answer)
 		}
+		b.with(s, func(seconds float64, files string) { once("grep -r", seconds, grep(files)) })
+		b.with(s, func(seconds float64, files string) {
+			once("rg", seconds, func() string { return run(files, "rg", "-uuu", "-c", needle, ".") })
+		})
+		if s.name == onEROFS {
+			continue // Two mounts of one image are the same files, which diff does not read.
+		}
+		b.with(s, func(first float64, before string) {
+			b.with(s, func(second float64, after string) {
+				// diff fails the run unless the trees are equal.
+				once("diff -r of two", first+second, func() string { return "same" + run("", "diff", "-r", before, after) })
+			})
+		})
 	}
 	t.print("seconds", unpack)
 }
@@ -80,19 +76,17 @@ func (b *bench) largeFile() {
 
 	const pieces = gibibyte / 4096
 	t := newTable()
-	for range b.rounds {
-		for _, s := range subjects {
-			b.with(s, func(_ float64, files string) {
-				t.ask(s.name, "sequential", func() string { return readPieces(files, pieces, func(i int) int { return i }) })
-			})
-			b.with(s, func(_ float64, files string) {
-				random := rand.New(rand.NewPCG(1, 1))
-				pick := func(int) int { return random.IntN(pieces) }
-				first := t.ask(s.name, "first read", func() string { return readPieces(files, 1, pick) })
-				rest := t.ask(s.name, "20,000 random reads", func() string { return readPieces(files, 20_000, pick) })
-				t.add(s.name, "those two", first+rest)
-			})
-		}
+	for s := range b.turns(subjects) {
+		b.with(s, func(_ float64, files string) {
+			t.ask(s.name, "sequential", func() string { return readPieces(files, pieces, func(i int) int { return i }) })
+		})
+		b.with(s, func(_ float64, files string) {
+			random := rand.New(rand.NewPCG(1, 1))
+			pick := func(int) int { return random.IntN(pieces) }
+			first := t.ask(s.name, "first read", func() string { return readPieces(files, 1, pick) })
+			rest := t.ask(s.name, "20,000 random reads", func() string { return readPieces(files, 20_000, pick) })
+			t.add(s.name, "those two", first+rest)
+		})
 	}
 	t.print("seconds", squashfs)
 }
@@ -115,13 +109,11 @@ func (b *bench) extract() {
 		{"binfs extract, stone", []string{b.binfs, "extract", "--cache-dir", b.path("cache"), b.goStone()}, remove, stoneTree},
 	}
 	t := newTable()
-	for range b.rounds {
-		for _, s := range subjects {
-			b.with(s, func(seconds float64, files string) {
-				t.add(s.name, "extract", seconds)
-				t.agree(s.name, "content", "same"+run("", "diff", "-r", files, b.goTree()))
-			})
-		}
+	for s := range b.turns(subjects) {
+		b.with(s, func(seconds float64, files string) {
+			t.add(s.name, "extract", seconds)
+			t.agree(s.name, "content", "same"+run("", "diff", "-r", files, b.goTree()))
+		})
 	}
 	t.print("seconds", subjects[0].name)
 }

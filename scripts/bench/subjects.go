@@ -1,10 +1,13 @@
 package main
 
 import (
+	"iter"
 	"log"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -65,6 +68,22 @@ func (b *bench) peers(stem, dir string, squashArgs ...string) []subject {
 	return []subject{
 		{squashfs, []string{"squashfuse_ll", image}, unmount, "."},
 		{"fuse-zip", []string{"fuse-zip", "-r", archive}, unmount, "."},
+	}
+}
+
+// turns yields every subject once in each round. Rounds after the first are
+// shuffled, because a subject is slowed by what the one before it left to clean up.
+func (b *bench) turns(subjects []subject) iter.Seq[subject] {
+	return func(yield func(subject) bool) {
+		order := slices.Clone(subjects)
+		for range b.rounds {
+			for _, s := range order {
+				if !yield(s) {
+					return
+				}
+			}
+			rand.Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
+		}
 	}
 }
 
