@@ -56,20 +56,22 @@ func refusingAddress(t *testing.T) string {
 }
 
 // recordCache has the release fill a cache, and records its answers with the
-// server up. A cache that is recorded already stays as it is.
+// server up. A version of the cache that is recorded already stays as it is.
 func recordCache(t *testing.T) {
-	if _, err := os.Stat(sample("released/cache")); err == nil {
-		return
-	}
-	must(0, os.Mkdir(sample("released/cache"), 0o755))
 	site := cachedSite(t)
 	defer site.Close()
-	s := newSurface(t)
-	s.useCache(sample("released/cache"), site.Listener.Addr().String())
+	s, home := newSurface(t), t.TempDir()
+	s.useCache(home, site.Listener.Addr().String())
 	for _, line := range cachedCommands {
 		s.addOutput(line)
 	}
 	s.check("cache.txt")
+	for _, filled := range must(filepath.Glob(home + "/binfs-repo-v*")) {
+		recorded := sample("released/cache/" + filepath.Base(filled))
+		if _, err := os.Stat(recorded); err != nil {
+			must(0, os.CopyFS(recorded, os.DirFS(filled)))
+		}
+	}
 }
 
 func TestReleasedCacheOpensWithTheServerGone(t *testing.T) {
@@ -78,18 +80,25 @@ func TestReleasedCacheOpensWithTheServerGone(t *testing.T) {
 		recordCache(t)
 		return
 	}
-	for _, kind := range []string{"index", "head", "stone"} {
-		if len(must(filepath.Glob(sample("released/cache/binfs-repo-v1/*."+kind)))) == 0 {
-			t.Fatalf("the recorded cache has no .%s entry", kind)
-		}
+	for _, version := range []string{"binfs-repo-v1", "binfs-repo-v2"} {
+		t.Run(version, func(t *testing.T) {
+			t.Parallel()
+			recorded := sample("released/cache/" + version)
+			for _, kind := range []string{"index", "head", "stone"} {
+				if len(must(filepath.Glob(recorded+"/*."+kind))) == 0 {
+					t.Fatalf("the recorded cache has no .%s entry", kind)
+				}
+			}
+			s, home := newSurface(t), t.TempDir()
+			must(0, os.Mkdir(filepath.Join(home, version), 0o700))
+			must(0, os.CopyFS(filepath.Join(home, version), os.DirFS(recorded)))
+			s.useCache(home, refusingAddress(t))
+			for _, line := range cachedCommands {
+				s.addOutput(line)
+			}
+			_, status := s.run("cat", "--retry-time=1ms", "--repo", cachedIndex, "stones/listed/files/usr/share/listed")
+			equal(t, status, "1") // This was never fetched, which shows that the server is gone.
+			s.check("cache.txt")
+		})
 	}
-	s, home := newSurface(t), t.TempDir()
-	must(0, os.CopyFS(home, os.DirFS(sample("released/cache"))))
-	s.useCache(home, refusingAddress(t))
-	for _, line := range cachedCommands {
-		s.addOutput(line)
-	}
-	_, status := s.run("cat", "--retry-time=1ms", "--repo", cachedIndex, "stones/listed/files/usr/share/listed")
-	equal(t, status, "1") // This was never fetched, which shows that the server is gone.
-	s.check("cache.txt")
 }

@@ -41,6 +41,19 @@ grep ( contract.rsk
 ls --repo --root missing repo
 ls --repo --arch missing repo
 ls --repo repo#tag/missing
+ls --with update/new update/old
+ls --repo --with missing update/old
+diff --summary update/old update/new
+diff --summary update/old update/old
+diff --summary update/old missing
+diff --summary --repo --with update/new update/old
+diff --summary manifests/1.bin manifests/2.bin
+diff --json contract.rsk contract.rsk
+diff --deep programs/greet.stone programs/greet.stone
+diff -M --deep update/old/libgreet-1.0-1.stone update/new/libgreet-2.0-2.stone
+find webapp-v3.spp -type x
+grep -s x missing
+unmount --lazy missing
 contract.rsk m -nsvf -o ro
 contract.rsk m -f -t binfs -o ro
 contract.rsk m -f -o no_such_option
@@ -76,13 +89,34 @@ diff -q webapp-v3.spp webapp-v3-edited.spp
 diff --stat webapp-v3.spp webapp-v3-edited.spp assets
 diff --repo repo#tag/old repo stones/hello/files
 diff manifests/1.bin manifests/2.bin packages
-dump --textconv same-content.stone files`
+dump --textconv same-content.stone files
+dump same-content.stone/files/usr
+ls -1dS webapp-v3.spp assets/*
+ls same-content.stone webapp-v3.spp
+ls --repo --with update/new/data-1-1.stone update/old stones
+cat --repo --with update/new --root libgreet update/old root/usr/share/fresh
+find same-content.stone webapp-v3.spp *.json
+find webapp-v3.spp/assets -type f -name *.md
+find webapp-v3.spp -iname HEADER.* -print0
+find --repo repo --below stones/hello -path *bin* -type f,l
+grep --repo -w -o -h greet repo
+grep --repo -H -n -C1 -m1 greet repo stones/hello/files
+grep --repo -A1 -B1 --include *.h greet repo
+grep --repo -v -c --exclude *.json --exclude-dir lib greet repo stones
+grep --repo -G -x -a .*Hel\{2\}o.* repo
+grep --repo -I -l -Z -R Hello repo stones/hello/files
+grep --repo --binary-files=text --color=always Hello repo
+grep --repo -F -c -f released/mounts.txt repo stones/hello/files
+diff -U1 -x *.md webapp-v3.spp/assets webapp-v3-edited.spp/assets
+diff --unified=0 --color=always webapp-v3.spp webapp-v3-edited.spp assets
+diff -M -q update/old/libgreet-1.0-1.stone update/new/libgreet-2.0-2.stone files/usr/lib
+diff --deep update/old/libgreet-1.0-1.stone update/new/libgreet-2.0-2.stone files/usr/share/man`
 
 const releasedMountOptions = `allow_other allow_root auto_unmount uid=1 gid=1 exec noexec
 	defaults ro rw suid nosuid dev nodev sync async dirsync silent loud atime noatime diratime nodiratime relatime norelatime
 	strictatime nostrictatime lazytime nolazytime auto noauto nofail _netdev user nouser users owner group comment=c
 	default_permissions fsname=f subtype=s x-systemd.automount X-mount.mkdir
-	raw recursive decode no-verify no_verify repo repo,root=hello repo,arch=x86_64 retry-time=1s foreground
+	raw recursive decode no-verify no_verify repo repo,root=hello repo,arch=x86_64 repo,with=update/new retry-time=1s foreground
 	cache-dir=d cache-dir="a,b" cache-size=1MiB log-file=f log-level=error log-level=warn log-level=info log-level=debug`
 
 // completions returns what a shell would offer, with the descriptions. Unlike
@@ -149,6 +183,8 @@ func TestReleasedCommands(t *testing.T) {
 	}
 	for _, line := range []string{
 		"cache --json", "find --json --repo repo libgreet.so", "verify --json missing faults/ends-early.levin README.md",
+		"diff --summary --json update/old update/new", "diff --summary --json --repo update/old update/new",
+		"diff --summary --json manifests/1.bin manifests/2.bin", "ls --json same-content.stone webapp-v3.spp",
 	} {
 		out, _ := s.run(strings.Fields(line)...)
 		s.addKeys(line, "", out)

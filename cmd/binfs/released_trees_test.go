@@ -35,7 +35,9 @@ manifests/1.bin
 repo
 repo/history/200/x86_64/stone.index
 --repo repo
---repo --root hello --root libgreet-devel repo#tag/old`
+--repo --root hello --root libgreet-devel repo#tag/old
+--repo --root greet --root greet-dbginfo programs
+--repo --with update/new --root app update/old`
 
 var (
 	// A dump has a line for each entry's type, path and attributes, and then its content indented.
