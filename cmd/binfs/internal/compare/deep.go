@@ -3,7 +3,6 @@ package compare
 import (
 	"errors"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
@@ -31,24 +30,17 @@ func (c *ContentChange) loadDeep() *Error {
 }
 
 func (c *ContentChange) loadELF() *Error {
-	var described [2][]string
+	var sides [2]*elfabi.Interface
 	for side, f := range c.files {
-		lines, err := elfabi.Describe(f)
-		if errors.Is(err, elfabi.ErrUnsupported) {
+		var err error
+		sides[side], err = elfabi.Read(f)
+		if errors.Is(err, elfabi.ErrNotLoadable) || errors.Is(err, elfabi.ErrMalformed) {
 			return nil
 		} else if err != nil {
 			return &Error{Side: side, Err: err}
 		}
-		described[side] = lines
 	}
-	c.Kind = ELF
-	for side, lines := range described {
-		for _, line := range lines {
-			if _, common := slices.BinarySearch(described[1-side], line); !common {
-				c.Only[side] = append(c.Only[side], line)
-			}
-		}
-	}
+	c.Kind, c.Only = ELF, elfabi.Diff(sides[0], sides[1])
 	return nil
 }
 
