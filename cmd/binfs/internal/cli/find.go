@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/find"
+	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/index"
@@ -20,10 +21,9 @@ type finder struct {
 	json, print0 bool
 	hasTests     bool
 
-	out    *term.Output
-	list   jsonList[listedEntry]
-	failed failures
-	found  bool
+	out  *term.Output
+	list jsonList[listedEntry]
+	searchOutcome
 	// doubtful are the GLOBs that may have been meant as sources, until they match.
 	doubtful []doubtfulGlob
 	// warned are the GLOBs that have been found to name a directory.
@@ -54,6 +54,7 @@ GLOB, finding nothing is 0, as in GNU find.`,
 	f.addFlags(cmd)
 	f.addTests(cmd.Flags())
 	cmd.Flags().StringArrayVar(&f.below, "below", nil, "look only at `PATH` and below it; may be repeated")
+	cmd.Flags().BoolVarP(&f.query.FollowLinks, "follow", "L", false, "follow symbolic links: a folder's to anywhere, and a container's within the tree")
 	cmd.Flags().BoolVar(&f.json, "json", false, "print a JSON array, as ls does")
 	cmd.MarkFlagsMutuallyExclusive("json", "print0")
 	return cmd
@@ -82,11 +83,15 @@ func (f *finder) run(ctx context.Context, out *term.Output, args []string) error
 	for _, glob := range f.doubtful {
 		warn(glob.word + " was taken for a GLOB, and matches nothing; " + onlyFilesTogether)
 	}
-	return searchStatus(out, &f.failed, f.found || len(f.globs) == 0)
+	f.tellPassedOver("-L")
+	return f.status(out, f.found || len(f.globs) == 0)
 }
 
 // searchTarget reports whether to go on.
 func (f *finder) searchTarget(ctx context.Context, t pick.Target, root index.Entry, prefix string) bool {
+	if f.query.FollowLinks {
+		root = links.Follow(root)
+	}
 	t.Paths = slices.Concat(t.Paths, f.below)
 	if len(t.Paths) == 0 {
 		t.Paths = []string{"."}
@@ -97,9 +102,9 @@ func (f *finder) searchTarget(ctx context.Context, t pick.Target, root index.Ent
 			f.failed.at(t.Source, start, err)
 			continue
 		}
-		for m := range f.query.Search(ctx, start, top, prefix) {
+		for m := range f.query.Search(ctx, root, top, start, prefix) {
 			if m.Err != nil {
-				f.failed.within(t.Source, m.Member, m.Path, m.Err)
+				f.note(t.Source, m.Member, m.Path, m.Err)
 				continue
 			}
 			f.print(prefix, m)

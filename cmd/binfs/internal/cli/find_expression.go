@@ -55,7 +55,7 @@ func spellAsFlags(flags *pflag.FlagSet, args []string) ([]string, error) {
 	for i := 0; i < len(args) && args[i] != "--"; i++ {
 		if slices.Contains(findWords, args[i]) {
 			args[i] = "-" + args[i]
-		} else if findWord.MatchString(args[i]) && args[i] != "-h" {
+		} else if findWord.MatchString(args[i]) && args[i] != "-h" && args[i] != "-L" {
 			return nil, unsupportedInFind(args[i])
 		}
 		if takesNextWord(flags, args[i]) {

@@ -18,9 +18,8 @@ type grepper struct {
 	sourceFlags
 	grepFlags
 
-	out    *term.Output
-	failed failures
-	found  bool
+	out *term.Output
+	searchOutcome
 }
 
 func newGrepCommand() *cobra.Command {
@@ -100,7 +99,10 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 			break
 		}
 	}
-	err = searchStatus(out, &g.failed, g.found)
+	err = g.status(out, g.found)
+	if !g.quiet && !g.silent {
+		g.tellPassedOver("-R")
+	}
 	if g.found && g.quiet {
 		return nil // as in GNU grep, even after trouble
 	}

@@ -107,7 +107,7 @@ func (g *grepFlags) addFileFlags(flags *pflag.FlagSet) {
 		return nil
 	})
 	flags.BoolP("subdirs", "r", false, "ignored: subdirectories are always searched")
-	flags.BoolVarP(&q.FollowLinks, "dereference-recursive", "R", false, "follow all symbolic links, as far as they stay in the tree")
+	flags.BoolVarP(&q.FollowLinks, "dereference-recursive", "R", false, "follow symbolic links: a folder's to anywhere, and a container's within the tree")
 	fileRule := func(include bool) func(string) error {
 		return func(glob string) error {
 			q.Files = append(q.Files, grep.Rule{Pattern: pick.NewPattern(glob, false), Include: include})

@@ -2,11 +2,11 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/grep"
+	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 )
@@ -19,6 +19,9 @@ type grepOperand struct {
 
 // searchTarget reports whether to go on.
 func (g *grepper) searchTarget(ctx context.Context, t pick.Target, root index.Entry, prefix string) bool {
+	if g.query.FollowLinks {
+		root = links.Follow(root)
+	}
 	operands, count := g.operands(ctx, t, root)
 	var entries []index.Entry
 	for _, operand := range operands {
@@ -84,10 +87,5 @@ func (g *grepper) print(source string, name func(path string) string, r grep.Res
 	if r.Binary && g.out.Flush() == nil {
 		report(fmt.Errorf("%s: binary file matches", name(r.Path)))
 	}
-	switch {
-	case !errors.Is(r.Err, grep.ErrLoop):
-		g.failed.within(source, r.Member, r.Path, r.Err)
-	case !g.silent:
-		warn(pathError(source, r.Path, r.Err).Error())
-	}
+	g.note(source, r.Member, r.Path, r.Err)
 }

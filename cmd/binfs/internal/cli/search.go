@@ -1,6 +1,12 @@
 package cli
 
 import (
+	"errors"
+	"fmt"
+
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
@@ -8,14 +14,41 @@ import (
 // exitNoMatch is from grep(1). For trouble, grep and find use the status of diff.
 const exitNoMatch = 1
 
-// searchStatus returns the outcome of a command that has the statuses of grep(1).
-func searchStatus(out *term.Output, failed *failures, found bool) error {
+// A searchOutcome is what grep or find has found, failed at and passed over.
+type searchOutcome struct {
+	found        bool
+	failed       failures
+	outsideLinks int
+}
+
+// note takes what kept a path from being searched, unless it is nil.
+func (o *searchOutcome) note(source, member, path string, err error) {
+	switch {
+	case errors.Is(err, links.ErrNotFollowed):
+		o.outsideLinks++
+	case errors.Is(err, links.ErrLoop):
+		o.failed.report(fmt.Errorf("warning: %w", pathError(source, path, err)))
+	default:
+		o.failed.within(source, member, path, err)
+	}
+}
+
+// tellPassedOver names the flag with which the command follows links.
+func (o *searchOutcome) tellPassedOver(followFlag string) {
+	if o.outsideLinks > 0 {
+		report(fmt.Errorf("passed over %s to containers or folders outside the folder; %s follows links",
+			english.Plural(o.outsideLinks, "link", ""), followFlag))
+	}
+}
+
+// status returns the outcome of a command that has the statuses of grep(1).
+func (o *searchOutcome) status(out *term.Output, success bool) error {
 	switch {
 	case out.Flush() != nil:
 		return exitError{exitTrouble, out.Err()}
-	case failed.err() != nil:
+	case o.failed.err() != nil:
 		return exitError{status: exitTrouble}
-	case !found:
+	case !success:
 		return exitError{status: exitNoMatch}
 	}
 	return nil

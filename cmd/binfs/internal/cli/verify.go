@@ -8,6 +8,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
@@ -90,7 +91,7 @@ func (o *sourceFlags) verify(ctx context.Context, source string, progress *term.
 		total, _ := c.Usage()
 		progress.Expect(total)
 		var tally Tally
-		for visit := range parallel.Walk(ctx, ".", c.Root, nil, func() parallel.Worker[parallel.Visit] { return prober(progress) }) {
+		for visit := range parallel.Walk(ctx, ".", links.Follow(c.Root), nil, func() parallel.Worker[parallel.Visit] { return prober(progress) }) {
 			switch {
 			case visit.Err != nil:
 				v.note(visit)

@@ -3,12 +3,15 @@ package find
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"iter"
 	"path"
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
@@ -20,6 +23,8 @@ type Query struct {
 	Globs func(path string) bool
 	// Sizes asks for the size of each match.
 	Sizes bool
+	// FollowLinks is for a tree from [links.Follow].
+	FollowLinks bool
 
 	names, paths []pick.Pattern
 	types        [][]string
@@ -57,21 +62,28 @@ type Match struct {
 	Size int64
 }
 
-// Search yields the matches among top, whose path is given, and all below it. The
-// top of a tree has no name, and is never one. prefix is what will be printed before
-// each path: -path may match with or without it.
-func (q *Query) Search(ctx context.Context, start string, top index.Entry, prefix string) iter.Seq[Match] {
-	var filter parallel.Filter
-	if len(q.paths) > 0 {
+// Search yields the matches among top, which lies at the path start below root, and
+// all below it. The top of a tree has no name, and is never one. prefix is what will
+// be printed before each path: -path may match with or without it.
+func (q *Query) Search(ctx context.Context, root, top index.Entry, start, prefix string) iter.Seq[Match] {
+	filter := func(ctx context.Context, v *parallel.Visit) bool {
+		q.follow(ctx, root, start, v)
 		// What -path rules out is not listed, which spares a repository's other packages.
-		filter = func(_ context.Context, v *parallel.Visit) bool {
-			if v.Entry.Dir != nil && !q.allPaths(pick.Pattern.MayMatchBelow, prefix, v.Path) {
-				v.Entry.Dir = nil
-			}
-			return true
+		if v.Entry.Dir != nil && !q.allPaths(pick.Pattern.MayMatchBelow, prefix, v.Path) {
+			v.Entry.Dir = nil
 		}
+		return true
 	}
 	worker := func(ctx context.Context, v parallel.Visit, emit func(Match) bool) {
+		if links.LeadsOut(ctx, root, &v) && q.allPaths(pick.Pattern.MayMatchBelow, prefix, v.Path) {
+			passed := Match{Visit: v}
+			passed.Err = links.ErrNotFollowed
+			emit(passed)
+		}
+		if errors.Is(v.Err, links.ErrDangling) { // It is reported, and then tested as a link.
+			emit(Match{Visit: v})
+			v.Err, v.Entry.File, v.Entry.Mode = nil, nil, fs.ModeSymlink|fs.ModePerm
+		}
 		if v.Err == nil && !q.selects(prefix, v) {
 			return
 		}
@@ -81,7 +93,21 @@ func (q *Query) Search(ctx context.Context, start string, top index.Entry, prefi
 		}
 		emit(m)
 	}
-	return parallel.Walk(ctx, start, top, filter, func() parallel.Worker[Match] { return worker })
+	first := parallel.Visit{Path: start, Entry: top}
+	q.follow(ctx, root, start, &first)
+	return parallel.Walk(ctx, start, first.Entry, filter, func() parallel.Worker[Match] { return worker })
+}
+
+// follow leaves a container's link that leads nowhere as it is, as GNU find does.
+// Packages are full of links to what other packages bring.
+func (q *Query) follow(ctx context.Context, root index.Entry, start string, v *parallel.Visit) {
+	if !q.FollowLinks {
+		return
+	}
+	links.Resolve(ctx, root, start, v)
+	if v.Entry.File == nil && pick.IsAbsent(v.Err) {
+		v.Err = nil
+	}
 }
 
 func (q *Query) selects(prefix string, v parallel.Visit) bool {

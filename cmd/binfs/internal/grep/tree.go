@@ -2,25 +2,22 @@ package grep
 
 import (
 	"context"
-	"errors"
 	"iter"
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 )
-
-// ErrLoop is the error of a link that leads to a directory above it. Nothing is
-// lost by passing over it.
-var ErrLoop = errors.New("recursive directory loop")
 
 // A Query is what to look for in a tree.
 type Query struct {
 	Pattern *Pattern
 	Options
 	Files, Dirs Rules
+	// FollowLinks is for a tree from [links.Follow].
 	FollowLinks bool
 }
 
@@ -69,16 +66,16 @@ func (q *Query) Admits(typed string, e index.Entry) bool {
 // Search searches top, which lies at the path start below root, and all below it.
 // name gives what is printed for a path.
 func (q *Query) Search(ctx context.Context, root, top index.Entry, start string, name func(path string) string) iter.Seq[Result] {
-	var filter parallel.Filter
-	if q.FollowLinks || len(q.Files)+len(q.Dirs) > 0 {
-		filter = func(ctx context.Context, v *parallel.Visit) bool {
-			if q.FollowLinks {
-				linkName := v.Entry.Name
-				v.Entry, v.Err = follow(ctx, root, start, *v)
-				v.Entry.Name = linkName
-			}
-			return q.Wants(v.Entry)
+	filter := func(ctx context.Context, v *parallel.Visit) bool {
+		if q.FollowLinks {
+			links.Resolve(ctx, root, start, v)
+		} else if links.LeadsOut(ctx, root, v) {
+			v.Err = links.ErrNotFollowed
 		}
+		if v.Loose && v.Err != nil { // It may stand for a directory.
+			return q.Dirs.admit(v.Entry.Name)
+		}
+		return q.Wants(v.Entry)
 	}
 	return parallel.Walk(ctx, start, top, filter, func() parallel.Worker[Result] {
 		s := &searcher{Options: q.Options, scanner: newScanner(q.Pattern, q.Options)}
@@ -93,39 +90,4 @@ func (q *Query) Search(ctx context.Context, root, top index.Entry, start string,
 			}
 		}
 	})
-}
-
-// follow returns what a visit's entry leads to.
-func follow(ctx context.Context, root index.Entry, start string, v parallel.Visit) (index.Entry, error) {
-	e := v.Entry
-	if e.Target != "" {
-		var err error
-		if e, err = index.Stat(ctx, root, v.Path); err != nil {
-			return v.Entry, err
-		}
-	}
-	if e.Dir == nil {
-		return e, nil
-	}
-	here, err := pick.Resolve(ctx, root, v.Path+"/")
-	if err != nil || len(here.Links) == 0 {
-		return e, err
-	}
-	// The directories above are the prefixes of the path, back to where the walk began.
-	above := []string{start}
-	for i, c := range v.Path {
-		if c == '/' && (i > len(start) || start == ".") {
-			above = append(above, v.Path[:i])
-		}
-	}
-	for _, dir := range above {
-		there, err := pick.Resolve(ctx, root, dir+"/")
-		if err != nil {
-			return e, err
-		}
-		if there.Path == here.Path {
-			return e, ErrLoop
-		}
-	}
-	return e, nil
 }

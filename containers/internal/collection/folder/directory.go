@@ -12,7 +12,9 @@ import (
 // descriptor unless it is held.
 type directory struct {
 	folder *Folder
-	parent *directory // nil for the top, which is always held
+	// parent is nil for the top, which is always held and has no name, and for a
+	// directory that a link has led to, whose name is a whole path.
+	parent *directory
 	name   string
 	id     host.FileID
 }
@@ -25,7 +27,7 @@ type heldDir struct {
 // path returns the path of a name in the directory, for messages and keys.
 func (d *directory) path(name string) string {
 	if d.parent == nil {
-		return filepath.Join(d.folder.Name, name)
+		return filepath.Join(d.hostPath(), name)
 	}
 	return filepath.Join(d.parent.path(d.name), name)
 }
@@ -48,10 +50,14 @@ func (d *directory) open() (dir *host.Dir, release func(), err error) {
 		return held, d.release, nil
 	}
 	var info host.Info
-	err = d.parent.use(func(parent *host.Dir) (err error) {
-		dir, info, err = parent.OpenDir(d.name)
-		return err
-	})
+	if d.parent == nil {
+		dir, info, err = openPath(d.name)
+	} else {
+		err = d.parent.use(func(parent *host.Dir) (err error) {
+			dir, info, err = parent.OpenDir(d.name)
+			return err
+		})
+	}
 	if err != nil {
 		return nil, nil, goneIfMissing(err)
 	}

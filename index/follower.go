@@ -1,0 +1,10 @@
+package index
+
+// A Follower is a [Live] directory whose symbolic links can be followed as the host
+// would follow them, also out of the tree.
+type Follower interface {
+	Live
+	// Follow returns the entry that the named link leads to, under the link's name.
+	// It may enter any mount, so the server of a mount must not call it.
+	Follow(name string) (Entry, error)
+}
