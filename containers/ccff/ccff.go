@@ -38,11 +38,15 @@ func open(in format.Input) (*format.Tree, error) {
 	if err != nil {
 		return nil, err
 	}
+	root := tree.Fixed{
+		tree.File("header.json", tree.Object(func(w *jsonw.Writer) { h.write(in, w) })),
+		tree.Dir("sections", h.dir(in)),
+	}
+	if unclaimed := h.unclaimed(in); len(unclaimed) > 0 {
+		root = append(root, tree.Dir("unclaimed", unclaimed))
+	}
 	return &format.Tree{
-		Root: tree.Fixed{
-			tree.File("header.json", tree.Object(func(w *jsonw.Writer) { h.write(in, w) })),
-			tree.Dir("sections", h.dir(in)),
-		},
+		Root:  root,
 		Files: int64(len(h.sections)),
 		Describe: func(context.Context) (format.Summary, error) {
 			return format.Summary{

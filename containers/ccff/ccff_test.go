@@ -36,6 +36,26 @@ func TestEmptyFirstSectionIsNotOlder(t *testing.T) {
 	tt.Equal(t, tree.Below("sections"), tt.Tree{"%": ""})
 }
 
+func TestUnclaimedBytes(t *testing.T) {
+	// The headers end at 38. Those of the sections have their offset and size at 13 and 28.
+	two := forge.CCFF(forge.Section{Name: "a", Data: []byte("01234")}, forge.Section{Name: "b", Data: []byte("56789")})
+	placed := func(offA, sizeA, offB, sizeB byte) []byte {
+		return tt.Patch(tt.Patch(two, 13, offA, 0, 0, 0, sizeA), 28, offB, 0, 0, 0, sizeB)
+	}
+	for _, c := range []struct {
+		data []byte
+		want tt.Tree
+	}{
+		{two, tt.Tree{}},
+		{placed(44, 2, 39, 3), tt.Tree{"38.bin": "0", "42.bin": "45", "46.bin": "89"}},
+		{placed(30, 16, 40, 2), tt.Tree{"46.bin": "89"}},
+		{placed(38, 2, 44, 0), tt.Tree{"40.bin": "23456789"}},
+		{tt.Patch(two, 7, 0), tt.Tree{"8.bin": string(two[8:])}},
+	} {
+		tt.Equal(t, tt.Of(t, c.data, containers.Options{}).Below("unclaimed"), c.want)
+	}
+}
+
 func TestRoundTrip(t *testing.T) {
 	name := rapid.OneOf(rapid.StringMatching(`[!-~]{0,8}`), rapid.StringMatching(`[/%.]{0,3}`), rapid.StringMatching(`/{250}[a-c]{0,5}`))
 	rapid.Check(t, func(t *rapid.T) {
