@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/aymanbagabas/go-udiff/lcs"
 )
 
 // DefaultContext is how many unchanged lines surround a change, as in diff -u.
@@ -16,7 +14,7 @@ const DefaultContext = 3
 func hunks(before, after string, context int) (out []string) {
 	a, b := splitLines(before), splitLines(after)
 	context = min(context, len(a))
-	for edits := lcs.DiffLines(a, b); len(edits) > 0; {
+	for edits := diffLines(a, b); len(edits) > 0; {
 		// Edits whose contexts touch share a hunk.
 		n := 1
 		for n < len(edits) && edits[n].Start-edits[n-1].End <= 2*context {

@@ -1,0 +1,178 @@
+package compare
+
+import (
+	"math"
+
+	"github.com/aymanbagabas/go-udiff/lcs"
+)
+
+// diffLines returns edits that turn a into b: the fewest, unless finding those
+// would take more than a few seconds.
+//
+// The library is exact up to 100 edits, and then gives up on all that is left.
+// Its answer is kept where it is as short as any, so that output stays stable.
+func diffLines(a, b []string) []lcs.Diff {
+	const exactUpTo = 100
+	quick := lcs.DiffLines(a, b)
+	if editedLines(quick) > exactUpTo {
+		if thorough := searchEdits(a, b, maxWork); editedLines(thorough) < editedLines(quick) {
+			return thorough
+		}
+	}
+	return quick
+}
+
+func editedLines(edits []lcs.Diff) (count int) {
+	for _, e := range edits {
+		count += e.End - e.Start + e.ReplEnd - e.ReplStart
+	}
+	return count
+}
+
+// maxWork is about how many steps a search may take. It is a count rather than a
+// time, so that the same texts always give the same diff.
+const maxWork = 1 << 28
+
+// searchEdits uses the linear-space algorithm of Myers, "An O(ND) Difference
+// Algorithm and Its Variations" (1986).
+func searchEdits(a, b []string, work int) (edits []lcs.Diff) {
+	ids, lines := sharedLines([2][]string{a, b})
+	s := &search{a: ids[0], b: ids[1], work: work, minDepth: max(8, work/(1+len(ids[0])+len(ids[1])))}
+	var x, y int // the first lines after the last match
+	editUpTo := func(toX, toY int) {
+		if toX > x || toY > y {
+			edits = append(edits, lcs.Diff{Start: x, End: toX, ReplStart: y, ReplEnd: toY})
+		}
+		x, y = toX+1, toY+1
+	}
+	s.matches(func(i, j int) { editUpTo(int(lines[0][i]), int(lines[1][j])) })
+	editUpTo(len(a), len(b))
+	return edits
+}
+
+// sharedLines numbers the distinct lines. For each text, it returns the numbers and
+// the places of those that the other has too. The rest are edits in any case.
+func sharedLines(texts [2][]string) (ids, places [2][]int32) {
+	known := map[string]int32{}
+	var sides []uint8 // by number, a bit for each text that has the line
+	for side, text := range texts {
+		ids[side] = make([]int32, len(text))
+		for i, line := range text {
+			id, ok := known[line]
+			if !ok {
+				id = int32(len(sides))
+				known[line], sides = id, append(sides, 0)
+			}
+			ids[side][i] = id
+			sides[id] |= 1 << side
+		}
+	}
+	for side, all := range ids {
+		ids[side], places[side] = all[:0], make([]int32, 0, len(all))
+		for i, id := range all {
+			if sides[id] == 0b11 {
+				ids[side], places[side] = append(ids[side], id), append(places[side], int32(i))
+			}
+		}
+	}
+	return ids, places
+}
+
+// A search finds a long common subsequence of a and b.
+type search struct {
+	a, b []int32
+	// work is how many steps are left. Once they are spent, each split still looks
+	// minDepth edits ahead, which takes about as many again in all.
+	work, minDepth int
+	fronts         [2][]int
+}
+
+// A box is the part a[x0:x1], b[y0:y1] of the problem.
+type box struct{ x0, y0, x1, y1 int }
+
+// matches calls match with the indexes of each pair of the subsequence, in order.
+func (s *search) matches(match func(x, y int)) {
+	for todo := []box{{0, 0, len(s.a), len(s.b)}}; len(todo) > 0; {
+		whole := todo[len(todo)-1]
+		todo = todo[:len(todo)-1]
+		for ; whole.x0 < whole.x1 && whole.y0 < whole.y1 && s.a[whole.x0] == s.b[whole.y0]; whole.x0, whole.y0 = whole.x0+1, whole.y0+1 {
+			match(whole.x0, whole.y0)
+		}
+		rest := whole
+		for rest.x0 < rest.x1 && rest.y0 < rest.y1 && s.a[rest.x1-1] == s.b[rest.y1-1] {
+			rest.x1, rest.y1 = rest.x1-1, rest.y1-1
+		}
+		if rest != whole {
+			todo = append(todo, box{rest.x1, rest.y1, whole.x1, whole.y1})
+		}
+		if rest.x0 < rest.x1 && rest.y0 < rest.y1 {
+			x, y := s.split(s.a[rest.x0:rest.x1], s.b[rest.y0:rest.y1])
+			x, y = rest.x0+x, rest.y0+y
+			todo = append(todo, box{x, y, rest.x1, rest.y1}, box{rest.x0, rest.y0, x, y})
+		}
+	}
+}
+
+// split returns a point in the middle of a shortest path through a and b, which
+// differ at both ends. It searches from both ends until the two fronts meet. If
+// that is too much work, it settles for the furthest point that either has reached.
+func (s *search) split(a, b []int32) (x, y int) {
+	n, m := len(a), len(b)
+	depth := min(max(s.minDepth, int(math.Sqrt(float64(max(s.work, 0)/4)))), (n+m+1)/2)
+	// fronts[end][mid+k] is the furthest x on the diagonal x-y = k, with both counted
+	// from that end, or -1. Each round clears the diagonals that the next one adds.
+	mid := depth + 2
+	if len(s.fronts[0]) <= 2*mid {
+		s.fronts = [2][]int{make([]int, 2*mid+1), make([]int, 2*mid+1)}
+	}
+	for _, front := range s.fronts {
+		front[mid-1], front[mid], front[mid+1] = -1, 0, -1
+	}
+	fromStart := func(end, x, y int) (int, int) {
+		if end == 0 {
+			return x, y
+		}
+		return n - x, m - y
+	}
+
+	furthest := 0
+	for d := 1; d <= depth && (d <= s.minDepth || s.work > 0); d++ {
+		for _, front := range s.fronts {
+			front[mid-d-1], front[mid+d+1] = -1, -1
+		}
+		for end, front := range s.fronts {
+			// Only the diagonals from -m to n lie in the box.
+			for k := max(-d, d-2*m); k <= min(d, 2*n-d); k += 2 {
+				i := front[mid+k+1]
+				if left := front[mid+k-1]; left >= 0 {
+					i = max(i, left+1)
+				}
+				i = min(i, n, m+k)
+				run := commonRun(a, b, i, i-k, end == 1)
+				i += run
+				front[mid+k] = i
+				s.work -= 1 + run
+				if other := n - m - k; -d <= other && other <= d && i+s.fronts[1-end][mid+other] >= n && s.fronts[1-end][mid+other] >= 0 {
+					return fromStart(end, i, i-k)
+				}
+				if 2*i-k > furthest {
+					furthest = 2*i - k
+					x, y = fromStart(end, i, i-k)
+				}
+			}
+		}
+	}
+	return x, y
+}
+
+// commonRun counts the equal lines from a[x] and b[y] on, or from as far before their ends backwards.
+func commonRun(a, b []int32, x, y int, backwards bool) (run int) {
+	most, step := min(len(a)-x, len(b)-y), 1
+	if backwards {
+		x, y, step = len(a)-1-x, len(b)-1-y, -1
+	}
+	for ; run < most && a[x] == b[y]; x, y = x+step, y+step {
+		run++
+	}
+	return run
+}
