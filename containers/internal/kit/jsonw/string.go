@@ -34,9 +34,7 @@ func isPlain(s string) bool {
 
 // Bytes is like [Writer.String].
 func (w *Writer) Bytes(p []byte) {
-	var c classifier
-	c.add(p)
-	text := c.isText()
+	text := IsText(p)
 	w.openString(text)
 	w.appendPart(p, text)
 	w.buf = append(w.buf, '"')
@@ -56,6 +54,19 @@ func (w *Writer) Take(c *wire.Cursor, r io.ReaderAt, n uint64, what string) {
 func (w *Writer) Hex(r io.ReaderAt, s wire.Span) {
 	w.openString(true)
 	w.streamRest(r, s, false)
+}
+
+// HexBytes is like [Writer.Hex], for bytes in memory.
+func (w *Writer) HexBytes(p []byte) {
+	w.openString(true)
+	w.buf = append(hex.AppendEncode(w.buf, p), '"')
+}
+
+// IsText reports whether [Writer.Bytes] writes p as it stands.
+func IsText(p []byte) bool {
+	var c classifier
+	c.add(p)
+	return c.isText()
 }
 
 func (w *Writer) stream(r io.ReaderAt, s wire.Span) {

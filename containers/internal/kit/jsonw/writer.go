@@ -34,7 +34,12 @@ func New(w io.Writer) *Writer { return &Writer{w: w, buf: make([]byte, 0, 1<<10)
 
 // Close ends the document with a newline.
 func (w *Writer) Close() error {
-	w.buf = append(w.buf, '\n')
+	w.EndLine()
+	return w.Flush()
+}
+
+// Flush writes what is buffered, and returns the first error.
+func (w *Writer) Flush() error {
 	w.flush()
 	return w.err
 }
@@ -49,12 +54,21 @@ func (w *Writer) Object(body func()) { w.container('{', '}', body) }
 func (w *Writer) Array(body func()) { w.container('[', ']', body) }
 
 // Line writes an object on a single line.
-func (w *Writer) Line(body func()) {
-	w.Object(func() {
+func (w *Writer) Line(body func()) { w.inline('{', '}', body) }
+
+// Row writes an array on a single line.
+func (w *Writer) Row(body func()) { w.inline('[', ']', body) }
+
+// EndLine ends one document of JSON Lines, so that another can follow.
+func (w *Writer) EndLine() { w.buf = append(w.buf, '\n') }
+
+func (w *Writer) inline(begin, end byte, body func()) {
+	outer := w.oneLine
+	w.container(begin, end, func() {
 		w.oneLine = true
 		body()
 	})
-	w.oneLine = false
+	w.oneLine = outer
 }
 
 // Key begins a member, whose value is the next thing written.
@@ -77,7 +91,7 @@ func (w *Writer) Uint(n uint64) {
 	w.buf = strconv.AppendUint(w.buf, n, 10)
 }
 
-// Literal writes an integer or a bool that is already text.
+// Literal writes a number, a bool or null that is already text.
 func (w *Writer) Literal(s string) {
 	w.separate()
 	w.buf = append(w.buf, s...)
