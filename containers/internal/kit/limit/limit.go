@@ -9,6 +9,11 @@ const (
 
 	// EpeeDepth counts sections and arrays. Monero stops short of 100.
 	EpeeDepth = 256
+	// Blob is the size of a Monero block or transaction, or of a string in a JSON
+	// body, which are decoded in memory.
+	Blob = 64 << 20
+	// BlobValues counts the values of one message that may hold or describe a blob.
+	BlobValues = 1 << 20
 	// DependencyDepth counts spudpacks inside spudpacks.
 	DependencyDepth = 64
 	// NestingDepth counts stored files that are shown as directories.

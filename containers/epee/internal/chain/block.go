@@ -1,0 +1,86 @@
+package chain
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"math/bits"
+	"slices"
+
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+)
+
+// lastMajorVersion is the latest hard fork whose blocks are known to fit this layout.
+const lastMajorVersion = 16
+
+// A Block is a header, the miner's transaction, and the ids of the others.
+type Block struct {
+	Miner *Transaction
+	// MinerSpan is where that is in the blob.
+	MinerSpan wire.Span
+	TxHashes  []Hash
+
+	blob []byte
+}
+
+// ReadBlock writes a block as monerod's get_block does in json. After an error,
+// what it has written is of no use.
+func ReadBlock(blob []byte, w *jsonw.Writer) (*Block, error) {
+	d, b := newDecoder("block", blob, w), &Block{blob: blob}
+	var major uint64
+	w.Object(func() {
+		major = d.number("major_version")
+		d.number("minor_version")
+		d.number("timestamp")
+		d.keys("prev_id")
+		w.Key("nonce").Uint(d.c.LittleEndian(4, "nonce"))
+
+		start := d.c.Offset()
+		w.Key("miner_tx")
+		b.Miner = d.transaction(true)
+		b.MinerSpan = wire.Span{Off: start, Len: d.c.Offset() - start}
+
+		d.array("tx_hashes", d.count("tx_hashes", keySize), func(int) {
+			id := Hash(d.c.Bytes(keySize, "tx_hashes"))
+			b.TxHashes = append(b.TxHashes, id)
+			w.HexBytes(id[:])
+		})
+	})
+	if d.c.Err() == nil && d.c.Rest().Len > 0 && major > lastMajorVersion {
+		return b, fmt.Errorf("block version %d is %w", major, ErrNewer)
+	}
+	return b, d.finish()
+}
+
+// The main chain's block 202612 got its id from a faulty tree hash, and keeps it.
+const (
+	block202612Sum = "3a8a2b3a29b50fc86ff73dd087ea43c6f0d6b8f936c849194d5c84c737903966"
+	block202612ID  = "bbd604d2ba11ba27935e006ed39c9bfdd99b76bf4a50654bc1e1e61217962698"
+)
+
+// ID returns the id.
+func (b *Block) ID() (id Hash) {
+	if keccak(b.blob).String() == block202612Sum {
+		_, _ = hex.Decode(id[:], []byte(block202612ID)) // It is valid.
+		return id
+	}
+	leaves := append([]Hash{b.Miner.ID(Hash{})}, b.TxHashes...)
+	root := treeHash(leaves)
+	hashed := binary.AppendUvarint(slices.Concat(b.blob[:b.MinerSpan.Off], root[:]), uint64(len(leaves)))
+	return keccak(binary.AppendUvarint(nil, uint64(len(hashed))), hashed)
+}
+
+// treeHash returns the root of Monero's Merkle tree, and overwrites the leaves. Each
+// round pairs as many of the last hashes as it takes to leave a power of two.
+func treeHash(hashes []Hash) Hash {
+	for n := len(hashes); n > 1; n = len(hashes) {
+		left := 1 << (bits.Len(uint(n-1)) - 1)
+		kept := 2*left - n
+		for i := kept; i < left; i++ {
+			hashes[i] = keccak(hashes[2*i-kept][:], hashes[2*i-kept+1][:])
+		}
+		hashes = hashes[:left]
+	}
+	return hashes[0]
+}
