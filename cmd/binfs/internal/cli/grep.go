@@ -11,6 +11,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/grep"
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
+	"github.com/binfs/binfs/cmd/binfs/internal/regex"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
@@ -133,11 +134,11 @@ func (g *grepper) prepare(out *term.Output, patterns []string) (err error) {
 	g.syntax.Locale = locale.Current()
 	switch {
 	case g.fixed:
-		g.syntax.Dialect = grep.Fixed
+		g.syntax.Dialect = regex.Fixed
 	case g.basic:
-		g.syntax.Dialect = grep.Basic
+		g.syntax.Dialect = regex.Basic
 	}
-	q.Pattern, err = grep.Compile(patterns, g.syntax)
+	q.Pattern, err = regex.Compile(patterns, g.syntax)
 	return err
 }
 

@@ -14,13 +14,14 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/grep"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
+	"github.com/binfs/binfs/cmd/binfs/internal/regex"
 )
 
 // grepFlags are the flags of GNU grep. Of two that contradict each other, the later
 // wins where it does there.
 type grepFlags struct {
 	query  grep.Query
-	syntax grep.Syntax
+	syntax regex.Syntax
 	color  *colorWhen
 
 	patterns, patternFiles []string

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"io"
 	"math"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/regex"
 )
 
 const (
@@ -13,6 +15,9 @@ const (
 	// window is about how much of a file is held, and so the longest line that is.
 	window = 12 * gnuBlock
 )
+
+// A span is a part of a file.
+type span struct{ start, end int64 }
 
 // A line is one of a file, without its newline.
 type line struct {
@@ -24,11 +29,11 @@ type line struct {
 
 // A scanner finds the selected lines of one file after another.
 type scanner struct {
-	*Pattern
+	*regex.Pattern
 	opts    Options
-	tracker tracker
-	dfa     *dfa
-	spans   spanFinder
+	tracker *regex.Tracker
+	dfa     *regex.DFA
+	spans   *regex.SpanFinder
 
 	file *io.SectionReader
 	// ahead holds the part that is being searched, and aside any other.
@@ -37,8 +42,8 @@ type scanner struct {
 	lines        int64 // how many have been passed
 }
 
-func newScanner(p *Pattern, opts Options) scanner {
-	return scanner{Pattern: p, opts: opts, tracker: newTracker(p.clues), dfa: newDFA(p), spans: spanFinder{nfa: newNFA(p.backward)}}
+func newScanner(p *regex.Pattern, opts Options) scanner {
+	return scanner{Pattern: p, opts: opts, tracker: p.NewTracker(), dfa: p.NewDFA(), spans: p.NewSpanFinder()}
 }
 
 // scan calls found for each selected line, until that returns false.
@@ -96,8 +101,8 @@ func (s *scanner) read(off int64) ([]byte, error) {
 
 // searchLines searches whole lines, and reports whether to go on.
 func (s *scanner) searchLines(data []byte, off int64, found func(line) bool) bool {
-	s.tracker.reset(data)
-	at := s.tracker.find(0)
+	s.tracker.Reset(data)
+	at := s.tracker.Find(0)
 	if (at < len(data) || s.opts.Invert) && s.textEnd < off+int64(len(data)) {
 		for i, b := range data {
 			if b == 0 {
@@ -110,7 +115,7 @@ func (s *scanner) searchLines(data []byte, off int64, found func(line) bool) boo
 		start := bytes.LastIndexByte(data[:at], '\n') + 1
 		end := at + lineLength(data[at:])
 		next := min(end+1, len(data))
-		if text := data[start:end]; s.clues.decisive || s.dfa.matches(text) {
+		if text := data[start:end]; s.tracker.Decisive() || s.dfa.Matches(text) {
 			if !s.pass(data[passed:start], off+int64(passed), found) {
 				return false
 			}
@@ -120,7 +125,7 @@ func (s *scanner) searchLines(data []byte, off int64, found func(line) bool) boo
 			}
 			passed = next
 		}
-		at = s.tracker.find(next)
+		at = s.tracker.Find(next)
 	}
 	return s.pass(data[passed:], off+int64(passed), found)
 }
@@ -159,7 +164,7 @@ func (s *scanner) nextLine(start int64, text []byte) line {
 // searchLongLine searches a line that is longer than the window.
 func (s *scanner) searchLongLine(start int64) (l line, matches bool, err error) {
 	end, hasClue := start, false
-	for from, last := start, false; !last; from = end - maxClueSize {
+	for from, last := start, false; !last; from = end - regex.MaxClueSize {
 		data, err := s.read(from)
 		if err != nil {
 			return l, false, err
@@ -170,18 +175,34 @@ func (s *scanner) searchLongLine(start int64) (l line, matches bool, err error) 
 				data, last = data[:n], true
 			}
 		}
-		s.tracker.reset(data)
-		end, hasClue = from+int64(len(data)), hasClue || s.tracker.find(0) < len(data)
+		s.tracker.Reset(data)
+		end, hasClue = from+int64(len(data)), hasClue || s.tracker.Find(0) < len(data)
 	}
 	s.lines++
 	l = line{span: span{start, end}, number: s.lines, binary: end >= s.textEnd}
-	if !hasClue || s.clues.decisive {
+	if !hasClue || s.tracker.Decisive() {
 		return l, hasClue, nil
 	}
-	reached := s.dfa.lineStart()
-	err = s.eachPiece(l, l.span, func(text []byte, _ int64) bool {
-		reached = s.dfa.run(reached, text)
-		return reached > unknown
+	matches = s.dfa.MatchesPieces(func(yield func([]byte) bool) {
+		err = s.eachPiece(l, l.span, func(text []byte, _ int64) bool { return yield(text) })
 	})
-	return l, s.dfa.finish(reached), err
+	return l, matches, err
+}
+
+// eachMatch is [regex.SpanFinder.Each] for a line.
+func (s *scanner) eachMatch(l line, found func(span) bool) error {
+	report := func(match regex.Span) bool { return found(span{match.Start, match.End}) }
+	if l.text != nil {
+		whole := func(regex.Span) ([]byte, error) { return l.text, nil }
+		return s.spans.Each([]regex.Span{{Start: l.start, End: l.end}}, whole, report)
+	}
+	var pieces []regex.Span
+	err := s.eachPiece(l, l.span, func(text []byte, off int64) bool {
+		pieces = append(pieces, regex.Span{Start: off, End: off + int64(len(text))})
+		return true
+	})
+	if err != nil {
+		return err
+	}
+	return s.spans.Each(pieces, func(piece regex.Span) ([]byte, error) { return s.peek(span{piece.Start, piece.End}) }, report)
 }

@@ -1,3 +1,4 @@
+// Package grep searches the files of a tree by line, with the output of GNU grep.
 package grep
 
 import (

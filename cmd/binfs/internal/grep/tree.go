@@ -9,12 +9,13 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
+	"github.com/binfs/binfs/cmd/binfs/internal/regex"
 	"github.com/binfs/binfs/index"
 )
 
 // A Query is what to look for in a tree.
 type Query struct {
-	Pattern *Pattern
+	Pattern *regex.Pattern
 	Options
 	Files, Dirs Rules
 	// FollowLinks is for a tree from [links.Follow].

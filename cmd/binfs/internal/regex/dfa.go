@@ -1,14 +1,15 @@
-package grep
+package regex
 
 import (
 	"encoding/binary"
+	"iter"
 	"regexp/syntax"
 	"slices"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 )
 
-// A state of a dfa is where its row begins in the table, or one of these.
+// A state of a DFA is where its row begins in the table, or one of these.
 type state int32
 
 const (
@@ -17,12 +18,12 @@ const (
 	rejected state = -2
 )
 
-// maxDFABytes is about the memory at which a dfa forgets all and starts again.
+// maxDFABytes is about the memory at which a DFA forgets all and starts again.
 const maxDFABytes = 16 << 20
 
-// A dfa tells whether a line matches. It remembers the steps of an [nfa] as the
+// A DFA tells whether a line matches. It remembers the steps of an [nfa] as the
 // text calls for them, so that most bytes cost one look into a table.
-type dfa struct {
+type DFA struct {
 	nfa      nfa
 	locale   locale.Locale
 	anchored bool // a match can begin only where the line does
@@ -50,25 +51,39 @@ type row struct {
 	atEnd   state // if the line ends here
 }
 
-func newDFA(p *Pattern) *dfa {
-	d := &dfa{nfa: newNFA(p.forward), locale: p.Locale, columns: p.columns, anchored: p.forward.StartCond()&syntax.EmptyBeginText != 0}
+// NewDFA returns a DFA for the pattern.
+func (p *Pattern) NewDFA() *DFA {
+	d := &DFA{nfa: newNFA(p.forward), locale: p.Locale, columns: p.columns, anchored: p.forward.StartCond()&syntax.EmptyBeginText != 0}
 	d.reset()
 	return d
 }
 
-func (d *dfa) reset() {
+func (d *DFA) reset() {
 	d.table = append(d.table[:0], make([]state, 2*d.width)...)
 	d.rows = append(d.rows[:0], row{}, row{left: lineEdge})
 	d.wide, d.byKey, d.bytes = map[move]state{}, map[string]state{}, 0
 }
 
 // lineStart has the second row. The first would be that of unknown.
-func (d *dfa) lineStart() state { return state(d.width) }
+func (d *DFA) lineStart() state { return state(d.width) }
 
-func (d *dfa) matches(line []byte) bool { return d.finish(d.run(d.lineStart(), line)) }
+// Matches reports whether a line matches.
+func (d *DFA) Matches(line []byte) bool { return d.finish(d.run(d.lineStart(), line)) }
+
+// MatchesPieces is [DFA.Matches] for a line in pieces that end between characters.
+func (d *DFA) MatchesPieces(pieces iter.Seq[[]byte]) bool {
+	reached := d.lineStart()
+	for text := range pieces {
+		reached = d.run(reached, text)
+		if reached <= unknown {
+			break
+		}
+	}
+	return d.finish(reached)
+}
 
 // run goes through a part of a line that does not end inside a character.
-func (d *dfa) run(s state, text []byte) state {
+func (d *DFA) run(s state, text []byte) state {
 	for i := 0; s > unknown; {
 		table := d.table
 		for ; i < len(text); i++ {
@@ -89,7 +104,7 @@ func (d *dfa) run(s state, text []byte) state {
 }
 
 // advance takes one character, whatever is known of it.
-func (d *dfa) advance(from state, text []byte) (to state, size int) {
+func (d *DFA) advance(from state, text []byte) (to state, size int) {
 	cell := int(from) + int(d.column[text[0]])
 	if d.table[cell] != unknown {
 		return d.table[cell], 1
@@ -122,7 +137,7 @@ func (d *dfa) advance(from state, text []byte) (to state, size int) {
 
 // step leaves the threads that survive r in d.next. It returns unknown, unless r
 // decides the line.
-func (d *dfa) step(from state, r rune) state {
+func (d *DFA) step(from state, r rune) state {
 	row := &d.rows[int(from)/d.width]
 	d.current = append(append(d.current[:0], row.threads...), d.nfa.start(0))
 	var matched int64
@@ -137,7 +152,7 @@ func (d *dfa) step(from state, r rune) state {
 }
 
 // intern returns the state for a set of threads, and makes it if need be.
-func (d *dfa) intern(threads []thread, left neighbor) state {
+func (d *DFA) intern(threads []thread, left neighbor) state {
 	slices.SortFunc(threads, func(a, b thread) int { return int(a.pc) - int(b.pc) })
 	threads = slices.Compact(threads)
 	d.key = append(d.key[:0], byte(left))
@@ -156,7 +171,7 @@ func (d *dfa) intern(threads []thread, left neighbor) state {
 }
 
 // finish reports whether a line matches that ends in a state.
-func (d *dfa) finish(s state) bool {
+func (d *DFA) finish(s state) bool {
 	if s < unknown {
 		return s == accepted
 	}

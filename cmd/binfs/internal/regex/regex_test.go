@@ -1,8 +1,6 @@
-package grep
+package regex
 
 import (
-	"bytes"
-	"io"
 	"math/rand/v2"
 	"regexp"
 	"slices"
@@ -13,14 +11,12 @@ import (
 
 // matchesOf returns whether a line is selected, and the bounds of its matches.
 func matchesOf(t *testing.T, p *Pattern, text []byte) (selected bool, bounds [][]int) {
-	s := newScanner(p, Options{Binary: BinaryAsText})
-	file := append(slices.Clone(text), '\n')
-	err := s.scan(io.NewSectionReader(bytes.NewReader(file), 0, int64(len(file))), func(l line) bool {
-		selected = true
-		return s.eachMatch(l, func(match span) bool {
-			bounds = append(bounds, []int{int(match.start), int(match.end)})
-			return true
-		}) == nil
+	tracker := p.NewTracker()
+	tracker.Reset(append(slices.Clone(text), '\n'))
+	selected = tracker.Find(0) <= len(text) && (tracker.Decisive() || p.NewDFA().Matches(text))
+	err := p.NewSpanFinder().Each([]Span{{0, int64(len(text))}}, func(Span) ([]byte, error) { return text, nil }, func(match Span) bool {
+		bounds = append(bounds, []int{int(match.Start), int(match.End)})
+		return true
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -67,14 +63,14 @@ func TestMatchingOutlastsAFullTable(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	d, random, resets := newDFA(p), rand.New(rand.NewPCG(1, 2)), 0
+	d, random, resets := p.NewDFA(), rand.New(rand.NewPCG(1, 2)), 0
 	text := make([]byte, 500)
 	for range 200 {
 		for i := range text {
 			text[i] = "ab"[random.IntN(2)]
 		}
 		before := d.bytes
-		if got, want := d.matches(text), text[len(text)-21] == 'a'; got != want {
+		if got, want := d.Matches(text), text[len(text)-21] == 'a'; got != want {
 			t.Fatalf("got %v for %s", got, text)
 		}
 		if d.bytes < before {

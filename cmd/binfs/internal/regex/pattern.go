@@ -1,9 +1,13 @@
-// Package grep searches files by line, with the patterns and the output of GNU grep.
+// Package regex matches lines against the patterns of GNU grep.
 //
 // Package regexp/syntax parses and compiles the patterns. They are run here, since
-// package regexp knows the edges of ASCII words only. A search takes time linear
-// in its input.
-package grep
+// package regexp knows the edges of ASCII words only. Matching takes time linear
+// in the text, and a line of any length can be given in pieces.
+//
+// A [Pattern] may be shared. Each goroutine has its own [Tracker], which skips to
+// where a match may be, [DFA], which tells whether a line matches, and [SpanFinder],
+// which tells where.
+package regex
 
 import (
 	"errors"

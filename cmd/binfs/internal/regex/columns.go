@@ -1,4 +1,4 @@
-package grep
+package regex
 
 import (
 	"regexp/syntax"
@@ -8,7 +8,7 @@ import (
 )
 
 // columns gives the bytes that a program cannot tell apart one column in the table
-// of a [dfa]. Narrow rows let it keep the many states of a long list of words.
+// of a [DFA]. Narrow rows let it keep the many states of a long list of words.
 type columns struct {
 	column [256]uint8
 	width  int

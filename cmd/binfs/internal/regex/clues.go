@@ -1,4 +1,4 @@
-package grep
+package regex
 
 import (
 	"bytes"
@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	maxClues    = 16
-	maxClueSize = 256
+	maxClues = 16
+	// MaxClueSize is how far the pieces of a line must overlap for a [Tracker].
+	MaxClueSize = 256
 )
 
 // clues are strings of which every match has at least one. Looking for them is
@@ -102,7 +103,7 @@ func (p *Pattern) literalClue(literal []rune, folded bool) clues {
 	for start, i := 0, 0; i < len(literal); i++ {
 		if unfit(literal[i]) {
 			start = i + 1
-		} else if i+1-start > len(longest) && len(longest) < maxClueSize/utf8.UTFMax {
+		} else if i+1-start > len(longest) && len(longest) < MaxClueSize/utf8.UTFMax {
 			longest = literal[start : i+1]
 		}
 	}
@@ -135,16 +136,23 @@ func lower(dst, src []byte) {
 	}
 }
 
-// A tracker finds the clues in one text, from front to back.
-type tracker struct {
+// A Tracker finds the clues of a pattern in one text, from front to back.
+type Tracker struct {
 	clues
 	text, lowered []byte
 	next          []int // where each clue was last found
 }
 
-func newTracker(c clues) tracker { return tracker{clues: c, next: make([]int, len(c.texts))} }
+// NewTracker returns a Tracker for the pattern.
+func (p *Pattern) NewTracker() *Tracker {
+	return &Tracker{clues: p.clues, next: make([]int, len(p.clues.texts))}
+}
 
-func (t *tracker) reset(text []byte) {
+// Decisive reports whether a line is sure to match if Find finds a place in it.
+func (t *Tracker) Decisive() bool { return t.decisive }
+
+// Reset begins with another text.
+func (t *Tracker) Reset(text []byte) {
 	t.text = text
 	if t.folded {
 		t.lowered = slices.Grow(t.lowered[:0], len(text))[:len(text)]
@@ -156,9 +164,9 @@ func (t *tracker) reset(text []byte) {
 	}
 }
 
-// find returns the first place from an offset on where a match may be, or the
+// Find returns the first place from an offset on where a match may be, or the
 // length of the text.
-func (t *tracker) find(from int) int {
+func (t *Tracker) Find(from int) int {
 	if len(t.texts) == 0 {
 		return from
 	}

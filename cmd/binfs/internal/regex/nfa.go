@@ -1,4 +1,4 @@
-package grep
+package regex
 
 import (
 	"regexp/syntax"
