@@ -3,14 +3,19 @@ package cli
 import (
 	"context"
 	"errors"
+	"fmt"
+	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/find"
 	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
 
@@ -128,4 +133,108 @@ func (f *finder) print(prefix string, m find.Match) {
 		end = 0
 	}
 	_, _ = f.out.Write(append(f.out.Append(f.out.AvailableBuffer(), term.Plain, prefix+m.Path), end)) // The error sticks.
+}
+
+// addTests adds a flag for each of findWords.
+func (f *finder) addTests(flags *pflag.FlagSet) {
+	test := func(name, usage string, add func(q *find.Query, value string) error) {
+		flags.Func(name, "or -"+name+": "+usage, func(value string) error {
+			f.hasTests = true
+			if f.print0 {
+				warn("-" + name + " comes after -print0, so it has no effect, as in GNU find")
+				return add(new(find.Query), value)
+			}
+			return add(&f.query, value)
+		})
+	}
+	name := func(ignoreCase bool) func(*find.Query, string) error {
+		return func(q *find.Query, pattern string) error {
+			if strings.Contains(pattern, "/") {
+				warn("no name has a slash, so " + pattern + " matches nothing; try -path")
+			}
+			q.AddName(pattern, ignoreCase)
+			return nil
+		}
+	}
+	test("name", "the name matches `PATTERN`", name(false))
+	test("iname", "the name matches `PATTERN` in any case", name(true))
+	test("path", "the whole path matches `PATTERN`, where * also matches /", func(q *find.Query, pattern string) error {
+		q.AddPath(pattern)
+		return nil
+	})
+	test("type", "the type is one of `LETTERS`: f, d, l, c, b, p or s, with commas", (*find.Query).AddType)
+	flags.BoolVar(&f.print0, "print0", false, "or -print0: end each path with a NUL, not a newline")
+}
+
+// refuseOperators keeps "! -name a" from being read as a GLOB and a test.
+func (f *finder) refuseOperators(args []string) error {
+	i := slices.IndexFunc(args, func(arg string) bool { return slices.Contains([]string{"!", "(", ")", ","}, arg) })
+	if i < 0 || !f.hasTests && !f.print0 {
+		return nil
+	}
+	return usageError{unsupportedInFind(args[i])}
+}
+
+const onlyFilesTogether = "only container files can be searched together"
+
+// A doubtfulGlob may have been meant as a source.
+type doubtfulGlob struct {
+	word    string
+	matches func(path string) bool
+}
+
+// useWords takes up the words that are not sources. source is the first that is.
+func (f *finder) useWords(source string, words []string) (err error) {
+	for _, word := range words {
+		switch {
+		case containers.IsURL(word):
+			return fmt.Errorf("%s: %s", displayName(word), onlyFilesTogether)
+		case word == "." || strings.HasPrefix(word, "./"): // As a GLOB it could match nothing.
+			f.below = append(f.below, word)
+		default:
+			f.globs = append(f.globs, word)
+		}
+	}
+	if len(f.globs) == 0 {
+		return nil
+	}
+	if f.query.Globs, err = pick.MatchEnd(f.globs); err != nil {
+		return err
+	}
+	for i, word := range f.globs {
+		// A file that happens to have the name that is looked for is no cause for doubt.
+		sought := i == len(f.globs)-1 && !f.hasTests && !isDir(source)
+		if pick.NamedAlike(word, source) || exists(word) && !sought {
+			matches, _ := pick.MatchEnd([]string{word}) // It is valid.
+			f.doubtful = append(f.doubtful, doubtfulGlob{word, matches})
+		}
+	}
+	return nil
+}
+
+// warnOfStartingPoints is for "find SOURCE DIR -name x", where GNU find would look below DIR.
+func (f *finder) warnOfStartingPoints(ctx context.Context, root index.Entry) {
+	if !f.hasTests && !f.print0 {
+		return
+	}
+	for _, word := range f.globs {
+		if slices.Contains(f.warned, word) {
+			continue
+		}
+		// Any trouble with the tree is reported by the search.
+		if e, err := index.Lstat(ctx, root, word); err == nil && e.Dir != nil {
+			warn(word + " was taken for a GLOB; to look in that directory, use --below " + word)
+			f.warned = append(f.warned, word)
+		}
+	}
+}
+
+func exists(name string) bool {
+	_, err := os.Stat(name)
+	return err == nil
+}
+
+func isDir(name string) bool {
+	info, err := os.Stat(name)
+	return err == nil && info.IsDir()
 }

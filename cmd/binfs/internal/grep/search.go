@@ -5,54 +5,12 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"strconv"
+	"unicode/utf8"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/index"
 )
-
-// A Mode says what is printed of a file.
-type Mode int
-
-// The modes.
-const (
-	Lines        Mode = iota
-	Count             // of selected lines
-	WithMatch         // the file's name
-	WithoutMatch      // the file's name
-	Quiet
-)
-
-// A BinaryRule says what becomes of a file that is not text.
-type BinaryRule int
-
-// The rules.
-const (
-	NoteBinary   BinaryRule = iota // a match is noted, and not printed
-	BinaryAsText                   // grep -a
-	SkipBinary                     // grep -I
-)
-
-// Options says which lines are selected, and how they are printed.
-type Options struct {
-	Mode   Mode
-	Binary BinaryRule
-	Invert bool
-	// MaxCount ends the search of a file at so many lines, unless it is negative.
-	MaxCount int64
-
-	// Before and After are lines of context. Groups puts "--" between lines that
-	// are not adjacent.
-	Before, After int64
-	Groups        bool
-
-	OnlyMatching bool
-	LineNumbers  bool
-	NoNames      bool // leaves the file's name off lines and counts
-	NullNames    bool // puts a NUL after each name
-	Style        term.Style
-	// GNUColors asks for exactly the escape sequences that GNU grep prints.
-	GNUColors bool
-}
 
 // A Result is a piece of a file's output. The last also has the file's outcome.
 type Result struct {
@@ -173,4 +131,175 @@ func (s *searcher) flushIfFull() {
 		s.stopped = true
 	}
 	s.out, s.result.NewGroup = s.out[:0], false
+}
+
+// continuesRun reports whether GNU grep -v would print a line in one go with the one
+// before. It reads a last line that has no newline by itself.
+func (s *searcher) continuesRun(l line) bool {
+	return s.Invert && s.count > 1 && l.start == s.lastEnd+1 && l.end < s.scanner.file.Size()
+}
+
+// printAfter prints the pending context that lies before an offset. As in GNU grep,
+// that follows the last line that was printed, and ends at one that is not text.
+func (s *searcher) printAfter(limit int64) {
+	for ; s.pending > 0 && s.unprinted.start < limit && !s.stopped; s.pending-- {
+		l, err := s.scanner.lineAt(s.unprinted.start, s.unprinted.number)
+		s.fail(err)
+		if err != nil || l.binary || !s.printLine(l, '-') {
+			return
+		}
+	}
+}
+
+// printBefore prints the separator and the context that come before a line.
+func (s *searcher) printBefore(l line) {
+	start, number := l.start, l.number
+	for ; l.number-number < s.Before && start > s.unprinted.start && !s.stopped; number-- {
+		var err error
+		start, err = s.scanner.previousStart(start)
+		s.fail(err)
+	}
+	// With nothing printed yet, GNU grep counts the top of the file as adjacent only
+	// if it has looked there for context.
+	if s.count == 1 {
+		s.result.NewGroup = true
+	} else if start != s.unprinted.start || start == 0 && s.After == 0 {
+		s.out = append(s.out, s.GroupSeparator()...)
+	}
+	for ; start < l.start && !s.stopped; number++ {
+		before, err := s.scanner.lineAt(start, number)
+		s.fail(err)
+		if err == nil {
+			s.printLine(before, '-')
+		}
+		start = before.end + 1
+	}
+}
+
+func (s *searcher) print(c term.Color, text string) { s.out = s.appendColored(s.out, c, text) }
+
+// printName prints the name as a line of its own.
+func (s *searcher) printName() {
+	s.print(nameColor, s.name)
+	if s.NullNames {
+		s.out = append(s.out, 0)
+	} else {
+		s.out = append(s.out, '\n')
+	}
+}
+
+func (s *searcher) printCount() {
+	s.printPrefix(':')
+	s.out = append(strconv.AppendInt(s.out, s.count, 10), '\n')
+}
+
+// printPrefix prints the name before a line or a count.
+func (s *searcher) printPrefix(separator byte) {
+	switch {
+	case s.NoNames:
+	case s.NullNames:
+		s.printName()
+	default:
+		s.print(nameColor, s.name)
+		s.printSeparator(separator)
+	}
+}
+
+func (s *searcher) printSeparator(separator byte) {
+	s.out = s.endColor(append(s.startColor(s.out, separatorColor), separator))
+}
+
+// printHead prints what comes before a part of a line. If that part is not text,
+// it prints nothing, and returns false.
+func (s *searcher) printHead(l line, part span, separator byte) bool {
+	if !s.isText(l, part) {
+		s.result.Binary = true
+		return false
+	}
+	s.printPrefix(separator)
+	if s.LineNumbers {
+		s.out = s.endColor(strconv.AppendInt(s.startColor(s.out, numberColor), l.number, 10))
+		s.printSeparator(separator)
+	}
+	return true
+}
+
+func (s *searcher) isText(l line, part span) bool {
+	if !s.scanner.Locale.UTF8 || s.Binary == BinaryAsText {
+		return true
+	}
+	valid := true
+	s.fail(s.scanner.eachPiece(l, part, func(text []byte, _ int64) bool {
+		valid = utf8.Valid(text)
+		return valid
+	}))
+	return valid
+}
+
+// printLine prints a selected line with the separator ':', or context with '-'. It
+// reports whether the line was text.
+func (s *searcher) printLine(l line, separator byte) (printed bool) {
+	hasMatches := (separator == ':') != s.Invert
+	switch {
+	case !s.OnlyMatching:
+		printed = s.printWhole(l, separator, hasMatches && s.Style.Color)
+	case hasMatches:
+		printed = s.printMatches(l, separator)
+	default:
+		printed = true
+	}
+	if printed {
+		s.unprinted.start, s.unprinted.number = l.end+1, l.number+1
+	}
+	return printed
+}
+
+func (s *searcher) printWhole(l line, separator byte, highlight bool) bool {
+	if !s.printHead(l, l.span, separator) {
+		return false
+	}
+	done := l.start
+	if highlight {
+		s.fail(s.scanner.eachMatch(l, func(match span) bool {
+			s.printText(l, span{done, match.start})
+			s.printMatch(l, match)
+			done = match.end
+			return !s.stopped
+		}))
+	}
+	s.printText(l, span{done, l.end})
+	s.out = append(s.out, '\n')
+	s.flushIfFull()
+	return true
+}
+
+func (s *searcher) printMatches(l line, separator byte) bool {
+	isText := true
+	s.fail(s.scanner.eachMatch(l, func(match span) bool {
+		isText = s.printHead(l, match, separator)
+		if isText {
+			s.printMatch(l, match)
+			s.out = append(s.out, '\n')
+		}
+		return isText && !s.stopped
+	}))
+	return isText
+}
+
+func (s *searcher) printMatch(l line, match span) {
+	s.out = s.startColor(s.out, matchColor)
+	s.printText(l, match)
+	s.out = s.endColor(s.out)
+}
+
+func (s *searcher) printText(l line, part span) {
+	s.fail(s.scanner.eachPiece(l, part, func(text []byte, _ int64) bool {
+		s.flushIfFull()
+		if s.Style.Terminal {
+			s.out = append(s.out, term.Escape(string(text))...)
+		} else {
+			s.out = append(s.out, text...)
+		}
+		return !s.stopped
+	}))
 }
