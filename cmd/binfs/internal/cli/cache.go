@@ -12,9 +12,9 @@ import (
 )
 
 type cacheReport struct {
-	Dir     rawText `json:"dir"`
-	Entries int     `json:"entries"`
-	Bytes   int64   `json:"bytes"`
+	Dir     term.RawText `json:"dir"`
+	Entries int          `json:"entries"`
+	Bytes   int64        `json:"bytes"`
 }
 
 func newCacheCommand() *cobra.Command {
@@ -37,7 +37,7 @@ kept, and how much disk they take. Nothing else outlives a command or a mount.`,
 			case err != nil:
 				return err
 			case asJSON:
-				printJSON(out, "", "", cacheReport{rawText(kept.Dir), kept.Entries, kept.Bytes})
+				printJSON(out, "", "", cacheReport{term.RawText(kept.Dir), kept.Entries, kept.Bytes})
 			case kept.Dir == "":
 				out.Line(term.Plain, "nothing is kept: 0 entries, 0 B")
 			default:

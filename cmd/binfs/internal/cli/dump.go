@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/dump"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
@@ -62,16 +62,6 @@ func (d *dumper) dump(ctx context.Context, out *term.Output, t pick.Target, c *c
 	if len(t.Paths) == 0 {
 		t.Paths = []string{"."}
 	}
-	visit := func(path string, e index.Entry, err error) error {
-		// The top's mode comes from the source file, not from its bytes. A stone's
-		// header has sizes and checksums, which change with anything else.
-		noise := d.textconv && c.Format == "stone" && path == "header.json"
-		if err == nil && path != "." && !noise {
-			err = compare.Dump(ctx, out, path, e)
-		}
-		failed.at(t.Source, path, err)
-		return out.Err()
-	}
 	var paths []string
 	var tops []index.Entry
 	for _, path := range expandPaths(ctx, t, c.Root, failed) {
@@ -85,7 +75,7 @@ func (d *dumper) dump(ctx context.Context, out *term.Output, t pick.Target, c *c
 		announceDownload(ctx, tops...)
 	}
 	for i, top := range tops {
-		if index.Walk(ctx, paths[i], top, visit) != nil {
+		if dump.Write(ctx, out, paths[i], top, d.textconv && c.Format == "stone", failed.in(t.Source)) != nil {
 			return
 		}
 	}

@@ -31,6 +31,11 @@ type cause struct {
 // at notes an error at a path in a source, unless it is nil.
 func (f *failures) at(source, path string, err error) { f.within(source, "", path, err) }
 
+// in returns [failures.at] for one source.
+func (f *failures) in(source string) func(path string, err error) {
+	return func(path string, err error) { f.at(source, path, err) }
+}
+
 // within is like at, for a path in a member of a folder or repository.
 func (f *failures) within(source, member, path string, err error) {
 	if err == nil {

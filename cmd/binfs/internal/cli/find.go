@@ -13,6 +13,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/find"
 	"github.com/binfs/binfs/cmd/binfs/internal/links"
+	"github.com/binfs/binfs/cmd/binfs/internal/ls"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
@@ -27,7 +28,7 @@ type finder struct {
 	hasTests     bool
 
 	out  *term.Output
-	list jsonList[listedEntry]
+	list jsonList[ls.Entry]
 	searchOutcome
 	// doubtful are the GLOBs that may have been meant as sources, until they match.
 	doubtful []doubtfulGlob
@@ -125,7 +126,7 @@ func (f *finder) print(prefix string, m find.Match) {
 	f.found = true
 	f.doubtful = slices.DeleteFunc(f.doubtful, func(glob doubtfulGlob) bool { return glob.matches(m.Path) })
 	if f.json {
-		f.list.add(newListedEntry(prefix+m.Path, m.Entry, m.Size))
+		f.list.add(ls.NewEntry(prefix+m.Path, m.Entry, m.Size))
 		return
 	}
 	end := byte('\n')

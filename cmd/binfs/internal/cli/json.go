@@ -1,10 +1,8 @@
 package cli
 
 import (
-	"encoding/hex"
 	"encoding/json"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
@@ -46,15 +44,4 @@ func (l *jsonList[T]) close() {
 	}
 	printJSON(l.out, "  ", "", l.pending)
 	l.out.Line(term.Plain, "]")
-}
-
-// rawText is a string of any bytes. One that is not UTF-8, which JSON cannot
-// hold, is written as "0x" and its hex.
-type rawText string
-
-func (t rawText) MarshalText() ([]byte, error) {
-	if utf8.ValidString(string(t)) {
-		return []byte(t), nil
-	}
-	return hex.AppendEncode([]byte("0x"), []byte(t)), nil
 }

@@ -13,9 +13,9 @@ import (
 )
 
 type listedMount struct {
-	Dir    rawText `json:"dir"`
-	Source rawText `json:"source"`
-	Alive  bool    `json:"alive"`
+	Dir    term.RawText `json:"dir"`
+	Source term.RawText `json:"source"`
+	Alive  bool         `json:"alive"`
 }
 
 func newMountsCommand() *cobra.Command {
@@ -36,7 +36,7 @@ alive. binfs unmount clears a dead one.`,
 			listed := make([]listedMount, len(mounts))
 			var asking sync.WaitGroup // A stopped server takes seconds to give up on.
 			for i, m := range mounts {
-				asking.Go(func() { listed[i] = listedMount{rawText(m.Dir), rawText(m.Source), m.Alive()} })
+				asking.Go(func() { listed[i] = listedMount{term.RawText(m.Dir), term.RawText(m.Source), m.Alive()} })
 			}
 			asking.Wait()
 			if asJSON {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"iter"
 	"path"
 	"strings"
@@ -17,7 +16,6 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
-	"github.com/binfs/binfs/index"
 )
 
 // stdin names standard input as a SOURCE.
@@ -135,5 +133,3 @@ func (o *sourceFlags) openEach(ctx context.Context, targets []pick.Target, faile
 		}
 	}
 }
-
-func octal(mode fs.FileMode) string { return fmt.Sprintf("%04o", index.Permissions(mode)) }

@@ -2,41 +2,15 @@ package cli
 
 import (
 	"context"
-	"errors"
-	"strings"
 
-	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
-	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/cmd/binfs/internal/verify"
 	"github.com/binfs/binfs/containers"
-	"github.com/binfs/binfs/index"
 )
-
-type verdict struct {
-	Source rawText   `json:"source"`
-	Format string    `json:"format,omitempty"`
-	OK     bool      `json:"ok"`
-	Errors []finding `json:"errors"`
-	*Tally           // of a folder or repository
-}
-
-// A Tally counts the containers that were checked, and the other files.
-type Tally struct {
-	Checked int `json:"checked"`
-	Skipped int `json:"skipped"`
-}
-
-type finding struct {
-	Path   rawText `json:"path"`
-	Error  rawText `json:"error"`
-	Offset *int64  `json:"offset,omitempty"`
-	member string
-	err    error
-}
 
 func newVerifyCommand() *cobra.Command {
 	o := &sourceFlags{containers.Options{Audit: true}}
@@ -60,18 +34,18 @@ open. Other files are skipped.`,
 			progress := term.NewProgress("verifying")
 			defer progress.Stop()
 
-			list := jsonList[verdict]{out: out}
+			list := jsonList[verify.Verdict]{out: out}
 			if asJSON {
 				defer list.close()
 			}
 			var failed failures
-			verify := func(ctx context.Context, source string) verdict { return o.verify(ctx, source, progress) }
-			for v := range parallel.Map(ctx, pick.ExpandWildcards(sources...), verify) {
+			check := func(ctx context.Context, source string) verify.Verdict { return o.verify(ctx, source, progress) }
+			for v := range parallel.Map(ctx, pick.ExpandWildcards(sources...), check) {
 				failed.seen = failed.seen || !v.OK
 				if asJSON {
 					list.add(v)
 				} else {
-					v.print(out)
+					printVerdict(out, v)
 				}
 				_ = out.Flush() // The error sticks.
 			}
@@ -83,100 +57,22 @@ open. Other files are skipped.`,
 	return cmd
 }
 
-func (o *sourceFlags) verify(ctx context.Context, source string, progress *term.Progress) verdict {
-	v := verdict{Source: rawText(displayName(source)), Errors: []finding{}}
-	err := o.with(ctx, source, func(c *containers.Container) error {
-		v.Format = c.Format
-		downloadNotice{advice: "verify single packages by their own URLs, without --repo"}.announce(ctx, c.Root)
-		total, _ := c.Usage()
-		progress.Expect(total)
-		var tally Tally
-		for visit := range parallel.Walk(ctx, ".", links.Follow(c.Root), nil, func() parallel.Worker[parallel.Visit] { return prober(progress) }) {
-			switch {
-			case visit.Err != nil:
-				v.note(visit)
-			case visit.Loose:
-				tally.Skipped++
-			default:
-				tally.Checked++
-			}
-		}
-		if _, folder := c.Root.Dir.(index.Live); folder || tally.Checked > 0 {
-			v.Tally = &tally
-		}
-		return nil
-	})
+func (o *sourceFlags) verify(ctx context.Context, source string, progress *term.Progress) verify.Verdict {
+	checker := verify.Checker{Name: displayName(source), Redact: redactor().Replace, Progress: progress}
+	c, err := o.open(ctx, source)
 	if err != nil {
-		v.note(parallel.Visit{Path: ".", Err: err})
+		return checker.Unopened(err)
 	}
-	v.OK = len(v.Errors) == 0
-	return v
+	defer c.Close()
+	downloadNotice{advice: "verify single packages by their own URLs, without --repo"}.announce(ctx, c.Root)
+	return checker.Check(ctx, c)
 }
 
-// prober passes on the visits that failed, and those that a Tally counts.
-func prober(progress *term.Progress) parallel.Worker[parallel.Visit] {
-	return func(ctx context.Context, v parallel.Visit, emit func(parallel.Visit) bool) {
-		counted := v.Path == v.Member || v.Loose && v.Entry.Dir == nil
-		if v.Err == nil && v.Entry.File != nil {
-			var size int64
-			if v.Loose {
-				_, v.Err = v.Entry.Size(ctx) // It fails if the file could not be examined.
-			} else {
-				size, v.Err = probe(ctx, v.Entry.File)
-			}
-			progress.Add(size)
-		}
-		if v.Err != nil || counted {
-			emit(v)
-		}
-	}
-}
-
-// probe reads one byte, since none is returned before all have been checked.
-func probe(ctx context.Context, file index.File) (size int64, err error) {
-	r, err := file.Open(ctx)
-	if err != nil || r.Size() == 0 {
-		return 0, err
-	}
-	_, err = r.Read(make([]byte, 1))
-	return r.Size(), err
-}
-
-// note passes over a directory's error if that was just blamed on a path in it.
-func (v *verdict) note(visit parallel.Visit) {
-	f := finding{Path: rawText(visit.Path), member: visit.Member, err: visit.Err}
-	f.Error = rawText(strings.TrimPrefix(redactor().Replace(visit.Err.Error()), string(v.Source)+": "))
-	if n := len(v.Errors); n > 0 && v.Errors[n-1].Error == f.Error &&
-		(visit.Path == "." || strings.HasPrefix(string(v.Errors[n-1].Path), visit.Path+"/")) {
-		return
-	}
-	if damage, ok := errors.AsType[*index.Error](visit.Err); ok {
-		f.Offset = &damage.Offset
-	}
-	v.Errors = append(v.Errors, f)
-}
-
-// reworded is an error with another text.
-type reworded struct {
-	error
-	text string
-}
-
-func (r reworded) Error() string { return r.text }
-func (r reworded) Unwrap() error { return r.error }
-
-func (v *verdict) print(out *term.Output) {
+func printVerdict(out *term.Output, v verify.Verdict) {
 	var failed failures
 	for _, f := range v.Errors {
-		failed.within(string(v.Source), f.member, string(f.Path), reworded{f.err, string(f.Error)})
+		failed.within(string(v.Source), f.Member, string(f.Path), f.Err)
 	}
 	failed.flush()
-	if v.OK {
-		out.Line(term.Plain, "%s: ok", v.Source)
-	} else {
-		out.Line(term.Red, "%s: FAILED", v.Source)
-	}
-	if v.Tally != nil {
-		out.Line(term.Plain, "  %s checked, %d skipped", english.Plural(v.Checked, "file", ""), v.Skipped)
-	}
+	v.Print(out)
 }

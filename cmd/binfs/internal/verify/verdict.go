@@ -1,0 +1,72 @@
+package verify
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/index"
+)
+
+// A Verdict is the outcome for one source, as it is printed in JSON.
+type Verdict struct {
+	Source term.RawText `json:"source"`
+	Format string       `json:"format,omitempty"`
+	OK     bool         `json:"ok"`
+	Errors []Finding    `json:"errors"`
+	*Tally              // of a folder or repository
+}
+
+// A Tally counts the containers that were checked, and the other files.
+type Tally struct {
+	Checked int `json:"checked"`
+	Skipped int `json:"skipped"`
+}
+
+// A Finding is a path that failed.
+type Finding struct {
+	Path   term.RawText `json:"path"`
+	Error  term.RawText `json:"error"`
+	Offset *int64       `json:"offset,omitempty"`
+	// Member is as in a [parallel.Visit], and Err has the text of Error.
+	Member string `json:"-"`
+	Err    error  `json:"-"`
+}
+
+// note passes over a directory's error if that was just blamed on a path in it.
+func (v *Verdict) note(visit parallel.Visit, redact func(string) string) {
+	text := strings.TrimPrefix(redact(visit.Err.Error()), string(v.Source)+": ")
+	f := Finding{Path: term.RawText(visit.Path), Error: term.RawText(text), Member: visit.Member, Err: reworded{visit.Err, text}}
+	if n := len(v.Errors); n > 0 && v.Errors[n-1].Error == f.Error &&
+		(visit.Path == "." || strings.HasPrefix(string(v.Errors[n-1].Path), visit.Path+"/")) {
+		return
+	}
+	if damage, ok := errors.AsType[*index.Error](visit.Err); ok {
+		f.Offset = &damage.Offset
+	}
+	v.Errors = append(v.Errors, f)
+}
+
+// Print prints all but the errors.
+func (v *Verdict) Print(out *term.Output) {
+	if v.OK {
+		out.Line(term.Plain, "%s: ok", v.Source)
+	} else {
+		out.Line(term.Red, "%s: FAILED", v.Source)
+	}
+	if v.Tally != nil {
+		out.Line(term.Plain, "  %s checked, %d skipped", english.Plural(v.Checked, "file", ""), v.Skipped)
+	}
+}
+
+// reworded is an error with another text.
+type reworded struct {
+	error
+	text string
+}
+
+func (r reworded) Error() string { return r.text }
+func (r reworded) Unwrap() error { return r.error }
