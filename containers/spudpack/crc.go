@@ -14,8 +14,9 @@ func (p *pack) checkCRC(ctx context.Context) (stored uint32, err error) {
 		return p.compareCRC(ctx) // The outermost pack's CRC has shown these to be the right bytes.
 	}
 	err = wire.Verify(p.in.Data, p.span, func() (err error) {
-		p.sums.Reset() // They may be of bytes that have been discarded.
-		stored, err = p.compareCRC(ctx)
+		if stored, err = p.compareCRC(ctx); err != nil {
+			p.sums.Reset() // They may be of bytes that are about to be discarded.
+		}
 		return err
 	})
 	return stored, err
