@@ -13,11 +13,11 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// contents is the index of a pack whose structure and CRC are good.
+// contents is the index of a pack whose structure and CRC are good, or that is salvaged.
 type contents struct {
+	structure
 	records []tree.Record
 	extents []extent // by record ID
-	deps    []dependency
 	crc     uint32
 }
 
@@ -28,10 +28,8 @@ type extent struct{ off, len uint32 }
 const assetCost = 48
 
 func (p *pack) readContents(ctx context.Context) (*contents, error) {
-	c := &contents{
-		records: make([]tree.Record, 0, p.assetCount),
-		extents: make([]extent, 0, p.assetCount),
-	}
+	most := min(int64(p.assetCount), p.body.Len/minAssetSize)
+	c := &contents{records: make([]tree.Record, 0, most), extents: make([]extent, 0, most)}
 	// The CRC comes first, since checking it may fetch the bytes anew. But an error in
 	// the structure says more than a wrong CRC.
 	var crcErr, err error
@@ -40,7 +38,7 @@ func (p *pack) readContents(ctx context.Context) (*contents, error) {
 		return nil, crcErr
 	}
 	var cost int
-	c.deps, err = p.scan(func(path []byte, mode fs.FileMode, data wire.Span) {
+	c.structure, err = p.scan(func(path []byte, mode fs.FileMode, data wire.Span) {
 		c.records = append(c.records, tree.Record{Path: string(path), Mode: mode, ID: uint32(len(c.extents))})
 		c.extents = append(c.extents, extent{uint32(data.Off), uint32(data.Len)})
 		cost += assetCost + len(path)
@@ -60,7 +58,7 @@ func (p *pack) indexAssets(ctx context.Context) (*tree.Paths, error) {
 	stored := tree.Unchecked(p.in.Data) // The CRC is behind us.
 	return tree.NewPaths(c.records, func(r tree.Record, e *index.Entry) {
 		x := c.extents[r.ID]
-		e.File = stored.Range(wire.Span{Off: int64(x.off), Len: int64(x.len)})
+		e.File = p.file(stored, wire.Span{Off: int64(x.off), Len: int64(x.len)})
 	}), nil
 }
 
@@ -104,7 +102,7 @@ func (p *pack) depsDir(ctx context.Context) (index.Dir, error) {
 	if p.in.Raw {
 		dirs := tree.NewNames(slices.Clone(labels), "")
 		for i, d := range c.deps {
-			entries = append(entries, p.in.Stored("", d.data))
+			entries = append(entries, tree.File("", p.file(tree.Unchecked(p.in.Data), d.data)))
 			labels = append(labels, dirs.Name(i)+".spp")
 		}
 	}
@@ -123,7 +121,8 @@ func (p *pack) depDir(d dependency) index.Dir {
 		if p.depth == limit.DependencyDepth {
 			return nil, p.in.Damage(d.data.Off, "dependencies nested too deeply", "the limit is %d levels", limit.DependencyDepth)
 		}
-		dep, err := openPack(p.in, d.data, p.depth+1, p.sums)
+		arrived := wire.Span{Off: d.data.Off, Len: min(d.data.End(), p.span.End()) - d.data.Off}
+		dep, err := openPack(p.in, arrived, p.depth+1, p.sums)
 		if err != nil {
 			return nil, err
 		}

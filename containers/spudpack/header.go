@@ -33,7 +33,9 @@ type header struct {
 	tag             uint32
 	source, program wire.Span
 	assetCount      int
-	body            wire.Span // from the first asset up to the trailer
+	body            wire.Span // from the first asset up to the trailer; in a salvage, with it
+	// damage is where the header of a pack that is being salvaged breaks off.
+	damage error
 }
 
 func readHeader(in format.Input, span wire.Span) (header, error) {
@@ -52,19 +54,34 @@ func readHeader(in format.Input, span wire.Span) (header, error) {
 		c.Fail(span.Off+maxFile, "file size over the cap", "%d bytes, at most 2 GiB", span.Len)
 	}
 	h.tag = h.readTag(c)
-	if rest := c.Rest(); rest.Len < trailerSize {
+	if rest := c.Rest(); rest.Len < trailerSize && !in.NoVerify {
 		c.Skip(trailerSize, "pack")
 	}
 	if c.Err() != nil {
 		return header{}, c.Err()
 	}
 
-	c = in.Cursor(wire.Span{Off: c.Offset(), Len: c.Rest().Len - trailerSize})
-	h.source = c.Skip(varint(c, "source length"), "source")
-	h.program = c.Skip(varint(c, "program length"), "program")
-	h.assetCount = count(c, "asset count", maxAssets, minAssetSize)
+	if !in.NoVerify { // A pack that is cut short has no trailer.
+		c = in.Cursor(wire.Span{Off: c.Offset(), Len: c.Rest().Len - trailerSize})
+	}
+	h.source = blob(c, varint(c, "source length"), "source")
+	h.program = blob(c, varint(c, "program length"), "program")
+	h.assetCount = count(in, c, "asset count", maxAssets, minAssetSize)
 	h.body = c.Rest()
+	if in.NoVerify && c.Damage() != nil {
+		h.damage = c.Err()
+		return h, nil
+	}
 	return h, c.Err()
+}
+
+// blob steps over n bytes, and returns where they are, or would be if the pack were
+// not cut short. After an earlier error it returns the zero Span.
+func blob(c *wire.Cursor, n uint64, what string) wire.Span {
+	if c.Err() != nil {
+		return wire.Span{}
+	}
+	return wire.Span{Off: c.Skip(n, what).Off, Len: int64(min(n, maxFile))}
 }
 
 func (h *header) readTag(c *wire.Cursor) uint32 {
@@ -106,7 +123,12 @@ func capped(c *wire.Cursor, what string, most uint64) uint64 {
 	return n
 }
 
-func count(c *wire.Cursor, what string, most uint64, itemSize int64) int {
+// count reads how many items follow. In a salvage, they need not all be there.
+func count(in format.Input, c *wire.Cursor, what string, most uint64, itemSize int64) int {
 	at := c.Offset()
-	return c.Count(at, capped(c, what, most), itemSize, what)
+	n := capped(c, what, most)
+	if in.NoVerify {
+		return int(n)
+	}
+	return c.Count(at, n, itemSize, what)
 }

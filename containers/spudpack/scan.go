@@ -24,13 +24,21 @@ type dependency struct {
 	data wire.Span
 }
 
+// A structure is what a scan finds, apart from the assets.
+type structure struct {
+	deps []dependency
+	// salvaged is set if the scan stopped at damage, and kept what came before.
+	salvaged bool
+}
+
 // scan checks the pack's structure, stepping over all data. It passes each
 // asset to visit, if that is not nil; path is valid only during the call.
-func (p *pack) scan(visit func(path []byte, mode fs.FileMode, data wire.Span)) ([]dependency, error) {
+func (p *pack) scan(visit func(path []byte, mode fs.FileMode, data wire.Span)) (structure, error) {
 	if !p.in.NoVerify && p.span.Len > sumStride {
 		p.sums.Start() // Every scan is followed by the CRC, which can run beside it.
 	}
 	c := p.in.Cursor(p.body)
+	c.Abort(p.damage)
 	var path []byte
 	for i := 0; i < p.assetCount && c.Err() == nil; i++ {
 		at := c.Offset()
@@ -46,11 +54,11 @@ func (p *pack) scan(visit func(path []byte, mode fs.FileMode, data wire.Span)) (
 		if bits > maxMode {
 			c.Fail(c.Offset()-2, "bad asset mode", "%#o, at most %#o", bits, maxMode)
 		}
-		data := c.Skip(capped(c, "asset size", maxBlob), "asset data")
+		data := blob(c, capped(c, "asset size", maxBlob), "asset data")
 		if isDir && data.Len > 0 {
 			c.Fail(data.Off, "directory asset with data", "%d bytes", data.Len)
 		}
-		if visit != nil && c.Err() == nil {
+		if visit != nil && (c.Err() == nil || !isDir && p.isCut(data)) {
 			mode := tree.Mode(bits)
 			if isDir {
 				mode |= fs.ModeDir
@@ -59,12 +67,23 @@ func (p *pack) scan(visit func(path []byte, mode fs.FileMode, data wire.Span)) (
 		}
 	}
 
-	deps := p.scanDeps(c)
+	s := structure{deps: p.scanDeps(c)}
+	if p.in.NoVerify {
+		c.Skip(trailerSize, "trailer")
+	}
 	if rest := c.Rest(); rest.Len > 0 {
 		c.Fail(rest.Off, "stray bytes before the trailer", "%d", rest.Len)
 	}
-	return deps, c.Err()
+	if p.in.NoVerify && (p.damage != nil || c.Damage() != nil) {
+		p.in.Warn(c.Err().Error() + "; showing what came before")
+		s.salvaged = true
+		return s, nil
+	}
+	return s, c.Err()
 }
+
+// isCut reports whether the pack ends before a span does.
+func (p *pack) isCut(s wire.Span) bool { return s.End() > p.span.End() }
 
 // pathFlaw says what is wrong with a path, or nothing.
 func pathFlaw(path []byte) string {
@@ -101,15 +120,18 @@ func (p *pack) scanDeps(c *wire.Cursor) []dependency {
 		}
 		return nil
 	}
-	deps := make([]dependency, count(c, "dependency count", maxDeps, minDepSize))
-	for i := 0; i < len(deps) && c.Err() == nil; i++ {
+	var deps []dependency
+	for n := count(p.in, c, "dependency count", maxDeps, minDepSize); len(deps) < n && c.Err() == nil; {
 		at := c.Offset()
 		name := string(c.Bytes(int(capped(c, "dependency name length", limit.PathLength)), "dependency name"))
 		if name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00") {
 			c.Fail(at, "bad dependency name", "%.100q", name)
 		}
-		deps[i] = dependency{name: name, tag: p.readTag(c)}
-		deps[i].data = c.Skip(capped(c, "dependency size", maxBlob), "dependency")
+		d := dependency{name: name, tag: p.readTag(c)}
+		d.data = blob(c, capped(c, "dependency size", maxBlob), "dependency")
+		if c.Err() == nil || p.isCut(d.data) {
+			deps = append(deps, d)
+		}
 	}
 	return deps
 }

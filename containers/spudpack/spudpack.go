@@ -75,12 +75,25 @@ func (p *pack) verified(ctx context.Context) (io.ReaderAt, error) {
 	return p.in.Data, err
 }
 
+// file returns the file of a span, which cannot be read if the pack ends too early.
+func (p *pack) file(stored tree.Storage, s wire.Span) index.File {
+	switch {
+	case s == wire.Span{}:
+		return tree.Broken{Err: p.damage}
+	case p.isCut(s):
+		stored = func(context.Context) (io.ReaderAt, error) {
+			return nil, p.in.Damage(s.Off, "truncated file", "%d of its %d bytes are there", p.span.End()-s.Off, s.Len)
+		}
+	}
+	return stored.Range(s)
+}
+
 func (p *pack) root() index.Dir {
 	stored := tree.Storage(p.verified)
 	return tree.Fixed{
 		tree.File("header.json", tree.JSON(p.in.Store, p.writeHeader)),
-		tree.File("source.spud", stored.Range(p.source)),
-		tree.File("program.bin", stored.Range(p.program)),
+		tree.File("source.spud", p.file(stored, p.source)),
+		tree.File("program.bin", p.file(stored, p.program)),
 		tree.File("layout.json", tree.JSON(p.in.Store, p.writeLayout)),
 		tree.Dir("assets", tree.Lazy(p.assetsDir)),
 	}.Then(tree.Lazy(p.optionalEntries))
@@ -89,17 +102,17 @@ func (p *pack) root() index.Dir {
 // optionalEntries lists deps unless it is known to be empty: in a damaged
 // pack, entering it gives the error, and the top directory stays usable.
 func (p *pack) optionalEntries(ctx context.Context) (index.Dir, error) {
-	var deps []dependency
+	var s structure
 	c, err := p.contents.Get(ctx)
 	if err == nil {
-		deps = c.deps
+		s = c.structure
 	} else if !wire.IsTransient(err) {
-		deps, err = p.scan(nil) // Perhaps only the CRC is wrong.
+		s, err = p.scan(nil) // Perhaps only the CRC is wrong.
 	}
 	if wire.IsTransient(err) {
 		return nil, err
 	}
-	if err == nil && len(deps) == 0 {
+	if err == nil && len(s.deps) == 0 {
 		return tree.Fixed{}, nil
 	}
 	return tree.Fixed{tree.Dir("deps", tree.Lazy(p.depsDir))}, nil
@@ -115,7 +128,9 @@ func (p *pack) writeHeader(ctx context.Context, w *jsonw.Writer) error {
 		w.Key("version").Int(int64(p.version))
 		w.Key("flags").Int(0)
 		w.Key("version_tag").Int(int64(p.tag))
-		w.Key("crc32").String(fmt.Sprintf("%08x", c.crc))
+		if !c.salvaged {
+			w.Key("crc32").String(fmt.Sprintf("%08x", c.crc))
+		}
 		w.Key("asset_count").Int(int64(p.assetCount))
 		w.Key("deps").Array(func() {
 			for _, d := range c.deps {

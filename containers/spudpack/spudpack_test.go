@@ -188,6 +188,40 @@ func TestLargePackIsLazy(t *testing.T) {
 	tt.Equal(t, tt.Of(t, damaged, containers.Options{NoVerify: true})["assets/small"], "hello")
 }
 
+// Wherever a pack is cut, each file that is shown is right, and a longer piece shows no fewer.
+func TestCutPackIsSalvaged(t *testing.T) {
+	inner := forge.Pack{Source: "inner", Assets: []forge.File{{Path: "i", Data: []byte("in a dependency")}}}.Bytes()
+	whole := forge.Pack{
+		Source: "source", Deps: []forge.Dep{{Name: "d", Data: inner}},
+		Assets: []forge.File{{Path: "a", Data: []byte("first")}, {Path: "dir", Mode: forge.Dir}, {Path: "b", Data: []byte("second")}},
+	}.Bytes()
+	want := tt.Of(t, whole, containers.Options{Raw: true})
+	const fixedHeader = 10
+	var readable int
+	for size := fixedHeader; size < len(whole); size++ {
+		warned := false
+		got := tt.Of(t, whole[:size], containers.Options{NoVerify: true, Raw: true, Warn: func(string) { warned = true }})
+		right := 0
+		for path, content := range got {
+			switch {
+			case content == want[path]:
+				right++
+			case !strings.HasSuffix(path, ".json") && !strings.HasPrefix(content, tt.Failed):
+				t.Errorf("cut at %d: %s is %q", size, path, content)
+			}
+		}
+		if !warned || right < readable || strings.Contains(got["header.json"], "crc32") {
+			t.Errorf("cut at %d: warned is %v, and the tree %v", size, warned, got)
+		}
+		readable = right
+		for path, content := range map[string]string{"source.spud": "source", "assets/b": "second", "deps/d/assets/i": "in a dependency"} {
+			if bytes.Contains(whole[:size], []byte(content)) && got[path] != content {
+				t.Errorf("cut at %d: %s has arrived, but is %q", size, path, got[path])
+			}
+		}
+	}
+}
+
 func FuzzSpudpack(f *testing.F) {
 	tt.Fuzz(f, "SPUD", tt.Sample(f, "kit-v4.spp"), nested(2, forge.CCFF()), asset("a/b/"), forge.Pack{Version: 1}.Bytes(),
 		forge.Pack{Assets: []forge.File{{Path: "a"}, {Path: "a"}, {Path: "a/b"}, {Path: "a~2"}}}.Bytes())
