@@ -79,7 +79,8 @@ func attachAsUser(dir string, options []string) (int, error) {
 	defer unix.Close(ends[0]) //nolint:errcheck // Nothing was written.
 	theirs := os.NewFile(uintptr(ends[1]), "socket")
 	err = runFusermount(theirs, "-o", strings.Join(options, ","), "--", dir)
-	if err := cmp.Or(err, theirs.Close()); err != nil {
+	_ = theirs.Close() // This process wrote nothing.
+	if err != nil {
 		return -1, err
 	}
 

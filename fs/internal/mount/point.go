@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -23,10 +25,58 @@ type Point struct {
 	dir  *os.File
 	made bool
 	own  Identity // of the mount, once it is attached
+	// endTurn lets the next Claim go ahead. It may be called more than once.
+	endTurn func()
 }
 
-// Claim prepares dir for a mount, and makes it if it is missing.
+// Claim prepares dir for a mount, and makes it if it is missing. Any other Claim of
+// dir waits until this one is attached or released, so only one of them mounts.
 func Claim(dir string) (*Point, error) {
+	endTurn := awaitTurn(dir)
+	p, err := claim(dir)
+	if err != nil {
+		endTurn()
+		return nil, err
+	}
+	p.endTurn = endTurn
+	return p, nil
+}
+
+// turnTime is how long Claim waits for a lock that may be another program's.
+const turnTime = 5 * time.Second
+
+// awaitTurn locks the nearest directory above dir that can be opened. The lock cannot
+// be on dir itself, which may be missing, or covered by a mount that does not answer yet.
+func awaitTurn(dir string) (end func()) {
+	path, err := realPath(dir)
+	if err == nil {
+		path = filepath.Dir(path)
+	} else {
+		parent, _ := filepath.Split(strings.TrimRight(dir, "/"))
+		path, _ = realPath(parent + ".") // Making dir gives the error.
+	}
+	for ; filepath.IsAbs(path); path = filepath.Dir(path) {
+		if above, err := openDir(path); err == nil {
+			awaitLock(above, turnTime)
+			return func() { _ = above.Close() }
+		}
+		if path == "/" {
+			break
+		}
+	}
+	return func() {}
+}
+
+// awaitLock takes an exclusive lock on a directory, or gives up after the stated time.
+func awaitLock(dir *os.File, patience time.Duration) {
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+		if err := unix.Flock(int(dir.Fd()), unix.LOCK_EX|unix.LOCK_NB); !errors.Is(err, unix.EWOULDBLOCK) {
+			return
+		}
+	}
+}
+
+func claim(dir string) (*Point, error) {
 	p := &Point{}
 	if _, m, err := findMount(dir); err == nil && m != nil && m.FSType == fsType {
 		if isDead(m) {
@@ -71,6 +121,7 @@ func (p *Point) Attach(opts Options) (fd int, err error) {
 	if err != nil {
 		return -1, explain(err)
 	}
+	defer p.endTurn()
 	if _, m, _ := findMount(p.path); m != nil {
 		p.own = Identity{ID: m.ID, Device: deviceOf(m)}
 	}
@@ -115,6 +166,7 @@ func (p *Point) currentPath() string {
 
 // Release lets go of the directory, and removes it if Claim made it.
 func (p *Point) Release() {
+	defer p.endTurn()
 	defer p.dir.Close()
 	if !p.made {
 		return
@@ -136,13 +188,8 @@ func tidy(path string, patience time.Duration) {
 		return
 	}
 	defer dir.Close()
-	fd := int(dir.Fd())
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
-		if err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB); !errors.Is(err, unix.EWOULDBLOCK) {
-			break
-		}
-	}
-	if _, err := unix.Fgetxattr(fd, madeMark, nil); err == nil {
+	awaitLock(dir, patience)
+	if _, err := unix.Fgetxattr(int(dir.Fd()), madeMark, nil); err == nil {
 		_ = unix.Rmdir(path) // The server may have been first.
 	}
 }
