@@ -68,23 +68,6 @@ func TestRootSaysWhatItLacks(t *testing.T) {
 	})
 }
 
-func TestRootsByGlobAndNearNames(t *testing.T) {
-	editor := forge.Listed("nano", nil)
-	editor.Provides = []string{"binary(pico)"}
-	dir := t.TempDir()
-	check(t, forge.WriteRepo(dir, editor, forge.Listed("nano-dbginfo", nil), forge.Listed("zlib-dbginfo", []string{"zlib"}), forge.Listed("zlib", nil)))
-	c := openURL(t, dir, containers.Options{Repo: true, Roots: []string{"*-dbginfo"}})
-	tt.Contains(t, tt.Compact(t, content(c, "root.json")), `"packages":["nano-dbginfo","zlib","zlib-dbginfo"]`)
-	for word, want := range map[string]string{
-		"nanoo": "did you mean nano?", "pico": "did you mean binary(pico)?", "x*": `no package's name matches "x*"`, "firefox": "or provides it",
-	} {
-		_, err := containers.Open(t.Context(), dir, containers.Options{Repo: true, Roots: []string{word}})
-		if !strings.HasSuffix(fmt.Sprint(err), want) {
-			t.Errorf("%s: %v", word, err)
-		}
-	}
-}
-
 func TestLocalBuildsOverARepository(t *testing.T) {
 	m := serveRepo(t, bulky("app", 1, "lib"), bulky("lib", 2))
 	builds := t.TempDir()

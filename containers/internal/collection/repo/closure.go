@@ -11,8 +11,9 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 )
 
-// A resolver chooses packages as moss does: breadth first, and for each dependency
-// a package that is chosen already, or else the one whose hash sorts first.
+// A resolver chooses packages as moss does. For a word of the user's, that is the
+// provider of the highest release. Dependencies follow breadth first, and for each
+// it is a provider that is chosen already, or else the one whose hash sorts first.
 type resolver struct {
 	available []*member            // by name
 	providers map[string][]*member // a package provides its own name too
@@ -30,7 +31,7 @@ func closure(members []*member, wanted []string) (chosen []*member, missing []st
 		}
 	}
 	for _, word := range wanted {
-		if !r.satisfy(word) && !r.chooseGlob(word) {
+		if !r.request(word) && !r.chooseGlob(word) {
 			return nil, nil, r.unknown(word)
 		}
 	}
@@ -52,11 +53,22 @@ func (r *resolver) choose(m *member) {
 	}
 }
 
+// request chooses a provider of what the user asked for, and reports whether there is one.
+func (r *resolver) request(word string) bool {
+	candidates := r.providers[word]
+	if len(candidates) > 0 {
+		r.choose(slices.MinFunc(candidates, func(a, b *member) int { return cmp.Or(compareReleases(b, a), compareHashes(a, b)) }))
+	}
+	return len(candidates) > 0
+}
+
+func compareHashes(a, b *member) int { return strings.Compare(a.Hash, b.Hash) }
+
 // satisfy chooses a provider of a dependency, and reports whether there is one.
 func (r *resolver) satisfy(dependency string) bool {
 	candidates := r.providers[dependency]
 	if len(candidates) > 0 && !slices.ContainsFunc(candidates, func(m *member) bool { return r.isChosen[m] }) {
-		r.choose(slices.MinFunc(candidates, func(a, b *member) int { return strings.Compare(a.Hash, b.Hash) }))
+		r.choose(slices.MinFunc(candidates, compareHashes))
 	}
 	return len(candidates) > 0
 }
