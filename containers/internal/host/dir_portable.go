@@ -68,7 +68,21 @@ func (d *Dir) Lstat(name string) (Info, error) {
 	if err != nil {
 		return Info{}, err
 	}
-	return Info{Mode: info.Mode(), Size: info.Size(), ModTime: info.ModTime()}, nil
+	return Info{Mode: d.modeOf(name, info), Size: info.Size(), ModTime: info.ModTime()}, nil
+}
+
+// modeOf gives a type to what Windows calls a reparse point, and package os irregular.
+// A junction is a link. Any other, such as a file that is kept in the cloud, is used
+// like a plain file or directory.
+func (d *Dir) modeOf(name string, info fs.FileInfo) fs.FileMode {
+	mode := info.Mode()
+	if mode&fs.ModeIrregular == 0 {
+		return mode
+	}
+	if _, err := d.root.Readlink(name); err == nil {
+		return fs.ModeSymlink | mode.Perm()
+	}
+	return mode &^ fs.ModeIrregular
 }
 
 func (d *Dir) lstat(name string) (fs.FileInfo, error) {
@@ -124,7 +138,7 @@ func (d *Dir) OpenDir(name string) (*Dir, Info, error) {
 
 func (d *Dir) lstatType(name string, want fs.FileMode) (fs.FileInfo, error) {
 	info, err := d.lstat(name)
-	if err == nil && info.Mode().Type() != want {
+	if err == nil && d.modeOf(name, info).Type() != want {
 		return nil, ErrReplaced
 	}
 	return info, err

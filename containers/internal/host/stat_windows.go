@@ -1,6 +1,7 @@
 package host
 
 import (
+	"io/fs"
 	"os"
 	"time"
 	"unsafe"
@@ -23,6 +24,7 @@ func Stat(f *os.File) (Info, error) {
 	info := Info{Mode: basic.Mode(), Size: basic.Size(), ModTime: basic.ModTime()}
 	// Windows has no write bit for each class of user, and os reports all three.
 	info.Mode &^= 0o022
+	info.Mode &^= fs.ModeIrregular // A reparse point that could be opened is a file or a directory.
 	if !info.Mode.IsRegular() && !info.Mode.IsDir() {
 		return info, nil
 	}
