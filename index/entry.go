@@ -42,6 +42,9 @@ type Entry struct {
 	// it has to be looked up again for each use. The new entry then has another Slot
 	// or another Origin.ID.
 	Provisional bool
+	// IsRoot is set for a directory that is laid out as the root of a system. The
+	// symbolic links below it lead where they would after a chroot.
+	IsRoot bool
 }
 
 // A Dir is the listing of a directory. Neither method takes time linear in

@@ -2,9 +2,7 @@ package pick
 
 import (
 	"context"
-	"path"
 	"strings"
-	"syscall"
 
 	"github.com/binfs/binfs/index"
 )
@@ -22,32 +20,12 @@ type Resolved struct {
 // the way are followed, and the last name is followed only if a slash comes after
 // it. Its errors are those of [index.Lstat].
 func Resolve(ctx context.Context, root index.Entry, typed string) (Resolved, error) {
-	entry, err := index.Lstat(ctx, root, typed)
+	r, err := index.Resolve(ctx, root, typed)
 	if err != nil {
 		return Resolved{}, err
 	}
-	r := Resolved{Path: ".", Entry: entry}
-	for names := strings.Split(typed, "/"); len(names) > 0; {
-		next := path.Join(r.Path, names[0])
-		names = names[1:]
-		e, err := index.Lstat(ctx, root, next)
-		switch {
-		case err != nil:
-			return Resolved{}, err
-		case e.Target == "" || len(names) == 0:
-			r.Path = next
-		case len(r.Links) == maxLinks: // A folder has changed since the first look.
-			return Resolved{}, syscall.ELOOP
-		default:
-			r.Links = append(r.Links, next)
-			names = append(strings.Split(e.Target, "/"), names...)
-		}
-	}
-	return r, nil
+	return Resolved{r.Path(), r.End(), r.Links}, nil
 }
-
-// maxLinks is how many symbolic links one path may cross, as in Linux.
-const maxLinks = 40
 
 // Locate returns the entry of a typed path, and the clean path by which to print it.
 // That keeps the links that were typed, unless ".." has climbed out of one.

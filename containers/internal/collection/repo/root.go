@@ -68,7 +68,9 @@ func (r *Repo) addRoot(top tree.Fixed, members []*member) (index.Dir, error) {
 	}
 	t := &root{repo: r, packages: packages, missing: missing}
 	t.attempt = lazy.New(t.lay)
-	return append(top, tree.Dir("root", &rootDir{root: t, path: "."})).Then(reportDir{t}), nil
+	dir := tree.Dir("root", &rootDir{root: t, path: "."})
+	dir.IsRoot = true
+	return append(top, dir).Then(reportDir{t}), nil
 }
 
 // abridge lists as many missing dependencies as fit a short message, and counts the rest.
