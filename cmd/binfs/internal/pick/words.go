@@ -7,6 +7,8 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/containers"
@@ -54,8 +56,13 @@ func Targets(words []string, repo bool) []Target {
 
 // Split splits a word that goes on inside a file, such as pack.spp/assets. If the
 // word names a repository, the path may also be joined to the repository's
-// directory, or to the URL of its index. Any other word is all source.
+// directory, to its snapshot, or to the URL of its index. Any other word is all source.
 func Split(word string, repo bool) (source, inner string, joined bool) {
+	if repo {
+		if source, inner, joined := splitSnapshot(word); joined {
+			return source, inner, true
+		}
+	}
 	if containers.IsURL(word) {
 		if repo {
 			return splitIndexURL(word)
@@ -83,7 +90,32 @@ func Split(word string, repo bool) (source, inner string, joined bool) {
 }
 
 func isTopOfRepo(name string) bool {
-	return name == "stones" || name == "packages" || name == "root" || name == "root.json"
+	return slices.Contains([]string{"header.json", "packages", "stones", "root", "root.json"}, name)
+}
+
+// Splits returns each way in which the URL of a repository's folder may have a path
+// joined to it. Only the server can tell that from a folder with such a name as "root".
+func Splits(url string) (ways []Target) {
+	end := strings.IndexAny(url+"?", "?#")
+	names := strings.Split(url[:end], "/")
+	const afterHost = 3
+	for i := afterHost; i < len(names); i++ {
+		if isTopOfRepo(names[i]) {
+			ways = append(ways, Target{strings.Join(names[:i], "/") + "/" + url[end:], []string{strings.Join(names[i:], "/")}})
+		}
+	}
+	return ways
+}
+
+var afterSnapshot = regexp.MustCompile(`^(.*#(?:stream|tag|history)/[^/]+)/(([^/]+).*)$`)
+
+// splitSnapshot splits a word such as repo#tag/old/root.
+func splitSnapshot(word string) (source, inner string, joined bool) {
+	m := afterSnapshot.FindStringSubmatch(word)
+	if _, err := os.Stat(word); m == nil || !isTopOfRepo(m[3]) || err == nil {
+		return word, "", false
+	}
+	return m[1], m[2], true
 }
 
 // splitIndexURL keeps a query and a snapshot with the source.
