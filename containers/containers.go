@@ -175,5 +175,15 @@ func (c *Container) Usage() (bytes, files int64) {
 	return cmp.Or(c.tree.Bytes, c.Size), c.tree.Files
 }
 
+// Incomplete returns an error if the tree has given an answer that rests on a root/
+// that lacked packages: root.json, or a name that one of those packages would take
+// over if it has it too. It may be called after Close.
+func (c *Container) Incomplete() error {
+	if c.tree.Incomplete == nil {
+		return nil
+	}
+	return c.tree.Incomplete()
+}
+
 // Close closes the source and frees the cache. The tree cannot be used after.
 func (c *Container) Close() error { return c.store.Close() }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/http"
+	"os"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -120,5 +121,34 @@ func TestRelativeWithSurvivesGoingToTheBackground(t *testing.T) {
 	for _, flags := range []string{"--repo --with new.stone --root p0", "-o repo,with=.,root=p*"} {
 		equal(t, sh(t, `cd "$1"; set -f; binfs mount $2 "$3" "$4/m"; cat "$4/m/root/usr/bin/p0"; binfs unmount "$4/m"`,
 			filepath.Dir(build), flags, repoOf(t, smallPackages(2)...), workDir(t)), "local")
+	}
+}
+
+func TestAnAnswerFromAnIncompleteRootFails(t *testing.T) {
+	repo := repoOf(t, smallPackages(3)...)
+	must(0, os.Remove(repo+"/p1.stone"))
+	run := func(line string) (stdout, stderr string, status int) {
+		words := strings.Fields(strings.ReplaceAll(line, "REPO", repo))
+		return runOnRepo(t, append([]string{words[0], "--root=p*"}, words[1:]...)...)
+	}
+	for line, want := range map[string]int{
+		"cat REPO root.json": 1, "dump REPO root.json": 1, "extract REPO out root.json": 1,
+		"grep absent REPO root.json": 2, "grep p0 REPO root.json": 2, "diff REPO REPO root.json": 2,
+		"cat REPO root/bin/p2": 1, "ls -l REPO root/usr/bin/p2": 1, // p1 would win these, if it has them.
+		"cat REPO root/bin/p0": 0, "cat REPO stones/p2/meta.json": 0, "ls -l REPO": 0, "cat --no-verify REPO root.json": 0,
+	} {
+		if _, stderr, status := run(line); status != want || strings.Contains(stderr, "because root/ lacks p1") != (want != 0) {
+			t.Errorf("%s: status %d and %q", line, status, stderr)
+		}
+	}
+	stdout, _, _ := run("cat REPO root.json")
+	contains(t, stdout, `"unreadable"`)
+}
+
+func TestCommandsFollowAnAbsoluteLinkInARoot(t *testing.T) {
+	repo := repoOf(t, forge.Listed("p", nil, file("share/real", "found"), forge.File{Path: "bin/link", Mode: forge.Symlink | 0o777, Data: []byte("/usr/share/real")}))
+	for _, args := range [][]string{{"cat", "--root=p", repo + "/root/bin/link"}, {"grep", "-Rh", "--root=p", "found", repo, "root/usr/bin"}} {
+		stdout, stderr, _ := runOnRepo(t, args...)
+		equal(t, strings.TrimSpace(stdout+stderr), "found")
 	}
 }

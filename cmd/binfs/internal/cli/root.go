@@ -95,7 +95,8 @@ func warn(message string) { report(errors.New("warning: " + message)) }
 func run(body func(ctx context.Context, out *term.Output, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		out := term.NewOutput(os.Stdout)
-		err := body(cmd.Context(), out, args)
+		ctx, roots := watchRoots(cmd.Context())
+		err := roots.judge(cmd.Name(), body(ctx, out, args))
 		if unwritten := out.Flush(); unwritten != nil && !errors.Is(err, unwritten) {
 			err = unwritten
 		}

@@ -69,6 +69,9 @@ func (o *sourceFlags) open(ctx context.Context, source string) (*containers.Cont
 		return containers.OpenFile(ctx, f, o.Options)
 	}
 	c, err := containers.Open(ctx, source, o.Options)
+	if err == nil && len(o.Roots) > 0 {
+		noteRoot(ctx, c)
+	}
 	if errors.Is(err, syscall.ENOTDIR) {
 		if file, _, joined := pick.Split(source, false); joined {
 			return nil, fmt.Errorf("%w; %s is a file, and this command takes no path in it", err, file)

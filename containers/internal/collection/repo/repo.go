@@ -91,7 +91,7 @@ func (r *Repo) Open(ctx context.Context) (*collection.Opened, error) {
 	c.Top.Dir, c.Top.Origin = top, &r.origin
 	c.Describe = describeWith(c.Describe, members)
 	if len(r.Roots) > 0 {
-		c.Top.Dir, err = r.addRoot(top, members)
+		err = r.addRoot(c, top, members)
 	}
 	return c, err
 }

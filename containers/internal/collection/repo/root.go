@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/binfs/binfs/containers/internal/collection"
 	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
@@ -34,6 +35,7 @@ type root struct {
 	attempt *lazy.Value[*layout]
 	latest  atomic.Pointer[layout]
 	running atomic.Pointer[time.Time] // when the attempt began, while one is under way
+	doubted atomic.Pointer[layout]    // an incomplete one that an answer has rested on
 	// For each package, used only by an attempt.
 	installs [][]format.Install
 	failures []error
@@ -55,13 +57,16 @@ type layout struct {
 type merged struct {
 	dir    index.Dir
 	report index.File // root.json
+	// contested are the paths that an unreadable package would win, if it has them.
+	contested map[string]bool
 }
 
-// addRoot returns top with root and root.json. It reads no package until they are used.
-func (r *Repo) addRoot(top tree.Fixed, members []*member) (index.Dir, error) {
+// addRoot gives c the entries of top, root and root.json. It reads no package until
+// they are used.
+func (r *Repo) addRoot(c *collection.Opened, top tree.Fixed, members []*member) error {
 	packages, missing, err := closure(members, r.Roots)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if len(missing) > 0 {
 		r.Warn("nothing provides " + abridge(missing))
@@ -70,10 +75,26 @@ func (r *Repo) addRoot(top tree.Fixed, members []*member) (index.Dir, error) {
 	t.attempt = lazy.New(t.lay)
 	dir := tree.Dir("root", &rootDir{root: t, path: "."})
 	dir.IsRoot = true
-	return append(top, dir).Then(reportDir{t}), nil
+	c.Top.Dir, c.Incomplete = append(top, dir).Then(reportDir{t}), t.incomplete
+	return nil
 }
 
-// abridge lists as many missing dependencies as fit a short message, and counts the rest.
+// answerFrom notes that an answer would be another, or might be, if l lacked nothing.
+func (t *root) answerFrom(l *layout) {
+	if l.lack != nil {
+		t.doubted.Store(l)
+	}
+}
+
+func (t *root) incomplete() error {
+	l := t.doubted.Load()
+	if l == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: the answer is not certain, because root/ lacks %s", t.repo.Name, abridge(l.unreadable))
+}
+
+// abridge lists as many names of root.json as fit a short message, and counts the rest.
 func abridge(missing []string) string {
 	const room = 200
 	list := missing[0]

@@ -71,6 +71,9 @@ func (d *rootDir) search(l *layout, search func() (int, bool)) (e index.Entry, f
 	if e.Name == "" {
 		return e, false, fs.ErrNotExist
 	}
+	if l.contested[path.Join(d.path, e.Name)] {
+		d.root.answerFrom(l)
+	}
 	e.Provisional = !l.final
 	return e, true, nil
 }

@@ -73,8 +73,23 @@ func (f deferredFile) Open(ctx context.Context) (*io.SectionReader, error) {
 	return e.File.Open(ctx)
 }
 
+// A lackingReport is a root.json that lists unreadable packages.
+type lackingReport struct {
+	index.File
+	root   *root
+	layout *layout
+}
+
+func (f lackingReport) Open(ctx context.Context) (*io.SectionReader, error) {
+	f.root.answerFrom(f.layout)
+	return f.File.Open(ctx)
+}
+
 func (t *root) report(l *layout) index.Entry {
 	e := tree.File(reportName, l.report)
+	if l.lack != nil {
+		e.File = lackingReport{l.report, t, l}
+	}
 	if !l.final {
 		origin := t.repo.origin
 		origin.ID = fmt.Sprint(origin.ID, " lacking ", len(l.unreadable)) // That count never rises.

@@ -42,7 +42,11 @@ func (t *root) merge(unreadable []string) *merged {
 	claims, conflicts := merge(claims)
 
 	records := make([]tree.Record, len(claims))
+	contested := map[string]bool{}
 	for id, c := range claims {
+		if len(unreadable) > 0 && c.owner != nil && c.owner.Name > unreadable[0] && !c.Mode.IsDir() {
+			contested[c.path] = true
+		}
 		records[id] = tree.Record{Path: c.path, Mode: c.Mode, ID: uint32(id)}
 		if c.Mode.IsRegular() {
 			records[id].Mode &^= 0o222 // as moss links them
@@ -55,5 +59,5 @@ func (t *root) merge(unreadable []string) *merged {
 			e.File = t.repo.Pool.File(c.owner.source(), c.Shown, c.Size)
 		}
 	})
-	return &merged{paths.Root(), tree.Quick(func(w *jsonw.Writer) { t.writeReport(w, conflicts, unreadable) })}
+	return &merged{paths.Root(), tree.Quick(func(w *jsonw.Writer) { t.writeReport(w, conflicts, unreadable) }), contested}
 }

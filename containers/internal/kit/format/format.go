@@ -67,6 +67,8 @@ type Tree struct {
 	Bytes, Files int64
 	// Packaging is set by a format whose files can make up a repository.
 	Packaging Packaging
+	// Incomplete, if not nil, is as containers.Container.Incomplete.
+	Incomplete func() error
 }
 
 // A Summary is what a person wants to know first. It mirrors
