@@ -19,6 +19,7 @@ import (
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/containers/internal/source"
 	"github.com/binfs/binfs/containers/internal/source/remote"
 	"github.com/binfs/binfs/index"
@@ -157,7 +158,7 @@ func OpenReader(ctx context.Context, name string, r io.ReaderAt, size int64, opt
 	if opts.Repo {
 		return s.finish(nil, errRepoNeedsPath)
 	}
-	return s.finish(s.Open(ctx, s.store, source.Source{Name: name, File: index.Entry{Mode: 0o644}, Data: io.NewSectionReader(r, 0, size)}))
+	return s.finish(s.Open(ctx, s.store, source.Source{Name: name, File: index.Entry{Mode: 0o644}, Data: io.NewSectionReader(wire.Source(r), 0, size)}))
 }
 
 // FS returns the tree as an [fs.FS]; see [index.FS].

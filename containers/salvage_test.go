@@ -7,8 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/pierrec/lz4/v4"
@@ -89,6 +91,16 @@ func TestAFailedReadIsNotSalvaged(t *testing.T) {
 		if _, err := containers.OpenReader(t.Context(), "test", failingTail{cut, failure}, 2*int64(len(cut)), opts); !errors.Is(err, failure) {
 			t.Errorf("%s: got %v", name, err)
 		}
+	}
+}
+
+func TestAReadersENOENTIsNoMissingEntry(t *testing.T) {
+	data := forge.Rusk(1, forge.Noise(1, 1<<20))
+	c, err := containers.OpenReader(t.Context(), "test", failingTail{data[:1<<19], syscall.ENOENT}, int64(len(data)), containers.Options{})
+	check(t, err)
+	defer c.Close()
+	if _, err := fs.ReadFile(c.FS(), "content.bin"); err == nil || errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -12,20 +12,23 @@ import (
 
 var diskFaults = []error{syscall.ENOSPC, syscall.EMFILE, syscall.EIO, syscall.ENOENT}
 
+var readFaults = []error{syscall.ENOENT, syscall.EIO}
+
 // A plan says what goes wrong in one run.
 type plan struct {
 	name    string
 	readers int
 	seed    uint64
-	// server and disk decide for the nth request or write, counting from 1. Either may be nil.
+	// These decide for the nth request, write or local read, counting from 1. Each may be nil.
 	server func(n int64) serverFault
 	disk   func(n int64) error
+	read   func(n int64) error
 	// descriptors, if not nil, gives how many may be opened at the nth step of a reader.
 	descriptors func(n int64) (spare int, limited bool)
 }
 
-// singleFaults fails each request in each way, each write, and each open.
-func singleFaults(requests, writes int64) (plans []plan) {
+// singleFaults fails each request in each way, each write, each local read, and each open.
+func singleFaults(requests, writes, reads int64) (plans []plan) {
 	for _, name := range slices.Sorted(maps.Keys(serverFaults)) {
 		for at := range requests {
 			plans = append(plans, plan{name: fmt.Sprintf("%q at request %d", name, at+1), readers: 1, server: func(n int64) serverFault {
@@ -37,6 +40,11 @@ func singleFaults(requests, writes int64) (plans []plan) {
 		err := diskFaults[int(at)%len(diskFaults)]
 		plans = append(plans, plan{name: fmt.Sprintf("%q at write %d", err, at+1), readers: 1, disk: func(n int64) error {
 			return map[int64]error{at + 1: err}[n]
+		}})
+	}
+	for at := range reads {
+		plans = append(plans, plan{name: fmt.Sprint("ENOENT at read ", at+1), readers: 1, read: func(n int64) error {
+			return map[int64]error{at + 1: syscall.ENOENT}[n]
 		}})
 	}
 	for spare := range 10 {
@@ -62,6 +70,10 @@ func randomFaults(seed uint64) plan {
 		disk: func(n int64) error {
 			choice, fails := draw(1, n)
 			return map[bool]error{true: diskFaults[choice%len(diskFaults)]}[fails]
+		},
+		read: func(n int64) error {
+			choice, fails := draw(3, n)
+			return map[bool]error{true: readFaults[choice%len(readFaults)]}[fails && choice%3 == 0]
 		},
 		descriptors: func(n int64) (int, bool) {
 			choice, fails := draw(2, n)

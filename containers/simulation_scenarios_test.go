@@ -72,5 +72,10 @@ func scenarios(t *testing.T) []scenario {
 	for _, path := range []string{"/long.stone", "/a.ccff", "/a.spp", "/a.ccff.gz"} {
 		all = append(all, scenario{name: path[1:], source: host + path, files: files, others: others, want: tt.Of(t, files[path], containers.Options{})})
 	}
+	for _, path := range []string{"/a.spp", "/a.ccff.gz"} {
+		file := t.TempDir() + path
+		check(t, os.WriteFile(file, files[path], 0o644))
+		all = append(all, scenario{name: "local " + path[1:], source: file, want: tt.Of(t, files[path], containers.Options{})})
+	}
 	return all
 }

@@ -23,6 +23,7 @@ import (
 	"time"
 
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/containers/internal/source/local"
 )
 
 var (
@@ -30,7 +31,7 @@ var (
 	firstSeed = flag.Int("seed", 1, "the first of them")
 )
 
-// TestSimulation reads sources while the server, the disk and descriptors fail: at
+// TestSimulation reads sources while the server, the disks and descriptors fail: at
 // each possible step in turn, and at random under several readers. Each answer must
 // be right or an error, all must be right once the faults stop, and all that was
 // taken must be given back.
@@ -48,11 +49,15 @@ func TestSimulation(t *testing.T) {
 		}
 		for _, s := range all {
 			clean := run(s, plan{name: "no fault", readers: 1})
-			for _, p := range singleFaults(clean.requests.Load(), clean.writes.Load()) {
-				run(s, p)
+			for i, p := range singleFaults(clean.requests.Load(), clean.writes.Load(), clean.reads.Load()) {
+				if !testing.Short() || i%7 == 0 {
+					run(s, p)
+				}
 			}
 			for seed := range *seeds {
-				run(s, randomFaults(uint64(*firstSeed+seed)))
+				if !testing.Short() || seed < 2 {
+					run(s, randomFaults(uint64(*firstSeed+seed)))
+				}
 			}
 		}
 		t.Log(runs, "runs")
@@ -68,7 +73,7 @@ type simulation struct {
 	server           *fakeServer
 	healthy          atomic.Bool
 	requests, writes atomic.Int64
-	steps            atomic.Int64
+	reads, steps     atomic.Int64
 	descriptors      int // that were open before
 	limit            syscall.Rlimit
 }
@@ -81,6 +86,8 @@ func simulate(t *testing.T, s scenario, p plan) *simulation {
 	sim.opts.CacheDir = cacheDir
 	sim.server = &fakeServer{files: s.files, others: s.others, fault: sim.serverFault, healed: make(chan struct{})}
 	check(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &sim.limit))
+	local.Inject.Store(new(sim.readFault))
+	defer local.Inject.Store(nil)
 
 	var c *containers.Simulated
 	sim.withinAnHour(func() {
@@ -154,6 +161,17 @@ func (s *simulation) diskFault() error {
 	return s.plan.disk(n)
 }
 
+func (s *simulation) readFault() error {
+	if s.healthy.Load() {
+		return nil
+	}
+	n := s.reads.Add(1)
+	if s.plan.read == nil {
+		return nil
+	}
+	return s.plan.read(n)
+}
+
 // step sets the process's limit on descriptors for what a reader does next.
 func (s *simulation) step() {
 	if s.plan.descriptors == nil || s.healthy.Load() {
@@ -186,8 +204,8 @@ func (s *simulation) open() *containers.Simulated {
 	if err == nil {
 		return c
 	}
-	if s.healthy.Load() {
-		s.Errorf("opening after the faults have stopped: %v", err)
+	if s.healthy.Load() || s.files == nil && errors.Is(err, fs.ErrNotExist) {
+		s.Errorf("opening: %v", err)
 	}
 	s.checkNoRequests(c)
 	return nil

@@ -103,7 +103,7 @@ func (d *directory) examineFile(dir *host.Dir, name string, named host.Info) (in
 // readHead accepts a file that is shorter than its size says, as those of /sys are.
 func readHead(file *os.File, size int64) ([]byte, error) {
 	head := make([]byte, min(format.HeadSize, size))
-	n, err := file.ReadAt(head, 0)
+	n, err := local.Reader(file).ReadAt(head, 0)
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}

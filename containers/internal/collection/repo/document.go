@@ -10,6 +10,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/containers/internal/source/remote"
 	"github.com/binfs/binfs/index"
@@ -67,5 +68,5 @@ func readLimited(r io.Reader) ([]byte, error) {
 	if len(data) > limit.Listing {
 		return nil, fmt.Errorf("the index is over the limit of %d MiB", limit.Listing>>20)
 	}
-	return data, err
+	return data, wire.ReadError(err)
 }

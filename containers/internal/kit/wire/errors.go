@@ -2,6 +2,7 @@ package wire
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 
@@ -42,4 +43,23 @@ func (e *transientError) Is(target error) bool {
 		return false
 	}
 	return errors.Is(e.cause, target)
+}
+
+// ReadError returns the error from reading a source that is open. If that is ENOENT,
+// as from a network file system, it can no longer pass for a missing entry of the tree.
+func ReadError(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return Transient(fmt.Errorf("reading the source: %w", err))
+	}
+	return err
+}
+
+// Source returns r with its errors as [ReadError] gives them.
+func Source(r io.ReaderAt) io.ReaderAt { return source{r} }
+
+type source struct{ r io.ReaderAt }
+
+func (s source) ReadAt(p []byte, off int64) (int, error) {
+	n, err := s.r.ReadAt(p, off)
+	return n, ReadError(err)
 }

@@ -22,7 +22,7 @@ func (s Span) Of(r io.ReaderAt) *io.SectionReader {
 	return io.NewSectionReader(r, s.Off, s.Len)
 }
 
-// ReadFull fills p from r at off. It never returns [io.EOF].
+// ReadFull fills p from r at off. It never returns [io.EOF] or [fs.ErrNotExist].
 func ReadFull(r io.ReaderAt, p []byte, off int64) error {
 	n, err := r.ReadAt(p, off)
 	switch {
@@ -31,7 +31,7 @@ func ReadFull(r io.ReaderAt, p []byte, off int64) error {
 	case err == nil || errors.Is(err, io.EOF):
 		return io.ErrUnexpectedEOF
 	}
-	return err
+	return ReadError(err)
 }
 
 // Head returns the first n bytes of r, or all of it if it is shorter.

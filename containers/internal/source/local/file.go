@@ -46,7 +46,7 @@ func Guard(f *os.File, checksummed func(head []byte) bool) (*File, error) {
 	if g.size <= limit.EagerCheck {
 		return g, g.hashWhole()
 	}
-	head, err := wire.Head(wire.Span{Len: g.size}.Of(f), format.HeadSize)
+	head, err := wire.Head(wire.Span{Len: g.size}.Of(Reader(f)), format.HeadSize)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +75,7 @@ func Remember(f *os.File) (*File, error) {
 }
 
 func newFile(f *os.File) (*File, error) {
-	info, err := host.Stat(f)
+	info, err := restat(f)
 	size := info.Size
 	if err == nil && isBlockDevice(info.Mode) {
 		size, err = f.Seek(0, io.SeekEnd)
@@ -89,7 +89,7 @@ func newFile(f *os.File) (*File, error) {
 // hashWhole fails if the file is written meanwhile, which would mix two versions.
 func (g *File) hashWhole() error {
 	g.hashes = newHashes(g.size, smallChunk)
-	if err := g.hashes.readAll(g.file); err != nil {
+	if err := g.hashes.readAll(Reader(g.file)); err != nil {
 		return err
 	}
 	now, err := restat(g.file)
@@ -99,7 +99,7 @@ func (g *File) hashWhole() error {
 	case now.Size != g.size:
 		return ErrChanged
 	}
-	return g.hashes.verify(g.file) // It may have been no more than a chmod or a touch.
+	return g.hashes.verify(Reader(g.file)) // It may have been no more than a chmod or a touch.
 }
 
 // Reopen returns a File for f, which it takes over unless it fails, that gives
@@ -129,7 +129,7 @@ func (g *File) Verify() error {
 	if g.stamp != nil {
 		return g.stamp.check()
 	}
-	return g.hashes.verify(g.file)
+	return g.hashes.verify(Reader(g.file))
 }
 
 // Reader returns a reader of the whole file.
@@ -138,9 +138,9 @@ func (g *File) Reader() *io.SectionReader { return io.NewSectionReader(g, 0, g.s
 // ReadAt reads first and checks afterwards.
 func (g *File) ReadAt(p []byte, off int64) (n int, err error) {
 	if g.hashes != nil {
-		n, err = g.hashes.readAt(g.file, p, off)
+		n, err = g.hashes.readAt(Reader(g.file), p, off)
 	} else {
-		n, err = g.file.ReadAt(p, off)
+		n, err = Reader(g.file).ReadAt(p, off)
 	}
 	if g.stamp != nil {
 		if err := g.stamp.check(); err != nil {

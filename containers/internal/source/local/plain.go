@@ -58,7 +58,7 @@ func (p *Plain) hashEnds(f *os.File) (uint64, error) {
 	var ends [2 * endSize]byte
 	n := min(endSize, p.size)
 	for i, off := range [...]int64{0, p.size - n} {
-		if _, err := f.ReadAt(ends[i*endSize:][:n], off); err != nil && !errors.Is(err, io.EOF) {
+		if _, err := Reader(f).ReadAt(ends[i*endSize:][:n], off); err != nil && !errors.Is(err, io.EOF) {
 			return 0, err
 		}
 	}
@@ -94,18 +94,18 @@ func (f *PlainFile) Reader() *io.SectionReader { return io.NewSectionReader(f, 0
 func (f *PlainFile) ReadAt(buf []byte, off int64) (int, error) {
 	p := f.version
 	if p.complete.Load() {
-		return p.hashes.readAt(f.file, buf, off)
+		return p.hashes.readAt(Reader(f.file), buf, off)
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	n, readErr := p.hashes.readAt(f.file, buf, off)
+	n, readErr := p.hashes.readAt(Reader(f.file), buf, off)
 	if readErr != nil && !errors.Is(readErr, io.EOF) {
 		return 0, readErr
 	}
 	// A small file is hashed whole at its first read. So is a large one that keeps
 	// growing, once checking it again and again has cost as much.
 	if (p.size <= limit.EagerCheck || p.reread > p.size) && p.hashes.knownBytes() < p.size {
-		if err := p.hashes.readAll(f.file); err != nil {
+		if err := p.hashes.readAll(Reader(f.file)); err != nil {
 			return 0, err
 		}
 	}
@@ -156,7 +156,7 @@ func (f *PlainFile) checkChange(now host.Info) error {
 		return ErrChanged
 	}
 	p.reread += p.hashes.knownBytes()
-	return p.hashes.verify(f.file)
+	return p.hashes.verify(Reader(f.file))
 }
 
 // wasWritten tells a write from a chmod or a touch, as far as that can be done.

@@ -1,7 +1,6 @@
 package local
 
 import (
-	"fmt"
 	"os"
 	"sync"
 
@@ -72,14 +71,4 @@ func (s *stamp) close() {
 	defer s.mu.Unlock()
 	s.watch.Close()
 	s.watch = nil
-}
-
-// restat describes a file that is in use. It hides the cause of a failure from
-// errors.Is, since a network file system's ENOENT must not pass for a missing entry.
-func restat(f *os.File) (host.Info, error) {
-	info, err := host.Stat(f)
-	if err != nil {
-		return info, fmt.Errorf("checking the source: %s", err.Error())
-	}
-	return info, nil
 }

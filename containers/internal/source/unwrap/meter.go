@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
 type readerFunc func([]byte) (int, error)
@@ -37,7 +38,7 @@ func (s *Stream) fail(err error) error {
 		err = errors.New(err.Error()) // No reader above may take it for the end.
 	}
 	if s.failure == nil {
-		s.failure = err
+		s.failure = wire.ReadError(err)
 	}
 	return s.failure
 }
