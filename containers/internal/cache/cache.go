@@ -51,7 +51,7 @@ func New(dir string) *Cache {
 		c.dirs = append(c.dirs, host.NewTempDir(dir, false))
 		return c
 	}
-	if dir, err := os.UserCacheDir(); err == nil {
+	if dir, err := host.UserCacheDir(); err == nil {
 		c.dirs = append(c.dirs, host.NewTempDir(dir, true))
 	}
 	c.dirs = append(c.dirs, host.NewTempDir(host.SharedTempDir(), false))

@@ -82,3 +82,14 @@ func TestStatSeesChangesAndDeletion(t *testing.T) {
 		t.Errorf("touched and deleted: %+v, %v", now, err)
 	}
 }
+
+func TestARelativeCacheHomeIsIgnored(t *testing.T) {
+	t.Setenv("HOME", t.TempDir())
+	t.Setenv("XDG_CACHE_HOME", "")
+	want, err := UserCacheDir()
+	check(t, err)
+	t.Setenv("XDG_CACHE_HOME", "relative")
+	if got, err := UserCacheDir(); got != want {
+		t.Errorf("got %q and %v, want %q", got, err, want)
+	}
+}
