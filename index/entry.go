@@ -28,6 +28,9 @@ type Entry struct {
 	// It means nothing in a [Live] directory.
 	Slot int
 	Mode fs.FileMode
+	// DefaultMode is set if no permissions are stored for the entry, so that Mode has
+	// those that binfs gives it.
+	DefaultMode bool
 
 	Dir    Dir    // set for a directory
 	File   File   // set for a regular file

@@ -14,12 +14,12 @@ import (
 
 // Dir returns the entry of an implied directory.
 func Dir(name string, dir index.Dir) index.Entry {
-	return index.Entry{Name: name, Mode: fs.ModeDir | 0o755, Dir: dir}
+	return index.Entry{Name: name, Mode: fs.ModeDir | 0o755, DefaultMode: true, Dir: dir}
 }
 
 // File returns the entry of a file that has no stored mode.
 func File(name string, file index.File) index.Entry {
-	return index.Entry{Name: name, Mode: 0o644, File: file}
+	return index.Entry{Name: name, Mode: 0o644, DefaultMode: true, File: file}
 }
 
 // Xattrs returns a fixed set of extended attributes.
