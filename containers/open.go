@@ -73,6 +73,7 @@ func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source)
 	if t.Check != nil && o.opts.Audit {
 		top.Dir = tree.Checked(top.Dir, t.Check)
 	}
+	top.Dir = collection.Top{Dir: top.Dir, Data: data}
 	return &collection.Opened{Tree: t, Top: top, Format: f.Name, Size: data.Size()}, nil
 }
 

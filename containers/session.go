@@ -79,15 +79,18 @@ func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened,
 		defer f.Close()
 	}
 	c, err := s.Open(ctx, s.store, src)
-	if err == nil && src.Stream == nil {
-		c.Top.Dir = restater{c.Top.Dir, f}
+	if err != nil {
+		return nil, err
 	}
-	return c, err
+	if top, ok := c.Top.Dir.(index.ContainerDir); ok && src.Stream == nil {
+		c.Top.Dir = restater{top, f}
+	}
+	return c, nil
 }
 
 // A restater is the top directory of a container that is an open file.
 type restater struct {
-	index.Dir
+	index.ContainerDir
 	file *os.File
 }
 

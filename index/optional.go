@@ -1,6 +1,9 @@
 package index
 
-import "context"
+import (
+	"context"
+	"io"
+)
 
 // A [Dir] or a [File] may also implement the interfaces here.
 
@@ -9,6 +12,15 @@ type Holder interface {
 	// Hold keeps that file within reach until release is called. If it is gone
 	// already, the error is [syscall.ESTALE].
 	Hold() (release func(), err error)
+}
+
+// A ContainerDir is the top directory of an open container. For a [Lender], it is
+// the directory that is lent.
+type ContainerDir interface {
+	Dir
+	// Bytes returns the container's own bytes, without any wrapper such as gzip. The
+	// format's checksums are not applied to them.
+	Bytes() *io.SectionReader
 }
 
 // A Restater is a top directory that stands for an open file of the host.

@@ -5,6 +5,7 @@ package collection
 
 import (
 	"context"
+	"io"
 	"io/fs"
 
 	"github.com/binfs/binfs/containers/internal/cache"
@@ -35,12 +36,21 @@ type Opened struct {
 	Size   int64
 }
 
+// A Top is the top directory of a container, as an [index.ContainerDir].
+type Top struct {
+	index.Dir
+	Data *io.SectionReader
+}
+
+// Bytes implements [index.ContainerDir].
+func (t Top) Bytes() *io.SectionReader { return io.NewSectionReader(t.Data, 0, t.Data.Size()) }
+
 // AsDirectory returns the shape of the directory that stands for a file. It is
 // open to those who may read the file, and to no others.
 func AsDirectory(file index.Entry) index.Entry {
 	readable := file.Mode & 0o044
 	return index.Entry{
 		Name: file.Name, Slot: file.Slot, Origin: file.Origin,
-		Mode: fs.ModeDir | 0o700 | readable | readable>>2,
+		Mode: fs.ModeDir | 0o700 | readable | readable>>2, DefaultMode: true,
 	}
 }

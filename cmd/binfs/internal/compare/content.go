@@ -47,17 +47,17 @@ func (c *comparer) compareContent(files [2]*io.SectionReader) (*ContentChange, *
 			files[side] = io.NewSectionReader(strings.NewReader(""), 0, 0)
 		}
 	}
-	if same, trouble := c.equal(files); same || trouble != nil {
-		return nil, trouble
+	if files[0].Size() == files[1].Size() {
+		if offset, trouble := c.firstDifference(files); offset < 0 || trouble != nil {
+			return nil, trouble
+		}
 	}
 	return &ContentChange{Sizes: [2]int64{files[0].Size(), files[1].Size()}, files: files}, nil
 }
 
-func (c *comparer) equal(files [2]*io.SectionReader) (bool, *Error) {
-	size := files[0].Size()
-	if size != files[1].Size() {
-		return false, nil
-	}
+// firstDifference returns the offset at which two files part, or -1 if they are equal.
+func (c *comparer) firstDifference(files [2]*io.SectionReader) (int64, *Error) {
+	size := min(files[0].Size(), files[1].Size())
 	if size > 0 && c.buffers[0] == nil {
 		c.buffers = [2][]byte{make([]byte, bufferSize), make([]byte, bufferSize)}
 	}
@@ -65,14 +65,21 @@ func (c *comparer) equal(files [2]*io.SectionReader) (bool, *Error) {
 		n := min(size-off, bufferSize)
 		for side, f := range files {
 			if err := readAt(f, c.buffers[side][:n], off); err != nil {
-				return false, &Error{Side: side, Err: err}
+				return 0, &Error{Side: side, Err: err}
 			}
 		}
-		if !bytes.Equal(c.buffers[0][:n], c.buffers[1][:n]) {
-			return false, nil
+		if a, b := c.buffers[0][:n], c.buffers[1][:n]; !bytes.Equal(a, b) {
+			at := 0
+			for a[at] == b[at] {
+				at++
+			}
+			return off + int64(at), nil
 		}
 	}
-	return true, nil
+	if files[0].Size() != files[1].Size() {
+		return size, nil
+	}
+	return -1, nil
 }
 
 // readAt fills p, or fails.

@@ -41,7 +41,7 @@ func (p *Printer) Print(c Change) {
 	if entry.Dir != nil {
 		name += "/"
 	}
-	if p.Brief {
+	if p.Brief && !c.Unseen {
 		p.Out.Line(color, "%-7s %s", verb, name)
 		return
 	}

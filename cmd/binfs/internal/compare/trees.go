@@ -25,6 +25,9 @@ type Change struct {
 	// OldPath and NewPath start at the tops of their trees.
 	OldPath, NewPath string
 	Renamed          bool
+	// Unseen is set for two containers that differ in bytes which their trees do not
+	// show. The one note says where.
+	Unseen bool
 	// Notes describe changes of attributes, such as "mode 0644 -> 0755".
 	Notes []string
 	// Content is nil if the bytes are the same.
@@ -38,6 +41,8 @@ func (c Change) Path() string {
 	}
 	return c.NewPath
 }
+
+func (c Change) paths() [2]string { return [2]string{c.OldPath, c.NewPath} }
 
 // An Error is trouble on side 0 (old) or 1 (new).
 type Error struct {
@@ -88,13 +93,25 @@ func Trees(ctx context.Context, sides [2]Side, opts Options) iter.Seq2[Change, *
 			moved = findRenames(ctx, trees)
 		}
 		newComparer := func() examiner[Change] { return (&comparer{comparison: trees, renames: moved}).compare }
+		own := &comparer{comparison: trees}
+		var latest [2]string
 		for o := range examine(ctx, trees, newComparer) {
+			if files, ok := (pair{o.value.Old, o.value.New}).asContainerBytes(); ok {
+				var differs bool
+				if differs, o.trouble = own.compareContainers(ctx, &o.value, files, latest); !differs && o.trouble == nil {
+					continue
+				}
+			}
 			// Texts may be large, so only the one that is due is loaded.
 			if change := o.value; o.trouble == nil && change.Content != nil && opts.Detail >= Text {
 				o.trouble = change.Content.load(opts.Detail)
 				if o.trouble != nil {
-					o.trouble.Path = [2]string{change.OldPath, change.NewPath}[o.trouble.Side]
+					o.trouble.Path = change.paths()[o.trouble.Side]
 				}
+			}
+			latest = o.value.paths()
+			if o.trouble != nil {
+				latest[o.trouble.Side] = o.trouble.Path
 			}
 			if !yield(o.value, o.trouble) {
 				return
@@ -141,6 +158,9 @@ type comparer struct {
 }
 
 func (c *comparer) compare(ctx context.Context, n node) (change Change, differs bool, trouble *Error) {
+	if _, ok := n.entries.asContainerBytes(); ok { // They wait for the verdict on their trees.
+		return Change{Old: n.entries[0], New: n.entries[1], OldPath: n.path(0), NewPath: n.path(1)}, true, nil
+	}
 	if c.renames.movedAway(n) {
 		return change, false, nil
 	}

@@ -133,6 +133,9 @@ func (w walker) children(ctx context.Context, dir node) {
 		}
 		w.enter(ctx, n)
 	}
+	if n, ok := dir.bytesNode(); ok {
+		w.visit(ctx, step{node: n})
+	}
 }
 
 // compareNames puts header.json last. Its sizes and checksums change with

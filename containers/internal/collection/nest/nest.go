@@ -102,14 +102,14 @@ func (n *Nest) expand(ctx context.Context, path string, e index.Entry) (index.En
 	dir := collection.AsDirectory(e)
 	dir.Xattrs = e.Xattrs
 	dir.Dir = n.opened.Get(path, func() index.Dir {
-		return tree.Lazy(func(ctx context.Context) (index.Dir, error) {
+		return collection.Top{Data: data, Dir: tree.Lazy(func(ctx context.Context) (index.Dir, error) {
 			inner := n.outer.Opener(Level{n.outer.Level.depth + 1, grown})
 			c, err := inner.Open(ctx, n.outer.Store, source.Source{Name: n.outer.Name + path, File: e, Data: data})
 			if err != nil {
 				return nil, err
 			}
 			return c.Top.Dir, nil
-		})
+		})}
 	})
 	return dir, nil
 }
