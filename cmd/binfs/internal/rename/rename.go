@@ -2,12 +2,16 @@
 package rename
 
 import (
+	"fmt"
 	"path"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/fvbommel/sortorder"
+	"github.com/zeebo/xxh3"
 )
 
 // A File is a path that only one side has.
@@ -15,41 +19,72 @@ type File struct {
 	Path string
 	// Type is "file", "dir", "symlink" and so on.
 	Type string
-	// Digest is empty for anything but a regular file.
+	// Digest ends in the hex of a regular file's XXH3-128. It is empty for anything else.
 	Digest string
 }
 
 // A Pair is the old and the new path of one file.
 type Pair struct{ From, To string }
 
+// emptyDigest is that of no bytes. It does not show that two files are related.
+var emptyDigest = fmt.Sprintf("%x", xxh3.Hash128(nil).Bytes())
+
 var (
 	number  = regexp.MustCompile(`[0-9]+`)
-	dotted  = regexp.MustCompile(`[0-9]+(\.[0-9]+)+`)
-	version = regexp.MustCompile(`[0-9]+(\.[0-9]+)*`)
+	numbers = regexp.MustCompile(`[0-9]+(\.[0-9]+)*`)
 )
 
-// mask replaces each match with a byte that no path contains.
-func mask(pattern *regexp.Regexp, s string) string { return pattern.ReplaceAllLiteralString(s, "\x00") }
+// placeholder is a byte that no path contains.
+const placeholder = "\x00"
+
+// mask replaces the versions in s. Digits are a version if they have dots, or if no
+// letter is beside them: libz.so.1, python3.12 and foo-12, but not 16x16 or sha1sum.
+func mask(s string, replace func(version string) string) string {
+	var masked strings.Builder
+	done := 0
+	for _, at := range numbers.FindAllStringIndex(s, -1) {
+		digits := s[at[0]:at[1]]
+		before, _ := utf8.DecodeLastRuneInString(s[:at[0]])
+		after, _ := utf8.DecodeRuneInString(s[at[1]:])
+		if strings.Contains(digits, ".") || !unicode.IsLetter(before) && !unicode.IsLetter(after) {
+			masked.WriteString(s[done:at[0]] + replace(digits))
+			done = at[1]
+		}
+	}
+	return masked.String() + s[done:]
+}
+
+func anyVersion(string) string { return placeholder }
+
+// eachNumber keeps the shape of a version, so that 1.0 differs from 1.
+func eachNumber(version string) string { return number.ReplaceAllLiteralString(version, placeholder) }
+
+func dottedOnly(version string) string {
+	if strings.Contains(version, ".") {
+		return placeholder
+	}
+	return version
+}
 
 // A key is equal for files that may be paired. The empty key pairs nothing.
 type key func(File) string
 
-// pathKeys ignore more and more of a path's numbers. Trying them in order pairs
-// python3.11/test1.py with python3.12/test1.py rather than with test0.py, and
+// pathKeys ignore more and more of a path's versions. Trying them in order pairs
+// python3.11/test_1.py with python3.12/test_1.py rather than with test_0.py, and
 // libz.so.1 with libz.so.2 rather than with libz.so.2.0.
 var pathKeys = []key{
-	func(f File) string { return mask(dotted, f.Path) },
-	func(f File) string { return mask(version, path.Dir(f.Path)) + "/" + path.Base(f.Path) },
-	func(f File) string { return path.Dir(f.Path) + "/" + mask(number, path.Base(f.Path)) },
-	func(f File) string { return mask(number, f.Path) },
-	func(f File) string { return mask(version, f.Path) },
+	func(f File) string { return mask(f.Path, dottedOnly) },
+	func(f File) string { return mask(path.Dir(f.Path), anyVersion) + "/" + path.Base(f.Path) },
+	func(f File) string { return path.Dir(f.Path) + "/" + mask(path.Base(f.Path), eachNumber) },
+	func(f File) string { return mask(f.Path, eachNumber) },
+	func(f File) string { return mask(f.Path, anyVersion) },
 }
 
 // keys are the rules for pairing, best first.
 func keys() (all []key) {
 	withDigest := func(k key) key {
 		return func(f File) string {
-			if f.Digest == "" {
+			if f.Digest == "" || strings.HasSuffix(f.Digest, emptyDigest) {
 				return ""
 			}
 			return f.Digest + " " + k(f)
@@ -58,7 +93,7 @@ func keys() (all []key) {
 	for _, k := range pathKeys {
 		all = append(all, withDigest(k))
 	}
-	all = append(all, withDigest(func(f File) string { return path.Base(f.Path) }), func(f File) string { return f.Digest })
+	all = append(all, withDigest(func(f File) string { return path.Base(f.Path) }), withDigest(func(File) string { return "" }))
 	for _, k := range pathKeys {
 		all = append(all, func(f File) string { return f.Type + " " + k(f) })
 	}
@@ -67,12 +102,12 @@ func keys() (all []key) {
 		if f.Type == "dir" {
 			return ""
 		}
-		return mask(version, f.Path)
+		return mask(f.Path, anyVersion)
 	})
 }
 
-// Find pairs a removed and an added file that have the same digest, or else
-// whose paths differ only in version numbers. A file is in one pair at most.
+// Find pairs a removed and an added file that have the same digest and are not
+// empty, or else whose paths differ only in versions. A file is in one pair at most.
 // The pairs are sorted by their old path.
 func Find(removed, added []File) (pairs []Pair) {
 	removed, added = inNaturalOrder(removed), inNaturalOrder(added)
