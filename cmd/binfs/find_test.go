@@ -18,7 +18,7 @@ func TestFindAgreesWithGNU(t *testing.T) {
 		files = append(files, file(name, ""))
 	}
 	source, dir := extracted(t, files...)
-	pieces := []string{"*", "*", "*", "**", "?", "a", "b", "B", ".c", "é", "[ab]", "[!a]", "[a-c]", "[[:alpha:]]", "[[:digit:]]", `\*`, "{a,b}", `\[`}
+	pieces := []string{"*", "*", "*", "**", "?", "a", "b", "B", ".c", "é", "[ab]", "[!a]", "[a-c]", "[[:alpha:]]", "[[:digit:]]", "[[:upper:]]", "[[:lower:]]", `\*`, "{a,b}", `\[`}
 	test := rapid.Custom(func(rt *rapid.T) []string {
 		switch kind := rapid.SampledFrom([]string{"-name", "-iname", "-path", "-type"}).Draw(rt, "test"); kind {
 		case "-type":

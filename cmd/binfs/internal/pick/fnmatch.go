@@ -4,18 +4,15 @@ import (
 	"slices"
 	"strings"
 	"unicode"
-	"unicode/utf8"
-
-	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 )
 
 // A Pattern is a glob as GNU's tools read one, with fnmatch(3): it has no braces,
-// * also matches a slash, brackets may hold [:alpha:], and nothing is invalid. It
-// is translated for the matcher that every other glob uses.
+// * also matches a slash, brackets may hold [:alpha:], and nothing is invalid.
 type Pattern struct {
-	translated string
+	// items each accept one character, but for nil, which is a star.
+	items      []func(rune) bool
 	locale     locale.Locale
 	ignoreCase bool
 	// prefix is the text before the first wildcard, and open tells if there is one.
@@ -26,13 +23,10 @@ type Pattern struct {
 // NewPattern reads a pattern in the current locale.
 func NewPattern(text string, ignoreCase bool) Pattern {
 	p := Pattern{locale: locale.Current(), ignoreCase: ignoreCase}
-	var out strings.Builder
 	var prefix []rune
 	for rest := p.locale.Runes(text); len(rest) > 0; {
-		wildcard, length := p.wildcard(rest)
-		if length > 0 {
-			out.WriteString(wildcard)
-			rest, p.open = rest[length:], true
+		if wildcard, length := p.wildcard(rest); length > 0 {
+			p.items, rest, p.open = append(p.items, wildcard), rest[length:], true
 			continue
 		}
 		if rest[0] == '\\' && len(rest) > 1 {
@@ -41,23 +35,33 @@ func NewPattern(text string, ignoreCase bool) Pattern {
 		if !p.open {
 			prefix = append(prefix, rest[0])
 		}
-		out.WriteString(p.quote(rest[0]))
-		rest = rest[1:]
+		p.items, rest = append(p.items, p.between(rest[0], rest[0])), rest[1:]
 	}
-	p.translated, p.prefix = out.String(), string(locale.Encode(prefix))
+	p.prefix = string(locale.Encode(prefix))
 	return p
 }
 
 // Match reports whether all of a name or a path matches.
 func (p Pattern) Match(text string) bool {
-	if p.ignoreCase || strings.ContainsFunc(text, func(r rune) bool { return r == '/' || r >= utf8.RuneSelf }) {
-		runes := p.locale.Runes(text)
-		for i, r := range runes {
-			runes[i] = p.normalize(r)
+	items, rest := p.items, p.locale.Runes(text)
+	// After a mismatch, the latest star takes one more character.
+	var afterStar []func(rune) bool
+	var leftByStar []rune
+	for len(items)+len(rest) > 0 {
+		switch {
+		case len(items) > 0 && items[0] == nil:
+			items = items[1:]
+			afterStar, leftByStar = items, rest
+		case len(items) > 0 && len(rest) > 0 && items[0](rest[0]):
+			items, rest = items[1:], rest[1:]
+		case len(leftByStar) > 0:
+			leftByStar = leftByStar[1:]
+			items, rest = afterStar, leftByStar
+		default:
+			return false
 		}
-		text = string(runes)
 	}
-	return doublestar.MatchUnvalidated(p.translated, text)
+	return true
 }
 
 // MayMatchBelow reports whether a path below dir could match.
@@ -66,46 +70,34 @@ func (p Pattern) MayMatchBelow(dir string) bool {
 	return p.ignoreCase || strings.HasPrefix(p.prefix, dir) || p.open && strings.HasPrefix(dir, p.prefix)
 }
 
-// normalize hides slashes from the matcher, behind the one byte that no path has.
-func (p Pattern) normalize(r rune) rune {
-	switch {
-	case r == '/':
-		return 0
-	case p.ignoreCase:
-		return unicode.ToLower(r)
+// between accepts a range of characters.
+func (p Pattern) between(lo, hi rune) func(rune) bool {
+	if !p.ignoreCase {
+		return func(r rune) bool { return lo <= r && r <= hi }
 	}
-	return r
+	lo, hi = unicode.ToLower(lo), unicode.ToLower(hi)
+	return func(r rune) bool { return lo <= unicode.ToLower(r) && unicode.ToLower(r) <= hi }
 }
 
-func (p Pattern) quote(r rune) string {
-	r = p.normalize(r)
-	if strings.ContainsRune(`\*?[]{}!^-`, r) {
-		return `\` + string(r)
-	}
-	return string(r)
-}
-
-// wildcard translates the wildcard with which a pattern begins, if it has one.
-func (p Pattern) wildcard(pattern []rune) (translated string, length int) {
+// wildcard reads the wildcard with which a pattern begins. The length is 0 if it has none.
+func (p Pattern) wildcard(pattern []rune) (item func(rune) bool, length int) {
 	switch pattern[0] {
 	case '?':
-		return "?", 1
+		return func(rune) bool { return true }, 1
 	case '*':
-		for length < len(pattern) && pattern[length] == '*' {
-			length++
-		}
-		return "*", length
+		return nil, 1
 	case '[':
 		return p.bracket(pattern)
 	}
-	return "", 0
+	return nil, 0
 }
 
 // bracket returns a length of 0 if the bracket is not closed.
-func (p Pattern) bracket(pattern []rune) (translated string, length int) {
-	translated, i := "[", 1
-	if i < len(pattern) && (pattern[i] == '!' || pattern[i] == '^') {
-		translated, i = "[!", 2
+func (p Pattern) bracket(pattern []rune) (item func(rune) bool, length int) {
+	i := 1
+	negated := i < len(pattern) && (pattern[i] == '!' || pattern[i] == '^')
+	if negated {
+		i++
 	}
 	next := func() rune {
 		if isOneLetterClass(pattern[i:]) {
@@ -118,12 +110,15 @@ func (p Pattern) bracket(pattern []rune) (translated string, length int) {
 		i++
 		return pattern[i-1]
 	}
+	var members []func(rune) bool
 	for first := i; i < len(pattern); {
 		if pattern[i] == ']' && i > first {
-			return translated + "]", i + 1
+			return func(r rune) bool {
+				return negated != slices.ContainsFunc(members, func(accepts func(rune) bool) bool { return accepts(r) })
+			}, i + 1
 		}
 		if class, n := p.namedClass(pattern[i:]); n > 0 {
-			translated, i = translated+class, i+n
+			members, i = append(members, class), i+n
 			continue
 		}
 		lo := next()
@@ -132,12 +127,9 @@ func (p Pattern) bracket(pattern []rune) (translated string, length int) {
 			i++
 			hi = next()
 		}
-		if p.ignoreCase {
-			lo, hi = unicode.ToLower(lo), unicode.ToLower(hi)
-		}
-		translated += classRange(locale.Range{Lo: lo, Hi: hi})
+		members = append(members, p.between(lo, hi))
 	}
-	return "", 0
+	return nil, 0
 }
 
 // isOneLetterClass reports whether a pattern begins like [=a=] or [.a.], which both mean a.
@@ -145,32 +137,17 @@ func isOneLetterClass(p []rune) bool {
 	return len(p) >= len("[=a=]") && p[0] == '[' && (p[1] == '=' || p[1] == '.') && p[3] == p[1] && p[4] == ']'
 }
 
-// namedClass translates a class such as [:alpha:], if a pattern begins with one.
-func (p Pattern) namedClass(pattern []rune) (translated string, length int) {
+// namedClass reads a class such as [:alpha:], if a pattern begins with one. As in
+// glibc, a class never ignores case.
+func (p Pattern) namedClass(pattern []rune) (item func(rune) bool, length int) {
 	length = slices.Index(pattern, ']') + 1
 	name, opened := strings.CutPrefix(string(pattern[:length]), "[:")
 	name, closed := strings.CutSuffix(name, ":]")
-	if p.ignoreCase && name == "upper" {
-		name = "lower"
-	}
 	ranges := p.locale.Class(name)
 	if !opened || !closed || ranges == nil {
-		return "", 0
+		return nil, 0
 	}
-	var out strings.Builder
-	for _, r := range ranges {
-		out.WriteString(classRange(r))
-	}
-	return out.String(), length
-}
-
-func classRange(r locale.Range) string {
-	if r.Lo > r.Hi {
-		return `\/` // It matches nothing, since slashes are hidden.
-	}
-	text := `\` + string(max(r.Lo, 1)) + `-\` + string(r.Hi)
-	if r.Lo <= '/' && '/' <= r.Hi {
-		text += "\\\x00"
-	}
-	return text
+	return func(r rune) bool {
+		return slices.ContainsFunc(ranges, func(in locale.Range) bool { return in.Lo <= r && r <= in.Hi })
+	}, length
 }
