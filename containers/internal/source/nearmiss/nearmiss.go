@@ -23,10 +23,20 @@ var signatures = []struct {
 	{0, "hsqs", "a SquashFS image"},
 	{0, oldCCFF, "a CCFF file with the magic CC FF, which the format gave up in February 2022"},
 	{0, "\x00\x05\x16\x07", "an AppleDouble file, in which macOS keeps the attributes of another"},
+	{2, boostSignature, boostArchive}, // portable
+	{4, boostSignature, boostArchive}, // of a 32-bit machine
+	{8, boostSignature, boostArchive}, // of a 64-bit machine
+	{0, "22 " + boostSignature, boostArchive},
 	{0, "\x7fELF", "an ELF program"},
 	{0, "\x89PNG", "a PNG image"},
 	{0, "%PDF-", "a PDF document"},
 }
+
+// A Boost archive begins with the length of its signature, in one of several forms.
+const (
+	boostSignature = "serialization::archive"
+	boostArchive   = "a Boost archive, such as Monero's p2pstate.bin, not epee portable storage"
+)
 
 // textKinds names text by a pattern. The patterns are compiled only for a refusal.
 var textKinds = []struct{ pattern, what string }{
