@@ -21,6 +21,14 @@ const (
 	exitPipe    = 128 + int(syscall.SIGPIPE)
 )
 
+// troubleStatus returns the status with which the named command fails.
+func troubleStatus(command string) int {
+	if command == "diff" || command == "find" || command == "grep" { // Their status 1 is an answer.
+		return exitTrouble
+	}
+	return exitFailure
+}
+
 // An exitError ends the program with a status. Without an error of its own, all
 // there is to say has been said.
 type exitError struct {
@@ -45,7 +53,14 @@ func Main(args []string) int {
 		root = newHelperCommand()
 		tidyHelp(root)
 	}
+	// cobra ignores a failure to write the help or the version, so it gets an output
+	// that remembers one.
+	out := term.NewOutput(os.Stdout)
+	root.SetOut(out)
 	cmd, err := execute(root, args[1:])
+	if unwritten := out.Flush(); unwritten != nil {
+		err = exitError{troubleStatus(cmd.Name()), unwritten}
+	}
 	term.StopProgress()
 	if err == nil {
 		return 0
@@ -97,8 +112,8 @@ func run(body func(ctx context.Context, out *term.Output, args []string) error) 
 		out := term.NewOutput(os.Stdout)
 		ctx, roots := watchRoots(cmd.Context())
 		err := roots.judge(cmd.Name(), body(ctx, out, args))
-		if unwritten := out.Flush(); unwritten != nil && !errors.Is(err, unwritten) {
-			err = unwritten
+		if unwritten := out.Flush(); unwritten != nil {
+			err = exitError{troubleStatus(cmd.Name()), unwritten}
 		}
 		if _, usage := errors.AsType[usageError](err); usage || err == nil {
 			return err

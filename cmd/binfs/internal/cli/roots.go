@@ -33,13 +33,10 @@ func noteRoot(ctx context.Context, c *containers.Container) {
 // judge returns the outcome of the named command, or a failure if that is an answer
 // that rests on an incomplete root.
 func (r *openedRoots) judge(command string, outcome error) error {
-	failure := exitFailure
-	switch command {
-	case "mount", "mount.binfs": // Its readers have had the answers.
+	if command == "mount" || command == "mount.binfs" { // Its readers have had the answers.
 		return outcome
-	case "diff", "find", "grep": // Their status 1 is an answer too.
-		failure = exitTrouble
 	}
+	failure := troubleStatus(command)
 	if exit, ok := errors.AsType[exitError](outcome); outcome != nil && (!ok || exit.status >= failure) {
 		return outcome
 	}
