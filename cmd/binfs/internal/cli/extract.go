@@ -28,8 +28,9 @@ func newExtractCommand() *cobra.Command {
 and may be joined to SOURCE. The symbolic links on the way to it are written too.
 
 Modes, symbolic links and times are kept, but setuid and setgid bits are not, and
-devices and sockets are left out. Nothing is written outside DEST, and a file gets
-its name only once it is whole. A damaged file is reported, and the rest written.`,
+devices and sockets are left out. What has no stored mode follows the umask, but a
+wallet's content is 0600. Nothing is written outside DEST, and a file gets its name
+only once it is whole. A damaged file is reported, and the rest written.`,
 		Example: `  binfs extract pack.spp out
   binfs extract --force zstd.stone out files/usr/bin meta.json`,
 		Args:              cobra.MinimumNArgs(2),

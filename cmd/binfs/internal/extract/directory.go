@@ -8,7 +8,6 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/binfs/binfs/index"
 )
@@ -41,10 +40,11 @@ func (j *Job) newDirectory(root *os.Root, path string, e index.Entry, ours bool)
 
 // subdirectory makes or enters the directory e in d.
 func (d *directory) subdirectory(e index.Entry) (*directory, error) {
-	err := d.root.Mkdir(e.Name, 0o700)
+	mode := d.job.attributesOf(e).initialMode(0o700)
+	err := d.root.Mkdir(e.Name, mode)
 	made := err == nil
 	if errors.Is(err, fs.ErrExist) {
-		err = d.reuse(e.Name)
+		err = d.reuse(e.Name, mode)
 	}
 	if err != nil {
 		return nil, cause(err)
@@ -62,8 +62,9 @@ func (d *directory) subdirectory(e index.Entry) (*directory, error) {
 	return child, nil
 }
 
-// reuse turns what is in a directory's way into a directory that can be filled.
-func (d *directory) reuse(name string) error {
+// reuse turns what is in a directory's way into a directory that can be filled,
+// and that only those can enter whom mode lets in.
+func (d *directory) reuse(name string, mode fs.FileMode) error {
 	if err := d.checkSpelling(name); err != nil {
 		return err
 	}
@@ -72,7 +73,11 @@ func (d *directory) reuse(name string) error {
 	case err != nil:
 		return err
 	case existing.IsDir() && d.job.Force:
-		return d.root.Chmod(name, existing.Mode()|0o700)
+		outsiders := (^mode & 0o011) * 0o7
+		if wanted := existing.Mode()&^outsiders | 0o700; wanted != existing.Mode() {
+			return d.job.tolerate(d.root.Chmod(name, wanted))
+		}
+		return nil
 	case existing.IsDir():
 		return nil
 	case !d.job.Force:
@@ -81,7 +86,7 @@ func (d *directory) reuse(name string) error {
 	if err := d.disk.remove(name); err != nil {
 		return err
 	}
-	return d.root.Mkdir(name, 0o700)
+	return d.root.Mkdir(name, mode)
 }
 
 // checkSpelling is for a name that is taken. It fails unless what has taken it is
@@ -162,25 +167,11 @@ func (d *directory) release() {
 	}
 	var err error
 	if d.ours {
-		err = d.disk.setAttributes(attributesOf(d.entry))
+		err = d.disk.setAttributes(d.job.attributesOf(d.entry))
 	}
 	if err = errors.Join(cause(err), d.disk.close(), d.root.Close()); err != nil {
 		d.job.Report(d.path, err)
 	}
-}
-
-// attributes are what is kept of an entry, besides its name and content.
-type attributes struct {
-	mode fs.FileMode
-	time time.Time // zero if unknown
-}
-
-func attributesOf(e index.Entry) attributes {
-	a := attributes{mode: e.Mode & (fs.ModePerm | fs.ModeSticky)}
-	if e.Origin != nil {
-		a.time = e.Origin.ModTime
-	}
-	return a
 }
 
 // cause drops the names from an error of package os. They may be scratch names,

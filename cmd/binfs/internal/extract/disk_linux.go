@@ -8,6 +8,7 @@ import (
 	"os"
 	"strconv"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -47,26 +48,26 @@ func spareDescriptors() int64 {
 	return int64(min((limit.Cur-reserved)/2, enough))
 }
 
-func (d *disk) open(name string, flags int) (descriptor, error) {
+func (d *disk) open(name string, flags int, a attributes) (descriptor, error) {
 	for {
-		fd, err := unix.Openat(d.fd, name, flags|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0o600)
+		fd, err := unix.Openat(d.fd, name, flags|unix.O_NOFOLLOW|unix.O_CLOEXEC, uint32(a.initialMode(0o600)))
 		if !errors.Is(err, unix.EINTR) {
 			return descriptor(fd), err
 		}
 	}
 }
 
-func (d *disk) create(name string) (file, error) {
-	return d.open(name, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL)
+func (d *disk) create(name string, a attributes) (file, error) {
+	return d.open(name, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, a)
 }
 
 // createUnnamed returns nil if it cannot. The cause will show again if it also
 // stops a named file.
-func (d *disk) createUnnamed() unnamedFile {
+func (d *disk) createUnnamed(a attributes) unnamedFile {
 	if d.namedOnly.Load() {
 		return nil
 	}
-	fd, err := d.open(".", unix.O_WRONLY|unix.O_TMPFILE)
+	fd, err := d.open(".", unix.O_WRONLY|unix.O_TMPFILE, a)
 	if err != nil {
 		d.namedOnly.Store(true)
 		return nil
@@ -82,14 +83,14 @@ func (d *disk) symlink(name, target string, a attributes) error {
 	if err != nil {
 		return err
 	}
-	return unix.UtimesNanoAt(d.fd, name, []unix.Timespec{t, t}, unix.AT_SYMLINK_NOFOLLOW)
+	return a.job.tolerate(unix.UtimesNanoAt(d.fd, name, []unix.Timespec{t, t}, unix.AT_SYMLINK_NOFOLLOW))
 }
 
 func (d *disk) mkfifo(name string, a attributes) error {
-	if err := unix.Mkfifoat(d.fd, name, 0o600); err != nil {
+	if err := unix.Mkfifoat(d.fd, name, uint32(a.initialMode(0o600))); err != nil {
 		return err
 	}
-	fd, err := d.open(name, unix.O_RDONLY|unix.O_NONBLOCK)
+	fd, err := d.open(name, unix.O_RDONLY|unix.O_NONBLOCK, a)
 	if err != nil {
 		return err
 	}
@@ -128,10 +129,13 @@ func (fd descriptor) write(p []byte) error {
 }
 
 func (fd descriptor) setAttributes(a attributes) error {
-	if err := unix.Fchmod(int(fd), index.Permissions(a.mode)); err != nil || a.time.IsZero() {
-		return err
-	}
-	t, err := unix.TimeToTimespec(a.time)
+	return a.apply(
+		func() error { return unix.Fchmod(int(fd), index.Permissions(a.mode)) },
+		func() error { return fd.setTime(a.time) })
+}
+
+func (fd descriptor) setTime(when time.Time) error {
+	t, err := unix.TimeToTimespec(when)
 	if err != nil {
 		return err
 	}

@@ -19,12 +19,12 @@ func newDisk(root *os.Root) (*disk, error) { return &disk{root}, nil }
 func (*disk) close() error                       { return nil }
 func (d *disk) setAttributes(a attributes) error { return setAttributes(d.root, ".", a) }
 
-func spareDescriptors() int64                { return 0 }
-func (*disk) createUnnamed() unnamedFile     { return nil }
-func (*disk) renameIfFree(_, _ string) error { return errors.ErrUnsupported }
+func spareDescriptors() int64                      { return 0 }
+func (*disk) createUnnamed(attributes) unnamedFile { return nil }
+func (*disk) renameIfFree(_, _ string) error       { return errors.ErrUnsupported }
 
-func (d *disk) create(name string) (file, error) {
-	f, err := d.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+func (d *disk) create(name string, a attributes) (file, error) {
+	f, err := d.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, a.initialMode(0o600))
 	return &namedFile{file: f, root: d.root, name: name}, cause(err)
 }
 
@@ -76,8 +76,7 @@ func (f *namedFile) close() error {
 }
 
 func setAttributes(root *os.Root, name string, a attributes) error {
-	if err := root.Chtimes(name, a.time, a.time); err != nil {
-		return cause(err)
-	}
-	return cause(root.Chmod(name, a.mode))
+	return a.apply(
+		func() error { return root.Chmod(name, a.mode) },
+		func() error { return root.Chtimes(name, a.time, a.time) })
 }

@@ -18,7 +18,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// ErrSkipped matches what is reported for an entry that is left out on purpose.
+// ErrSkipped matches what is reported as a warning: an entry that is left out on
+// purpose, or attributes that the destination cannot keep.
 var ErrSkipped = errors.New("not extracted")
 
 type skipped string
@@ -44,7 +45,8 @@ type Job struct {
 	Report   func(path string, err error)
 	Progress func(int64)
 
-	queue *queue
+	queue   *queue
+	refused sync.Once // for the warning of tolerate
 }
 
 // Run writes the tree below top into dest, which it makes if need be. It
@@ -73,7 +75,7 @@ func (j *Job) openDest(dest string, top index.Entry) (*directory, error) {
 		if err := os.MkdirAll(filepath.Dir(filepath.Clean(dest)), 0o777); err != nil {
 			return nil, err
 		}
-		if err := os.Mkdir(dest, 0o700); err != nil {
+		if err := os.Mkdir(dest, j.attributesOf(top).initialMode(0o700)); err != nil {
 			return nil, err
 		}
 	}
@@ -106,6 +108,10 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted pick.Selection) {
 		case wanted[e.Name] != nil:
 			j.Report(dir.pathOf(e.Name), errors.New("not a directory"))
 		default:
+			if e, err = protectWallet(ctx, e); err != nil {
+				j.report(ctx, dir.pathOf(e.Name), err)
+				return
+			}
 			b.add(e)
 			if b.full() {
 				j.queue.submit(b)

@@ -46,13 +46,21 @@ func treeOf(t *testing.T, files ...forge.File) index.Entry {
 
 // extract returns what was reported, by path.
 func extract(t *testing.T, top index.Entry, dest string, force bool) map[string]error {
+	return run(t, &Job{Force: force}, top, dest)
+}
+
+// run is like extract, for any job.
+func run(t *testing.T, job *Job, top index.Entry, dest string) map[string]error {
 	var mu sync.Mutex
 	reported := map[string]error{}
-	job := Job{Force: force, Progress: func(int64) {}, Report: func(path string, err error) {
+	job.Progress, job.Report = func(int64) {}, func(path string, err error) {
 		mu.Lock()
 		defer mu.Unlock()
+		if reported[path] != nil {
+			t.Errorf("%s was reported twice: %v", path, err)
+		}
 		reported[path] = err
-	}}
+	}
 	must(0, job.Run(t.Context(), top, dest))
 	return reported
 }

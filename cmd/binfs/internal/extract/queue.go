@@ -63,7 +63,7 @@ func (q *queue) submit(b batch) {
 	_ = q.room.Acquire(context.Background(), b.weight) // Workers empty the queue even when interrupted.
 	for i, l := range b.leaves {
 		if ahead && l.Mode.IsRegular() {
-			b.leaves[i].unnamed = b.dir.disk.createUnnamed()
+			b.leaves[i].unnamed = b.dir.disk.createUnnamed(b.dir.job.attributesOf(l.Entry))
 		}
 	}
 	b.dir.retain()

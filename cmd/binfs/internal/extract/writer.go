@@ -40,7 +40,7 @@ func newWriter(j *Job) *writer {
 
 func (w *writer) write(ctx context.Context, dir *directory, l leaf) error {
 	if l.unnamed == nil && l.Mode.IsRegular() {
-		l.unnamed = dir.disk.createUnnamed()
+		l.unnamed = dir.disk.createUnnamed(w.job.attributesOf(l.Entry))
 	}
 	if l.unnamed != nil {
 		if err := w.writeUnnamed(ctx, dir, l); !errors.Is(err, errors.ErrUnsupported) {
@@ -80,15 +80,15 @@ func (w *writer) publish(dir *directory, name string, failure error) error {
 func (w *writer) create(ctx context.Context, d *disk, e index.Entry) error {
 	switch e.Mode.Type() {
 	case 0:
-		f, err := d.create(w.scratch)
+		f, err := d.create(w.scratch, w.job.attributesOf(e))
 		if err != nil {
 			return err
 		}
 		return cmp.Or(w.fill(ctx, f, e), f.close())
 	case fs.ModeSymlink:
-		return d.symlink(w.scratch, e.Target, attributesOf(e))
+		return d.symlink(w.scratch, e.Target, w.job.attributesOf(e))
 	case fs.ModeNamedPipe:
-		return d.mkfifo(w.scratch, attributesOf(e))
+		return d.mkfifo(w.scratch, w.job.attributesOf(e))
 	}
 	return skipped("devices and sockets are not extracted")
 }
@@ -114,5 +114,5 @@ func (w *writer) fill(ctx context.Context, f file, e index.Entry) error {
 		off += int64(len(chunk))
 		w.job.Progress(int64(len(chunk)))
 	}
-	return f.setAttributes(attributesOf(e))
+	return f.setAttributes(w.job.attributesOf(e))
 }
