@@ -20,7 +20,9 @@ import (
 
 func newExtractCommand() *cobra.Command {
 	o := new(sourceFlags)
-	var force bool
+	var job extract.Job
+	var exclude []string
+	var strip uint16
 	cmd := &cobra.Command{
 		Use:   "extract SOURCE DEST [PATH...]",
 		Short: "Write a container's tree to disk",
@@ -30,24 +32,37 @@ and may be joined to SOURCE. The symbolic links on the way to it are written too
 Modes, symbolic links and times are kept, but setuid and setgid bits are not, and
 devices and sockets are left out. What has no stored mode follows the umask, but a
 wallet's content is 0600. Nothing is written outside DEST, and a file gets its name
-only once it is whole. A damaged file is reported, and the rest written.`,
+only once it is whole. A damaged file is reported, and the rest written.
+
+--exclude takes a glob of names, as diff -x does, or with a slash one of the ends of
+paths, as tar does. It spares a PATH that is spelled out. If --strip-components gives
+two entries one name, directories are merged, and anything else is an error.`,
 		Example: `  binfs extract pack.spp out
-  binfs extract --force zstd.stone out files/usr/bin meta.json`,
+  binfs extract --force zstd.stone out files/usr/bin meta.json
+  binfs extract --strip-components 2 --exclude '*.a' zstd.stone/files ~/.local`,
 		Args:              cobra.MinimumNArgs(2),
 		ValidArgsFunction: o.completePaths(2),
 		RunE: run(func(ctx context.Context, _ *term.Output, args []string) error {
+			if job.Force && job.SkipOld {
+				return usageError{errors.New("give either --force or --skip-old-files, not both")}
+			}
 			t := pick.NewTarget(args[0], args[2:], o.Repo)
+			job.Strip, job.Exclude = int(strip), extract.Excluding(exclude, t.Paths)
 			return o.with(ctx, t.Source, func(c *containers.Container) error {
-				return extractTo(ctx, t, c, args[1], force)
+				return extractTo(ctx, t, c, args[1], &job)
 			})
 		}),
 	}
 	o.addFlags(cmd)
-	cmd.Flags().BoolVarP(&force, "force", "f", false, "replace what is already there")
+	flags := cmd.Flags()
+	flags.BoolVarP(&job.Force, "force", "f", false, "replace what is already there")
+	flags.BoolVar(&job.SkipOld, "skip-old-files", false, "leave what is already there, without an error")
+	flags.Uint16Var(&strip, "strip-components", 0, "drop the first `N` names of each path, and the entries that have no more")
+	flags.StringArrayVar(&exclude, "exclude", nil, "leave out what matches `GLOB`; may be repeated")
 	return cmd
 }
 
-func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest string, force bool) error {
+func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest string, job *extract.Job) error {
 	ctx, stop := signal.NotifyContext(ctx, serve.StopSignals()...)
 	defer stop()
 	defer context.AfterFunc(ctx, func() { _ = c.Close() })() // That ends a read that waits for a server.
@@ -58,7 +73,8 @@ func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest
 
 	var mu sync.Mutex
 	var failed failures
-	job := extract.Job{Force: force, Progress: progress.Add, Report: func(path string, err error) {
+	job.Progress = progress.Add
+	job.Report = func(path string, err error) {
 		if errors.Is(err, extract.ErrSkipped) {
 			warn(pathError(t.Source, path, err).Error())
 			return
@@ -70,7 +86,7 @@ func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest
 		} else {
 			failed.at(t.Source, path, err)
 		}
-	}}
+	}
 	if _, folder := c.Root.Dir.(index.Live); folder {
 		if directoryID(ctx, dest) == c.Root.Origin.ID {
 			return usageError{errors.New("DEST is the SOURCE itself")}

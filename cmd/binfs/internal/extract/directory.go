@@ -17,7 +17,7 @@ import (
 // moves the time.
 type directory struct {
 	job      *Job
-	path     string
+	path     string // in the tree
 	entry    index.Entry
 	root     *os.Root
 	disk     *disk
@@ -49,11 +49,16 @@ func (d *directory) subdirectory(e index.Entry) (*directory, error) {
 	if err != nil {
 		return nil, cause(err)
 	}
-	root, err := d.root.OpenRoot(e.Name)
+	return d.enter(e.Name, e, made || d.job.Force)
+}
+
+// enter opens the directory at a path below d, to take what is in d's entry e.
+func (d *directory) enter(path string, e index.Entry, ours bool) (*directory, error) {
+	root, err := d.root.OpenRoot(path)
 	if err != nil {
 		return nil, cause(err)
 	}
-	child, err := d.job.newDirectory(root, d.pathOf(e.Name), e, made || d.job.Force)
+	child, err := d.job.newDirectory(root, d.pathOf(e.Name), e, ours)
 	if err != nil {
 		return nil, cause(err)
 	}
@@ -80,6 +85,8 @@ func (d *directory) reuse(name string, mode fs.FileMode) error {
 		return nil
 	case existing.IsDir():
 		return nil
+	case d.job.SkipOld:
+		return errNotADirectory
 	case !d.job.Force:
 		return errExists
 	}
@@ -109,6 +116,17 @@ func (d *directory) checkSpelling(name string) error {
 		return err
 	}
 	return errOtherSpelling
+}
+
+// has reports whether a name is taken already.
+func (d *directory) has(name string) (bool, error) {
+	switch _, err := d.root.Lstat(name); {
+	case errors.Is(err, fs.ErrNotExist):
+		return false, nil
+	case err != nil:
+		return false, cause(err)
+	}
+	return true, d.checkSpelling(name)
 }
 
 // rename gives the entry named scratch its own name.

@@ -6,6 +6,7 @@
 package extract
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -29,6 +30,7 @@ func (skipped) Is(target error) bool { return target == ErrSkipped }
 
 var (
 	errExists        = errors.New("already exists in the destination; --force replaces it")
+	errNotADirectory = errors.New("not written, since the destination has something of this name that is no directory")
 	errOtherSpelling = NameError("the destination's disk cannot tell this name from another that is there, as when it ignores case")
 )
 
@@ -36,7 +38,12 @@ var (
 type Job struct {
 	// Paths, if not empty, are the only parts to write. They must be clean.
 	Paths []string
-	Force bool
+	// Exclude, if not nil, picks paths to leave out, with all that is below them.
+	Exclude func(path string) bool
+	// Strip is how many names to drop from the start of each path.
+	Strip int
+	// Force replaces what is in the destination, and SkipOld leaves it without an error.
+	Force, SkipOld bool
 	// IsDest, if not nil, recognizes the destination among the tree's directories.
 	// It is left out, or it would be copied into itself without end.
 	IsDest func(index.Entry) bool
@@ -46,6 +53,7 @@ type Job struct {
 	Progress func(int64)
 
 	queue   *queue
+	merger  *merger   // nil unless names are stripped
 	refused sync.Once // for the warning of tolerate
 }
 
@@ -62,9 +70,16 @@ func (j *Job) Run(ctx context.Context, top index.Entry, dest string) error {
 	for range count {
 		workers.Go(func() { j.work(ctx) })
 	}
-	j.fill(ctx, dir, pick.Paths(j.Paths))
+	if j.Strip > 0 {
+		j.merger = newMerger(j.Strip)
+	}
+	j.strip(ctx, dir.retain(), pick.Paths(j.Paths), j.Strip)
 	close(j.queue.batches)
 	workers.Wait()
+	if j.merger != nil {
+		j.merger.finish(ctx, dir)
+	}
+	dir.release()
 	return context.Cause(ctx)
 }
 
@@ -91,32 +106,21 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted pick.Selection) {
 	defer dir.release()
 	b := batch{dir: dir}
 	j.each(ctx, dir, wanted, func(e index.Entry) {
-		if e.Origin == nil {
-			e.Origin = dir.entry.Origin
+		err := checkName(e.Name)
+		if err == nil && j.merger != nil {
+			err = j.merger.claim(dir.pathOf(e.Name), e)
 		}
-		switch err := checkName(e.Name); {
-		case e.Dir != nil && j.IsDest != nil && j.IsDest(e):
+		switch {
 		case err != nil:
-			j.Report(dir.pathOf(e.Name), err)
 		case e.Dir != nil:
-			child, err := dir.subdirectory(e)
-			if err != nil {
-				j.report(ctx, dir.pathOf(e.Name), err)
-				return
-			}
-			j.fill(ctx, child, wanted[e.Name])
+			err = j.descend(ctx, dir, e, wanted[e.Name])
 		case wanted[e.Name] != nil:
-			j.Report(dir.pathOf(e.Name), errors.New("not a directory"))
+			err = errors.New("not a directory")
 		default:
-			if e, err = protectWallet(ctx, e); err != nil {
-				j.report(ctx, dir.pathOf(e.Name), err)
-				return
-			}
-			b.add(e)
-			if b.full() {
-				j.queue.submit(b)
-				b = batch{dir: dir}
-			}
+			err = j.add(ctx, &b, e)
+		}
+		if err != nil {
+			j.report(ctx, dir.pathOf(e.Name), err)
 		}
 	})
 	if len(b.leaves) > 0 {
@@ -124,11 +128,47 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted pick.Selection) {
 	}
 }
 
+// descend makes and fills the directory e in dir.
+func (j *Job) descend(ctx context.Context, dir *directory, e index.Entry, wanted pick.Selection) error {
+	child, err := dir.subdirectory(e)
+	if err != nil {
+		return err
+	}
+	if j.merger != nil {
+		err = j.merger.adopt(child)
+	}
+	j.fill(ctx, child, wanted)
+	return err
+}
+
+// add puts e into a batch, and submits that once it is full.
+func (j *Job) add(ctx context.Context, b *batch, e index.Entry) error {
+	if j.SkipOld {
+		if old, err := b.dir.has(e.Name); old || err != nil {
+			return err
+		}
+	}
+	e, err := protectWallet(ctx, e)
+	if err != nil {
+		return err
+	}
+	b.add(e)
+	if b.full() {
+		j.queue.submit(*b)
+		*b = batch{dir: b.dir}
+	}
+	return nil
+}
+
+// each visits the entries of dir that are wanted, each with an Origin if dir has one.
 func (j *Job) each(ctx context.Context, dir *directory, wanted pick.Selection, visit func(index.Entry)) {
 	for e, err := range wanted.Entries(ctx, dir.entry.Dir) {
+		e.Origin = cmp.Or(e.Origin, dir.entry.Origin)
 		switch {
 		case ctx.Err() != nil:
 			return
+		case e.Name != "" && j.Exclude != nil && j.Exclude(dir.pathOf(e.Name)):
+		case e.Dir != nil && j.IsDest != nil && j.IsDest(e):
 		case err == nil:
 			visit(e)
 		case wanted != nil:
