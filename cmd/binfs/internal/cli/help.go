@@ -29,6 +29,15 @@ func addBuiltInCommands(root *cobra.Command) {
 			cmd.Args = refuseCommand
 			cmd.SuggestionsMinimumDistance = root.SuggestionsMinimumDistance
 			cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+			for _, shell := range cmd.Commands() {
+				write := shell.RunE
+				shell.RunE = func(cmd *cobra.Command, args []string) error {
+					if err := write(cmd, args); err != nil {
+						return exitError{exitFailure, err} // It is no wrong usage.
+					}
+					return nil
+				}
+			}
 		}
 	}
 }
