@@ -4,14 +4,17 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path"
 	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/serve"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/index"
 )
 
 // A mounter is the mount command, also in its form as a helper of mount(8).
@@ -28,6 +31,7 @@ func newMountCommand() *cobra.Command {
 		Short: "Mount a container, or a folder of them",
 		Long: `Mount SOURCE on DIR, read-only. The command returns once the mount answers, and a
 server stays in the background until it is unmounted or gets SIGINT or SIGTERM.
+With a path joined to SOURCE, only that directory is mounted.
 
 DIR defaults to SOURCE's name without its extension, in the current directory.
 A missing DIR is made, and removed at unmount. DIR may also be /dev/fd/N, a
@@ -36,8 +40,9 @@ FUSE connection that another program has mounted.
 -o takes allow_other, allow_root, auto_unmount, uid=N, gid=N and noexec, and each long flag by its name.
 binfs is also a helper of mount(8), as mount.binfs or as "binfs SOURCE DIR -o ...".`,
 		Example: `  binfs mount pack.spp /mnt/p
+  binfs mount zstd.stone/files/usr m
   binfs mount --recursive ~/.local/share/spudplate templates
-  binfs mount --repo --root nano https://HOST/main/ m
+  binfs mount --repo --root nano https://HOST/main/root m
   curl -si HOST/get_outs.bin --data-binary @request | binfs mount - reply
   mount -t binfs -o allow_other zstd.stone /mnt/zstd`,
 		Args: cobra.RangeArgs(1, 2),
@@ -63,19 +68,19 @@ func (m *mounter) run(ctx context.Context, args []string) error {
 	if err := serve.Supported(); err != nil {
 		return err
 	}
-	dir, err := mountDir(args)
+	dir, err := mountDir(args, m.Repo)
 	if err != nil {
 		return usageError{err}
 	}
 	m.mount.Source, m.mount.Dir, m.mount.CacheSize = args[0], dir, m.CacheSize
-	m.mount.Open = func(ctx context.Context, warn func(string)) (*containers.Container, error) {
+	m.mount.Open = func(ctx context.Context, warn func(string)) (*containers.Container, index.Route, error) {
 		m.Warn = warn
 		// These are opened again later, when the server may have left this directory.
 		m.CacheDir = serve.Absolute(m.CacheDir)
 		for i, path := range m.With {
 			m.With[i] = serve.Absolute(path)
 		}
-		return m.open(ctx, args[0])
+		return m.openPart(ctx, args[0])
 	}
 	status, err := serve.Run(ctx, m.mount)
 	if status != 0 {
@@ -84,13 +89,21 @@ func (m *mounter) run(ctx context.Context, args []string) error {
 	return err
 }
 
-func mountDir(args []string) (string, error) {
+func mountDir(args []string, repo bool) (string, error) {
 	if len(args) == 2 {
 		return args[1], nil
 	}
-	shown := containers.DisplayName(args[0])
+	source, inner, _ := pick.Split(args[0], repo)
+	if name := path.Base(inner); strings.Trim(name, "./") != "" {
+		return name, nil
+	}
+	return dirNamedAfter(source)
+}
+
+func dirNamedAfter(word string) (string, error) {
+	shown := containers.DisplayName(word)
 	name := filepath.Base(shown)
-	source, err := os.Stat(args[0])
+	source, err := os.Stat(word)
 	if err != nil { // It may be a URL, or end in a repository's snapshot.
 		address, _, _ := strings.Cut(shown, "#")
 		name = filepath.Base(address)
@@ -98,7 +111,7 @@ func mountDir(args []string) (string, error) {
 	}
 	dir := strings.TrimSuffix(name, filepath.Ext(name))
 	existing, _ := os.Stat(dir)
-	if args[0] == stdin || strings.Trim(dir, "./") == "" || os.SameFile(source, existing) ||
+	if word == stdin || strings.Trim(dir, "./") == "" || os.SameFile(source, existing) ||
 		source != nil && source.Mode().Type() == os.ModeNamedPipe {
 		return "", errors.New("no directory name follows from " + shown + ", so give a DIR")
 	}

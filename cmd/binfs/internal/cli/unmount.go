@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -56,11 +57,16 @@ systems are refused.`,
 	return cmd
 }
 
-// dirsNamed takes an argument for a directory, unless it is only a source.
+// dirsNamed takes an argument for a directory, unless it is only a source. A file
+// stands for its parts too.
 func dirsNamed(mounts []serve.Mount, arg string) []string {
 	name := serve.SourceName(arg)
-	dirs := dirsOf(mounts, func(m serve.Mount) bool { return m.Source == name })
-	if len(dirs) == 0 || slices.ContainsFunc(mounts, func(m serve.Mount) bool { return m.Dir == name }) {
+	isMounted := slices.ContainsFunc(mounts, func(m serve.Mount) bool { return m.Dir == name })
+	dirs := dirsOf(mounts, func(m serve.Mount) bool {
+		isPart := strings.HasPrefix(m.Source, name+"/")
+		return m.Source == name || isPart && !isMounted && !isDir(name) && exists(name)
+	})
+	if len(dirs) == 0 || isMounted {
 		return []string{containers.DisplayName(arg)}
 	}
 	return dirs

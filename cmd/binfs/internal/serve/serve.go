@@ -13,13 +13,15 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/index"
 )
 
 // A Config describes a mount.
 type Config struct {
 	Source, Dir string
-	// Open opens the source, in the process that will serve it.
-	Open       func(ctx context.Context, warn func(message string)) (*containers.Container, error)
+	// Open opens the source, in the process that will serve it. The route leads to the
+	// directory to mount.
+	Open       func(ctx context.Context, warn func(message string)) (*containers.Container, index.Route, error)
 	Foreground bool
 	Log        Log
 

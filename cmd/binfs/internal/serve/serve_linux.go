@@ -51,7 +51,7 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 	if err != nil {
 		return err
 	}
-	c, err := cfg.Open(ctx, func(message string) { log.Warn(message) })
+	c, route, err := cfg.Open(ctx, func(message string) { log.Warn(message) })
 	if err != nil {
 		return err
 	}
@@ -68,7 +68,7 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 		UID: cfg.UID, GID: cfg.GID, CacheSize: cfg.CacheSize,
 	}
 	opts.Bytes, opts.Files = c.Usage()
-	server, err := fs.Mount(cfg.Dir, c.Root, opts)
+	server, err := fs.Mount(cfg.Dir, cfg.topOf(route), opts)
 	if err != nil {
 		return err
 	}

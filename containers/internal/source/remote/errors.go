@@ -33,6 +33,12 @@ func (e *Error) Error() string { return e.message }
 // Is matches [wire.ErrNetwork].
 func (e *Error) Is(target error) bool { return target == wire.ErrNetwork }
 
+// NotFound reports whether the server has nothing at the URL, which object stores say
+// with 403.
+func (e *Error) NotFound() bool {
+	return e.Status == http.StatusNotFound || e.Status == http.StatusGone || e.Status == http.StatusForbidden
+}
+
 // IsOutage reports whether err says that a server is out of reach, or in trouble.
 func IsOutage(err error) bool {
 	e, ok := errors.AsType[*Error](err)
