@@ -23,6 +23,8 @@ const (
 type header struct {
 	typeCode, reserved uint16
 	version            string
+	// salted is set from version 0.0.2 on.
+	salted bool
 }
 
 func parseHeader(b []byte) (header, bool) {
@@ -33,6 +35,7 @@ func parseHeader(b []byte) (header, bool) {
 		typeCode: binary.LittleEndian.Uint16(b[4:]),
 		reserved: binary.LittleEndian.Uint16(b[6:]),
 		version:  fmt.Sprintf("%d.%d.%d", b[8], b[9], b[10]),
+		salted:   string(b[8:11]) >= "\x00\x00\x02",
 	}
 	if b[11]&preRelease != 0 {
 		// The header does not say whether it is an alpha, a beta or a candidate.
@@ -49,6 +52,17 @@ func (h header) typeName() string {
 		return "wallet"
 	}
 	return "unknown"
+}
+
+// leastContent returns how many bytes Rusk needs after the header. It ignores any more.
+func (h header) leastContent() int64 {
+	switch {
+	case h.typeCode != typeWallet:
+		return 0
+	case h.salted:
+		return 32 + 12 + 81 // a salt, a nonce and the encrypted seed
+	}
+	return 96
 }
 
 const xattrPrefix = "user.rusk."

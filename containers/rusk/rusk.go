@@ -40,6 +40,13 @@ func open(in format.Input) (*format.Tree, error) {
 		Root:   tree.Fixed{tree.File("header.json", header), content},
 		Xattrs: xattrs,
 		Files:  2,
+		Check: func(context.Context) error {
+			// A wallet that is cut short still opens, since its header tells what it was.
+			if has := in.Data.Size() - headerSize; in.Audit && has < h.leastContent() {
+				return in.Damage(in.Data.Size(), "truncated wallet", "%d bytes of content, where version %s has %d", has, h.version, h.leastContent())
+			}
+			return nil
+		},
 		Describe: func(context.Context) (format.Summary, error) {
 			return format.Summary{Type: h.typeName(), Version: h.version, Contents: content.Name}, nil
 		},

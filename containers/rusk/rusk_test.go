@@ -1,6 +1,7 @@
 package rusk_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/binfs/binfs/containers"
@@ -50,6 +51,19 @@ func TestXattrsOfStoredFiles(t *testing.T) {
 			got = append(got, a.Name+"="+a.Value)
 		}
 		tt.Equal(t, got, c.want)
+	}
+}
+
+func TestAnAuditFindsAWalletCutShort(t *testing.T) {
+	for version, least := range map[string]int{"\x00\x00\x01": 96, "\x00\x00\x02": 125, "\x00\x01\x00": 125} {
+		for size := least - 1; size <= least+1; size++ {
+			wallet := []byte("\x00rsk\x02\x00\x00\x00" + version + strings.Repeat("\x00", 1+size))
+			tt.Equal(t, tt.Of(t, wallet, containers.Options{}).Failures(), tt.Tree{})
+			failure := tt.Of(t, wallet, containers.Options{Audit: true}).Failures()["."]
+			if strings.Contains(failure, "truncated wallet") != (size < least) {
+				t.Errorf("version %q with %d bytes: %q", version, size, failure)
+			}
+		}
 	}
 }
 
