@@ -101,7 +101,7 @@ var chunkStart = regexp.MustCompile(`^[0-9a-fA-F]{1,16}[ \t]*(;[^\r\n]*)?\r\n`)
 
 func (h *head) body(r *bufio.Reader, layer string, warn func(string)) io.Reader {
 	if h.chunked {
-		if ahead, _ := r.Peek(peekSize); chunkStart.Match(ahead) {
+		if ahead, _ := r.Peek(PeekSize); chunkStart.Match(ahead) {
 			return httputil.NewChunkedReader(r)
 		}
 		return r
@@ -124,7 +124,7 @@ type sizedBody struct {
 
 func (b *sizedBody) Read(p []byte) (int, error) {
 	if b.left == 0 {
-		if extra, _ := b.r.Peek(peekSize); len(bytes.TrimSpace(extra)) > 0 && b.warn != nil {
+		if extra, _ := b.r.Peek(PeekSize); len(bytes.TrimSpace(extra)) > 0 && b.warn != nil {
 			b.warn(b.layer + ": bytes beyond its Content-Length are left out")
 		}
 		b.warn = nil

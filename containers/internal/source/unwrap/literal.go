@@ -77,8 +77,8 @@ func (l *literal) skipBlank(also string) {
 
 // finish returns io.EOF if nothing of substance is left.
 func (l *literal) finish() error {
-	rest, err := io.ReadAll(io.LimitReader(l, peekSize))
-	if err == nil && (len(rest) == peekSize || !regexp.MustCompile(afterLiteral).Match(rest)) {
+	rest, err := io.ReadAll(io.LimitReader(l, PeekSize))
+	if err == nil && (len(rest) == PeekSize || !regexp.MustCompile(afterLiteral).Match(rest)) {
 		err = fmt.Errorf("%.20q follows the literal; keep only the one with the bytes", rest)
 	}
 	return cmp.Or(err, io.EOF)

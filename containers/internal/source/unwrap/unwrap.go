@@ -18,8 +18,8 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
-// peekSize is how much of a stream its layer is told from.
-const peekSize = 1024
+// PeekSize is how much of a stream its layer is told from.
+const PeekSize = 1024
 
 type layer struct {
 	name    string
@@ -82,7 +82,7 @@ func Open(ctx context.Context, r io.Reader, opts Options) (*Stream, error) {
 	pasted := false // the latest layer is among pastedLayers
 	for {
 		s.Reader = bufio.NewReaderSize(r, 64<<10)
-		head, err := s.Peek(peekSize)
+		head, err := s.Peek(PeekSize)
 		if errors.Is(err, io.EOF) {
 			err = nil
 		}
@@ -148,6 +148,9 @@ func (s *Stream) Mangled() bool {
 	last := slices.Index(s.Layers, unicodeText)
 	return last >= 0 && !slices.ContainsFunc(s.Layers[last+1:], func(name string) bool { return name != httpReply && name != httpRequest })
 }
+
+// IsWrapped reports whether [Open] would take a layer off a stream that begins with head.
+func IsWrapped(head []byte) bool { return findLayer(head) != nil }
 
 func findLayer(head []byte) *layer {
 	if c := codec.ByMagic(head); c != nil {

@@ -1,0 +1,44 @@
+package containers_test
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/hex"
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/binfs/binfs/containers"
+	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+func TestMayHold(t *testing.T) {
+	stone, text := tt.Sample(t, "same-content.stone"), []byte(strings.Repeat("some words\n", 1000))
+	packed := forge.Zstd(bytes.NewReader(stone), int64(len(stone)))
+	for _, c := range []struct {
+		name string
+		data []byte
+		want bool
+	}{
+		{"capture", tt.Sample(t, "faults/plain.pcap"), true},
+		{"reply", tt.Sample(t, "get_outs.http"), true},
+		{"dump", []byte(hex.Dump(stone)), true},
+		{"pasted", []byte(base64.StdEncoding.EncodeToString(gzipped(stone))), true},
+		{"cut", packed[:20], true},
+		{"p.stone.zst", nil, true},
+		{"d/node.pcap.gz", gzipped(text), true},
+		{"._p.stone.zst", text, false},
+		{"p.stone.sha256", []byte(strings.Repeat("ab", 32)), false},
+		{"text.gz", gzipped(text), false},
+		{"cut-text.gz", gzipped(text)[:len(gzipped(text))-5], false},
+		{"empty.gz", gzipped(nil), false},
+		{"missing", []byte("HTTP/1.1 404 Not Found\r\n\r\n"), false},
+		{"empty", nil, false},
+	} {
+		got, err := containers.MayHold(t.Context(), c.name, io.NewSectionReader(bytes.NewReader(c.data), 0, int64(len(c.data))), containers.Options{})
+		if got != c.want || err != nil {
+			t.Errorf("%s: got %v, %v; want %v", c.name, got, err, c.want)
+		}
+	}
+}
