@@ -44,6 +44,9 @@ func open(in format.Input) (*format.Tree, error) {
 	}
 	if unclaimed := h.unclaimed(in); len(unclaimed) > 0 {
 		root = append(root, tree.Dir("unclaimed", unclaimed))
+		if in.Audit { // They may be sections that a wrong count has cut off.
+			in.Warn(in.Format + ": some bytes are in no section, so nothing is known of them; see unclaimed/")
+		}
 	}
 	return &format.Tree{
 		Root:  root,

@@ -22,8 +22,13 @@ func newVerifyCommand() *cobra.Command {
 any depth. Each cause of damage is told on standard error, with how many paths it
 affects. Sources are checked in parallel and reported in order.
 
-In a folder, a file fails if it has a format's magic or usual name and does not
-open. Other files are skipped.`,
+Only stones and spudpacks have checksums. Of any other format, only the structure
+can be checked. A damaged container that is stored in another gets a warning, or with
+--recursive fails.
+
+In a folder, links are followed. Each file is checked that has a format's magic or
+usual name, also if it is compressed or pasted as text. Other files are skipped. A
+file that cannot be read fails, and so does a folder without a container.`,
 		Example: `  binfs verify *.stone
   binfs verify --json ~/.local/share/spudplate | jq '.[].errors'`,
 		Args: cobra.MinimumNArgs(1),
@@ -58,7 +63,7 @@ open. Other files are skipped.`,
 }
 
 func (o *sourceFlags) verify(ctx context.Context, source string, progress *term.Progress) verify.Verdict {
-	checker := verify.Checker{Name: displayName(source), Redact: redactor().Replace, Progress: progress}
+	checker := verify.Checker{Name: displayName(source), Redact: redactor().Replace, Progress: progress, Options: o.Options}
 	c, err := o.open(ctx, source)
 	if err != nil {
 		return checker.Unopened(err)
@@ -74,5 +79,8 @@ func printVerdict(out *term.Output, v verify.Verdict) {
 		failed.within(string(v.Source), f.Member, string(f.Path), f.Err)
 	}
 	failed.flush()
+	if v.OK && v.NotChecked.Nested != "" {
+		warn(string(v.Source) + ": " + v.NotChecked.Nested)
+	}
 	v.Print(out)
 }

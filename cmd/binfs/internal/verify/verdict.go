@@ -18,12 +18,8 @@ type Verdict struct {
 	OK     bool         `json:"ok"`
 	Errors []Finding    `json:"errors"`
 	*Tally              // of a folder or repository
-}
 
-// A Tally counts the containers that were checked, and the other files.
-type Tally struct {
-	Checked int `json:"checked"`
-	Skipped int `json:"skipped"`
+	NotChecked Gaps `json:"not_checked,omitzero"`
 }
 
 // A Finding is a path that failed.
@@ -50,7 +46,8 @@ func (v *Verdict) note(visit parallel.Visit, redact func(string) string) {
 	v.Errors = append(v.Errors, f)
 }
 
-// Print prints all but the errors.
+// Print prints all but the errors and the gap of nested containers. Scripts read its
+// lines, so only a terminal is reminded that a format has no checksums.
 func (v *Verdict) Print(out *term.Output) {
 	if v.OK {
 		out.Line(term.Plain, "%s: ok", v.Source)
@@ -59,6 +56,9 @@ func (v *Verdict) Print(out *term.Output) {
 	}
 	if v.Tally != nil {
 		out.Line(term.Plain, "  %s checked, %d skipped", english.Plural(v.Checked, "file", ""), v.Skipped)
+	}
+	if out.Terminal && v.OK && v.NotChecked.Data != "" {
+		out.Line(term.Yellow, "  %s", v.NotChecked.Data)
 	}
 }
 

@@ -3,6 +3,9 @@ package verify
 
 import (
 	"context"
+	"errors"
+	"io"
+	"path"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
@@ -11,12 +14,24 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Checker checks one source, which has to be opened with [containers.Options.Audit].
+// errNoContainer keeps a folder from passing because nothing in it was checked, as
+// when a backup's disk is not mounted.
+var errNoContainer = errors.New("the folder holds no container to check")
+
+// A Checker checks one source.
 type Checker struct {
 	// Name is the source as it is shown, and Redact takes secrets out of a message.
 	Name     string
 	Redact   func(string) string
 	Progress *term.Progress
+	// Options are those that the source is opened with. Audit has to be set.
+	Options containers.Options
+}
+
+// A step is the outcome of one visit.
+type step struct {
+	parallel.Visit
+	coverage
 }
 
 // Unopened returns the verdict on a source that does not open.
@@ -31,49 +46,125 @@ func (k Checker) Check(ctx context.Context, c *containers.Container) Verdict {
 	v := Verdict{Source: term.RawText(k.Name), Format: c.Format, Errors: []Finding{}}
 	total, _ := c.Usage()
 	k.Progress.Expect(total)
-	var tally Tally
-	for visit := range parallel.Walk(ctx, ".", links.Follow(c.Root), nil, func() parallel.Worker[parallel.Visit] { return prober(k.Progress) }) {
-		switch {
-		case visit.Err != nil:
-			v.note(visit, k.Redact)
-		case visit.Loose:
-			tally.Skipped++
-		default:
-			tally.Checked++
+	var covered coverage
+	for s := range parallel.Walk(ctx, ".", links.Follow(c.Root), nil, func() parallel.Worker[step] { return k.visit }) {
+		covered.add(s.coverage)
+		if s.Err != nil {
+			v.note(s.Visit, k.Redact)
 		}
 	}
-	if _, folder := c.Root.Dir.(index.Live); folder || tally.Checked > 0 {
-		v.Tally = &tally
+	_, folder := c.Root.Dir.(index.Live)
+	switch {
+	case !folder:
+		covered.add(coverageOf(c.Format))
+	case covered.Checked == 0 && len(v.Errors) == 0:
+		v.note(parallel.Visit{Path: ".", Err: errNoContainer}, k.Redact)
 	}
-	v.OK = len(v.Errors) == 0
+	if folder || covered.Checked > 0 {
+		v.Tally = &covered.Tally
+	}
+	v.OK, v.NotChecked = len(v.Errors) == 0, covered.gaps()
 	return v
 }
 
-// prober passes on the visits that failed, and those that a Tally counts.
-func prober(progress *term.Progress) parallel.Worker[parallel.Visit] {
-	return func(ctx context.Context, v parallel.Visit, emit func(parallel.Visit) bool) {
-		counted := v.Path == v.Member || v.Loose && v.Entry.Dir == nil
-		if v.Err == nil && v.Entry.File != nil {
-			var size int64
-			if v.Loose {
-				_, v.Err = v.Entry.Size(ctx) // It fails if the file could not be examined.
-			} else {
-				size, v.Err = probe(ctx, v.Entry.File)
-			}
-			progress.Add(size)
-		}
-		if v.Err != nil || counted {
-			emit(v)
-		}
+// visit passes on the visits that fail, and those that add to the coverage.
+func (k Checker) visit(ctx context.Context, v parallel.Visit, emit func(step) bool) {
+	s := step{Visit: v}
+	switch {
+	case v.Err != nil:
+	case v.Path == v.Member:
+		s.coverage, s.Err = memberCoverage(v.Entry)
+	case v.Loose && v.Entry.File != nil:
+		s.coverage, s.Err = k.checkLoose(ctx, v, emit)
+	case v.Loose && v.Entry.Dir == nil:
+		s.Skipped++
+	case v.Entry.File != nil:
+		s.coverage, s.Err = k.checkStored(ctx, v.Entry.File)
+	}
+	if s.Err != nil || s.coverage != (coverage{}) {
+		emit(s)
 	}
 }
 
-// probe reads one byte, since none is returned before all have been checked.
-func probe(ctx context.Context, file index.File) (size int64, err error) {
-	r, err := file.Open(ctx)
-	if err != nil || r.Size() == 0 {
-		return 0, err
+// memberCoverage is for a container that a folder or a repository has opened.
+func memberCoverage(member index.Entry) (c coverage, err error) {
+	if top, open := member.Dir.(index.ContainerDir); open && !member.Origin.Remote {
+		var format string
+		format, err = recognize(top.Bytes())
+		c = coverageOf(format)
 	}
-	_, err = r.Read(make([]byte, 1))
-	return r.Size(), err
+	c.Checked++
+	return c, err
+}
+
+// checkStored reads only a file's first bytes, since none is returned before all have
+// been checked.
+func (k Checker) checkStored(ctx context.Context, file index.File) (c coverage, err error) {
+	r, err := file.Open(ctx)
+	if err != nil {
+		return c, err
+	}
+	k.Progress.Add(r.Size())
+	format, err := recognize(r)
+	if format != "" && (k.Options.Recursive || k.checkNested(ctx, r) != nil) {
+		c.nested++
+	}
+	return c, err
+}
+
+// checkNested returns the first trouble with a container that is stored in another.
+// That does not fail the outer one, since a package may ship damaged files on purpose.
+func (k Checker) checkNested(ctx context.Context, r *io.SectionReader) error {
+	k.Options.Recursive = true // What is a file even so is over the limit on nesting.
+	opened, err := containers.OpenReader(ctx, "", r, r.Size(), containers.Options{
+		Audit: true, Recursive: true, CacheDir: k.Options.CacheDir, CacheSize: k.Options.CacheSize,
+	})
+	if err != nil {
+		return err
+	}
+	defer opened.Close()
+	return index.Walk(ctx, ".", opened.Root, func(_ string, e index.Entry, err error) error {
+		if err != nil || e.File == nil {
+			return err
+		}
+		c, err := k.checkStored(ctx, e.File)
+		if c.nested > 0 {
+			return errors.New("over the limit on nesting")
+		}
+		return err
+	})
+}
+
+func recognize(r *io.SectionReader) (format string, err error) {
+	head := make([]byte, min(64, r.Size()))
+	_, err = io.ReadFull(r, head)
+	return containers.Recognize(head, r.Size()), err
+}
+
+// checkLoose checks a plain file of a folder as it would be checked if it were the
+// source, provided that it may hold a container. It emits the steps inside that.
+func (k Checker) checkLoose(ctx context.Context, file parallel.Visit, emit func(step) bool) (c coverage, err error) {
+	r, err := file.Entry.File.Open(ctx)
+	if err != nil {
+		return c, err
+	}
+	if may, err := containers.MayHold(ctx, file.Path, r, k.Options); err != nil {
+		return c, err
+	} else if !may {
+		c.Skipped++
+		return c, nil
+	}
+	c.Checked++
+	opened, err := containers.OpenReader(ctx, path.Join(k.Name, file.Path), r, r.Size(), k.Options)
+	if err != nil {
+		return c, errors.Unwrap(err) // without the name, which the path gives
+	}
+	defer opened.Close()
+	c.add(coverageOf(opened.Format))
+	return c, index.Walk(ctx, file.Path, opened.Root, func(path string, e index.Entry, err error) error {
+		if err != nil || e.File != nil {
+			k.visit(ctx, parallel.Visit{Path: path, Entry: e, Err: err, Member: file.Path}, emit)
+		}
+		return nil
+	})
 }

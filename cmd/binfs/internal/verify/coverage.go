@@ -1,0 +1,48 @@
+package verify
+
+import "github.com/dustin/go-humanize/english"
+
+// A Tally counts the containers that were checked, and the other files.
+type Tally struct {
+	Checked int `json:"checked"`
+	Skipped int `json:"skipped"`
+}
+
+// Gaps says what a verdict does not cover, and why.
+type Gaps struct {
+	Data   string `json:"data,omitempty"`
+	Nested string `json:"nested,omitempty"`
+}
+
+// coverage counts what a check has looked at, and what it has passed over.
+type coverage struct {
+	Tally
+	// structureOnly counts containers without checksums, and nested those that are
+	// stored in another and are damaged or could not be checked.
+	structureOnly, nested int
+}
+
+// coverageOf returns what is lost by a container's format alone.
+func coverageOf(format string) (c coverage) {
+	if format != "stone" && format != "spudpack" {
+		c.structureOnly++
+	}
+	return c
+}
+
+func (c *coverage) add(more coverage) {
+	c.Checked += more.Checked
+	c.Skipped += more.Skipped
+	c.structureOnly += more.structureOnly
+	c.nested += more.nested
+}
+
+func (c *coverage) gaps() (g Gaps) {
+	if c.structureOnly > 0 {
+		g.Data = "only the structure was checked of " + english.Plural(c.structureOnly, "container", "") + " without checksums"
+	}
+	if c.nested > 0 {
+		g.Nested = english.Plural(c.nested, "nested container", "") + " did not pass, which the verdict leaves out; --recursive tells why"
+	}
+	return g
+}
