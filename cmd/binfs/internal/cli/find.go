@@ -118,6 +118,7 @@ func (f *finder) searchTarget(ctx context.Context, t pick.Target, root index.Ent
 				return false
 			}
 		}
+		f.countUnopened(ctx, start, top, f.Options, func(...string) bool { return true })
 	}
 	return true
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/grep"
@@ -24,10 +25,12 @@ type grepper struct {
 
 	out *term.Output
 	searchOutcome
+	// packed counts the files without a match whose text was hidden.
+	packed map[grep.Packing]int
 }
 
 func newGrepCommand() *cobra.Command {
-	g := new(grepper)
+	g := &grepper{packed: map[grep.Packing]int{}}
 	cmd := &cobra.Command{
 		Use:   "grep [FLAGS] [-e] PATTERN SOURCE... [PATH...]",
 		Short: "Search the files of a container, folder or repository",
@@ -35,6 +38,9 @@ func newGrepCommand() *cobra.Command {
 without a mount and on all cores. A PATH may be a glob, and may be joined to SOURCE.
 PATTERN is an extended regular expression, unless -F or -G says otherwise. It may
 use Go's additions, such as \d, but no back-references.
+
+Compressed files are searched as bytes, unless --decompress is given. If nothing is
+found, a line on standard error counts them.
 
 The exit status is 0 for a match, 1 for none, and 2 for trouble.`,
 		Example: `  binfs grep -n -C2 ListenAndServe pack.spp
@@ -106,6 +112,7 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 	err = g.status(out, g.found)
 	if !g.quiet && !g.silent {
 		g.tellPassedOver("-R")
+		g.tellPacked()
 	}
 	if g.found && g.quiet {
 		return nil // as in GNU grep, even after trouble
@@ -115,6 +122,21 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 		report(errors.New("nothing matches; to search for parentheses as plain text use -F, or -G to read the pattern as plain grep does"))
 	}
 	return err
+}
+
+// tellPacked says where a search that found nothing could not see the text.
+func (g *grepper) tellPacked() {
+	if g.found {
+		return
+	}
+	if n := g.packed[grep.Compressed]; n > 0 && g.query.Decompress {
+		report(fmt.Errorf("searched %s as bytes; --decompress undoes only one layer", english.Plural(n, "twice compressed file", "")))
+	} else if n > 0 {
+		report(fmt.Errorf("searched %s as bytes; --decompress searches the text inside", english.Plural(n, "compressed file", "")))
+	}
+	if n := g.packed[grep.NestedStone]; n > 0 {
+		report(fmt.Errorf("searched %s as bytes; use --recursive, or name a compressed one as SOURCE", english.Plural(n, "nested stone", "")))
+	}
 }
 
 // prepare completes the query from the flags.
@@ -184,6 +206,9 @@ func (g *grepper) searchTarget(ctx context.Context, t pick.Target, root index.En
 				return false
 			}
 		}
+		if !g.quiet && !g.silent {
+			g.countUnopened(ctx, operand.path, operand.entry, g.Options, g.query.Dirs.Admit)
+		}
 	}
 	return true
 }
@@ -225,6 +250,7 @@ func (g *grepper) print(source string, name func(path string) string, r grep.Res
 	}
 	_, _ = g.out.Write(r.Output)
 	g.found = g.found || r.Matched
+	g.packed[r.Packing]++
 	if r.Binary && g.out.Flush() == nil {
 		report(fmt.Errorf("%s: binary file matches", name(r.Path)))
 	}

@@ -107,6 +107,7 @@ func (g *grepFlags) addFileFlags(flags *pflag.FlagSet) {
 		q.Binary = rule
 		return nil
 	})
+	flags.BoolVar(&q.Decompress, "decompress", false, "search inside files that are compressed with gzip, zstd, xz, bzip2 or lz4")
 	flags.BoolP("subdirs", "r", false, "ignored: subdirectories are always searched")
 	flags.BoolVarP(&q.FollowLinks, "dereference-recursive", "R", false, "follow symbolic links: a folder's to anywhere, and a container's within the tree")
 	fileRule := func(include bool) func(string) error {

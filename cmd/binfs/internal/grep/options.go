@@ -29,6 +29,8 @@ type Options struct {
 	Mode   Mode
 	Binary BinaryRule
 	Invert bool
+	// Decompress searches what a compressed file holds, in place of its bytes.
+	Decompress bool
 	// MaxCount ends the search of a file at so many lines, unless it is negative.
 	MaxCount int64
 

@@ -17,6 +17,8 @@ const (
 	gnuBlock = 96 << 10
 	// window is about how much of a file is held, and so the longest line that is.
 	window = 12 * gnuBlock
+	// headSize is enough to tell how a file is packed.
+	headSize = 64
 )
 
 // A span is a part of a file.
@@ -39,6 +41,7 @@ type scanner struct {
 	spans   *regex.SpanFinder
 
 	file *io.SectionReader
+	head []byte // its first bytes
 	// ahead holds the part that is being searched, and aside any other.
 	ahead, aside buffer
 	textEnd      int64 // where the binary part begins, as far as has been read
@@ -51,13 +54,16 @@ func newScanner(p *regex.Pattern, opts Options) scanner {
 
 // scan calls found for each selected line, until that returns false.
 func (s *scanner) scan(file *io.SectionReader, found func(line) bool) error {
-	s.file, s.textEnd, s.lines = file, math.MaxInt64, 0
+	s.file, s.head, s.textEnd, s.lines = file, s.head[:0], math.MaxInt64, 0
 	s.ahead.clear()
 	s.aside.clear()
 	for off := int64(0); off < file.Size(); {
 		data, err := s.read(off)
 		if err != nil {
 			return err
+		}
+		if off == 0 {
+			s.head = append(s.head, data[:min(len(data), headSize)]...)
 		}
 		if s.opts.Binary == SkipBinary && off >= s.textEnd {
 			return nil

@@ -2,6 +2,7 @@
 package grep
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"context"
@@ -23,7 +24,9 @@ type Result struct {
 	Matched      bool
 	// Binary is set if a selected line was not printed, because it is not text.
 	Binary bool
-	Err    error
+	// Packing is set for a file without a match.
+	Packing Packing
+	Err     error
 }
 
 // pieceSize is about how much output is handed on at a time.
@@ -34,6 +37,7 @@ type searcher struct {
 	Options
 	scanner scanner
 	out     []byte
+	scratch *bufio.Reader
 	fileState
 }
 
@@ -78,6 +82,9 @@ func (s *searcher) search(ctx context.Context, name string, file index.File, emi
 
 func (s *searcher) searchFile(ctx context.Context, file index.File) error {
 	r, err := file.Open(ctx)
+	if err == nil && s.Decompress {
+		r, err = decompress(r)
+	}
 	if err != nil {
 		return err
 	}
@@ -90,6 +97,9 @@ func (s *searcher) searchFile(ctx context.Context, file index.File) error {
 		if s.scanner.hasBinaryPart() && !s.satisfied {
 			s.count = 0
 		}
+	}
+	if s.count == 0 {
+		s.result.Packing = packing(s.scanner.head, r.Size(), s.scratch)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package grep
 
 import (
+	"bufio"
 	"context"
 	"iter"
 	"slices"
@@ -31,9 +32,9 @@ type Rule struct {
 	Include bool
 }
 
-// admit goes by the last rule that matches any of the names. Without one, a name is
+// Admit goes by the last rule that matches any of the names. Without one, a name is
 // left out only if the first rule includes.
-func (rules Rules) admit(names ...string) bool {
+func (rules Rules) Admit(names ...string) bool {
 	for _, rule := range slices.Backward(rules) {
 		if slices.ContainsFunc(names, rule.Pattern.Match) {
 			return rule.Include
@@ -50,7 +51,7 @@ func (q *Query) rulesFor(e index.Entry) Rules {
 }
 
 // Wants reports whether the rules let an entry be searched that a walk comes to.
-func (q *Query) Wants(e index.Entry) bool { return q.rulesFor(e).admit(e.Name) }
+func (q *Query) Wants(e index.Entry) bool { return q.rulesFor(e).Admit(e.Name) }
 
 // Admits reports whether the rules let a path be searched that the user has named.
 // They apply to each of its endings.
@@ -61,7 +62,7 @@ func (q *Query) Admits(typed string, e index.Entry) bool {
 			endings = append(endings, typed[i+1:])
 		}
 	}
-	return q.rulesFor(e).admit(endings...)
+	return q.rulesFor(e).Admit(endings...)
 }
 
 // Search searches top, which lies at the path start below root, and all below it.
@@ -74,18 +75,18 @@ func (q *Query) Search(ctx context.Context, root, top index.Entry, start string,
 			v.Err = links.ErrNotFollowed
 		}
 		if v.Loose && v.Err != nil { // It may stand for a directory.
-			return q.Dirs.admit(v.Entry.Name)
+			return q.Dirs.Admit(v.Entry.Name)
 		}
 		return q.Wants(v.Entry)
 	}
 	return parallel.Walk(ctx, start, top, filter, func() parallel.Worker[Result] {
-		s := &searcher{Options: q.Options, scanner: newScanner(q.Pattern, q.Options)}
+		s := &searcher{Options: q.Options, scanner: newScanner(q.Pattern, q.Options), scratch: bufio.NewReader(nil)}
 		return func(ctx context.Context, v parallel.Visit, emit func(Result) bool) {
 			r := Result{Err: v.Err}
 			if v.Err == nil && v.Entry.File != nil {
 				r = s.search(ctx, name(v.Path), v.Entry.File, emit)
 			}
-			if r.Output != nil || r.Matched || r.Err != nil {
+			if r.Output != nil || r.Matched || r.Err != nil || r.Packing != NotPacked {
 				r.Path, r.Member = v.Path, v.Member
 				emit(r)
 			}
