@@ -53,7 +53,13 @@ func open(in format.Input) (*format.Tree, error) {
 	s.ranges = lazy.New(s.readIndex)
 	s.files = lazy.New(s.indexFiles)
 
-	t := &format.Tree{Root: s.root(s.assignRoles()), Check: s.check, Describe: s.describe, Files: int64(len(s.metas)), Packaging: s}
+	unused := s.assignRoles()
+	if in.Audit { // No checksum covers a payload's kind or compression, so damage there looks like this.
+		for _, p := range unused {
+			in.Warn(fmt.Sprintf("%s: %s (compression %s) is not decoded, so only its checksum is checked; see payloads/", in.Format, p, p.compression))
+		}
+	}
+	t := &format.Tree{Root: s.root(unused), Check: s.check, Describe: s.describe, Files: int64(len(s.metas)), Packaging: s}
 	for _, p := range s.payloads {
 		if p.headerErr == nil {
 			t.Bytes += p.size()

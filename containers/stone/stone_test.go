@@ -106,6 +106,16 @@ func TestPayloadsThatNothingElseShows(t *testing.T) {
 	tt.Equal(t, tt.Of(t, data, containers.Options{Raw: true}).Below("payloads"), want)
 }
 
+func TestAnAuditTellsOfPayloadsThatItCannotDecode(t *testing.T) {
+	const kindAt = 32 + 30
+	for at, want := range map[int]string{kindAt: "unknown payload 0 (compression none)", kindAt + 1: "meta payload 0 (compression unknown)"} {
+		data, warned := forge.Stone(forge.Binary, forge.Meta("p")), ""
+		data[at] ^= 0x80
+		tt.Of(t, data, containers.Options{Audit: true, Warn: func(message string) { warned += message }})
+		tt.Contains(t, warned, want+" is not decoded")
+	}
+}
+
 func TestContentOfUnknownCompression(t *testing.T) {
 	payloads := forge.Package("p", nil, file("f", "text"))
 	payloads[3].Compression = 9

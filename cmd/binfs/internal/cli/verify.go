@@ -2,6 +2,8 @@ package cli
 
 import (
 	"context"
+	"slices"
+	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -44,7 +46,7 @@ file that cannot be read fails, and so does a folder without a container.`,
 				defer list.close()
 			}
 			var failed failures
-			check := func(ctx context.Context, source string) verify.Verdict { return o.verify(ctx, source, progress) }
+			check := func(ctx context.Context, source string) verify.Verdict { return verifySource(ctx, *o, source, progress) }
 			for v := range parallel.Map(ctx, pick.ExpandWildcards(sources...), check) {
 				failed.seen = failed.seen || !v.OK
 				if asJSON {
@@ -62,7 +64,24 @@ file that cannot be read fails, and so does a folder without a container.`,
 	return cmd
 }
 
-func (o *sourceFlags) verify(ctx context.Context, source string, progress *term.Progress) verify.Verdict {
+// verifySource also keeps the source's warnings, for a script that reads only the JSON.
+func verifySource(ctx context.Context, o sourceFlags, source string, progress *term.Progress) verify.Verdict {
+	var mu sync.Mutex
+	var warnings []term.RawText
+	o.Warn = func(message string) {
+		warn(message)
+		mu.Lock()
+		defer mu.Unlock()
+		warnings = append(warnings, term.RawText(redactor().Replace(message)))
+	}
+	v := o.check(ctx, source, progress)
+	mu.Lock()
+	defer mu.Unlock()
+	v.Warnings = slices.Sorted(slices.Values(warnings))
+	return v
+}
+
+func (o *sourceFlags) check(ctx context.Context, source string, progress *term.Progress) verify.Verdict {
 	checker := verify.Checker{Name: displayName(source), Redact: redactor().Replace, Progress: progress, Options: o.Options}
 	c, err := o.open(ctx, source)
 	if err != nil {

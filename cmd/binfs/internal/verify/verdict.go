@@ -20,6 +20,8 @@ type Verdict struct {
 	*Tally              // of a folder or repository
 
 	NotChecked Gaps `json:"not_checked,omitzero"`
+	// Warnings are the oddities that are no damage, such as left-over bytes.
+	Warnings []term.RawText `json:"warnings,omitempty"`
 }
 
 // A Finding is a path that failed.
