@@ -191,10 +191,12 @@ func TestRealMount8(t *testing.T) {
 		mount -t fuse.binfs -o raw,log-level=error,uid=7 "$PWD/p.spp" m; stat -c %u m; show
 		echo "$PWD/p.spp $PWD/m binfs noauto,nofail,_netdev,x-systemd.automount,x-a.b=c,no_verify 0 0" >fstab
 		mount -v -T fstab "$PWD/m" | grep -o mounted; show
+		echo "$PWD/p.spp/deps $PWD/m binfs noauto 0 0" >fstab
+		mount -T fstab "$PWD/m"; ls m; umount m
 		mount -f -t binfs p.spp m; ls m
 		! mount -t binfs -o bogus p.spp m`)
 	const flags = "/m fuse.binfs ro,nosuid,nodev\n"
-	contains(t, out, "ci\nci.spp\n"+flags+"7\nci\nci.spp\n"+flags+"mounted\nci\n"+flags+"binfs: -o bogus: unknown mount option")
+	contains(t, out, "ci\nci.spp\n"+flags+"7\nci\nci.spp\n"+flags+"mounted\nci\n"+flags+"ci\nbinfs: -o bogus: unknown mount option")
 }
 
 func TestUnmountRefusesOthers(t *testing.T) {

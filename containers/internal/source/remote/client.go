@@ -1,5 +1,3 @@
-// Package remote reads files over HTTP: in ranges where it can, and otherwise
-// whole. It tries again after failures, and never mixes two versions of a file.
 package remote
 
 import (
