@@ -24,7 +24,7 @@ func TestOrdinaryUserRunsARealProgramFromARoot(t *testing.T) {
 	}
 	repo := repoOf(t, forge.Listed("bash", nil, files...))
 	equal(t, inNamespace(t, openFUSE+asUser(65534, 65534)+`bash -ec '
-		binfs mount --repo --root bash `+repo+` m
+		binfs mount --repo --root bash `+repo+`/root m
 		`+string(recipe[1])+` bash -ec "echo \$UID >/tmp/f; echo lost >/dev/null; echo \$(</tmp/f) /usr/bin/*; test -e /proc/self/exe"
 		binfs unmount m'`), "65534 /usr/bin/bash\n")
 }
