@@ -12,6 +12,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
+	"github.com/binfs/binfs/containers/internal/kit/unzstd"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
@@ -152,11 +153,11 @@ func (p *payload) decompress() (*cache.Blob, error) {
 	}
 	defer src.Release()
 
-	blob, err := p.in.Store.Unzstd(src, p.size())
-	var bad *cache.DataError
+	blob, err := unzstd.Decode(p.in.Store, src, p.size())
+	var bad *unzstd.DataError
 	salvage := p.in.NoVerify
 	switch {
-	case errors.Is(err, cache.ErrTooLong):
+	case errors.Is(err, unzstd.ErrTooLong):
 		err = p.in.Damage(p.stored.Off, "output beyond the declared plain size", "%s declares %d bytes", p, p.plainSize)
 		salvage = false
 	case p.cut != nil && (err == nil || errors.As(err, &bad)):

@@ -2,9 +2,13 @@ package cache
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
+	"os"
 	"runtime"
+
+	"github.com/binfs/binfs/containers/internal/host"
 )
 
 // A Blob is a run of cached bytes. Its room is freed by [Blob.Release], when
@@ -16,55 +20,123 @@ type Blob struct {
 	cleanup runtime.Cleanup
 }
 
-func (s *Store) newBlob(size int64) (*Blob, error) {
-	r, err := s.reserve(size)
+// ErrOverflow reports that a blob was given more than its capacity.
+var ErrOverflow = errors.New("content is longer than its measured size")
+
+var errShort = errors.New("content is shorter than its measured size")
+
+// NewBlob returns a blob of at most capacity bytes, which fill gives it by
+// [Blob.Write] or [Blob.Overwrite]. It does not change after that.
+func (s *Store) NewBlob(capacity int64, fill func(*Blob) error) (*Blob, error) {
+	r, err := s.reserve(capacity)
 	if err != nil {
 		return nil, err
 	}
 	b := &Blob{region: r}
 	b.cleanup = runtime.AddCleanup(b, (*region).free, r)
-	return b, nil
-}
-
-// Fill returns a blob of what write writes, which must be exactly size bytes.
-func (s *Store) Fill(size int64, write func(io.Writer) error) (*Blob, error) {
-	b, err := s.newBlob(size)
-	if err != nil {
-		return nil, err
-	}
-	if b.region.file == nil {
-		b.mem = make([]byte, 0, size)
-	}
-	if err = write((*appender)(b)); err == nil && b.size != size {
-		err = errWrongSize
-	}
-	if err != nil {
+	if err := fill(b); err != nil {
 		b.Release()
 		return nil, err
 	}
 	return b, nil
 }
 
-var errWrongSize = errors.New("content differs from its measured size")
+// Fill returns a blob of what write writes, which must be exactly size bytes.
+func (s *Store) Fill(size int64, write func(io.Writer) error) (*Blob, error) {
+	return s.NewBlob(size, func(b *Blob) error {
+		if err := write(b); err != nil || b.size == size {
+			return err
+		}
+		return errShort
+	})
+}
 
-// An appender is a blob that is being filled.
-type appender Blob
+// Len returns how many bytes the blob has.
+func (b *Blob) Len() int64 { return b.size }
 
-func (a *appender) Write(p []byte) (int, error) {
-	r := a.region
+// Cap returns how many it has room for.
+func (b *Blob) Cap() int64 { return b.region.size }
+
+// InMemory reports whether the blob is on the heap, and not in a file.
+func (b *Blob) InMemory() bool { return b.region.file == nil }
+
+// Write appends to a blob that is being filled.
+func (b *Blob) Write(p []byte) (int, error) {
+	r := b.region
 	switch {
-	case int64(len(p)) > r.size-a.size:
-		return 0, errWrongSize
-	case r.file == nil:
-		a.mem = append(a.mem, p...)
+	case int64(len(p)) > r.size-b.size:
+		return 0, ErrOverflow
+	case b.InMemory():
+		if b.mem == nil {
+			b.mem = make([]byte, 0, r.size)
+		}
+		b.mem = append(b.mem, p...)
 	default:
-		if err := r.store.writeAt(r.file, p, r.off+a.size); err != nil {
+		if err := r.store.writeAt(r.file, p, r.off+b.size); err != nil {
 			return 0, r.failure(err)
 		}
-		r.charge(a.size + int64(len(p)))
+		r.charge(b.size + int64(len(p)))
 	}
-	a.size += int64(len(p))
+	b.size += int64(len(p))
 	return len(p), nil
+}
+
+// Overwrite fills the blob in place: fill gets all of its room, and returns the
+// part that it has used. The first likely bytes are made ready on another core.
+// If the disk was full and room has been made since, fill is called again.
+//
+// Unless the blob is in memory, this needs [host.CanMap].
+func (b *Blob) Overwrite(likely int64, fill func(mem []byte) []byte) error {
+	r := b.region
+	if b.InMemory() {
+		b.mem = fill(make([]byte, r.size))
+		b.size = int64(len(b.mem))
+		return nil
+	}
+	var unwritten int64
+	err := r.store.cache.retry(&unwritten, r.store.cache.injecting(func() error {
+		err := b.mapped(func(mem []byte) {
+			defer host.Prefault(mem[:min(r.size, likely)])()
+			b.size = int64(len(fill(mem)))
+		})
+		switch fault, faulted := errors.AsType[*host.FaultError](err); {
+		case !faulted:
+		case fault.Offset >= r.extent():
+			return ErrOverflow
+		case r.store.isClosed():
+			return os.ErrClosed
+		default:
+			unwritten = r.size - fault.Offset
+		}
+		return err
+	}))
+	r.charge(b.size)
+	return r.failure(err)
+}
+
+// View calls use with the blob's bytes. Unless the blob is in memory, this needs
+// [host.CanMap].
+func (b *Blob) View(use func([]byte) error) error {
+	if b.InMemory() {
+		return use(b.mem)
+	}
+	var useErr error
+	err := b.mapped(func(mem []byte) { useErr = use(mem[:b.size]) })
+	return cmp.Or(b.region.failure(err), useErr)
+}
+
+// guardSize is the length of the inaccessible memory that ends a mapping. The
+// zstd decoder notices too much output only after appending it, and an append
+// past the capacity would move the whole output to the heap. A guard longer
+// than its blocks of 128 KiB makes it fault first.
+const guardSize = 256 << 10
+
+func (b *Blob) mapped(use func([]byte)) error {
+	defer runtime.KeepAlive(b)
+	return host.Map(b.region.file, b.region.off, b.region.extent(), guardSize, func(mem []byte) error {
+		use(mem)
+		return nil
+	})
 }
 
 // Reader returns a reader of the whole blob.
@@ -72,7 +144,7 @@ func (b *Blob) Reader() *io.SectionReader { return io.NewSectionReader(b, 0, b.s
 
 // ReadAt implements [io.ReaderAt].
 func (b *Blob) ReadAt(p []byte, off int64) (int, error) {
-	if b.region.file == nil {
+	if b.InMemory() {
 		return bytes.NewReader(b.mem).ReadAt(p, off)
 	}
 	defer runtime.KeepAlive(b)

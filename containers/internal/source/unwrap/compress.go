@@ -7,6 +7,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/codec"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/unzstd"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
@@ -32,11 +33,11 @@ func compression(c *codec.Codec) *layer {
 // through the cache, since its window is too large for memory.
 func (s *Stream) openLongZstd(frames io.Reader) (io.Reader, error) {
 	plain, err := s.unzstd(frames)
-	damage, isDamage := errors.AsType[*cache.DataError](err)
+	damage, isDamage := errors.AsType[*unzstd.DataError](err)
 	switch {
 	case err == nil:
 		return plain.Reader(), nil
-	case errors.Is(err, cache.ErrTooLong):
+	case errors.Is(err, unzstd.ErrTooLong):
 		return nil, errExpansion
 	case isDamage && plain != nil:
 		return io.MultiReader(plain.Reader(), readerFunc(func([]byte) (int, error) { return 0, damage })), nil
@@ -58,5 +59,5 @@ func (s *Stream) unzstd(frames io.Reader) (*cache.Blob, error) {
 		return nil, err
 	}
 	defer src.Release()
-	return s.opts.Store.Unzstd(src, limit.Wrapper.Max(s.consumed))
+	return unzstd.Decode(s.opts.Store, src, limit.Wrapper.Max(s.consumed))
 }

@@ -1,4 +1,4 @@
-package cache
+package unzstd
 
 import (
 	"io"

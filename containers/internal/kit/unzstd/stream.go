@@ -1,4 +1,4 @@
-package cache
+package unzstd
 
 import (
 	"bufio"
@@ -8,16 +8,17 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
 // decodeStream fills the blob where files cannot be mapped. It holds the frame's
 // window in memory.
-func (b *Blob) decodeStream(src io.Reader) error {
+func decodeStream(dst *cache.Blob, src io.Reader) error {
 	in := &recordingReader{r: src}
 	frames := bufio.NewReaderSize(in, maxBlock)
 	head, _ := frames.Peek(zstd.HeaderMaxSize) // A failure is recorded.
-	shrinkWindow(head, b.region.size)
+	shrinkWindow(head, dst.Cap())
 	dec, err := newDecoder(frames)
 	if err != nil {
 		return err
@@ -25,10 +26,10 @@ func (b *Blob) decodeStream(src io.Reader) error {
 	buf := make([]byte, maxBlock)
 	for {
 		n, readErr := dec.Read(buf)
-		if int64(n) > b.region.size-b.size {
+		if int64(n) > dst.Cap()-dst.Len() {
 			return &DataError{ErrTooLong}
 		}
-		if _, err := (*appender)(b).Write(buf[:n]); err != nil {
+		if _, err := dst.Write(buf[:n]); err != nil {
 			return err
 		}
 		switch {
