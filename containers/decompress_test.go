@@ -2,9 +2,12 @@ package containers_test
 
 import (
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"io"
 	"testing"
+
+	"github.com/klauspost/compress/zstd"
 
 	"github.com/binfs/binfs/containers"
 )
@@ -29,4 +32,17 @@ func TestDecompress(t *testing.T) {
 			t.Errorf("%s: got %q, %v; want the text and %v", name, got, err, c.err)
 		}
 	}
+}
+
+func gzipped(data []byte) []byte {
+	var out bytes.Buffer
+	w, _ := gzip.NewWriterLevel(&out, gzip.BestSpeed)
+	_, _ = w.Write(data)
+	_ = w.Close()
+	return out.Bytes()
+}
+
+func zstdOf(data []byte) []byte {
+	w, _ := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1))
+	return w.EncodeAll(data, nil)
 }

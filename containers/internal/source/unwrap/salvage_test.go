@@ -1,4 +1,4 @@
-package containers_test
+package unwrap_test
 
 import (
 	"bytes"
@@ -97,7 +97,9 @@ func TestAFailedReadIsNotSalvaged(t *testing.T) {
 func TestAReadersENOENTIsNoMissingEntry(t *testing.T) {
 	data := forge.Rusk(1, forge.Noise(1, 1<<20))
 	c, err := containers.OpenReader(t.Context(), "test", failingTail{data[:1<<19], syscall.ENOENT}, int64(len(data)), containers.Options{})
-	check(t, err)
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer c.Close()
 	if _, err := fs.ReadFile(c.FS(), "content.bin"); err == nil || errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("got %v", err)

@@ -1,4 +1,4 @@
-package containers_test
+package nest_test
 
 import (
 	"encoding/binary"
@@ -11,10 +11,14 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
+func file(path string, data []byte) forge.File {
+	return forge.File{Path: path, Mode: 0o644, Data: data}
+}
+
 func TestRecursive(t *testing.T) {
 	reply := tt.Sample(t, "get_outs.bin")
-	pack := forge.Pack{Assets: []forge.File{file("reply.bin", string(reply))}}.Bytes()
-	data := stoneOf(file("t.spp", string(pack)), file("bad.spp", string(pack[:50])), file("notes", "SPUD is a potato"))
+	pack := forge.Pack{Assets: []forge.File{file("reply.bin", reply)}}.Bytes()
+	data := forge.Stone(forge.Binary, forge.Package("p", forge.Zstd, file("t.spp", pack), file("bad.spp", pack[:50]), file("notes", []byte("SPUD is a potato")))...)
 
 	tree := tt.Of(t, data, containers.Options{Recursive: true})
 	tt.Equal(t, tree.Below("files/usr/t.spp/assets/reply.bin"), tt.Of(t, reply, containers.Options{}).Below("."))

@@ -1,4 +1,4 @@
-package containers_test
+package unwrap_test
 
 import (
 	"bytes"
@@ -88,7 +88,15 @@ func wrappings(data []byte) map[string][]byte {
 }
 
 func TestWrappedGivesTheCleanTree(t *testing.T) {
-	for sample, data := range smallSamples(t) {
+	samples := map[string][]byte{
+		"manifest.stone": forge.Stone(forge.Manifest, forge.Meta("a").Zstd(), forge.Meta("b")),
+		"plain.stone":    forge.Stone(forge.Binary, forge.Package("p", nil, forge.File{Path: "a/b", Mode: 0o644, Data: []byte("text")})...),
+		"short.levin":    tt.Sample(t, "sync-server.levin")[:350],
+	}
+	for _, name := range []string{"same-content.stone", "kit-v4.spp", "webapp-v1.spp", "names.ccff", "every-type.epee", "get_outs.bin", "contract.rsk"} {
+		samples[name] = tt.Sample(t, name)
+	}
+	for sample, data := range samples {
 		want := tt.Of(t, data, containers.Options{})
 		for name, wrapped := range wrappings(data) {
 			t.Run(sample+"/"+name, func(t *testing.T) { tt.Equal(t, tt.Of(t, wrapped, containers.Options{}), want) })

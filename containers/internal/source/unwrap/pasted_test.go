@@ -1,4 +1,4 @@
-package containers_test
+package unwrap_test
 
 import (
 	"bytes"
@@ -95,7 +95,9 @@ func through(t *testing.T, command string, data []byte) []byte {
 	if cmd.ProcessState.ExitCode() == 127 && os.Getenv("CI") == "" {
 		t.Skip(command, "is not installed")
 	}
-	check(t, err)
+	if err != nil {
+		t.Fatal(err)
+	}
 	return out
 }
 
