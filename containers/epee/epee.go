@@ -33,6 +33,7 @@ func open(in format.Input) (*format.Tree, error) {
 	if err != nil {
 		return nil, err
 	}
+	d.salvage = in.NoVerify
 	header := tree.Object(func(w *jsonw.Writer) {
 		in.WriteIdentity(w, in.Data.Size())
 		w.Key("version").Int(version)
@@ -51,8 +52,11 @@ type Document struct {
 	in     format.Input
 	body   wire.Span // from the root section on
 	padded bool      // zeros may follow it
-	survey *lazy.Value[*survey]
-	large  lazy.Memo[int64, index.Entry] // by offset
+	// salvage makes damage a warning for the document as a whole. A value that the
+	// damage touches still cannot be read, nor listed to its end.
+	salvage bool
+	survey  *lazy.Value[*survey]
+	large   lazy.Memo[int64, index.Entry] // by offset
 }
 
 // NewDocument checks the header of the document that span holds.
@@ -85,7 +89,7 @@ func NewBody(in format.Input, span wire.Span) (*Document, error) {
 // Check checks the structure of the whole document.
 func (d *Document) Check(ctx context.Context) error {
 	s, err := d.survey.Get(ctx)
-	if err != nil {
+	if err != nil || d.salvage {
 		return err
 	}
 	return s.damage
@@ -106,7 +110,7 @@ func (d *Document) Dir() index.Dir {
 			if err != nil {
 				return nil, err
 			}
-			return s.trailing, nil
+			return s.rest, nil
 		}))
 }
 

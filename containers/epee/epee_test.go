@@ -4,7 +4,9 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -168,4 +170,42 @@ func TestRoundTrip(t *testing.T) {
 
 func FuzzEpee(f *testing.F) {
 	tt.Fuzz(f, magic, tt.Sample(f, "every-type.epee"), tt.Sample(f, "get_outs.bin"), nested(70), one(forge.String(string(nested(2)))))
+}
+
+func TestSalvageCutAnywhere(t *testing.T) {
+	peer := forge.Object(forge.Member{Key: "id", Value: forge.Integer(5, 7)}, forge.Member{Key: "host", Value: forge.String("example.org")})
+	data := forge.Epee(
+		forge.Member{Key: "first", Value: forge.String("text")},
+		forge.Member{Key: "numbers", Value: forge.Array(6, forge.Integer(6, 1), forge.Integer(6, 2))},
+		forge.Member{Key: "empty", Value: forge.Array(12, slices.Repeat([]forge.Value{forge.Object()}, 40)...)},
+		forge.Member{Key: "peers", Value: forge.Array(12, peer, peer)})
+	whole := tt.Of(t, data, containers.Options{}).Below("root")
+	var salvaged tt.Tree
+	for cut := len(magic) + 1; cut < len(data); cut++ {
+		var warnings []string
+		tree := tt.Of(t, data[:cut], containers.Options{NoVerify: true, Warn: func(w string) { warnings = append(warnings, w) }})
+		if len(warnings) != 1 || !strings.HasSuffix(warnings[0], "; showing what came before") {
+			t.Fatalf("cut at %d: got the warnings %q", cut, warnings)
+		}
+		tt.Contains(t, tree["data.json"], tt.Failed)
+		salvaged = tree.Below("root")
+		for path, text := range salvaged {
+			switch {
+			case strings.HasPrefix(text, tt.Failed):
+			case text == "/":
+				tt.Equal(t, fmt.Sprint(path, children(salvaged, path)), fmt.Sprint(path, children(whole, path)))
+			default:
+				tt.Equal(t, text, whole[path])
+			}
+		}
+		if cut == 50 { // Fewer bytes are left than the array has members.
+			tt.Equal(t, salvaged["empty/0"]+tt.Compact(t, tree["partial/data.json"]), `/{"first":"text","numbers":[1,2],"empty":[{},{}]}`)
+		}
+	}
+	tt.Equal(t, slices.Sorted(maps.Keys(salvaged.Failures())), []string{"peers/1/host"})
+	tt.Equal(t, slices.Sorted(maps.Keys(salvaged)), slices.Sorted(maps.Keys(whole)))
+}
+
+func children(tree tt.Tree, dir string) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(tree.Below(dir))), func(path string) bool { return strings.Contains(path, "/") })
 }

@@ -49,7 +49,7 @@ func (r *renderer) value(v value, f field) {
 			f = field{}
 		}
 		w.Array(func() {
-			for n := readCount(c, v); n > 0 && r.going(); n-- {
+			for n := r.doc.readCount(c, v); n > 0 && r.going(); n-- {
 				r.value(readValue(c, v.kind.element()), f)
 			}
 		})
@@ -77,7 +77,7 @@ func (r *renderer) members(v value) {
 	if r.repeats {
 		seen = map[string]int{}
 	}
-	for n := readCount(r.c, v); n > 0 && r.going(); n-- {
+	for n := r.doc.readCount(r.c, v); n > 0 && r.going(); n-- {
 		key := string(r.doc.readKey(r.c))
 		name := key
 		if r.repeats {

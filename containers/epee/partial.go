@@ -1,13 +1,16 @@
 package epee
 
 import (
+	"context"
 	"encoding/binary"
 	"io"
 	"math/bits"
 
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/index"
 )
 
 // NewPartial is like [NewBody] for a body that is cut short. The document has
@@ -33,6 +36,15 @@ func NewPartial(in format.Input, span wire.Span) (*Document, error) {
 	}
 	in.Data = io.NewSectionReader(m, 0, m.end)
 	return NewBody(in, wire.Span{Off: span.Off, Len: m.end - span.Off})
+}
+
+// partialDir shows the whole values of a document that is being salvaged.
+func (d *Document) partialDir(context.Context) (index.Dir, error) {
+	whole, err := NewPartial(d.in, d.in.Whole())
+	if whole == nil || err != nil {
+		return tree.Fixed{}, err
+	}
+	return whole.Dir(), nil
 }
 
 // A repairer makes a valid document of a cut one. It ends the bytes after the

@@ -18,9 +18,9 @@ type survey struct {
 	// that many values, and no member is more costly than that to step over.
 	ends     map[int64]int64
 	damage   error
-	damageAt int64 // what begins here or later is not to be trusted
-	trailing tree.Fixed
-	repeats  bool // some section has a key twice
+	damageAt int64      // what begins here or later is not to be trusted
+	rest     tree.Fixed // trailing.bin, or what a salvage adds
+	repeats  bool       // some section has a key twice
 }
 
 const shortcutWork = 64
@@ -33,6 +33,10 @@ func (d *Document) takeSurvey(context.Context) (*survey, error) {
 	switch damage := sc.c.Damage(); {
 	case damage != nil:
 		s.damage, s.damageAt = damage, damage.Offset
+		if d.salvage {
+			d.in.Warn(damage.Error() + "; showing what came before")
+			s.rest = tree.Fixed{tree.Dir("partial", tree.Lazy(d.partialDir))}
+		}
 	case sc.c.Err() != nil:
 		return nil, sc.c.Err()
 	default:
@@ -41,7 +45,7 @@ func (d *Document) takeSurvey(context.Context) (*survey, error) {
 			return nil, err
 		}
 		if !padding {
-			s.trailing = d.in.Trailing(sc.c.Rest())
+			s.rest = d.in.Trailing(sc.c.Rest())
 		}
 	}
 	d.in.Store.Charge(32 * int64(len(s.ends)))
@@ -82,11 +86,11 @@ func (s *scanner) skip(v value, depth int) (work int) {
 	case v.kind == kindBool:
 		s.doc.readBool(c)
 	case v.kind == kindBool|arrayFlag && s.surveying:
-		for n := readCount(c, v); n > 0 && c.Err() == nil; n-- {
+		for n := s.doc.readCount(c, v); n > 0 && c.Err() == nil; n-- {
 			s.doc.readBool(c)
 		}
 	case v.kind.isArray():
-		c.Skip(uint64(readCount(c, v)*v.kind.width()), "array")
+		c.Skip(uint64(s.doc.readCount(c, v)*v.kind.width()), "array")
 	default:
 		c.Skip(uint64(v.kind.width()), "number")
 	}
@@ -106,7 +110,7 @@ func (s *scanner) skipMembers(v value, depth int) (work int) {
 	}
 
 	first := len(s.keys)
-	for n := readCount(c, v); n > 0 && c.Err() == nil; n-- {
+	for n := s.doc.readCount(c, v); n > 0 && c.Err() == nil; n-- {
 		k := v.kind.element()
 		if v.kind == kindObject {
 			at := c.Offset()

@@ -36,7 +36,7 @@ func (d *Document) entry(v value) (index.Entry, error) {
 	case v.kind != kindObject && !v.kind.isArray():
 		e = tree.File("", tree.Text(append(d.appendScalar(nil, c, v.kind), '\n')))
 	default:
-		if n := readCount(c, v); n < manyMembers {
+		if n := d.readCount(c, v); n < manyMembers {
 			e = d.collection(c, v, n)
 		} else {
 			e = d.large.Get(v.at, func() index.Entry { return d.collection(c, v, n) })
@@ -71,7 +71,7 @@ func (d *Document) collection(c *wire.Cursor, v value, n int) index.Entry {
 		const batch = 2048
 		c := d.cursorAt(v.at)
 		var buf []byte
-		for left := readCount(c, v); left > 0 && c.Err() == nil; left -= batch {
+		for left := d.readCount(c, v); left > 0 && c.Err() == nil; left -= batch {
 			buf = d.appendLines(buf[:0], c, v.kind.element(), min(left, batch))
 			_, err := w.Write(buf)
 			c.Abort(err)
@@ -105,7 +105,7 @@ func (d *Document) list(ctx context.Context, v value) (index.Dir, error) {
 	}
 	c := d.cursorAt(v.at)
 	sc := scanner{doc: d, c: c, ends: s.ends}
-	n := readCount(c, v)
+	n := d.readCount(c, v)
 	members := make([]value, 0, n)
 	var labels []string
 	for len(members) < n && c.Offset() < s.damageAt {

@@ -97,15 +97,20 @@ func varint(c *wire.Cursor, what string) uint64 {
 const minEntrySize = 3
 
 // readCount reads how many members a section or an array has.
-func readCount(c *wire.Cursor, v value) int {
+func (d *Document) readCount(c *wire.Cursor, v value) int {
+	what, size := "array length", max(1, v.kind.width())
 	if v.kind == kindObject {
-		return c.Count(v.at, varint(c, "entry count"), minEntrySize, "entry count")
+		what, size = "entry count", minEntrySize
 	}
-	n := varint(c, "array length")
+	n := varint(c, what)
 	if n > 0 && !v.kind.known() {
 		c.Fail(v.at-1, "unknown type", "0x%02x", uint8(v.kind))
 	}
-	return c.Count(v.at, n, int64(max(1, v.kind.width())), "array length")
+	if d.salvage && v.kind.isDir() && c.Err() == nil {
+		// The members need not all be there. One more than can fit leads up to the cut.
+		return int(min(n, uint64(c.Rest().Len/int64(size))+1))
+	}
+	return c.Count(v.at, n, int64(size), what)
 }
 
 // readKey reads a key, which is valid until the cursor's next call. Monero
