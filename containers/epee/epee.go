@@ -10,6 +10,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/internal/monero"
 	"github.com/binfs/binfs/index"
 )
 
@@ -102,7 +103,7 @@ func (d *Document) Dir() index.Dir {
 	root.Name = "root"
 	dir := tree.Fixed{tree.File("data.json", d.jsonFile(nil))}
 	if d.in.Decode {
-		dir = append(dir, tree.File("decoded.json", d.jsonFile(moneroFields)))
+		dir = append(dir, tree.File("decoded.json", d.jsonFile(monero.Fields)))
 	}
 	return append(dir, root).Then(
 		tree.Deferred(func(ctx context.Context) (index.Dir, error) {

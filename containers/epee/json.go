@@ -8,11 +8,12 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/internal/monero"
 	"github.com/binfs/binfs/index"
 )
 
 // jsonFile returns the document as JSON, with the given fields spelled out.
-func (d *Document) jsonFile(fields map[string]field) index.File {
+func (d *Document) jsonFile(fields map[string]monero.Field) index.File {
 	return tree.JSON(d.in.Store, func(ctx context.Context, w *jsonw.Writer) error {
 		// The survey comes first, and bounds the recursion.
 		s, err := d.survey.Get(ctx)
@@ -23,7 +24,7 @@ func (d *Document) jsonFile(fields map[string]field) index.File {
 			return s.damage
 		}
 		r := renderer{doc: d, w: w, c: d.cursorAt(d.body.Off), fields: fields, repeats: s.repeats}
-		r.value(readValue(r.c, kindObject), field{})
+		r.value(readValue(r.c, kindObject), monero.Field{})
 		return r.c.Err()
 	})
 }
@@ -33,40 +34,30 @@ type renderer struct {
 	doc     *Document
 	w       *jsonw.Writer
 	c       *wire.Cursor
-	fields  map[string]field
+	fields  map[string]monero.Field
 	repeats bool
 }
 
 func (r *renderer) going() bool { return r.c.Err() == nil && r.w.Err() == nil }
 
 // value writes v. If f applies to it, that spells it out.
-func (r *renderer) value(v value, f field) {
+func (r *renderer) value(v value, f monero.Field) {
 	switch w, c := r.w, r.c; {
 	case v.kind == kindObject:
 		w.Object(func() { r.members(v) })
 	case v.kind.isArray():
-		if !f.inArrays {
-			f = field{}
-		}
 		w.Array(func() {
 			for n := r.doc.readCount(c, v); n > 0 && r.going(); n-- {
-				r.value(readValue(c, v.kind.element()), f)
+				r.value(readValue(c, v.kind.element()), f.Element())
 			}
 		})
-	case v.kind == kindString && f.bytes != nil:
-		if s := c.Skip(varint(c, "string length"), "string"); !f.bytes(r, s) {
-			r.within(s, func(c *wire.Cursor) { w.Take(c, r.doc.in.Data, uint64(s.Len), "string") })
-		}
 	case v.kind == kindString:
-		w.Take(c, r.doc.in.Data, varint(c, "string length"), "string")
+		f.WriteString(w, r.doc.in, c, varint(c, "string length"))
 	case v.kind == kindDouble:
 		w.Float(math.Float64frombits(c.LittleEndian(8, "number")))
 	default:
 		var buf [24]byte
-		text := string(r.doc.appendScalar(buf[:0], c, v.kind))
-		if f.number == nil || !f.number(w, v.kind, text) {
-			w.Literal(text)
-		}
+		f.WriteNumber(w, string(r.doc.appendScalar(buf[:0], c, v.kind)), v.kind == kindUint32)
 	}
 }
 
@@ -90,11 +81,4 @@ func (r *renderer) members(v value) {
 		r.w.Key(name)
 		r.value(readValue(r.c, kind(r.c.Byte("type"))), r.fields[key])
 	}
-}
-
-// within reads a span that the main cursor has stepped over.
-func (r *renderer) within(s wire.Span, read func(*wire.Cursor)) {
-	c := r.doc.in.Cursor(s)
-	read(c)
-	r.c.Abort(c.Err())
 }
