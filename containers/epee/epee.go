@@ -57,6 +57,7 @@ type Document struct {
 	// damage touches still cannot be read, nor listed to its end.
 	salvage bool
 	survey  *lazy.Value[*survey]
+	blobs   *lazy.Value[*monero.Blobs]    // nil without Decode
 	large   lazy.Memo[int64, index.Entry] // by offset
 }
 
@@ -72,6 +73,9 @@ func NewDocument(in format.Input, span wire.Span) (*Document, error) {
 	}
 	d := &Document{in: in, body: c.Rest()}
 	d.survey = lazy.New(d.takeSurvey)
+	if in.Decode {
+		d.blobs = lazy.New(d.findBlobs)
+	}
 	return d, c.Err()
 }
 
@@ -96,23 +100,32 @@ func (d *Document) Check(ctx context.Context) error {
 	return s.damage
 }
 
-// Dir returns a directory of data.json and root, and perhaps decoded.json and
-// trailing.bin.
+// Dir returns a directory of data.json and root, and perhaps decoded.json,
+// trailing.bin, blocks and transactions.
 func (d *Document) Dir() index.Dir {
 	root := d.directory(value{kind: kindObject, at: d.body.Off})
 	root.Name = "root"
-	dir := tree.Fixed{tree.File("data.json", d.jsonFile(nil))}
+	dir := tree.Fixed{tree.File("data.json", d.jsonFile(false))}
 	if d.in.Decode {
-		dir = append(dir, tree.File("decoded.json", d.jsonFile(monero.Fields)))
+		dir = append(dir, tree.File("decoded.json", d.jsonFile(true)))
 	}
-	return append(dir, root).Then(
-		tree.Deferred(func(ctx context.Context) (index.Dir, error) {
-			s, err := d.survey.Get(ctx)
-			if err != nil {
-				return nil, err
-			}
-			return s.rest, nil
-		}))
+	return append(dir, root).Then(tree.Deferred(d.rest))
+}
+
+// rest returns the entries that only reading the whole document can tell of.
+func (d *Document) rest(ctx context.Context) (index.Dir, error) {
+	s, err := d.survey.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if !d.in.Decode {
+		return s.rest, nil
+	}
+	blobs, err := d.blobs.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return s.rest.Then(blobs.Dir()), nil
 }
 
 func (d *Document) cursorAt(offset int64) *wire.Cursor {

@@ -12,8 +12,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// jsonFile returns the document as JSON, with the given fields spelled out.
-func (d *Document) jsonFile(fields map[string]monero.Field) index.File {
+// jsonFile returns the document as JSON, as it is stored or decoded.
+func (d *Document) jsonFile(decoded bool) index.File {
 	return tree.JSON(d.in.Store, func(ctx context.Context, w *jsonw.Writer) error {
 		// The survey comes first, and bounds the recursion.
 		s, err := d.survey.Get(ctx)
@@ -23,8 +23,18 @@ func (d *Document) jsonFile(fields map[string]monero.Field) index.File {
 		if s.damage != nil {
 			return s.damage
 		}
-		r := renderer{doc: d, w: w, c: d.cursorAt(d.body.Off), fields: fields, repeats: s.repeats}
-		r.value(readValue(r.c, kindObject), monero.Field{})
+		r := renderer{doc: d, w: w, c: d.cursorAt(d.body.Off), repeats: s.repeats}
+		blobs := new(monero.Blobs)
+		if decoded {
+			r.fields = monero.Fields
+			if blobs, err = d.blobs.Get(ctx); err != nil {
+				return err
+			}
+		}
+		w.Object(func() {
+			r.members(value{kind: kindObject, at: d.body.Off})
+			blobs.WriteIDs(w)
+		})
 		return r.c.Err()
 	})
 }

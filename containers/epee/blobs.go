@@ -1,0 +1,50 @@
+package epee
+
+import (
+	"context"
+
+	"github.com/binfs/binfs/containers/internal/monero"
+)
+
+// findBlobs decodes the document's blocks and transactions.
+func (d *Document) findBlobs(ctx context.Context) (*monero.Blobs, error) {
+	s, err := d.survey.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	root := monero.NewOutline()
+	if s.damage == nil {
+		sc := scanner{doc: d, c: d.cursorAt(d.body.Off), ends: s.ends}
+		sc.outlineSection(value{kind: kindObject, at: d.body.Off}, root)
+		if err := sc.c.Err(); err != nil {
+			return nil, err
+		}
+	}
+	return monero.EpeeBlobs(d.in, root)
+}
+
+func (s *scanner) outlineSection(v value, section *monero.Outline) {
+	for n := s.doc.readCount(s.c, v); n > 0 && s.c.Err() == nil; n-- {
+		key := string(s.doc.readKey(s.c))
+		s.outlineValue(readValue(s.c, kind(s.c.Byte("type"))), key, section)
+	}
+}
+
+// outlineValue steps over the value of a key, or an element of it.
+func (s *scanner) outlineValue(v value, key string, section *monero.Outline) {
+	switch c := s.c; {
+	case !section.Wants(key) || v.kind != kindString && !v.kind.isDir():
+		s.skip(v, 0)
+	case v.kind == kindObject:
+		s.outlineSection(v, section.Add(key))
+	case v.kind == kindString:
+		text := c.Skip(varint(c, "string length"), "string")
+		if member := section.Add(key); member != nil {
+			member.Text = text
+		}
+	default:
+		for n := s.doc.readCount(c, v); n > 0 && c.Err() == nil; n-- {
+			s.outlineValue(readValue(c, v.kind.element()), key, section)
+		}
+	}
+}

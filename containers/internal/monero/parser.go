@@ -1,0 +1,186 @@
+package monero
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/limit"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+)
+
+// A parser reads JSON as monerod writes it, and writes strict JSON. monerod puts any
+// byte into a string as it is, and has the escape \v. JSON libraries refuse that, or
+// replace the bytes.
+type parser struct {
+	c    *wire.Cursor
+	w    *jsonw.Writer
+	next byte   // the byte before the cursor, which is yet to be used
+	text []byte // the latest string or literal
+	// topMember, if not nil, is given each key of the top object with its string, if any.
+	topMember func(key string, text []byte)
+}
+
+func newParser(in format.Input, w *jsonw.Writer) *parser {
+	return &parser{c: in.Cursor(in.Whole()), w: w}
+}
+
+// document reads an object or an array. atEnd may add members to the former.
+func (p *parser) document(outline *Outline, atEnd func()) error {
+	switch p.advance(); p.next {
+	case '{':
+		p.w.Object(func() {
+			p.members(outline, 1)
+			atEnd()
+		})
+	case '[':
+		p.value("", nil, 0)
+	default:
+		p.fail()
+	}
+	for p.c.Rest().Len > 0 && p.c.Err() == nil {
+		if p.next = p.c.Byte("JSON"); !isSpace(p.next) {
+			p.fail()
+		}
+	}
+	return p.c.Err()
+}
+
+func isSpace(b byte) bool { return b == ' ' || b == '\n' || b == '\r' || b == '\t' }
+
+// advance reads on to the next byte that is not white space.
+func (p *parser) advance() {
+	for p.next = ' '; isSpace(p.next); {
+		p.next = p.c.Byte("JSON")
+	}
+}
+
+func (p *parser) fail() { p.c.Fail(p.c.Offset()-1, "malformed JSON", "") }
+
+func (p *parser) expect(b byte) {
+	if p.next != b {
+		p.fail()
+	}
+}
+
+// list calls item for each one up to the closing bracket, which it leaves in next.
+func (p *parser) list(closing byte, depth int, item func()) {
+	if depth > limit.EpeeDepth {
+		p.c.Fail(p.c.Offset()-1, "nesting too deep", "the limit is %d levels", limit.EpeeDepth)
+	}
+	p.advance()
+	for first := true; p.next != closing && p.c.Err() == nil; first = false {
+		if !first {
+			p.expect(',')
+			p.advance()
+		}
+		item()
+		p.c.Abort(p.w.Err())
+	}
+}
+
+func (p *parser) members(outline *Outline, depth int) {
+	p.list('}', depth, func() {
+		p.readString()
+		key := string(p.text)
+		p.advance()
+		p.expect(':')
+		p.advance()
+		p.w.Key(key)
+		isString := p.next == '"'
+		p.value(key, outline, depth)
+		if depth == 1 && p.topMember != nil {
+			if !isString {
+				p.text = p.text[:0]
+			}
+			p.topMember(key, p.text)
+		}
+	})
+}
+
+// value reads the value of a key, or an element of it, and adds that to the outline of
+// its object. Unless it is the top value, it then advances.
+func (p *parser) value(key string, object *Outline, depth int) {
+	switch p.next {
+	case '{':
+		p.w.Object(func() { p.members(object.Add(key), depth+1) })
+	case '[':
+		p.w.Array(func() { p.list(']', depth+1, func() { p.value(key, object, depth+1) }) })
+	case '"':
+		start := p.c.Offset()
+		p.readString()
+		if member := object.Add(key); member != nil {
+			member.Text = wire.Span{Off: start, Len: p.c.Offset() - 1 - start}
+		}
+		p.c.Abort(writeJSONString(p.w, key, p.text))
+	default:
+		p.copyLiteral()
+		return
+	}
+	if depth > 0 {
+		p.advance()
+	}
+}
+
+var literal = regexp.MustCompile(`^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?)$`)
+
+// copyLiteral keeps every digit of a number.
+func (p *parser) copyLiteral() {
+	for p.text = p.text[:0]; p.next > ' ' && p.next != ',' && p.next != ']' && p.next != '}'; p.next = p.c.Byte("JSON") {
+		p.add(p.next)
+	}
+	if !literal.Match(p.text) {
+		p.fail()
+	}
+	p.w.Literal(string(p.text))
+	if isSpace(p.next) {
+		p.advance()
+	}
+}
+
+func (p *parser) add(b ...byte) {
+	if p.text = append(p.text, b...); len(p.text) > limit.Blob {
+		p.c.Fail(p.c.Offset(), "value size over the limit", "at most %d bytes", limit.Blob)
+	}
+}
+
+// readString leaves the bytes in text, and the cursor after the closing quote.
+func (p *parser) readString() {
+	const escapes, escaped = `"\/bfnrtv`, "\"\\/\b\f\n\r\t\v"
+	p.expect('"')
+	p.text = p.text[:0]
+	for b := p.c.Byte("string"); b != '"' && p.c.Err() == nil; b = p.c.Byte("string") {
+		if b != '\\' {
+			p.add(b)
+			continue
+		}
+		b = p.c.Byte("string")
+		if i := strings.IndexByte(escapes, b); i >= 0 {
+			p.add(escaped[i])
+		} else if n, err := strconv.ParseUint(string(p.c.Bytes(4, "string")), 16, 16); b == 'u' && err == nil {
+			p.addUnit(rune(n))
+		} else {
+			p.fail()
+		}
+	}
+}
+
+// addUnit adds a unit of UTF-16. A surrogate takes the three bytes that UTF-8 would
+// give it until its partner comes, so that one without a partner is not lost.
+func (p *parser) addUnit(r rune) {
+	if n := len(p.text) - 3; n >= 0 && p.text[n] == 0xed {
+		before := 0xd000 | rune(p.text[n+1]&0x3f)<<6 | rune(p.text[n+2]&0x3f)
+		if pair := utf16.DecodeRune(before, r); pair != utf8.RuneError {
+			p.text, r = p.text[:n], pair
+		}
+	}
+	if utf16.IsSurrogate(r) {
+		p.add(0xed, 0x80|byte(r>>6)&0x3f, 0x80|byte(r)&0x3f)
+	} else {
+		p.add([]byte(string(r))...)
+	}
+}
