@@ -79,7 +79,7 @@ type Tunnel struct {
 // TunnelKinds are the kinds of [Tunnel]. In mpls, gtp and pptp, each direction has an id of its own.
 var TunnelKinds = []string{
 	"pppoe", "mpls", "mpls ethernet", "mpls control word", "ip in ip", "gre", "gre ethernet", "erspan 1", "erspan 2", "erspan 3",
-	"pptp", "vxlan", "vxlan gpe", "geneve", "gtp", "l2tp", "mac in mac",
+	"pptp", "vxlan", "vxlan gpe", "geneve", "gtp", "l2tp", "mac in mac", "nsh", "nsh ethernet", "tzsp",
 }
 
 // Wrap returns the packet inside the tunnel.
@@ -141,6 +141,12 @@ func (t Tunnel) Wrap(p Packet) Packet {
 		return udp(1701, []byte{0, 2, 0, 1, 1, t.ID, 0xff, 3}, ppp)
 	case "mac in mac":
 		return link(0x88e7, []byte{0, 0, 0, t.ID}, p.Frame())
+	case "nsh": // with the fixed context of metadata type 1
+		return link(0x894f, []byte{0x0f, 0xc6, 1, map[uint16]byte{TypeIPv4: 1, TypeIPv6: 2}[ip.Type], 0, 0, t.ID, 255}, make([]byte, 16), ip.Data)
+	case "nsh ethernet": // with no context
+		return link(0x894f, []byte{0x0f, 0xc2, 2, 3, 0, 0, t.ID, 255}, p.Frame())
+	case "tzsp": // with a tag of padding, one of two bytes, and the last
+		return t.between(t.ID, p.Reply, protocolUDP, UDP(50000, 37008, append([]byte{1, 0, 0, 1, 0, 41, 2, 1, 1, 1}, p.Frame()...)))
 	}
 	panic("forge: unknown tunnel " + t.Kind)
 }
