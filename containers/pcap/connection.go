@@ -3,7 +3,6 @@ package pcap
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/dustin/go-humanize/english"
 
@@ -37,11 +36,7 @@ func (c *connection) input(side int, protocol string) format.Input {
 }
 
 func (c *connection) dir(context.Context) (index.Dir, error) {
-	proxy, err := c.proxyHandshake()
-	if err != nil {
-		return nil, err
-	}
-	protocol, err := c.protocol(proxy)
+	protocol, proxy, err := c.identify()
 	if err != nil {
 		return nil, err
 	}
@@ -65,11 +60,7 @@ func (c *connection) dir(context.Context) (index.Dir, error) {
 func (c *connection) trees(protocol string, proxy [2]socks.Handshake) (trees [2]*format.Tree) {
 	inputs := [2]format.Input{c.input(0, protocol), c.input(1, protocol)}
 	if protocol == protocolHTTP {
-		var streams [2]web.Stream
-		for side, s := range c.Sides() {
-			streams[side] = web.Stream{Input: inputs[side], TCP: s, Start: proxy[side].Size, Budget: c.capture.budget}
-		}
-		trees = web.Open(streams)
+		trees = web.Open(c.webStreams(proxy))
 	}
 	behindProxy := proxy != [2]socks.Handshake{}
 	for side, in := range inputs {
@@ -92,6 +83,13 @@ func (c *connection) trees(protocol string, proxy [2]socks.Handshake) (trees [2]
 	return trees
 }
 
+func (c *connection) webStreams(proxy [2]socks.Handshake) (streams [2]web.Stream) {
+	for side, s := range c.Sides() {
+		streams[side] = web.Stream{Input: c.input(side, protocolHTTP), TCP: s, Start: proxy[side].Size, Budget: c.capture.budget}
+	}
+	return streams
+}
+
 func (c *connection) check(ctx context.Context, side int, t *format.Tree) error {
 	if gaps := c.Sides()[side].Gaps; len(gaps) > 0 {
 		return c.capture.in.Damage(gaps[0].Off, "gap in the TCP stream", "%d bytes that the %s of connection %d sent were not captured; %s in all",
@@ -107,7 +105,7 @@ func (c *connection) writeHeader(w *jsonw.Writer, protocol string, proxy [2]sock
 	for side, s := range c.Sides() {
 		w.Key(sideNames[side]).String(s.Address.String())
 	}
-	w.Key("start").String(c.Start.UTC().Format(time.RFC3339Nano))
+	w.Key("start").String(timeText(c.Start))
 	w.Key("protocol").String(protocol)
 	if version := max(proxy[0].Version, proxy[1].Version); version > 0 {
 		w.Key("proxy").Object(func() {

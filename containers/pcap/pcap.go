@@ -34,10 +34,11 @@ func formats() (all []*format.Format) {
 }
 
 type capture struct {
-	in     format.Input
-	survey *lazy.Value[*survey]
-	budget *web.Budget
-	large  lazy.Memo[int, index.Dir]
+	in       format.Input
+	survey   *lazy.Value[*survey]
+	timeline *lazy.Value[[]*event]
+	budget   *web.Budget
+	large    lazy.Memo[int, index.Dir]
 }
 
 // A survey is the outcome of one pass over the packets.
@@ -53,10 +54,11 @@ func open(in format.Input) (*format.Tree, error) {
 		return nil, err
 	}
 	c := &capture{in: in, budget: web.NewBudget(in.Data.Size())}
-	c.survey = lazy.New(c.takeSurvey)
+	c.survey, c.timeline = lazy.New(c.takeSurvey), lazy.New(c.readTimeline)
 	root := tree.Fixed{
 		tree.File("header.json", tree.JSON(in.Store, c.writeHeader)),
 		tree.Dir("connections", tree.Lazy(c.connectionsDir)),
+		tree.File("timeline.jsonl", tree.Generated(in.Store, c.writeTimeline)),
 	}
 	return &format.Tree{Root: root, Check: c.check, Describe: c.describe}, nil
 }

@@ -18,6 +18,15 @@ const (
 	protocolOther = "other"
 )
 
+// identify returns the protocol, and the handshake of any proxy that carries it.
+func (c *connection) identify() (protocol string, proxy [2]socks.Handshake, err error) {
+	proxy, err = c.proxyHandshake()
+	if err == nil {
+		protocol, err = c.protocol(proxy)
+	}
+	return protocol, proxy, err
+}
+
 // proxyHandshake returns each side's part of a SOCKS handshake. A part is zero if
 // it was not captured, and both are if there is no handshake.
 func (c *connection) proxyHandshake() (parts [2]socks.Handshake, err error) {

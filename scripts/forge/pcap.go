@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"slices"
+	"time"
 )
 
 // The flags of a TCP segment.
@@ -23,6 +24,8 @@ type Segment struct {
 	Data     []byte
 	// Snapped is how many bytes at its end are left out of the capture.
 	Snapped int
+	// Delay makes the packet later than all that have none.
+	Delay time.Duration
 }
 
 // A Talk makes the segments of one connection. Side 0 is the client.
@@ -81,9 +84,11 @@ type Capture struct {
 	Link                     uint16
 	VLANs                    int // tags, for Ethernet
 	BigEndian, Nano, NextGen bool
+
+	delay time.Duration // of the packet that is being written
 }
 
-// CaptureTime is when every packet was captured, in Unix seconds, less a half.
+// CaptureTime is when a packet without a Delay was captured, in Unix seconds, less a half.
 const CaptureTime = 1_700_000_000
 
 // Bytes returns a file, or one section of pcapng.
@@ -130,6 +135,7 @@ func (c Capture) header() []byte {
 // Append adds packets to a file.
 func (c Capture) Append(out []byte, segments ...Segment) []byte {
 	for _, s := range segments {
+		c.delay = s.Delay
 		frame := c.frame(s.Packet())
 		if c.Link == Ethernet && s.Snapped == 0 {
 			frame = append(frame, make([]byte, max(0, 60-len(frame)))...) // the shortest frame
@@ -155,10 +161,11 @@ func (c Capture) AppendFrame(out, frame []byte, snapped int) []byte {
 		perSecond = 1e9
 	}
 	sent, kept := uint32(len(frame)), frame[:len(frame)-snapped]
-	if ticks := CaptureTime*perSecond + perSecond/2; c.NextGen {
+	ticks := CaptureTime*perSecond + perSecond/2 + uint64(c.delay)/(1e9/perSecond)
+	if c.NextGen {
 		return c.block(out, 6, append(c.words(nil, 1, uint32(ticks>>32), uint32(ticks), uint32(len(kept)), sent), kept...))
 	}
-	return append(c.words(out, CaptureTime, uint32(perSecond/2), uint32(len(kept)), sent), kept...)
+	return append(c.words(out, uint32(ticks/perSecond), uint32(ticks%perSecond), uint32(len(kept)), sent), kept...)
 }
 
 // Packet returns the segment in an IP packet.

@@ -25,11 +25,13 @@ type Reader struct {
 	links []*link
 	// recordSizes are the sizes that pcap's record header may have. pcapng has none.
 	recordSizes []int
+	timesOnly   bool // no packet is looked into
 
 	// The packet that was read last.
-	frame  frame
-	offset int64
-	isTCP  bool
+	frame   frame
+	offset  int64
+	isTCP   bool
+	hasTime bool
 
 	use       func(*Segment) (placed bool, err error)
 	skipped   map[reason]*Skipped
@@ -54,14 +56,8 @@ func NewReader(in format.Input) (*Reader, error) {
 // Each calls use with every TCP segment, which is valid only during the call. A
 // segment for which use has no place is counted as skipped.
 func (r *Reader) Each(use func(*Segment) (placed bool, err error)) error {
-	wire.Expect(r.in.Data, r.in.Whole())
 	r.use = use
-	read := r.readBlock
-	if r.recordSizes != nil {
-		size := r.chooseRecordSize()
-		read = func() bool { return r.readRecord(size) }
-	}
-	for r.c.Rest().Len > 0 && r.c.Err() == nil && r.Cut == nil {
+	for read := r.begin(); r.more(); {
 		if read() && r.c.Err() == nil {
 			r.c.Abort(r.deliverPacket())
 		}
@@ -72,6 +68,19 @@ func (r *Reader) Each(use func(*Segment) (placed bool, err error)) error {
 	}
 	return r.c.Err()
 }
+
+// begin returns the function that reads on, and reports whether that was a packet.
+func (r *Reader) begin() (read func() bool) {
+	wire.Expect(r.in.Data, r.in.Whole())
+	if r.recordSizes == nil {
+		return r.readBlock
+	}
+	size := r.chooseRecordSize()
+	r.hasTime = true
+	return func() bool { return r.readRecord(size) }
+}
+
+func (r *Reader) more() bool { return r.c.Rest().Len > 0 && r.c.Err() == nil && r.Cut == nil }
 
 // holds reports whether n more bytes are there, and if not notes the cut.
 func (r *Reader) holds(at int64, n uint32) bool {
@@ -90,7 +99,7 @@ func (r *Reader) readPacket(l *link, ticks uint64, captured, sent uint32) {
 	f.data, f.at, f.macs, f.depth = r.c.Bytes(int(room), "packet"), 0, nil, 0
 	f.captured, f.sent = int(captured), int(min(max(sent, captured), limit.Packet))
 	f.segment.link, f.segment.ticks, f.segment.Tunnel = l, ticks, 0
-	r.isTCP = f.link(l.kind)
+	r.isTCP = !r.timesOnly && f.link(l.kind)
 	if !r.isTCP && f.reason == awaitsFragments {
 		f.data, f.addresses = slices.Clone(f.data), slices.Clone(f.addresses) // The cursor reuses its buffer.
 	}

@@ -65,6 +65,7 @@ func (r *Reader) readBlock() (isPacket bool) {
 	}
 
 	end := r.c.Offset() + int64(room)
+	r.hasTime = kind != blockSimple
 	switch kind {
 	case blockInterface:
 		r.readInterface(at, b, end)

@@ -18,12 +18,19 @@ type message struct {
 	start, end int64
 	// first is the start of the interim replies before it, or else its own.
 	first int64
+	// number is its index among the side's messages. request is that of the one that it
+	// answers, or -1, and presumed is set if that rests on the pairing's assumptions.
+	number, request int
+	presumed        bool
+	// startInDoubt is set on a request whose method may be cut, or too long.
+	startInDoubt bool
 	// whole is set if all of it was captured, and endKnown if end is right even so.
 	whole, endKnown bool
 	// refused is set on a request whose body the server declined, so that it was never sent.
 	refused bool
 
 	isRequest bool
+	hasBody   bool
 	isHEAD    bool
 	isCONNECT bool
 	// tunnels is set on a request that asks to leave HTTP, and on a reply that agrees.
@@ -156,6 +163,7 @@ func (s *side) add(h *head, first int64, certain bool) (m message, err error) {
 		return m, s.Damage(h.span.Off, "message count over the limit", "at most %d", limit.HTTPMessages)
 	}
 	m = message{first: first, start: h.span.Off, end: h.span.End(), whole: true, endKnown: true, isRequest: h.method != ""}
+	m.number, m.request = len(s.messages), -1
 	// A request counts from the end of its method, which is certain even if its start is not.
 	at := m.start + int64(len(h.method))
 	ack := s.TCP.Arrival(at).Ack
@@ -164,11 +172,14 @@ func (s *side) add(h *head, first int64, certain bool) (m message, err error) {
 		m.isHEAD, m.isCONNECT = h.method == http.MethodHead, h.method == http.MethodConnect
 		m.tunnels = m.isCONNECT || h.get("Upgrade") != ""
 		err = s.frameRequest(h, &m)
-		m.whole = m.whole && certain
+		m.whole, m.startInDoubt, m.hasBody = m.whole && certain, !certain, m.end > h.span.End()
 		s.slots = append(s.slots, slot{start: at, isRequest: true, request: len(s.messages), ack: ack})
 	} else {
 		request := s.pairing.requestFor(reply{m.first, ack, h.status})
 		m.name = cmp.Or(request.name, fmt.Sprintf("%d-reply", len(s.messages)))
+		if request.isRequest {
+			m.request, m.presumed = request.number, s.pairing.used != assumptions{}
+		}
 		m.tunnels = h.status == http.StatusSwitchingProtocols || request.isCONNECT && h.status/100 == 2
 		err = s.frameReply(h, &m, request)
 		s.pairing.replyEnds(m, request)

@@ -56,14 +56,18 @@ func Open(streams [2]Stream) (trees [2]*format.Tree) {
 // largeMessage is the size from which a message's tree is kept.
 const largeMessage = 64 << 10
 
-func (s *side) dir() index.Dir {
+func (s *side) names() *tree.Names {
 	labels := make([]string, len(s.messages))
 	for i, m := range s.messages {
 		labels[i] = m.name
 	}
-	names := tree.NewNames(labels, "")
+	return tree.NewNames(labels, "")
+}
+
+func (s *side) dir() index.Dir {
+	names := s.names()
 	var large lazy.Memo[int, index.Dir]
-	dir := tree.Fixed{tree.Dir("messages", &tree.Table{Len: len(labels), Find: names.Find, Entry: func(slot int) (index.Entry, error) {
+	dir := tree.Fixed{tree.Dir("messages", &tree.Table{Len: len(s.messages), Find: names.Find, Entry: func(slot int) (index.Entry, error) {
 		m := s.messages[slot]
 		create := func() index.Dir {
 			return tree.Lazy(func(ctx context.Context) (index.Dir, error) {
@@ -103,13 +107,19 @@ func (s *side) headerFile(m message, h *head) index.File {
 			w.Key("incomplete").Bool(true)
 		}
 	}
-	if m.first == m.start {
+	if caller, _ := s.call(m); caller == nil && m.first == m.start {
 		return tree.Object(write)
 	}
-	return tree.JSON(s.Store, func(_ context.Context, w *jsonw.Writer) (err error) {
+	return tree.JSON(s.Store, func(ctx context.Context, w *jsonw.Writer) error {
+		method, err := s.rpcMethod(ctx, m)
 		w.Object(func() {
 			write(w)
-			w.Key("interim").Array(func() { err = s.writeInterim(w, m) })
+			if method != "" {
+				w.Key("rpc_method").String(method)
+			}
+			if m.first != m.start && err == nil {
+				w.Key("interim").Array(func() { err = s.writeInterim(w, m) })
+			}
 		})
 		return err
 	})
@@ -126,19 +136,28 @@ func (s *side) writeInterim(w *jsonw.Writer, m message) error {
 	}
 }
 
+// read returns a message's head, and its body before any decompression.
+func (s *side) read(m message) (h *head, body format.Input, err error) {
+	h, err = readHead(s.Data, s.run(m.start))
+	if h == nil {
+		return nil, body, cmp.Or(err, s.Damage(m.start, "head changed while in use", ""))
+	}
+	body = s.Input
+	body.Format += " body" // Offsets then count from its start.
+	body.Data, err = s.body(m, h)
+	return h, body, err
+}
+
 // messageDir also returns what kept a body from being shown as it was meant.
 func (s *side) messageDir(ctx context.Context, m message) (dir index.Dir, flaw, err error) {
-	h, err := readHead(s.Data, s.run(m.start))
-	if h == nil {
-		return nil, nil, cmp.Or(err, s.Damage(m.start, "head changed while in use", ""))
-	}
-	header := tree.Fixed{tree.File("header.json", s.headerFile(m, h))}
-	in := s.Input
-	in.Format += " body" // Offsets then count from its start.
-	in.Data, err = s.body(m, h)
+	h, in, err := s.read(m)
 	if err != nil {
 		return nil, nil, err
 	}
+	if s.Decode { // Offsets alone would not tell whose blob a warning is about.
+		in.Warn = func(warning string) { s.Warn(m.name + ": " + warning) }
+	}
+	header := tree.Fixed{tree.File("header.json", s.headerFile(m, h))}
 	if !m.whole {
 		return append(header, in.Stored("partial.bin", in.Whole())), nil, nil
 	}
@@ -160,7 +179,11 @@ func (s *side) messageDir(ctx context.Context, m message) (dir index.Dir, flaw, 
 	case flaw == nil && doc != nil:
 		return header.Then(doc.Dir()), nil, nil
 	}
-	return append(header, in.Stored("body.bin", in.Whole())), flaw, nil
+	files := append(header, in.Stored("body.bin", in.Whole()))
+	if flaw == nil && s.Decode && !h.isRange() {
+		return files.Then(s.jsonDir(m, h, in)), nil, nil
+	}
+	return files, flaw, nil
 }
 
 func (s *side) check(ctx context.Context) error {

@@ -1,0 +1,75 @@
+package pcap
+
+import (
+	"context"
+	"sort"
+
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/levin"
+	"github.com/binfs/binfs/containers/pcap/internal/tcp"
+	"github.com/binfs/binfs/containers/pcap/internal/web"
+)
+
+// messages lists those of each side, with the replies paired to their requests.
+func (c *connection) messages(ctx context.Context) (lists [2][]format.Message, err error) {
+	protocol, proxy, err := c.identify()
+	switch {
+	case err != nil || protocol == protocolOther:
+		return lists, err
+	case protocol == protocolHTTP:
+		return web.Messages(ctx, c.webStreams(proxy))
+	}
+	for side := range lists {
+		if lists[side], err = levin.Messages(c.input(side, protocol)); err != nil {
+			return lists, err
+		}
+	}
+	sides := c.Sides()
+	pairCalls(sides[0], sides[1], lists[0], lists[1])
+	pairCalls(sides[1], sides[0], lists[1], lists[0])
+	return lists, nil
+}
+
+// pairCalls finds the requests that Levin's responses answer. A node answers those of
+// one command in order, so counting tells until anything may be lost. After that, a
+// response is presumed to answer the only request that is waiting, unless TCP's
+// acknowledgement shows that the node had also received bytes that the capture lacks.
+func pairCalls(asker, answerer *tcp.Side, requests, responses []format.Message) {
+	waiting, next := map[string][]int{}, 0 // the indexes of requests, by command
+	for i := range responses {
+		response := &responses[i]
+		if !response.Answers {
+			continue
+		}
+		arrival := answerer.Arrival(response.First)
+		isReceived := func(request format.Message) bool {
+			if arrival.Ack == tcp.NoAck {
+				return asker.Arrival(request.First).Position < arrival.Position
+			}
+			return request.First < arrival.Ack
+		}
+		for ; next < len(requests) && isReceived(requests[next]); next++ {
+			if name := requests[next].Name; requests[next].Asks {
+				waiting[name] = append(waiting[name], next)
+			}
+		}
+		received := arrival.Ack
+		if received == tcp.NoAck {
+			received = asker.Size()
+		}
+		queue := waiting[response.Name]
+		waiting[response.Name] = nil
+		switch {
+		case len(queue) == 0:
+		case asker.FromStart() && answerer.FromStart() && !hasGap(asker, 0, received) && !hasGap(answerer, 0, response.First):
+			response.Request, waiting[response.Name] = queue[0], queue[1:]
+		case len(queue) == 1 && !hasGap(asker, requests[queue[0]].First, received):
+			response.Request, response.Presumed = queue[0], true
+		}
+	}
+}
+
+func hasGap(s *tcp.Side, from, to int64) bool {
+	i := sort.Search(len(s.Gaps), func(i int) bool { return s.Gaps[i].End() > from })
+	return i < len(s.Gaps) && s.Gaps[i].Off < to
+}

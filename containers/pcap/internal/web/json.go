@@ -1,0 +1,67 @@
+package web
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/internal/monero"
+	"github.com/binfs/binfs/index"
+)
+
+// call returns the request that a message is or answers, and its side. That is nil
+// unless the request has a whole body, and so may be JSON-RPC.
+func (s *side) call(m message) (*side, message) {
+	if m.request >= 0 {
+		s, m = s.peer, s.peer.messages[m.request]
+	}
+	if !m.isRequest || !m.whole || !m.hasBody {
+		return nil, m
+	}
+	return s, m
+}
+
+// rpcMethod returns the method of the JSON-RPC call that a message makes or answers,
+// or "". monerod's endpoint takes a call that states no version of JSON-RPC too.
+func (s *side) rpcMethod(ctx context.Context, m message) (string, error) {
+	s, m = s.call(m)
+	if s == nil {
+		return "", nil
+	}
+	var call *monero.JSON
+	h, in, err := s.read(m)
+	if err == nil {
+		in.Data, err = s.decompress(ctx, m, h.codings(), in.Data)
+	}
+	if err == nil {
+		call, err = monero.ReadJSON(in)
+	}
+	switch {
+	case wire.IsTransient(err):
+		return "", err
+	case err == nil && (call.HasVersion || h.endpoint() == "json_rpc"):
+		return call.Method, nil
+	}
+	return "", nil
+}
+
+// jsonDir returns what --decode adds to a body that is not epee.
+func (s *side) jsonDir(m message, h *head, body format.Input) index.Dir {
+	return tree.Lazy(func(ctx context.Context) (index.Dir, error) {
+		j, err := monero.ReadJSON(body)
+		switch {
+		case wire.IsTransient(err):
+			return nil, err
+		case err != nil:
+			if mediaType, _, _ := strings.Cut(h.get("Content-Type"), ";"); mediaType == "application/json" && body.Data.Size() > 0 {
+				body.Warn(fmt.Sprintf("%v; there is no decoded.json", err))
+			}
+			return tree.Fixed{}, nil
+		}
+		method, err := s.rpcMethod(ctx, m)
+		return j.Dir(method), err
+	})
+}

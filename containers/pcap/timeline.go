@@ -1,0 +1,158 @@
+package pcap
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/pcap/internal/packet"
+)
+
+// An event is one line of timeline.jsonl.
+type event struct {
+	path, name  string
+	first, last moment
+	request     *event // if it is a reply whose request is known
+	presumed    bool
+}
+
+// A moment is a byte of the file, and when it was captured.
+type moment struct {
+	position int64
+	nanos    int64 // since 1970
+}
+
+// unknown stands for either part of a moment, and sorts after any value.
+const unknown = math.MaxInt64
+
+// eventCost is about how much memory an event takes.
+const eventCost = 160
+
+// readTimeline returns the events in order.
+func (c *capture) readTimeline(ctx context.Context) ([]*event, error) {
+	events, err := c.events(ctx)
+	if err == nil {
+		err = c.findTimes(events)
+	}
+	if err != nil {
+		return nil, err
+	}
+	slices.SortStableFunc(events, func(a, b *event) int {
+		return cmp.Or(cmp.Compare(a.first.nanos, b.first.nanos), cmp.Compare(a.first.position, b.first.position))
+	})
+	c.in.Store.Charge(eventCost * int64(len(events)))
+	return events, nil
+}
+
+func (c *capture) writeTimeline(ctx context.Context, out io.Writer) error {
+	events, err := c.timeline.Get(ctx)
+	if err != nil {
+		return err
+	}
+	w := jsonw.New(out)
+	for _, e := range events {
+		w.Line(func() { e.write(w) })
+		w.EndLine()
+	}
+	return w.Flush()
+}
+
+// events returns those of all connections, without their times.
+func (c *capture) events(ctx context.Context) (events []*event, err error) {
+	s, err := c.survey.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for number := range s.connections {
+		conn := &connection{Connection: s.connections[number], capture: c, number: number}
+		lists, err := conn.messages(ctx)
+		if err != nil {
+			return nil, err
+		}
+		sides := [2][]event{make([]event, len(lists[0])), make([]event, len(lists[1]))}
+		for side, list := range lists {
+			for i, m := range list {
+				sides[side][i] = conn.event(side, m)
+				if m.Request >= 0 {
+					sides[side][i].request = &sides[1-side][m.Request]
+				}
+				events = append(events, &sides[side][i])
+			}
+		}
+	}
+	return events, nil
+}
+
+func (c *connection) event(side int, m format.Message) event {
+	at := func(offset int64) moment {
+		if offset < 0 {
+			return moment{unknown, unknown}
+		}
+		return moment{c.Sides()[side].Arrival(offset).Position, unknown}
+	}
+	path := fmt.Sprintf("connections/%d/%s/%s", c.number, sideNames[side], m.Path)
+	return event{path: path, name: m.Name, first: at(m.First), last: at(m.Last), presumed: m.Presumed}
+}
+
+// findTimes reads the packets once more. If the survey kept their times, every use of
+// a capture would pay for that in memory.
+func (c *capture) findTimes(events []*event) error {
+	moments := make([]*moment, 0, 2*len(events))
+	for _, e := range events {
+		moments = append(moments, &e.first, &e.last)
+	}
+	moments = slices.DeleteFunc(moments, func(m *moment) bool { return m.position == unknown })
+	slices.SortFunc(moments, func(a, b *moment) int { return cmp.Compare(a.position, b.position) })
+	r, err := packet.NewReader(c.in)
+	if err != nil {
+		return err
+	}
+	err = r.Times(len(moments), func(i int) int64 { return moments[i].position }, func(i int, t time.Time) {
+		if seconds := t.Unix(); 0 <= seconds && seconds < math.MaxInt64/int64(time.Second) {
+			moments[i].nanos = t.UnixNano()
+		}
+	})
+	if c.in.NoVerify && !wire.IsTransient(err) {
+		return nil // The survey has warned of the same damage.
+	}
+	return err
+}
+
+func (e *event) write(w *jsonw.Writer) {
+	writeTime := func(key string, m moment) {
+		if m.nanos != unknown {
+			w.Key(key).String(timeText(time.Unix(0, m.nanos)))
+		}
+	}
+	writeTime("time", e.first)
+	writeTime("end_time", e.last)
+	w.Key("path").String(e.path)
+	w.Key("name").String(e.name)
+	if e.last.position == unknown {
+		w.Key("incomplete").Bool(true)
+	}
+	if e.request != nil && e.request.last.nanos != unknown && e.last.nanos != unknown {
+		w.Key("took").Literal(secondsText(time.Duration(e.last.nanos - e.request.last.nanos)))
+		if e.presumed {
+			w.Key("presumed").Bool(true)
+		}
+	}
+}
+
+func timeText(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
+
+// secondsText is exact, as a float would not be.
+func secondsText(d time.Duration) string {
+	if d < 0 {
+		return "-" + secondsText(-d)
+	}
+	return strings.TrimSuffix(strings.TrimRight(fmt.Sprintf("%d.%09d", d/time.Second, d%time.Second), "0"), ".")
+}

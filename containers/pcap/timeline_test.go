@@ -1,0 +1,189 @@
+package pcap_test
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/binfs/binfs/containers"
+	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+type line struct {
+	Time                 time.Time
+	EndTime              time.Time `json:"end_time"`
+	Path, Name           string
+	Took                 json.Number
+	Incomplete, Presumed bool
+}
+
+// timelineOf also checks that each line's path is in the tree.
+func timelineOf(t *testing.T, tree tt.Tree) (lines []line) {
+	t.Helper()
+	for text := range strings.Lines(tree["timeline.jsonl"]) {
+		var l line
+		if err := json.Unmarshal([]byte(text), &l); err != nil || tree[l.Path] != "/" {
+			t.Fatalf("%s: %v", text, err)
+		}
+		lines = append(lines, l)
+	}
+	return lines
+}
+
+// brief gives each line as its name, the numbers of its first and last packets, and what
+// else it says. The packets have to be timed.
+func brief(t *testing.T, data []byte) (lines []string) {
+	t.Helper()
+	packet := func(at time.Time) string {
+		if at.IsZero() {
+			return "?"
+		}
+		return fmt.Sprint(at.Unix() - forge.CaptureTime)
+	}
+	for _, l := range timelineOf(t, tt.Of(t, data, containers.Options{NoVerify: true})) {
+		text := fmt.Sprintf("%s %s-%s", l.Name, packet(l.Time), packet(l.EndTime))
+		if l.Took != "" {
+			text += " took " + l.Took.String()
+		}
+		if l.Presumed {
+			text += " presumed"
+		}
+		if l.Incomplete {
+			text += " incomplete"
+		}
+		lines = append(lines, text)
+	}
+	return lines
+}
+
+// timed returns a connection that has one segment for each text, which the sides send
+// in turn. The first text has second 0, the next that is not empty second 1, and so on.
+func timed(texts ...string) (opening, sent segments) {
+	talk := forge.NewTalk(1, false)
+	opening = talk.Open()
+	for i, text := range texts {
+		sent = append(sent, talk.Send(i%2, []byte(text), 1400)...)
+	}
+	for i := range sent {
+		sent[i].Delay = time.Duration(i) * time.Second
+	}
+	return opening, sent
+}
+
+func without(opening, sent segments, lost ...int) []byte {
+	kept := slices.Clone(opening)
+	for i, s := range sent {
+		if !slices.Contains(lost, i) {
+			kept = append(kept, s)
+		}
+	}
+	return ethernet.Bytes(kept...)
+}
+
+// times.tsv is tshark's view.
+func TestTimelineOfAWallet(t *testing.T) {
+	var got, want []string
+	var asked time.Time
+	for _, l := range timelineOf(t, soundTree(t, tt.Sample(t, "wallet/wallet.pcap"))) {
+		path := strings.Split(l.Path, "/")
+		number, _, _ := strings.Cut(path[4], "-")
+		got = append(got, fmt.Sprintf("%s %s %s %d %d %s", path[1], path[2], number, l.Time.UnixNano(), l.EndTime.UnixNano(), l.Name))
+		if took, _ := time.ParseDuration(l.Took.String() + "s"); path[2] == "server" && took != l.EndTime.Sub(asked) {
+			t.Errorf("%s took %s", l.Path, l.Took)
+		}
+		asked = l.EndTime
+	}
+	ours := strings.NewReplacer("request", "client", "response", "server", "/json_rpc\t", "", "/", "", ".bin", ".bin", ".", "")
+	for row := range strings.Lines(string(tt.Sample(t, "wallet/times.tsv"))) {
+		want = append(want, strings.Join(strings.Fields(ours.Replace(row)), " "))
+	}
+	tt.Equal(t, got, want)
+}
+
+func TestTimelineInEveryForm(t *testing.T) {
+	opening, sent := timed(post("/a", ""), reply("A"))
+	sent[1].Delay = 1500*time.Microsecond + 7
+	for _, form := range everyForm() {
+		fraction := map[bool]string{false: "015", true: "01500007"}[form.Nano]
+		tt.Contains(t, tt.Of(t, form.Bytes(append(opening, sent...)...), containers.Options{})["timeline.jsonl"], fmt.Sprintf(
+			`{"time": "2023-11-14T22:13:20.5%sZ", "end_time": "2023-11-14T22:13:20.5%[1]sZ", "path": "connections/0/server/messages/0-a", "name": "a", "took": 0.0%[1]s}`+"\n", fraction))
+	}
+}
+
+func TestTimelineOfHTTP(t *testing.T) {
+	call, answer := post("/json_rpc", `{"method":"get_info"}`), reply("long")
+	opening, sent := timed(call[:60], "", call[60:], answer[:40], "", answer[40:], post("/b", ""), reply("B"))
+	for name, c := range map[string]struct {
+		data []byte
+		want []string
+	}{
+		"whole":         {without(opening, sent), []string{"get_info 0-1", "get_info 2-3 took 2", "b 4-4", "b 5-5 took 1"}},
+		"cut reply":     {without(opening, sent[:3]), []string{"get_info 0-1", "get_info 2-? incomplete"}},
+		"late start":    {without(nil, sent[4:]), []string{"b 4-4", "b 5-5 took 1 presumed"}},
+		"lost request":  {without(opening, sent, 4), []string{"get_info 0-1", "get_info 2-3 took 2", "reply 5-5"}},
+		"retransmitted": {without(opening, segments{sent[0], sent[1], withDelay(sent[1], 9)}), []string{"get_info 0-1"}},
+		"clock set back": {
+			without(opening, append(sent[:4:4], sent[4], withDelay(sent[5], 1))), []string{"get_info 0-1", "b 1-1 took -3", "get_info 2-3 took 2", "b 4-4"},
+		},
+		"damaged file": {append(without(opening, sent[:2]), strings.Repeat("\xff", 99)...), []string{"get_info 0-1"}},
+	} {
+		t.Run(name, func(t *testing.T) { tt.Equal(t, brief(t, c.data), c.want) })
+	}
+
+	opening, sent = timed(call[:80], "", call[80:], answer)
+	tt.Equal(t, brief(t, without(opening, sent, 1)), []string{"json_rpc 0-? incomplete", "json_rpc 2-2"})
+	opening, sent = timed("PROP", "", "PATCH /a HTTP/1.1\r\n\r\n")
+	tt.Equal(t, brief(t, without(opening, sent, 0)), []string{"a ?-? incomplete"})
+}
+
+func withDelay(s forge.Segment, seconds time.Duration) forge.Segment {
+	s.Delay = seconds * time.Second
+	return s
+}
+
+func TestTimelineOfLevin(t *testing.T) {
+	ask := string(tt.Patch(forge.Levin(1002, forge.Request, forge.Epee()), 16, 1))
+	answer, notice := string(forge.Levin(1002, forge.Response, forge.Epee())), forge.Levin(2002, forge.Request, forge.Epee())
+	fragments := forge.Fragments(notice, 30)
+	opening, sent := timed(ask, ask, answer, answer, string(fragments[0]), "", string(fragments[1]), answer[:40])
+	tt.Equal(t, brief(t, without(opening, sent)), []string{
+		"timed-sync 0-0", "timed-sync 1-1", "timed-sync 2-2 took 1", "timed-sync 3-3 took 3", "new-transactions 4-5", "timed-sync 6-? incomplete",
+	})
+
+	tooks := func(data []byte) []string {
+		return slices.DeleteFunc(brief(t, data), func(line string) bool { return !strings.Contains(line, "took") })
+	}
+	opening, sent = timed(ask, answer, ask, answer, ask, answer)
+	tt.Equal(t, tooks(without(nil, sent[3:])), []string{"timed-sync 5-5 took 1 presumed"})
+	for _, lost := range [][]int{{1}, {1, 2}, {0, 3, 2}} {
+		want := []string{"timed-sync 5-5 took 1 presumed"}
+		tt.Equal(t, tooks(without(opening, sent, lost...)), want)
+	}
+	opening, sent = timed(ask, "", ask, answer, "", answer)
+	tt.Equal(t, tooks(without(opening, sent)), []string{"timed-sync 2-2 took 2", "timed-sync 3-3 took 2"})
+}
+
+func TestASimplePacketHasNoTime(t *testing.T) {
+	form, le := forge.Capture{Link: forge.Ethernet, NextGen: true}, binary.LittleEndian
+	opening, sent := timed(post("/a", ""), reply("A"))
+	frame := sent[0].Packet().Frame()
+	body := append(le.AppendUint32(nil, uint32(len(frame))), append(frame, make([]byte, -len(frame)&3)...)...)
+	size := le.AppendUint32(nil, uint32(len(body)+12))
+	data := form.Append(slices.Concat(form.Bytes(opening...), le.AppendUint32(nil, 3), size, body, size), sent[1])
+	tt.Equal(t, brief(t, data), []string{"a 1-1", "a ?-?"})
+}
+
+func TestFollowATransaction(t *testing.T) {
+	const id = "f9b5fc4b4a8189afd62ebf3046d70f5bf06faaf2384af832f583ff43d8395677"
+	tree := tt.Of(t, tt.Sample(t, "wallet/wallet.pcap"), containers.Options{Decode: true, Warn: func(w string) { t.Error(w) }}).Below("connections/0")
+	tt.Contains(t, tree["server/messages/14-get_transaction_pool_hashes.bin/decoded.json"], id)
+	for _, dir := range []string{"client/messages/13-sendrawtransaction", "server/messages/15-gettransactions", "server/messages/18-getblocks.bin"} {
+		tt.Contains(t, tree[dir+"/decoded.json"], id)
+		tt.Contains(t, tree[dir+"/transactions/"+id+".json"], `"txnFee": 2605200000`)
+	}
+}
