@@ -26,13 +26,17 @@ func Recognize(head []byte, size int64) string {
 // MayHold reports whether a file is, or seems meant to be, a container if it is opened
 // as a source. That includes what a folder shows as plain files: a packet capture, a
 // container that is compressed or pasted as text, and a damaged file that has a
-// container's name or cannot be looked into. Of opts, only the cache's matter.
+// container's name or cannot be looked into. If data is nil, the name alone decides.
+// Of opts, only the cache's matter.
 func MayHold(ctx context.Context, name string, data *io.SectionReader, opts Options) (bool, error) {
+	if named := hasUsualName(path.Base(name)); named || data == nil {
+		return named, nil
+	}
 	head, err := wire.Head(data, unwrap.PeekSize)
 	switch {
 	case err != nil:
 		return false, err
-	case byMagic(head) != nil || hasUsualName(path.Base(name)):
+	case byMagic(head) != nil:
 		return true, nil
 	case !unwrap.IsWrapped(head):
 		return false, nil

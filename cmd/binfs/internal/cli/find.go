@@ -74,7 +74,7 @@ func (f *finder) run(ctx context.Context, out *term.Output, args []string) error
 	if err := f.useWords(targets[0].Source, words); err != nil {
 		return usageError{err}
 	}
-	f.out, f.list.out, f.query.Sizes = out, out, f.json
+	f.out, f.list.out, f.query.Sizes, f.query.Plain = out, out, f.json, f.notePlain
 	opened := false
 	for t, c := range f.openEach(ctx, targets, &f.failed) {
 		opened = true
@@ -118,7 +118,6 @@ func (f *finder) searchTarget(ctx context.Context, t pick.Target, root index.Ent
 				return false
 			}
 		}
-		f.countUnopened(ctx, start, top, f.Options, func(...string) bool { return true })
 	}
 	return true
 }

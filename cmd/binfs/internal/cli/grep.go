@@ -144,6 +144,7 @@ func (g *grepper) prepare(out *term.Output, patterns []string) (err error) {
 	q := &g.query
 	g.color.apply(out)
 	g.out, q.Style, q.GNUColors = out, out.Style, *g.color != ""
+	q.Plain = g.notePlain
 	if g.silent {
 		g.failed.tell = func(error) {}
 	}
@@ -205,9 +206,6 @@ func (g *grepper) searchTarget(ctx context.Context, t pick.Target, root index.En
 			if g.found && g.quiet || g.out.Interactive() != nil {
 				return false
 			}
-		}
-		if !g.quiet && !g.silent {
-			g.countUnopened(ctx, operand.path, operand.entry, g.Options, g.query.Dirs.Admit)
 		}
 	}
 	return true

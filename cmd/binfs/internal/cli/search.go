@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
+	"sync/atomic"
 
 	"github.com/dustin/go-humanize/english"
 
@@ -12,7 +12,6 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
-	"github.com/binfs/binfs/index"
 )
 
 // exitNoMatch is from grep(1). For trouble, grep and find use the status of diff.
@@ -23,8 +22,8 @@ type searchOutcome struct {
 	found        bool
 	failed       failures
 	outsideLinks int
-	// unopened counts the plain files of a folder that may hold a container.
-	unopened int
+	// unopened counts the plain files of a folder that are named like containers.
+	unopened atomic.Int64
 }
 
 // note takes what kept a path from being searched, unless it is nil.
@@ -39,32 +38,12 @@ func (o *searchOutcome) note(source, member, path string, err error) {
 	}
 }
 
-// countUnopened looks through the plain files below top, if that is a directory of a
-// folder and nothing has been found. enter chooses among the directories by name.
-func (o *searchOutcome) countUnopened(ctx context.Context, start string, top index.Entry, opts containers.Options, enter func(names ...string) bool) {
-	if _, folder := top.Dir.(index.Live); !folder || o.found {
-		return
+// notePlain takes the name of a folder's plain file, from any goroutine. Reading each
+// to see what it holds would make find several times as slow.
+func (o *searchOutcome) notePlain(ctx context.Context, name string) {
+	if named, _ := containers.MayHold(ctx, name, nil, containers.Options{}); named { // Only reading fails.
+		o.unopened.Add(1)
 	}
-	// The search has told of any trouble with a directory.
-	_ = index.Walk(ctx, start, top, func(path string, e index.Entry, err error) error {
-		if _, live := e.Dir.(index.Live); err != nil || e.Dir != nil && (!live || path != start && !enter(e.Name)) {
-			return fs.SkipDir
-		}
-		if e.File != nil && mayHoldContainer(ctx, e, opts) {
-			o.unopened++
-		}
-		return nil
-	})
-}
-
-// mayHoldContainer is also true of a file that cannot be read.
-func mayHoldContainer(ctx context.Context, e index.Entry, opts containers.Options) bool {
-	r, err := e.File.Open(ctx)
-	if err != nil {
-		return true
-	}
-	may, err := containers.MayHold(ctx, e.Name, r, opts)
-	return may || err != nil
 }
 
 // tellPassedOver names the flag with which the command follows links.
@@ -73,9 +52,9 @@ func (o *searchOutcome) tellPassedOver(followFlag string) {
 		report(fmt.Errorf("passed over %s to containers or folders outside the folder; %s follows links",
 			english.Plural(o.outsideLinks, "link", ""), followFlag))
 	}
-	if o.unopened > 0 && !o.found {
+	if n := int(o.unopened.Load()); n > 0 && !o.found {
 		report(fmt.Errorf("did not open %s that may hold a container, such as a capture or a compressed stone; name each as SOURCE",
-			english.Plural(o.unopened, "file", "")))
+			english.Plural(n, "file", "")))
 	}
 }
 

@@ -25,6 +25,8 @@ type Query struct {
 	Sizes bool
 	// FollowLinks is for a tree from [links.Follow].
 	FollowLinks bool
+	// Plain, if not nil, is told of each file of a folder that is not shown as a container.
+	Plain func(ctx context.Context, name string)
 
 	names, paths []pick.Pattern
 	types        [][]string
@@ -68,6 +70,9 @@ type Match struct {
 func (q *Query) Search(ctx context.Context, root, top index.Entry, start, prefix string) iter.Seq[Match] {
 	filter := func(ctx context.Context, v *parallel.Visit) bool {
 		q.follow(ctx, root, start, v)
+		if q.Plain != nil && v.Loose && v.Entry.File != nil {
+			q.Plain(ctx, v.Entry.Name)
+		}
 		// What -path rules out is not listed, which spares a repository's other packages.
 		if v.Entry.Dir != nil && !q.allPaths(pick.Pattern.MayMatchBelow, prefix, v.Path) {
 			v.Entry.Dir = nil

@@ -113,7 +113,7 @@ func TestDecompressedReadsAnywhereInBoundedMemory(t *testing.T) {
 func TestTheLastRuleThatMatchesDecides(t *testing.T) {
 	rules := Rules{{pick.NewPattern("*.c", false), true}, {pick.NewPattern("a*", false), false}}
 	for name, want := range map[string]bool{"b.c": true, "a.c": false, "b.h": false} {
-		if rules.Admit(name) != want {
+		if rules.admit(name) != want {
 			t.Errorf("%s: want %v", name, want)
 		}
 	}

@@ -21,6 +21,8 @@ type Query struct {
 	Files, Dirs Rules
 	// FollowLinks is for a tree from [links.Follow].
 	FollowLinks bool
+	// Plain, if not nil, is told of each file of a folder that is not shown as a container.
+	Plain func(ctx context.Context, name string)
 }
 
 // Rules choose names by --include and --exclude, in the order of those flags.
@@ -32,9 +34,9 @@ type Rule struct {
 	Include bool
 }
 
-// Admit goes by the last rule that matches any of the names. Without one, a name is
+// admit goes by the last rule that matches any of the names. Without one, a name is
 // left out only if the first rule includes.
-func (rules Rules) Admit(names ...string) bool {
+func (rules Rules) admit(names ...string) bool {
 	for _, rule := range slices.Backward(rules) {
 		if slices.ContainsFunc(names, rule.Pattern.Match) {
 			return rule.Include
@@ -51,7 +53,7 @@ func (q *Query) rulesFor(e index.Entry) Rules {
 }
 
 // Wants reports whether the rules let an entry be searched that a walk comes to.
-func (q *Query) Wants(e index.Entry) bool { return q.rulesFor(e).Admit(e.Name) }
+func (q *Query) Wants(e index.Entry) bool { return q.rulesFor(e).admit(e.Name) }
 
 // Admits reports whether the rules let a path be searched that the user has named.
 // They apply to each of its endings.
@@ -62,7 +64,7 @@ func (q *Query) Admits(typed string, e index.Entry) bool {
 			endings = append(endings, typed[i+1:])
 		}
 	}
-	return q.rulesFor(e).Admit(endings...)
+	return q.rulesFor(e).admit(endings...)
 }
 
 // Search searches top, which lies at the path start below root, and all below it.
@@ -75,7 +77,10 @@ func (q *Query) Search(ctx context.Context, root, top index.Entry, start string,
 			v.Err = links.ErrNotFollowed
 		}
 		if v.Loose && v.Err != nil { // It may stand for a directory.
-			return q.Dirs.Admit(v.Entry.Name)
+			return q.Dirs.admit(v.Entry.Name)
+		}
+		if q.Plain != nil && v.Loose && v.Entry.File != nil {
+			q.Plain(ctx, v.Entry.Name)
 		}
 		return q.Wants(v.Entry)
 	}
