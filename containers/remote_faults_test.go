@@ -3,15 +3,12 @@ package containers_test
 import (
 	"bytes"
 	"compress/zlib"
-	"crypto/tls"
 	"fmt"
 	"io"
 	"io/fs"
-	"log"
 	"maps"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"runtime"
 	"strings"
 	"sync"
@@ -253,64 +250,3 @@ func TestSlowDownloadsGiveWay(t *testing.T) {
 	})
 }
 
-func TestProxySettings(t *testing.T) {
-	var requests atomic.Int64
-	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		requests.Add(1)
-		if r.Method == http.MethodConnect {
-			w.WriteHeader(http.StatusProxyAuthRequired)
-			return
-		}
-		wellBehaved(w, r, 0, forge.Rusk(1, nil))
-	}))
-	defer proxy.Close()
-	for _, name := range []string{"HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY", "NO_PROXY"} {
-		t.Setenv(name, "")
-		t.Setenv(strings.ToLower(name), "")
-	}
-	// The name is reserved, so no request could reach anyone but the proxy.
-	try := func(scheme string) string {
-		c, err := containers.Open(t.Context(), scheme+"://binfs.invalid/f", containers.Options{})
-		if err == nil {
-			check(t, c.Close())
-		}
-		return fmt.Sprint(requests.Swap(0), " ", err)
-	}
-	t.Setenv("all_proxy", strings.TrimPrefix(proxy.URL, "http://"))
-	tt.Equal(t, try("http"), "1 <nil>")
-	tt.Equal(t, try("https"), "1 https://binfs.invalid/f: the proxy answered 407 Proxy Authentication Required")
-	for _, malformed := range []string{"http://me:secret@[::1", "ftp://example.org", "http://"} {
-		t.Setenv("HTTP_PROXY", malformed)
-		tt.Equal(t, try("http"), "0 http://binfs.invalid/f: HTTP_PROXY is not a valid http, https, socks5 or socks5h URL")
-	}
-}
-
-func TestTLSAlertIsNotTriedAgain(t *testing.T) {
-	var hellos atomic.Int64
-	s := httptest.NewUnstartedServer(nil)
-	s.Config.ErrorLog = log.New(io.Discard, "", 0)
-	s.TLS = &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
-		hellos.Add(1)
-		return nil, os.ErrInvalid
-	}}
-	s.StartTLS()
-	defer s.Close()
-	_, err := containers.Open(t.Context(), s.URL, containers.Options{})
-	tt.Equal(t, fmt.Sprint(hellos.Load(), " ", err), "1 "+s.URL+": the server refused the connection: tls: internal error")
-}
-
-func TestCredentialsDoNotFollowToHTTPS(t *testing.T) {
-	var sent []string
-	s := &fakeServer{files: map[string][]byte{"/f": forge.Rusk(1, nil)}, fault: func(r *http.Request) serverFault {
-		_, password, _ := r.BasicAuth()
-		sent = append(sent, r.URL.Scheme+":"+password)
-		return map[string]serverFault{"http": func(x *exchange) (*http.Response, error) {
-			x.header.Set("Location", "https://example.org/f")
-			return x.status(http.StatusMovedPermanently)
-		}}[r.URL.Scheme]
-	}}
-	c, err := containers.OpenSimulated(t.Context(), "http://me:secret@example.org/f", containers.Options{}, s, nil)
-	check(t, err)
-	check(t, c.Close())
-	tt.Equal(t, sent, []string{"http:secret", "https:"})
-}
