@@ -108,6 +108,9 @@ func TestEveryDamage(t *testing.T) {
 				}
 			}
 			for i, b := range data {
+				if testing.Short() && i%17 != 0 {
+					continue
+				}
 				// An audit opens from the headers alone, as for a large file.
 				for _, opts := range []containers.Options{{}, {Audit: true}} {
 					try(data[:i], opts)

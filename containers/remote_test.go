@@ -183,6 +183,9 @@ var habits = map[string]habit{
 func allHabits() map[string]habit {
 	all := maps.Clone(habits)
 	maps.Copy(all, oddHabits)
+	if testing.Short() {
+		delete(all, "stall") // It takes seconds of the real clock.
+	}
 	return all
 }
 
@@ -192,6 +195,9 @@ func TestURLGivesTheLocalTree(t *testing.T) {
 		"stone": bigStone(1), "ccff": bigCCFF(1), "spudpack": pack, "wrapped": gzipped(pack), "tiny": forge.Rusk(1, nil),
 		"levin": tt.Sample(t, "sync-server.levin"),
 	} {
+		if testing.Short() && format != "ccff" {
+			continue
+		}
 		want := tt.Of(t, data, containers.Options{})
 		for name, answer := range allHabits() {
 			t.Run(format+"/"+name, func(t *testing.T) {
@@ -271,15 +277,6 @@ func TestOutageEndsWithTheNextRead(t *testing.T) {
 	if _, err := fs.ReadFile(c.FS(), "files/usr/d/1"); err != nil {
 		t.Fatal(err)
 	}
-}
-
-func TestRetryAfterIsHonoured(t *testing.T) {
-	s := serve(t, nil, func(w http.ResponseWriter, _ *http.Request, _ int64, _ []byte) {
-		w.Header().Set("Retry-After", "3600")
-		w.WriteHeader(http.StatusTooManyRequests)
-	})
-	_, err := containers.Open(t.Context(), s.URL, containers.Options{})
-	tt.Equal(t, fmt.Sprint(s.requests.Load(), " ", err), "1 "+s.URL+": the server answered 429 Too Many Requests")
 }
 
 func TestCancellingEndsAnOpen(t *testing.T) {

@@ -246,9 +246,22 @@ func TestCacheDropsTheLeastRecentlyUsed(t *testing.T) {
 		if kept, _ := containers.ReadRepoCache(opts.CacheDir); kept.Bytes > opts.CacheSize {
 			t.Fatalf("%d bytes are kept", kept.Bytes)
 		}
-		time.Sleep(20 * time.Millisecond) // File times are coarse.
+		awaitLaterFileTime(t)
 	}
 	tt.Equal(t, fetched, strings.Fields("a b c b"))
+}
+
+// awaitLaterFileTime returns once a write gives a file a time after the present. The
+// clock of file systems is coarse, and lags.
+func awaitLaterFileTime(t *testing.T) {
+	for probe, now := t.TempDir()+"/probe", time.Now(); ; {
+		check(t, os.WriteFile(probe, []byte("x"), 0o600))
+		info, err := os.Stat(probe)
+		check(t, err)
+		if info.ModTime().After(now) {
+			return
+		}
+	}
 }
 
 func TestRootFollowsMoss(t *testing.T) {

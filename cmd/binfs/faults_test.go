@@ -19,6 +19,7 @@ import (
 )
 
 func TestSignalDetachesABusyMount(t *testing.T) {
+	skipIfShort(t)
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM} {
 		m := mounted(t, sample("names.ccff"))
 		held := must(os.Open(m.path("header.json")))
@@ -57,6 +58,7 @@ func TestKilledServer(t *testing.T) {
 // A server that waited on its own mount could never die, since its descriptors
 // close only when all its threads have ended.
 func TestServerKilledAsItStarts(t *testing.T) {
+	skipIfShort(t)
 	needFUSE(t)
 	dir := workDir(t) + "/m"
 	for try := range 60 {
@@ -95,6 +97,7 @@ func TestDamageInALargeFile(t *testing.T) {
 }
 
 func TestFullCache(t *testing.T) {
+	skipIfShort(t)
 	needFUSE(t)
 	needRoot(t)
 	cache := workDir(t)

@@ -58,6 +58,14 @@ func lacking(t *testing.T, why string) {
 	t.Skip(why)
 }
 
+// skipIfShort is for a test that takes more than a second.
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("slow")
+	}
+}
+
 func needTools(t *testing.T, tools ...string) {
 	t.Helper()
 	for _, tool := range tools {

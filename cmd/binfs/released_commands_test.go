@@ -164,6 +164,7 @@ func (s *surface) addExtract() {
 }
 
 func TestReleasedCommands(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	s := newSurface(t)
 	s.addFlags("")

@@ -113,6 +113,7 @@ func (s *surface) addSource(source string) {
 }
 
 func TestReleasedTrees(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	s := newSurface(t)
 	for source := range strings.SplitSeq(releasedSources, "\n") {

@@ -55,6 +55,7 @@ func repoOf(t *testing.T, listings ...forge.Listing) string {
 }
 
 func TestMountedURL(t *testing.T) {
+	skipIfShort(t)
 	needTools(t, "getfattr")
 	s := serve(t, filepath.Dir(manySmallFiles(t)))
 	address := strings.Replace(s.URL, "//", "//me:secret@", 1) + "/many.stone?token=secret"
@@ -112,6 +113,7 @@ func manyPackages(n int) []forge.Listing {
 }
 
 func TestWalksFetchAhead(t *testing.T) {
+	skipIfShort(t)
 	dir := repoOf(t, manyPackages(60)...)
 	for name, walk := range map[string]func(url string) string{
 		"find":   func(url string) string { return sh(t, `binfs find --repo --cache-dir "$2" "$1" p59`, url, t.TempDir()) },

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -26,6 +27,23 @@ func (m *mount) helpers() (pids []string) {
 	return pids
 }
 
+// threadStates returns the letter that ps shows for each thread of a process.
+func threadStates(p *os.Process) (states string) {
+	for _, path := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", p.Pid))) {
+		stat, _ := os.ReadFile(path) // The thread may have ended.
+		if _, rest, ok := strings.Cut(string(stat), ") "); ok {
+			states += rest[:1]
+		}
+	}
+	return states
+}
+
+// awaitIdle returns once no thread of a process is running.
+func awaitIdle(t *testing.T, p *os.Process) {
+	t.Helper()
+	eventually(t, 30*time.Second, func() string { return unless(!strings.Contains(threadStates(p), "R"), "still running") })
+}
+
 func endsSoon(t *testing.T, what string, wait func() error) {
 	t.Helper()
 	ended := make(chan error, 1)
@@ -40,6 +58,7 @@ func endsSoon(t *testing.T, what string, wait func() error) {
 // Stopping the server again and again makes it likely that it is killed with
 // requests half done.
 func TestServerKilledAmidHeavyReading(t *testing.T) {
+	skipIfShort(t)
 	source := manySmallFiles(t)
 	for try := range 5 {
 		m := start(t, []string{"binfs", "mount", "-f", source})
@@ -102,6 +121,7 @@ func stalled(t *testing.T) (m *mount, resume func()) {
 }
 
 func TestWaitingReaderCanBeInterrupted(t *testing.T) {
+	skipIfShort(t)
 	m, resume := stalled(t)
 	// A read waits in the page cache, and a listing of xattrs in the server.
 	for _, reader := range []string{"cat", "cp -a --attributes-only -t " + workDir(t)} {
@@ -116,10 +136,18 @@ func TestWaitingReaderSurvivesCtrlZ(t *testing.T) {
 	m, resume := stalled(t)
 	reader := command(t, "getfattr", "-d", m.path("files/usr/f"))
 	must(0, reader.Start())
-	for _, signal := range []syscall.Signal{syscall.SIGSTOP, syscall.SIGCONT} {
-		time.Sleep(200 * time.Millisecond)
-		must(0, reader.Process.Signal(signal))
-	}
+	eventually(t, 30*time.Second, func() string {
+		call := string(must(os.ReadFile(fmt.Sprintf("/proc/%d/syscall", reader.Process.Pid))))
+		return unless(strings.HasPrefix(call, fmt.Sprint(syscall.SYS_LISTXATTR, " ")), "not waiting for the xattrs: "+call)
+	})
+	must(0, reader.Process.Signal(syscall.SIGSTOP))
+	// The kernel tells the server of the signal, and waits on in state D.
+	eventually(t, 30*time.Second, func() string {
+		return unless(strings.ContainsAny(threadStates(reader.Process), "DT"), "the signal has not arrived")
+	})
+	must(0, syscall.Statfs(m.dir, new(syscall.Statfs_t))) // The server reads this after that.
+	awaitIdle(t, m.server.Process)
+	must(0, reader.Process.Signal(syscall.SIGCONT))
 	resume()
 	equal(t, reader.Wait(), nil)
 }
@@ -127,6 +155,7 @@ func TestWaitingReaderSurvivesCtrlZ(t *testing.T) {
 const awaitMount = `await() { until test -e "$1/header.json"; do sleep 0.01; done; }; `
 
 func TestSignalUnmountsOnlyItsOwnMount(t *testing.T) {
+	skipIfShort(t)
 	equal(t, inNamespace(t, awaitMount+`mkdir m bound
 		binfs mount -f p.spp m & await m
 		mount --bind m bound; umount m; binfs mount p.spp m

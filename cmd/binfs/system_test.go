@@ -57,7 +57,7 @@ func TestSignalWhileStartingIsNoReadiness(t *testing.T) {
 			status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", cmd.Process.Pid)))
 			return unless(strings.Contains(string(status), "ShdPnd:\t0000000000000000"), "the signal is still pending")
 		})
-		time.Sleep(100 * time.Millisecond) // The thread that took it has yet to run its handler.
+		awaitIdle(t, cmd.Process) // The thread that took it has yet to run its handler.
 
 		contains(t, strings.Trim(string(must(io.ReadAll(log))), "\x00"), "stopped by a signal while starting")
 		equal(t, fmt.Sprint(cmd.Wait()), "exit status 1")

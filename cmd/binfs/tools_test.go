@@ -64,6 +64,7 @@ func TestModeZeroIsShownAndReadable(t *testing.T) {
 }
 
 func TestCopiesAreExact(t *testing.T) {
+	skipIfShort(t)
 	needTools(t, "rsync", "getfattr")
 	const describe = `cd "$1"
 		find . -printf '%p %y %m %l %T@\n' | sort; find . -type f -exec sha256sum {} + | sort

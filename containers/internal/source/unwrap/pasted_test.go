@@ -109,7 +109,10 @@ func TestOutputOfRealTools(t *testing.T) {
 		"od -tx1", "od -Ax -tx1z", "od -Ad -tx1 -w8", "base64", "xz", "xz -9 -T2 --block-size=100", "xz --x86 --lzma2", "bzip2", "lz4", "lz4 -l", "lz4 -BD -B4",
 	} {
 		t.Run(command, func(t *testing.T) {
-			for cut := range 17 {
+			for cut := range 17 { // The last line of a dump has each length.
+				if testing.Short() && cut%16 != 1 {
+					continue
+				}
 				want := content[:len(content)-cut]
 				tt.Equal(t, tt.Of(t, through(t, command, forge.Rusk(1, want)), containers.Options{})["content.bin"], string(want))
 			}
@@ -118,6 +121,7 @@ func TestOutputOfRealTools(t *testing.T) {
 }
 
 func TestCompressedPartsAndCuts(t *testing.T) {
+	skipIfShort(t)
 	data := forge.Rusk(1, forge.Noise(1, 200))
 	for _, command := range []string{"gzip", "zstd", "xz", "bzip2", "lz4"} {
 		first := through(t, command, data[:100])

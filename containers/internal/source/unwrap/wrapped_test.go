@@ -155,6 +155,7 @@ func TestNearMisses(t *testing.T) {
 }
 
 func TestBombs(t *testing.T) {
+	skipIfShort(t)
 	t.Setenv("XDG_CACHE_HOME", t.TempDir())
 	head, zeros := forge.Rusk(1, nil), make([]byte, 16<<20)
 	long := func(data []byte) []byte { return forge.Zstd(bytes.NewReader(data), int64(len(data))) }
