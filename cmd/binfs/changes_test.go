@@ -62,6 +62,7 @@ func eachKindOfSource(t *testing.T, scripts []string, check func(t *testing.T, s
 }
 
 func TestSourceThatKeepsItsBytes(t *testing.T) {
+	skipIfShort(t)
 	needTools(t, "setfattr")
 	eachKindOfSource(t, []string{
 		`rm "$1"`, `mv "$1.new" "$1"`, `mv "$1" "$1.old"; mv "$1.old" "$1"`, `chmod 644 "$1"`, `ln "$1" "$1.link"`,
@@ -74,6 +75,7 @@ func TestSourceThatKeepsItsBytes(t *testing.T) {
 }
 
 func TestSourceChangedInPlace(t *testing.T) {
+	skipIfShort(t)
 	const overwrite = `cat "$1.new" >"$1"; touch -r "$1.new" "$1"`
 	eachKindOfSource(t, []string{
 		`truncate -s 10 "$1"`, `cp -p "$1.new" "$1"`, overwrite, overwrite + `; ln "$1" "$1.link"`, overwrite + `; mv "$1" "$1.old"`,
@@ -85,6 +87,7 @@ func TestSourceChangedInPlace(t *testing.T) {
 }
 
 func TestWhatIsOpenInAFolderStaysReadable(t *testing.T) {
+	skipIfShort(t)
 	for _, script := range []string{"rm plain pack", "cp plain x; mv x plain; cp plain y; mv y pack", "chmod 600 plain pack"} {
 		dir := workDir(t)
 		must(0, os.WriteFile(dir+"/pack", versionsOf("spudpack", 0).old, 0o644))

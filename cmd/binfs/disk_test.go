@@ -162,6 +162,7 @@ func TestMountedRootRecovers(t *testing.T) {
 }
 
 func TestDeletedPackageIsLetGo(t *testing.T) {
+	skipIfShort(t)
 	dir := repoOf(t, bulky("a", 1))
 	m := mounted(t, dir, "--repo")
 	contains(t, m.read("stones/a/meta.json"), `"a"`)

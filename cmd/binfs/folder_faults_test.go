@@ -140,6 +140,7 @@ func TestCopyOfAGrowingLog(t *testing.T) {
 }
 
 func TestDeletedSourceIsLetGo(t *testing.T) {
+	skipIfShort(t)
 	dir := folderOfAStone(t)
 	sh(t, `cd "$1"; cp a.stone open.stone; cp a.stone replaced.stone; echo -n plain >plain`, dir)
 	m := mounted(t, dir)

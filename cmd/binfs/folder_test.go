@@ -75,6 +75,7 @@ func TestMountPointsInsideTheFolder(t *testing.T) {
 }
 
 func TestFolderClosesIdleContainers(t *testing.T) {
+	skipIfShort(t)
 	const small, large = 700, 10
 	dir, filler := workDir(t), strings.Repeat("\n", 5<<20)
 	for i := range small + large {

@@ -152,6 +152,7 @@ func TestGrepChoosesFilesAsGNUDoes(t *testing.T) {
 }
 
 func TestGrepOfLargeFilesAgreesWithGNU(t *testing.T) {
+	skipIfShort(t)
 	needGNU(t, "grep")
 	lines := strings.Repeat("some line\nneedle here\n", 60_000)
 	long := strings.Repeat("x", 1152<<10-3)

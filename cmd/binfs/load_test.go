@@ -58,6 +58,7 @@ func loadInputs(t *testing.T) (string, map[string][]byte) {
 // TestLoad reads every format, alone and in a folder that keeps closing its
 // containers, while the kernel forgets nodes and readers are killed.
 func TestLoad(t *testing.T) {
+	skipIfShort(t)
 	dir, want := loadInputs(t)
 	folder, lone := mounted(t, dir, "--cache-size=1"), map[string]*mount{}
 	for _, e := range must(os.ReadDir(dir)) {
@@ -145,6 +146,7 @@ func TestInodesOutliveTheirNodes(t *testing.T) {
 }
 
 func TestCyclesLeaveNothing(t *testing.T) {
+	skipIfShort(t)
 	needFUSE(t)
 	source, cycles := write(t, "p", stoneOf(file("f", strings.Repeat("x", 5<<20)))), "15"
 	if *long {
