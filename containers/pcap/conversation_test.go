@@ -12,6 +12,7 @@ import (
 
 	"github.com/binfs/binfs/containers"
 	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
+	pt "github.com/binfs/binfs/containers/pcap/internal/pcaptest"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -28,7 +29,7 @@ type conversation struct {
 	*rand.Rand
 	calls map[string]call // by id, which is also the endpoint
 	talk  *forge.Talk
-	sent  segments
+	sent  pt.Segments
 	size  int // of the largest segment
 }
 
@@ -45,11 +46,11 @@ func (c *conversation) send(side int, text string) {
 func (c *conversation) frame(body string) (headers, framed string) {
 	switch c.IntN(4) {
 	case 0:
-		return "Transfer-Encoding: chunked\r\n\r\n", chunked(body)
+		return "Transfer-Encoding: chunked\r\n\r\n", pt.Chunked(body)
 	case 1:
-		return "Transfer-Encoding: gzip,\r\n chunked\r\n\r\n", chunked(compressed("gzip", body))
+		return "Transfer-Encoding: gzip,\r\n chunked\r\n\r\n", pt.Chunked(pt.Compressed("gzip", body))
 	}
-	return length(body) + "\r\n\r\n", body
+	return pt.Length(body) + "\r\n\r\n", body
 }
 
 func (c *conversation) drawCall() (request, reply string) {
@@ -65,7 +66,7 @@ func (c *conversation) drawCall() (request, reply string) {
 		drawn.bodies[1], body = "", ""
 	}
 	c.calls[id] = drawn
-	return request, fmt.Sprintf("%sHTTP/1.1 200 OK\r\nId: %s\r\n%s%s", pick(c.Rand, "", "", "", continuing), id, headers, body)
+	return request, fmt.Sprintf("%sHTTP/1.1 200 OK\r\nId: %s\r\n%s%s", pick(c.Rand, "", "", "", pt.Continuing), id, headers, body)
 }
 
 func drawConversation(seed uint64) *conversation {
@@ -98,7 +99,7 @@ func (c *conversation) capture(losses int) []byte {
 	}
 	var packets []forge.Packet
 	fragmentSize := pick(c.Rand, 64, 4096, 4096)
-	for i, p := range through(c.sent, tunnels...) {
+	for i, p := range pt.Through(c.sent, tunnels...) {
 		packets = append(packets, p.Fragments(uint16(i), fragmentSize)...)
 	}
 	for range losses {
@@ -113,7 +114,7 @@ func (c *conversation) capture(losses int) []byte {
 		}
 		packets = slices.Insert(packets, to, p)
 	}
-	return ethernet.Packets(packets...)
+	return pt.Ethernet.Packets(packets...)
 }
 
 // check holds each message that is shown as whole to what was sent. It returns how
@@ -156,12 +157,16 @@ func (c *conversation) check(t *testing.T, tree tt.Tree) (named int) {
 
 func TestConversations(t *testing.T) {
 	sent, named := 0, 0 // in the captures with losses
-	for seed := range *conversations {
+	seeds := *conversations
+	if testing.Short() {
+		seeds /= 10
+	}
+	for seed := range seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			c := drawConversation(seed)
 			if losses := int(seed % 4); losses > 0 {
 				sent, named = sent+2*len(c.calls), named+c.check(t, tt.Of(t, c.capture(losses), containers.Options{}))
-			} else if got := c.check(t, soundTree(t, c.capture(0))); got != 2*len(c.calls) {
+			} else if got := c.check(t, pt.SoundTree(t, c.capture(0))); got != 2*len(c.calls) {
 				t.Errorf("%d of %d messages are whole and named, though nothing was lost", got, 2*len(c.calls))
 			}
 		})

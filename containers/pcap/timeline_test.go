@@ -11,6 +11,7 @@ import (
 
 	"github.com/binfs/binfs/containers"
 	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
+	pt "github.com/binfs/binfs/containers/pcap/internal/pcaptest"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -63,7 +64,7 @@ func brief(t *testing.T, data []byte) (lines []string) {
 
 // timed returns a connection that has one segment for each text, which the sides send
 // in turn. The first text has second 0, the next that is not empty second 1, and so on.
-func timed(texts ...string) (opening, sent segments) {
+func timed(texts ...string) (opening, sent pt.Segments) {
 	talk := forge.NewTalk(1, false)
 	opening = talk.Open()
 	for i, text := range texts {
@@ -75,21 +76,21 @@ func timed(texts ...string) (opening, sent segments) {
 	return opening, sent
 }
 
-func without(opening, sent segments, lost ...int) []byte {
+func without(opening, sent pt.Segments, lost ...int) []byte {
 	kept := slices.Clone(opening)
 	for i, s := range sent {
 		if !slices.Contains(lost, i) {
 			kept = append(kept, s)
 		}
 	}
-	return ethernet.Bytes(kept...)
+	return pt.Ethernet.Bytes(kept...)
 }
 
 // times.tsv is tshark's view.
 func TestTimelineOfAWallet(t *testing.T) {
 	var got, want []string
 	var asked time.Time
-	for _, l := range timelineOf(t, soundTree(t, tt.Sample(t, "wallet/wallet.pcap"))) {
+	for _, l := range timelineOf(t, pt.SoundTree(t, tt.Sample(t, "wallet/wallet.pcap"))) {
 		path := strings.Split(l.Path, "/")
 		number, _, _ := strings.Cut(path[4], "-")
 		got = append(got, fmt.Sprintf("%s %s %s %d %d %s", path[1], path[2], number, l.Time.UnixNano(), l.EndTime.UnixNano(), l.Name))
@@ -106,9 +107,9 @@ func TestTimelineOfAWallet(t *testing.T) {
 }
 
 func TestTimelineInEveryForm(t *testing.T) {
-	opening, sent := timed(post("/a", ""), reply("A"))
+	opening, sent := timed(pt.Post("/a", ""), pt.Reply("A"))
 	sent[1].Delay = 1500*time.Microsecond + 7
-	for _, form := range everyForm() {
+	for _, form := range pt.EveryForm() {
 		fraction := map[bool]string{false: "015", true: "01500007"}[form.Nano]
 		tt.Contains(t, tt.Of(t, form.Bytes(append(opening, sent...)...), containers.Options{})["timeline.jsonl"], fmt.Sprintf(
 			`{"time": "2023-11-14T22:13:20.5%sZ", "end_time": "2023-11-14T22:13:20.5%[1]sZ", "path": "connections/0/server/messages/0-a", "name": "a", "took": 0.0%[1]s}`+"\n", fraction))
@@ -116,8 +117,8 @@ func TestTimelineInEveryForm(t *testing.T) {
 }
 
 func TestTimelineOfHTTP(t *testing.T) {
-	call, answer := post("/json_rpc", `{"method":"get_info"}`), reply("long")
-	opening, sent := timed(call[:60], "", call[60:], answer[:40], "", answer[40:], post("/b", ""), reply("B"))
+	call, answer := pt.Post("/json_rpc", `{"method":"get_info"}`), pt.Reply("long")
+	opening, sent := timed(call[:60], "", call[60:], answer[:40], "", answer[40:], pt.Post("/b", ""), pt.Reply("B"))
 	for name, c := range map[string]struct {
 		data []byte
 		want []string
@@ -126,7 +127,7 @@ func TestTimelineOfHTTP(t *testing.T) {
 		"cut reply":     {without(opening, sent[:3]), []string{"get_info 0-1", "get_info 2-? incomplete"}},
 		"late start":    {without(nil, sent[4:]), []string{"b 4-4", "b 5-5 took 1 presumed"}},
 		"lost request":  {without(opening, sent, 4), []string{"get_info 0-1", "get_info 2-3 took 2", "reply 5-5"}},
-		"retransmitted": {without(opening, segments{sent[0], sent[1], withDelay(sent[1], 9)}), []string{"get_info 0-1"}},
+		"retransmitted": {without(opening, pt.Segments{sent[0], sent[1], withDelay(sent[1], 9)}), []string{"get_info 0-1"}},
 		"clock set back": {
 			without(opening, append(sent[:4:4], sent[4], withDelay(sent[5], 1))), []string{"get_info 0-1", "b 1-1 took -3", "get_info 2-3 took 2", "b 4-4"},
 		},
@@ -170,7 +171,7 @@ func TestTimelineOfLevin(t *testing.T) {
 
 func TestASimplePacketHasNoTime(t *testing.T) {
 	form, le := forge.Capture{Link: forge.Ethernet, NextGen: true}, binary.LittleEndian
-	opening, sent := timed(post("/a", ""), reply("A"))
+	opening, sent := timed(pt.Post("/a", ""), pt.Reply("A"))
 	frame := sent[0].Packet().Frame()
 	body := append(le.AppendUint32(nil, uint32(len(frame))), append(frame, make([]byte, -len(frame)&3)...)...)
 	size := le.AppendUint32(nil, uint32(len(body)+12))

@@ -19,11 +19,15 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/containers/pcap/internal/packet"
+	pt "github.com/binfs/binfs/containers/pcap/internal/pcaptest"
 	"github.com/binfs/binfs/containers/pcap/internal/tcp"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
 func need(t *testing.T, program string) {
+	if testing.Short() {
+		t.Skip(program, "is slow to start")
+	}
 	if _, err := exec.LookPath(program); err != nil && os.Getenv("CI") == "" {
 		t.Skip(program, "is not installed")
 	}
@@ -77,19 +81,19 @@ func tsharkStreams(t *testing.T, data []byte, count int) tt.Tree {
 func TestStreamsAgreeWithTshark(t *testing.T) {
 	need(t, "tshark")
 	captures := [][]byte{tt.Sample(t, "captures/node.pcap"), tt.Sample(t, "captures/node-any.pcapng")}
-	disordered := rapid.Custom(func(t *rapid.T) (packets segments) {
+	disordered := rapid.Custom(func(t *rapid.T) (packets pt.Segments) {
 		for i := range uint16(6) {
 			talk := forge.NewTalk(i%2+1, i%2 == 0)
 			talk.Next[0] += uint32(i) << 20
 			packets = append(packets, talk.Open()...)
 			for turn := range 4 {
-				packets = append(packets, disorder(t, talk, turn%2, forge.Noise(byte(turn), 300))...)
+				packets = append(packets, pt.Disorder(t, talk, turn%2, forge.Noise(byte(turn), 300))...)
 			}
 			packets = append(packets, talk.Close()...)
 		}
 		return packets
 	})
-	for i, form := range everyForm() {
+	for i, form := range pt.EveryForm() {
 		if i%7 == 0 {
 			captures = append(captures, form.Bytes(disordered.Example(i)...))
 		}
@@ -112,11 +116,11 @@ func TestTunnelsAgreeWithTshark(t *testing.T) {
 		}
 		talk := forge.NewTalk(uint16(100+i), i%3 == 0)
 		sent := slices.Concat(talk.Open(), talk.Send(0, forge.Noise(1, 300), 200), talk.Send(1, forge.Noise(2, 300), 200), talk.Close())
-		for _, p := range through(sent, forge.Tunnel{Kind: kind, ID: 1, IPv6: i%2 == 0}) {
+		for _, p := range pt.Through(sent, forge.Tunnel{Kind: kind, ID: 1, IPv6: i%2 == 0}) {
 			packets = append(packets, p.Fragments(uint16(len(packets)), 128)...)
 		}
 	}
-	data, count := ethernet.Packets(packets...), len(forge.TunnelKinds)-2
+	data, count := pt.Ethernet.Packets(packets...), len(forge.TunnelKinds)-2
 	tt.Equal(t, ownStreams(t, data), tsharkStreams(t, data, count))
 }
 
@@ -137,9 +141,9 @@ func TestOtherFileFormats(t *testing.T) {
 		}
 		return data
 	}
-	want := soundTree(t, sample).Below("connections")
+	want := pt.SoundTree(t, sample).Below("connections")
 	for _, format := range []string{"modpcap", "nokiapcap", "rh6_1pcap", "suse6_3pcap", "nsecpcap"} {
-		tt.Equal(t, soundTree(t, convert(format)).Below("connections"), want)
+		tt.Equal(t, pt.SoundTree(t, convert(format)).Below("connections"), want)
 	}
 	for format, name := range map[string]string{
 		"snoop": "snoop", "netmon1": "NetMon", "netmon2": "NetMon", "5views": "5View", "lanalyzer": "LANalyzer", "nettl": "nettl",
