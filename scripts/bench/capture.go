@@ -2,7 +2,9 @@ package main
 
 import (
 	"fmt"
+	"log"
 	"os"
+	"os/exec"
 	"strings"
 
 	"github.com/binfs/binfs/scripts/forge"
@@ -61,4 +63,25 @@ func (b *bench) capture() {
 		}
 	}
 	t.print("seconds", "")
+	b.timeline()
+}
+
+// timeline prints the times of a large capture: those of its messages with binfs, and
+// those of its packets with tshark.
+func (b *bench) timeline() {
+	const tshark = "tshark -T fields"
+	t := newTable()
+	path, messages := b.captureFile(gibibyte, 1448)
+	_, noTshark := exec.LookPath("tshark")
+	if noTshark != nil {
+		log.Print("timeline.jsonl is compared with nothing: ", noTshark)
+	}
+	for range b.rounds {
+		if noTshark == nil {
+			t.timeWithPeak(tshark, "tshark", "-r", path, "-T", "fields", "-e", "frame.time_epoch")
+		}
+		lines := t.timeWithPeak("cat timeline.jsonl", b.direct(b.binfsOn(current, path, "."), "cat", path, "timeline.jsonl")...)
+		expect(fmt.Sprint(strings.Count(lines, `"end_time"`)), fmt.Sprint(messages))
+	}
+	t.print("1 GiB, full packets", tshark)
 }
