@@ -1,6 +1,19 @@
 // Package packet reads the TCP segments of a pcap or pcapng file, through any
 // tunnels, and counts the other packets. It says where each payload is, and holds
 // none. Libraries for these formats do the opposite.
+//
+// It reads these layers:
+//
+//   - Links: Ethernet, Linux cooked 1 and 2, raw IP, loopback, PPP, Cisco HDLC, Frame
+//     Relay, ATM with LLC, FDDI, Token Ring, pflog, NFLOG, PKTAP, enc, ipnet, and
+//     unencrypted 802.11, also with radiotap or PPI.
+//   - Tags, which are no tunnels: stacks of VLAN tags, Cisco ISL, VN-Tag and 802.1BR.
+//   - Tunnels on a link: PPPoE, MAC in MAC, NSH, and MPLS with IP or Ethernet inside.
+//   - IP 4 and 6, with extension headers, AH and fragments.
+//   - Tunnels in IP: either version in either, MPLS, EtherIP, and GRE with IP, Ethernet,
+//     ERSPAN, PPTP or WCCP inside.
+//   - Tunnels in UDP, on their usual ports: VXLAN and VXLAN-GPE, Geneve, GTP-U, L2TPv2,
+//     TZSP, GRE and MPLS. On any port: VXLAN, and TCP in bare IP.
 package packet
 
 import (

@@ -1,5 +1,9 @@
 // Package tcp sorts a capture's segments into connections, and finds the order
 // of each side's bytes. It keeps only where in the file those are.
+//
+// A connection has the innermost addresses. Two tunnels that carry the same addresses
+// give two connections, and so does traffic that was captured both inside a tunnel and
+// outside. The client is the side that sent the SYN, or else the first data.
 package tcp
 
 import (

@@ -1,4 +1,13 @@
 // Package web shows the HTTP/1 messages of a TCP connection.
+//
+// A message that a gap touches is never whole, and reading resumes at the next. Nor is a
+// request right after a gap, if that may have taken the first letters of its method, as
+// when PATCH could be the end of PROPPATCH. A late start is no gap: a method is believed
+// if the first captured segment holds the whole head.
+//
+// Some things are no fault in an audit: a body that was never sent because the server
+// refused it, what follows CONNECT or a switch of protocols, and a side that speaks no
+// HTTP/1 at all. A 206 reply with a part of the content keeps its content coding.
 package web
 
 import (
