@@ -26,7 +26,8 @@ func newDumpCommand() *cobra.Command {
 		Short: "Print a container as one stable text, for git diff",
 		Long: `Print every path of SOURCE, or of each PATH in it, with its type and mode, the
 lines of each text file, and the size and SHA-256 of any other. The text depends
-only on the container's bytes, so it suits git's textconv.`,
+only on the container's bytes, so it suits git's textconv. Unlike binfs diff, it
+leaves out the bytes that no path shows, such as padding.`,
 		Example: `  binfs dump pack.spp assets
   binfs dump nano.stone/files/usr/share
   git config diff.moss.textconv 'binfs dump --textconv'`,

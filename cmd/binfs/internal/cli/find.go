@@ -43,7 +43,8 @@ func newFindCommand() *cobra.Command {
 		Short: "Print the paths that match a pattern",
 		Long: `Print each path of SOURCE whose name matches a GLOB, and that passes every TEST. A
 GLOB with a slash is matched against the last segments of the path. The tests are
--name, -iname, -path and -type, as in GNU find, and -print0 may follow them.
+-name, -iname, -path and -type, as in GNU find, and -print0 may follow them. The
+PATTERN of a test has [[:alpha:]], and a GLOB has {a,b}.
 
 No content is read, so in a repository only the packages' listings are fetched. To
 look below one path alone, join it to SOURCE, begin it with ./, or use --below.

@@ -42,6 +42,13 @@ use Go's additions, such as \d, but no back-references.
 Compressed files are searched as bytes, unless --decompress is given. If nothing is
 found, a line on standard error counts them.
 
+As in GNU grep, a file is binary from the 96 KiB block that has its first NUL. Unlike
+there, an extended pattern may not begin with *, +, ? or {n}, and a { that begins no
+interval is always a plain character. An assertion can be repeated, so a\b*c finds ac.
+With -w, an empty match counts wherever no letter, digit or _ is beside it. -i folds
+case as Unicode does. Outside a UTF-8 locale \xff finds that byte, but \p and \x{...}
+always mean UTF-8. Long flags cannot be cut short, and GREP_COLORS is not read.
+
 The exit status is 0 for a match, 1 for none, and 2 for trouble.`,
 		Example: `  binfs grep -n -C2 ListenAndServe pack.spp
   binfs grep -lF 'soname(libzstd.so.1(x86_64))' stone.index

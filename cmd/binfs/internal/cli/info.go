@@ -18,7 +18,13 @@ func newInfoCommand() *cobra.Command {
 		Use:   "info SOURCE...",
 		Short: "Summarise containers",
 		Long: `Print each SOURCE's format, its name and version if it has them, and the number
-and size of the files that it carries.`,
+and size of the files that it carries.
+
+The size is the container's, and the content size that of a package's files or of a
+stream's messages. For a folder, that adds up every file of the tree, generated ones
+too; a damaged container is reported and left out. With --repo, the size is the
+index's. In JSON, a spudpack's version is its version tag, and format_version that of
+the format.`,
 		Example: `  binfs info zstd.stone
   binfs info --json *.stone | jq -r '.[].name'`,
 		Args: cobra.MinimumNArgs(1),

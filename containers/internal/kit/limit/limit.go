@@ -1,5 +1,5 @@
 // Package limit holds the limits that binfs sets where a format sets none.
-// docs/guarantees.md lists them for users; change both together.
+// docs/guarantees.md lists the main ones for users; change both together.
 package limit
 
 const (
