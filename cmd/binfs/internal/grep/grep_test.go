@@ -8,9 +8,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
+	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/regex"
-	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -32,15 +33,18 @@ func packed(text string) []byte {
 
 // search returns what a search for "hit" prints of one file, and that file's outcome.
 func search(t *testing.T, data []byte, opts Options) (output string, last Result) {
-	source := forge.CCFF(forge.Section{Name: "f", Data: data})
-	c := must(containers.OpenReader(t.Context(), "", bytes.NewReader(source), int64(len(source)), containers.Options{}))
-	defer c.Close()
+	return searchFor(t, "hit", regex.Syntax{}, data, opts)
+}
+
+func searchFor(t *testing.T, pattern string, syntax regex.Syntax, data []byte, opts Options) (output string, last Result) {
+	c := fixture.Open(t, forge.CCFF(forge.Section{Name: "f", Data: data}))
 	opts.MaxCount, opts.NoNames = -1, true
-	q := Query{Pattern: must(regex.Compile([]string{"hit"}, regex.Syntax{})), Options: opts}
+	q := Query{Pattern: must(regex.Compile([]string{pattern}, syntax)), Options: opts}
+	var printed strings.Builder
 	for last = range q.Search(t.Context(), c.Root, must(index.Stat(t.Context(), c.Root, "sections/f")), "f", strings.Clone) {
-		output += string(last.Output)
+		printed.Write(last.Output)
 	}
-	return output, last
+	return printed.String(), last
 }
 
 func TestOutput(t *testing.T) {
@@ -58,6 +62,28 @@ func TestOutput(t *testing.T) {
 				t.Errorf("%+v in %q: got %q, %v; want %q", opts, data, got, last.Err, want)
 			}
 		}
+	}
+}
+
+func TestBasicGrepReadsAStarAfterALeadingAssertionAsText(t *testing.T) {
+	for pattern, want := range map[string]string{"\\`*a": "*a\n", `\>*a`: "b*a\n"} {
+		if got, _ := searchFor(t, pattern, regex.Syntax{Dialect: regex.Basic}, []byte("a\n*a\nb*a\n"), Options{}); got != want {
+			t.Errorf("%s: got %q, want %q", pattern, got, want)
+		}
+	}
+}
+
+// A search that starts again at each place would not end within the test's deadline.
+func TestASearchTakesLinearTime(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it prints two million matches")
+	}
+	text, utf8 := bytes.Repeat([]byte("a"), 2<<20), locale.Locale{UTF8: true}
+	if got, _ := searchFor(t, `(\w+)*\w{3}[bc]`, regex.Syntax{Locale: utf8, Words: true}, text, Options{Mode: Count}); got != "0\n" {
+		t.Errorf("counted %q", got)
+	}
+	if got, _ := searchFor(t, `\w*b|a`, regex.Syntax{Locale: utf8}, text, Options{OnlyMatching: true}); got != strings.Repeat("a\n", len(text)) {
+		t.Errorf("got %.20q", got)
 	}
 }
 
