@@ -80,7 +80,7 @@ func (q *Query) Search(ctx context.Context, root, top index.Entry, start, prefix
 		return true
 	}
 	worker := func(ctx context.Context, v parallel.Visit, emit func(Match) bool) {
-		if links.LeadsOut(ctx, root, &v) && q.allPaths(pick.Pattern.MayMatchBelow, prefix, v.Path) {
+		if !q.FollowLinks && links.LeadsOut(ctx, root, start, &v) && q.allPaths(pick.Pattern.MayMatchBelow, prefix, v.Path) {
 			passed := Match{Visit: v}
 			passed.Err = links.ErrNotFollowed
 			emit(passed)

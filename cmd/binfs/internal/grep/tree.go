@@ -73,7 +73,7 @@ func (q *Query) Search(ctx context.Context, root, top index.Entry, start string,
 	filter := func(ctx context.Context, v *parallel.Visit) bool {
 		if q.FollowLinks {
 			links.Resolve(ctx, root, start, v)
-		} else if links.LeadsOut(ctx, root, v) {
+		} else if links.LeadsOut(ctx, root, start, v) {
 			v.Err = links.ErrNotFollowed
 		}
 		if v.Loose && v.Err != nil { // It may stand for a directory.

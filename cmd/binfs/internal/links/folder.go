@@ -12,10 +12,12 @@ import (
 	"io"
 	"io/fs"
 	"path"
+	"strings"
 	"syscall"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
+	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
 
@@ -39,14 +41,29 @@ func Follow(root index.Entry) index.Entry {
 	return root
 }
 
-// LeadsOut reports whether a visit is that of a link to a container or a directory
-// outside the folder, or to what may be one. It is false in a tree from [Follow].
-func LeadsOut(ctx context.Context, root index.Entry, v *parallel.Visit) bool {
+// LeadsOut reports whether a visit is that of a folder's link to a container or a
+// directory, or to what may be one, that a walk from the path start does not come to.
+func LeadsOut(ctx context.Context, root index.Entry, start string, v *parallel.Visit) bool {
 	if !v.Loose || v.Entry.Mode.Type() != fs.ModeSymlink {
 		return false
 	}
 	e, _ := index.Lstat(ctx, Follow(root), v.Path) // If it has just gone, nothing is passed over.
-	return e.Dir != nil || e.TypeError() != nil && !errors.Is(e.TypeError(), ErrDangling)
+	switch {
+	case e.TypeError() != nil:
+		return !errors.Is(e.TypeError(), ErrDangling)
+	case e.File != nil:
+		named, _ := containers.MayHold(ctx, e.Name, nil, containers.Options{}) // Only reading fails.
+		return named
+	case e.Dir != nil:
+		return true
+	}
+	// It stays in the tree. The way to a file, or to nothing, is an error.
+	target, err := index.Resolve(ctx, root, v.Path+"/")
+	if err != nil {
+		return false
+	}
+	top, err := index.Resolve(ctx, root, start+"/")
+	return err == nil && top.Path() != "." && !strings.HasPrefix(target.Path()+"/", top.Path()+"/")
 }
 
 // A directory is one of the host, in the view that [Follow] gives.

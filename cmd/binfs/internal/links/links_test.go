@@ -29,6 +29,23 @@ func TestFollowLeavesOnlyLinksWithinTheTree(t *testing.T) {
 	}
 }
 
+func TestLeadsOut(t *testing.T) {
+	root := fixture.Folder(t, "top", "top/store/p="+string(fixture.Stone()), "packed=", "top/d/sub/f=",
+		"top/d/p>../store/p", "top/d/near>sub", "top/d/p.stone.zst>../../packed", "top/d/note>../../packed", "top/d/lost>x").Root
+	for start, want := range map[string]string{".": "p.stone.zst ", "d": "p p.stone.zst "} {
+		got := ""
+		for _, name := range []string{"p", "near", "p.stone.zst", "note", "lost"} {
+			v := parallel.Visit{Path: "d/" + name, Loose: true}
+			if v.Entry, v.Err = index.Lstat(t.Context(), root, v.Path); LeadsOut(t.Context(), root, start, &v) {
+				got += name + " "
+			}
+		}
+		if got != want {
+			t.Errorf("from %s: got %q, want %q", start, got, want)
+		}
+	}
+}
+
 func TestResolveEndsALoop(t *testing.T) {
 	root := fixture.Open(t, fixture.Stone("a/up>..", "a/over>../b", "b/f=")).Root
 	for path, want := range map[string]error{"files/usr/a/up": ErrLoop, "files/usr/a/over": nil} {
