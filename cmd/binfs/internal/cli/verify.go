@@ -46,7 +46,9 @@ file that cannot be read fails, and so does a folder without a container.`,
 				defer list.close()
 			}
 			var failed failures
-			check := func(ctx context.Context, source string) verify.Verdict { return verifySource(ctx, *o, source, progress) }
+			check := func(ctx context.Context, source string) verify.Verdict {
+				return verifySource(ctx, *o, source, progress)
+			}
 			for v := range parallel.Map(ctx, pick.ExpandWildcards(sources...), check) {
 				failed.seen = failed.seen || !v.OK
 				if asJSON {

@@ -56,7 +56,7 @@ func (d *decompressed) advance() error {
 	n, err := d.plain.Read(data[len(data):][:32<<10])
 	d.held.data = data[:len(data)+n]
 	switch {
-	case err != io.EOF: //nolint:errorlint // An error that wraps EOF, such as a lost connection, is no end.
+	case err != io.EOF: // An error that wraps EOF, such as a lost connection, is no end.
 		return err
 	case n == 0:
 		return errEnd
