@@ -31,8 +31,9 @@ type Options struct {
 	Raw bool
 	// Recursive shows a stored file that is itself a container as a directory.
 	Recursive bool
-	// Decode adds a decoded.json beside each epee data.json, with Monero's hashes,
-	// addresses and times spelled out.
+	// Decode adds a decoded.json beside each epee data.json and captured JSON body, with
+	// Monero's hashes, addresses and times spelled out. It also adds the directories
+	// blocks and transactions, where a message has any.
 	Decode bool
 	// NoVerify skips checksums, to salvage what a damaged container still has.
 	NoVerify bool

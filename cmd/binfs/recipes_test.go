@@ -38,6 +38,8 @@ func runRecipe(t *testing.T, block string) {
 		switch tool, _, _ := strings.Cut(command, " "); {
 		case tool == "git" || tool == "gdb" || tool == "bwrap":
 			needTools(t, tool)
+		case strings.Contains(command, "| jq "):
+			needTools(t, "jq")
 		case strings.HasPrefix(command, "binfs mount"):
 			needFUSE(t)
 		}

@@ -32,7 +32,7 @@ func (o *sourceFlags) addFlags(cmd *cobra.Command) {
 	flags.Var((*retryTime)(&o.RetryTime), "retry-time", "keep trying a failing download for `TIME`; 0 is one try (default 20s)")
 	flags.BoolVar(&o.Raw, "raw", false, "also show undecoded parts: stone payloads, each dependency's .spp, a capture's streams")
 	flags.BoolVar(&o.Recursive, "recursive", false, "show stored files that are containers as directories")
-	flags.BoolVar(&o.Decode, "decode", false, "add decoded.json, with Monero's hashes and addresses spelled out")
+	flags.BoolVar(&o.Decode, "decode", false, "spell out Monero's hashes in decoded.json, and add blocks/ and transactions/")
 	if !o.Audit {
 		flags.BoolVar(&o.NoVerify, "no-verify", false, "skip checksums, to salvage a damaged file")
 	}
