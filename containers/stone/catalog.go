@@ -8,7 +8,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
@@ -50,7 +49,7 @@ func (s *stone) readCatalog(ctx context.Context) (*catalog, error) {
 		case err != nil:
 			labels[i], e.file, e.err = fmt.Sprintf("payload-%d", p.number), tree.Broken{Err: err}, err
 		case keep:
-			e.records, e.file = r, tree.Quick(func(w *jsonw.Writer) { e.records.decode().write(w) })
+			e.records, e.file = r, quickMetaFile(func() meta { return e.records.decode() })
 		default:
 			e.file = metaFile(p)
 		}

@@ -65,13 +65,19 @@ func (s *stone) filesDir(ctx context.Context) (index.Dir, error) {
 	return f.paths.Root(), nil
 }
 
-func (s *stone) writeLayout(ctx context.Context, w *jsonw.Writer) error {
+// listedFiles fails if the index is damaged, unless the stone is being salvaged.
+func (s *stone) listedFiles(ctx context.Context) (*files, error) {
 	f, err := s.files.Get(ctx)
+	if err == nil && s.cut == nil {
+		err = f.damage
+	}
+	return f, err
+}
+
+func (s *stone) writeLayout(ctx context.Context, w *jsonw.Writer) error {
+	f, err := s.listedFiles(ctx)
 	if err != nil {
 		return err
-	}
-	if f.damage != nil && s.cut == nil {
-		return f.damage
 	}
 	f.paths.WriteLayout(w, f.unlisted, func(r tree.Record) {
 		d := f.layout.details[r.ID]

@@ -13,17 +13,27 @@ import (
 
 // metaFile returns meta.json, or its like in packages/.
 func metaFile(p *payload) index.File {
-	return tree.JSON(p.in.Store, func(ctx context.Context, w *jsonw.Writer) error {
+	file := tree.JSON(p.in.Store, func(ctx context.Context, w *jsonw.Writer) error {
 		m, err := p.readMeta(ctx)
 		if err == nil {
 			w.Object(func() { m.write(w) })
 		}
 		return err
 	})
+	return tree.Rendering[metaFunc]{File: file, Of: p.readMeta}
 }
 
-// write orders keys by tag, since packagers have differed in their order.
-func (m meta) write(w *jsonw.Writer) {
+// quickMetaFile is like metaFile, for metadata that is in memory.
+func quickMetaFile(get func() meta) index.File {
+	return tree.Rendering[metaFunc]{
+		File: tree.Quick(func(w *jsonw.Writer) { get().write(w) }),
+		Of:   func(context.Context) (meta, error) { return get(), nil },
+	}
+}
+
+// eachMember orders keys by tag, since packagers have differed in their order.
+// A key that is no list has one value.
+func (m meta) eachMember(use func(key string, values meta, isList bool)) {
 	tags := append(make([]tag, 0, len(tagNames)+len(listTags)), listTags...)
 	for i, v := range m {
 		if i == 0 || v.tag != m[i-1].tag {
@@ -32,22 +42,33 @@ func (m meta) write(w *jsonw.Writer) {
 	}
 	slices.Sort(tags)
 	for _, t := range slices.Compact(tags) {
+		values := m.all(t)
 		if slices.Contains(listTags, t) {
-			w.Key(t.String()).Array(func() {
-				for _, v := range m.all(t) {
-					v.write(w)
-				}
-			})
+			use(t.String(), values, true)
 			continue
 		}
-		for i, v := range m.all(t) {
+		for i := range values {
 			key := t.String()
 			if i > 0 {
 				key = fmt.Sprintf("%s~%d", key, i+1)
 			}
-			v.write(w.Key(key))
+			use(key, values[i:i+1], false)
 		}
 	}
+}
+
+func (m meta) write(w *jsonw.Writer) {
+	m.eachMember(func(key string, values meta, isList bool) {
+		if !isList {
+			values[0].write(w.Key(key))
+			return
+		}
+		w.Key(key).Array(func() {
+			for _, v := range values {
+				v.write(w)
+			}
+		})
+	})
 }
 
 func (v metaValue) write(w *jsonw.Writer) {
@@ -56,6 +77,23 @@ func (v metaValue) write(w *jsonw.Writer) {
 	} else {
 		w.String(v.text)
 	}
+}
+
+func (m meta) fields() []Field {
+	const usual = 14
+	fields, texts := make([]Field, 0, usual), make([]string, 0, len(m))
+	m.eachMember(func(key string, values meta, isList bool) {
+		f, start := Field{Key: key, List: isList, Integer: len(values) > 0}, len(texts)
+		for _, v := range values {
+			if !jsonw.IsText([]byte(v.text)) {
+				v.text = fmt.Sprintf("0x%x", v.text)
+			}
+			texts, f.Integer = append(texts, v.text), f.Integer && v.integer
+		}
+		f.Values = slices.Clip(texts[start:])
+		fields = append(fields, f)
+	})
+	return fields
 }
 
 func (s *stone) describe(ctx context.Context) (format.Summary, error) {

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/containers/internal/kit/format"
-	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
 )
@@ -55,7 +54,7 @@ func (s *stone) IndexEntry(ctx context.Context, uri, hash string) (format.Packag
 	m = m.with(metaValue{tag: tagPackageURI, text: uri})
 	m = m.with(metaValue{tag: tagPackageHash, text: hash})
 	m = m.with(metaValue{tag: tagPackageSize, text: strconv.FormatInt(s.in.Data.Size(), 10), integer: true})
-	return m.asPackage(), tree.Object(m.write), nil
+	return m.asPackage(), quickMetaFile(func() meta { return m }), nil
 }
 
 // with returns m with v as the only value of its tag.

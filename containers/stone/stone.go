@@ -1,5 +1,6 @@
 // Package stone reads AerynOS stones: packages, repository indexes and build
-// manifests. Programs reach it through package containers.
+// manifests. Programs open them through package containers. [Packages] and [Layout]
+// give what the JSON files of such a tree say, as Go values.
 package stone
 
 import (
@@ -98,7 +99,7 @@ func (s *stone) assignRoles() (unused []*payload) {
 
 func (s *stone) root(unused []*payload) index.Dir {
 	store := s.in.Store
-	root := tree.Fixed{tree.File("header.json", tree.JSON(store, s.writeHeader))}
+	root := tree.Fixed{tree.File("header.json", tree.Rendering[*stone]{File: tree.JSON(store, s.writeHeader), Of: s})}
 	if s.fileType.listsPackages() {
 		root = append(root, tree.Dir("packages", tree.Lazy(s.packagesDir)))
 	} else if len(s.metas) > 0 {

@@ -60,11 +60,20 @@ func (b Broken) Open(context.Context) (*io.SectionReader, error) { return nil, b
 // cut end of the one around it.
 type Fragment struct{ index.File }
 
+// A Rendering is a generated file that gives its format a way back to the value
+// that it shows.
+type Rendering[T any] struct {
+	index.File
+	Of T
+}
+
+func (Rendering[T]) isRendering() {}
+
 // IsGenerated reports whether binfs wrote the file's bytes, rather than found
 // them in a container.
 func IsGenerated(f index.File) bool {
 	switch f.(type) {
-	case Text, *quick, *generated:
+	case Text, *quick, *generated, interface{ isRendering() }:
 		return true
 	}
 	return false

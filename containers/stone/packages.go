@@ -1,0 +1,187 @@
+package stone
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/binfs/binfs/containers/internal/kit/tree"
+	"github.com/binfs/binfs/index"
+)
+
+// ErrNotStone is the error for a directory that is not the top of a stone's tree.
+var ErrNotStone = errors.New("not a stone")
+
+// A Package is the metadata of one package.
+type Package struct {
+	// Label is the NAME of packages/NAME.json. It is empty for a stone's own meta.json.
+	Label string
+	// Fields are the members of that file, in its order.
+	Fields []Field
+	// Err is set in place of Fields if the entry cannot be read.
+	Err error
+}
+
+// A Field is one member of a package's metadata.
+type Field struct {
+	Key string
+	// Values has one element unless List is set. As in the JSON file, a string that
+	// is not text is "0x" and its hex.
+	Values []string
+	List   bool
+	// Integer is set if the values are numbers, in decimal.
+	Integer bool
+}
+
+// A Record is one line of layout.json, without the size.
+type Record struct {
+	// Path is below files/. Like Target, it may have any bytes.
+	Path string
+	// Type is as from [index.TypeName], or "type_N" if binfs does not know it.
+	Type string
+	// Mode is the twelve Unix permission bits.
+	Mode     uint32
+	UID, GID uint32
+	// Target is the text of a symbolic link.
+	Target string
+	// Digest is the XXH3-128 of a regular file, in hex.
+	Digest string
+}
+
+// Packages returns the metadata in a package, an index, a manifest or a repository,
+// given the top of its tree. If the stone may describe more packages than binfs can
+// read, it returns those that it can, and an error.
+func Packages(ctx context.Context, top index.Dir) ([]Package, error) {
+	return withStone(ctx, top, func(s *stone, top index.Dir) ([]Package, error) {
+		hidden := s.checkNoneHidden()
+		if !s.fileType.listsPackages() {
+			if hidden != nil {
+				return nil, hidden
+			}
+			m, err := s.metas[0].readMeta(ctx)
+			if err != nil {
+				return nil, err
+			}
+			return []Package{{Fields: m.fields()}}, nil
+		}
+		// The tree is asked, because a repository may have laid other entries over the index.
+		dir, err := top.Lookup(ctx, "packages")
+		if err != nil {
+			return nil, err
+		}
+		var packages []Package
+		for e, err := range index.Entries(ctx, dir.Dir) {
+			if err != nil {
+				return packages, err
+			}
+			packages = append(packages, readEntry(ctx, e))
+		}
+		return packages, hidden
+	})
+}
+
+// A metaFunc is the value behind a file in packages/.
+type metaFunc func(context.Context) (meta, error)
+
+func readEntry(ctx context.Context, e index.Entry) Package {
+	p := Package{Label: strings.TrimSuffix(e.Name, ".json"), Err: fs.ErrInvalid}
+	switch file := e.File.(type) {
+	case tree.Broken:
+		p.Err = file.Err
+	case tree.Rendering[metaFunc]:
+		var m meta
+		if m, p.Err = file.Of(ctx); p.Err == nil {
+			p.Fields = m.fields()
+		}
+	}
+	return p
+}
+
+// checkNoneHidden fails if the tree may leave out metadata or a layout. No checksum
+// covers the headers, so damage there makes a payload go missing without an error.
+func (s *stone) checkNoneHidden() error {
+	isList := s.fileType.listsPackages()
+	for _, p := range s.payloads {
+		switch {
+		case !p.decodable() && (p.kind == kindMeta || p.kind == kindLayout):
+			return fmt.Errorf("a %s payload has an unknown compression", p.kind)
+		case isList && p.kind != kindMeta:
+			return fmt.Errorf("a payload of %s kind stands among the packages", p.kind)
+		}
+	}
+	switch {
+	case !isList && len(s.metas) == 0:
+		return errors.New("the stone has no metadata")
+	case isList && s.trailing.Len >= payloadHeaderSize:
+		return fmt.Errorf("the %d bytes after the last package may hold more", s.trailing.Len)
+	case isList:
+		return s.cut
+	}
+	return nil
+}
+
+// Layout returns the records of a package, sorted by path, given the top of its tree.
+// It reads no content. A build that came out empty has no records.
+func Layout(ctx context.Context, top index.Dir) ([]Record, error) {
+	return withStone(ctx, top, func(s *stone, _ index.Dir) ([]Record, error) {
+		switch {
+		case s.opaque[kindLayout] != nil:
+			return nil, s.opaque[kindLayout].unknownCompression()
+		case len(s.layouts) > 0:
+			return s.records(ctx)
+		case slices.ContainsFunc(s.payloads, func(p *payload) bool { return !p.kind.known() }):
+			return nil, errors.New("the stone has no layout, unless that is its payload of unknown kind")
+		}
+		return nil, s.cut
+	})
+}
+
+func (s *stone) records(ctx context.Context) ([]Record, error) {
+	f, err := s.listedFiles(ctx)
+	if err != nil {
+		return nil, err
+	}
+	records := make([]Record, 0, len(f.paths.Records())+len(f.unlisted))
+	add := func(r tree.Record, typeName string) {
+		d := f.layout.details[r.ID]
+		record := Record{Path: r.Path, Type: typeName, Mode: index.Permissions(r.Mode), UID: d.uid, GID: d.gid, Target: f.layout.links[r.ID]}
+		if d.regular {
+			record.Digest = d.digest.String()
+		}
+		records = append(records, record)
+	}
+	for _, r := range f.paths.Records() {
+		add(r, index.TypeName(r.Mode))
+	}
+	for _, u := range f.unlisted {
+		add(u.Record, u.Type)
+	}
+	if len(f.unlisted) > 0 {
+		slices.SortStableFunc(records, func(a, b Record) int { return strings.Compare(a.Path, b.Path) })
+	}
+	return records, nil
+}
+
+// withStone calls use with the stone behind a tree, which its header.json leads to.
+func withStone[T any](ctx context.Context, top index.Dir, use func(*stone, index.Dir) ([]T, error)) ([]T, error) {
+	if lender, ok := top.(index.Lender); ok {
+		lent, release, err := lender.Lend(ctx)
+		if err != nil {
+			return nil, err
+		}
+		defer release()
+		top = lent
+	}
+	e, err := top.Lookup(ctx, "header.json")
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	header, ok := e.File.(tree.Rendering[*stone])
+	if !ok {
+		return nil, ErrNotStone
+	}
+	return use(header.Of, top)
+}
