@@ -18,6 +18,8 @@ type Listing struct {
 	// URI defaults to the name with ".stone".
 	URI   string
 	Stone []byte
+	// Meta, if it has records, is the uncompressed metadata to list in place of the above.
+	Meta Payload
 }
 
 // Listed returns the listing of a package with the given files.
@@ -44,6 +46,10 @@ func Index(listings ...Listing) []byte {
 			records = append(records, MetaRecord(provides, 11, dependency(d)))
 		}
 		payloads[i] = Meta(l.Name, records...)
+		if l.Meta.Records > 0 {
+			payloads[i] = Plain(KindMeta, append(records, l.Meta.Stored)...)
+			payloads[i].Records += l.Meta.Records - 1
+		}
 	}
 	return Stone(Repository, payloads...)
 }

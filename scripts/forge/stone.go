@@ -3,6 +3,7 @@ package forge
 import (
 	"bytes"
 	"cmp"
+	"encoding/json"
 	"io"
 	"slices"
 
@@ -102,6 +103,51 @@ func MetaRecord(tag uint16, valueKind byte, value string) []byte {
 // Meta returns the meta payload of a package with a name and version 1.0.
 func Meta(name string, more ...[]byte) Payload {
 	return Plain(KindMeta, append([][]byte{MetaRecord(1, 9, name+"\x00"), MetaRecord(3, 9, "1.0\x00")}, more...)...)
+}
+
+// Release returns the meta payload of a release. A word is a dependency, or after "+" a
+// provider, after "!" a conflict, after "<" a dependency of the build, after "@" the
+// source_id, and after "#" a license.
+func Release(name string, release uint64, words ...string) Payload {
+	const sourceID, depends, releaseTag, license, u64, text = 7, 8, 11, 12, 8, 9
+	lists := map[byte]uint16{'+': 9, '!': 10, '<': 17}
+	records := [][]byte{MetaRecord(releaseTag, u64, string(be.AppendUint64(nil, release)))}
+	for _, word := range words {
+		switch tag := lists[word[0]]; {
+		case word[0] == '@':
+			records = append(records, MetaRecord(sourceID, text, word[1:]))
+		case word[0] == '#':
+			records = append(records, MetaRecord(license, text, word[1:]))
+		case tag != 0:
+			records = append(records, MetaRecord(tag, 10, dependency(word[1:])))
+		default:
+			records = append(records, MetaRecord(depends, 10, dependency(word)))
+		}
+	}
+	return Meta(name, records...)
+}
+
+// Built returns a package with the given metadata and files.
+func Built(meta Payload, files ...File) []byte {
+	return Stone(Binary, append([]Payload{meta}, Package("", nil, files...)[1:]...)...)
+}
+
+// Report returns the manifest.ARCH.jsonc that lists each package's paths below /usr.
+func Report(paths map[string][]string) []byte {
+	type entry struct {
+		Files []string `json:"files,omitempty"`
+		Name  string   `json:"name"`
+	}
+	packages := map[string]entry{}
+	for name, list := range paths {
+		e := entry{Name: name}
+		for _, path := range slices.Sorted(slices.Values(list)) {
+			e.Files = append(e.Files, "/usr/"+path)
+		}
+		packages[name] = e
+	}
+	text := must(json.MarshalIndent(map[string]map[string]entry{"packages": packages}, "", "\t"))
+	return slices.Concat([]byte("/** A report for people. */\n"), text, []byte("\n"))
 }
 
 // AttributeRecord returns an attributes record.
