@@ -54,6 +54,9 @@ func mask(s string, replace func(version string) string) string {
 	return masked.String() + s[done:]
 }
 
+// Unversioned returns a text that is equal for names that differ only in versions.
+func Unversioned(name string) string { return mask(name, anyVersion) }
+
 func anyVersion(string) string { return placeholder }
 
 // eachNumber keeps the shape of a version, so that 1.0 differs from 1.
