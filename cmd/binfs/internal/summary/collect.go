@@ -10,8 +10,6 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
-	"github.com/binfs/binfs/containers"
-	"github.com/binfs/binfs/index"
 )
 
 // An origin is where a package's metadata was found. The best comes last.
@@ -23,55 +21,65 @@ const (
 	inPackage
 )
 
-// A stone is what is known of one package.
-type stone struct {
-	*meta
+// A build is what one side knows of one package. Its paths are read when they are
+// needed, and not kept.
+type build struct {
+	meta
 	origin origin
-	// file is the path of the container that has the metadata.
+	source *source
+	// file is the path in the source of the container that has the metadata.
 	file string
 	// tree is the path of the package's own tree, or "" if only a list has it.
 	tree string
-	// layoutHash is that of layout.json, or zero if that has not been read.
-	layoutHash xxh3.Uint128
+	// report lists the paths of a manifest's package. It may be nil.
+	report *report
+	// listingHash is equal for equal listings, and zero if that is not known.
+	listingHash xxh3.Uint128
 }
 
+func (b *build) hasPaths() bool { return b.tree != "" || b.report != nil }
+
+// recipe returns the name of what builds the package.
+func (b *build) recipe() string { return cmp.Or(b.SourceID, b.Name) }
+
 // compareRank orders the packages of one name. The greatest counts.
-func compareRank(a, b *stone) int {
+func compareRank(a, b *build) int {
 	return cmp.Or(cmp.Compare(a.Release, b.Release), cmp.Compare(a.origin, b.origin), cmp.Compare(a.BuildRelease, b.BuildRelease),
 		cmp.Compare(a.archRank(), b.archRank()))
 }
 
-// archRank prefers the architecture that a repository has by default.
-func (p *stone) archRank() int {
-	if p.Architecture == "x86_64" {
+// defaultArch is the architecture that a repository has by default.
+const defaultArch = "x86_64"
+
+func (b *build) archRank() int {
+	if b.Architecture == defaultArch {
 		return 1
 	}
 	return 0
 }
 
-// A side is the packages of one source.
+// A side is the packages before an update, or after it.
 type side struct {
-	number int
-	root   index.Entry
 	// hasStones is set even if they are empty or unreadable.
 	hasStones bool
-	all       []*stone
-	byName    map[string]*stone
+	all       []*build
+	byName    map[string]*build
 	// unreadable are the files and directories whose packages are missing from all.
 	unreadable []*compare.Error
 }
 
-func collect(ctx context.Context, number int, c *containers.Container, parser *metaParser, opts Options) *side {
-	s := &side{number: number, root: c.Root, byName: map[string]*stone{}}
-	r := reader{parser: parser, repo: opts.Repo, root: c.Root, folder: opts.Sources[number]}
-	if c.Format == "stone" {
-		s.add(r.readContainer(ctx, ".", c.Root.Dir))
+// collect reads the packages of a source. In a folder it passes over the files
+// that wanted refuses, unless that is nil.
+func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) bool) *side {
+	s := &side{byName: map[string]*build{}}
+	if !src.isFolder {
+		s.add(src.readContainer(ctx, ".", src.root.Dir))
 		return s
 	}
 	filter := func(_ context.Context, v *parallel.Visit) bool {
-		return v.Member == "" && v.Entry.Name != ".git" && !opts.excludes(v.Entry.Name)
+		return v.Member == "" && v.Entry.Name != ".git" && (wanted == nil || wanted(v))
 	}
-	for found := range parallel.Walk(ctx, ".", c.Root, filter, func() parallel.Worker[contents] { return r.visit }) {
+	for found := range parallel.Walk(ctx, ".", src.root, filter, func() parallel.Worker[contents] { return src.visit }) {
 		s.add(found)
 	}
 	return s
@@ -79,14 +87,13 @@ func collect(ctx context.Context, number int, c *containers.Container, parser *m
 
 func (s *side) add(found contents) {
 	s.hasStones = s.hasStones || found.isStone
-	s.all = append(s.all, found.stones...)
-	for _, p := range found.stones {
-		if best := s.byName[p.Name]; best == nil || compareRank(p, best) > 0 {
-			s.byName[p.Name] = p
+	s.all = append(s.all, found.builds...)
+	for _, b := range found.builds {
+		if best := s.byName[b.Name]; best == nil || compareRank(b, best) > 0 {
+			s.byName[b.Name] = b
 		}
 	}
 	for _, trouble := range found.unreadable {
-		trouble.Side = s.number
 		s.hasStones = s.hasStones || trouble.Path == "." || isNamedLikeStone(path.Base(trouble.Path))
 		s.unreadable = append(s.unreadable, trouble)
 	}
@@ -94,36 +101,49 @@ func (s *side) add(found contents) {
 
 // ties describes the packages that rank as high as the one that counts, and differ from it.
 func (s *side) ties() (ties []*compare.Error) {
-	for _, p := range s.all {
-		best := s.byName[p.Name]
-		same := p.meta == best.meta && p.layoutHash == best.layoutHash || p.Hash != "" && p.Hash == best.Hash
-		if !same && compareRank(p, best) == 0 {
-			err := fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", p.Name)
-			ties = append(ties, &compare.Error{Side: s.number, Path: p.file, Err: err})
+	for _, b := range s.all {
+		best := s.byName[b.Name]
+		if best == nil || best == b || compareRank(b, best) != 0 {
+			continue
+		}
+		if same := b.equal(&best.meta) && b.listingHash == best.listingHash || b.Hash != "" && b.Hash == best.Hash; !same {
+			ties = append(ties, b.source.errorAt(b.file, fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", b.Name)))
 		}
 	}
 	return ties
 }
 
 // single returns the package of a side that is one package's stone, or nil.
-func (s *side) single() *stone {
+func (s *side) single() *build {
 	if len(s.all) == 1 && s.all[0].origin == inPackage && s.all[0].file == "." {
 		return s.all[0]
 	}
 	return nil
 }
 
-// visit reads one entry of a folder.
-func (r reader) visit(ctx context.Context, v parallel.Visit, emit func(contents) bool) {
-	switch {
-	case v.Member != "" && v.Err == nil:
-		emit(r.readContainer(ctx, v.Path, v.Entry.Dir))
-	case v.Member != "": // The visit before this one has met the same error.
-	case v.Err != nil:
-		emit(unreadable(v.Path, v.Err))
-	case v.Entry.Dir == nil:
-		if err := r.checkPlain(ctx, v.Path, v.Entry); err != nil {
-			emit(unreadable(v.Path, err))
+// hasManifests reports whether a manifest is the best that is known of some package.
+func (s *side) hasManifests() bool {
+	for _, b := range s.byName {
+		if b.origin == inManifest {
+			return true
 		}
 	}
+	return false
+}
+
+// providers returns, for all that is provided, the package whose name sorts first.
+func (s *side) providers() map[string]*build {
+	providers := make(map[string]*build, 4*len(s.byName))
+	add := func(provided string, b *build) {
+		if other := providers[provided]; other == nil || b.Name < other.Name {
+			providers[provided] = b
+		}
+	}
+	for name, b := range s.byName {
+		add(name, b)
+		for _, provided := range b.Provides {
+			add(provided, b)
+		}
+	}
+	return providers
 }

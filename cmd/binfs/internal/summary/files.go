@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/index"
 )
 
@@ -26,9 +27,9 @@ func (f *Files) count() int {
 }
 
 // addMode notes a new mode, unless it only comes with a new type.
-func (f *Files) addMode(was, is record) {
+func (f *Files) addMode(was, is stone.Record) {
 	if was.Mode != is.Mode && was.Type == is.Type {
-		f.Modes = append(f.Modes, ModeChange{Path(is.Path), was.Mode, is.Mode})
+		f.Modes = append(f.Modes, ModeChange{Path(is.Path), fmt.Sprintf("%04o", was.Mode), fmt.Sprintf("%04o", is.Mode), changesPrivilege(was, is)})
 	}
 }
 
@@ -46,9 +47,12 @@ func OfTrees(ctx context.Context, sides [2]compare.Side, opts compare.Options) *
 	s := &Summary{Files: f}
 	opts.Detail, opts.Renames = compare.Exact, true
 	for c, trouble := range compare.Trees(ctx, sides, opts) {
-		switch {
-		case trouble != nil:
+		if trouble != nil {
 			s.Trouble = append(s.Trouble, trouble)
+			continue
+		}
+		s.Privileges = addPrivilege(s.Privileges, recordOf(c.OldPath, c.Old), recordOf(c.NewPath, c.New))
+		switch {
 		case (c.Old == nil || c.New == nil) && isImplied(ctx, cmp.Or(c.Old, c.New)):
 		case c.Old == nil:
 			f.Added = append(f.Added, Path(c.NewPath))
@@ -59,6 +63,7 @@ func OfTrees(ctx context.Context, sides [2]compare.Side, opts compare.Options) *
 		}
 	}
 	f.sort()
+	sortPrivileges(s.Privileges)
 	return s
 }
 
@@ -71,11 +76,16 @@ func isImplied(ctx context.Context, e *index.Entry) bool {
 	return !errors.Is(err, io.EOF) // The walk meets any other error next, and reports it.
 }
 
-func (f *Files) addChange(c compare.Change) {
-	describe := func(e *index.Entry) record {
-		return record{Path: c.NewPath, Type: index.TypeName(e.Mode), Mode: fmt.Sprintf("%04o", index.Permissions(e.Mode))}
+// recordOf returns the zero value for nil.
+func recordOf(path string, e *index.Entry) stone.Record {
+	if e == nil {
+		return stone.Record{}
 	}
-	f.addMode(describe(c.Old), describe(c.New))
+	return stone.Record{Path: path, Type: index.TypeName(e.Mode), Mode: index.Permissions(e.Mode)}
+}
+
+func (f *Files) addChange(c compare.Change) {
+	f.addMode(recordOf(c.OldPath, c.Old), recordOf(c.NewPath, c.New))
 	isOther := func(note string) bool { return !strings.HasPrefix(note, "mode ") }
 	switch {
 	case c.Renamed:

@@ -1,6 +1,8 @@
 package summary
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 )
@@ -42,6 +44,14 @@ func fold(paths []string, limit int) []run {
 		runs = slices.Replace(runs, best, best+1, parts[best]...)
 		parts = slices.Replace(parts, best, best+1, next...)
 	}
+}
+
+// describe returns the text for a run of one item, or else a directory and a count.
+func (r run) describe(single Path) string {
+	if len(r.items) == 1 {
+		return string(single)
+	}
+	return fmt.Sprintf("%s (%d paths)", cmp.Or(r.dir, "./"), len(r.items))
 }
 
 func newRun(paths []string, items []int) run {

@@ -1,137 +1,68 @@
 package summary
 
 import (
-	"context"
-	"encoding/hex"
-	"encoding/json"
-	"errors"
-	"io/fs"
-	"path"
 	"slices"
-	"strings"
-	"sync"
 
-	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/rename"
-	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/containers/stone"
 )
 
 // impliedMode is that of a directory which has no record.
-const impliedMode = "0755"
-
-// A record is one line of layout.json.
-type record struct {
-	Path, Type, Mode string
-	Target, Digest   string
-	UID, GID         uint32
-}
+const impliedMode = 0o755
 
 // A layout is the records of a package, by path.
-type layout map[string]record
+type layout map[string]stone.Record
 
-// compareLayouts returns nil if neither package has a layout, or one cannot be read.
-// A build that came out empty has none.
-func (u update) compareLayouts(ctx context.Context, p [2]*stone) (*Files, []*compare.Error) {
-	var layouts [2]layout
-	var errs [2]error
-	var reading sync.WaitGroup
-	for side, s := range u.sides {
-		reading.Go(func() { layouts[side], errs[side] = u.readLayout(ctx, s.root, p[side].tree) })
-	}
-	reading.Wait()
-	var trouble []*compare.Error
-	for side, err := range errs {
-		if err != nil {
-			trouble = append(trouble, &compare.Error{Side: side, Path: p[side].tree, Err: err})
+// newLayout includes the directories that l only implies and that other stores, since
+// they have been neither added nor removed.
+func newLayout(l, other *listing) layout {
+	records := make(layout, len(l.records))
+	for dir := range l.parents() {
+		if other.isDir(dir) {
+			records[dir] = stone.Record{Path: dir, Type: "dir", Mode: impliedMode}
 		}
 	}
-	if len(trouble) > 0 || layouts[0] == nil && layouts[1] == nil {
-		return nil, trouble
+	for _, r := range l.records {
+		records[r.Path] = r
 	}
-	return diffLayouts(layouts[0], layouts[1]), nil
+	return records
 }
 
-// readLayout returns nil for a package that has none.
-func (u update) readLayout(ctx context.Context, root index.Entry, tree string) (layout, error) {
-	top, err := index.Lstat(ctx, root, tree+"/")
-	if err != nil {
-		return nil, err
+// diffListings compares what both listings state.
+func diffListings(l [2]*listing) (f *Files, privileges []Privilege) {
+	f = newFiles()
+	if l[0].onlyPaths || l[1].onlyPaths {
+		f.Removed, f.Added = asPaths(l[0].filesNotIn(l[1])), asPaths(l[1].filesNotIn(l[0]))
+		return f, nil
 	}
-	if lender, ok := top.Dir.(index.Lender); ok {
-		dir, release, err := lender.Lend(ctx)
-		if err != nil {
-			return nil, err
-		}
-		defer release()
-		top.Dir = dir
-	}
-	file, err := top.Dir.Lookup(ctx, "layout.json")
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, checkNoLayout(ctx, top.Dir)
-	} else if err != nil {
-		return nil, err
-	}
-	text, err := readFile(ctx, file)
-	if err != nil {
-		return nil, err
-	}
-	var records []record
-	if err := json.Unmarshal(text, &records); err != nil {
-		return nil, err
-	}
-	l := make(layout, len(records))
-	for _, r := range records {
-		r.Path = unhex(r.Path)
-		if u.Exclude == nil || !slices.ContainsFunc(strings.Split(r.Path, "/"), u.Exclude) {
-			l[r.Path] = r
-		}
-	}
-	return l, nil
-}
-
-// unhex returns the bytes of a string that a tree's JSON has as "0x" and hex.
-func unhex(s string) string {
-	if digits, ok := strings.CutPrefix(s, "0x"); ok && digits != "" {
-		if raw, err := hex.DecodeString(digits); err == nil {
-			return string(raw)
-		}
-	}
-	return s
-}
-
-func diffLayouts(before, after layout) *Files {
-	before.addImplied(after)
-	after.addImplied(before)
-	f := newFiles()
-	removed, added := before.notIn(after), after.notIn(before)
-	moved := map[string]bool{}
-	for _, p := range rename.Find(removed, added) {
-		moved[p.From], moved[p.To] = true, true
+	before, after := newLayout(l[0], l[1]), newLayout(l[1], l[0])
+	for _, p := range rename.Find(before.notIn(after), after.notIn(before)) {
+		was, is := before[p.From], after[p.To]
+		delete(before, p.From)
+		delete(after, p.To)
 		f.Renamed = append(f.Renamed, Rename{Path(p.From), Path(p.To)})
-		f.addMode(before[p.From], after[p.To])
+		f.addMode(was, is)
+		privileges = addPrivilege(privileges, was, is)
 	}
-	f.Removed, f.Added = unmoved(removed, moved), unmoved(added, moved)
+	for name, is := range after {
+		if _, kept := before[name]; !kept {
+			f.Added = append(f.Added, Path(name))
+			privileges = addPrivilege(privileges, stone.Record{}, is)
+		}
+	}
 	for name, was := range before {
-		if is, kept := after[name]; kept {
-			f.addMode(was, is)
-			was.Mode = is.Mode
-			if was != is {
-				f.Changed = append(f.Changed, Path(name))
-			}
+		is, kept := after[name]
+		privileges = addPrivilege(privileges, was, is)
+		f.addMode(was, is)
+		if was.Mode = is.Mode; !kept {
+			f.Removed = append(f.Removed, Path(name))
+		} else if was != is {
+			f.Changed = append(f.Changed, Path(name))
 		}
 	}
 	f.sort()
-	return f
-}
-
-// addImplied adds the directories that l only implies and that other stores, since
-// they have been neither added nor removed.
-func (l layout) addImplied(other layout) {
-	for dir := range l.parents() {
-		if _, stored := l[dir]; !stored && other[dir].Type == "dir" {
-			l[dir] = record{Path: dir, Type: "dir", Mode: impliedMode}
-		}
-	}
+	sortPrivileges(privileges)
+	return f, privileges
 }
 
 func (l layout) notIn(other layout) (files []rename.File) {
@@ -143,23 +74,17 @@ func (l layout) notIn(other layout) (files []rename.File) {
 	return files
 }
 
-// parents returns the directories that have a path below them.
-func (l layout) parents() map[string]bool {
-	parents := map[string]bool{}
-	for name := range l {
-		for dir := path.Dir(name); dir != "." && !parents[dir]; dir = path.Dir(dir) {
-			parents[dir] = true
-		}
-	}
-	return parents
-}
-
-func unmoved(files []rename.File, moved map[string]bool) []Path {
-	paths := []Path{}
-	for _, f := range files {
-		if !moved[f.Path] {
-			paths = append(paths, Path(f.Path))
-		}
+func asPaths(names []string) []Path {
+	paths := make([]Path, len(names))
+	for i, name := range names {
+		paths[i] = Path(name)
 	}
 	return paths
+}
+
+// hide drops the paths that are excluded. A rename stays unless both of its names are.
+func (f *Files) hide(excludes func(Path) bool) {
+	f.Added, f.Removed, f.Changed = slices.DeleteFunc(f.Added, excludes), slices.DeleteFunc(f.Removed, excludes), slices.DeleteFunc(f.Changed, excludes)
+	f.Renamed = slices.DeleteFunc(f.Renamed, func(r Rename) bool { return excludes(r.From) && excludes(r.To) })
+	f.Modes = slices.DeleteFunc(f.Modes, func(m ModeChange) bool { return excludes(m.Path) })
 }

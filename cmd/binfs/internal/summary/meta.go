@@ -1,92 +1,109 @@
 package summary
 
 import (
-	"bytes"
-	"context"
 	"encoding/json"
 	"fmt"
-	"maps"
 	"slices"
+	"strconv"
 	"strings"
-	"sync"
 
-	"github.com/zeebo/xxh3"
-
-	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/containers/stone"
 )
 
-// A meta is a package's meta.json, or its entry in an index or a manifest.
+// A meta is a package's metadata, or its entry in an index or a manifest.
 type meta struct {
-	Name         string   `json:"name"`
-	Architecture string   `json:"architecture"`
-	Version      string   `json:"version"`
-	Release      uint64   `json:"release"`
-	BuildRelease uint64   `json:"build_release"`
-	Depends      []string `json:"depends"`
-	Provides     []string `json:"provides"`
-	URI          string   `json:"package_uri"`
-	Hash         string   `json:"package_hash"`
+	Name, Architecture, Version, SourceID      string
+	Release, BuildRelease                      uint64
+	Depends, Provides, Conflicts, BuildDepends []string
+	// URI and Hash are only in an index.
+	URI, Hash string
 
-	text []byte
+	fields []stone.Field
+}
+
+func newMeta(fields []stone.Field) (m meta, err error) {
+	m.fields = fields
+	m.Name, m.Architecture, m.Version, m.SourceID = m.text("name"), m.text("architecture"), m.text("version"), m.text("source_id")
+	m.URI, m.Hash = m.text("package_uri"), strings.ToLower(m.text("package_hash"))
+	m.Depends, m.Provides = m.field("depends").Values, m.field("provides").Values
+	m.Conflicts, m.BuildDepends = m.field("conflicts").Values, m.field("build_depends").Values
+	if m.Release, err = m.number("release"); err == nil {
+		m.BuildRelease, err = m.number("build_release")
+	}
+	return m, err
+}
+
+// field returns the zero value for a key that is missing.
+func (m *meta) field(key string) stone.Field {
+	if i := slices.IndexFunc(m.fields, func(f stone.Field) bool { return f.Key == key }); i >= 0 {
+		return m.fields[i]
+	}
+	return stone.Field{}
+}
+
+func (m *meta) text(key string) string { return strings.Join(m.field(key).Values, ", ") }
+
+// number returns 0 for a key that is missing.
+func (m *meta) number(key string) (uint64, error) {
+	f := m.field(key)
+	if f.Key == "" {
+		return 0, nil
+	}
+	n, err := strconv.ParseUint(f.Values[0], 10, 64)
+	if err != nil {
+		return 0, fmt.Errorf("the %s is %.40q, which is no count", key, f.Values[0])
+	}
+	return n, nil
 }
 
 func (m *meta) versionRelease() string { return fmt.Sprintf("%s-%d", m.Version, m.Release) }
 
-// A metaParser parses equal texts once, and gives them the same *meta. Most
-// packages are the same on both sides of an update.
-type metaParser struct {
-	mu     sync.Mutex
-	parsed map[xxh3.Uint128]func() (*meta, error)
-}
+func (m *meta) equal(other *meta) bool { return slices.EqualFunc(m.fields, other.fields, equalFields) }
 
-func newMetaParser() *metaParser {
-	return &metaParser{parsed: map[xxh3.Uint128]func() (*meta, error){}}
-}
-
-func (p *metaParser) read(ctx context.Context, e index.Entry) (*meta, error) {
-	text, err := readFile(ctx, e)
-	if err != nil {
-		return nil, err
-	}
-	key := xxh3.Hash128(text)
-	p.mu.Lock()
-	parse := p.parsed[key]
-	if parse == nil {
-		parse = sync.OnceValues(func() (*meta, error) {
-			m := &meta{text: text}
-			return m, json.Unmarshal(text, m)
-		})
-		p.parsed[key] = parse
-	}
-	p.mu.Unlock()
-	return parse()
+func equalFields(a, b stone.Field) bool {
+	return a.Key == b.Key && a.Integer == b.Integer && slices.Equal(a.Values, b.Values)
 }
 
 // otherChanges returns the keys that differ and that a [Package] has no field for.
-func otherChanges(before, after *stone) (keys []string) {
-	if before.meta == after.meta {
-		return nil
-	}
-	var values [2]map[string]json.RawMessage
-	for side, s := range [2]*stone{before, after} {
-		_ = json.Unmarshal(s.text, &values[side]) // It has been parsed before.
-	}
-	all := slices.AppendSeq(slices.Collect(maps.Keys(values[0])), maps.Keys(values[1]))
-	for _, key := range sortedSet(all) {
-		switch {
-		case slices.Contains([]string{"name", "version", "release", "depends", "provides"}, key):
-		case strings.HasPrefix(key, "package_"): // Only an index has these.
-		case (before.origin == inManifest) != (after.origin == inManifest) && isAboutTheBuild(key):
-		case !bytes.Equal(values[0][key], values[1][key]):
-			keys = append(keys, key)
+func otherChanges(before, after *build) map[string]ValueChange {
+	changes := map[string]ValueChange{}
+	for _, f := range slices.Concat(before.fields, after.fields) {
+		switch was, is := before.field(f.Key), after.field(f.Key); {
+		case slices.Contains([]string{"name", "version", "release", "depends", "provides"}, f.Key):
+		case strings.HasPrefix(f.Key, "package_"): // Only an index has these.
+		case (before.origin == inManifest) != (after.origin == inManifest) && isAboutTheBuild(f.Key):
+		case !equalFields(was, is):
+			changes[f.Key] = ValueChange{Value(was), Value(is)}
 		}
 	}
-	return keys
+	return changes
 }
 
 // isAboutTheBuild reports whether a package and its own manifest may differ in a key.
 func isAboutTheBuild(key string) bool {
 	return slices.Contains([]string{"build_release", "build_depends", "source_uri", "source_path", "source_ref"}, key)
+}
+
+// A Value is that of a key of the metadata. It is zero if the key is missing.
+type Value stone.Field
+
+// MarshalJSON writes the value as meta.json has it, or null.
+func (v Value) MarshalJSON() ([]byte, error) {
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	var err error
+	switch {
+	case v.List:
+		err = encoder.Encode(append([]string{}, v.Values...))
+	case v.Key == "":
+		text.WriteString("null")
+	case v.Integer:
+		text.WriteString(v.Values[0])
+	default:
+		err = encoder.Encode(v.Values[0])
+	}
+	return []byte(text.String()), err
 }
 
 func newDelta(before, after []string) *Delta {
@@ -98,10 +115,22 @@ func (d *Delta) count() int { return len(d.Added) + len(d.Removed) }
 
 func sortedSet(words []string) []string { return slices.Compact(slices.Sorted(slices.Values(words))) }
 
-// without returns the words that sorted lacks. It is never nil, so that JSON has a list.
-func without(words, sorted []string) []string {
-	return slices.DeleteFunc(append([]string{}, words...), func(word string) bool {
-		_, found := slices.BinarySearch(sorted, word)
-		return found
-	})
+// without returns the words that others lacks. Both are sorted. The result is never
+// nil, so that JSON has a list.
+func without(words, others []string) []string {
+	rest := []string{}
+	for _, word := range words {
+		for len(others) > 0 && others[0] < word {
+			others = others[1:]
+		}
+		if len(others) == 0 || others[0] != word {
+			rest = append(rest, word)
+		}
+	}
+	return rest
+}
+
+func has(sorted []string, word string) bool {
+	_, found := slices.BinarySearch(sorted, word)
+	return found
 }

@@ -3,9 +3,7 @@ package summary
 import (
 	"context"
 	"errors"
-	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -15,25 +13,22 @@ import (
 var (
 	errNoStone    = errors.New("it is named like a stone, but does not begin like one")
 	errCompressed = errors.New("it is compressed, and in a folder such a stone is not read")
-	errLink       = errors.New("the link does not lead to a stone in the folder")
-	errLinkToDir  = errors.New("the link leads to a directory outside the folder, which is not read")
+	errLink       = errors.New("the link does not lead to a stone")
 )
 
 // checkPlain returns an error for an entry that is no container, but may stand
 // for one. A stone that is empty or cannot be opened must not pass for removed.
-func (r reader) checkPlain(ctx context.Context, name string, e index.Entry) error {
+func (src *source) checkPlain(ctx context.Context, name string, e index.Entry) error {
 	switch _, err := e.Size(ctx); {
 	case err != nil:
 		return err // What could not be examined may even be a directory.
-	case e.Target != "" && r.leadsToOutsideDir(name):
-		return errLinkToDir
 	case isNamedLikeCompressedStone(e.Name):
 		return errCompressed
 	case !isNamedLikeStone(e.Name):
 		return nil
 	}
 	if e.Target != "" {
-		if target, err := index.Stat(ctx, r.root, name); err == nil && target.Dir != nil {
+		if target, err := index.Stat(ctx, src.root, name); err == nil && target.Dir != nil {
 			return nil // It is read under its own name.
 		}
 		return errLink
@@ -44,21 +39,6 @@ func (r reader) checkPlain(ctx context.Context, name string, e index.Entry) erro
 		}
 	}
 	return errNoStone
-}
-
-func (r reader) leadsToOutsideDir(link string) bool {
-	if info, err := os.Stat(filepath.Join(r.folder, link)); err != nil || !info.IsDir() {
-		return false
-	}
-	inner, err := filepath.Rel(realPath(r.folder), realPath(filepath.Join(r.folder, link)))
-	return err != nil || !filepath.IsLocal(inner)
-}
-
-// realPath returns an absolute path without links, or "" if it cannot.
-func realPath(name string) string {
-	name, _ = filepath.Abs(name)
-	name, _ = filepath.EvalSymlinks(name)
-	return name
 }
 
 func isNamedLikeCompressedStone(name string) bool {

@@ -3,6 +3,7 @@ package summary
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -32,7 +33,9 @@ type page struct {
 }
 
 // Print prints the text form, with the breaks last.
-func (s *Summary) Print(out *term.Output) {
+func (s *Summary) Print(out *term.Output) { s.page().print(out) }
+
+func (s *Summary) page() *page {
 	var p *page
 	for _, limit := range listLimits {
 		p = s.changes(limit)
@@ -46,19 +49,16 @@ func (s *Summary) Print(out *term.Output) {
 	if len(s.Unknown) > 0 {
 		p.add(term.Magenta, "unknown %s (on one side only, unless in what could not be read)", strings.Join(s.Unknown, ", "))
 	}
-	for _, u := range s.Unmet {
-		p.add(term.Red, "unmet   %s: nothing provides %s", u.Package, strings.Join(u.Needs, ", "))
-	}
+	p.addUnmet("unmet  ", s.Unmet)
 	p.addBreaks(term.Magenta, "unsure ", s.PossibleBreaks)
 	p.addBreaks(term.BoldRed, "breaks ", s.Breaks)
-	for _, l := range p.lines {
-		out.Line(l.color, "%s", term.Escape(l.text))
-	}
+	return p
 }
 
 func (s *Summary) changes(limit int) *page {
 	p := &page{limit: limit}
 	p.addFiles("", s.Files)
+	p.addPrivileges("", s.Privileges)
 	for _, pkg := range s.Packages {
 		switch pkg.Status {
 		case "added":
@@ -68,8 +68,38 @@ func (s *Summary) changes(limit int) *page {
 		default:
 			p.addChanged(pkg)
 		}
+		p.addPrivileges("  ", pkg.Privileges)
 	}
+	p.addMoved(s.Moved)
 	return p
+}
+
+// addPrivileges heeds no limit.
+func (p *page) addPrivileges(indent string, privileges []Privilege) {
+	for _, c := range privileges {
+		p.add(term.Magenta, "%sprivilege %s: %s -> %s", indent, c.Path, cmp.Or(c.From, "(none)"), cmp.Or(c.To, "(none)"))
+	}
+}
+
+func (p *page) addMoved(moved []Move) {
+	for _, like := range groupBy(moved, func(m Move) string { return m.From + " to " + m.To }) {
+		for _, r := range foldItems(like, func(m Move) Path { return m.Path }, p.limit) {
+			p.add(term.Plain, "moved   %s from %s to %s", r.describe(like[r.items[0]].Path), like[0].From, like[0].To)
+		}
+	}
+}
+
+// groupBy returns the items of each key, in the order of the keys.
+func groupBy[T any](items []T, keyOf func(T) string) (groups [][]T) {
+	byKey := map[string][]T{}
+	for _, item := range items {
+		key := keyOf(item)
+		byKey[key] = append(byKey[key], item)
+	}
+	for _, key := range slices.Sorted(maps.Keys(byKey)) {
+		groups = append(groups, byKey[key])
+	}
+	return groups
 }
 
 func (p *page) add(color term.Color, format string, args ...any) {
@@ -83,6 +113,9 @@ func (p *page) addChanged(pkg Package) {
 	}
 	if p.limit == 0 {
 		p.add(term.Yellow, "%s%s", title, counts(pkg))
+		if pkg.Files != nil {
+			p.addModes("  ", pkg.Files.Modes)
+		}
 		return
 	}
 	p.add(term.Yellow, "%s", title)
@@ -90,10 +123,31 @@ func (p *page) addChanged(pkg Package) {
 	p.addWords(term.Green, "depends  +", pkg.Depends.Added)
 	p.addWords(term.Red, "provides -", pkg.Provides.Removed)
 	p.addWords(term.Green, "provides +", pkg.Provides.Added)
-	if len(pkg.Metadata) > 0 {
-		p.add(term.Plain, "  metadata %s", strings.Join(pkg.Metadata, ", "))
+	for _, key := range pkg.Metadata {
+		p.add(term.Plain, "  metadata %s: %s", key, pkg.MetadataValues[key])
 	}
 	p.addFiles("  ", pkg.Files)
+}
+
+// String shows long values only around the place where they first differ.
+func (c ValueChange) String() string {
+	const width, lead = 50, 10
+	values := [2][]rune{[]rune(strings.Join(c.From.Values, ", ")), []rune(strings.Join(c.To.Values, ", "))}
+	common := 0
+	for common < min(len(values[0]), len(values[1])) && values[0][common] == values[1][common] {
+		common++
+	}
+	var shown [2]string
+	for side, v := range values {
+		if max(len(values[0]), len(values[1])) > width && common > 2*lead {
+			v = append([]rune("..."), v[common-lead:]...)
+		}
+		if len(v) > width {
+			v = append(v[:width], []rune("...")...)
+		}
+		shown[side] = cmp.Or(string(v), "(none)")
+	}
+	return shown[0] + " -> " + shown[1]
 }
 
 func counts(pkg Package) string {
@@ -127,15 +181,26 @@ func (p *page) addFiles(indent string, f *Files) {
 	if f == nil {
 		return
 	}
-	itself := func(path Path) Path { return path }
-	name := func(path Path) string { return string(path) }
-	addFolded(p, term.Green, indent+"added   ", f.Added, itself, name)
-	addFolded(p, term.Red, indent+"removed ", f.Removed, itself, name)
-	addFolded(p, term.Plain, indent+"changed ", f.Changed, itself, name)
+	p.addPaths(term.Green, indent+"added   ", f.Added)
+	p.addPaths(term.Red, indent+"removed ", f.Removed)
+	p.addPaths(term.Plain, indent+"changed ", f.Changed)
 	p.addRenamed(indent+"renamed ", f.Renamed)
-	addFolded(p, term.Plain, indent+"mode    ", f.Modes, func(m ModeChange) Path { return m.Path }, func(m ModeChange) string {
-		return fmt.Sprintf("%s %s -> %s", m.Path, m.From, m.To)
-	})
+	p.addModes(indent, f.Modes)
+}
+
+// addModes names each change of privilege, whatever the limit.
+func (p *page) addModes(indent string, modes []ModeChange) {
+	for _, r := range foldItems(modes, func(m ModeChange) Path { return m.Path }, p.limit) {
+		isAlone := len(r.items) == 1 && p.limit > 0
+		if !isAlone && p.limit > 0 {
+			p.add(term.Plain, "%smode     %s", indent, r.describe(""))
+		}
+		for _, item := range r.items {
+			if m := modes[item]; isAlone || m.isPrivilege {
+				p.add(term.Plain, "%smode     %s %s -> %s", indent, m.Path, m.From, m.To)
+			}
+		}
+	}
 }
 
 func foldItems[T any](items []T, pathOf func(T) Path, limit int) []run {
@@ -146,13 +211,9 @@ func foldItems[T any](items []T, pathOf func(T) Path, limit int) []run {
 	return fold(paths, limit)
 }
 
-func addFolded[T any](p *page, color term.Color, label string, items []T, pathOf func(T) Path, describe func(T) string) {
-	for _, r := range foldItems(items, pathOf, p.limit) {
-		if len(r.items) == 1 {
-			p.add(color, "%s %s", label, describe(items[r.items[0]]))
-		} else {
-			p.add(color, "%s %s (%d paths)", label, cmp.Or(r.dir, "./"), len(r.items))
-		}
+func (p *page) addPaths(color term.Color, label string, paths []Path) {
+	for _, r := range foldItems(paths, func(path Path) Path { return path }, p.limit) {
+		p.add(color, "%s %s", label, r.describe(paths[r.items[0]]))
 	}
 }
 
@@ -173,13 +234,29 @@ func (p *page) addRenamed(label string, renamed []Rename) {
 
 // addBreaks gives each missing dependency one line, with all that need it.
 func (p *page) addBreaks(color term.Color, label string, breaks []Break) {
-	breaks = slices.SortedStableFunc(slices.Values(breaks), func(a, b Break) int { return strings.Compare(a.Needs, b.Needs) })
-	var names []string
-	for i, b := range breaks {
-		names = append(names, b.Package)
-		if i == len(breaks)-1 || breaks[i+1].Needs != b.Needs {
-			p.add(color, "%s %s: left without %s, which was in %s", label, strings.Join(names, ", "), b.Needs, b.WasIn)
-			names = nil
-		}
+	for _, like := range groupBy(breaks, func(b Break) string { return b.Needs }) {
+		names := join(like, func(b Break) string { return b.Package })
+		p.add(color, "%s %s: left without %s, which was in %s", label, names, like[0].Needs, like[0].WasIn)
 	}
+}
+
+func (p *page) addUnmet(label string, unmet []Unmet) {
+	for _, u := range unmet {
+		p.add(term.Red, "%s %s: nothing provides %s", label, u.Package, strings.Join(u.Needs, ", "))
+	}
+}
+
+func (p *page) print(out *term.Output) {
+	for _, l := range p.lines {
+		out.Line(l.color, "%s", term.Escape(l.text))
+	}
+}
+
+// join lists one word of each item, sorted and once.
+func join[T any](items []T, word func(T) string) string {
+	words := make([]string, len(items))
+	for i, item := range items {
+		words[i] = word(item)
+	}
+	return strings.Join(sortedSet(words), ", ")
 }

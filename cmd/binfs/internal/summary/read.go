@@ -3,117 +3,129 @@ package summary
 import (
 	"context"
 	"errors"
-	"io"
-	"io/fs"
 	"path"
-	"strings"
-
-	"github.com/zeebo/xxh3"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/links"
+	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/index"
 )
+
+// A source is a stone, a folder or a repository that the user has named.
+type source struct {
+	// number is the Side of its errors.
+	number           int
+	name             string
+	root             index.Entry
+	isFolder, isRepo bool
+}
+
+func newSource(number int, name string, c *containers.Container, isRepo bool) *source {
+	return &source{number: number, name: name, root: links.Follow(c.Root), isFolder: c.Format == "folder", isRepo: isRepo}
+}
+
+func (src *source) isRemote() bool { return src.root.Origin != nil && src.root.Origin.Remote }
+
+func (src *source) errorAt(path string, err error) *compare.Error {
+	return &compare.Error{Side: src.number, Path: path, Err: err}
+}
 
 // contents is what one file has been found to hold.
 type contents struct {
 	isStone    bool
-	stones     []*stone
+	builds     []*build
 	unreadable []*compare.Error
 }
 
-func unreadable(path string, err error) contents {
-	return contents{unreadable: []*compare.Error{{Path: path, Err: err}}}
-}
-
-// A reader reads the containers of one side.
-type reader struct {
-	parser *metaParser
-	root   index.Entry
-	folder string // the root's path on disk, if it is a folder
-	repo   bool
-}
-
-// readContainer tells a stone from other containers by the names in its tree.
-func (r reader) readContainer(ctx context.Context, file string, dir index.Dir) contents {
-	top := map[string]index.Entry{}
-	for e, err := range index.Entries(ctx, dir) {
-		if damage, ok := errors.AsType[*index.Error](err); ok && damage.Format != "stone" && !isNamedLikeStone(path.Base(file)) {
-			return contents{}
-		} else if err != nil {
-			return unreadable(file, err)
-		}
-		top[e.Name] = e
-	}
-
-	packages, metaFile := top["packages"], top["meta.json"]
-	_, undecoded := top["payloads"]
-	var err error
-	if undecoded || packages.Dir == nil && metaFile.File == nil {
-		err = checkHeader(ctx, dir, path.Base(file))
-	}
-	if trailing := top["trailing.bin"]; err == nil && packages.Dir != nil && trailing.File != nil {
-		err = checkTrailing(ctx, trailing)
-	}
-	var found contents
+// visit reads one entry of a folder.
+func (src *source) visit(ctx context.Context, v parallel.Visit, emit func(contents) bool) {
+	err := v.Err
 	switch {
-	case packages.Dir != nil:
-		found = r.readEntries(ctx, file, packages.Dir)
-	case metaFile.File != nil && err == nil:
-		found = r.readPackage(ctx, file, metaFile, top["layout.json"])
+	case v.Member != "" && err == nil:
+		emit(src.readContainer(ctx, v.Path, v.Entry.Dir))
+		return
+	case v.Member != "": // The visit before this one has met the same error.
+		return
+	case err == nil && v.Entry.Dir == nil:
+		err = src.checkPlain(ctx, v.Path, v.Entry)
 	}
 	if err != nil {
-		found.unreadable = append(found.unreadable, &compare.Error{Path: file, Err: err})
+		emit(contents{unreadable: []*compare.Error{src.errorAt(v.Path, err)}})
 	}
-	return found
 }
 
-func (r reader) readPackage(ctx context.Context, file string, metaFile, layout index.Entry) contents {
-	m, err := r.parser.read(ctx, metaFile)
-	if err != nil {
-		return unreadable(file, err)
+// readContainer passes over a container of another format, even a damaged one,
+// unless it is named like a stone.
+func (src *source) readContainer(ctx context.Context, file string, top index.Dir) (found contents) {
+	packages, err := stone.Packages(ctx, top)
+	damage, isDamaged := errors.AsType[*index.Error](err)
+	isOther := errors.Is(err, stone.ErrNotStone)
+	if (isOther || isDamaged && damage.Format != "stone") && !isNamedLikeStone(path.Base(file)) {
+		return contents{}
+	} else if isOther {
+		err = errNoStone
 	}
-	p := &stone{meta: m, origin: inPackage, file: file, tree: file}
-	// With this, a folder's unchanged packages are opened only once. An error
-	// comes again if the layout is needed.
-	if layout.File != nil && file != "." {
-		if text, err := readFile(ctx, layout); err == nil {
-			p.layoutHash = xxh3.Hash128(text)
-		}
-	}
-	return contents{isStone: true, stones: []*stone{p}}
-}
-
-// readEntries reads the packages/ of an index, a manifest or a repository.
-func (r reader) readEntries(ctx context.Context, file string, dir index.Dir) contents {
-	found := contents{isStone: true}
-	for e, err := range index.Entries(ctx, dir) {
-		p := &stone{origin: inManifest, file: file}
-		if err == nil {
-			p.meta, err = r.parser.read(ctx, e)
+	found.isStone = err == nil || len(packages) > 0
+	for _, p := range packages {
+		b := &build{source: src, file: file}
+		if p.Err == nil {
+			b.meta, p.Err = newMeta(p.Fields)
 		}
 		switch {
-		case err != nil:
-			found.unreadable = append(found.unreadable, &compare.Error{Path: path.Join(file, "packages", e.Name), Err: err})
+		case p.Err != nil && p.Label == "":
+			err = p.Err
 			continue
-		case r.repo:
-			p.origin, p.tree = inIndex, "stones/"+strings.TrimSuffix(e.Name, ".json")
-		case p.Hash != "":
-			p.origin = inIndex
+		case p.Err != nil:
+			found.unreadable = append(found.unreadable, src.errorAt(path.Join(file, "packages", p.Label+".json"), p.Err))
+			continue
+		case p.Label == "":
+			b.origin, b.tree = inPackage, file
+		case src.isRepo:
+			b.origin, b.tree = inIndex, "stones/"+p.Label
+		case b.Hash != "":
+			b.origin = inIndex
 		}
-		found.stones = append(found.stones, p)
+		found.builds = append(found.builds, b)
 	}
+	if err != nil {
+		found.unreadable = append(found.unreadable, src.errorAt(file, err))
+	}
+	src.hashListings(ctx, file, top, found.builds)
 	return found
 }
 
-func readFile(ctx context.Context, e index.Entry) ([]byte, error) {
-	if e.File == nil {
-		return nil, fs.ErrInvalid
+// hashListings lets the packages of one file that have not changed be passed over
+// from now on. An error comes again if a listing is needed.
+func (src *source) hashListings(ctx context.Context, file string, top index.Dir, builds []*build) {
+	switch {
+	case len(builds) == 0:
+	case builds[0].origin == inManifest:
+		r, hash := src.findReport(file)
+		for _, b := range builds {
+			b.report, b.listingHash = r, hash
+		}
+	case builds[0].origin == inPackage && src.isFolder:
+		if l, err := readListing(ctx, top); err == nil {
+			builds[0].listingHash = l.hash()
+		}
 	}
-	r, err := e.File.Open(ctx)
+}
+
+// withTree calls use with the top of the package's own tree, which stays open meanwhile.
+func (b *build) withTree(ctx context.Context, use func(top index.Entry) error) error {
+	top, err := index.Lstat(ctx, b.source.root, b.tree+"/")
 	if err != nil {
-		return nil, err
+		return err
 	}
-	data := make([]byte, r.Size())
-	_, err = io.ReadFull(r, data)
-	return data, err
+	if lender, ok := top.Dir.(index.Lender); ok {
+		dir, release, err := lender.Lend(ctx)
+		if err != nil {
+			return err
+		}
+		defer release()
+		top.Dir = dir
+	}
+	return use(top)
 }

@@ -1,16 +1,20 @@
-// Package summary reviews an update: which packages changed and how, and which
-// are left without something that they need. It reads the JSON files of stones'
-// trees, and no content. Trees without packages are summarized by their paths.
+// Package summary reviews an update. [OfPackages] says which packages changed and
+// how, and [Check] whether the update may be published. Trees without packages are
+// summarized by their paths.
+//
+// Both work on one model: an update has two sides, and a side has one build for each
+// name. All metadata is held in memory. Listings are read one pair at a time, and only
+// what differs is kept of them.
 package summary
 
 import (
 	"context"
 	"encoding/hex"
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
-	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/containers"
 )
 
@@ -20,6 +24,11 @@ type Summary struct {
 	Breaks   []Break   `json:"breaks,omitzero"`
 	Files    *Files    `json:"files,omitzero"`
 
+	// Moved are the paths that left one package for another. Each is also among the
+	// removed and the added files of those.
+	Moved []Move `json:"moved,omitempty"`
+	// Privileges is like that of a [Package], for Files.
+	Privileges []Privilege `json:"privileges,omitempty"`
 	// Unmet is only for repositories, which ought to have all that they need.
 	Unmet []Unmet `json:"unmet,omitempty"`
 	// Unknown names the packages that only one side shows, and that a file of the
@@ -43,14 +52,32 @@ type Package struct {
 	// From and To are VERSION-RELEASE.
 	From string `json:"from,omitempty"`
 	To   string `json:"to,omitempty"`
+	// Privileges are the changes of privilege in an added or a changed package that
+	// Files.Modes does not tell.
+	Privileges []Privilege `json:"privileges,omitempty"`
 
 	// The rest is only for a changed package.
 	Depends  *Delta `json:"depends,omitzero"`
 	Provides *Delta `json:"provides,omitzero"`
 	// Metadata names the other keys of meta.json that differ.
-	Metadata []string `json:"metadata,omitempty"`
-	// Files is nil unless both sides are whole packages, and one has a layout.
+	Metadata       []string               `json:"metadata,omitempty"`
+	MetadataValues map[string]ValueChange `json:"metadata_values,omitempty"`
+	// Files is nil unless both sides are whole packages, and one has a layout, or
+	// nothing but the paths in their reports tells them apart.
 	Files *Files `json:"files,omitzero"`
+}
+
+// A ValueChange has the two values of a key of the metadata.
+type ValueChange struct {
+	From Value `json:"from"`
+	To   Value `json:"to"`
+}
+
+// A Move is a path that has gone from one package to another.
+type Move struct {
+	Path Path   `json:"path"`
+	From string `json:"from"`
+	To   string `json:"to"`
 }
 
 // A Delta is how a set has changed.
@@ -79,6 +106,8 @@ type ModeChange struct {
 	Path Path   `json:"path"`
 	From string `json:"from"`
 	To   string `json:"to"`
+
+	isPrivilege bool
 }
 
 // A Break is a dependency that the old side meets and the new one does not.
@@ -111,30 +140,29 @@ type Options struct {
 	Sources [2]string
 	// Repo is set if the containers were opened as repositories.
 	Repo bool
-	// Exclude, if not nil, picks the names of files, directories and packages to
-	// leave out.
+	// Recipes are laid over the new side, in order. In an error, the Side of the first is 2.
+	Recipes []*Recipes
+	// Exclude, if not nil, picks the names of packages, and of files and directories
+	// in them, that are not shown. They are read all the same.
 	Exclude func(name string) bool
 }
 
-func (o Options) excludes(name string) bool { return o.Exclude != nil && o.Exclude(name) }
+// excludes reports whether a package's name, or any name in a path, is excluded.
+func (o Options) excludes(path string) bool {
+	return o.Exclude != nil && slices.ContainsFunc(strings.Split(path, "/"), o.Exclude)
+}
 
 // OfPackages summarizes an update. It returns nil if the sides are not made of
 // packages; then [OfTrees] applies.
 func OfPackages(ctx context.Context, sources [2]*containers.Container, opts Options) *Summary {
-	for _, c := range sources {
-		if c.Format != "stone" && c.Format != "folder" {
-			return nil
-		}
-	}
-	parser := newMetaParser()
-	sides := [2]*side(slices.Collect(parallel.Map(ctx, []int{0, 1}, func(ctx context.Context, number int) *side {
-		return collect(ctx, number, sources[number], parser, opts)
-	})))
-	if !sides[0].hasStones && !sides[1].hasStones {
+	u := newUpdate(ctx, sources, opts)
+	if u == nil {
 		return nil
 	}
-	return update{sides, opts}.summarize(ctx)
+	return u.summarize(ctx)
 }
 
 // Differs reports whether the sides are known to differ.
-func (s *Summary) Differs() bool { return len(s.Packages)+len(s.Breaks) > 0 || s.Files.count() > 0 }
+func (s *Summary) Differs() bool {
+	return len(s.Packages)+len(s.Breaks)+len(s.Moved) > 0 || s.Files.count() > 0
+}

@@ -11,119 +11,151 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/containers"
 )
 
 // An update is the old side and the new one.
 type update struct {
-	sides [2]*side
 	Options
+	sides  [2]*side
+	doubts [2]doubt
+	// withManifests is set if either side has any.
+	withManifests bool
+	isRemote      bool
+
+	// trouble has each part that could not be read, once.
+	trouble  []*compare.Error
+	troubled map[place]bool
 }
 
-// A comparison is how two packages of one name differ.
-type comparison struct {
-	Package
-	differs bool
-	trouble []*compare.Error
+type place struct {
+	source int
+	path   string
 }
 
-func (u update) summarize(ctx context.Context) *Summary {
-	s := &Summary{Packages: []Package{}, Breaks: []Break{}, Trouble: slices.Concat(u.sides[0].unreadable, u.sides[1].unreadable)}
-	doubts := [2]doubt{newDoubt(u.sides[0], u.sides[1]), newDoubt(u.sides[1], u.sides[0])}
-	var both [][2]*stone
-	for _, p := range u.pairs() {
-		switch name := cmp.Or(p[1], p[0]).Name; {
-		case u.excludes(name):
-		case p[0] != nil && p[1] != nil:
-			both = append(both, p)
-		case p[0] == nil && doubts[0].mayHide(name), p[1] == nil && doubts[1].mayHide(name):
-			s.Unknown = append(s.Unknown, name)
-		case p[0] == nil:
-			s.Packages = append(s.Packages, Package{Name: name, Status: "added", To: p[1].versionRelease()})
-		default:
-			s.Packages = append(s.Packages, Package{Name: name, Status: "removed", From: p[0].versionRelease()})
+// newUpdate returns nil if the sources are not made of packages.
+func newUpdate(ctx context.Context, opened [2]*containers.Container, opts Options) *update {
+	u := &update{Options: opts, troubled: map[place]bool{}}
+	var sources []*source
+	for number, c := range opened {
+		if c.Format != "stone" && c.Format != "folder" {
+			return nil
+		}
+		sources = append(sources, newSource(number, opts.Sources[number], c, opts.Repo))
+		u.isRemote = u.isRemote || sources[number].isRemote()
+	}
+	sides := slices.Collect(parallel.Map(ctx, sources, func(ctx context.Context, src *source) *side { return src.collect(ctx, nil) }))
+	if len(sides) < 2 || !sides[0].hasStones && !sides[1].hasStones {
+		return nil
+	}
+	u.sides = [2]*side(sides)
+	u.overlay()
+	for number, s := range u.sides {
+		u.doubts[number] = newDoubt(s, u.sides[1-number])
+		u.addTrouble(s.unreadable...)
+	}
+	for number, s := range u.sides {
+		// A manifest never lists these, so it does not show that they have come or gone.
+		if s.hasManifests() {
+			u.withManifests = true
+			maps.DeleteFunc(u.sides[1-number].byName, func(name string, _ *build) bool { return isDebugInfo(name) && s.byName[name] == nil })
 		}
 	}
-	for c := range parallel.Ordered(ctx, u.limits(len(both)), func(_ context.Context, submit func(parallel.Job[comparison])) {
-		for _, p := range slices.DeleteFunc(both, plainlyEqual) {
-			submit(parallel.Job[comparison]{Run: func(ctx context.Context, _ int, emit func(comparison) bool) { emit(u.compare(ctx, p)) }})
-		}
-	}) {
-		s.Trouble = append(s.Trouble, c.trouble...)
-		if c.differs {
-			s.Packages = append(s.Packages, c.Package)
-		}
-	}
-	slices.SortFunc(s.Packages, func(a, b Package) int { return strings.Compare(a.Name, b.Name) })
-
-	s.Warnings = slices.Concat(u.sides[0].ties(), u.sides[1].ties())
-	was, is := u.sides[0].providers(), u.sides[1].providers()
-	if u.Repo && !doubts[0].exists() && !doubts[1].exists() {
-		s.Unmet = u.unmet(s.Packages, was, is)
-	}
-	for _, b := range u.breaks(was, is) {
-		switch {
-		case doubts[1].names[b.WasIn], doubts[1].names[b.Package]: // Nothing suggests that it is one.
-		case doubts[1].exists(), doubts[0].names[b.WasIn]:
-			s.PossibleBreaks = append(s.PossibleBreaks, b)
-		default:
-			s.Breaks = append(s.Breaks, b)
-		}
-	}
-	return s
+	return u
 }
 
-func (u update) limits(jobs int) parallel.Limits {
-	limits := parallel.Limits{Ahead: jobs}
-	for _, s := range u.sides {
-		if s.root.Origin != nil && s.root.Origin.Remote {
-			limits.Workers = parallel.RemoteWorkers()
+func isDebugInfo(name string) bool { return strings.HasSuffix(name, "-dbginfo") }
+
+// addTrouble passes over nil.
+func (u *update) addTrouble(errs ...*compare.Error) {
+	for _, err := range errs {
+		if err != nil && !u.troubled[place{err.Side, err.Path}] {
+			u.trouble, u.troubled[place{err.Side, err.Path}] = append(u.trouble, err), true
 		}
+	}
+}
+
+func (u *update) warnings() []*compare.Error {
+	return slices.Concat(u.sides[0].ties(), u.sides[1].ties())
+}
+
+func (u *update) limits(jobs int) parallel.Limits {
+	limits := parallel.Limits{Ahead: jobs, Results: 8}
+	if u.isRemote {
+		limits.Workers = parallel.RemoteWorkers()
 	}
 	return limits
 }
 
-// pairs returns the packages of each name, in order. One of the two may be nil.
-func (u update) pairs() (pairs [][2]*stone) {
-	if before, after := u.sides[0].single(), u.sides[1].single(); before != nil && after != nil {
-		return [][2]*stone{{before, after}}
+func (u *update) isOfSingleStones() bool {
+	return u.sides[0].single() != nil && u.sides[1].single() != nil
+}
+
+// A pair is a package before and after. One of the two may be nil.
+type pair [2]*build
+
+// pairs returns the packages that may differ, by name. unknown are those that only one
+// side shows, and that the other may have in what could not be read.
+func (u *update) pairs() (pairs []pair, unknown []string) {
+	if u.isOfSingleStones() {
+		return []pair{{u.sides[0].single(), u.sides[1].single()}}, nil
 	}
 	before, after := u.sides[0].byName, u.sides[1].byName
 	for _, name := range sortedSet(slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(after))) {
-		pairs = append(pairs, [2]*stone{before[name], after[name]})
+		switch p := (pair{before[name], after[name]}); {
+		case p[0] == nil && u.doubts[0].mayHide(name), p[1] == nil && u.doubts[1].mayHide(name):
+			unknown = append(unknown, name)
+		case !p.isWhole() || !p[0].equal(&p[1].meta) || p.hasPaths() && !p.hasSameListing():
+			pairs = append(pairs, p)
+		}
 	}
-	return pairs
+	return pairs, unknown
 }
 
-func plainlyEqual(p [2]*stone) bool {
-	return p[0].meta == p[1].meta && (p[0].tree == "" || p[1].tree == "" || sameLayout(p))
+func (p pair) name() string { return cmp.Or(p[1], p[0]).Name }
+
+// isWhole reports whether both sides have the package.
+func (p pair) isWhole() bool { return p[0] != nil && p[1] != nil }
+
+// hasPaths reports whether each side that has the package lists its paths.
+func (p pair) hasPaths() bool {
+	return (p[0] == nil || p[0].hasPaths()) && (p[1] == nil || p[1].hasPaths())
 }
 
-// sameLayout reports whether the layouts are known to be equal without reading them.
-func sameLayout(p [2]*stone) bool {
-	return p[0].Hash != "" && strings.EqualFold(p[0].Hash, p[1].Hash) && p[0].origin == inIndex && p[1].origin == inIndex ||
-		p[0].layoutHash == p[1].layoutHash && p[0].layoutHash != (xxh3.Uint128{})
+// hasSameListing reports whether the listings are known to be equal without reading them.
+func (p pair) hasSameListing() bool {
+	return p.isWhole() && (p[0].Hash != "" && p[0].Hash == p[1].Hash && p[0].origin == inIndex && p[1].origin == inIndex ||
+		p[0].listingHash == p[1].listingHash && p[0].listingHash != (xxh3.Uint128{}))
 }
 
-func (u update) compare(ctx context.Context, p [2]*stone) comparison {
+// compareMeta returns what the metadata of a whole pair tells.
+func (p pair) compareMeta() Package {
 	before, after := p[0], p[1]
-	c := comparison{Package: Package{
+	c := Package{
 		Name: after.Name, Status: "changed", From: before.versionRelease(), To: after.versionRelease(),
 		Depends: newDelta(before.Depends, after.Depends), Provides: newDelta(before.Provides, after.Provides),
-		Metadata: otherChanges(before, after),
-	}}
+		MetadataValues: otherChanges(before, after),
+	}
 	if before.Name != after.Name {
 		c.OldName = before.Name
 	}
-	switch {
-	case before.tree == "" || after.tree == "":
-	case sameLayout(p):
-		c.Files = newFiles()
-	default:
-		c.Files, c.trouble = u.compareLayouts(ctx, p)
-	}
-	// Without layouts, only their hashes show that two builds have different files.
-	rebuilt := c.Files == nil && before.Hash != "" && after.Hash != "" && !strings.EqualFold(before.Hash, after.Hash)
-	c.differs = rebuilt || before.Name != after.Name || c.From != c.To ||
-		c.Depends.count()+c.Provides.count()+len(c.Metadata)+c.Files.count() > 0
 	return c
+}
+
+// compareListings adds what the listings of a whole pair tell.
+func (c *Package) compareListings(l [2]*listing) {
+	if len(l[0].paths)+len(l[1].paths) > 0 {
+		c.Files, c.Privileges = diffListings(l)
+	}
+	if l[0].attributes != l[1].attributes && !l[0].onlyPaths && !l[1].onlyPaths {
+		value := func(text string) Value { return Value{Key: "attributes", Values: []string{text}} }
+		c.MetadataValues["attributes"] = ValueChange{value(l[0].attributes), value(l[1].attributes)}
+	}
+}
+
+// differs reports whether a comparison of a whole pair has found anything.
+func (p pair) differs(c Package) bool {
+	// Without layouts, only their hashes show that two builds have different files.
+	rebuilt := c.Files == nil && p[0].Hash != "" && p[1].Hash != "" && p[0].Hash != p[1].Hash
+	return rebuilt || c.OldName != "" || c.From != c.To || c.Depends.count()+c.Provides.count()+len(c.MetadataValues)+c.Files.count() > 0
 }

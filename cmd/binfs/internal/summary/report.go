@@ -1,0 +1,162 @@
+package summary
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/zeebo/xxh3"
+)
+
+// maxReport is several times the largest real report.
+const maxReport = 256 << 20
+
+// A report is the manifest.ARCH.jsonc that boulder writes beside a manifest: a comment
+// line, and then JSON that has the paths of each package in packages.NAME.files.
+type report struct {
+	hostPath string
+	// shownAs is the path in its errors.
+	shownAs string
+}
+
+// findReport returns the report of a manifest and its hash, or nil if there is none.
+// The hash is zero if it cannot be read.
+func (src *source) findReport(manifest string) (r *report, hash xxh3.Uint128) {
+	onHost := src.name
+	if src.isFolder {
+		onHost += string(filepath.Separator) + filepath.FromSlash(manifest)
+	}
+	stem, ok := strings.CutSuffix(onHost, ".bin")
+	if !ok || src.isRemote() {
+		return nil, hash
+	}
+	r = &report{hostPath: stem + ".jsonc", shownAs: filepath.Base(stem) + ".jsonc"}
+	if src.isFolder {
+		r.shownAs = strings.TrimSuffix(manifest, ".bin") + ".jsonc"
+	}
+	err := r.withText(func(text []byte) error {
+		hash = xxh3.Hash128(text)
+		return nil
+	})
+	if errors.Is(err, fs.ErrNotExist) {
+		if _, err := os.Lstat(r.hostPath); err != nil { // A link that leads nowhere is trouble.
+			return nil, hash
+		}
+	}
+	return r, hash
+}
+
+var reportBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// withText calls use with the bytes of the file, which it must not keep.
+func (r *report) withText(use func([]byte) error) error {
+	info, err := os.Stat(r.hostPath)
+	switch {
+	case err != nil:
+		return err
+	case !info.Mode().IsRegular() || info.Size() > maxReport:
+		return fmt.Errorf("a report must be a regular file of at most %d MiB", maxReport>>20)
+	}
+	f, err := os.Open(r.hostPath)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	buffer := reportBuffers.Get().(*[]byte)
+	defer reportBuffers.Put(buffer)
+	*buffer = slices.Grow((*buffer)[:0], int(info.Size()))[:info.Size()]
+	if _, err := io.ReadFull(f, *buffer); err != nil {
+		return err
+	}
+	return use(*buffer)
+}
+
+// parse returns the listing of each package, by name.
+func (r *report) parse() (packages map[string]*listing, err error) {
+	err = r.withText(func(text []byte) (err error) {
+		if packages, err = parseReport(text); err != nil {
+			return fmt.Errorf("the report is damaged: %w", err)
+		}
+		return nil
+	})
+	return packages, err
+}
+
+// parseReport goes by tokens, which is several times as fast as encoding/json.
+func parseReport(text []byte) (packages map[string]*listing, err error) {
+	if bytes.HasPrefix(text, []byte("/")) {
+		_, text, _ = bytes.Cut(text, []byte("\n"))
+	}
+	d := jsontext.NewDecoder(bytes.NewBuffer(text))
+	err = eachMember(d, func(key string) error {
+		if key != "packages" {
+			return d.SkipValue()
+		}
+		packages = map[string]*listing{}
+		return eachMember(d, func(name string) error {
+			l := &listing{onlyPaths: true}
+			packages[name] = l
+			return eachMember(d, func(key string) (err error) {
+				if key != "files" {
+					return d.SkipValue()
+				}
+				l.paths, err = readPaths(d)
+				return err
+			})
+		})
+	})
+	switch {
+	case err != nil:
+		return nil, err
+	case packages == nil:
+		return nil, errors.New("it has no packages")
+	case len(bytes.TrimSpace(text[d.InputOffset():])) > 0:
+		return nil, errors.New("something follows the JSON")
+	}
+	return packages, nil
+}
+
+// eachMember reads an object. member must read the value of the key that it is given.
+func eachMember(d *jsontext.Decoder, member func(key string) error) error {
+	return eachString(d, '{', '}', member)
+}
+
+func readPaths(d *jsontext.Decoder) (paths []string, err error) {
+	err = eachString(d, '[', ']', func(path string) error {
+		paths = append(paths, strings.TrimPrefix(path, "/"))
+		return nil
+	})
+	if !slices.IsSorted(paths) {
+		slices.Sort(paths)
+	}
+	return slices.Compact(paths), err
+}
+
+// eachString reads two brackets, and calls use with each string between them.
+func eachString(d *jsontext.Decoder, opening, closing jsontext.Kind, use func(string) error) error {
+	for want := opening; ; want = '"' {
+		token, err := d.ReadToken()
+		switch kind := token.Kind(); {
+		case errors.Is(err, io.EOF):
+			return io.ErrUnexpectedEOF
+		case err != nil:
+			return err
+		case kind == closing:
+			return nil
+		case kind != want:
+			return fmt.Errorf("%q has a value of the wrong type", d.StackPointer())
+		case kind == '"':
+			if err := use(token.String()); err != nil {
+				return err
+			}
+		}
+	}
+}
