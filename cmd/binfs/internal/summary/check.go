@@ -1,0 +1,201 @@
+package summary
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"strings"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/containers"
+)
+
+// A Kind is a kind of problem, and its key in JSON.
+type Kind string
+
+const (
+	kindBreaks    Kind = "breaks"
+	kindUnmet     Kind = "unmet"
+	kindReleases  Kind = "releases"
+	kindConflicts Kind = "conflicts"
+	kindStranded  Kind = "stranded"
+	kindSymbols   Kind = "symbols"
+)
+
+// Kinds are all that [Check] looks for.
+var Kinds = []Kind{kindBreaks, kindUnmet, kindReleases, kindConflicts, kindStranded, kindSymbols}
+
+// A Verdict has the problems that an update brings. Every list is sorted, and none is nil.
+type Verdict struct {
+	// OK is set if there is no problem and no trouble.
+	OK        bool       `json:"ok"`
+	Breaks    []Break    `json:"breaks"`
+	Unmet     []Unmet    `json:"unmet"`
+	Releases  []Release  `json:"releases"`
+	Conflicts []Conflict `json:"conflicts"`
+	Stranded  []Stranded `json:"stranded"`
+	Symbols   []Symbol   `json:"symbols"`
+	// Rebuild has the recipes that the problems call for, in stages.
+	Rebuild [][]string `json:"rebuild"`
+	// NotChecked has the reason for each kind that was not checked in full.
+	NotChecked map[Kind]string `json:"not_checked"`
+
+	// Trouble and Warnings are as in a [Summary].
+	Trouble  []*compare.Error `json:"-"`
+	Warnings []*compare.Error `json:"-"`
+}
+
+// A Release is a package that has changed, while its release has not risen.
+type Release struct {
+	Package string `json:"package"`
+	From    string `json:"from"`
+	To      string `json:"to"`
+}
+
+// CheckOptions changes what is checked.
+type CheckOptions struct {
+	Options
+	// Deep allows reading content, which symbols need.
+	Deep bool
+	Skip []Kind
+}
+
+// A checker is one run of [Check].
+type checker struct {
+	dependencies
+	// off are the kinds that are not looked for at all.
+	off        map[Kind]bool
+	notChecked map[Kind]string
+}
+
+// Check finds the problems that the new side has and the old one had not. It fails if
+// there are no packages to check.
+func Check(ctx context.Context, sources [2]*containers.Container, opts CheckOptions) (*Verdict, error) {
+	u := newUpdate(ctx, sources, opts.Options)
+	switch {
+	case u == nil:
+		return nil, cmp.Or(ctx.Err(), errors.New("--check needs packages: stones, manifests, indexes, or folders of them"))
+	case !u.sides[1].hasStones:
+		return nil, fmt.Errorf("%s: it has no stone, manifest or index to check", containers.DisplayName(opts.Sources[1]))
+	}
+	c := newChecker(u, opts)
+	pairs, _ := u.pairs()
+	changes := c.readChanges(ctx, pairs)
+	others := c.survey(ctx, changes)
+	v := &Verdict{
+		Breaks:    find(c, kindBreaks, func() []Break { sure, _ := c.breaks(); return sure }),
+		Unmet:     find(c, kindUnmet, func() []Unmet { return c.unmet(pairs) }),
+		Releases:  find(c, kindReleases, func() []Release { return releases(changes) }),
+		Conflicts: find(c, kindConflicts, func() []Conflict { return conflicts(changes, others) }),
+		Stranded:  find(c, kindStranded, func() []Stranded { return stranded(changes, others) }),
+		Symbols:   find(c, kindSymbols, func() []Symbol { return c.symbols(ctx, changes) }),
+	}
+	v.Rebuild = c.stages(v.toRebuild())
+	v.NotChecked, v.Trouble, v.Warnings = c.notChecked, u.trouble, u.warnings()
+	v.OK = v.problems() == 0 && len(v.Trouble) == 0
+	return v, ctx.Err()
+}
+
+func newChecker(u *update, opts CheckOptions) *checker {
+	if u.withManifests {
+		for _, s := range u.sides {
+			maps.DeleteFunc(s.byName, func(name string, _ *build) bool { return isDebugInfo(name) })
+		}
+	}
+	c := &checker{dependencies: u.dependencies(), off: map[Kind]bool{}, notChecked: map[Kind]string{}}
+	turnOff := func(reason string, kinds ...Kind) {
+		c.note(reason, kinds...)
+		for _, kind := range kinds {
+			c.off[kind] = true
+		}
+	}
+	turnOff("left out by --skip", opts.Skip...)
+	if !opts.Deep {
+		turnOff("needs --deep", kindSymbols)
+	}
+	if u.isOfSingleStones() {
+		turnOff("two single stones do not show the other packages", kindBreaks, kindUnmet, kindConflicts, kindStranded)
+	}
+	if len(u.trouble) > 0 {
+		c.note(unreadable, Kinds...)
+	}
+	return c
+}
+
+const unreadable = "something could not be read"
+
+// note says why some kinds are not checked in full.
+func (c *checker) note(reason string, kinds ...Kind) {
+	for _, kind := range kinds {
+		switch known := c.notChecked[kind]; {
+		case known == "":
+			c.notChecked[kind] = reason
+		case !c.off[kind] && !strings.Contains(known, reason):
+			c.notChecked[kind] += "; " + reason
+		}
+	}
+}
+
+// noteAbout is like note, for a reason that ends with some packages, if there are any.
+func (c *checker) noteAbout(reason string, packages []string, kinds ...Kind) {
+	switch packages = sortedSet(packages); len(packages) {
+	case 0:
+	case 1:
+		c.note(reason+" "+packages[0], kinds...)
+	default:
+		c.note(fmt.Sprintf("%s %s and %d more", reason, packages[0], len(packages)-1), kinds...)
+	}
+}
+
+// A problem can tell whether -x hides it.
+type problem interface {
+	isExcluded(excludes func(string) bool) bool
+}
+
+func (b Break) isExcluded(excludes func(string) bool) bool   { return excludes(b.Package) }
+func (u Unmet) isExcluded(excludes func(string) bool) bool   { return excludes(u.Package) }
+func (r Release) isExcluded(excludes func(string) bool) bool { return excludes(r.Package) }
+
+// find runs one check, unless it is turned off.
+func find[P problem](c *checker, kind Kind, check func() []P) []P {
+	shown := []P{}
+	if c.off[kind] {
+		return shown
+	}
+	for _, p := range check() {
+		if p.isExcluded(c.excludes) {
+			c.note("-x hides a problem", kind)
+		} else {
+			shown = append(shown, p)
+		}
+	}
+	return shown
+}
+
+func (v *Verdict) problems() int {
+	return len(v.Breaks) + len(v.Unmet) + len(v.Releases) + len(v.Conflicts) + len(v.Stranded) + len(v.Symbols)
+}
+
+func (v *Verdict) toRebuild() (packages []string) {
+	for _, b := range v.Breaks {
+		packages = append(packages, b.Package)
+	}
+	for _, s := range v.Stranded {
+		packages = append(packages, s.Package)
+	}
+	for _, s := range v.Symbols {
+		packages = append(packages, s.Package)
+	}
+	return packages
+}
+
+func releases(changes []change) (problems []Release) {
+	for _, c := range changes {
+		if c.isStale {
+			problems = append(problems, Release{c.name(), c.pair[0].versionRelease(), c.pair[1].versionRelease()})
+		}
+	}
+	return problems
+}

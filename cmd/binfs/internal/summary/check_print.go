@@ -1,0 +1,76 @@
+package summary
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+)
+
+// conflictLines is the most lines that the conflicts of the same packages take.
+const conflictLines = 5
+
+// Print prints the text form: the problems, the stages, and what was not checked.
+func (v *Verdict) Print(out *term.Output) { v.page().print(out) }
+
+func (v *Verdict) page() *page {
+	p := &page{}
+	checked, gaps := v.coverage()
+	if v.OK {
+		var parts []string
+		if len(checked) > 0 {
+			parts = append(parts, "no problems in "+strings.Join(checked, ", "))
+		}
+		if len(gaps) > 0 {
+			parts = append(parts, "not checked: "+strings.Join(gaps, ", "))
+		}
+		p.add(term.Green, "%s", strings.Join(parts, "; "))
+		return p
+	}
+
+	label := func(kind Kind) string { return fmt.Sprintf("%-9s", kind) }
+	p.addBreaks(term.Red, label(kindBreaks), v.Breaks)
+	p.addUnmet(label(kindUnmet), v.Unmet)
+	for _, like := range groupBy(v.Releases, func(r Release) string { return r.From + " " + r.To }) {
+		p.add(term.Red, "%s %s: changed without a higher release (%s -> %s)", label(kindReleases),
+			join(like, func(r Release) string { return r.Package }), like[0].From, like[0].To)
+	}
+	for _, like := range groupBy(v.Conflicts, func(c Conflict) string { return strings.Join(c.Packages, ", ") }) {
+		for _, r := range foldItems(like, func(c Conflict) Path { return c.Path }, conflictLines) {
+			p.add(term.Red, "%s %s: each has %s", label(kindConflicts), strings.Join(like[0].Packages, ", "), r.describe(like[r.items[0]].Path))
+		}
+	}
+	for _, like := range groupBy(v.Stranded, func(s Stranded) string { return string(s.Dir) }) {
+		p.add(term.Red, "%s %s: still in %s, which %s has left", label(kindStranded),
+			join(like, func(s Stranded) string { return s.Package }), like[0].Dir, join(like, func(s Stranded) string { return s.LeftBy }))
+	}
+	for _, like := range groupBy(v.Symbols, func(s Symbol) string { return s.Package + " " + string(s.Path) + " " + s.WasIn }) {
+		p.add(term.Red, "%s %s: %s needs %s, which was in %s", label(kindSymbols), like[0].Package, like[0].Path,
+			join(like, func(s Symbol) string { return elfabi.Import{Name: s.Needs, Version: s.Version}.String() }), like[0].WasIn)
+	}
+	for i, stage := range v.Rebuild {
+		p.add(term.Yellow, "%s stage %d: %s", label("rebuild"), i+1, strings.Join(stage, ", "))
+	}
+	for _, gap := range gaps {
+		p.add(term.Magenta, "not checked: %s", gap)
+	}
+	return p
+}
+
+// coverage returns the kinds that were checked in full, and the others with their reasons.
+func (v *Verdict) coverage() (checked, gaps []string) {
+	var reasons []string
+	kinds := map[string][]string{}
+	for _, kind := range Kinds {
+		reason := v.NotChecked[kind]
+		if reason != "" && kinds[reason] == nil {
+			reasons = append(reasons, reason)
+		}
+		kinds[reason] = append(kinds[reason], string(kind))
+	}
+	for _, reason := range reasons {
+		gaps = append(gaps, fmt.Sprintf("%s (%s)", strings.Join(kinds[reason], ", "), reason))
+	}
+	return kinds[""], gaps
+}

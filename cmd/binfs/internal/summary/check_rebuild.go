@@ -1,0 +1,133 @@
+package summary
+
+import (
+	"maps"
+	"math"
+	"slices"
+)
+
+// A step is a recipe to rebuild, or a package that stays as it is, through which one
+// recipe may need another.
+type step struct {
+	recipe string
+	stays  *build
+}
+
+// stages orders the recipes of some packages. A recipe comes after those that it needs,
+// to build or to run. Needs through packages that stay count too, except where they
+// would close a cycle.
+func (c *checker) stages(packages []string) [][]string {
+	needs := c.rebuildGraph(packages)
+	stages := [][]string{}
+	// after has, for each step, the first stage at which it may be used.
+	after := map[step]int{}
+	for _, cycle := range components(slices.Collect(maps.Keys(needs)), func(s step) []step { return needs[s] }) {
+		first, isRecipe := 0, map[step]bool{}
+		for _, s := range cycle {
+			first = max(first, latest(after, needs[s]))
+			if s.stays == nil {
+				isRecipe[s] = true
+			}
+		}
+		direct := func(s step) []step {
+			return slices.DeleteFunc(slices.Clone(needs[s]), func(other step) bool { return !isRecipe[other] })
+		}
+		end := first
+		for _, together := range components(slices.Collect(maps.Keys(isRecipe)), direct) {
+			stage := first
+			for _, s := range together {
+				stage = max(stage, latest(after, direct(s)))
+			}
+			if stage == len(stages) {
+				stages = append(stages, nil)
+			}
+			for _, s := range together {
+				stages[stage], after[s] = append(stages[stage], s.recipe), stage+1
+			}
+			end = max(end, stage+1)
+		}
+		for _, s := range cycle {
+			after[s] = end
+		}
+	}
+	for _, stage := range stages {
+		slices.Sort(stage)
+	}
+	return stages
+}
+
+func latest(after map[step]int, steps []step) (stage int) {
+	for _, s := range steps {
+		stage = max(stage, after[s])
+	}
+	return stage
+}
+
+// rebuildGraph returns what each step needs.
+func (c *checker) rebuildGraph(packages []string) map[step][]step {
+	needs := map[step][]step{}
+	if len(packages) == 0 {
+		return needs
+	}
+	byName, rebuilt := c.sides[1].byName, map[string]bool{}
+	for _, name := range packages {
+		rebuilt[byName[name].recipe()] = true
+	}
+	stepOf := func(b *build) step {
+		if rebuilt[b.recipe()] {
+			return step{recipe: b.recipe()}
+		}
+		return step{stays: b}
+	}
+	for _, b := range byName {
+		own, names := stepOf(b), b.Depends
+		if own.stays == nil {
+			names = slices.Concat(b.Depends, b.BuildDepends)
+		}
+		steps := needs[own]
+		for _, name := range names {
+			provider := c.is[name]
+			if provider == nil && c.was[name] != nil { // The rebuilt package will need what took its place.
+				provider = byName[c.was[name].Name]
+			}
+			if provider != nil {
+				steps = append(steps, stepOf(provider))
+			}
+		}
+		needs[own] = steps
+	}
+	return needs
+}
+
+// components returns the strongly connected components that the roots lead to, each
+// after those that it leads to. This is Tarjan's algorithm.
+func components(roots []step, next func(step) []step) (all [][]step) {
+	const done = math.MaxInt
+	var stack []step
+	places := map[step]int{} // on the stack
+	// visit returns the lowest place that a step leads to.
+	var visit func(step) int
+	visit = func(s step) int {
+		if known, seen := places[s]; seen {
+			return known
+		}
+		place := len(stack)
+		stack, places[s] = append(stack, s), place
+		lowest := place
+		for _, other := range next(s) {
+			lowest = min(lowest, visit(other))
+		}
+		if lowest < place {
+			return lowest
+		}
+		for _, member := range stack[place:] {
+			places[member] = done
+		}
+		all, stack = append(all, slices.Clone(stack[place:])), stack[:place]
+		return done
+	}
+	for _, s := range roots {
+		visit(s)
+	}
+	return all
+}

@@ -1,0 +1,134 @@
+package summary
+
+import (
+	"context"
+	"maps"
+	"slices"
+)
+
+// A survey is what all packages of the new side have at the places that the changes touch.
+type survey struct {
+	// newIn has, for each new path, one of the packages that it is new to.
+	newIn map[string]*build
+	// movedFrom and movedTo are the directories of the changes' moves.
+	movedFrom, movedTo map[string]bool
+
+	// owners has the packages of each new path that is in several.
+	owners map[string][]*build
+	// isDir has the new paths that are directories.
+	isDir map[string]bool
+	// users has the packages with paths below each directory of movedFrom.
+	users map[string][]*build
+	// existed has the directories of movedTo that the old side had.
+	existed map[string]bool
+}
+
+// survey reads each listing of the new side, unless no change calls for that.
+func (c *checker) survey(ctx context.Context, changes []change) *survey {
+	s := newSurvey(changes, c.off)
+	var unlisted []string
+	isChanged := map[*build]bool{}
+	for _, ch := range changes {
+		if isChanged[ch.pair[1]] = ch.listed; !ch.listed {
+			unlisted = append(unlisted, ch.name())
+		}
+	}
+	var toRead []pair
+	for _, name := range slices.Sorted(maps.Keys(c.sides[1].byName)) {
+		if b := c.sides[1].byName[name]; !b.hasPaths() {
+			unlisted = append(unlisted, name)
+		} else if len(s.newIn)+len(s.movedFrom) > 0 {
+			toRead = append(toRead, pair{nil, b})
+		}
+	}
+	c.noteTrouble(func() {
+		for _, h := range readListings(ctx, c.update, toRead, s.look) {
+			if s.add(h, isChanged[h.build]); !h.listed {
+				unlisted = append(unlisted, h.Name)
+			}
+		}
+	}, kindConflicts, kindStranded)
+	c.noteAbout("no paths are known for", unlisted, kindConflicts, kindStranded)
+	return s
+}
+
+func newSurvey(changes []change, off map[Kind]bool) *survey {
+	s := &survey{
+		newIn: map[string]*build{}, movedFrom: map[string]bool{}, movedTo: map[string]bool{},
+		owners: map[string][]*build{}, isDir: map[string]bool{}, users: map[string][]*build{}, existed: map[string]bool{},
+	}
+	for _, c := range changes {
+		if !off[kindConflicts] {
+			for _, path := range c.came {
+				s.newIn[path] = c.pair[1]
+			}
+		}
+		if !off[kindStranded] {
+			for _, m := range c.moves {
+				mark(s.movedFrom, m.from)
+				mark(s.movedTo, m.to)
+			}
+		}
+	}
+	for _, c := range changes {
+		for _, dir := range c.oldDirs {
+			if s.movedTo[dir] {
+				s.existed[dir] = true
+			}
+		}
+	}
+	return s
+}
+
+func mark(set map[string]bool, keys []string) {
+	for _, key := range keys {
+		set[key] = true
+	}
+}
+
+// hits is what one package has at the places of a survey.
+type hits struct {
+	*build
+	listed bool
+	// shared are paths that are new to another package.
+	shared []string
+	// dirs are new paths or directories of movedTo, and inUse those of movedFrom.
+	dirs, inUse []string
+}
+
+func (s *survey) look(p pair, listings [2]*listing) hits {
+	l := listings[1]
+	h := hits{build: p[1], listed: l != nil}
+	if l == nil {
+		return h
+	}
+	for _, path := range l.paths {
+		if other := s.newIn[path]; other != nil && other != h.build {
+			h.shared = append(h.shared, path)
+		}
+	}
+	for dir := range l.dirs() {
+		if s.newIn[dir] != nil || s.movedTo[dir] {
+			h.dirs = append(h.dirs, dir)
+		}
+		if s.movedFrom[dir] && l.hasBelow(dir) {
+			h.inUse = append(h.inUse, dir)
+		}
+	}
+	return h
+}
+
+func (s *survey) add(h hits, isChanged bool) {
+	for _, path := range h.shared {
+		if s.owners[path] == nil {
+			s.owners[path] = []*build{s.newIn[path]}
+		}
+		s.owners[path] = append(s.owners[path], h.build)
+	}
+	for _, dir := range h.dirs {
+		s.isDir[dir], s.existed[dir] = true, s.existed[dir] || !isChanged
+	}
+	for _, dir := range h.inUse {
+		s.users[dir] = append(s.users[dir], h.build)
+	}
+}

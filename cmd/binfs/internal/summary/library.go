@@ -1,0 +1,143 @@
+package summary
+
+import (
+	"cmp"
+	"context"
+	"debug/elf"
+	"errors"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
+	"github.com/binfs/binfs/containers/stone"
+	"github.com/binfs/binfs/index"
+)
+
+// A soname is that of a library for one kind of machine.
+type soname struct {
+	name    string
+	class   elf.Class
+	machine elf.Machine
+}
+
+// sonameOf takes the file's name for a library that states none, as the linker does.
+func sonameOf(file string, i *elfabi.Interface) soname {
+	return soname{cmp.Or(i.Soname, path.Base(file)), i.Class, i.Machine}
+}
+
+// sibling returns another soname for the same kind of machine.
+func (s soname) sibling(name string) soname { return soname{name, s.class, s.machine} }
+
+// sonamesIn returns the NAME of each soname(NAME(ARCH)) and soname(NAME).
+func sonamesIn(providers []string) (names []string) {
+	for _, provider := range providers {
+		if rest, ok := strings.CutPrefix(provider, "soname("); ok {
+			name, _, _ := strings.Cut(strings.TrimSuffix(rest, ")"), "(")
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// A library is what the loader can find in one.
+type library struct {
+	soname
+	needed []string
+	// exports has the versions of each symbol, with "" for none.
+	exports map[string][]string
+	// versions are those of all exports, without "".
+	versions map[string]bool
+}
+
+func newLibrary(file string, i *elfabi.Interface) *library {
+	l := &library{soname: sonameOf(file, i), needed: i.Needed, exports: make(map[string][]string, len(i.Exports)), versions: map[string]bool{}}
+	for _, e := range i.Exports {
+		l.exports[e.Name] = append(l.exports[e.Name], e.Version)
+		if e.Version != "" {
+			l.versions[e.Version] = true
+		}
+	}
+	return l
+}
+
+// has reports whether the loader would bind an import to the library. An export without
+// a version serves any, unless the library has versions and not that one.
+func (l *library) has(name, version string) bool {
+	return slices.ContainsFunc(l.exports[name], func(own string) bool {
+		return own == version || version == "" || own == "" && (len(l.versions) == 0 || l.versions[version])
+	})
+}
+
+// dropWhatIsIn leaves the exports that other does not stand in for.
+func (l *library) dropWhatIsIn(other *library) {
+	for name, versions := range l.exports {
+		if l.exports[name] = slices.DeleteFunc(versions, func(v string) bool { return other.has(name, v) }); len(l.exports[name]) == 0 {
+			delete(l.exports, name)
+		}
+	}
+}
+
+func isNamedLikeLibrary(file string) bool {
+	name := path.Base(file)
+	return strings.HasSuffix(name, ".so") || strings.Contains(name, ".so.")
+}
+
+// librariesNotIn returns the files that are named like a library, and that other does
+// not have as a library with the same content.
+func (l *listing) librariesNotIn(other *listing) (files []string) {
+	kept := map[string]bool{}
+	for _, r := range other.records {
+		if isNamedLikeLibrary(r.Path) {
+			kept[r.Digest] = true
+		}
+	}
+	for _, r := range l.records {
+		if r.Digest != "" && !kept[r.Digest] && isNamedLikeLibrary(r.Path) {
+			files = append(files, r.Path)
+		}
+	}
+	return files
+}
+
+// eachELF calls use with the programs and libraries among the wanted files of a package.
+// It reads no content if none is wanted.
+func (b *build) eachELF(ctx context.Context, wanted func(path string) bool, use func(path string, i *elfabi.Interface)) (trouble []*compare.Error) {
+	err := b.withTree(ctx, func(top index.Entry) error {
+		records, err := stone.Layout(ctx, top.Dir)
+		for _, r := range records {
+			if r.Digest == "" || !wanted(r.Path) {
+				continue
+			}
+			switch i, err := readInterface(ctx, top, "files/"+r.Path); {
+			case err == nil:
+				use(r.Path, i)
+			case errors.Is(err, elfabi.ErrMalformed):
+				trouble = append(trouble, b.source.errorAt(path.Join(b.tree, "files", r.Path), err))
+			case !errors.Is(err, elfabi.ErrNotLoadable):
+				return err
+			}
+		}
+		return err
+	})
+	if err != nil {
+		trouble = append(trouble, b.source.errorAt(path.Join(b.tree, "files"), err))
+	}
+	return trouble
+}
+
+func readInterface(ctx context.Context, top index.Entry, file string) (*elfabi.Interface, error) {
+	e, err := index.Lstat(ctx, top, file)
+	if err != nil {
+		return nil, err
+	}
+	if e.File == nil { // It is a container, shown as a directory.
+		return nil, elfabi.ErrNotLoadable
+	}
+	r, err := e.File.Open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return elfabi.Read(r)
+}
