@@ -1,0 +1,181 @@
+package summary
+
+import (
+	"bufio"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/binfs/binfs/scripts/forge"
+)
+
+func check(t *testing.T, a, b string, opts CheckOptions) *Verdict {
+	sources := opts.open(t, a, b)
+	return must(Check(t.Context(), sources, opts))
+}
+
+// problemsIn returns the lines of the text form that tell of problems, and the trouble.
+func problemsIn(v *Verdict) (text string) {
+	for line := range strings.Lines(v.page().text()) {
+		if !strings.HasPrefix(line, "no problems") && !strings.HasPrefix(line, "not checked") {
+			text += strings.Join(strings.Fields(line), " ") + "\n"
+		}
+	}
+	return text + describe("trouble", v.Trouble)
+}
+
+func TestRules(t *testing.T) {
+	const stale = "releases p: changed without a higher release "
+	for name, c := range map[string]struct {
+		// both are on each side.
+		both, a, b []spec
+		want       string
+	}{
+		"a break":                  {[]spec{"app 1 so never"}, []spec{"lib 1 +so"}, []spec{"lib 2"}, "breaks app: left without so, which was in lib\nrebuild stage 1: app\n"},
+		"another provider":         {[]spec{"app 1 so"}, []spec{"lib 1 +so"}, []spec{"heir 1 +so"}, ""},
+		"only what is newly unmet": {nil, []spec{"p 1 never"}, []spec{"p 2 never fresh q", "q 1 absent"}, "unmet p: nothing provides fresh\nunmet q: nothing provides absent\n"},
+
+		"new metadata":       {nil, []spec{"p 1 #MIT"}, []spec{"p 1 #GPL"}, stale + "(1.0-1 -> 1.0-1)\n"},
+		"new paths":          {nil, []spec{"p 1 : a"}, []spec{"p 1 : a b"}, stale + "(1.0-1 -> 1.0-1)\n"},
+		"a lower release":    {nil, []spec{"p 2"}, []spec{"p 1"}, stale + "(1.0-2 -> 1.0-1)\n"},
+		"only another order": {nil, []spec{"p 1 #a #b"}, []spec{"p 1 #b #a"}, ""},
+
+		"a conflict":             {[]spec{"q 1 : f"}, []spec{"p 1"}, []spec{"p 2 : f"}, "conflicts p, q: each has usr/f\n"},
+		"two new owners":         {nil, []spec{"x 1"}, []spec{"p 1 : f", "q 1 : f", "r 1 : f"}, "conflicts p, q, r: each has usr/f\n"},
+		"an old conflict":        {[]spec{"q 1 : f"}, []spec{"p 1 : f"}, []spec{"p 2 : f g"}, ""},
+		"a path that moved":      {nil, []spec{"p 1 : f", "q 1"}, []spec{"p 2", "q 2 : f"}, ""},
+		"a declared conflict":    {[]spec{"q 1 !virtual : f", "r 1 : g"}, nil, []spec{"p 1 +virtual !r : f g"}, ""},
+		"declared with one only": {[]spec{"q 1 : f", "r 1 : f"}, nil, []spec{"p 1 !q : f"}, "conflicts p, r: each has usr/f\n"},
+		"a directory":            {[]spec{"q 1 : d/", "r 1 : d-x d/e/f"}, nil, []spec{"p 1 : d/"}, ""},
+
+		"an interpreter moves": {
+			[]spec{"mod 1 @src : lib/py3.11/site/m", "near 1 : lib/py3.11x/f lib/py3.11-y/f"}, []spec{"py 1 : lib/py3.11/os"}, []spec{"py 2 : lib/py3.12/os"},
+			"stranded mod: still in usr/lib/py3.11, which py has left\nrebuild stage 1: src\n",
+		},
+		"a module follows":     {[]spec{"py 2 : py3.12/os", "late 1 : py3.11/l"}, []spec{"mod 1 : py3.11/m"}, []spec{"mod 2 : py3.12/m"}, ""},
+		"both follow":          {[]spec{"late 1 : v-1/l"}, []spec{"py 2 : v-2/os", "mod 1 : v-1/m"}, []spec{"py 3 : v-2/os v-2/n", "mod 2 : v-2/m"}, ""},
+		"all move together":    {nil, []spec{"py 1 : v-1/os", "mod 1 : v-1/m"}, []spec{"py 2 : v-2/os", "mod 2 : v-2/m"}, ""},
+		"the old one is kept":  {[]spec{"mod 1 : v-1/m"}, []spec{"py 1 : v-1/os"}, []spec{"py 2 : v-1/os v-2/os"}, ""},
+		"digits of no version": {[]spec{"q 1 : 16x16/q"}, []spec{"p 1 : 16x16/p"}, []spec{"p 2 : 32x32/p"}, ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a, b := slices.Concat(c.both, c.a), slices.Concat(c.both, c.b)
+			for _, forms := range [][2]func(...spec) tree{{stones, stones}, {checkout, checkout}, {stones, checkout}} {
+				v := check(t, forms[0](a...).write(t), forms[1](b...).write(t), CheckOptions{})
+				equal(t, problemsIn(v), c.want)
+				equal(t, fmt.Sprint(v.OK, v.NotChecked), fmt.Sprint(c.want == "", " map[symbols:needs --deep]"))
+			}
+		})
+	}
+}
+
+func TestStages(t *testing.T) {
+	for want, specs := range map[string][]spec{
+		"[[a c] [b] [d]]": {"a 1 so", "a-devel 1 @a +pc", "b 1 so <pc", "c 1 so", "d 1 so b"},
+		"[[a b] [c]]":     {"a 1 so b", "b 1 so <a", "c 1 so a"},
+		"[[b] [a]]":       {"a 1 so <between", "between 1 b", "b 1 so"},
+		"[[a] [b] [c]]":   {"a 1 so between", "between 1 b", "b 1 so a", "c 1 so between"},
+		"[[a b]]":         {"a 1 so between", "between 1 <b", "b 1 so"},
+	} {
+		v := check(t, checkout(append(specs, "lib 1 +so")...).write(t), checkout(append(specs, "lib 2")...).write(t), CheckOptions{})
+		equal(t, fmt.Sprint(v.Rebuild), want)
+	}
+}
+
+func TestWhatIsNotChecked(t *testing.T) {
+	a, b := []spec{"lib 1 +so", "app 1 so : f"}, []spec{"lib 2 new : f", "app 1 so : f"}
+	const breaks, unmet, rebuild = "breaks app: left without so, which was in lib\n", "unmet lib: nothing provides new\n", "rebuild stage 1: app\n"
+	const deep, all = " symbols:needs --deep]", "something could not be read"
+	verdict := func(a, b string, opts CheckOptions) string {
+		v := check(t, a, b, opts)
+		return problemsIn(v) + fmt.Sprint(v.OK, v.NotChecked)
+	}
+	old, now := checkout(a...).write(t), checkout(b...).write(t)
+	const unlisted = "no paths are known for app and 1 more"
+	equal(t, verdict(indexOf(a...).write(t), indexOf(b...).write(t), CheckOptions{}), breaks+unmet+rebuild+"false map[conflicts:"+unlisted+" stranded:"+unlisted+deep)
+	equal(t, verdict(old, now, CheckOptions{Skip: []Kind{kindBreaks, kindConflicts}}), unmet+"false map[breaks:left out by --skip conflicts:left out by --skip"+deep)
+	equal(t, verdict(old, now, CheckOptions{Options: Options{Exclude: prefixed("lib")}, Skip: []Kind{kindConflicts}}),
+		breaks+rebuild+"false map[conflicts:left out by --skip symbols:needs --deep unmet:-x hides a problem]")
+
+	single := check(t, stones(a...).write(t)+"/lib.stone", stones(b...).write(t)+"/lib.stone", CheckOptions{Deep: true})
+	equal(t, single.page().text(), "no problems in releases, symbols; not checked: breaks, unmet, conflicts, stranded (two single stones do not show the other packages)\n")
+	equal(t, asJSON(check(t, old, old, CheckOptions{})),
+		`{"ok":true,"breaks":[],"unmet":[],"releases":[],"conflicts":[],"stranded":[],"symbols":[],"rebuild":[],"not_checked":{"symbols":"needs --deep"}}`)
+
+	for _, report := range []string{"", "/** */\n{\"packages\": {\"app\": {\"files\": [\"/usr/f\"", `{"packages": {"app": {"files": [1]}}}`, `{}`, `{"packages": {}} {`} {
+		got := verdict(old, checkout(a...).with(tree{"app/manifest.x86_64.jsonc": []byte(report)}).write(t), CheckOptions{})
+		contains(t, got, "trouble in 1: app/manifest.x86_64.jsonc: the report is damaged")
+		contains(t, got, "false map[conflicts:"+all)
+	}
+	contains(t, verdict(old, checkout(b...).with(tree{"x/manifest.x86_64.bin": nil}).write(t), CheckOptions{}), "false map[breaks:"+all)
+
+	var opts CheckOptions
+	sources := opts.open(t, old, t.TempDir())
+	_, err := Check(t.Context(), sources, opts)
+	contains(t, fmt.Sprint(err), "no stone, manifest or index to check")
+}
+
+func TestRecipesReplaceAllPackagesOfTheirSource(t *testing.T) {
+	repo := t.TempDir()
+	must(0, forge.WriteRepo(repo, spec("lib 1 @src : f").listing(), spec("lib-old 1 @src +so").listing(), spec("lib-dbginfo 1 @src lib-old").listing(),
+		spec("app 1 so : g").listing(), spec("gdb 1 lib-dbginfo").listing()))
+	dir := checkout("lib 2 @src : f g", "gdb 1 lib-dbginfo").with(tree{"x/manifest.aarch64.bin": manifestOf("app 2")}).write(t)
+	opts := CheckOptions{Options: Options{Repo: true, Recipes: []*Recipes{ReadRecipes(t.Context(), 2, dir, open(t, dir, false), "")}}}
+	equal(t, problemsIn(check(t, repo, repo, opts)), "breaks app: left without so, which was in lib-old\nconflicts app, lib: each has usr/g\nrebuild stage 1: app\n")
+	equal(t, summarize(t, repo, repo, opts.Options).page().text(), "changed lib 1.0-1 -> 1.0-2\nremoved lib-old 1.0-1\nbreaks  app: left without so, which was in lib-old\n")
+}
+
+var history = flag.String("history", "", "a `DIR` with january.bundle, a git bundle of recipes, and expected.jsonl, the findings for each commit")
+
+func TestHistory(t *testing.T) {
+	if *history == "" {
+		t.Skip("this needs -history")
+	}
+	git := func(args ...string) {
+		if out, err := exec.Command("git", args...).CombinedOutput(); err != nil {
+			t.Fatalf("%v\n%s", err, out)
+		}
+	}
+	dirs := [2]string{t.TempDir(), t.TempDir()}
+	for _, dir := range dirs {
+		git("clone", "-qn", *history+"/january.bundle", dir)
+	}
+	git("-C", dirs[0], "checkout", "-q", "tags/c0")
+	lines := bufio.NewScanner(strings.NewReader(string(must(os.ReadFile(*history + "/expected.jsonl")))))
+	for ; lines.Scan(); dirs[0], dirs[1] = dirs[1], dirs[0] {
+		type findings struct{ Breaks, Unmet, Releases, Conflicts, Stranded, Rebuild [][]string }
+		var want struct {
+			Tag string
+			findings
+		}
+		must(0, json.Unmarshal(lines.Bytes(), &want))
+		git("-C", dirs[1], "checkout", "-q", "tags/"+want.Tag)
+		t.Run(want.Tag, func(t *testing.T) {
+			v, got := check(t, dirs[0], dirs[1], CheckOptions{}), findings{}
+			for _, b := range v.Breaks {
+				got.Breaks = append(got.Breaks, []string{b.Package, b.Needs})
+			}
+			for _, u := range v.Unmet {
+				for _, needs := range u.Needs {
+					got.Unmet = append(got.Unmet, []string{u.Package, needs})
+				}
+			}
+			for _, r := range v.Releases {
+				got.Releases = append(got.Releases, []string{r.Package})
+			}
+			for _, c := range v.Conflicts {
+				got.Conflicts = append(got.Conflicts, append([]string{string(c.Path)}, c.Packages...))
+			}
+			for _, s := range v.Stranded {
+				got.Stranded = append(got.Stranded, []string{s.Package, string(s.Dir), s.LeftBy})
+			}
+			got.Rebuild = slices.Collect(slices.Chunk(sortedSet(slices.Concat(v.Rebuild...)), 1))
+			equal(t, asJSON(got)+describe("trouble", v.Trouble), asJSON(want.findings))
+		})
+	}
+}
