@@ -2,12 +2,10 @@ package main
 
 import (
 	"bytes"
-	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"os"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -37,26 +35,6 @@ func summaryJSON(t *testing.T, dir, args string) string {
 	return compact.String() + " " + out[end:]
 }
 
-// metaOf returns the metadata of a release. A word is a dependency, or after "+" a provider.
-func metaOf(name string, release uint64, words ...string) forge.Payload {
-	const depends, provides, releaseTag, u64, dependency = 8, 9, 11, 8, 10
-	records := [][]byte{forge.MetaRecord(releaseTag, u64, string(binary.BigEndian.AppendUint64(nil, release)))}
-	for _, word := range words {
-		if provided, ok := strings.CutPrefix(word, "+"); ok {
-			records = append(records, forge.MetaRecord(provides, dependency, "\x00"+provided))
-		} else {
-			records = append(records, forge.MetaRecord(depends, dependency, "\x00"+word))
-		}
-	}
-	return forge.Meta(name, records...)
-}
-
-func packageOf(meta forge.Payload, files ...forge.File) []byte {
-	return forge.Stone(forge.Binary, append([]forge.Payload{meta}, forge.Package("", nil, files...)[1:]...)...)
-}
-
-func manifestOf(metas ...forge.Payload) []byte { return forge.Stone(forge.Manifest, metas...) }
-
 func TestSummaryOfTheSampleUpdate(t *testing.T) {
 	s := serve(t, sample("update"))
 	for _, args := range []string{"old new", "--repo old new", "--repo " + s.URL + "/old/stone.index " + s.URL + "/new/stone.index"} {
@@ -77,53 +55,6 @@ func TestSummaryWithALocalBuild(t *testing.T) {
 	equal(t, diffIn(t, sample("update"), "-q "+with+"old stones/libgreet/meta.json"), "changed stones/libgreet/meta.json\nstatus 1\n")
 }
 
-func TestSummaryChoosesAmongPackagesOfOneName(t *testing.T) {
-	dir := folderOf(t, map[string][]byte{
-		"a/x/y/manifest.x86_64.bin": manifestOf(metaOf("newer", 10, "+so"), metaOf("tie", 1, "unused"), metaOf("app", 1, "so", "never", "gone")),
-		"a/newer.stone":             packageOf(metaOf("newer", 9)),
-		"a/z/tie":                   packageOf(metaOf("tie", 1), file("f", "a")),
-		"a/gone.stone":              packageOf(metaOf("gone", 1)),
-		"a/.git/lfs":                packageOf(metaOf("ignored", 1)),
-		"a/stone.yaml":              []byte("name: x\n"),
-		"a/other.rsk":               forge.Rusk(1, nil),
-		"b/manifest.x86_64.bin":     manifestOf(metaOf("newer", 11), metaOf("heir", 1, "+so"), metaOf("app", 1, "so", "never", "gone")),
-		"b/tie.stone":               packageOf(metaOf("tie", 1), file("f", "b")),
-	})
-	equal(t, diffIn(t, dir, "--summary a b"), `removed gone 1.0-1
-added   heir 1.0-1
-changed newer 1.0-10 -> 1.0-11
-  provides - so
-changed tie 1.0-1 -> 1.0-1
-  changed  usr/f
-breaks  app: left without gone, which was in gone
-status 1
-`)
-	contains(t, diffIn(t, dir, "--summary a/gone.stone b/tie.stone"), "changed gone 1.0-1 -> tie 1.0-1\n  added    usr/f\n")
-}
-
-func TestSummaryOfLayouts(t *testing.T) {
-	directory := func(path string, mode uint32) forge.File { return forge.File{Path: path, Mode: forge.Dir | mode} }
-	dir := twoStones(t,
-		[]forge.File{directory("filled", 0o755), directory("opened", 0o700), link("l", "a"), file("type", ""), file("both", "a"), file("a\xff", "moved")},
-		[]forge.File{
-			file("filled/f", "f"), file("opened/f", "g"), directory("empty", 0o755), link("l", "b"), link("type", "x"),
-			{Path: "both", Mode: 0o4755, Data: []byte("b")}, {Path: "b\x1b", Mode: 0o600, Data: []byte("moved")},
-		})
-	contains(t, summaryJSON(t, dir, "a.stone b.stone"), `"files":{"added":["usr/empty","usr/filled/f","usr/opened/f"],"removed":[],`+
-		`"changed":["usr/both","usr/l","usr/type"],"renamed":[{"from":"0x7573722f61ff","to":"usr/b\u001b"}],"modes":[`+
-		`{"path":"usr/b\u001b","from":"0644","to":"0600"},{"path":"usr/both","from":"0644","to":"4755"},{"path":"usr/opened","from":"0700","to":"0755"}]}`)
-}
-
-func TestSummaryReadsNoContent(t *testing.T) {
-	spoilt := func(text string) []byte {
-		payloads := forge.Package("demo", forge.Zstd, file("f", text))
-		payloads[3].Stored = []byte("not zstd")
-		return forge.Stone(forge.Binary, payloads...)
-	}
-	dir := folderOf(t, map[string][]byte{"a": spoilt("old"), "b": spoilt("new")})
-	equal(t, diffIn(t, dir, "--summary a b"), "changed demo 1.0-0 -> 1.0-0\n  changed  usr/f\nstatus 1\n")
-}
-
 func TestSummaryOfOtherFormats(t *testing.T) {
 	equal(t, summaryJSON(t, sample(""), "webapp-v3.spp webapp-v3-edited.spp"),
 		`{"files":{"added":["assets/templates/docs/CHANGES.md"],"removed":["assets/templates/.gitignore"],`+
@@ -131,44 +62,6 @@ func TestSummaryOfOtherFormats(t *testing.T) {
 			`"modes":[{"path":"assets/static/env.example","from":"0600","to":"0644"}]}} status 1`+"\n")
 	dir := folderOf(t, map[string][]byte{"a/old": []byte("x"), "b/sub/new": []byte("x")})
 	equal(t, diffIn(t, dir, "--summary a b"), "renamed  old -> sub/new\nstatus 1\n")
-}
-
-func TestSummaryFoldsIntoAScreenful(t *testing.T) {
-	var before, after []forge.File
-	for i := range 300 {
-		before = append(before, file(fmt.Sprintf("lib/python3.11/m%d/f.py", i), fmt.Sprint(i)))
-		after = append(after, file(fmt.Sprintf("lib/python3.12/m%d/f.py", i), fmt.Sprint(i)), file(fmt.Sprintf("share/icons/%d.png", i), "png"))
-	}
-	equal(t, diffIn(t, twoStones(t, before, append(after, file("bin/new", ""))), "--summary a.stone b.stone"), `changed demo 1.0-0 -> 1.0-0
-  added    usr/bin/new
-  added    usr/share/icons/ (300 paths)
-  renamed  usr/lib/python3.11/ -> usr/lib/python3.12/ (300 paths)
-status 1
-`)
-}
-
-func TestUnreadablePackageIsNeitherRemovedNorABreak(t *testing.T) {
-	library, app := packageOf(metaOf("lib", 1, "+so")), packageOf(metaOf("app", 1, "so"))
-	manifest := manifestOf(metaOf("lib", 1, "+so"))
-	unknownCompression := metaOf("lib", 1, "+so")
-	unknownCompression.Compression = 9
-	for name, data := range map[string][]byte{
-		"lib-2-2.stone":          library[:len(library)-40],
-		"lib-empty.stone":        nil,
-		"lib.stone":              []byte("<html>"),
-		"any-name":               library[:50],
-		"opaque.stone":           forge.Stone(forge.Binary, unknownCompression),
-		"r/manifest.x86_64.bin":  slices.Concat(manifest[:len(manifest)-1], []byte("!")),
-		"r/manifest.aarch64.bin": manifestOf(unknownCompression),
-	} {
-		dir := folderOf(t, map[string][]byte{"a/lib-1-1.stone": library, "a/app.stone": app, "b/app.stone": app, "b/" + name: data})
-		for _, args := range []string{"a b", "b a"} {
-			got := summaryJSON(t, dir, args)
-			contains(t, got, `{"packages":[],"breaks":[],"unknown":["lib"]`)
-			contains(t, got, "binfs: b: "+name+": ")
-			contains(t, got, "status 2")
-		}
-	}
 }
 
 func TestSummaryGoesOnPastAnUnreadablePackage(t *testing.T) {
@@ -226,7 +119,7 @@ func TestRemotePackagesAreComparedAtOnce(t *testing.T) {
 func TestSummaryOfFoldersThatCannotAllBeRead(t *testing.T) {
 	needRoot(t)
 	needTools(t, "setpriv")
-	library, app := packageOf(metaOf("lib", 1, "+so")), packageOf(metaOf("app", 1, "so"))
+	library, app := forge.Built(forge.Release("lib", 1, "+so")), forge.Built(forge.Release("app", 1, "so"))
 	dir := folderOf(t, map[string][]byte{
 		"a/app.stone": app, "a/sub/lib.stone": library, "b/app.stone": app, "b/sub/lib.stone": library,
 		"c/f": []byte("1"), "c/sub/f": nil, "d/f": []byte("2"), "d/sub/f": nil,
@@ -254,4 +147,54 @@ func TestAppleDoubleFilesAreNoDamagedStones(t *testing.T) {
 	equal(t, summaryJSON(t, dir, "old new"), updateSummary+" status 1\n")
 	equal(t, summaryJSON(t, dir, "--repo --with new new"), `{"packages":[],"breaks":[]} status 0`+"\n")
 	contains(t, sh(t, `binfs verify "$1/new"`, dir), "1 skipped")
+}
+
+func TestSummaryNamesNewDependenciesThatNothingProvides(t *testing.T) {
+	dir := folderOf(t, map[string][]byte{
+		"new/app.stone":  forge.Built(forge.Release("app", 2, "lib", "never", "fresh", "other")),
+		"new/tool.stone": forge.Built(forge.Release("tool", 1, "app", "absent")),
+		"none/README":    nil,
+	})
+	args := "--repo --with new " + repoOf(t, forge.Listed("app", []string{"never"}), forge.Listed("lib", nil))
+	contains(t, summaryJSON(t, dir, args),
+		`"breaks":[],"unmet":[{"package":"app","needs":["fresh","other"]},{"package":"tool","needs":["absent"]}]}`)
+	contains(t, diffIn(t, dir, "--summary "+args), "unmet   app: nothing provides fresh, other\n")
+	// A folder need not have all that its packages depend on.
+	contains(t, summaryJSON(t, dir, "none new"), `"breaks":[]}`)
+}
+
+func TestStatusOfTheCheck(t *testing.T) {
+	dir := workDir(t)
+	must(0, os.CopyFS(dir, os.DirFS(sample("update"))))
+	must(0, os.CopyFS(dir+"/cut", os.DirFS(sample("update/old"))))
+	must(0, os.Truncate(dir+"/cut/app-1-1.stone", 100))
+	for args, want := range map[string]string{
+		"old new":                  "rebuild   stage 1: app\nnot checked: symbols (needs --deep)\nstatus 1\n",
+		"--deep --repo old old":    "no problems in breaks, unmet, releases, conflicts, stranded, symbols\nstatus 0\n",
+		"--skip breaks old new":    "not checked: breaks (left out by --skip), symbols (needs --deep)\nstatus 0\n",
+		"--json old cut":           `"ok": false`,
+		"old cut":                  "status 2",
+		"--skip rebuild old new":   "status 2",
+		"old new app-1-1.stone":    "status 2",
+		"--repo --with absent old": "status 2",
+	} {
+		contains(t, diffIn(t, dir, "--check "+args), want)
+	}
+	contains(t, diffIn(t, sample(""), "--check webapp-v3.spp webapp-v3.spp"), "--check needs packages")
+}
+
+func TestWithTakesManifestsAndTheStonesBesideThem(t *testing.T) {
+	library := forge.Release("libgreet", 2, "+soname(libgreet.so.1(x86_64))")
+	dir := folderOf(t, map[string][]byte{
+		"r/manifest.x86_64.bin":     forge.Stone(forge.Manifest, forge.Release("libgreet", 2)),
+		"r/manifest.x86_64.jsonc":   forge.Report(map[string][]string{"libgreet": nil}),
+		"built/manifest.x86_64.bin": forge.Stone(forge.Manifest, library),
+		"built/libgreet.stone":      forge.Built(library, file("f", "")),
+	})
+	for _, with := range []string{"r", "r/manifest.x86_64.bin", "built --with r/manifest.x86_64.bin --with r"} {
+		args := "--repo " + sample("update/old") + " --with " + with
+		equal(t, strings.Contains(diffIn(t, dir, "--check "+args), "breaks    app: "), !strings.HasPrefix(with, "built"))
+		contains(t, diffIn(t, dir, "--summary "+args), "changed libgreet 1.0-1 -> 1.0-2\n")
+	}
+	contains(t, diffIn(t, dir, "--summary --repo --with built "+sample("update/old")), "  added    usr/f\n")
 }

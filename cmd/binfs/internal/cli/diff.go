@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -23,7 +24,8 @@ const (
 type differ struct {
 	sourceFlags
 	stat, brief, renames, deep bool
-	summary, json              bool
+	summary, check, json       bool
+	skip                       []string
 	context                    contextLines
 	exclude                    []string
 }
@@ -42,15 +44,28 @@ Symbolic links are compared, and followed only where a PATH goes through them.
 repositories: versions, dependencies, providers and files, and the packages that
 are left without something that they need. It reads no content.
 
+--check prints only the problems that such an update brings, the recipes to
+rebuild, and what could not be checked. The KINDs of problem:
+
+  breaks     a dependency that A provides, and B does not
+  unmet      a new dependency that nothing provides
+  releases   a package that has changed without a higher release
+  conflicts  a path that comes to be in two packages
+  stranded   files in a versioned directory that its owner has moved from
+  symbols    with --deep, an imported symbol that is gone while its soname stayed
+
 In repositories, packages with equal hashes are passed over. --with applies to B.
 If there is no B, the repository is compared without and with the stones.
+With --summary and --check, --with also takes manifests and folders of them.
 
-The exit status is 0 if the sides are the same, 1 if not, and 2 for trouble.`,
+The exit status is 0 if the sides are the same, 1 if not, and 2 for trouble.
+With --check it is 0 without problems, and 1 with any.`,
 		Example: `  binfs diff webapp-1.spp webapp-2.spp
   binfs diff -M --deep old.stone new.stone files/usr/lib
   binfs diff a.stone/files/usr/lib b.stone/files/usr/lib64
   binfs diff --summary --repo 'https://HOST/main/#tag/old' https://HOST/main/
-  binfs diff --summary --repo --with new.stone https://HOST/main/`,
+  binfs diff --check recipes-before recipes
+  binfs diff --check --deep --repo --with new.stone https://HOST/main/`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if len(d.With) > 0 {
 				return cobra.MinimumNArgs(1)(cmd, args)
@@ -62,7 +77,9 @@ The exit status is 0 if the sides are the same, 1 if not, and 2 for trouble.`,
 	d.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.BoolVar(&d.summary, "summary", false, "say what changed in each package, and what that breaks")
-	flags.BoolVar(&d.json, "json", false, "with --summary, print JSON")
+	flags.BoolVar(&d.check, "check", false, "print only the problems that an update brings")
+	flags.StringSliceVar(&d.skip, "skip", nil, "with --check, leave out a `KIND` of problem; may be repeated")
+	flags.BoolVar(&d.json, "json", false, "with --summary or --check, print JSON")
 	flags.BoolVar(&d.stat, "stat", false, "print one line for each path, and totals")
 	flags.BoolVarP(&d.brief, "brief", "q", false, "only name the paths; compare stored digests instead of content")
 	flags.BoolVarP(&d.renames, "find-renames", "M", false, "pair renamed files, and compare each pair")
@@ -90,18 +107,21 @@ The exit status is 0 if the sides are the same, 1 if not, and 2 for trouble.`,
 }
 
 func (d *differ) run(ctx context.Context, out *term.Output, args []string) (status int, err error) {
-	switch {
-	case d.json && !d.summary:
-		return 0, usageError{errors.New("--json needs --summary")}
-	case d.summary && (d.stat || d.brief || d.deep):
-		return 0, usageError{errors.New("--summary does not go with --stat, --brief or --deep")}
+	if err := d.checkModes(); err != nil {
+		return 0, usageError{err}
 	}
 	operands, err := d.readOperands(args)
 	if err != nil {
 		return 0, err
 	}
 	defer operands.close()
-	if err := operands.open(ctx, d.sourceFlags); err != nil {
+	flags := d.sourceFlags
+	if d.check && !operands.areWhole() {
+		return 0, usageError{errors.New("--check takes whole sources, and no path in them")}
+	} else if (d.check || d.summary) && operands.areWhole() {
+		flags.With = operands.takeRecipes(ctx, flags)
+	}
+	if err := operands.open(ctx, flags); err != nil {
 		return 0, err
 	}
 
@@ -116,9 +136,12 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 	opts.Progress = progress.Add
 
 	var differs bool
-	if d.summary {
+	switch {
+	case d.check:
+		differs = d.runCheck(ctx, out, operands, &failed)
+	case d.summary:
 		differs = d.summarize(ctx, out, operands, opts, &failed)
-	} else {
+	default:
 		total, _ := operands.containers[0].Usage()
 		progress.Expect(total)
 		differs = d.compare(ctx, out, operands, opts, &failed)
@@ -130,6 +153,26 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 		return exitDifferent, nil
 	}
 	return 0, nil
+}
+
+// checkModes refuses flags that do not go together.
+func (d *differ) checkModes() error {
+	switch {
+	case d.json && !d.summary && !d.check:
+		return errors.New("--json needs --summary or --check")
+	case d.summary && (d.stat || d.brief || d.deep):
+		return errors.New("--summary does not go with --stat, --brief or --deep")
+	case d.check && (d.summary || d.stat || d.brief):
+		return errors.New("--check does not go with --summary, --stat or --brief")
+	case len(d.skip) > 0 && !d.check:
+		return errors.New("--skip needs --check")
+	}
+	for _, kind := range d.skip {
+		if !slices.Contains(summary.Kinds, summary.Kind(kind)) {
+			return fmt.Errorf("--skip takes one of %v, not %q", summary.Kinds, kind)
+		}
+	}
+	return nil
 }
 
 func (d *differ) compare(ctx context.Context, out *term.Output, o *diffOperands, opts compare.Options, failed *failures) (differs bool) {
@@ -158,32 +201,6 @@ func (d *differ) compare(ctx context.Context, out *term.Output, o *diffOperands,
 	}
 	printer.Finish()
 	return differs
-}
-
-func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperands, opts compare.Options, failed *failures) (differs bool) {
-	var s *summary.Summary
-	if len(o.paths) == 0 && !o.joined() {
-		s = summary.OfPackages(ctx, o.containers, summary.Options{Sources: o.sources, Repo: d.Repo, Exclude: opts.Exclude})
-	}
-	if s == nil {
-		if d.Repo {
-			announceDownload(ctx, compare.Inputs(ctx, o.sides(), opts)...)
-		}
-		s = summary.OfTrees(ctx, o.sides(), opts)
-	}
-	if d.json {
-		printJSON(out, "", "", s)
-	} else {
-		s.Print(out)
-	}
-	_ = out.Interactive() // On a terminal the errors come last. A failure to write sticks.
-	for _, w := range s.Warnings {
-		warn(pathError(o.sources[w.Side], w.Path, w.Err).Error())
-	}
-	for _, trouble := range s.Trouble {
-		failed.at(o.sources[trouble.Side], trouble.Path, trouble.Err)
-	}
-	return s.Differs()
 }
 
 // matchAny returns a test of whether a name matches one of the globs, or nil if

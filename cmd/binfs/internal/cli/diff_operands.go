@@ -10,6 +10,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
+	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
@@ -22,6 +23,8 @@ type diffOperands struct {
 	// paths are the PATHs as they were typed.
 	paths      []string
 	containers [2]*containers.Container
+	// recipes are the manifests of --with.
+	recipes []*summary.Recipes
 }
 
 func (d *differ) readOperands(args []string) (*diffOperands, error) {
@@ -55,6 +58,8 @@ func isRepoSource(word string) bool {
 }
 
 func (o *diffOperands) joined() bool { return o.inner != [2]string{} }
+
+func (o *diffOperands) areWhole() bool { return len(o.paths) == 0 && !o.joined() }
 
 // open opens both sources at once. The stones of --with are only for the new one.
 func (o *diffOperands) open(ctx context.Context, withStones sourceFlags) error {

@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"context"
+	"os"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/summary"
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
+	"github.com/binfs/binfs/containers"
+)
+
+func (d *differ) updateOptions(o *diffOperands) summary.Options {
+	return summary.Options{Sources: o.sources, Repo: d.Repo, Recipes: o.recipes, Exclude: matchAny(d.exclude)}
+}
+
+func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperands, opts compare.Options, failed *failures) (differs bool) {
+	var s *summary.Summary
+	if o.areWhole() {
+		s = summary.OfPackages(ctx, o.containers, d.updateOptions(o))
+	}
+	if s == nil {
+		if d.Repo {
+			announceDownload(ctx, compare.Inputs(ctx, o.sides(), opts)...)
+		}
+		s = summary.OfTrees(ctx, o.sides(), opts)
+	}
+	if d.json {
+		printJSON(out, "", "", s)
+	} else {
+		s.Print(out)
+	}
+	o.tell(out, s.Warnings, s.Trouble, failed)
+	return s.Differs()
+}
+
+func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands, failed *failures) (hasProblems bool) {
+	opts := summary.CheckOptions{Options: d.updateOptions(o), Deep: d.deep}
+	for _, kind := range d.skip {
+		opts.Skip = append(opts.Skip, summary.Kind(kind))
+	}
+	v, err := summary.Check(ctx, o.containers, opts)
+	if err != nil {
+		failed.add(err)
+		return false
+	}
+	if d.json {
+		printJSON(out, "", "", v)
+	} else {
+		v.Print(out)
+	}
+	o.tell(out, v.Warnings, v.Trouble, failed)
+	return !v.OK
+}
+
+// tell passes on what went wrong with the packages.
+func (o *diffOperands) tell(out *term.Output, warnings, trouble []*compare.Error, failed *failures) {
+	_ = out.Interactive() // On a terminal the errors come last. A failure to write sticks.
+	names := o.sources[:]
+	for _, r := range o.recipes {
+		names = append(names, r.Name)
+	}
+	for _, w := range warnings {
+		warn(pathError(names[w.Side], w.Path, w.Err).Error())
+	}
+	for _, t := range trouble {
+		failed.at(names[t.Side], t.Path, t.Err)
+	}
+}
+
+// takeRecipes reads the manifests that --with names, and returns the paths that are
+// left for the repository, which takes only stones.
+func (o *diffOperands) takeRecipes(ctx context.Context, flags sourceFlags) (stones []string) {
+	opts := flags.Options
+	opts.Repo, opts.Roots, opts.With, opts.Arch = false, nil, nil, ""
+	for _, path := range flags.With {
+		var r *summary.Recipes
+		if info, err := os.Stat(path); err == nil && (info.IsDir() || info.Mode().IsRegular()) {
+			// The repository reports a path that does not open.
+			if c, err := containers.Open(ctx, path, opts); err == nil {
+				r = summary.ReadRecipes(ctx, len(o.sources)+len(o.recipes), path, c, flags.Arch)
+				c.Close()
+			}
+		}
+		if r != nil {
+			o.recipes = append(o.recipes, r)
+		}
+		if r == nil || r.BesideStones {
+			stones = append(stones, path)
+		}
+	}
+	return stones
+}
