@@ -34,8 +34,10 @@ func (c *connection) messages(ctx context.Context) (lists [2][]format.Message, e
 // one command in order, so counting tells until anything may be lost. After that, a
 // response is presumed to answer the only request that is waiting, unless TCP's
 // acknowledgement shows that the node had also received bytes that the capture lacks.
+// Nothing is presumed once a peer has been seen not to wait.
 func pairCalls(asker, answerer *tcp.Side, requests, responses []format.Message) {
 	waiting, next := map[string][]int{}, 0 // the indexes of requests, by command
+	waits, previous := true, int64(0)      // previous is where the last response began.
 	for i := range responses {
 		response := &responses[i]
 		if !response.Answers {
@@ -59,11 +61,13 @@ func pairCalls(asker, answerer *tcp.Side, requests, responses []format.Message) 
 		}
 		queue := waiting[response.Name]
 		waiting[response.Name] = nil
+		waits = waits && (len(queue) < 2 || hasGap(answerer, previous, response.First))
+		previous = response.First
 		switch {
 		case len(queue) == 0:
 		case asker.FromStart() && answerer.FromStart() && !hasGap(asker, 0, received) && !hasGap(answerer, 0, response.First):
 			response.Request, waiting[response.Name] = queue[0], queue[1:]
-		case len(queue) == 1 && !hasGap(asker, requests[queue[0]].First, received):
+		case waits && len(queue) == 1 && !hasGap(asker, requests[queue[0]].First, received):
 			response.Request, response.Presumed = queue[0], true
 		}
 	}

@@ -142,8 +142,8 @@ func TestTimelineOfHTTP(t *testing.T) {
 	tt.Equal(t, brief(t, without(opening, sent, 0)), []string{"a ?-? incomplete"})
 }
 
-func withDelay(s forge.Segment, seconds time.Duration) forge.Segment {
-	s.Delay = seconds * time.Second
+func withDelay(s forge.Segment, seconds int) forge.Segment {
+	s.Delay = time.Duration(seconds) * time.Second
 	return s
 }
 
@@ -167,6 +167,8 @@ func TestTimelineOfLevin(t *testing.T) {
 	}
 	opening, sent = timed(ask, "", ask, answer, "", answer)
 	tt.Equal(t, tooks(without(opening, sent)), []string{"timed-sync 2-2 took 2", "timed-sync 3-3 took 2"})
+	_, sent = timed(ask, "", ask, answer, ask, answer)
+	tt.Equal(t, tooks(without(nil, sent)), []string{})
 }
 
 func TestASimplePacketHasNoTime(t *testing.T) {
