@@ -232,7 +232,7 @@ func TestJSONBecomesStrict(t *testing.T) {
 	for body, want := range map[string]string{
 		string(tt.Sample(t, "wallet/every-byte.json")): `{"id":"0x` + hex.EncodeToString(everyByte) +
 			`","jsonrpc":"2.0","result":{"count":117,"status":"OK","untrusted":false}}`,
-		" [18446744073709551615 ,-1.50e+3,null,[{}], true]\r\n":                                                                    `[18446744073709551615,-1.50e+3,null,[{}],true]`,
+		"\t [18446744073709551615 ,-1.50e+3,null,[{}], true]\r\n":                                                                  `[18446744073709551615,-1.50e+3,null,[{}],true]`,
 		`["\u0000\u000B","\u00e9\ud83d\ude00\/\n","\ud83d"]`:                                                                       `["0x000b","é😀/\n","0xeda0bd"]`,
 		`{"tx_hashes":"` + hash + hash + `","a":{"tx_hashes":""}}`:                                                                 `{"tx_hashes":["` + digits + `","` + digits + `"],"a":{"tx_hashes":[]}}`,
 		`{"tx_hashes":["` + digits + `"],"hashes":"` + digits + `"}`:                                                               "",

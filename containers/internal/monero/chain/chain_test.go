@@ -150,7 +150,7 @@ func TestRefusals(t *testing.T) {
 		_, err := ReadBlock(blob, jsonw.New(io.Discard))
 		refuses(err, want)
 	}
-	for cut := range len(whole) {
+	for cut := range whole {
 		if _, err := ReadTransaction(whole[:cut], jsonw.New(io.Discard)); (err == nil) != (cut == len(prefix)+len(base)) || errors.Is(err, ErrNewer) {
 			t.Errorf("cut at %d: got %v", cut, err)
 		}

@@ -188,7 +188,7 @@ func (s *side) messageDir(ctx context.Context, m message) (dir index.Dir, flaw, 
 	case flaw == nil && doc != nil:
 		return header.Then(doc.Dir()), nil, nil
 	}
-	files := append(header, in.Stored("body.bin", in.Whole()))
+	files := tree.Fixed{header[0], in.Stored("body.bin", in.Whole())}
 	if flaw == nil && s.Decode && !h.isRange() {
 		return files.Then(s.jsonDir(m, h, in)), nil, nil
 	}
