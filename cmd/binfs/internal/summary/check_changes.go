@@ -64,7 +64,7 @@ func (p pair) differsInWhatBothState(l [2]*listing) bool {
 	c := p.compareMeta()
 	maps.DeleteFunc(c.MetadataValues, func(key string, v ValueChange) bool {
 		isOnlyInStone := p[0].origin != p[1].origin && key != "build_release" && isAboutTheBuild(key) // An index drops these.
-		return isOnlyInStone || slices.Equal(sortedSet(v.From.Values), sortedSet(v.To.Values))
+		return isOnlyInStone || hasSameSet(v.From.Values, v.To.Values)
 	})
 	if l[0] != nil {
 		c.compareListings(l)

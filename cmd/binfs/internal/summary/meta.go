@@ -72,6 +72,7 @@ func otherChanges(before, after *build) map[string]ValueChange {
 		case slices.Contains([]string{"name", "version", "release", "depends", "provides"}, f.Key):
 		case strings.HasPrefix(f.Key, "package_"): // Only an index has these.
 		case (before.origin == inManifest) != (after.origin == inManifest) && isAboutTheBuild(f.Key):
+		case before.origin != after.origin && hasSameSet(was.Values, is.Values): // An index sorts its lists, and drops repeats.
 		case !equalFields(was, is):
 			changes[f.Key] = ValueChange{Value(was), Value(is)}
 		}
@@ -114,6 +115,8 @@ func newDelta(before, after []string) *Delta {
 func (d *Delta) count() int { return len(d.Added) + len(d.Removed) }
 
 func sortedSet(words []string) []string { return slices.Compact(slices.Sorted(slices.Values(words))) }
+
+func hasSameSet(a, b []string) bool { return slices.Equal(sortedSet(a), sortedSet(b)) }
 
 // without returns the words that others lacks. Both are sorted. The result is never
 // nil, so that JSON has a list.

@@ -156,8 +156,8 @@ func TestExcludingHidesAndChangesNothingElse(t *testing.T) {
 	contains(t, summaryOf(t, a, b.with(junk), opts), "unsure  app: left without qt, which was in qt-base\ntrouble in 1: qt-junk.stone")
 }
 
-func TestManifestsDoNotRemoveDebugInfo(t *testing.T) {
-	listed, recipes := indexOf("p 1", "p-dbginfo 1", "gdb 1 p-dbginfo"), checkout("p 1", "gdb 1 p-dbginfo")
+func TestAnIndexIsTheSameAsItsManifests(t *testing.T) {
+	listed, recipes := indexOf("p 1 #MIT", "p-dbginfo 1", "gdb 1 p-dbginfo"), checkout("p 1 #MIT #MIT", "gdb 1 p-dbginfo")
 	equal(t, summaryOf(t, listed, recipes, Options{})+summaryOf(t, recipes, listed, Options{}), "")
 	equal(t, summaryOf(t, stones("p 1", "p-dbginfo 1"), stones("p 1"), Options{}), "removed p-dbginfo 1.0-1\n")
 }
