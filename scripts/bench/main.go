@@ -50,6 +50,7 @@ var tables = []namedTable{
 	{"index", (*bench).indexFile},
 	{"repo", (*bench).repo},
 	{"summary", (*bench).summary},
+	{"check", (*bench).checkUpdate},
 	{"root", (*bench).wholeRoot},
 	{"large", (*bench).largeFile},
 	{"extract", (*bench).extract},

@@ -66,14 +66,21 @@ func timed(work func()) float64 {
 }
 
 // timeWithPeak runs a command, adds its seconds and its peak memory, and returns its output.
-func (t *table) timeWithPeak(row string, args ...string) string {
+func (t *table) timeWithPeak(row string, args ...string) string { return t.timeWithPeakFor(0, row, args...) }
+
+// timeWithPeakFor is timeWithPeak for a command that must end with the given status.
+func (t *table) timeWithPeakFor(status int, row string, args ...string) string {
 	var out strings.Builder
 	cmd := exec.Command(args[0], args[1:]...)
 	cmd.Stdout, cmd.Stderr = &out, os.Stderr
 	var peak float64
 	t.time(row, "seconds", func() {
 		check(cmd.Start())
-		peak = peakMiB(fmt.Sprint("/proc/", cmd.Process.Pid), func() { check(cmd.Wait()) })
+		peak = peakMiB(fmt.Sprint("/proc/", cmd.Process.Pid), func() {
+			if err := cmd.Wait(); cmd.ProcessState.ExitCode() != status {
+				log.Panicf("%q: %v, want status %d", args, err, status)
+			}
+		})
 	})
 	t.add(row, "peak MiB", peak)
 	return out.String()
