@@ -249,4 +249,3 @@ func TestSlowDownloadsGiveWay(t *testing.T) {
 		}
 	})
 }
-

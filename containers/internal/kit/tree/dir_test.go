@@ -13,9 +13,10 @@ import (
 
 var errCut = &index.Error{Format: "test", Cause: "cut"}
 
-func numbered(n int, damage error) *Table {
+// numbered returns a table of three entries.
+func numbered(damage error) *Table {
 	entry := func(slot int) (index.Entry, error) { return File(strconv.Itoa(slot), nil), nil }
-	return &Table{Len: n, Entry: entry, Find: Number, Damage: damage}
+	return &Table{Len: 3, Entry: entry, Find: Number, Damage: damage}
 }
 
 func TestListingsAgreeWithLookups(t *testing.T) {
@@ -25,11 +26,11 @@ func TestListingsAgreeWithLookups(t *testing.T) {
 		end, absent error
 	}{
 		"fixed":         {Fixed{File("a", nil), File("b", nil)}, 2, io.EOF, fs.ErrNotExist},
-		"table":         {numbered(3, nil), 3, io.EOF, fs.ErrNotExist},
-		"damaged table": {numbered(3, errCut), 3, errCut, errCut},
-		"joined":        {Fixed{File("a", nil)}.Then(numbered(3, nil)), 4, io.EOF, fs.ErrNotExist},
+		"table":         {numbered(nil), 3, io.EOF, fs.ErrNotExist},
+		"damaged table": {numbered(errCut), 3, errCut, errCut},
+		"joined":        {Fixed{File("a", nil)}.Then(numbered(nil)), 4, io.EOF, fs.ErrNotExist},
 		"damaged rest":  {Fixed{File("a", nil)}.Then(Lazy(func(context.Context) (index.Dir, error) { return nil, errCut })), 1, errCut, errCut},
-		"failed check":  {Checked(numbered(3, nil), func(context.Context) error { return errCut }), 3, errCut, fs.ErrNotExist},
+		"failed check":  {Checked(numbered(nil), func(context.Context) error { return errCut }), 3, errCut, fs.ErrNotExist},
 	} {
 		for slot := range c.len {
 			listed, err := c.dir.At(t.Context(), slot)
