@@ -33,6 +33,7 @@ Modes, symbolic links and times are kept, but setuid and setgid bits are not, an
 devices and sockets are left out. What has no stored mode follows the umask, but a
 wallet's content is 0600. Nothing is written outside DEST, and a file gets its name
 only once it is whole. A damaged file is reported, and the rest written.
+A disk that refuses modes or times gets the bytes, with one warning.
 
 --exclude takes a glob of names, as diff -x does, or with a slash one of the ends of
 paths, as tar does. It spares a PATH that is spelled out. If --strip-components gives

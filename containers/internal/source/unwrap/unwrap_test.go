@@ -20,7 +20,7 @@ func skipIfShort(t *testing.T) {
 }
 
 func TestLayersComeOffUntilAContainerBegins(t *testing.T) {
-	const text = "00112233" // It could be unwrapped once more.
+	const text = "00112233445566778899aabbccddeeff" // It could be unwrapped once more.
 	wrapped := gzipped([]byte(hex.EncodeToString([]byte(text))))
 	s, err := unwrap.Open(t.Context(), bytes.NewReader(wrapped), unwrap.Options{IsContainer: func(head []byte) bool { return string(head) == text }})
 	if err != nil {
