@@ -1,0 +1,485 @@
+// Package budget decides who may use the two things that run out: the cache's disk,
+// and descriptors.
+//
+// Each open container has an [Account] in the one [Ledger]. A request is granted at
+// once if there is room. Otherwise the ledger frees what is idle, or has the request
+// wait, in order of arrival, until something is given back. It is refused if it could
+// not fit even then. Something is idle when nobody holds it, and for no other reason.
+//
+// A request waits only for what is sure to end without it, so there is no deadlock
+// and no timeout:
+//
+//   - A call into a container waits for other calls, which end by themselves.
+//   - A command's job waits for calls and writes, and for the jobs that made their
+//     reservation before it. A later job may be waiting for its results.
+//   - Anything else waits only for writes. A container that a program has opened or
+//     borrowed comes back when the program likes, which may be never.
+//
+// Nobody waits for a holder that is itself waiting behind it.
+package budget
+
+import (
+	"context"
+	"math"
+	"os"
+	"slices"
+	"sync"
+	"syscall"
+
+	"github.com/binfs/binfs/containers/internal/host"
+)
+
+// Process is the ledger of this process. Descriptors are the whole process's, and
+// two sources, as in a diff, usually share one disk.
+var Process = New(spareDescriptors)
+
+// spareDescriptors leaves the rest to the program, whose own opens cannot make the
+// ledger give any back, and to files that are open only for a moment.
+func spareDescriptors() int64 {
+	const atStart = 16 // the standard streams, the runtime's, and the cache's directories
+	return int64(host.MaxDescriptors()-atStart) / 2
+}
+
+// ContainerDescriptors is the most that an open container keeps: its source, its
+// file in the cache, and a connection.
+const ContainerDescriptors = 3
+
+// A Disk is where accounts keep their bytes. Those of one name share its room.
+type Disk struct {
+	Name string
+	// Free returns how many bytes the system has left, or [Unknown].
+	Free func() int64
+}
+
+// Unknown is the free room of a disk that does not tell.
+const Unknown = math.MaxInt64 / 8
+
+// A Cache keeps files on a disk that could be fetched again.
+type Cache interface {
+	// Idle returns how many bytes Free could remove.
+	Idle() int64
+	// Free removes about n bytes, the least recently used, and returns how many.
+	Free(n int64) int64
+}
+
+type resource int
+
+const (
+	disk resource = iota
+	descriptors
+	resources
+)
+
+// A Ledger is the accounts, and the requests that wait. Its lock also guards the
+// fields of each account and reservation. It is not held while anything is measured
+// or freed.
+type Ledger struct {
+	descriptors func() int64 // how many it may grant
+
+	mu       sync.Mutex
+	accounts map[*Account]bool
+	caches   map[Cache]string // with the names of their disks
+	line     []*reservation   // oldest first
+	queue    []*request       // likewise
+	uses     uint64           // counts the holds that have ended
+	// How much has ever been written, and how much given back.
+	charged, returned [resources]int64
+	// changed is closed when a request should look again. It is nil if none would.
+	changed chan struct{}
+}
+
+// New returns a ledger that grants as many descriptors as the function says.
+func New(descriptors func() int64) *Ledger {
+	return &Ledger{descriptors: descriptors, accounts: map[*Account]bool{}, caches: map[Cache]string{}}
+}
+
+func (l *Ledger) wake() {
+	if l.changed != nil {
+		close(l.changed)
+		l.changed = nil
+	}
+}
+
+// AddCache lets the ledger free room in c, until remove is called.
+func (l *Ledger) AddCache(on Disk, c Cache) (remove func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.caches[c] = on.Name
+	return func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		delete(l.caches, c)
+	}
+}
+
+// Retry is [Account.Retry] for an operation of no one container. It never waits,
+// since it might be what the holders are waiting for.
+func (l *Ledger) Retry(on Disk, op func() error) error {
+	return l.retry(request{account: &Account{ledger: l, disk: on}, impatient: true}, new(int64), op)
+}
+
+// retry corrects the ledger's figure when the system refuses op: nothing is free but
+// what has been given back since op began.
+func (l *Ledger) retry(r request, need *int64, op func() error) error {
+	returned := func() [resources]int64 {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		return l.returned
+	}
+	for {
+		before := returned()
+		err := op()
+		switch {
+		case host.IsDiskFull(err):
+			r.resource, r.whole = disk, max(*need, 1)
+		case host.IsOutOfDescriptors(err):
+			r.resource, r.whole = descriptors, 1
+		default:
+			return err
+		}
+		r.measure = func() int64 { return returned()[r.resource] - before[r.resource] }
+		if l.await(r, func() {}) != nil || r.measure() == 0 {
+			return err
+		}
+	}
+}
+
+// await returns once the request has been decided. If it is granted, grant has been
+// called with the lock held.
+func (l *Ledger) await(r request, grant func()) error {
+	a := r.account
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.queue = append(l.queue, &r)
+	a.requests++
+	l.wake()
+	defer func() {
+		l.queue = slices.DeleteFunc(l.queue, func(other *request) bool { return other == &r })
+		a.requests--
+		l.wake()
+	}()
+
+	var caches []Cache // They are costly to measure, and so are left out at first.
+	for short := false; !a.closing; {
+		charged, returned := l.charged[r.resource], l.returned[r.resource]
+		var free, cached int64
+		l.unlocked(func() {
+			free = r.measure()
+			for _, c := range caches {
+				cached += c.Idle()
+			}
+		})
+		s := l.survey(&r, free-(l.charged[r.resource]-charged), cached)
+		switch next := s.decide(&r); {
+		case next == granting && r.whole <= s.room:
+			grant()
+			return nil
+		case !short:
+			short, caches = true, l.cachesFor(&r)
+		case returned != l.returned[r.resource]: // The figures are out of date.
+		case next == granting:
+			grant()
+			return nil
+		case next == freeing:
+			if !l.free(&r, s, caches) {
+				caches = nil
+			}
+		case next == waiting:
+			l.wait()
+		default:
+			return syscall.ENOSPC
+		}
+	}
+	return os.ErrClosed
+}
+
+func (l *Ledger) wait() {
+	if l.changed == nil {
+		l.changed = make(chan struct{})
+	}
+	changed := l.changed
+	l.unlocked(func() { <-changed })
+}
+
+func (l *Ledger) unlocked(f func()) {
+	l.mu.Unlock()
+	defer l.mu.Lock()
+	f()
+}
+
+func (l *Ledger) cachesFor(r *request) (caches []Cache) {
+	for c, name := range l.caches {
+		if r.resource == disk && name == r.account.disk.Name && !r.spare {
+			caches = append(caches, c)
+		}
+	}
+	return caches
+}
+
+// free frees one thing, and reports whether it could. An idle container is cheaper to
+// get back than a download, unless closing it has already proved a mistake.
+func (l *Ledger) free(r *request, s survey, caches []Cache) bool {
+	if v := s.victim; v != nil && (!v.resumed || s.cached == 0) {
+		v.closing = true
+		l.wake()
+		l.unlocked(v.evict)
+		return true
+	}
+	var freed int64
+	l.unlocked(func() {
+		for _, c := range caches {
+			if lacking := r.whole - s.room - freed; lacking > 0 {
+				freed += c.Free(lacking)
+			}
+		}
+	})
+	l.returned[disk] += freed
+	l.wake()
+	return freed > 0
+}
+
+// A Hold is a way of keeping a container from being idle.
+type Hold int
+
+const (
+	// Call lasts for one call into the container, and so ends by itself.
+	Call Hold = iota
+	// Loan lasts for as long as the borrower likes.
+	Loan
+	holds
+)
+
+// An Account is what one container has, and has been promised.
+type Account struct {
+	ledger *Ledger
+	disk   Disk
+	evict  func() // nil if only its owner may close it
+
+	used [resources]int64
+	// granted is how much disk it may come to use. It lapses with the last call or write.
+	granted  int64
+	expected int64 // its disk once all of it has been read
+	holds    [holds]int
+	writes   int // grants that have not been released
+	requests int // in the queue
+	lastUse  uint64
+	resumed  bool
+	closing  bool
+}
+
+// NewAccount returns an empty account. evict, if not nil, lets the ledger close the
+// container when it is idle, and must end by closing the account.
+func (l *Ledger) NewAccount(on Disk, evict func()) *Account {
+	a := &Account{ledger: l, disk: on, evict: evict}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.accounts[a] = true
+	return a
+}
+
+// update runs f under the lock, and has the waiting requests look again.
+func (a *Account) update(f func()) {
+	a.ledger.mu.Lock()
+	defer a.ledger.mu.Unlock()
+	f()
+	if a.holds[Call] == 0 && a.writes == 0 {
+		a.granted = 0
+	}
+	a.ledger.wake()
+}
+
+// Acquire keeps the container from being idle. It reports false if that is too late.
+func (a *Account) Acquire(h Hold) (ok bool) {
+	a.update(func() {
+		if ok = !a.closing; ok {
+			a.holds[h]++
+		}
+	})
+	return ok
+}
+
+// Release ends a hold.
+func (a *Account) Release(h Hold) {
+	a.update(func() {
+		a.holds[h]--
+		a.ledger.uses++
+		a.lastUse = a.ledger.uses
+	})
+}
+
+func (a *Account) isIdle() bool { return a.evict != nil && a.holds == [holds]int{} && !a.closing }
+
+// MarkClosing reports whether the container is idle. If so, it can no longer be
+// acquired, and the caller must close it.
+func (a *Account) MarkClosing() (idle bool) {
+	a.update(func() {
+		if idle = a.isIdle(); idle {
+			a.closing = true
+		}
+	})
+	return idle
+}
+
+// SetResumed says whether the container had to be reopened in the middle of a file
+// that is still being read. It is then the last to be closed.
+func (a *Account) SetResumed(resumed bool) { a.update(func() { a.resumed = resumed }) }
+
+// Expect says about how much disk the container takes at its peak, if all of it is read.
+func (a *Account) Expect(bytes int64) { a.update(func() { a.expected = min(bytes, maxNeed) }) }
+
+// maxNeed keeps the sums of sizes that a file declares from overflowing.
+const maxNeed = 1 << 50
+
+// Charge counts bytes that have been written to the disk, or freed if it is negative.
+func (a *Account) Charge(bytes int64) {
+	a.update(func() {
+		if a.ledger.accounts[a] {
+			a.used[disk] += bytes
+			a.ledger.charged[disk] += max(bytes, 0)
+			a.ledger.returned[disk] += max(-bytes, 0)
+		}
+	})
+}
+
+// Remaining returns how much more disk the container is expected to take.
+func (a *Account) Remaining() int64 {
+	a.ledger.mu.Lock()
+	defer a.ledger.mu.Unlock()
+	return max(a.expected-a.used[disk], 0)
+}
+
+// AcquireDisk sets bytes aside for a write, which ends with release.
+func (a *Account) AcquireDisk(bytes int64) (release func(), err error) {
+	return a.acquireDisk(request{least: bytes, whole: bytes})
+}
+
+// AcquireContent is [Account.AcquireDisk] for the first step of reading the content.
+// It waits for the room that all the steps need, so that two containers never wait for
+// each other half done. If that room will never come, the bytes alone will do.
+func (a *Account) AcquireContent(bytes int64) (release func(), err error) {
+	return a.acquireDisk(request{least: bytes, whole: max(bytes, a.Remaining())})
+}
+
+// TryContent is [Account.AcquireContent] for reading ahead. It takes only room that is free.
+func (a *Account) TryContent() (release func(), ok bool) {
+	bytes := a.Remaining()
+	release, err := a.acquireDisk(request{least: bytes, whole: bytes, impatient: true, spare: true})
+	return release, err == nil
+}
+
+func (a *Account) acquireDisk(r request) (release func(), err error) {
+	r.account, r.resource, r.measure = a, disk, a.disk.Free
+	r.least, r.whole = min(r.least, maxNeed), min(r.whole, maxNeed)
+	grant := func() {
+		a.granted = max(a.granted, a.used[disk]+r.whole)
+		a.writes++
+	}
+	var covered bool
+	a.update(func() {
+		if covered = a.used[disk]+r.least <= a.granted; covered {
+			a.writes++
+		}
+	})
+	if !covered {
+		if err := a.ledger.await(r, grant); err != nil {
+			return nil, err
+		}
+	}
+	return func() { a.update(func() { a.writes-- }) }, nil
+}
+
+// AcquireDescriptors gives the account n descriptors in all, until it is closed. If
+// none can be freed or waited for, it gets them all the same, and the system decides.
+func (a *Account) AcquireDescriptors(n int) error {
+	return a.acquireDescriptors(request{whole: int64(n)})
+}
+
+// TryDescriptors is like [Account.AcquireDescriptors], but fails rather than wait or
+// go past the ledger's number.
+func (a *Account) TryDescriptors(n int) bool {
+	return a.acquireDescriptors(request{least: int64(n), whole: int64(n), impatient: true}) == nil
+}
+
+func (a *Account) acquireDescriptors(r request) error {
+	l := a.ledger
+	var has bool
+	a.update(func() { has = a.used[descriptors] >= r.whole })
+	if has {
+		return nil
+	}
+	r.account, r.resource, r.measure, r.gross = a, descriptors, l.descriptors, true
+	return l.await(r, func() { a.used[descriptors] = r.whole })
+}
+
+// Retry calls op, and again for as long as it fails for want of disk or descriptors
+// and some are given back. need says how many bytes that takes, once op has failed.
+func (a *Account) Retry(need *int64, op func() error) error {
+	return a.ledger.retry(request{account: a}, need, op)
+}
+
+// Close gives back all that the account has, and ends its requests.
+func (a *Account) Close() {
+	a.update(func() {
+		for r, used := range a.used {
+			a.ledger.returned[r] += used
+		}
+		a.closing, a.used, a.granted, a.expected = true, [resources]int64{}, 0, 0
+		delete(a.ledger.accounts, a)
+	})
+}
+
+// A reservation is a job's place in the line.
+type reservation struct {
+	ledger   *Ledger
+	accounts []*Account
+	unopened int // how many containers have yet to tell their size
+}
+
+type reservationKey struct{}
+
+// Reserve takes the next place in the line for a job that will hold the given number
+// of containers. Those that join it get room together, and only as far as all earlier
+// jobs still fit. So the job must be able to reach release without any later one.
+//
+// Within another job's context, it is a part of that job.
+func (l *Ledger) Reserve(ctx context.Context, containers int) (_ context.Context, release func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if outer, ok := ctx.Value(reservationKey{}).(*reservation); ok && slices.Contains(l.line, outer) {
+		return ctx, func() {}
+	}
+	r := &reservation{ledger: l, unopened: containers}
+	l.line = append(l.line, r)
+	return context.WithValue(ctx, reservationKey{}, r), r.release
+}
+
+func (r *reservation) release() {
+	l := r.ledger
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.line = slices.DeleteFunc(l.line, func(other *reservation) bool { return other == r })
+	l.wake()
+}
+
+// Leave releases the reservation of ctx early, if it has one. It is for a job whose
+// source turns out to have many containers, which then take their own places.
+func Leave(ctx context.Context) {
+	if r, ok := ctx.Value(reservationKey{}).(*reservation); ok {
+		r.release()
+	}
+}
+
+// Join makes the container a part of the reservation of ctx, if it has one. Call
+// opened once [Account.Expect] has had its turn.
+func (a *Account) Join(ctx context.Context) (opened func()) {
+	r, ok := ctx.Value(reservationKey{}).(*reservation)
+	if !ok {
+		return func() {}
+	}
+	a.update(func() {
+		if !slices.Contains(r.accounts, a) {
+			r.accounts = append(r.accounts, a)
+		}
+	})
+	return func() { a.update(func() { r.unopened = max(r.unopened-1, 0) }) }
+}

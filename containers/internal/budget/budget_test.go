@@ -1,0 +1,453 @@
+package budget
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// A machine is a disk of 100 bytes, and a ledger of 6 descriptors.
+type machine struct {
+	*testing.T
+	*Ledger
+	free atomic.Int64
+	disk Disk
+
+	logMu   sync.Mutex
+	evicted []string
+}
+
+// onMachine also fails a test that lets any time pass, since nothing may poll or time out.
+func onMachine(t *testing.T, test func(m *machine)) {
+	synctest.Test(t, func(t *testing.T) {
+		m, start := &machine{T: t, Ledger: New(func() int64 { return 6 })}, time.Now()
+		m.free.Store(100)
+		m.disk = Disk{Name: "disk", Free: m.free.Load}
+		test(m)
+		if took := time.Since(start); took != 0 {
+			t.Errorf("it took %v", took)
+		}
+	})
+}
+
+func (m *machine) noteEvicted(name string) {
+	m.logMu.Lock()
+	defer m.logMu.Unlock()
+	m.evicted = append(m.evicted, name)
+}
+
+func (m *machine) wantEvicted(want ...string) {
+	m.Helper()
+	m.logMu.Lock()
+	defer m.logMu.Unlock()
+	if !slices.Equal(m.evicted, want) {
+		m.Errorf("evicted %q, want %q", m.evicted, want)
+	}
+}
+
+type container struct {
+	*Account
+	m       *machine
+	written atomic.Int64
+}
+
+// member returns a container of a pool, with the given holds.
+func (m *machine) member(name string, holds ...Hold) *container {
+	c := &container{m: m}
+	c.Account = m.NewAccount(m.disk, func() {
+		m.noteEvicted(name)
+		c.close()
+	})
+	for _, h := range holds {
+		c.Acquire(h)
+	}
+	return c
+}
+
+// source returns a container that only its owner closes.
+func (m *machine) source() *container { return &container{Account: m.NewAccount(m.disk, nil), m: m} }
+
+func (c *container) close() {
+	c.m.free.Add(c.written.Swap(0))
+	c.Close()
+}
+
+func (c *container) put(bytes int64) {
+	if c.m.free.Add(-bytes) < 0 {
+		c.m.Error("the disk is overdrawn")
+	}
+	c.written.Add(bytes)
+	c.Charge(bytes)
+}
+
+// read takes the room for content.
+func (c *container) read(bytes int64) error {
+	release, err := c.AcquireContent(bytes)
+	if err == nil {
+		c.put(bytes)
+		release()
+	}
+	return err
+}
+
+func (c *container) with(bytes int64) *container {
+	c.m.Helper()
+	if err := c.read(bytes); err != nil {
+		c.m.Fatal(err)
+	}
+	return c
+}
+
+// join lends the container to a job.
+func (c *container) join(ctx context.Context, expected int64) *container {
+	opened := c.Join(ctx)
+	c.Expect(expected)
+	opened()
+	return c
+}
+
+var errWaiting = errors.New("it is waiting")
+
+// start runs op until it ends or waits. The result tells which, whenever it is called.
+func start(op func() error) func() error {
+	var outcome atomic.Pointer[error]
+	go func() { outcome.Store(new(op())) }()
+	synctest.Wait()
+	return func() error {
+		synctest.Wait()
+		if err := outcome.Load(); err != nil {
+			return *err
+		}
+		return errWaiting
+	}
+}
+
+func (c *container) startRead(bytes int64) func() error {
+	return start(func() error { return c.read(bytes) })
+}
+
+func (m *machine) want(got, want error) {
+	m.Helper()
+	if !errors.Is(got, want) {
+		m.Fatalf("got %v, want %v", got, want)
+	}
+}
+
+// downloads is a Cache.
+type downloads struct {
+	m     *machine
+	bytes int64
+}
+
+func (m *machine) addDownloads(bytes int64) {
+	m.free.Add(-bytes)
+	m.AddCache(m.disk, &downloads{m, bytes})
+}
+
+func (d *downloads) Idle() int64 { return d.bytes }
+
+func (d *downloads) Free(n int64) int64 {
+	n = min(n, d.bytes)
+	d.bytes -= n
+	d.m.free.Add(n)
+	d.m.noteEvicted("downloads")
+	return n
+}
+
+func TestIdleThingsGiveWayInOrderAndNoMoreThanNeeded(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		resumed, older, newer := m.member("resumed", Call).with(25), m.member("older", Call).with(25), m.member("newer", Call).with(25)
+		resumed.SetResumed(true)
+		for _, c := range []*container{resumed, older, newer} {
+			c.Release(Call)
+		}
+		m.addDownloads(25)
+		order := []string{"older", "newer", "downloads", "resumed"}
+		for i := range order {
+			m.source().with(25)
+			m.wantEvicted(order[:i+1]...)
+		}
+	})
+}
+
+func TestWhatCanNeverFitIsRefusedAtOnceAndFreesNothing(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		m.member("busy", Call).with(30)
+		m.member("idle", Call).with(30).Release(Call)
+		m.addDownloads(30)
+		m.want(m.member("huge", Call).startRead(101)(), syscall.ENOSPC)
+		m.wantEvicted()
+	})
+}
+
+func TestCallsAreServedInOrderOfArrival(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		first, second, third := m.member("first", Call).with(60), m.member("second", Call), m.member("third", Call)
+		large := second.startRead(90)
+		small := third.startRead(20) // It would fit now.
+		m.want(large(), errWaiting)
+		m.want(small(), errWaiting)
+		first.Release(Call)
+		m.want(large(), nil)
+		m.want(small(), errWaiting)
+		second.Release(Call)
+		m.want(small(), nil)
+		m.wantEvicted("first", "second")
+	})
+}
+
+func TestTwoHalvesNeverWaitForEachOther(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		a, b := m.member("a", Call), m.member("b", Call)
+		a.Expect(80)
+		b.Expect(80)
+		a.with(40)
+		half := b.startRead(40)
+		m.want(half(), errWaiting)
+		a.with(40).Release(Call)
+		m.want(half(), nil)
+	})
+}
+
+func TestAnEstimateThatIsTooHighRefusesNothing(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		c := m.member("c", Call)
+		c.Expect(1 << 62)
+		m.want(c.read(100), nil)
+	})
+}
+
+func TestNobodyWaitsForWhatMayNeverComeBack(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		m.source().with(30)
+		m.member("lent", Loan).with(30)
+		job, _ := m.Reserve(m.Context(), 1)
+		for _, c := range []*container{m.source(), m.member("call", Call), m.member("job", Loan).join(job, 50)} {
+			m.want(c.startRead(50)(), syscall.ENOSPC)
+		}
+	})
+}
+
+func TestOneFailsWhenEveryHolderWaits(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		a, b := m.member("a", Call).with(40), m.member("b", Call).with(40)
+		first := a.startRead(40)
+		m.want(first(), errWaiting)
+		second := b.startRead(40)
+		m.want(first(), syscall.ENOSPC)
+		a.Release(Call)
+		m.want(second(), nil)
+	})
+}
+
+func TestAHolderPassesThoseWhoWaitForIt(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		holder := m.member("holder", Call).with(50)
+		waiter := m.member("waiter", Call).startRead(90)
+		m.want(holder.startRead(10)(), nil)
+		m.want(waiter(), errWaiting)
+		holder.Release(Call)
+		m.want(waiter(), nil)
+	})
+}
+
+func TestAWriteIsWaitedForSinceItMayGiveSomeBack(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		a := m.source()
+		release, err := a.AcquireDisk(66)
+		m.want(err, nil)
+		second := m.source().startRead(66)
+		m.want(second(), errWaiting)
+		a.put(33)
+		release()
+		m.want(second(), nil)
+	})
+}
+
+func TestALaterJobLeavesTheRoomOfAnEarlierOne(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		first, release := m.Reserve(m.Context(), 2)
+		second, _ := m.Reserve(m.Context(), 1)
+		ahead := m.member("later", Loan).join(second, 10).startRead(10)
+		m.want(ahead(), errWaiting) // The first job's size is not known.
+		a, b := m.member("a", Loan).join(first, 50), m.member("b", Loan).join(first, 45)
+		m.want(ahead(), errWaiting)
+		a.with(50).Release(Loan)
+		b.with(45).Release(Loan)
+		release()
+		m.want(ahead(), nil)
+	})
+}
+
+func TestJobsRunTogetherWhereThereIsRoom(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		first, _ := m.Reserve(m.Context(), 1)
+		second, _ := m.Reserve(m.Context(), 1)
+		m.member("a", Loan).join(first, 15)
+		m.want(m.member("b", Loan).join(second, 15).startRead(15)(), nil)
+
+		m.free.Store(1 << 30)
+		m.Reserve(m.Context(), 1) // This one is slow to open.
+		fourth, _ := m.Reserve(m.Context(), 1)
+		m.want(m.member("d", Loan).join(fourth, 1<<20).startRead(1<<20)(), nil)
+	})
+}
+
+func TestAnEarlierJobMayCallIntoTheContainerOfALaterOne(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		first, _ := m.Reserve(m.Context(), 1)
+		second, _ := m.Reserve(m.Context(), 1)
+		m.member("a", Loan).join(first, 40).with(40)
+		b := m.member("b", Loan).join(second, 40)
+		read := b.startRead(40)
+		m.want(read(), errWaiting)
+		b.Acquire(Call)
+		m.want(read(), nil)
+	})
+}
+
+func TestAJobWithinAJobTakesNoPlaceOfItsOwn(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		outer, _ := m.Reserve(m.Context(), 1)
+		inner, _ := m.Reserve(outer, 1)
+		m.want(m.member("a", Loan).join(inner, 50).startRead(50)(), nil)
+
+		Leave(outer)
+		first, _ := m.Reserve(outer, 1)
+		second, _ := m.Reserve(outer, 1)
+		m.member("b", Loan).join(first, 40)
+		c := m.member("c", Loan).join(second, 40)
+		read := c.startRead(40)
+		m.want(read(), errWaiting)
+		c.close()
+		m.want(read(), os.ErrClosed)
+	})
+}
+
+func TestReadingAheadTakesOnlyWhatIsFree(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		m.member("busy", Call).with(30)
+		m.member("idle", Call).with(30).Release(Call)
+		for expected, want := range map[int64]bool{40: true, 41: false, 90: false} {
+			c := m.member("ahead", Call)
+			c.Expect(expected)
+			if _, ok := c.TryContent(); ok != want {
+				m.Errorf("for %d bytes: %v", expected, ok)
+			}
+			c.close()
+		}
+		m.wantEvicted()
+	})
+}
+
+func TestDescriptors(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		a, b, c := m.member("a", Call), m.member("b", Loan), m.member("c", Call)
+		m.want(errors.Join(a.AcquireDescriptors(3), b.AcquireDescriptors(3)), nil)
+		if m.member("ahead", Call).TryDescriptors(1) {
+			m.Error("reading ahead has gone past the limit")
+		}
+		opening := start(func() error { return c.AcquireDescriptors(3) })
+		m.want(opening(), errWaiting)
+		a.Release(Call)
+		m.want(opening(), nil)
+		m.wantEvicted("a")
+		// With nothing to wait for, the system may still have some.
+		m.want(m.member("d", Loan).AcquireDescriptors(3), nil)
+	})
+}
+
+func TestTheSystemsRefusalCorrectsTheFigure(t *testing.T) {
+	for _, refusal := range []error{syscall.ENOSPC, syscall.EMFILE} {
+		onMachine(t, func(m *machine) {
+			idle, busy := m.member("idle", Call).with(10), m.member("busy", Call).with(10)
+			m.want(errors.Join(idle.AcquireDescriptors(1), busy.AcquireDescriptors(1)), nil)
+			idle.Release(Call)
+			var tries int
+			fail := func() error {
+				tries++
+				return refusal
+			}
+			m.want(m.Retry(m.disk, fail), refusal)
+			m.wantEvicted("idle")
+
+			write := start(func() error { return m.member("writer", Call).Retry(new(int64), fail) })
+			m.want(write(), errWaiting)
+			busy.Release(Call)
+			m.want(write(), refusal)
+			if tries != 4 {
+				m.Errorf("%d tries, for one more after each eviction", tries)
+			}
+		})
+	}
+}
+
+func TestAnotherDiskIsLeftAlone(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		m.member("idle", Call).with(50).Release(Call)
+		other := m.NewAccount(Disk{Name: "other", Free: func() int64 { return 10 }}, nil)
+		_, err := other.AcquireDisk(20)
+		m.want(err, syscall.ENOSPC)
+		m.wantEvicted()
+	})
+}
+
+// Each job keeps what it has until all earlier ones are done, as one does whose results
+// wait for their turn. synctest reports a deadlock.
+func TestJobsThatFitAloneNeverFail(t *testing.T) {
+	for seed := range uint64(100) {
+		onMachine(t, func(m *machine) {
+			random, previous := rand.New(rand.NewPCG(seed, 0)), make(chan struct{})
+			close(previous)
+			for range 12 {
+				ctx, release := m.Reserve(m.Context(), 1)
+				size, before, done := 2+2*random.Int64N(1<<random.IntN(6)), previous, make(chan struct{})
+				previous = done
+				go func() {
+					c := m.member("job", Loan)
+					opened := c.Join(ctx)
+					err := c.AcquireDescriptors(3)
+					c.Expect(size)
+					opened()
+					if err := errors.Join(err, c.read(size/2), c.read(size/2)); err != nil {
+						m.Errorf("seed %d: %v", seed, err)
+					}
+					<-before
+					c.Release(Loan)
+					release()
+					close(done)
+				}()
+			}
+			<-previous
+		})
+	}
+}
+
+func TestCallsThatFitAloneNeverFail(t *testing.T) {
+	for seed := range uint64(100) {
+		onMachine(t, func(m *machine) {
+			random := rand.New(rand.NewPCG(seed, 0))
+			var calls sync.WaitGroup
+			for range 12 {
+				size := 2 + 2*random.Int64N(50)
+				calls.Go(func() {
+					c := m.member("call", Call)
+					defer c.Release(Call)
+					c.Expect(size)
+					if err := errors.Join(c.AcquireDescriptors(2), c.read(size/2), c.read(size/2)); err != nil {
+						m.Errorf("seed %d: %v", seed, err)
+					}
+				})
+			}
+			calls.Wait()
+		})
+	}
+}
