@@ -124,6 +124,7 @@ func Open(ctx context.Context, path string, opts Options) (*Container, error) {
 		return nil, errors.New("the options Roots and With need the option Repo")
 	}
 	s := newSession(DisplayName(path), opts)
+	defer s.store.Account().Join(ctx)()
 	return s.finish(s.openPath(ctx, path))
 }
 
@@ -149,6 +150,7 @@ func DisplayName(path string) string {
 // input. It takes f over, and closes it even if it fails.
 func OpenFile(ctx context.Context, f *os.File, opts Options) (*Container, error) {
 	s := newSession(f.Name(), opts)
+	defer s.store.Account().Join(ctx)()
 	return s.finish(s.openFile(ctx, f))
 }
 

@@ -53,7 +53,7 @@ func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source)
 		return nil, err
 	}
 	if t.Bytes > 0 && !src.Expensive && o.level == (nest.Level{}) {
-		store.Expect(data.Size() + t.Bytes) // Decompressing takes a copy of the stored bytes.
+		store.Account().Expect(data.Size() + t.Bytes) // Decompressing takes a copy of the stored bytes.
 	}
 	if t.Check != nil && !o.opts.Audit && !src.Expensive && data.Size() <= limit.EagerCheck {
 		if err := t.Check(ctx); err != nil {

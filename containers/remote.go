@@ -58,7 +58,7 @@ func (s *session) openURL(ctx context.Context, u *url.URL) (*collection.Opened, 
 func (s *session) openRepo(ctx context.Context, path string, isURL bool) (*collection.Opened, error) {
 	r := &repo.Repo{
 		Source: path, Remote: isURL, Name: s.name, Arch: s.opts.Arch, Roots: s.opts.Roots, With: s.opts.With, Salvage: s.opts.NoVerify,
-		Client: s.client, Store: s.store, DiskCache: s.diskCache, Pool: s.newPool(), Opener: s.opener, Warn: s.warnings.about(s.name),
+		Client: s.client, Store: s.store, DiskCache: s.diskCache, Pool: s.newPool(ctx), Opener: s.opener, Warn: s.warnings.about(s.name),
 	}
 	return r.Open(ctx)
 }

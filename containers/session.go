@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 
+	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/collection"
 	"github.com/binfs/binfs/containers/internal/collection/folder"
@@ -49,10 +50,15 @@ func newSession(name string, opts Options) *session {
 }
 
 func (s *session) openPath(ctx context.Context, path string) (*collection.Opened, error) {
+	s.cache.OpenDirs()
 	if s.opts.Repo || IsURL(path) {
 		return s.openWithClient(ctx, path)
 	}
-	f, err := os.Open(path)
+	var f *os.File
+	err := s.cache.Retry(func() (err error) {
+		f, err = os.Open(path)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -61,6 +67,7 @@ func (s *session) openPath(ctx context.Context, path string) (*collection.Opened
 
 func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened, error) {
 	s.store.Own(f)
+	s.cache.OpenDirs()
 	if s.opts.Repo {
 		return nil, errRepoNeedsPath
 	}
@@ -69,7 +76,7 @@ func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened,
 		return nil, err
 	}
 	if file.Mode.IsDir() {
-		return s.openFolder(f)
+		return s.openFolder(ctx, f)
 	}
 	src, err := local.Open(s.store, f, file, s.Checksummed)
 	if err != nil {
@@ -99,14 +106,14 @@ func (r restater) Restat() (index.Entry, error) {
 	return collection.AsDirectory(file), err
 }
 
-func (s *session) openFolder(top *os.File) (*collection.Opened, error) {
+func (s *session) openFolder(ctx context.Context, top *os.File) (*collection.Opened, error) {
 	root, err := host.NewDir(top)
 	if err != nil {
 		return nil, err
 	}
 	s.store.Own(root)
 	f := &folder.Folder{
-		Name: s.name, Root: root, Cache: s.cache, Containers: s.newPool(), Plain: pool.NewPlain(s.cache), Opener: s.opener,
+		Name: s.name, Root: root, Cache: s.cache, Containers: s.newPool(ctx), Plain: pool.NewPlain(s.cache), Opener: s.opener,
 		Xattrs:  func(head []byte) index.XattrFunc { return rusk.WithXattrs(nil, tree.Text(head)) },
 		Suspect: suspect, Audit: s.opts.Audit,
 	}
@@ -114,7 +121,9 @@ func (s *session) openFolder(top *os.File) (*collection.Opened, error) {
 	return f.Open()
 }
 
-func (s *session) newPool() *pool.Pool {
+// newPool is for a source of many containers, each of which is a job of its own.
+func (s *session) newPool(ctx context.Context) *pool.Pool {
+	budget.Leave(ctx)
 	p := pool.New(s.cache, s.opts.CacheSize)
 	s.store.Own(p)
 	return p

@@ -38,7 +38,17 @@ type Lender interface {
 	Lend(ctx context.Context) (top Dir, release func(), err error)
 }
 
+// A Prefetcher is a [Lender] that can be made ready before anyone needs it.
+type Prefetcher interface {
+	// Prefetch opens the container. It also decompresses the content, if that needs no
+	// download and at most maxDisk bytes, and returns about how many it took. It waits
+	// for no room, and ignores failures.
+	Prefetch(maxDisk int64) (disk int64)
+}
+
 // A DiskUser is a [Lender] whose content takes room on the cache's disk once it is read.
+//
+// Deprecated: Call containers.Reserve, which waits for that room.
 type DiskUser interface {
 	// DiskShare returns about what part of the free room that is, which may be more
 	// than 1. It is 0 if that is unknown, as it is unless the container has been lent.

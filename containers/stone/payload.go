@@ -143,6 +143,13 @@ func (p *payload) copyStored(w io.Writer) error {
 // decompress decodes a copy of the stored bytes. The decoder needs them as
 // memory, and a copy cannot change after it has been checked.
 func (p *payload) decompress() (*cache.Blob, error) {
+	if p.kind == kindContent && p.cut == nil {
+		release, err := p.in.Store.AcquireContent(p.stored.Len, p.size())
+		if err != nil {
+			return nil, err
+		}
+		defer release()
+	}
 	var src *cache.Blob
 	err := wire.Verify(p.in.Data, p.stored, func() (err error) {
 		src, err = p.in.Store.Fill(p.stored.Len, p.copyStored)

@@ -28,12 +28,22 @@ var errShort = errors.New("content is shorter than its measured size")
 // NewBlob returns a blob of at most capacity bytes, which fill gives it by
 // [Blob.Write] or [Blob.Overwrite]. It does not change after that.
 func (s *Store) NewBlob(capacity int64, fill func(*Blob) error) (*Blob, error) {
-	r, err := s.reserve(capacity)
-	if err != nil {
-		return nil, err
+	r := s.heapRegion(capacity)
+	if r == nil {
+		if err := s.ensureFile(); err != nil {
+			return nil, err
+		}
+		release, err := s.account.AcquireDisk(capacity)
+		if err != nil {
+			return nil, Failure(s.dir, err)
+		}
+		defer release()
+		if r, err = s.diskRegion(capacity); err != nil {
+			return nil, err
+		}
 	}
 	b := &Blob{region: r}
-	b.cleanup = runtime.AddCleanup(b, (*region).free, r)
+	b.cleanup = runtime.AddCleanup(b, s.freeRegion, r)
 	if err := fill(b); err != nil {
 		b.Release()
 		return nil, err
@@ -94,7 +104,7 @@ func (b *Blob) Overwrite(likely int64, fill func(mem []byte) []byte) error {
 		return nil
 	}
 	var unwritten int64
-	err := r.store.cache.retry(&unwritten, r.store.cache.injecting(func() error {
+	err := r.store.write(&unwritten, func() error {
 		err := b.mapped(func(mem []byte) {
 			defer host.Prefault(mem[:min(r.size, likely)])()
 			b.size = int64(len(fill(mem)))
@@ -109,7 +119,7 @@ func (b *Blob) Overwrite(likely int64, fill func(mem []byte) []byte) error {
 			unwritten = r.size - fault.Offset
 		}
 		return err
-	}))
+	})
 	r.charge(b.size)
 	return r.failure(err)
 }
@@ -154,6 +164,6 @@ func (b *Blob) ReadAt(p []byte, off int64) (int, error) {
 // Release frees the blob, which must not be used or released again.
 func (b *Blob) Release() {
 	b.cleanup.Stop()
-	b.region.free()
+	b.region.store.freeRegion(b.region)
 	runtime.KeepAlive(b)
 }

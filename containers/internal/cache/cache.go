@@ -2,19 +2,16 @@
 // decompressed, generated or downloaded: on the heap while a small budget lasts,
 // and otherwise in files that have no name, so that not even a crash leaves them.
 //
-// It also owns the two resources that can run out, disk and descriptors. Whatever
-// takes one goes through [Cache.Retry], and whatever keeps one while idle offers
-// it back through [Cache.OnShortage].
+// It asks package budget for disk, and decides nothing itself.
 package cache
 
 import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
-	"sync"
 	"sync/atomic"
 
+	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
@@ -32,21 +29,18 @@ type Cache struct {
 	MaxHeapBlob int64
 	Inject      func() error
 
-	dirs    []*host.TempDir // in order of preference
-	heap    atomic.Int64    // blobs in memory
-	indexes atomic.Int64    // see Store.Charge
-	disk    atomic.Int64
-
-	mu         sync.Mutex
-	admitted   map[*Store]bool // the stores that may take disk; see admit
-	admissions int             // how many there have been
+	dirs []*host.TempDir // in order of preference
+	// What all stores hold: blobs in memory, what [Store.Charge] counts, and disk.
+	heap, indexes, disk atomic.Int64
+	device              budget.Disk
 }
 
 // New returns a Cache that keeps its files in dir. With an empty dir it tries
 // the user's cache directory and then the system's. Nothing is written until a
 // file is needed.
 func New(dir string) *Cache {
-	c := &Cache{MaxHeapBlob: maxHeapBlob, admitted: map[*Store]bool{}}
+	c := &Cache{MaxHeapBlob: maxHeapBlob}
+	c.device = budget.Disk{Name: dir, Free: c.freeSpace}
 	if dir != "" {
 		c.dirs = append(c.dirs, host.NewTempDir(dir, false))
 		return c
@@ -57,6 +51,33 @@ func New(dir string) *Cache {
 	c.dirs = append(c.dirs, host.NewTempDir(host.SharedTempDir(), false))
 	return c
 }
+
+// OpenDirs finds the directories at once, and so keeps them within reach if something
+// is later mounted over their paths. That takes a descriptor for each.
+func (c *Cache) OpenDirs() {
+	for _, d := range c.dirs {
+		d.Open()
+	}
+}
+
+// freeSpace measures the first directory that can be written to.
+func (c *Cache) freeSpace() int64 {
+	for _, d := range c.dirs {
+		switch free, err := d.FreeSpace(); {
+		case err == nil && free >= 0:
+			return min(free, budget.Unknown)
+		case err == nil, host.IsOutOfDescriptors(err):
+			return budget.Unknown
+		}
+	}
+	return budget.Unknown // Writing will tell what is wrong.
+}
+
+// Disk returns the cache's disk, as the ledger knows it.
+func (c *Cache) Disk() budget.Disk { return c.device }
+
+// Retry is [budget.Ledger.Retry] for the cache's disk.
+func (c *Cache) Retry(op func() error) error { return budget.Process.Retry(c.device, op) }
 
 // Dirs returns the directories that the cache may use, in order of preference.
 func (c *Cache) Dirs() []*host.TempDir { return c.dirs }
@@ -85,38 +106,6 @@ func (c *Cache) takeHeap(n int64) bool {
 		return false
 	}
 	return true
-}
-
-// write runs an operation that creates a file, or writes size bytes to one.
-func (c *Cache) write(size int64, op func() error) error {
-	return c.retry(&size, c.injecting(op))
-}
-
-func (c *Cache) injecting(op func() error) func() error {
-	return func() error {
-		if c.Inject != nil {
-			if err := c.Inject(); err != nil {
-				return err
-			}
-		}
-		return op()
-	}
-}
-
-// createFile returns a file without a name, and the directory that it is in.
-func (c *Cache) createFile() (f *os.File, dir string, err error) {
-	dir = c.dirs[0].Name()
-	err = c.write(0, func() (err error) {
-		for _, d := range c.dirs {
-			dir = d.Name()
-			f, err = d.CreateUnnamed()
-			if err == nil || host.IsOutOfDescriptors(err) {
-				break
-			}
-		}
-		return err
-	})
-	return f, dir, Failure(dir, err)
 }
 
 // Failure words an error, which may be nil, of writing to the cache in dir.

@@ -1,10 +1,6 @@
 package cache
 
-import (
-	"os"
-
-	"github.com/binfs/binfs/containers/internal/host"
-)
+import "os"
 
 // regionAlign suits every page size, so a region can be mapped.
 const regionAlign = 64 << 10
@@ -27,86 +23,8 @@ func (r *region) extent() int64 {
 // failure words an error, which may be nil, of using the region's file.
 func (r *region) failure(err error) error { return Failure(r.store.dir, err) }
 
-// reserve finds room for size bytes. On disk it only lengthens a sparse file:
-// blocks are taken as data arrives, never because a header asked for them.
-func (s *Store) reserve(size int64) (*region, error) {
-	if r, ok := s.reserveHeap(size); ok {
-		return r, nil
-	}
-	s.admit()
-	if err := s.ensureFile(); err != nil {
-		return nil, err
-	}
-	r := &region{store: s, file: s.file, size: size}
-	err := s.cache.write(r.extent(), func() error {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if err := s.file.Truncate(s.end + r.extent()); err != nil {
-			return err
-		}
-		r.off, s.end = s.end, s.end+r.extent()
-		return nil
-	})
-	return r, r.failure(err)
-}
-
-func (s *Store) reserveHeap(size int64) (*region, bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed || !s.cache.takeHeap(size) {
-		return nil, false
-	}
-	s.heap += size
-	return &region{store: s, size: size}, true
-}
-
-// ensureFile holds no lock while it creates the file, since that may close other stores.
-func (s *Store) ensureFile() error {
-	s.mu.Lock()
-	exists, closed := s.file != nil, s.closed
-	s.mu.Unlock()
-	switch {
-	case closed:
-		return os.ErrClosed
-	case exists:
-		return nil
-	}
-	f, dir, err := s.cache.createFile()
-	if err != nil {
-		return err
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch {
-	case s.closed:
-		_ = f.Close() // It is empty.
-		return os.ErrClosed
-	case s.file != nil:
-		return f.Close()
-	}
-	s.file, s.dir = f, dir
-	return nil
-}
-
 // charge counts the region's first n bytes as written.
 func (r *region) charge(n int64) {
 	r.store.ChargeDisk(n - r.charged)
 	r.charged = n
-}
-
-func (r *region) free() {
-	r.charge(0)
-	s := r.store
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch {
-	case s.closed:
-	case r.file == nil:
-		s.heap -= r.size
-		s.cache.heap.Add(-r.size)
-	case r.off+r.extent() == s.end && s.file.Truncate(r.off) == nil:
-		s.end = r.off
-	default:
-		host.PunchHole(r.file, r.off, r.extent()) // Where that is not supported, the blocks stay until Close.
-	}
 }

@@ -16,8 +16,7 @@ type Scratch struct {
 
 // Scratch returns an empty file without a name.
 func (s *Store) Scratch() (*Scratch, error) {
-	s.admit()
-	f, dir, err := s.cache.createFile()
+	f, dir, err := s.createFile()
 	if err != nil {
 		return nil, err
 	}
@@ -28,9 +27,8 @@ func (s *Store) Scratch() (*Scratch, error) {
 // ScratchFrom is like [Store.Scratch] for a file in dir that create makes, along
 // with what closes it.
 func (s *Store) ScratchFrom(dir string, create func() (*os.File, io.Closer, error)) (*Scratch, error) {
-	s.admit()
 	scratch := &Scratch{store: s, dir: dir}
-	err := s.cache.write(0, func() error {
+	err := s.write(new(int64), func() error {
 		f, closer, err := create()
 		if err == nil {
 			scratch.file = f
@@ -46,16 +44,14 @@ func (s *Scratch) ReadAt(p []byte, off int64) (int, error) { return s.file.ReadA
 
 // WriteAt implements [io.WriterAt].
 func (s *Scratch) WriteAt(p []byte, off int64) (int, error) {
+	release, err := s.store.account.AcquireDisk(int64(len(p)))
+	if err != nil {
+		return 0, Failure(s.dir, err)
+	}
+	defer release()
 	if err := s.store.writeAt(s.file, p, off); err != nil {
 		return 0, Failure(s.dir, err)
 	}
 	s.store.ChargeDisk(int64(len(p)))
 	return len(p), nil
-}
-
-func (s *Store) writeAt(f *os.File, p []byte, off int64) error {
-	return s.cache.write(int64(len(p)), func() error {
-		_, err := f.WriteAt(p, off)
-		return err
-	})
 }

@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/host"
 )
@@ -31,7 +32,7 @@ const (
 // It opens the folders when they are first needed, and after a failure tries again.
 type Cache struct {
 	owner        *cache.Cache
-	budget       int64
+	maxSize      int64
 	stopEvicting func()
 
 	mu          sync.Mutex
@@ -43,10 +44,10 @@ type Cache struct {
 	dirty bool // something was added since then
 }
 
-// New returns the lasting cache in owner's directory, which may hold budget bytes.
-func New(owner *cache.Cache, budget int64) *Cache {
-	c := &Cache{owner: owner, budget: budget, inUse: map[string]int{}}
-	c.stopEvicting = owner.OnShortage(cache.CostDownload, c.evict)
+// New returns the lasting cache in owner's directory, which may hold maxSize bytes.
+func New(owner *cache.Cache, maxSize int64) *Cache {
+	c := &Cache{owner: owner, maxSize: maxSize, inUse: map[string]int{}}
+	c.stopEvicting = budget.Process.AddCache(owner.Disk(), c)
 	return c
 }
 
@@ -90,7 +91,7 @@ func onlyShortage(err error) error {
 }
 
 func (c *Cache) open(store *cache.Store, in *folder, name string) (f *os.File, err error) {
-	err = c.owner.Retry(func() (err error) {
+	err = store.Retry(func() (err error) {
 		f, err = in.root.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 		return err
 	})
@@ -127,7 +128,7 @@ func (c *Cache) Remove(name string) {
 	}
 }
 
-// Close leaves the cache within its budget.
+// Close leaves the cache within its size.
 func (c *Cache) Close() error {
 	c.stopEvicting()
 	c.mu.Lock()

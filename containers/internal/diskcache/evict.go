@@ -68,16 +68,16 @@ func (f *folder) list() ([]fs.FileInfo, error) {
 func (e entry) isTemporary() bool { return strings.HasSuffix(e.Name(), host.PartSuffix) }
 func (e entry) remove() bool      { return host.Remove(e.folder.root, e.Name()) == nil }
 
-// trim removes entries until the rest fit the budget. Other processes add entries
+// trim removes entries until the rest fit maxSize. Other processes add entries
 // too, so it measures again well before room runs out. The caller holds c.mu.
 func (c *Cache) trim() {
 	entries, used, err := c.list()
-	goal := c.budget
+	goal := c.maxSize
 	if used > goal && len(entries) > 2*maxProtected {
-		goal -= c.budget / 16 // Some room spares the next entries a look at all the others.
+		goal -= c.maxSize / 16 // Some room spares the next entries a look at all the others.
 	}
 	for _, e := range entries {
-		unwanted := used > c.budget || used > goal && !e.protected
+		unwanted := used > c.maxSize || used > goal && !e.protected
 		if e.isTemporary() {
 			unwanted = time.Since(e.ModTime()) > abandonedAfter
 		}
@@ -85,28 +85,40 @@ func (c *Cache) trim() {
 			used -= onDisk(e.Size())
 		}
 	}
-	c.room, c.dirty = min(c.budget-used, c.budget/8), err != nil
+	c.room, c.dirty = min(c.maxSize-used, c.maxSize/8), err != nil
 }
 
-// evict is the cache's [cache.EvictFunc]. Removing an entry that is open would
-// free nothing.
-func (c *Cache) evict(r cache.Resource) (freed int64, ok bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if r != cache.Disk {
-		return 0, false
-	}
-	// A listing is costly, so it is not repeated for each of many small entries.
-	const enough = 256 << 10
+// idle returns the entries that may go in a shortage, in order. Removing one that is
+// open would free nothing. The caller holds c.mu.
+func (c *Cache) idle() []entry {
 	_ = c.search(false) // What can be opened and listed will do.
 	entries, _, _ := c.list()
-	for _, e := range entries {
-		busy := c.inUse[filepath.Join(e.folder.path, e.Name())] > 0 || e.isTemporary() && time.Since(e.ModTime()) < abandonedAfter
-		if freed < enough && !e.protected && !busy && e.remove() {
-			freed, ok = freed+onDisk(e.Size()), true
+	return slices.DeleteFunc(entries, func(e entry) bool {
+		return e.protected || c.inUse[filepath.Join(e.folder.path, e.Name())] > 0 || e.isTemporary() && time.Since(e.ModTime()) < abandonedAfter
+	})
+}
+
+// Idle implements [budget.Cache].
+func (c *Cache) Idle() (bytes int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, e := range c.idle() {
+		bytes += onDisk(e.Size())
+	}
+	return bytes
+}
+
+// Free implements [budget.Cache].
+func (c *Cache) Free(bytes int64) (freed int64) {
+	const least = 256 << 10 // A listing is costly, so it is not repeated for each of many small entries.
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, e := range c.idle() {
+		if freed < max(bytes, least) && e.remove() {
+			freed += onDisk(e.Size())
 		}
 	}
-	return freed, ok
+	return freed
 }
 
 // A Usage says what the cache holds.

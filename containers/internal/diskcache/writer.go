@@ -46,12 +46,12 @@ func (c *Cache) create(store *cache.Store) (*Writer, error) {
 	return w, err
 }
 
-// Commit gives the entry its name, if it fits the budget at all. It stays readable
+// Commit gives the entry its name, if it fits the cache at all. It stays readable
 // either way.
 func (w *Writer) Commit(name string, size int64) error {
 	c := w.cache
 	size = onDisk(size)
-	if size > c.budget {
+	if size > c.maxSize {
 		return nil
 	}
 	c.markInUse(w.store, w.folder, name)

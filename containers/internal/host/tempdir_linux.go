@@ -34,10 +34,11 @@ type TempDir struct {
 
 // NewTempDir returns the directory of the given name. If create is set, it is
 // made when it is first written to.
-func NewTempDir(name string, create bool) *TempDir {
-	d := &TempDir{name: name, create: create}
+func NewTempDir(name string, create bool) *TempDir { return &TempDir{name: name, create: create} }
+
+// Open finds the directory now, and not at its first use.
+func (d *TempDir) Open() {
 	_, _, _ = d.openBase() // Each use tries again.
-	return d
 }
 
 // Name returns the path that the directory was named by.
@@ -178,9 +179,19 @@ func (d *TempDir) OpenPrivate(name string, create bool) (root *os.Root, err erro
 	return root, err
 }
 
-// FreeSpace returns how many more bytes the directory can take, if that is known.
-func (d *TempDir) FreeSpace() (free int64, known bool) {
+// FreeSpace returns how many more bytes the directory can take, or -1 if its file
+// system does not tell. It fails if the directory cannot be written to.
+func (d *TempDir) FreeSpace() (int64, error) {
 	var st unix.Statfs_t
-	err := d.use(true, func(dir int) error { return unix.Fstatfs(dir, &st) })
-	return int64(st.Bavail) * int64(st.Frsize), err == nil && st.Blocks > 0 //nolint:unconvert // Frsize varies by architecture.
+	err := d.use(true, func(dir int) error {
+		return cmp.Or(unix.Faccessat(dir, ".", unix.W_OK, 0), unix.Fstatfs(dir, &st))
+	})
+	blocks := st.Bavail
+	switch {
+	case st.Blocks == 0:
+		return -1, err
+	case os.Geteuid() == 0: // Some blocks are kept for root.
+		blocks = st.Bfree
+	}
+	return int64(blocks) * int64(st.Frsize), err //nolint:unconvert // Frsize varies by architecture.
 }

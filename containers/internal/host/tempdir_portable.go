@@ -30,6 +30,9 @@ type TempDir struct {
 // made when it is first written to.
 func NewTempDir(name string, create bool) *TempDir { return &TempDir{name, create} }
 
+// Open does nothing, since the directory is found anew for each use.
+func (d *TempDir) Open() {}
+
 // Name returns the path that the directory was named by.
 func (d *TempDir) Name() string { return d.name }
 
@@ -86,5 +89,5 @@ func (d *TempDir) OpenPrivate(name string, create bool) (*os.Root, error) {
 	return os.OpenRoot(filepath.Join(d.name, name))
 }
 
-// FreeSpace returns how many more bytes the directory can take, if that is known.
-func (d *TempDir) FreeSpace() (free int64, known bool) { return 0, false }
+// FreeSpace returns -1, since how many more bytes the directory can take is not known.
+func (d *TempDir) FreeSpace() (int64, error) { return -1, nil }

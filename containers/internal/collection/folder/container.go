@@ -46,7 +46,8 @@ func (d *directory) containerEntry(name string, known *container, info host.Info
 	folder, path := d.folder, d.path(name)
 	c := &container{file: file{folder: folder, dir: d, name: name, id: info.ID}, head: head, info: info, shown: shown}
 	c.guard = c.guardOpened
-	c.source = c.file.source(shown.Origin.ID+path, func(ctx context.Context, store *cache.Store, data *io.SectionReader) (index.Entry, error) {
+	const descriptors = 2 // the file, and its own in the cache
+	c.source = c.file.source(shown.Origin.ID+path, descriptors, func(ctx context.Context, store *cache.Store, data *io.SectionReader) (index.Entry, error) {
 		opened, err := folder.Opener.Open(ctx, store, source.Source{Name: path, File: shown, Data: data})
 		if err != nil {
 			return index.Entry{}, err

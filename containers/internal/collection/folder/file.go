@@ -44,15 +44,15 @@ type file struct {
 type readFunc func(ctx context.Context, store *cache.Store, data *io.SectionReader) (index.Entry, error)
 
 // source returns the file as the pool sees it.
-func (f *file) source(key string, read readFunc) pool.Member {
+func (f *file) source(key string, descriptors int, read readFunc) pool.Member {
 	return pool.Member{
-		Key: key, Gone: f.gone,
+		Key: key, Descriptors: descriptors, Gone: f.gone,
 		Hold: func() (func(), error) {
-			_, err := f.acquire()
+			_, err := f.acquire(f.folder.Cache.Retry)
 			return f.release, err
 		},
 		Open: func(ctx context.Context, store *cache.Store) (index.Entry, error) {
-			data, err := f.acquire()
+			data, err := f.acquire(store.Retry)
 			if err != nil {
 				return index.Entry{}, err
 			}
@@ -63,8 +63,8 @@ func (f *file) source(key string, read readFunc) pool.Member {
 }
 
 // acquire opens the file, if it still is the same version.
-func (f *file) acquire() (data guarded, err error) {
-	err = f.folder.Cache.Retry(func() error {
+func (f *file) acquire(retry func(func() error) error) (data guarded, err error) {
+	err = retry(func() error {
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		err := f.addUser()
@@ -148,7 +148,7 @@ func (d *directory) plainEntry(name string, opened *os.File, info host.Info) (in
 	f.guard = func(raw *os.File, _ host.Info) (guarded, error) { return version.Open(raw) }
 	e := local.EntryOf(info, opened != nil && host.HasACL(opened))
 	e.Origin.FileID = info.ID.String()
-	src := f.source(e.Origin.ID+d.path(name), func(_ context.Context, _ *cache.Store, data *io.SectionReader) (index.Entry, error) {
+	src := f.source(e.Origin.ID+d.path(name), 1, func(_ context.Context, _ *cache.Store, data *io.SectionReader) (index.Entry, error) {
 		return tree.File("", tree.Unchecked(data).Range(wire.Span{Len: data.Size()})), nil
 	})
 	return d.folder.Plain.Entry(src, e, info.Size), nil

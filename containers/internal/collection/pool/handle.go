@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 	"sync/atomic"
-	"weak"
 
+	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/index"
 )
 
@@ -34,26 +34,31 @@ func (t top) Digest(context.Context) (string, error) { return t.source.Digest, n
 
 func (t top) Lend(ctx context.Context) (index.Dir, func(), error) {
 	pool := t.pool
-	o, err := pool.acquire(ctx, t.source)
+	o, err := pool.acquire(ctx, t.source, budget.Loan)
 	if err != nil {
 		return nil, nil, err
 	}
+	release, opened := func() { pool.release(o, budget.Loan) }, o.store.Account().Join(ctx)
+	defer opened()
 	e, err := o.top.Get(ctx)
 	if err != nil {
-		pool.release(o)
+		release()
 		return nil, nil, err
 	}
-	return e.Dir, func() { pool.release(o) }, nil
+	return e.Dir, release, nil
 }
 
 func (t top) DiskShare() float64 {
-	t.pool.mu.Lock()
-	o := t.pool.open[t.source.Key]
-	t.pool.mu.Unlock()
-	if o == nil {
+	o, err := t.pool.acquire(index.NoWait(), t.source, budget.Loan)
+	if err != nil {
 		return 0
 	}
-	return o.store.DiskShare()
+	defer t.pool.release(o, budget.Loan)
+	free := t.pool.cache.Disk().Free()
+	if free == budget.Unknown {
+		return 0
+	}
+	return float64(o.store.Account().Remaining()) / float64(max(free, 1))
 }
 
 // A handle stands in for an entry of a source. It knows the way there, and
@@ -66,9 +71,7 @@ type handle struct {
 	path   string // from the parent, in place of slot
 	size   int64  // of a file, or -1 if that takes work
 	entry  atomic.Pointer[index.Entry]
-	readIn atomic.Uint64 // the serial of the opening in which the file was last read
-	// endRead is when the file's last byte was last read, in Unix nanoseconds.
-	endRead atomic.Int64
+	readIn atomic.Pointer[fate] // of the opening in which the file was last read
 }
 
 var errMoved = errors.New("the entry is not what it was before its container was reopened")
@@ -88,11 +91,11 @@ func (h *handle) replaceContent(e index.Entry) index.Entry {
 func use[T any](ctx context.Context, h *handle, f func(*index.Entry) (T, error)) (T, error) {
 	var zero T
 	pool := h.pool
-	o, err := pool.acquire(ctx, h.source)
+	o, err := pool.acquire(ctx, h.source, budget.Call)
 	if err != nil {
 		return zero, err
 	}
-	defer pool.release(o)
+	defer pool.release(o, budget.Call)
 	e, err := h.resolve(ctx, o)
 	if err != nil {
 		return zero, err
@@ -108,12 +111,7 @@ func (h *handle) resolve(ctx context.Context, o *opened) (*index.Entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	pool := h.pool
-	pool.mu.Lock()
-	defer pool.mu.Unlock()
-	if h.entry.CompareAndSwap(nil, &e) {
-		o.bound = append(o.bound, weak.Make(h))
-	}
+	h.pool.bind(o, h, &e)
 	return &e, nil
 }
 
@@ -163,17 +161,10 @@ func (h *handle) Lookup(ctx context.Context, name string) (index.Entry, error) {
 }
 
 func (h *handle) Hold() (release func(), err error) {
-	releaseSource := func() {}
-	if h.source.Hold != nil {
-		if releaseSource, err = h.source.Hold(); err != nil {
-			return nil, err
-		}
+	if h.source.Hold == nil {
+		return func() {}, nil
 	}
-	releasePool := h.pool.hold(h.source.Key)
-	return func() {
-		releasePool()
-		releaseSource()
-	}, nil
+	return h.source.Hold()
 }
 
 func (h *handle) Download() (key string, size int64) {

@@ -1,6 +1,9 @@
 // Package pool keeps a bounded number of a collection's files open. It hands out
 // entries that hold nothing of the file behind them, so that an idle one can be
 // closed with all its indexes and cached bytes, and reopened when next used.
+//
+// The pool keeps to the limits that the user has set. When the machine's own run
+// out, package budget closes idle files of any pool.
 package pool
 
 import (
@@ -9,13 +12,15 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 	"weak"
 
+	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/cache"
-	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
@@ -25,6 +30,13 @@ const (
 	maxContainers = 192
 	maxPlain      = 16
 	maxMemory     = 48 << 20
+	// minOpen files stay open whatever the limits. Otherwise comparing two large
+	// packages would decompress each again for every file.
+	minOpen = 4
+
+	// A deleted file cannot be reopened, so it is kept until it has gone unused for goneGrace.
+	goneGrace  = 5 * time.Second
+	sweepEvery = 2 * time.Second
 )
 
 // An OpenFunc opens a file. All that it holds must belong to store, which is
@@ -36,10 +48,12 @@ type Member struct {
 	// Key is equal for sources that may share one opening.
 	Key  string
 	Open OpenFunc
-	// Hold, if not nil, is called by the [index.Holder] of all the source's entries.
+	// Descriptors is how many it keeps while it is open.
+	Descriptors int
+	// Hold, if not nil, is the [index.Holder] of all the source's entries.
 	Hold func() (release func(), err error)
 	// Gone, if not nil, reports whether the file has been deleted or replaced. It is
-	// asked every few seconds while the file is open and idle.
+	// asked every few seconds while the file is open.
 	Gone func() bool
 	// Digest, if not empty, is the [index.Digester] answer for the whole source.
 	Digest string
@@ -48,95 +62,94 @@ type Member struct {
 }
 
 // A Pool is the open files of one collection.
+//
+// A file is in open and recent from its first use until its account begins to close,
+// and only then may handles hold entries of it. The lock is not held while a file is
+// opened or closed.
 type Pool struct {
 	cache   *cache.Cache
 	maxOpen int
-	// overBudget reports whether the open files hold too much memory or disk.
-	overBudget   func() bool
-	stopEvicting []func()
+	// overLimit reports whether the open files hold too much memory or disk.
+	overLimit func() bool
+	windows   windows
 
-	mu       sync.Mutex
-	open     map[string]*opened
-	recent   list.List      // of *opened, most recently used first
-	holds    map[string]int // how many programs have a part of each source open, by key
-	sweeper  *time.Timer    // nil unless a sweep is due
-	closed   bool
-	openings uint64
+	mu      sync.Mutex
+	open    map[string]*opened
+	recent  list.List   // of *opened, most recently used first
+	resumed int         // how many of them have a resumed file
+	sweeper *time.Timer // nil unless a sweep is due
+	closed  bool
 }
 
 // New returns a pool of containers, which closes idle ones when c has more than
 // maxDisk bytes on disk.
 func New(c *cache.Cache, maxDisk int64) *Pool {
-	return newPool(c, min(maxContainers, spareDescriptors()/2), func() bool {
+	return &Pool{cache: c, maxOpen: maxContainers, open: map[string]*opened{}, overLimit: func() bool {
 		memory, disk := c.Usage()
 		return memory > maxMemory || disk > maxDisk
-	})
+	}}
 }
 
 // NewPlain returns a pool of files that cache nothing. They are kept apart from
 // containers so that they never push one out, which is costly to open again.
 func NewPlain(c *cache.Cache) *Pool {
-	return newPool(c, min(maxPlain, spareDescriptors()/2), func() bool { return false })
-}
-
-// spareDescriptors is how many a pool may keep, at two for each container. It leaves
-// the rest to the program, whose own opens cannot make the pool give any back.
-func spareDescriptors() int { return host.MaxDescriptors() / 4 }
-
-func newPool(c *cache.Cache, maxOpen int, overBudget func() bool) *Pool {
-	p := &Pool{cache: c, maxOpen: maxOpen, overBudget: overBudget, open: map[string]*opened{}, holds: map[string]int{}}
-	p.stopEvicting = []func(){
-		c.OnShortage(cache.CostReopen, p.evictor(p.isBetweenFiles)),
-		c.OnShortage(cache.CostReread, p.evictor(p.isUnused)),
-	}
-	return p
+	return &Pool{cache: c, maxOpen: maxPlain, open: map[string]*opened{}, overLimit: func() bool { return false }}
 }
 
 // An opened is one opening of a source.
 type opened struct {
-	key    string
-	gone   func() bool // may be nil
-	store  *cache.Store
-	top    *lazy.Value[index.Entry]
-	serial uint64 // counts the pool's openings from 1
-	// resumed is set once a file that was read in an earlier opening is read on from its middle.
-	resumed atomic.Bool
-	// midFile is set if the latest read stopped short of the end of its file.
-	midFile atomic.Bool
+	key   string
+	gone  func() bool // may be nil
+	store *cache.Store
+	top   *lazy.Value[index.Entry]
+	fate  *fate
 
 	// Guarded by the pool's mu.
-	element *list.Element
-	users   int
+	element *list.Element // nil once it has left the pool
 	lastUse time.Time
+	resumed *handle                // a file that is being read on from an earlier opening, or nil
 	bound   []weak.Pointer[handle] // those that hold one of its entries
 }
 
+// A fate identifies an opening, and outlives it.
+type fate struct {
+	// trimmed is set if the pool's own limits ended it, and not a shortage.
+	trimmed atomic.Bool
+}
+
 // acquire returns the source's opening, which lasts until release.
-func (p *Pool) acquire(ctx context.Context, src *Member) (*opened, error) {
+func (p *Pool) acquire(ctx context.Context, src *Member, hold budget.Hold) (*opened, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	o := p.open[src.Key]
+	if o != nil && o.store.Account().Acquire(hold) {
+		p.recent.MoveToFront(o.element)
+		return o, nil
+	}
+	if o != nil {
+		p.remove(o) // It is being evicted.
+	}
 	switch {
-	case o != nil:
 	case p.closed:
 		return nil, fs.ErrClosed
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
-	default:
-		p.openings++
-		o = &opened{key: src.Key, serial: p.openings, gone: src.Gone, store: p.cache.NewStore()}
-		o.top = lazy.New(func(ctx context.Context) (index.Entry, error) { return tryOpen(ctx, src, o.store.Child()) })
-		o.element = p.recent.PushFront(o)
-		p.open[src.Key] = o
 	}
-	p.recent.MoveToFront(o.element)
-	o.users++
-	o.store.SetBusy(true)
+	o = &opened{key: src.Key, gone: src.Gone, fate: new(fate)}
+	o.store = p.cache.NewEvictableStore(func() { p.evict(o) })
+	o.store.Account().Acquire(hold) // It has nothing yet for which it could be evicted.
+	o.top = lazy.New(func(ctx context.Context) (index.Entry, error) { return tryOpen(ctx, src, o.store.Child()) })
+	o.element, p.open[src.Key] = p.recent.PushFront(o), o
+	if p.sweeper == nil && src.Gone != nil {
+		p.sweeper = time.AfterFunc(sweepEvery, p.sweep)
+	}
 	return o, nil
 }
 
-func tryOpen(ctx context.Context, src *Member, store *cache.Store) (index.Entry, error) {
-	e, err := src.Open(ctx, store)
+func tryOpen(ctx context.Context, src *Member, store *cache.Store) (e index.Entry, err error) {
+	if err = store.Account().AcquireDescriptors(src.Descriptors); err == nil {
+		e, err = src.Open(ctx, store)
+	}
 	if err == nil {
 		return e, nil
 	}
@@ -147,44 +160,126 @@ func tryOpen(ctx context.Context, src *Member, store *cache.Store) (index.Entry,
 	return index.Entry{}, err
 }
 
-func (p *Pool) release(o *opened) {
+// release also closes idle files until the rest are within the limits.
+func (p *Pool) release(o *opened, hold budget.Hold) {
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	o.users--
 	o.lastUse = time.Now()
-	o.store.SetBusy(o.users > 0)
-	p.trim()
-}
-
-// hold keeps a source from being closed, whenever it is open, until release.
-func (p *Pool) hold(key string) (release func()) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.holds[key]++
-	return func() {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		p.holds[key]--
-		if p.holds[key] == 0 {
-			delete(p.holds, key)
-			p.trim()
+	o.store.Account().Release(hold)
+	full := p.isFull()
+	p.mu.Unlock()
+	for full {
+		var old *opened
+		if old, full = p.oldestIdle(); old != nil {
+			old.fate.trimmed.Store(true)
+			p.evict(old)
 		}
 	}
 }
 
-// Close closes every open file.
-func (p *Pool) Close() error {
-	for _, stop := range p.stopEvicting {
-		stop()
-	}
+func (p *Pool) isFull() bool { return len(p.open) > p.maxOpen || p.overLimit() }
+
+// oldestIdle returns a file that the caller must evict, if the pool is full and has one.
+//
+// A file that had to be reopened in the middle of a read shows that more are being read
+// together than the pool kept. So for each of those, it keeps one more.
+func (p *Pool) oldestIdle() (o *opened, found bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if !p.isFull() {
+		return nil, false
+	}
+	element := p.recent.Back()
+	for range p.recent.Len() - minOpen - p.resumed {
+		o, _ = element.Value.(*opened)
+		if o.store.Account().MarkClosing() {
+			p.remove(o)
+			return o, true
+		}
+		element = element.Prev()
+	}
+	return nil, false
+}
+
+// sweep closes the files that are gone, once they have not been used for a while.
+func (p *Pool) sweep() {
+	p.mu.Lock()
+	unused := slices.DeleteFunc(slices.Collect(maps.Values(p.open)), func(o *opened) bool {
+		return o.gone == nil || time.Since(o.lastUse) < goneGrace
+	})
+	p.sweeper = nil
+	if len(p.open) > 0 {
+		p.sweeper = time.AfterFunc(sweepEvery, p.sweep)
+	}
+	p.mu.Unlock()
+	for _, o := range unused {
+		if o.gone() && o.store.Account().MarkClosing() {
+			p.evict(o)
+		}
+	}
+}
+
+// bind gives a handle its entry for as long as o is open.
+func (p *Pool) bind(o *opened, h *handle, e *index.Entry) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if o.element != nil && h.entry.CompareAndSwap(nil, e) {
+		o.bound = append(o.bound, weak.Make(h))
+	}
+}
+
+// setResumed replaces o's resumed file, if that is old. Either may be nil.
+func (p *Pool) setResumed(o *opened, old, h *handle) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if o.element == nil || o.resumed != old {
+		return
+	}
+	if old != nil {
+		p.resumed--
+	}
+	if h != nil {
+		p.resumed++
+	}
+	o.resumed = h
+	o.store.Account().SetResumed(h != nil)
+}
+
+func (p *Pool) evict(o *opened) {
+	p.mu.Lock()
+	p.remove(o)
+	p.mu.Unlock()
+	_ = o.store.Close() // Nothing was written that anyone will miss.
+}
+
+// remove needs mu to be held.
+func (p *Pool) remove(o *opened) {
+	if o.element == nil {
+		return
+	}
+	delete(p.open, o.key)
+	p.recent.Remove(o.element)
+	if o.resumed != nil {
+		p.resumed--
+	}
+	for _, ref := range o.bound {
+		if h := ref.Value(); h != nil {
+			h.entry.Store(nil)
+		}
+	}
+	o.element, o.bound = nil, nil
+}
+
+// Close closes every open file.
+func (p *Pool) Close() error {
+	p.mu.Lock()
 	p.closed = true
 	if p.sweeper != nil {
 		p.sweeper.Stop()
 	}
-	for _, o := range p.open {
-		p.close(o)
+	all := slices.Collect(maps.Values(p.open))
+	p.mu.Unlock()
+	for _, o := range all {
+		p.evict(o)
 	}
 	return nil
 }

@@ -3,34 +3,22 @@ package pool
 import (
 	"context"
 	"io"
-	"time"
 
-	"github.com/binfs/binfs/containers/internal/cache"
+	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/index"
 )
 
 func (h *handle) Open(ctx context.Context) (*io.SectionReader, error) {
-	o, err := h.pool.acquire(ctx, h.source)
-	if err != nil {
-		return nil, err
+	if w := h.pool.windows.of(h); w != nil {
+		return io.NewSectionReader(&reader{handle: h}, 0, w.fileSize), nil
 	}
-	defer h.pool.release(o)
-	e, err := h.resolve(ctx, o)
-	if err != nil {
-		return nil, err
-	}
-	r, err := openFile(ctx, e)
-	if err != nil {
-		return nil, err
-	}
-	o.midFile.Store(r.Size() > 0 && !h.hasJustEnded())
-	return io.NewSectionReader(&reader{handle: h, entry: e, r: r}, 0, r.Size()), nil
-}
-
-// hasJustEnded reports whether the file has just been read to its end. The kernel
-// reads several parts at once, so the last of them need not come last.
-func (h *handle) hasJustEnded() bool {
-	return time.Since(time.Unix(0, h.endRead.Load())) < cache.ReadGap
+	return use(ctx, h, func(e *index.Entry) (*io.SectionReader, error) {
+		r, err := openFile(ctx, e)
+		if err != nil {
+			return nil, err
+		}
+		return io.NewSectionReader(&reader{handle: h, entry: e, r: r}, 0, r.Size()), nil
+	})
 }
 
 func openFile(ctx context.Context, e *index.Entry) (*io.SectionReader, error) {
@@ -40,24 +28,23 @@ func openFile(ctx context.Context, e *index.Entry) (*io.SectionReader, error) {
 	return e.File.Open(ctx)
 }
 
-// A reader goes on working after its source has been closed as idle.
+// A reader holds its source only during a read, and reopens it if it has been closed since.
 type reader struct {
 	handle *handle
-	entry  *index.Entry // from which r was opened
+	entry  *index.Entry // from which r was opened, or nil
 	r      *io.SectionReader
 }
 
 func (r *reader) ReadAt(p []byte, off int64) (int, error) {
-	ctx, h := context.Background(), r.handle
-	o, err := h.pool.acquire(ctx, h.source)
+	ctx, h, pool := context.Background(), r.handle, r.handle.pool
+	if pool.windows.read(h, p, off) {
+		return len(p), nil
+	}
+	o, err := pool.acquire(ctx, h.source, budget.Call)
 	if err != nil {
 		return 0, err
 	}
-	defer h.pool.release(o)
-	// The kernel's first reads of a file come in any order, so the offset alone proves nothing.
-	if before := h.readIn.Swap(o.serial); before != 0 && before != o.serial && off > 0 {
-		o.resumed.Store(true)
-	}
+	defer pool.release(o, budget.Call)
 	e, err := h.resolve(ctx, o)
 	if err != nil {
 		return 0, err
@@ -68,9 +55,15 @@ func (r *reader) ReadAt(p []byte, off int64) (int, error) {
 			return 0, err
 		}
 	}
-	if off+int64(len(p)) >= content.Size() {
-		h.endRead.Store(time.Now().UnixNano())
+	switch before := h.readIn.Swap(o.fate); {
+	case off+int64(len(p)) >= content.Size():
+		pool.setResumed(o, h, nil)
+	// The kernel's first reads of a file come in any order, so the offset alone proves nothing.
+	case before != nil && before != o.fate && off > 0:
+		pool.setResumed(o, nil, h)
+		if !before.trimmed.Load() {
+			pool.windows.fill(h, content, off)
+		}
 	}
-	o.midFile.Store(!h.hasJustEnded())
 	return content.ReadAt(p, off)
 }

@@ -78,8 +78,9 @@ func (r *Repo) readEntry(open entryOpener, name string) []byte {
 	return content
 }
 
-func (r *Repo) writeEntry(name string, content []byte) error {
-	store := r.Store.Child()
+// writeEntry asks for the room in the name of store.
+func (r *Repo) writeEntry(store *cache.Store, name string, content []byte) error {
+	store = store.Child()
 	defer store.Close()
 	w, err := r.DiskCache.Create(store)
 	if err != nil {
@@ -106,9 +107,9 @@ func (r *Repo) cacheDocuments(documents []*document) {
 	var err error
 	for _, d := range documents {
 		content := append(le.AppendUint64(nil, uint64(d.file.Origin.ModTime.Unix())), d.data...)
-		err = cmp.Or(err, r.writeEntry(documentName(d.location), content))
+		err = cmp.Or(err, r.writeEntry(r.Store, documentName(d.location), content))
 		if d.isRootIndex() {
-			err = cmp.Or(err, r.writeEntry(r.snapshotDocumentName(d.location), content))
+			err = cmp.Or(err, r.writeEntry(r.Store, r.snapshotDocumentName(d.location), content))
 		}
 	}
 	if err != nil {

@@ -49,6 +49,16 @@ func (f *file) download() (*openFile, error) {
 }
 
 func (f *file) complete(t *transfer) (*io.SectionReader, error) {
+	// moss does not hold a package to its package_size, but a download must end.
+	size, most := int64(0), limit.Wrapper.Max(f.Size)
+	if f.listing != nil {
+		size, most = f.listing.size, max(f.listing.size, f.Size)
+	}
+	release, err := t.store.AcquireContent(size - t.size)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
 	if t.to == nil {
 		if err := t.createFile(f.repo.DiskCache); err != nil {
 			return nil, err
@@ -56,11 +66,6 @@ func (f *file) complete(t *transfer) (*io.SectionReader, error) {
 	}
 	if t.from == nil {
 		t.from = f.repo.Client.Download(t.store, f.at.url, true)
-	}
-	// moss does not hold a package to its package_size, but a download must end.
-	most := limit.Wrapper.Max(f.Size)
-	if f.listing != nil {
-		most = max(f.listing.size, f.Size)
 	}
 	if err := t.copy(most); err != nil {
 		return nil, err

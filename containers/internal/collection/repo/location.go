@@ -96,7 +96,7 @@ func (l location) open(store *cache.Store) (f *os.File, err error) {
 		}
 	}
 	for _, p := range paths {
-		err = store.Cache().Retry(func() (err error) {
+		err = store.Retry(func() (err error) {
 			f, err = host.OpenAt(l.dir.file, p)
 			return err
 		})

@@ -11,6 +11,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/collection"
 	"github.com/binfs/binfs/containers/internal/collection/pool"
@@ -45,7 +46,7 @@ func (m *member) origin() *index.Origin {
 }
 
 func (m *member) source() pool.Member {
-	src := pool.Member{Key: m.Label, Download: m.downloadSize}
+	src := pool.Member{Key: m.Label, Descriptors: m.descriptors(), Download: m.downloadSize}
 	var opened atomic.Pointer[file]
 	src.Open = func(ctx context.Context, store *cache.Store) (index.Entry, error) {
 		c, f, err := m.open(ctx, store)
@@ -62,6 +63,14 @@ func (m *member) source() pool.Member {
 		src.Digest = "sha256:" + m.Hash
 	}
 	return src
+}
+
+// descriptors returns how many the package keeps while it is open.
+func (m *member) descriptors() int {
+	if m.repo.origin.Remote {
+		return budget.ContainerDescriptors
+	}
+	return budget.ContainerDescriptors - 1 // It needs no connection.
 }
 
 // hasHash also makes sure that the hash is safe as a file name.
@@ -111,7 +120,7 @@ func (m *member) open(ctx context.Context, store *cache.Store) (*collection.Open
 		return nil, nil, err
 	}
 	f.plainSize = c.Bytes
-	store.Expect(f.peakDisk())
+	store.Account().Expect(f.peakDisk())
 	// Only the hash of the whole proves a listing. Check it now if that is free, or
 	// if the listing does not look like that of this package.
 	if f.Cached(wire.Span{Len: data.Size()}) || !m.resembles(ctx, c) {
@@ -123,7 +132,7 @@ func (m *member) open(ctx context.Context, store *cache.Store) (*collection.Open
 		return nil, nil, f.failure(err)
 	}
 	if fresh && at.url != nil {
-		_ = m.repo.writeEntry(f.listingName(), f.listing.encoded) // It can be fetched again.
+		_ = m.repo.writeEntry(store, f.listingName(), f.listing.encoded) // It can be fetched again.
 	}
 	store.Charge(int64(len(f.listing.encoded)))
 	return c, f, nil

@@ -12,7 +12,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/binfs/binfs/containers/internal/collection"
-	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
@@ -183,7 +182,7 @@ func (t *root) listPackages(ctx context.Context, all bool) {
 		t.installs, t.failures = make([][]format.Install, len(t.packages)), make([]error, len(t.packages))
 	}
 	var workers errgroup.Group
-	workers.SetLimit(min(remote.MaxConnections, max(host.MaxDescriptors()/8, 1))) // Each needs a few.
+	workers.SetLimit(remote.MaxConnections)
 	for i, m := range t.packages {
 		if all || wire.IsTransient(t.failures[i]) {
 			workers.Go(func() error {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
@@ -14,6 +15,10 @@ import (
 func (m *member) installs(ctx context.Context) ([]format.Install, error) {
 	store := m.repo.Store.Cache().NewStore()
 	defer store.Close()
+	store.Account().Acquire(budget.Call) // Closing the store releases it.
+	if err := store.Account().AcquireDescriptors(m.descriptors()); err != nil {
+		return nil, err
+	}
 	c, _, err := m.open(ctx, store)
 	if err != nil {
 		return nil, err

@@ -34,7 +34,7 @@ func (f *file) peakDisk() int64 {
 // loadWhole returns the package once it has matched its hash. After a failure it
 // starts over, since a wrong package may have been replaced.
 func (f *file) loadWhole() (whole *openFile, err error) {
-	f.store.Expect(f.peakDisk())
+	f.store.Account().Expect(f.peakDisk())
 	if f.at.url == nil {
 		whole, err = f.fromDisk()
 	} else {

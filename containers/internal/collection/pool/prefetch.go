@@ -1,0 +1,76 @@
+package pool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/binfs/binfs/containers/internal/budget"
+	"github.com/binfs/binfs/index"
+)
+
+const (
+	// maxEntries bounds the walk that readies a container.
+	maxEntries = 1 << 16
+	// largeFile is the size from which checking a file is worth doing ahead too.
+	largeFile = 1 << 20
+)
+
+var errTooMany = errors.New("too many entries to prefetch")
+
+// Prefetch implements [index.Prefetcher].
+func (t top) Prefetch(maxDisk int64) (disk int64) {
+	ctx := context.Background()
+	o, err := t.pool.acquire(ctx, t.source, budget.Call)
+	if err != nil {
+		return 0
+	}
+	defer t.pool.release(o, budget.Call)
+	account := o.store.Account()
+	if !account.TryDescriptors(t.source.Descriptors) {
+		return 0
+	}
+	e, err := o.top.Get(ctx)
+	if err != nil || maxDisk == 0 || account.Remaining() > maxDisk {
+		return 0
+	}
+	if _, download := t.Download(); download > 0 {
+		return 0
+	}
+	disk = account.Remaining()
+	release, ok := account.TryContent()
+	if !ok {
+		return 0
+	}
+	defer release()
+	for _, file := range worthOpening(ctx, e) {
+		if _, err := file.Open(ctx); err != nil {
+			break
+		}
+	}
+	return disk
+}
+
+// worthOpening returns a container's large files, and its last, which stands for the
+// content that they share. It has the generated files measured too, so that listings
+// can give their sizes.
+func worthOpening(ctx context.Context, top index.Entry) (files []index.File) {
+	var entries int
+	var last index.File
+	err := index.Walk(ctx, ".", top, func(_ string, e index.Entry, err error) error {
+		size, sizeErr := e.Size(ctx)
+		switch entries++; {
+		case entries > maxEntries:
+			return errTooMany
+		case e.File != nil && size > largeFile:
+			files = append(files, e.File)
+		case e.File != nil && size > 0:
+			last = e.File
+		}
+		return cmp.Or(err, sizeErr)
+	})
+	if err != nil || last == nil {
+		return nil
+	}
+	return append(files, last)
+}
