@@ -10,7 +10,7 @@ import (
 // rather have them take turns than fail when the cache's disk or descriptors run short.
 //
 // It takes the next place in a line, for a job that will hold count containers at once.
-// The job passes the returned context to [Open] or to the Lend of each, and calls release
+// The job passes the returned context to the Open or Lend of each, and calls release
 // when it has given them back. Their reads wait until there is room for them together,
 // beside that of all earlier jobs. So a job must never wait for a later one.
 //

@@ -158,6 +158,7 @@ func OpenFile(ctx context.Context, f *os.File, opts Options) (*Container, error)
 // used in errors.
 func OpenReader(ctx context.Context, name string, r io.ReaderAt, size int64, opts Options) (*Container, error) {
 	s := newSession(name, opts)
+	defer s.store.Account().Join(ctx)()
 	if opts.Repo {
 		return s.finish(nil, errRepoNeedsPath)
 	}

@@ -47,6 +47,8 @@ file that cannot be read fails, and so does a folder without a container.`,
 			}
 			var failed failures
 			check := func(ctx context.Context, source string) verify.Verdict {
+				ctx, release := containers.Reserve(ctx, 1)
+				defer release()
 				return verifySource(ctx, *o, source, progress)
 			}
 			for v := range parallel.Map(ctx, pick.ExpandWildcards(sources...), check) {

@@ -24,14 +24,14 @@ func (p pair) bothDirs() bool {
 	return p[0] != nil && p[0].Dir != nil && p[1] != nil && p[1].Dir != nil
 }
 
-// dirs returns the sides that are directories.
-func (p pair) dirs() (dirs []index.Dir) {
+// lenders counts the sides that are containers of a folder or a repository.
+func (p pair) lenders() (count int) {
 	for _, e := range p {
-		if e != nil && e.Dir != nil {
-			dirs = append(dirs, e.Dir)
+		if e != nil && isLender(e) {
+			count++
 		}
 	}
-	return dirs
+	return count
 }
 
 func isLender(e *index.Entry) bool {
@@ -44,11 +44,13 @@ func isLender(e *index.Entry) bool {
 func (p pair) both(ctx context.Context, f func(ctx context.Context, side int, e *index.Entry) error) *Error {
 	var errs [2]error
 	var waiting sync.WaitGroup
+	noWait, cancel := context.WithCancel(ctx) // Unlike index.NoWait, it keeps the job's reservation.
+	cancel()
 	for side, e := range p {
 		if e == nil {
 			continue
 		}
-		errs[side] = f(index.NoWait(), side, e)
+		errs[side] = f(noWait, side, e)
 		if !errors.Is(errs[side], context.Canceled) {
 			continue
 		}
@@ -79,9 +81,9 @@ func (p pair) open(ctx context.Context) ([2]*io.SectionReader, *Error) {
 	return files, trouble
 }
 
-// borrow keeps the sides open that are containers of a folder or a repository.
+// lend keeps the sides open that are containers of a folder or a repository.
 // It returns entries that are quicker to use, until release is called.
-func (p pair) borrow(ctx context.Context) (lent pair, release func(), trouble *Error) {
+func (p pair) lend(ctx context.Context) (lent pair, release func(), trouble *Error) {
 	releases, lent := [2]func(){func() {}, func() {}}, p
 	trouble = p.both(ctx, func(ctx context.Context, side int, e *index.Entry) error {
 		lender, ok := e.Dir.(index.Lender)

@@ -29,9 +29,7 @@ type loneFile struct {
 func findRenames(ctx context.Context, trees *comparison) renames {
 	var lone [2][]rename.File
 	regular := map[string]bool{}
-	listings := *trees
-	listings.Detail = Brief // Packages store their digests, so they need not take turns.
-	for o := range examine(ctx, &listings, func() examiner[loneFile] { return describeLone }) {
+	for o := range examine(ctx, trees, func() examiner[loneFile] { return describeLone }) {
 		if f := o.value; o.trouble == nil {
 			lone[f.side] = append(lone[f.side], f.File)
 			if f.side == 0 {

@@ -34,7 +34,6 @@ type Limits struct {
 type queued[T any] struct {
 	Job[T]
 	results chan T
-	turn    turn
 }
 
 // Ordered calls plan on a goroutine of its own, runs the jobs that it submits,
@@ -60,7 +59,7 @@ func Ordered[T any](ctx context.Context, limits Limits, plan func(ctx context.Co
 			defer close(inOrder)
 			defer close(waiting)
 			plan(ctx, func(job Job[T]) {
-				q := queued[T]{job, make(chan T, max(limits.Results, 1)), turn{make(chan struct{}), workers}}
+				q := queued[T]{job, make(chan T, max(limits.Results, 1))}
 				inOrder <- q
 				waiting <- q
 			})
@@ -68,7 +67,6 @@ func Ordered[T any](ctx context.Context, limits Limits, plan func(ctx context.Co
 
 		defer cancel()
 		for job := range inOrder {
-			close(job.turn.first)
 			for result := range job.results {
 				if !yield(result) {
 					go discard(job, inOrder)
@@ -85,7 +83,7 @@ func (q queued[T]) run(ctx context.Context, worker int) {
 	if q.Run == nil || ctx.Err() != nil {
 		return
 	}
-	q.Run(context.WithValue(ctx, turnKey{}, q.turn), worker, func(result T) bool {
+	q.Run(ctx, worker, func(result T) bool {
 		select {
 		case q.results <- result:
 			return ctx.Err() == nil

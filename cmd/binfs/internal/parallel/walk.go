@@ -10,13 +10,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-const (
-	// A batch of files is worth handing to a worker from either of these sizes.
-	batchEntries = 64
-	batchBytes   = 1 << 20
-	// batchesAhead bounds the memory of results that wait for their turn.
-	batchesAhead = 128
-)
+// jobsAhead bounds the memory of results that wait for their turn.
+const jobsAhead = 128
 
 // A Visit is one call of an [index.WalkFunc].
 type Visit struct {
@@ -39,20 +34,33 @@ type Worker[T any] func(ctx context.Context, v Visit, emit func(T) bool)
 type Filter func(ctx context.Context, v *Visit) bool
 
 // Walk visits top, whose path is given, and everything below it, and yields what
-// the workers emit in the tree's order. Each container of a folder or repository
-// goes to one worker, and other files go in batches. filter may be nil.
+// the workers emit in the tree's order. filter may be nil.
 func Walk[T any](ctx context.Context, path string, top index.Entry, filter Filter, newWorker func() Worker[T]) iter.Seq[T] {
-	limits := Limits{Workers: runtime.GOMAXPROCS(0), Ahead: batchesAhead, Results: batchEntries}
+	limits := Limits{Workers: runtime.GOMAXPROCS(0), Ahead: jobsAhead}
 	if top.Origin != nil && top.Origin.Remote {
-		limits.Workers = RemoteWorkers()
+		limits.Workers = RemoteWorkers
 	}
-	return Ordered(ctx, limits, func(ctx context.Context, submit func(Job[T])) {
-		p := &planner[T]{filter: filter, submit: submit}
-		for range limits.Workers {
-			p.workers = append(p.workers, newWorker())
+	newStep := func() StepFunc[Visit, T] {
+		worker := newWorker()
+		return func(ctx context.Context, v Visit, emit func(T) bool) bool {
+			worker(ctx, v, emit)
+			return true
 		}
-		filter.walk(ctx, Visit{Path: path, Entry: top}, p.add)
-		p.flush()
+	}
+	return Steps(ctx, limits, newStep, func(ctx context.Context, p *Planner[Visit, T]) {
+		filter.walk(ctx, Visit{Path: path, Entry: top}, func(v Visit) (descend bool) {
+			lender, member := v.Entry.Dir.(index.Lender)
+			if member {
+				v.Member, v.Loose = v.Path, false
+			}
+			if !member || v.Err != nil {
+				size, _ := v.Entry.Size(index.NoWait()) // An unknown size counts as small.
+				p.Add(v, size)
+				return true
+			}
+			p.AddContainers(1, filter.member(v, lender))
+			return false
+		})
 	})
 }
 
@@ -81,66 +89,19 @@ func (f Filter) walk(ctx context.Context, v Visit, visit func(Visit) (descend bo
 	}
 }
 
-// walkMember keeps a container open while it visits all that is in it.
-func (f Filter) walkMember(ctx context.Context, member Visit, lender index.Lender, visit func(Visit) bool) {
-	dir, release, err := lender.Lend(ctx)
-	if turn := DiskTurn(ctx, member.Entry.Dir); err == nil && MustWait(turn) {
-		release()
-		Await(ctx, turn)
-		dir, release, err = lender.Lend(ctx)
-	}
-	if err != nil {
-		visit(member)
-		member.Err = err
-		visit(member)
-		return
-	}
-	defer release()
-	member.Entry.Dir = dir
-	f.walk(ctx, member, visit)
-}
-
-// A planner gathers the entries that lie outside members into jobs.
-type planner[T any] struct {
-	filter  Filter
-	workers []Worker[T]
-	submit  func(Job[T])
-	batch   []Visit
-	bytes   int64
-}
-
-// add leaves what is below a member to the worker that gets it.
-func (p *planner[T]) add(v Visit) (descend bool) {
-	size, _ := v.Entry.Size(index.NoWait()) // An unknown size counts as small.
-	_, member := v.Entry.Dir.(index.Lender)
-	if member {
-		v.Member, v.Loose, size = v.Path, false, batchBytes
-	}
-	p.batch = append(p.batch, v)
-	p.bytes += min(size, batchBytes)
-	if len(p.batch) == batchEntries || p.bytes >= batchBytes {
-		p.flush()
-	}
-	return !member
-}
-
-func (p *planner[T]) flush() {
-	batch := p.batch
-	p.batch, p.bytes = nil, 0
-	p.submit(Job[T]{Run: func(ctx context.Context, worker int, emit func(T) bool) {
-		visit := func(v Visit) bool {
-			if ctx.Err() != nil {
-				return false
-			}
-			p.workers[worker](ctx, v, emit)
-			return true
+// member returns the job that keeps a container open while it visits all that is in it.
+func (f Filter) member(v Visit, lender index.Lender) func(context.Context, func(Visit) bool) func() {
+	return func(ctx context.Context, visit func(Visit) bool) func() {
+		dir, release, err := lender.Lend(ctx)
+		if err != nil {
+			visit(v)
+			v.Err = err
+			visit(v)
+			return nil
 		}
-		for _, v := range batch {
-			if lender, member := v.Entry.Dir.(index.Lender); member && v.Err == nil {
-				p.filter.walkMember(ctx, v, lender, visit)
-			} else {
-				visit(v)
-			}
-		}
-	}})
+		defer release()
+		v.Entry.Dir = dir
+		f.walk(ctx, v, visit)
+		return nil
+	}
 }

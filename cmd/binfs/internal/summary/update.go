@@ -82,7 +82,7 @@ func (u *update) warnings() []*compare.Error {
 func (u *update) limits(jobs int) parallel.Limits {
 	limits := parallel.Limits{Ahead: jobs, Results: 8}
 	if u.isRemote {
-		limits.Workers = parallel.RemoteWorkers()
+		limits.Workers = parallel.RemoteWorkers
 	}
 	return limits
 }

@@ -39,12 +39,12 @@ func (t top) Lend(ctx context.Context) (index.Dir, func(), error) {
 		return nil, nil, err
 	}
 	release, opened := func() { pool.release(o, budget.Loan) }, o.store.Account().Join(ctx)
-	defer opened()
 	e, err := o.top.Get(ctx)
 	if err != nil {
 		release()
 		return nil, nil, err
 	}
+	opened()
 	return e.Dir, release, nil
 }
 

@@ -1,0 +1,96 @@
+package parallel
+
+import (
+	"context"
+	"iter"
+
+	"github.com/binfs/binfs/containers"
+)
+
+const (
+	// A batch of steps is worth handing to a worker from either of these sizes.
+	batchSteps = 64
+	batchBytes = 1 << 20
+
+	// RemoteWorkers are many, since they mostly wait for the network.
+	RemoteWorkers = 16
+)
+
+// A StepFunc does one step of a walk, passes its results to emit, and reports whether
+// the walk may go on below it. Each worker has its own.
+type StepFunc[S, T any] func(ctx context.Context, step S, emit func(T) bool) (descend bool)
+
+// A Planner turns the steps of a walk into jobs. Each container of a folder or a
+// repository goes to one worker, and other steps go in batches.
+type Planner[S, T any] struct {
+	ctx     context.Context
+	submit  func(Job[T])
+	workers []StepFunc[S, T]
+	batch   []S
+	bytes   int64
+}
+
+// Steps yields the results of the steps that walk adds, in its order. limits must give
+// the number of workers.
+func Steps[S, T any](ctx context.Context, limits Limits, newWorker func() StepFunc[S, T], walk func(context.Context, *Planner[S, T])) iter.Seq[T] {
+	limits.Results = batchSteps
+	return Ordered(ctx, limits, func(ctx context.Context, submit func(Job[T])) {
+		p := &Planner[S, T]{ctx: ctx, submit: submit}
+		for range limits.Workers {
+			p.workers = append(p.workers, newWorker())
+		}
+		walk(ctx, p)
+		p.flush()
+	})
+}
+
+// Add adds a step that reads about so many bytes.
+func (p *Planner[S, T]) Add(step S, bytes int64) {
+	p.batch, p.bytes = append(p.batch, step), p.bytes+min(bytes, batchBytes)
+	if len(p.batch) == batchSteps || p.bytes >= batchBytes {
+		p.flush()
+	}
+}
+
+func (p *Planner[S, T]) flush() {
+	batch := p.batch
+	if len(batch) == 0 {
+		return
+	}
+	p.batch, p.bytes = nil, 0
+	// A step may open a container of its own, such as one in a compressed file.
+	p.addJob(1, func(_ context.Context, do func(S) bool) func() {
+		for _, step := range batch {
+			do(step)
+		}
+		return nil
+	})
+}
+
+// AddContainers adds a job that borrows count containers with the context that it is
+// given, and passes the steps within them to do. If their results still need the
+// containers, it returns what gives them back once those have been used.
+func (p *Planner[S, T]) AddContainers(count int, walk func(ctx context.Context, do func(S) bool) (release func())) {
+	p.flush()
+	p.addJob(count, walk)
+}
+
+// addJob reserves here, on the planner's goroutine, so that jobs get room in their order.
+func (p *Planner[S, T]) addJob(count int, walk func(context.Context, func(S) bool) func()) {
+	ctx, unreserve := containers.Reserve(p.ctx, count)
+	var release func()
+	p.submit(Job[T]{
+		Run: func(_ context.Context, worker int, emit func(T) bool) {
+			release = walk(ctx, func(step S) bool { return ctx.Err() == nil && p.workers[worker](ctx, step, emit) })
+			if release == nil {
+				unreserve()
+			}
+		},
+		Release: func() {
+			if release != nil {
+				release()
+			}
+			unreserve()
+		},
+	})
+}
