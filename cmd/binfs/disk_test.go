@@ -190,8 +190,29 @@ func TestDownloadsGiveWayToAnySource(t *testing.T) {
 }
 
 func TestExtractUnderFewDescriptors(t *testing.T) {
-	dir := repoOf(t, noisyPackages(200, 1)...)
-	equal(t, sh(t, `ulimit -n 64; binfs extract "$1" "$2/out" && find "$2/out" -name f | wc -l`, dir, t.TempDir()), "200\n")
+	listings := make([]forge.Listing, 60)
+	for i := range listings {
+		listings[i] = forge.Listed(fmt.Sprint("p", i), nil, file(fmt.Sprint(strings.Repeat("deep/", 30), "f", i), "text"),
+			file(fmt.Sprint("f", i), string(forge.Noise(1, 5<<20*(i/58)))))
+	}
+	dir := repoOf(t, listings...)
+	const extract = `ulimit -n 24; binfs extract --cache-dir "$1" "${@:2}" "$1/out" && find "$1/out" -type f -name 'f[0-9]*' | wc -l`
+	equal(t, sh(t, extract, t.TempDir(), dir), "120\n")
+	equal(t, sh(t, extract, t.TempDir(), "--repo", dir), "120\n")
+	equal(t, sh(t, extract, t.TempDir(), "--repo", "--root", "*", serve(t, dir).URL), "240\n")
+}
+
+func TestSourcesTakeTurnsOnADiskWithRoomForAnyOne(t *testing.T) {
+	dir := repoOf(t, append(noisyPackages(6, 5<<20), forge.Listed("p02-larger", nil, file("f", string(forge.Noise(1, 7<<20)))))...)
+	disk := smallDisk(t, "15m")
+	equal(t, sh(t, `binfs verify --cache-dir "$1" "$2"/*.stone | grep -c ': ok'`, disk, dir), "7\n")
+	equal(t, sh(t, `binfs extract --cache-dir "$1" "$2" "$3" && find "$3" -name f | wc -l`, disk, dir, t.TempDir()), "7\n")
+}
+
+func TestPairThatCannotFitIsRefused(t *testing.T) {
+	dir := repoOf(t, noisyPackages(2, 5<<20)...)
+	contains(t, sh(t, `cd "$2"; ! binfs diff --cache-dir "$1" p00.stone p01.stone`, smallDisk(t, "12m"), dir), "no space left")
+	contains(t, sh(t, `cd "$2"; binfs diff --cache-dir "$1" p00.stone p01.stone || test $? = 1`, smallDisk(t, "16m"), dir), "usr/f (binary")
 }
 
 // A later package must not take the room of an earlier one, whose results it waits for.

@@ -1,6 +1,8 @@
 package extract
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"io/fs"
 	"os"
@@ -9,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
 
@@ -16,14 +19,16 @@ import (
 // last user releases it, since the mode may forbid writing and every write
 // moves the time.
 type directory struct {
-	job      *Job
-	path     string // in the tree
-	entry    index.Entry
-	root     *os.Root
-	disk     *disk
-	ours     bool // its mode and time are to be set
-	inMember bool // it is part of a container in a folder or a repository
-	users    atomic.Int32
+	job   *Job
+	path  string // in the tree
+	entry index.Entry
+	root  *os.Root
+	disk  *disk
+	ours  bool   // its mode and time are to be set
+	loan  *loan  // nil unless it is part of a container in a folder or a repository
+	place string // in the destination
+	depth int    // how many directories above it are in use
+	users atomic.Int32
 
 	mu    sync.Mutex
 	names []string // sorted, as the disk last listed them
@@ -34,7 +39,7 @@ func (j *Job) newDirectory(root *os.Root, path string, e index.Entry, ours bool)
 	if err != nil {
 		return nil, errors.Join(err, root.Close())
 	}
-	d := &directory{job: j, path: path, entry: e, root: root, disk: disk, ours: ours}
+	d := &directory{job: j, path: path, place: ".", entry: e, root: root, disk: disk, ours: ours}
 	return d.retain(), nil
 }
 
@@ -53,8 +58,8 @@ func (d *directory) subdirectory(e index.Entry) (*directory, error) {
 }
 
 // enter opens the directory at a path below d, to take what is in d's entry e.
-func (d *directory) enter(path string, e index.Entry, ours bool) (*directory, error) {
-	root, err := d.root.OpenRoot(path)
+func (d *directory) enter(below string, e index.Entry, ours bool) (*directory, error) {
+	root, err := d.root.OpenRoot(below)
 	if err != nil {
 		return nil, cause(err)
 	}
@@ -62,9 +67,71 @@ func (d *directory) enter(path string, e index.Entry, ours bool) (*directory, er
 	if err != nil {
 		return nil, cause(err)
 	}
-	_, member := e.Dir.(index.Lender)
-	child.inMember = member || d.inMember
+	child.place, child.depth = path.Join(d.place, below), d.depth+1
+	if child.loan = d.loan; d.loan != nil {
+		d.loan.users.Add(1)
+	}
 	return child, nil
+}
+
+// spare closes d, if descriptors are short, while a directory below it is filled.
+func (d *directory) spare() (reopen func() error) {
+	q := d.job.queue
+	if d.depth == 0 || int64(d.depth)*descriptorsOfDirectory < q.capacity/2 {
+		return func() error { return nil }
+	}
+	q.drain()
+	before, statErr := d.root.Stat(".")
+	closeErr := d.close()
+	return func() error {
+		q.drain()
+		root, err := d.job.dest.OpenRoot(d.place)
+		if err != nil {
+			return cause(err)
+		}
+		now, err := root.Stat(".")
+		if err = cmp.Or(statErr, closeErr, err); err == nil && !os.SameFile(before, now) {
+			err = errors.New("the directory that it is in was replaced meanwhile")
+		}
+		var reopened *disk
+		if err == nil {
+			reopened, err = newDisk(root)
+		}
+		if err != nil {
+			return errors.Join(cause(err), root.Close())
+		}
+		d.root, d.disk = root, reopened
+		return nil
+	}
+}
+
+func (d *directory) close() error { return errors.Join(d.disk.close(), d.root.Close()) }
+
+// A loan keeps a container open, and its content decompressed, until the last
+// directory of it has been written.
+type loan struct {
+	users   atomic.Int32
+	release func()
+}
+
+// borrow makes a loan if d is the top of a container in a folder or a repository. If
+// that fails, listing d will tell why.
+func (d *directory) borrow(ctx context.Context) {
+	lender, ok := d.entry.Dir.(index.Lender)
+	if !ok {
+		return
+	}
+	ctx, unreserve := containers.Reserve(ctx, 1)
+	top, release, err := lender.Lend(ctx)
+	if err != nil {
+		unreserve()
+		return
+	}
+	d.entry.Dir, d.loan = top, &loan{release: func() {
+		release()
+		unreserve()
+	}}
+	d.loan.users.Add(1)
 }
 
 // reuse turns what is in a directory's way into a directory that can be filled,
@@ -187,8 +254,11 @@ func (d *directory) release() {
 	if d.ours {
 		err = d.disk.setAttributes(d.job.attributesOf(d.entry))
 	}
-	if err = errors.Join(cause(err), d.disk.close(), d.root.Close()); err != nil {
+	if err = errors.Join(cause(err), d.close()); err != nil {
 		d.job.Report(d.path, err)
+	}
+	if d.loan != nil && d.loan.users.Add(-1) == 0 {
+		d.loan.release()
 	}
 }
 

@@ -34,19 +34,13 @@ func newDisk(root *os.Root) (*disk, error) {
 	return &disk{root: root, dir: dir, fd: int(dir.Fd())}, nil
 }
 
-func (d *disk) close() error                     { return d.dir.Close() }
+func (d *disk) close() error {
+	d.fd = -1 // Its number may be given to another file.
+	return d.dir.Close()
+}
+
 func (d *disk) remove(name string) error         { return d.root.Remove(name) }
 func (d *disk) setAttributes(a attributes) error { return descriptor(d.fd).setAttributes(a) }
-
-// spareDescriptors returns how many may be held for files that wait to be written.
-func spareDescriptors() int64 {
-	const reserved, enough = 1024, 20_000
-	var limit unix.Rlimit
-	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil || limit.Cur < reserved {
-		return 0
-	}
-	return int64(min((limit.Cur-reserved)/2, enough))
-}
 
 func (d *disk) open(name string, flags int, a attributes) (descriptor, error) {
 	for {

@@ -19,7 +19,6 @@ func newDisk(root *os.Root) (*disk, error) { return &disk{root}, nil }
 func (*disk) close() error                       { return nil }
 func (d *disk) setAttributes(a attributes) error { return setAttributes(d.root, ".", a) }
 
-func spareDescriptors() int64                      { return 0 }
 func (*disk) createUnnamed(attributes) unnamedFile { return nil }
 func (*disk) renameIfFree(_, _ string) error       { return errors.ErrUnsupported }
 

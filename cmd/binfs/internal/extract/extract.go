@@ -52,6 +52,7 @@ type Job struct {
 	Report   func(path string, err error)
 	Progress func(int64)
 
+	dest    *os.Root
 	queue   *queue
 	merger  *merger   // nil unless names are stripped
 	refused sync.Once // for the warning of tolerate
@@ -65,7 +66,9 @@ func (j *Job) Run(ctx context.Context, top index.Entry, dest string) error {
 		return err
 	}
 	count := min(runtime.GOMAXPROCS(0), 8)
-	j.queue = newQueue(count)
+	_, single := top.Dir.(index.ContainerDir)
+	j.dest, j.queue = dir.root, newQueue(!single)
+	defer j.queue.releaseDescriptors()
 	var workers sync.WaitGroup
 	for range count {
 		workers.Go(func() { j.work(ctx) })
@@ -137,8 +140,10 @@ func (j *Job) descend(ctx context.Context, dir *directory, e index.Entry, wanted
 	if j.merger != nil {
 		err = j.merger.adopt(child)
 	}
+	reopen := dir.spare()
+	child.borrow(ctx)
 	j.fill(ctx, child, wanted)
-	return err
+	return cmp.Or(reopen(), err)
 }
 
 // add puts e into a batch, and submits that once it is full.

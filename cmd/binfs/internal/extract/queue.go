@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
 
@@ -36,27 +37,49 @@ func (b *batch) full() bool { return len(b.leaves) == 64 || b.bytes >= 4<<20 }
 // processor. Meanwhile the walk runs ahead on another, and makes the directories
 // and the files, still empty and unnamed, as far as descriptors can be spared.
 type queue struct {
-	batches chan batch
-	room    *semaphore.Weighted
+	batches  chan batch
+	capacity int64 // in descriptors
+	room     *semaphore.Weighted
 	// slot is the weight of a batch for which nothing is made ahead. It is large,
 	// so that only a few of those wait.
 	slot int64
+	// releaseDescriptors gives the capacity back.
+	releaseDescriptors func()
 }
 
-func newQueue(workers int) *queue {
-	capacity, slots := spareDescriptors(), int64(32)
-	if capacity < slots { // Each batch that waits keeps its directory open.
-		slots = 2 * int64(workers)
-		capacity = slots
+// descriptorsOfDirectory is how many an open directory takes.
+const descriptorsOfDirectory = 2
+
+// newQueue takes as many descriptors as it can use, or as can be spared. A source of
+// many containers needs most of them for those.
+func newQueue(manyContainers bool) *queue {
+	const slots, perSlot = 32, 2 * descriptorsOfDirectory
+	wanted := 16 << 10
+	if manyContainers {
+		wanted = slots * perSlot
 	}
-	return &queue{make(chan batch, capacity), semaphore.NewWeighted(capacity), capacity / slots}
+	q := &queue{capacity: 1, releaseDescriptors: func() {}}
+	for ; wanted > 2*perSlot; wanted /= 2 {
+		if release, ok := containers.TryAcquireDescriptors(wanted); ok {
+			q.capacity, q.releaseDescriptors = int64(wanted), release
+			break
+		}
+	}
+	q.slot = min(max(q.capacity/slots, perSlot), q.capacity)
+	q.batches, q.room = make(chan batch, q.capacity), semaphore.NewWeighted(q.capacity)
+	return q
+}
+
+// drain returns once every batch has been written.
+func (q *queue) drain() {
+	_ = q.room.Acquire(context.Background(), q.capacity) // Workers empty the queue even when interrupted.
+	q.room.Release(q.capacity)
 }
 
 func (q *queue) submit(b batch) {
-	const descriptorsOfDirectory = 2
 	b.weight = descriptorsOfDirectory + int64(len(b.leaves))
-	// Running far ahead in a folder would open containers that are closed again before their turn.
-	ahead := !b.dir.inMember && b.weight <= q.slot
+	// Running far ahead in a folder would keep many containers open.
+	ahead := b.dir.loan == nil && b.weight <= q.slot
 	if !ahead {
 		b.weight = q.slot
 	}

@@ -23,7 +23,10 @@ func (j *Job) strip(ctx context.Context, dir *directory, wanted pick.Selection, 
 		if e.Dir != nil {
 			var child *directory
 			if child, err = dir.enter(".", e, false); err == nil {
+				reopen := dir.spare()
+				child.borrow(ctx)
 				j.strip(ctx, child, wanted[e.Name], levels-1)
+				err = reopen()
 			}
 		}
 		j.report(ctx, dir.pathOf(e.Name), err)
