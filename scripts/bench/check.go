@@ -50,7 +50,7 @@ func (b *bench) checkUpdate() {
 		}
 		subjects = append(subjects, b.binfsOn("binfs diff --check", "", ""))
 		for s := range b.turns(subjects) {
-			flag := s.name[strings.Index(s.name, "--"):]
+			_, flag, _ := strings.Cut(s.name, " diff ")
 			var answer struct{ Breaks json.RawMessage }
 			check(json.Unmarshal([]byte(t.timeWithPeakFor(1, s.name, b.direct(s, "diff", flag, "--json", before, after)...)), &answer))
 			t.agree(s.name, "breaks", string(answer.Breaks))
