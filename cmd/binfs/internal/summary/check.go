@@ -121,6 +121,7 @@ func newChecker(u *update, opts CheckOptions) *checker {
 	if len(u.trouble) > 0 {
 		c.note(unreadable, Kinds...)
 	}
+	c.noteAbout("only one of several builds counts for", u.sides[1].passedOver(), Kinds...)
 	return c
 }
 

@@ -114,6 +114,11 @@ func TestWhatIsNotChecked(t *testing.T) {
 	}
 	contains(t, verdict(old, checkout(b...).with(tree{"x/manifest.x86_64.bin": nil}).write(t), CheckOptions{}), "false map[breaks:"+all)
 
+	for _, other := range []forge.Payload{forge.Release("app", 1, "more"), forge.Meta("app", forge.MetaRecord(2, 9, "aarch64"))} {
+		twice := checkout(a...).with(tree{"z/manifest.x.bin": forge.Stone(forge.Manifest, other)})
+		contains(t, verdict(old, twice.write(t), CheckOptions{}), "true map[breaks:only one of several builds counts for app ")
+	}
+
 	var opts CheckOptions
 	sources := opts.open(t, old, t.TempDir())
 	_, err := Check(t.Context(), sources, opts)

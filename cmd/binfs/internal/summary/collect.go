@@ -3,7 +3,6 @@ package summary
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"path"
 
 	"github.com/zeebo/xxh3"
@@ -99,18 +98,32 @@ func (s *side) add(found contents) {
 	}
 }
 
-// ties describes the packages that rank as high as the one that counts, and differ from it.
-func (s *side) ties() (ties []*compare.Error) {
+// ties returns the packages that rank as high as the one that counts, and differ from it.
+func (s *side) ties() (ties []*build) {
 	for _, b := range s.all {
 		best := s.byName[b.Name]
 		if best == nil || best == b || compareRank(b, best) != 0 {
 			continue
 		}
 		if same := b.equal(&best.meta) && b.listingHash == best.listingHash || b.Hash != "" && b.Hash == best.Hash; !same {
-			ties = append(ties, b.source.errorAt(b.file, fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", b.Name)))
+			ties = append(ties, b)
 		}
 	}
 	return ties
+}
+
+// passedOver names the packages of which a build does not count, though it is not
+// superseded: it ties, or it is for another architecture.
+func (s *side) passedOver() (names []string) {
+	for _, b := range s.ties() {
+		names = append(names, b.Name)
+	}
+	for _, b := range s.all {
+		if best := s.byName[b.Name]; best != nil && best.Architecture != b.Architecture {
+			names = append(names, b.Name)
+		}
+	}
+	return names
 }
 
 // single returns the package of a side that is one package's stone, or nil.

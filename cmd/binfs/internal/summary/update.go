@@ -3,6 +3,7 @@ package summary
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -75,8 +76,11 @@ func (u *update) addTrouble(errs ...*compare.Error) {
 	}
 }
 
-func (u *update) warnings() []*compare.Error {
-	return slices.Concat(u.sides[0].ties(), u.sides[1].ties())
+func (u *update) warnings() (warnings []*compare.Error) {
+	for _, b := range slices.Concat(u.sides[0].ties(), u.sides[1].ties()) {
+		warnings = append(warnings, b.source.errorAt(b.file, fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", b.Name)))
+	}
+	return warnings
 }
 
 func (u *update) limits(jobs int) parallel.Limits {
