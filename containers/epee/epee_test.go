@@ -169,7 +169,7 @@ func TestRoundTrip(t *testing.T) {
 }
 
 func FuzzEpee(f *testing.F) {
-	tt.Fuzz(f, magic, tt.Sample(f, "every-type.epee"), tt.Sample(f, "get_outs.bin"), nested(70), one(forge.String(string(nested(2)))))
+	tt.Fuzz(f, magic, tt.Sample(f, "every-type.epee"), tt.Sample(f, "get_outs.bin"), tt.Sample(f, "wallet/get_blocks_pruned.bin"), nested(70), one(forge.String(string(nested(2)))))
 }
 
 func TestSalvageCutAnywhere(t *testing.T) {

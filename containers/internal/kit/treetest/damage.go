@@ -57,7 +57,7 @@ func Fuzz(f *testing.F, magic string, seeds ...[]byte) {
 		data := append([]byte(magic), rest...)
 		c, err := Try(t, data, containers.Options{
 			// An audit opens what a check would refuse, as happens with large files.
-			NoVerify: noVerify, Audit: len(data)%2 == 0, Raw: true, Recursive: true, CacheDir: cacheDir,
+			NoVerify: noVerify, Audit: len(data)%2 == 0, Raw: true, Decode: true, Recursive: true, CacheDir: cacheDir,
 		})
 		if err != nil {
 			if strings.Contains(err.Error(), "internal error") {
