@@ -88,7 +88,7 @@ func Check(ctx context.Context, sources [2]*containers.Container, opts CheckOpti
 		Breaks:    find(c, kindBreaks, func() []Break { sure, _ := c.breaks(); return sure }),
 		Unmet:     find(c, kindUnmet, func() []Unmet { return c.unmet(pairs) }),
 		Releases:  find(c, kindReleases, func() []Release { return releases(changes) }),
-		Conflicts: find(c, kindConflicts, func() []Conflict { return conflicts(changes, others) }),
+		Conflicts: find(c, kindConflicts, func() []Conflict { return conflicts(others) }),
 		Stranded:  find(c, kindStranded, func() []Stranded { return stranded(changes, others) }),
 		Symbols:   find(c, kindSymbols, func() []Symbol { return c.symbols(ctx, changes) }),
 	}

@@ -3,6 +3,7 @@ package summary
 import (
 	"context"
 	"maps"
+	"path"
 	"slices"
 	"strings"
 )
@@ -14,8 +15,10 @@ type change struct {
 	isStale bool
 	// listed is set if both listings were read. The rest is empty otherwise.
 	listed bool
-	// came are the new paths, sorted, but for those recorded as directories.
-	came []string
+	// came are the new paths, but for those recorded as directories.
+	came []pathKey
+	// newLibraries are the file names of those that are named like a library.
+	newLibraries []string
 	// oldDirs are the directories that the old package had.
 	oldDirs []string
 	moves   []dirMove
@@ -51,7 +54,13 @@ func newChange(p pair, l [2]*listing) change {
 	if !c.listed {
 		return c
 	}
-	c.came, c.moves = l[1].filesNotIn(l[0]), findDirMoves(l)
+	came := l[1].filesNotIn(l[0])
+	c.came, c.moves = keysOf(came), findDirMoves(l)
+	for _, file := range came {
+		if isNamedLikeLibrary(file) {
+			c.newLibraries = append(c.newLibraries, path.Base(file))
+		}
+	}
 	for dir := range l[0].dirs() {
 		c.oldDirs = append(c.oldDirs, strings.Clone(dir)) // The rest of the path need not be kept.
 	}

@@ -20,16 +20,12 @@ func (c Conflict) isExcluded(excludes func(string) bool) bool {
 	return excludes(string(c.Path)) || !slices.ContainsFunc(c.Packages, func(name string) bool { return !excludes(name) })
 }
 
-func conflicts(changes []change, s *survey) (problems []Conflict) {
-	came := map[*build][]string{}
-	for _, c := range changes {
-		came[c.pair[1]] = c.came
-	}
+func conflicts(s *survey) (problems []Conflict) {
 	for _, path := range slices.Sorted(maps.Keys(s.owners)) {
 		var names []string
 		for _, b := range s.owners[path] {
 			if slices.ContainsFunc(s.owners[path], func(other *build) bool {
-				return other != b && (has(came[b], path) || has(came[other], path)) && !b.rulesOut(other) && !other.rulesOut(b)
+				return other != b && (s.isNewIn(b, path) || s.isNewIn(other, path)) && !b.rulesOut(other) && !other.rulesOut(b)
 			}) {
 				names = append(names, b.Name)
 			}

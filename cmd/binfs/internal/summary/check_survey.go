@@ -8,8 +8,9 @@ import (
 
 // A survey is what all packages of the new side have at the places that the changes touch.
 type survey struct {
-	// newIn has, for each new path, one of the packages that it is new to.
-	newIn map[string]*build
+	// newIn has, for each new path, one of the packages that it is new to, and alsoNewIn the rest.
+	newIn     map[pathKey]*build
+	alsoNewIn map[pathKey][]*build
 	// movedFrom and movedTo are the directories of the changes' moves.
 	movedFrom, movedTo map[string]bool
 
@@ -54,13 +55,18 @@ func (c *checker) survey(ctx context.Context, changes []change) *survey {
 
 func newSurvey(changes []change, off map[Kind]bool) *survey {
 	s := &survey{
-		newIn: map[string]*build{}, movedFrom: map[string]bool{}, movedTo: map[string]bool{},
+		newIn: map[pathKey]*build{}, alsoNewIn: map[pathKey][]*build{},
+		movedFrom: map[string]bool{}, movedTo: map[string]bool{},
 		owners: map[string][]*build{}, isDir: map[string]bool{}, users: map[string][]*build{}, existed: map[string]bool{},
 	}
 	for _, c := range changes {
 		if !off[kindConflicts] {
-			for _, path := range c.came {
-				s.newIn[path] = c.pair[1]
+			for _, key := range c.came {
+				if s.newIn[key] == nil {
+					s.newIn[key] = c.pair[1]
+				} else {
+					s.alsoNewIn[key] = append(s.alsoNewIn[key], c.pair[1])
+				}
 			}
 		}
 		if !off[kindStranded] {
@@ -78,6 +84,10 @@ func newSurvey(changes []change, off map[Kind]bool) *survey {
 		}
 	}
 	return s
+}
+
+func (s *survey) isNewIn(b *build, path string) bool {
+	return s.newIn[keyOf(path)] == b || slices.Contains(s.alsoNewIn[keyOf(path)], b)
 }
 
 func mark(set map[string]bool, keys []string) {
@@ -103,12 +113,12 @@ func (s *survey) look(p pair, listings [2]*listing) hits {
 		return h
 	}
 	for _, path := range l.paths {
-		if other := s.newIn[path]; other != nil && other != h.build {
+		if other := s.newIn[keyOf(path)]; other != nil && other != h.build {
 			h.shared = append(h.shared, path)
 		}
 	}
 	for dir := range l.dirs() {
-		if s.newIn[dir] != nil || s.movedTo[dir] {
+		if s.newIn[keyOf(dir)] != nil || s.movedTo[dir] {
 			h.dirs = append(h.dirs, dir)
 		}
 		if s.movedFrom[dir] && l.hasBelow(dir) {
@@ -121,7 +131,7 @@ func (s *survey) look(p pair, listings [2]*listing) hits {
 func (s *survey) add(h hits, isChanged bool) {
 	for _, path := range h.shared {
 		if s.owners[path] == nil {
-			s.owners[path] = []*build{s.newIn[path]}
+			s.owners[path] = []*build{s.newIn[keyOf(path)]}
 		}
 		s.owners[path] = append(s.owners[path], h.build)
 	}

@@ -3,7 +3,6 @@ package summary
 import (
 	"cmp"
 	"context"
-	"path"
 	"slices"
 	"strings"
 	"sync"
@@ -91,8 +90,8 @@ func newSymbolSearch(c *checker, changes []change) *symbolSearch {
 			continue
 		}
 		s.twins[b], s.mayDownload[b] = nil, true
-		for _, file := range ch.came { // A private library is provided by nothing.
-			if name := path.Base(file); isNamedLikeLibrary(name) && !slices.Contains(s.holders[name], b) {
+		for _, name := range ch.newLibraries { // A private library is provided by nothing.
+			if !slices.Contains(s.holders[name], b) {
 				s.holders[name] = append(s.holders[name], b)
 			}
 		}

@@ -51,6 +51,7 @@ func TestRules(t *testing.T) {
 		"a path that moved":      {nil, []spec{"p 1 : f", "q 1"}, []spec{"p 2", "q 2 : f"}, ""},
 		"a declared conflict":    {[]spec{"q 1 !virtual : f", "r 1 : g"}, nil, []spec{"p 1 +virtual !r : f g"}, ""},
 		"declared with one only": {[]spec{"q 1 : f", "r 1 : f"}, nil, []spec{"p 1 !q : f"}, "conflicts p, r: each has usr/f\n"},
+		"new to a second":        {[]spec{"r 1 : f"}, nil, []spec{"p 1 !q !r : f", "q 1 : f"}, "conflicts q, r: each has usr/f\n"},
 		"a directory":            {[]spec{"q 1 : d/", "r 1 : d-x d/e/f"}, nil, []spec{"p 1 : d/"}, ""},
 
 		"an interpreter moves": {

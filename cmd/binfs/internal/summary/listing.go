@@ -80,6 +80,19 @@ func (l *listing) filesNotIn(other *listing) []string {
 	return slices.DeleteFunc(without(l.paths, other.paths), l.isDir)
 }
 
+// A pathKey stands for a path where very many may have to be held.
+type pathKey xxh3.Uint128
+
+func keyOf(path string) pathKey { return pathKey(xxh3.HashString128(path)) }
+
+func keysOf(paths []string) []pathKey {
+	keys := make([]pathKey, len(paths))
+	for i, path := range paths {
+		keys[i] = keyOf(path)
+	}
+	return keys
+}
+
 // parents yields each directory that has a path below it, once.
 func (l *listing) parents() iter.Seq[string] {
 	return func(yield func(string) bool) {

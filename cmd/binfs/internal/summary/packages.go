@@ -13,7 +13,8 @@ type comparison struct {
 	Package
 	shown bool
 	// came and left are the files that only the new one has, and only the old one.
-	came, left []string
+	came []string
+	left []pathKey
 }
 
 func (u *update) summarize(ctx context.Context) *Summary {
@@ -97,14 +98,14 @@ func (u *update) compare(p pair, l [2]*listing) comparison {
 	}
 	c.Privileges = slices.DeleteFunc(c.Privileges, func(c Privilege) bool { return u.excludes(string(c.Path)) })
 	if l[0] != nil {
-		c.came, c.left = l[1].filesNotIn(l[0]), l[0].filesNotIn(l[1])
+		c.came, c.left = l[1].filesNotIn(l[0]), keysOf(l[0].filesNotIn(l[1]))
 	}
 	return c
 }
 
 // moves names, of several packages that a path has left, the one that sorts first.
 func moves(comparisons []comparison) (moved []Move) {
-	from := map[string]string{}
+	from := map[pathKey]string{}
 	for _, c := range comparisons {
 		for _, path := range c.left {
 			from[path] = min(cmp.Or(from[path], c.Name), c.Name)
@@ -112,7 +113,7 @@ func moves(comparisons []comparison) (moved []Move) {
 	}
 	for _, c := range comparisons {
 		for _, path := range c.came {
-			if name, left := from[path]; left {
+			if name, left := from[keyOf(path)]; left {
 				moved = append(moved, Move{Path(path), name, c.Name})
 			}
 		}

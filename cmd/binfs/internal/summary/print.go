@@ -90,10 +90,10 @@ func (p *page) addMoved(moved []Move) {
 }
 
 // groupBy returns the items of each key, in the order of the keys.
-func groupBy[T any](items []T, keyOf func(T) string) (groups [][]T) {
+func groupBy[T any](items []T, keyFor func(T) string) (groups [][]T) {
 	byKey := map[string][]T{}
 	for _, item := range items {
-		key := keyOf(item)
+		key := keyFor(item)
 		byKey[key] = append(byKey[key], item)
 	}
 	for _, key := range slices.Sorted(maps.Keys(byKey)) {
