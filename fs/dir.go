@@ -97,7 +97,7 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 	}
 	dir, slot := h.dir, h.next-dots
 	if slot == 0 {
-		n.fs.prefetcher.entered(n)
+		n.noteEntered()
 	}
 	e, errno := wait(ctx, n, func(ctx context.Context) (listed, error) { return firstFrom(ctx, dir, slot) })
 	if errno != 0 || e.Name == "" {
@@ -117,7 +117,7 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 	if e.Provisional {
 		n.unsettled.Store(true)
 	}
-	n.fs.prefetcher.walking(n, e.Entry)
+	n.noteListed(e.Entry)
 	return &h.dirent, 0
 }
 
@@ -143,7 +143,6 @@ func (n *node) snapshot() (index.Dir, error) {
 // those pages are dropped before the kernel can take them for a whole listing. No
 // request ever waits with one of them locked.
 func (n *node) endListing(errno syscall.Errno) {
-	n.fs.readAhead.listed.Store(n)
 	if errno == 0 && n.unsettled.Load() {
 		_ = n.NotifyContent(0, 0) // It fails only if the kernel has nothing.
 	}

@@ -47,16 +47,14 @@ func (f *filesystem) recovered(panicked any) fuse.Status {
 	return fuse.EIO
 }
 
-// background runs work that no request waits for.
-func (f *filesystem) background(work func()) {
-	go func() {
-		defer func() {
-			if p := recover(); p != nil {
-				f.recovered(p)
-			}
-		}()
-		work()
+// recovering is for work outside any request.
+func (f *filesystem) recovering(work func()) {
+	defer func() {
+		if p := recover(); p != nil {
+			f.recovered(p)
+		}
 	}()
+	work()
 }
 
 // debugWriter takes go-fuse's own messages. They are of routine events, such as

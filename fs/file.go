@@ -22,10 +22,6 @@ func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int
 		ctx, stop = untilGone(ctx)
 		defer stop()
 	}
-	first := off == 0 && !n.fs.readAhead.isHelper(ctx)
-	if first {
-		defer n.fs.readAhead.reading(n)()
-	}
 	data, errno := wait(ctx, n, func(ctx context.Context) ([]byte, error) {
 		r, err := n.entry.File.Open(ctx)
 		if err != nil {
@@ -37,10 +33,7 @@ func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int
 		return nil, errno
 	}
 	if off == 0 {
-		n.fs.prefetcher.read.Store(true)
-	}
-	if first {
-		n.fs.readAhead.missed(n)
+		n.noteRead(ctx)
 	}
 	return fuse.ReadResultData(data), 0
 }

@@ -4,11 +4,15 @@ package fs
 
 import (
 	"cmp"
+	"context"
 	"os"
+	"sync"
 	"time"
 
 	gofs "github.com/hanwen/go-fuse/v2/fs"
 
+	"github.com/binfs/binfs/fs/internal/ahead"
+	"github.com/binfs/binfs/fs/internal/prefetch"
 	"github.com/binfs/binfs/index"
 )
 
@@ -30,9 +34,15 @@ type filesystem struct {
 
 	inodes     inodeTable
 	failures   failureLog
-	readAhead  readAhead
-	prefetcher prefetcher
+	readAhead  ahead.Client
+	prefetcher *prefetch.Prefetcher
 	pruner     pruner
+
+	// ctx ends the work that nobody has asked for. Then idle waits for it.
+	ctx      context.Context
+	cancel   context.CancelFunc
+	starting sync.Mutex
+	idle     sync.WaitGroup
 }
 
 func newFilesystem(root index.Entry, opts Options) *filesystem {
@@ -50,5 +60,26 @@ func newFilesystem(root index.Entry, opts Options) *filesystem {
 	}
 	f.failures.log, f.failures.source = opts.Log, opts.Source
 	f.inodes.init(f.root.origin.ID)
+	f.ctx, f.cancel = context.WithCancel(context.Background())
+	f.prefetcher = prefetch.New(f.ctx, f.background, opts.CacheSize)
+	f.readAhead.Failed = func(err error) { opts.Log.Infof("%s: no read-ahead across files: %v", opts.Source, err) }
 	return f
+}
+
+// background runs work that no request waits for, unless the mount is being closed.
+func (f *filesystem) background(work func()) {
+	f.starting.Lock()
+	defer f.starting.Unlock()
+	if f.ctx.Err() == nil {
+		f.idle.Go(func() { f.recovering(work) })
+	}
+}
+
+// stopBackground returns once all such work has ended, and allows no more.
+func (f *filesystem) stopBackground() {
+	f.starting.Lock()
+	f.cancel()
+	f.starting.Unlock()
+	f.readAhead.Close()
+	f.idle.Wait()
 }

@@ -3,7 +3,6 @@
 package fs
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -76,7 +75,10 @@ func readAheadCommand(own mount.Identity) *exec.Cmd {
 func startAutoUnmount(own mount.Identity) (dismiss func(), err error) {
 	cmd := helperCommand(jobAutoUnmount, own)
 	lifeline, err := cmd.StdinPipe()
-	if err = cmp.Or(err, cmd.Start()); err != nil {
+	if err == nil {
+		err = cmd.Start()
+	}
+	if err != nil {
 		return nil, fmt.Errorf("auto_unmount: %w", err)
 	}
 	return func() {

@@ -121,7 +121,7 @@ func (s *Server) start(fd int) error {
 		opts.Log.Warnf("%s is not empty; its own files are hidden until it is unmounted", path)
 	}
 	if opts.Helper {
-		s.fs.readAhead.start = func() *exec.Cmd { return readAheadCommand(s.point.Identity()) }
+		s.fs.readAhead.Command = func() *exec.Cmd { return readAheadCommand(s.point.Identity()) }
 	}
 	err := s.serve(fd)
 	if err == nil && !opts.Dedicated {
@@ -147,7 +147,7 @@ func (s *Server) serve(fd int) error {
 	go func() {
 		defer close(s.done)
 		server.Serve()
-		s.fs.readAhead.stop()
+		s.fs.stopBackground()
 		s.fs.failures.flush()
 	}()
 	return nil
@@ -179,7 +179,7 @@ func (s *Server) Close() error { return s.close() }
 
 func (s *Server) shutDown() (err error) {
 	defer s.fs.failures.flush()
-	s.fs.readAhead.stop()
+	s.fs.stopBackground()
 	if s.point == nil {
 		return nil
 	}

@@ -70,7 +70,7 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 	if len(name) > maxName {
 		return nil, syscall.ENAMETOOLONG
 	}
-	n.fs.prefetcher.entered(n)
+	n.noteEntered()
 	e, errno := wait(ctx, n, func(ctx context.Context) (index.Entry, error) { return n.find(ctx, name) })
 	if errno != 0 {
 		return nil, errno

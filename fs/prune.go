@@ -72,7 +72,7 @@ func (p *pruner) pruneInPauses(root *node) {
 		seen, p.waiting = p.noted, !done
 		p.mu.Unlock()
 		switch {
-		case done:
+		case done, root.fs.ctx.Err() != nil:
 			return
 		case paused:
 			p.pruneOldest(root)

@@ -28,6 +28,6 @@ func (n *node) push() {
 	buf := pushBuffers.Get().(*[maxPush]byte)
 	defer pushBuffers.Put(buf)
 	if data, err := readAt(r, buf[:], 0); err == nil && n.WriteCache(0, data) == 0 {
-		n.fs.prefetcher.read.Store(true)
+		n.fs.prefetcher.Read()
 	}
 }

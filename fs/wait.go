@@ -12,9 +12,11 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/binfs/binfs/index"
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
+
+	"github.com/binfs/binfs/fs/internal/ahead"
+	"github.com/binfs/binfs/index"
 )
 
 // wait calls op for a request, and turns its error into the answer.
@@ -23,7 +25,7 @@ import (
 // to programs that do not expect it. So wait gives up only for a caller that is
 // being killed.
 func wait[T any](ctx context.Context, n *node, op func(context.Context) (T, error)) (T, syscall.Errno) {
-	if n.fs.readAhead.isHelper(ctx) {
+	if n.fs.readAhead.IsHelper(callerOf(ctx)) {
 		return waitBriefly(op)
 	}
 	if n.origin.Remote {
@@ -48,7 +50,7 @@ func wait[T any](ctx context.Context, n *node, op func(context.Context) (T, erro
 func waitBriefly[T any](op func(context.Context) (T, error)) (T, syscall.Errno) {
 	result, err := op(index.NoWait())
 	if errors.Is(err, context.Canceled) {
-		ctx, cancel := context.WithTimeout(context.Background(), idleTime)
+		ctx, cancel := context.WithTimeout(context.Background(), ahead.IdleTime)
 		defer cancel()
 		result, err = op(ctx)
 	}
@@ -64,7 +66,7 @@ func waitBriefly[T any](op func(context.Context) (T, error)) (T, syscall.Errno) 
 func abandonable[T any](wanted context.Context, f *filesystem, op func(context.Context) (T, error)) func(context.Context) (T, error) {
 	var result T
 	err, done := errors.New("internal error"), make(chan struct{})
-	f.background(func() {
+	go f.recovering(func() {
 		defer close(done)
 		result, err = op(wanted)
 	})

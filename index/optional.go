@@ -43,7 +43,7 @@ type Prefetcher interface {
 	// Prefetch opens the container. It also decompresses the content, if that needs no
 	// download and at most maxDisk bytes, and returns about how many it took. It waits
 	// for no room, and ignores failures.
-	Prefetch(maxDisk int64) (disk int64)
+	Prefetch(ctx context.Context, maxDisk int64) (disk int64)
 }
 
 // A DiskUser is a [Lender] whose content takes room on the cache's disk once it is read.

@@ -19,8 +19,7 @@ const (
 var errTooMany = errors.New("too many entries to prefetch")
 
 // Prefetch implements [index.Prefetcher].
-func (t top) Prefetch(maxDisk int64) (disk int64) {
-	ctx := context.Background()
+func (t top) Prefetch(ctx context.Context, maxDisk int64) (disk int64) {
 	o, err := t.pool.acquire(ctx, t.source, budget.Call)
 	if err != nil {
 		return 0

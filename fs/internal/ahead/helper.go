@@ -1,6 +1,6 @@
 //go:build linux
 
-// Package ahead is the process that reads ahead of a program such as grep -r.
+// Package ahead reads ahead of a program such as grep -r, in a helper process.
 // It does across files what the kernel does within one: it lists the next
 // directories and has the next files read into the page cache, where the
 // program finds them without waiting for the server.
@@ -34,32 +34,21 @@ const (
 	// maxPending reads may be asked for before the helper waits for them, so that the
 	// program's own never queue behind many.
 	maxPending = 48
-	// maxListed bounds the entries that are listed during a stall.
-	maxListed = 24 << 10
 )
 
-// A Miss is a file that the program had to wait for.
-type Miss struct {
-	Path string // from the top of the mount
-	Kind Kind
+// A miss is a file that the program had to wait for.
+type miss struct {
+	path string // from the top of the mount
+	// backwards is set if the program takes directories from their end, as ripgrep does.
+	backwards bool
 }
 
-// A Kind says what the program is doing.
-type Kind byte
-
-// The kinds of miss.
-const (
-	Forwards Kind = '+'
-	// Backwards takes directories from their end, as ripgrep does.
-	Backwards Kind = '-'
-	// Stalled is a miss that is still waiting, as for decompression. No file can
-	// be read meanwhile, but directories can be listed.
-	Stalled Kind = '?'
-)
-
-// Append adds the miss to what is sent to [Serve].
-func (m Miss) Append(buf []byte) []byte {
-	return append(append(append(buf, byte(m.Kind)), m.Path...), 0)
+func (m miss) encode() []byte {
+	direction := "+"
+	if m.backwards {
+		direction = "-"
+	}
+	return []byte(direction + m.path + "\x00")
 }
 
 // Serve reads ahead in the mount on dir, which must have the given device. It
@@ -67,7 +56,7 @@ func (m Miss) Append(buf []byte) []byte {
 // misses from in. It ends the process when in ends.
 func Serve(dir string, device uint64, in io.Reader, out io.Writer) error {
 	runtime.LockOSThread()
-	misses := make(chan Miss, 1024)
+	misses := make(chan miss, 1024)
 	go receive(in, misses)
 
 	// A private clone of the mount does not keep the real one busy.
@@ -85,38 +74,22 @@ func Serve(dir string, device uint64, in io.Reader, out io.Writer) error {
 	}
 
 	r := reader{walk: walk{top: top}, window: firstWindow / 2, passed: map[string]bool{}}
-	for miss := range misses {
-		if miss.Kind == Stalled {
-			list(top, func() bool { return len(misses) == 0 })
-			continue
-		}
-		for r.follow(miss); len(misses) == 0 && r.left > 0; {
+	for m := range misses {
+		for r.follow(m); len(misses) == 0 && r.left > 0; {
 			r.step()
 		}
 	}
 	return nil
 }
 
-// list has the kernel learn the tree's names, for as long as there is time.
-func list(top int, idle func() bool) {
-	w := walk{top: top, scope: "."}
-	ok := w.enter(top, ".", ".")
-	for left := maxListed; ok && left > 0 && idle(); left-- {
-		_, _, ok = w.next()
-	}
-	for len(w.open) > 0 {
-		w.leave()
-	}
-}
-
-func receive(in io.Reader, misses chan<- Miss) {
+func receive(in io.Reader, misses chan<- miss) {
 	for r := bufio.NewReader(in); ; {
 		line, err := r.ReadString(0)
 		if err != nil || len(line) < 2 {
 			unix.Exit(0) // The other thread may be waiting for the server.
 		}
 		select {
-		case misses <- Miss{Path: line[1 : len(line)-1], Kind: Kind(line[0])}:
+		case misses <- miss{path: line[1 : len(line)-1], backwards: line[0] == '-'}:
 		default:
 		}
 	}
@@ -136,10 +109,10 @@ type reader struct {
 // maxPassed is several windows of empty files.
 const maxPassed = 4 * maxWindow / entryCost
 
-func (r *reader) follow(m Miss) {
-	r.widen(path.Dir(m.Path))
-	if !r.passed[m.Path] {
-		r.seek(m.Path, m.Kind == Backwards)
+func (r *reader) follow(m miss) {
+	r.widen(path.Dir(m.path))
+	if !r.passed[m.path] {
+		r.seek(m.path, m.backwards)
 	}
 	r.window = min(2*r.window, maxWindow)
 	r.left, r.marker = r.window, r.window/2
