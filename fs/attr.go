@@ -95,7 +95,7 @@ func (n *node) noteHostAttrs() {
 	}
 	if known := n.parent.GetChild(n.entry.Name); known != nil {
 		n.fs.background(func() {
-			for _, below := range appendTree(nil, known) {
+			for _, below := range appendTree(nil, known, nil) {
 				_ = below.NotifyContent(-1, 0) // The kernel may have forgotten it.
 			}
 		})
@@ -155,6 +155,7 @@ func (n *node) Access(ctx context.Context, mask uint32) syscall.Errno {
 	case mask&unix.X_OK == 0:
 		return 0
 	case n.entry.Dir != nil:
+		n.pinned.Store(true) // chdir asks this.
 		return n.enter(ctx)
 	case n.entry.Mode&0o111 == 0:
 		return syscall.EACCES

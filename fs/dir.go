@@ -18,16 +18,22 @@ import (
 var _ gofs.NodeOpendirHandler = (*node)(nil)
 
 func (n *node) OpendirHandle(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, syscall.Errno) {
+	if n.fs.refuses.opendir { // The handle is for one read.
+		return &dirHandle{node: n, release: func() {}}, 0, 0
+	}
 	if n.inFolder() {
 		if errno := n.enter(ctx); errno != 0 {
 			return nil, 0, errno
 		}
 	}
-	held, errno := n.hold()
-	if n.isLive() {
-		return &dirHandle{node: n, held: held}, 0, errno
+	release, err := n.holdSource()
+	switch {
+	case err != nil:
+		return nil, 0, n.fail(err)
+	case n.isLive():
+		return &dirHandle{node: n, release: release}, 0, 0
 	}
-	return &dirHandle{node: n, held: held}, fuse.FOPEN_CACHE_DIR | fuse.FOPEN_KEEP_CACHE, errno
+	return &dirHandle{node: n, release: release}, fuse.FOPEN_CACHE_DIR | fuse.FOPEN_KEEP_CACHE, 0
 }
 
 // enter fails if the directory has nothing to show but damage.
@@ -64,10 +70,11 @@ const dots = 2
 // A dirHandle reads a listing. An entry's offset is its position, so seeking
 // takes no time.
 type dirHandle struct {
-	node *node
-	held *holding
-	dir  index.Dir // nil until the first read, which takes a snapshot of a live directory
-	next int
+	node    *node
+	release func()
+	dir     index.Dir // nil until the first read, which takes a snapshot of a live directory
+	number  int       // of that snapshot among the node's listings, or 0
+	next    int
 
 	// The entry last read, which READDIRPLUS looks up next.
 	last   index.Entry
@@ -78,31 +85,37 @@ type dirHandle struct {
 var _ gofs.FileReaddirenter = (*dirHandle)(nil)
 
 func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Errno) {
-	n := h.node
+	n, first := h.node, h.dir == nil
+	if first {
+		if err := h.findDir(); err != nil {
+			return nil, n.fail(err)
+		} else if h.dir == nil {
+			return nil, 0
+		}
+	}
 	if h.next < dots {
 		dir, name := n, ".."[:h.next+1]
 		if name == ".." && n.parent != nil {
 			dir = n.parent
 		}
 		h.next++
-		return &fuse.DirEntry{Name: name, Mode: syscall.S_IFDIR, Ino: dir.StableAttr().Ino, Off: uint64(h.next)}, 0
+		return &fuse.DirEntry{Name: name, Mode: syscall.S_IFDIR, Ino: dir.StableAttr().Ino, Off: h.offset()}, 0
 	}
 
-	if h.dir == nil {
-		dir, err := n.snapshot()
-		if err != nil {
-			return nil, n.fail(err)
-		}
-		h.dir = dir
-	}
 	dir, slot := h.dir, h.next-dots
 	if slot == 0 {
 		n.noteEntered()
 	}
 	e, errno := wait(ctx, n, func(ctx context.Context) (listed, error) { return firstFrom(ctx, dir, slot) })
 	if errno != 0 || e.Name == "" {
+		if first && errno == 0 && h.number != 0 {
+			n.listings.finish(h.number, h.next)
+		}
 		n.endListing(errno)
 		return nil, errno
+	}
+	if h.number != 0 && dots+e.slot+1 >= 1<<positionBits {
+		return nil, syscall.EOVERFLOW
 	}
 	e.Slot = e.slot // A live directory does not set it.
 	h.next, h.last, h.id = dots+e.slot+1, e.Entry, identity{}
@@ -113,7 +126,7 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 			h.id.record.slot.Store(int32(e.slot))
 		}
 	}
-	h.dirent = fuse.DirEntry{Name: e.Name, Mode: h.id.attr.Mode, Ino: h.id.attr.Ino, Off: uint64(h.next)}
+	h.dirent = fuse.DirEntry{Name: e.Name, Mode: h.id.attr.Mode, Ino: h.id.attr.Ino, Off: h.offset()}
 	if e.Provisional {
 		n.unsettled.Store(true)
 	}
@@ -121,41 +134,53 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 	return &h.dirent, 0
 }
 
-// snapshot returns the directory to list.
-func (n *node) snapshot() (index.Dir, error) {
+func (h *dirHandle) isNumbered() bool { return h.node.fs.refuses.opendir && h.node.isLive() }
+
+func (h *dirHandle) offset() uint64 { return uint64(h.number<<positionBits | h.next) }
+
+// findDir sets the directory to list. It leaves that nil if the listing has ended.
+func (h *dirHandle) findDir() (err error) {
+	n := h.node
 	live, ok := n.entry.Dir.(index.Live)
-	if !ok {
-		return n.entry.Dir, nil
+	switch {
+	case !ok:
+		h.dir = n.entry.Dir
+		return nil
+	case h.number != 0:
+		h.dir, err = n.listings.resume(h.number, h.next)
+		return err
 	}
 	now, err := live.Refresh()
 	if errors.Is(err, iofs.ErrNotExist) {
 		err = syscall.ESTALE
 	}
-	if err != nil {
-		return nil, err
+	if err == nil {
+		h.dir, h.number = now.Dir, n.listings.add(now.Dir, h.isNumbered())
 	}
-	n.listing.Store(&now.Dir)
-	return now.Dir, nil
+	return err
 }
 
 // endListing is told when a listing ends. The kernel keeps what it has been given
-// so far, and appends to that from later listings. So if any of it was provisional,
+// so far, and appends to that from later listings. So if any of it can change,
 // those pages are dropped before the kernel can take them for a whole listing. No
 // request ever waits with one of them locked.
 func (n *node) endListing(errno syscall.Errno) {
-	if errno == 0 && n.unsettled.Load() {
+	if errno == 0 && (n.unsettled.Load() || n.isLive() && n.fs.refuses.opendir) {
 		_ = n.NotifyContent(0, 0) // It fails only if the kernel has nothing.
 	}
 }
 
 var _ gofs.FileReleasedirer = (*dirHandle)(nil)
 
-func (h *dirHandle) Releasedir(context.Context, uint32) { h.held.release() }
+func (h *dirHandle) Releasedir(context.Context, uint32) { h.release() }
 
 var _ gofs.FileSeekdirer = (*dirHandle)(nil)
 
 func (h *dirHandle) Seekdir(_ context.Context, off uint64) syscall.Errno {
 	h.next = int(min(off, 1<<31-1))
+	if h.isNumbered() {
+		h.number, h.next = h.next>>positionBits, h.next%(1<<positionBits)
+	}
 	if off == 0 {
 		h.dir = nil // rewinddir shows the present.
 	}
@@ -175,7 +200,13 @@ func (h *dirHandle) Lookup(ctx context.Context, name string, out *fuse.EntryOut)
 	if err != nil {
 		return nil, syscall.EAGAIN
 	}
-	return h.node.adopt(ctx, h.node.newChild(h.last, h.id.record), size, h.id.attr, out), 0
+	inode := h.node.adopt(ctx, newNode(h.node.fs, h.node, h.last, h.id.record), size, h.id.attr, out)
+	if holds := &h.node.fs.holds; !h.node.isLive() {
+		_ = holds.acquire(h.node) // A read will meet the same failure.
+	} else if !holds.has(h.id.record) {
+		out.SetEntryTimeout(0) // A listing holds nothing, so it has to be looked up before it is opened.
+	}
+	return inode, 0
 }
 
 var _ gofs.FileFsyncdirer = (*dirHandle)(nil)

@@ -9,8 +9,6 @@ import (
 
 	gofs "github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
-
-	"github.com/binfs/binfs/index"
 )
 
 var _ gofs.NodeReader = (*node)(nil)
@@ -58,39 +56,26 @@ func readAt(r *io.SectionReader, buf []byte, off int64) ([]byte, error) {
 
 var _ gofs.NodeOpener = (*node)(nil)
 
-// Open is answered in a folder, to keep the source of an open file within reach.
 func (n *node) Open(context.Context, uint32) (gofs.FileHandle, uint32, syscall.Errno) {
-	if !n.fs.root.isLive() && kernelCanSkipOpens() {
+	if n.fs.refuses.open {
 		return nil, 0, syscall.ENOSYS
 	}
-	held, errno := n.hold()
-	if errno == 0 && !n.inFolder() && !n.origin.Remote {
+	release, err := n.holdSource()
+	if err != nil {
+		return nil, 0, n.fail(err)
+	}
+	if !n.inFolder() && !n.origin.Remote {
 		n.firstOpen.Do(n.push)
 	}
-	return held, fuse.FOPEN_KEEP_CACHE, errno
+	return &fileHandle{release}, fuse.FOPEN_KEEP_CACHE, 0
 }
 
-// A holding is an open file or directory, whose source is kept within reach.
-type holding struct{ release func() }
+// A fileHandle is an open file, whose source is kept within reach.
+type fileHandle struct{ release func() }
 
-func (n *node) hold() (*holding, syscall.Errno) {
-	holder, ok := n.entry.File.(index.Holder)
-	if !ok {
-		holder, ok = n.entry.Dir.(index.Holder)
-	}
-	if !ok {
-		return &holding{func() {}}, 0
-	}
-	release, err := holder.Hold()
-	if err != nil {
-		return nil, n.fail(err)
-	}
-	return &holding{release}, 0
-}
+var _ gofs.FileReleaser = (*fileHandle)(nil)
 
-var _ gofs.FileReleaser = (*holding)(nil)
-
-func (h *holding) Release(context.Context) syscall.Errno {
+func (h *fileHandle) Release(context.Context) syscall.Errno {
 	h.release()
 	return 0
 }

@@ -31,12 +31,14 @@ type filesystem struct {
 	uid, gid uint32
 	root     *node
 	mounted  time.Time
+	refuses  refusals
 
 	inodes     inodeTable
 	failures   failureLog
 	readAhead  ahead.Client
 	prefetcher *prefetch.Prefetcher
 	pruner     pruner
+	holds      holds
 
 	// ctx ends the work that nobody has asked for. Then idle waits for it.
 	ctx      context.Context
@@ -54,7 +56,7 @@ func newFilesystem(root index.Entry, opts Options) *filesystem {
 	if opts.GID != nil {
 		f.gid = *opts.GID
 	}
-	f.root = &node{fs: f, entry: root, origin: root.Origin, record: newRecord(root, gofs.StableAttr{})}
+	f.root = newNode(f, nil, root, newRecord(root, gofs.StableAttr{}))
 	if root.Origin == nil {
 		f.root.origin = &index.Origin{ModTime: time.Unix(0, 0)}
 	}

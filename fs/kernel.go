@@ -5,18 +5,46 @@ package fs
 import (
 	"fmt"
 	"slices"
-	"sync"
 
+	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 )
 
-// kernelCanSkipOpens reports whether the kernel is Linux 6.18.3 or later. Before
-// that, a mount that refuses opens can deadlock its server when memory is short.
-var kernelCanSkipOpens = sync.OnceValue(func() bool {
+// A refusals says which opens a mount refuses with ENOSYS. The kernel then stops sending
+// them, and their releases too, which are most of the requests of a search. That cannot
+// be undone, so it is decided once, when the kernel has said what it can do.
+type refusals struct{ open, opendir bool }
+
+// refusalsFor is given the kernel's version and the limit on descriptors.
+//
+// A folder's mount keeps the sources of open files within reach. Without opens it has to
+// hold all that the kernel knows, and so needs many descriptors and a kernel that can be
+// asked to forget; see [holds].
+func refusalsFor(kernel *fuse.InitIn, version [3]int, descriptors uint64, folder bool) refusals {
+	// Before Linux 6.18.3, refusing opens can deadlock the server when memory is short.
+	// No capability announces that fix.
+	fixed := slices.Compare(version[:], []int{6, 18, 3}) >= 0
+	r := refusals{
+		open:    kernel.Flags&fuse.CAP_NO_OPEN_SUPPORT != 0 && fixed,
+		opendir: kernel.Flags&fuse.CAP_NO_OPENDIR_SUPPORT != 0,
+	}
+	canHold := kernel.SupportsNotify(fuse.NOTIFY_PRUNE) && descriptors >= descriptorsForHolds
+	if folder && (!r.open || !r.opendir || !canHold) {
+		return refusals{}
+	}
+	return r
+}
+
+func kernelVersion() (version [3]int) {
 	var name unix.Utsname
-	version := make([]int, 3)
 	if unix.Uname(&name) == nil {
 		_, _ = fmt.Sscanf(unix.ByteSliceToString(name.Release[:]), "%d.%d.%d", &version[0], &version[1], &version[2])
 	}
-	return slices.Compare(version, []int{6, 18, 3}) >= 0
-})
+	return version
+}
+
+func descriptorLimit() uint64 {
+	var limit unix.Rlimit
+	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) // One that is unknown counts as low.
+	return limit.Cur
+}

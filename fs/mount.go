@@ -136,18 +136,20 @@ func (s *Server) start(fd int) error {
 // serve returns once the kernel has had its first answer.
 func (s *Server) serve(fd int) error {
 	opts := s.fs.fuseOptions()
-	raw := gofs.NewNodeFS(s.fs.root, opts)
-	if !s.fs.root.isLive() {
-		raw = withoutOpendir{raw}
-	}
+	raw := withoutOpendir{RawFileSystem: gofs.NewNodeFS(s.fs.root, opts), refuses: &s.fs.refuses}
 	server, err := fuse.NewServer(raw, fmt.Sprint("/dev/fd/", fd), &opts.MountOptions)
 	if err != nil {
 		return fmt.Errorf("cannot mount: %s", strings.TrimSpace(err.Error()))
+	}
+	folder := s.fs.root.isLive()
+	if s.fs.refuses = refusalsFor(server.KernelSettings(), kernelVersion(), descriptorLimit(), folder); folder && s.fs.refuses.open {
+		s.fs.holds.start(s.fs)
 	}
 	go func() {
 		defer close(s.done)
 		server.Serve()
 		s.fs.stopBackground()
+		s.fs.holds.close()
 		s.fs.failures.flush()
 	}()
 	return nil

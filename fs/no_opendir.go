@@ -4,15 +4,20 @@ package fs
 
 import "github.com/hanwen/go-fuse/v2/fuse"
 
-// withoutOpendir refuses OPENDIR with ENOSYS. The kernel then stops sending it,
-// and RELEASEDIR too, and keeps every listing: a second walk makes no request at
-// all. That suits only a tree in which nothing changes.
+// withoutOpendir refuses OPENDIR, if the mount is to. The kernel then keeps every
+// listing, so that a second walk makes no request at all.
 //
 // go-fuse's node API needs a handle to read from, so each read gets its own.
-type withoutOpendir struct{ fuse.RawFileSystem }
+type withoutOpendir struct {
+	fuse.RawFileSystem
+	refuses *refusals
+}
 
-func (w withoutOpendir) OpenDir(<-chan struct{}, *fuse.OpenIn, *fuse.OpenOut) fuse.Status {
-	return fuse.ENOSYS
+func (w withoutOpendir) OpenDir(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	if w.refuses.opendir {
+		return fuse.ENOSYS
+	}
+	return w.RawFileSystem.OpenDir(cancel, in, out)
 }
 
 func (w withoutOpendir) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
@@ -26,6 +31,9 @@ func (w withoutOpendir) ReadDirPlus(cancel <-chan struct{}, in *fuse.ReadIn, out
 type readDirFunc func(<-chan struct{}, *fuse.ReadIn, *fuse.DirEntryList) fuse.Status
 
 func (w withoutOpendir) withHandle(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList, read readDirFunc) fuse.Status {
+	if !w.refuses.opendir {
+		return read(cancel, in, out)
+	}
 	var opened fuse.OpenOut
 	if status := w.RawFileSystem.OpenDir(cancel, &fuse.OpenIn{InHeader: in.InHeader}, &opened); !status.Ok() {
 		return status

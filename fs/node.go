@@ -27,8 +27,11 @@ type node struct {
 	origin *index.Origin // its own, or the nearest above it
 	record *record       // likewise
 	serial int           // among the nodes of the mount
-	// listing is the latest snapshot of a live directory.
-	listing atomic.Pointer[index.Dir]
+	// listings is nil unless the node is a live directory.
+	listings *listings
+	// pinned is set if the kernel may keep the directory although it is not open: as a
+	// working directory, or for a name that it has found missing there.
+	pinned atomic.Bool
 	// unsettled is set once the directory has listed a provisional entry.
 	unsettled atomic.Bool
 	// entered is set once the directory has shown that it can be listed.
@@ -37,9 +40,31 @@ type node struct {
 	firstOpen sync.Once
 }
 
-func (n *node) isLive() bool {
-	_, live := n.entry.Dir.(index.Live)
-	return live
+func newNode(f *filesystem, parent *node, e index.Entry, r *record) *node {
+	n := &node{fs: f, parent: parent, entry: e, origin: e.Origin, record: r}
+	if e.Origin == nil && parent != nil {
+		n.origin = parent.origin
+	}
+	if _, live := e.Dir.(index.Live); live {
+		n.listings = new(listings)
+	}
+	return n
+}
+
+func nodeOf(inode *gofs.Inode) *node { return inode.Operations().(*node) }
+
+func (n *node) isLive() bool { return n.listings != nil }
+
+// holdSource keeps the file or directory of the host that the node comes from within reach.
+func (n *node) holdSource() (release func(), err error) {
+	holder, ok := n.entry.File.(index.Holder)
+	if !ok {
+		holder, ok = n.entry.Dir.(index.Holder)
+	}
+	if !ok {
+		return func() {}, nil
+	}
+	return holder.Hold()
 }
 
 // slot returns the node's position in its directory. In a folder that can change.
@@ -71,11 +96,15 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 		return nil, syscall.ENAMETOOLONG
 	}
 	n.noteEntered()
+	if n.isLive() {
+		n.fs.holds.renew(n)
+	}
 	e, errno := wait(ctx, n, func(ctx context.Context) (index.Entry, error) { return n.find(ctx, name) })
 	if errno != 0 {
 		return nil, errno
 	}
 	if e.Name == "" {
+		n.pinned.Store(true)
 		if n.isLive() {
 			// go-fuse caches a missing name only if the timeout is left unset.
 			out.SetEntryTimeout(time.Nanosecond)
@@ -83,20 +112,16 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 		return nil, syscall.ENOENT
 	}
 	id := n.fs.inodes.identify(n, e)
-	child := n.newChild(e, id.record)
+	child := newNode(n.fs, n, e, id.record)
 	size, errno := wait(ctx, child, e.Size)
 	if errno != 0 {
 		return nil, errno
 	}
-	return n.adopt(ctx, child, size, id.attr, out), 0
-}
-
-func (n *node) newChild(e index.Entry, r *record) *node {
-	child := &node{fs: n.fs, parent: n, entry: e, origin: e.Origin, record: r}
-	if e.Origin == nil {
-		child.origin = n.origin
+	inode := n.adopt(ctx, child, size, id.attr, out)
+	if err := n.fs.holds.acquire(nodeOf(inode)); err != nil {
+		return nil, child.fail(err)
 	}
-	return child
+	return inode, 0
 }
 
 // adopt hands a child to go-fuse, unless that has a node for it already.

@@ -92,9 +92,7 @@ func (p *pruner) pruneOldest(root *node) bool {
 		p.nodes = p.nodes[pruneBatch:]
 	}
 	p.mu.Unlock()
-	if oldest != nil {
-		_ = root.NotifyPrune(slices.DeleteFunc(oldest, func(n *gofs.Inode) bool { return n == nil })) // It is only a request.
-	}
+	root.fs.prune(slices.DeleteFunc(oldest, func(n *gofs.Inode) bool { return n == nil }))
 	return oldest != nil
 }
 
@@ -105,4 +103,22 @@ func (p *pruner) forget(n *node) {
 	if i := len(p.nodes) - (p.noted - n.serial); i >= 0 && n.parent != nil {
 		p.nodes[i] = nil
 	}
+}
+
+// prune asks the kernel to forget those of the nodes that no process is using.
+func (f *filesystem) prune(nodes []*gofs.Inode) {
+	for batch := range slices.Chunk(nodes, pruneBatch) {
+		_ = f.root.NotifyPrune(batch) // It is only a request.
+	}
+}
+
+// appendTree appends the nodes below top, children first, and then top. skip, if not
+// nil, picks those to leave out with all below them.
+func appendTree(nodes []*gofs.Inode, top *gofs.Inode, skip func(*node) bool) []*gofs.Inode {
+	for _, child := range top.Children() {
+		if skip == nil || !skip(nodeOf(child)) {
+			nodes = appendTree(nodes, child, skip)
+		}
+	}
+	return append(nodes, top)
 }

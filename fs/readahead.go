@@ -28,8 +28,8 @@ func (n *node) noteListed(e index.Entry) {
 // noteRead is called when the start of a file has been read.
 func (n *node) noteRead(ctx context.Context) {
 	n.fs.prefetcher.Read()
-	// In a folder the helper's opens would be requests too, and bring the bytes anyway.
-	if !n.fs.root.isLive() && !n.origin.Remote && !n.fs.readAhead.IsHelper(callerOf(ctx)) {
+	// Where a folder's opens are answered, the helper's would be requests too, and bring the bytes anyway.
+	if (n.fs.refuses.open || !n.fs.root.isLive()) && !n.origin.Remote && !n.fs.readAhead.IsHelper(callerOf(ctx)) {
 		n.fs.readAhead.Missed(n)
 	}
 }
@@ -39,10 +39,7 @@ func (n *node) Listing() index.Dir {
 	if !n.isLive() {
 		return n.entry.Dir
 	}
-	if snapshot := n.listing.Load(); snapshot != nil {
-		return *snapshot
-	}
-	return nil
+	return n.listings.newest()
 }
 
 // Place implements ahead.File.

@@ -7,9 +7,6 @@ import (
 	"errors"
 	iofs "io/fs"
 	"maps"
-	"slices"
-
-	gofs "github.com/hanwen/go-fuse/v2/fs"
 )
 
 // sweepAfter is the fewest new names that are worth a sweep.
@@ -74,16 +71,6 @@ func (f *filesystem) drop(dir *record, key nameKey, r *record) {
 	top := r.node
 	t.mu.Unlock()
 	if top != nil {
-		for batch := range slices.Chunk(appendTree(nil, &top.Inode), pruneBatch) {
-			_ = f.root.NotifyPrune(batch) // It is only a request.
-		}
+		f.prune(appendTree(nil, &top.Inode, nil))
 	}
-}
-
-// appendTree appends the nodes below top, children first, and then top.
-func appendTree(nodes []*gofs.Inode, top *gofs.Inode) []*gofs.Inode {
-	for _, child := range top.Children() {
-		nodes = appendTree(nodes, child)
-	}
-	return append(nodes, top)
 }

@@ -44,7 +44,7 @@ func (d *directory) containerEntry(name string, known *container, info host.Info
 	}
 
 	folder, path := d.folder, d.path(name)
-	c := &container{file: file{folder: folder, dir: d, name: name, id: info.ID}, head: head, info: info, shown: shown}
+	c := &container{file: file{folder: folder, dir: d, name: name, id: info.ID, unread: true}, head: head, info: info, shown: shown}
 	c.guard = c.guardOpened
 	const descriptors = 2 // the file, and its own in the cache
 	c.source = c.file.source(shown.Origin.ID+path, descriptors, func(ctx context.Context, store *cache.Store, data *io.SectionReader) (index.Entry, error) {
@@ -106,7 +106,7 @@ func (c *container) checkVersion(dir *directory, info host.Info) error {
 	if c.opened == nil || info.Unchanged(c.info) {
 		return nil
 	}
-	if err := c.addUser(); err != nil {
+	if err := c.addUser(true); err != nil {
 		return err
 	}
 	defer c.dropUser()

@@ -35,9 +35,12 @@ type file struct {
 	mu    sync.Mutex
 	dir   *directory
 	users int
-	raw   *os.File  // while there are users
-	data  guarded   // likewise
-	seen  host.Info // raw, when it was last known to have its name
+	raw   *os.File // while there are users
+	data  guarded  // likewise, but nil while it is unread
+	// unread is set until a container is first read. Guarding that reads all of it, which
+	// is too much for one that is only held.
+	unread bool
+	seen   host.Info // raw, when it was last known to have its name
 }
 
 // A readFunc makes an entry from a file's bytes. All that it holds belongs to store.
@@ -48,11 +51,11 @@ func (f *file) source(key string, descriptors int, read readFunc) pool.Member {
 	return pool.Member{
 		Key: key, Descriptors: descriptors, Gone: f.gone,
 		Hold: func() (func(), error) {
-			_, err := f.acquire(f.folder.Cache.Retry)
+			_, err := f.acquire(f.folder.Cache.Retry, false)
 			return f.release, err
 		},
 		Open: func(ctx context.Context, store *cache.Store) (index.Entry, error) {
-			data, err := f.acquire(store.Retry)
+			data, err := f.acquire(store.Retry, true)
 			if err != nil {
 				return index.Entry{}, err
 			}
@@ -63,11 +66,11 @@ func (f *file) source(key string, descriptors int, read readFunc) pool.Member {
 }
 
 // acquire opens the file, if it still is the same version.
-func (f *file) acquire(retry func(func() error) error) (data guarded, err error) {
+func (f *file) acquire(retry func(func() error) error, read bool) (data guarded, err error) {
 	err = retry(func() error {
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		err := f.addUser()
+		err := f.addUser(read)
 		data = f.data
 		return err
 	})
@@ -78,20 +81,29 @@ func (f *file) acquire(retry func(func() error) error) (data guarded, err error)
 }
 
 // addUser needs mu to be held.
-func (f *file) addUser() error {
+func (f *file) addUser(read bool) (err error) {
 	if f.users == 0 {
-		raw, info, err := f.dir.reopen(f.name, f.id)
-		if err != nil {
+		if f.raw, f.seen, err = f.dir.reopen(f.name, f.id); err != nil {
 			return err
 		}
-		data, err := f.guard(raw, info)
-		if err != nil {
-			_ = raw.Close() // The first error is the one to tell.
-			return goneIfMissing(err)
-		}
-		f.raw, f.data, f.seen = raw, data, info
 	}
 	f.users++
+	if f.data != nil || f.unread && !read {
+		return nil
+	}
+	info := f.seen
+	if f.users > 1 {
+		info, err = host.Stat(f.raw)
+	}
+	var data guarded
+	if err == nil {
+		data, err = f.guard(f.raw, info)
+	}
+	if err != nil {
+		f.dropUser()
+		return goneIfMissing(err)
+	}
+	f.data, f.unread = data, false
 	return nil
 }
 
@@ -104,10 +116,15 @@ func (f *file) release() {
 // dropUser needs mu to be held.
 func (f *file) dropUser() {
 	f.users--
-	if f.users == 0 {
-		_ = f.data.Close() // Nothing was written.
-		f.raw, f.data = nil, nil
+	if f.users > 0 {
+		return
 	}
+	var open io.Closer = f.raw
+	if f.data != nil {
+		open = f.data
+	}
+	_ = open.Close() // Nothing was written.
+	f.raw, f.data = nil, nil
 }
 
 // gone reports whether the open file has lost its name. A network file system

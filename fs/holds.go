@@ -1,0 +1,213 @@
+//go:build linux
+
+package fs
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	iofs "io/fs"
+	"maps"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	gofs "github.com/hanwen/go-fuse/v2/fs"
+)
+
+const (
+	// maxHolds is how many sources stay held when no program has them open. They are
+	// reviewed after every reviewBatch more, and it takes three reviews to release one.
+	maxHolds, reviewBatch = 4096, 512
+	// descriptorsForHolds leaves the larger part to containers and to files that are open.
+	descriptorsForHolds = 16 << 10
+	reviewEvery         = 2 * time.Second
+)
+
+// holds keeps open files readable when their source is deleted or replaced, in a
+// folder's mount that is not told of opens.
+//
+// The kernel looks a name up before it opens it, and never forgets a node that is open.
+// So each name of the folder is held from its lookup until the kernel has forgotten all
+// that is in it. The kernel is asked to forget those that have gone, and the oldest
+// when there are too many. What it keeps even so is in use.
+type holds struct {
+	fs *filesystem
+	// reviewing is held throughout a review, and guards the fields of a hold that say so.
+	reviewing sync.Mutex
+
+	mu       sync.Mutex
+	held     map[*record]*hold // nil unless the mount needs holds
+	uses     uint64
+	reviewed uint64 // the value of uses at the last review
+	added    int    // since then
+}
+
+type hold struct {
+	node    *node
+	release func()
+	lastUse uint64
+
+	// Guarded by reviewing.
+	gone      bool
+	dirChange time.Time // the ChangeTime of its directory when it was last found there
+}
+
+// start makes the mount use holds, until close.
+func (h *holds) start(f *filesystem) {
+	h.fs, h.held = f, map[*record]*hold{}
+	f.background(func() {
+		for tick := time.Tick(reviewEvery); ; {
+			select {
+			case <-tick:
+				h.review()
+			case <-f.ctx.Done():
+				return
+			}
+		}
+	})
+}
+
+func (h *holds) close() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, held := range h.held {
+		held.release()
+	}
+	h.held = nil
+}
+
+// renew reports whether a name of the folder needs no new hold.
+func (h *holds) renew(n *node) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	held := h.held[n.record]
+	if held != nil {
+		h.uses++
+		held.node, held.lastUse = n, h.uses
+	}
+	return held != nil || h.held == nil
+}
+
+// has reports the same as renew, but changes nothing.
+func (h *holds) has(r *record) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.held[r] != nil || h.held == nil
+}
+
+// acquire holds the name of the folder that n is, or is in.
+func (h *holds) acquire(n *node) error {
+	for n != nil && !n.inFolder() {
+		n = n.parent
+	}
+	if n == nil || h.renew(n) {
+		return nil
+	}
+	release, err := n.holdSource()
+	if errors.Is(err, iofs.ErrPermission) {
+		return nil // It can be seen but not read, so there is nothing to keep.
+	} else if err != nil {
+		return err
+	}
+
+	h.mu.Lock()
+	if h.held != nil && h.held[n.record] == nil {
+		h.uses++
+		h.added++
+		h.held[n.record], release = &hold{node: n, release: release, lastUse: h.uses}, func() {}
+	}
+	due := len(h.held) > maxHolds && h.added >= reviewBatch
+	if due {
+		h.added = 0
+	}
+	h.mu.Unlock()
+	release()
+	if due {
+		h.review()
+	}
+	return nil
+}
+
+// review releases what is no longer needed, and asks the kernel to forget what is no
+// longer wanted. It learns the outcome at the next review.
+func (h *holds) review() {
+	h.reviewing.Lock()
+	defer h.reviewing.Unlock()
+	h.mu.Lock()
+	all := slices.SortedFunc(maps.Values(h.held), func(a, b *hold) int { return cmp.Compare(a.lastUse, b.lastUse) })
+	nodes := make([]*node, len(all))
+	for i, held := range all {
+		nodes[i] = held.node
+	}
+	since := h.reviewed
+	h.reviewed = h.uses
+	h.mu.Unlock()
+
+	var unwanted []*gofs.Inode
+	dirChanges := map[*node]time.Time{}
+	for i, held := range all {
+		n := nodes[i]
+		held.gone = held.gone || held.hasGone(n, dirChanges)
+		wanted := !held.gone && i >= len(all)-maxHolds
+		switch {
+		case n.Forgotten(), !wanted && !mayBeOpen(n):
+			h.releaseUnlessUsed(n.record, since)
+		case held.gone:
+			unwanted = appendTree(unwanted, &n.Inode, nil)
+		case !wanted: // Newer holds below it stay.
+			unwanted = appendTree(unwanted, &n.Inode, func(child *node) bool { return child.inFolder() && h.has(child.record) })
+		}
+	}
+	h.fs.prune(unwanted)
+}
+
+// releaseUnlessUsed spares a hold that has been used since the given count. The node
+// that was looked up may not be in go-fuse's tree yet.
+func (h *holds) releaseUnlessUsed(r *record, since uint64) {
+	h.mu.Lock()
+	held := h.held[r]
+	unused := held != nil && held.lastUse <= since
+	if unused {
+		delete(h.held, r)
+	}
+	h.mu.Unlock()
+	if unused {
+		held.release()
+	}
+}
+
+// hasGone looks the name up only if its directory has changed. dirChanges saves asking
+// that again for each name.
+func (held *hold) hasGone(n *node, dirChanges map[*node]time.Time) bool {
+	change, asked := dirChanges[n.parent]
+	if !asked {
+		if now, err := n.parent.record.live.Refresh(); err == nil {
+			change = now.Origin.ChangeTime
+		}
+		dirChanges[n.parent] = change
+	}
+	if !change.IsZero() && change.Equal(held.dirChange) {
+		return false
+	}
+	e, err := n.parent.entry.Dir.Lookup(context.Background(), n.entry.Name)
+	if err != nil {
+		return errors.Is(err, iofs.ErrNotExist) || errors.Is(err, syscall.ESTALE)
+	}
+	held.dirChange = change
+	return e.Origin.ID != n.record.id
+}
+
+// mayBeOpen reports whether the kernel knows a node at or below n for no other reason
+// than that it may be open. It also keeps a directory that has children or is pinned.
+// Making it forget a missing name would take a lock that a pending request may have.
+func mayBeOpen(n *node) bool {
+	children := n.Children()
+	for _, child := range children {
+		if mayBeOpen(nodeOf(child)) {
+			return true
+		}
+	}
+	return len(children) == 0 && !n.pinned.Load()
+}
