@@ -66,7 +66,9 @@ func timed(work func()) float64 {
 }
 
 // timeWithPeak runs a command, adds its seconds and its peak memory, and returns its output.
-func (t *table) timeWithPeak(row string, args ...string) string { return t.timeWithPeakFor(0, row, args...) }
+func (t *table) timeWithPeak(row string, args ...string) string {
+	return t.timeWithPeakFor(0, row, args...)
+}
 
 // timeWithPeakFor is timeWithPeak for a command that must end with the given status.
 func (t *table) timeWithPeakFor(status int, row string, args ...string) string {
