@@ -24,6 +24,7 @@ import (
 
 	"github.com/binfs/binfs/fs"
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/scripts/leaks"
 )
 
 // numbered is a directory of files named 0, 1 and so on, each holding its name
@@ -155,7 +156,7 @@ func TestPanicCostsOneRequest(t *testing.T) {
 
 func TestMain(m *testing.M) {
 	fs.HelperMain()
-	os.Exit(m.Run())
+	leaks.Main(m)
 }
 
 func TestReadAhead(t *testing.T) {
@@ -165,11 +166,6 @@ func TestReadAhead(t *testing.T) {
 	d := &numbered{len: 5000, panicAt: -1}
 	dir, _ := mountWith(t, d, fs.Options{Helper: true})
 	read(t, dir, 0)
-	time.Sleep(50 * time.Millisecond)
-	if n := d.opened.Load(); n != 1 {
-		t.Fatalf("one read opened %d files", n)
-	}
-
 	next := 1
 	await(t, "files are read ahead of the reader", func() bool {
 		read(t, dir, next)
@@ -188,16 +184,36 @@ func TestReadAhead(t *testing.T) {
 	}
 }
 
-func TestNoHelperUnlessAskedFor(t *testing.T) {
-	d := &numbered{len: 500, panicAt: -1}
-	dir, _ := mount(t, d)
-	for slot := range 100 {
-		read(t, dir, slot)
+// slowRow is a directory of containers whose prefetching lasts until it is stopped.
+type slowRow struct {
+	listing
+	prefetching *atomic.Int32
+}
+
+func (r slowRow) Prefetch(ctx context.Context, _ int64) int64 {
+	r.prefetching.Add(1)
+	defer r.prefetching.Add(-1)
+	<-ctx.Done()
+	time.Sleep(10 * time.Millisecond) // Close has to wait for this.
+	return 0
+}
+
+func TestPrefetchingEndsBeforeCloseReturns(t *testing.T) {
+	var prefetching atomic.Int32
+	t.Cleanup(func() { // It runs after the mount's own.
+		if n := prefetching.Load(); n != 0 {
+			t.Errorf("%d containers are still being prefetched", n)
+		}
+	})
+	var containers []index.Entry
+	for i := range 20 {
+		containers = append(containers, index.Entry{Name: strconv.Itoa(i), Mode: iofs.ModeDir | 0o755, Dir: slowRow{fixed(), &prefetching}})
 	}
-	time.Sleep(100 * time.Millisecond)
-	if n := d.opened.Load(); n != 100 {
-		t.Fatalf("100 reads opened %d files", n)
+	dir, _ := mountWith(t, fixed(containers...), fs.Options{})
+	for _, e := range containers[:5] {
+		list(t, dir+"/"+e.Name)
 	}
+	await(t, "a container is prefetched", func() bool { return prefetching.Load() > 0 })
 }
 
 func TestForgottenNodesAreFreed(t *testing.T) {

@@ -1,4 +1,4 @@
-package containers_test
+package folder_test
 
 import (
 	"bytes"
@@ -14,6 +14,22 @@ import (
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
 )
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// content returns a file's bytes, or the text of its error.
+func content(c *containers.Container, name string) string {
+	data, err := fs.ReadFile(c.FS(), name)
+	if err != nil {
+		return err.Error()
+	}
+	return string(data)
+}
 
 // folderWith opens a folder that has one file, and returns that file's path.
 func folderWith(t *testing.T, name string, data []byte) (*containers.Container, string) {
@@ -107,7 +123,7 @@ func TestPlainFileOverwrittenByALongerOne(t *testing.T) {
 func TestContainerIsOneVersionWhileItsBytesStay(t *testing.T) {
 	for _, padding := range []int{0, 17 << 20} {
 		version := func(text string) []byte {
-			return forge.Pack{Assets: []forge.File{file("a", text), file("z", string(make([]byte, padding)))}}.Bytes()
+			return forge.Pack{Assets: []forge.File{{Path: "a", Data: []byte(text)}, {Path: "z", Data: make([]byte, padding)}}}.Bytes()
 		}
 		c, path := folderWith(t, "p", version("old"))
 		lookUp := func() index.Entry {
@@ -131,5 +147,18 @@ func TestContainerIsOneVersionWhileItsBytesStay(t *testing.T) {
 		if got := content(c, "p/assets/a"); got != "new" || lookUp().Origin.ID == first.Origin.ID {
 			t.Errorf("after a write, the version is %s, and a is %q", lookUp().Origin.ID, got)
 		}
+	}
+}
+
+func TestAHeldContainerIsReadAfterItIsDeleted(t *testing.T) {
+	c, path := folderWith(t, "p", forge.Pack{Assets: []forge.File{{Path: "a", Data: []byte("text")}}}.Bytes())
+	e, err := c.Root.Dir.Lookup(t.Context(), "p")
+	check(t, err)
+	release, err := e.Dir.(index.Holder).Hold()
+	check(t, err)
+	defer release()
+	check(t, os.Remove(path))
+	if got, err := fs.ReadFile(index.FS(e), "assets/a"); string(got) != "text" {
+		t.Errorf("read %q, %v", got, err)
 	}
 }
