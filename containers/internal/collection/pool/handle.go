@@ -162,7 +162,7 @@ func (h *handle) Lookup(ctx context.Context, name string) (index.Entry, error) {
 
 func (h *handle) Hold() (release func(), err error) {
 	if h.source.Hold == nil {
-		return func() {}, nil
+		return h.pool.spare(h.source.Key), nil
 	}
 	return h.source.Hold()
 }

@@ -50,7 +50,8 @@ type Member struct {
 	Open OpenFunc
 	// Descriptors is how many it keeps while it is open.
 	Descriptors int
-	// Hold, if not nil, is the [index.Holder] of all the source's entries.
+	// Hold is the [index.Holder] of all the source's entries. If it is nil, holding one
+	// keeps the file open instead, unless there is a shortage.
 	Hold func() (release func(), err error)
 	// Gone, if not nil, reports whether the file has been deleted or replaced. It is
 	// asked every few seconds while the file is open.
@@ -75,16 +76,17 @@ type Pool struct {
 
 	mu      sync.Mutex
 	open    map[string]*opened
-	recent  list.List   // of *opened, most recently used first
-	resumed int         // how many of them have a resumed file
-	sweeper *time.Timer // nil unless a sweep is due
+	recent  list.List      // of *opened, most recently used first
+	resumed int            // how many of them have a resumed file
+	spared  map[string]int // how many hold each file that has no Hold, by key
+	sweeper *time.Timer    // nil unless a sweep is due
 	closed  bool
 }
 
 // New returns a pool of containers, which closes idle ones when c has more than
 // maxDisk bytes on disk.
 func New(c *cache.Cache, maxDisk int64) *Pool {
-	return &Pool{cache: c, maxOpen: maxContainers, open: map[string]*opened{}, overLimit: func() bool {
+	return &Pool{cache: c, maxOpen: maxContainers, open: map[string]*opened{}, spared: map[string]int{}, overLimit: func() bool {
 		memory, disk := c.Usage()
 		return memory > maxMemory || disk > maxDisk
 	}}
@@ -93,7 +95,7 @@ func New(c *cache.Cache, maxDisk int64) *Pool {
 // NewPlain returns a pool of files that cache nothing. They are kept apart from
 // containers so that they never push one out, which is costly to open again.
 func NewPlain(c *cache.Cache) *Pool {
-	return &Pool{cache: c, maxOpen: maxPlain, open: map[string]*opened{}, overLimit: func() bool { return false }}
+	return &Pool{cache: c, maxOpen: maxPlain, open: map[string]*opened{}, spared: map[string]int{}, overLimit: func() bool { return false }}
 }
 
 // An opened is one opening of a source.
@@ -191,7 +193,7 @@ func (p *Pool) oldestIdle() (o *opened, found bool) {
 	element := p.recent.Back()
 	for range p.recent.Len() - minOpen - p.resumed {
 		o, _ = element.Value.(*opened)
-		if o.store.Account().MarkClosing() {
+		if p.spared[o.key] == 0 && o.store.Account().MarkClosing() {
 			p.remove(o)
 			return o, true
 		}
@@ -204,7 +206,7 @@ func (p *Pool) oldestIdle() (o *opened, found bool) {
 func (p *Pool) sweep() {
 	p.mu.Lock()
 	unused := slices.DeleteFunc(slices.Collect(maps.Values(p.open)), func(o *opened) bool {
-		return o.gone == nil || time.Since(o.lastUse) < goneGrace
+		return o.gone == nil || p.spared[o.key] > 0 || time.Since(o.lastUse) < goneGrace
 	})
 	p.sweeper = nil
 	if len(p.open) > 0 {
@@ -216,6 +218,19 @@ func (p *Pool) sweep() {
 			p.evict(o)
 		}
 	}
+}
+
+// spare keeps the pool's own limits from closing a file, whenever it is open, until release.
+func (p *Pool) spare(key string) (release func()) {
+	count := func(change int) {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if p.spared[key] += change; p.spared[key] == 0 {
+			delete(p.spared, key)
+		}
+	}
+	count(1)
+	return func() { count(-1) }
 }
 
 // bind gives a handle its entry for as long as o is open.

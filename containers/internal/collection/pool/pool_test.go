@@ -177,17 +177,22 @@ func TestAMissingSourceIsNoMissingEntry(t *testing.T) {
 
 func TestADeletedSourceIsClosedOnceItIsUnused(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		_, sources := newSources(t, 2, 10)
+		_, sources := newSources(t, 3, 10)
 		sources[0].gone.Store(true)
+		sources[2].gone.Store(true)
 		sources[1].file(t)
+		sources[2].file(t)
+		if _, err := sources[2].top.(index.Holder).Hold(); err != nil {
+			t.Fatal(err)
+		}
 		for range 10 {
 			sources[0].file(t)
 			time.Sleep(goneGrace / 2)
 		}
 		time.Sleep(goneGrace)
 		synctest.Wait()
-		if sources[0].opens.Load() != 1 || sources[0].isOpen() || !sources[1].isOpen() {
-			t.Errorf("opened %d times; open: %v and %v", sources[0].opens.Load(), sources[0].isOpen(), sources[1].isOpen())
+		if sources[0].opens.Load() != 1 || sources[0].isOpen() || countOpen(sources[1:]) != 2 {
+			t.Errorf("opened %d times, and open: %v; of the others, %d are", sources[0].opens.Load(), sources[0].isOpen(), countOpen(sources[1:]))
 		}
 	})
 }
