@@ -1,12 +1,14 @@
 package containers_test
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -16,6 +18,44 @@ import (
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
 )
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// bulky returns a package whose content lies far beyond a first request.
+func bulky(name string, seed byte, depends ...string) forge.Listing {
+	return forge.Listed(name, depends,
+		forge.File{Path: "bin/" + name, Mode: 0o755, Data: []byte(fmt.Sprint(name, seed))},
+		forge.File{Path: "share/" + name, Mode: 0o644, Data: forge.Noise(seed, 100<<10)})
+}
+
+// content returns a file's bytes or its error.
+func content(c *containers.Container, name string) string {
+	data, err := fs.ReadFile(c.FS(), name)
+	if err != nil {
+		return tt.Failed + err.Error()
+	}
+	return string(data)
+}
+
+// listing returns the sorted names in a directory, with a slash after each directory.
+func listing(tree fs.FS, dir string) (string, error) {
+	entries, err := fs.ReadDir(tree, dir)
+	var names []string
+	for _, e := range entries {
+		if e.Type() == fs.ModeIrregular { // Its type could not be told, and Info says why.
+			_, infoErr := e.Info()
+			err = errors.Join(err, infoErr)
+		}
+		names = append(names, e.Name()+map[bool]string{true: "/"}[e.IsDir()])
+	}
+	slices.Sort(names)
+	return strings.Join(names, " "), err
+}
 
 func small(path, data string) forge.File {
 	return forge.File{Path: path, Mode: 0o644, Data: []byte(data)}
@@ -66,46 +106,6 @@ func TestRootSaysWhatItLacks(t *testing.T) {
 		time.Sleep(time.Second)
 		tt.Equal(t, content(idle, "root/usr/bin/both"), "of a")
 	})
-}
-
-func TestLocalBuildsOverARepository(t *testing.T) {
-	m := serveRepo(t, bulky("app", 1, "lib"), bulky("lib", 2))
-	builds := t.TempDir()
-	lib, extra := bulky("lib", 3), bulky("extra", 4)
-	check(t, os.WriteFile(builds+"/lib-2.stone", lib.Stone, 0o644))
-	elsewhere := t.TempDir()
-	check(t, os.WriteFile(elsewhere+"/extra.stone", extra.Stone, 0o644))
-	check(t, os.Symlink(elsewhere, builds+"/linked"))
-	check(t, os.Symlink(builds, elsewhere+"/loop"))
-	check(t, os.WriteFile(builds+"/build.log", []byte("no stone"), 0o644))
-
-	c := m.open(t, containers.Options{With: []string{builds}, Roots: []string{"app"}})
-	tt.Equal(t, content(c, "root/usr/bin/app")+content(c, "root/usr/bin/lib")+content(c, "stones/extra/files/usr/bin/extra"), "app1lib3extra4")
-	tt.Equal(t, m.requests(), "stone.index app.stone app.stone")
-	lib.URI = "lib-2.stone"
-	tt.Equal(t, content(c, "packages/lib.json"), tt.Of(t, forge.Index(lib), containers.Options{})["packages/lib.json"])
-	summary, err := c.Summary(t.Context())
-	tt.Equal(t, fmt.Sprint(summary.Packages, summary.PackagesSize, err), fmt.Sprint(3, len(bulky("app", 1).Stone)+len(lib.Stone)+len(extra.Stone), nil))
-
-	check(t, os.WriteFile(builds+"/lib-again.stone", bulky("lib", 5).Stone, 0o644))
-	for path, want := range map[string]string{
-		builds: "are the same release of lib", builds + "/build.log": "not a stone", m.dir + "/stone.index": "not a package", t.TempDir(): "no *.stone",
-		"https://example.org/a.stone": "must be on disk",
-	} {
-		_, err := containers.Open(t.Context(), m.dir, containers.Options{Repo: true, With: []string{path}})
-		tt.Contains(t, fmt.Sprint(err), want)
-	}
-}
-
-func TestWrongMirrorMisleadsNoOther(t *testing.T) {
-	wrong, right := serveRepo(t, bulky("a", 1)), serveRepo(t, bulky("a", 1))
-	check(t, os.WriteFile(wrong.dir+"/a.stone", bulky("a", 6).Stone, 0o644))
-	opts := containers.Options{CacheDir: t.TempDir()}
-	want := tt.Of(t, bulky("a", 1).Stone, containers.Options{})["layout.json"]
-	if got := content(wrong.open(t, opts), "stones/a/layout.json"); got == want || strings.HasPrefix(got, tt.Failed) {
-		t.Fatalf("the wrong listing was not taken: %s", got)
-	}
-	tt.Equal(t, content(right.open(t, opts), "stones/a/layout.json"), want)
 }
 
 func TestQueryReachesPackagesAndNamesTheIndex(t *testing.T) {
@@ -163,67 +163,4 @@ func TestTroubleWithTheRootIndexPicksNoOtherIndex(t *testing.T) {
 		}
 		tt.Contains(t, got, c.want)
 	}
-}
-
-func TestCacheDirectoryMayBeMadeAnew(t *testing.T) {
-	m := serveRepo(t, bulky("a", 1), bulky("b", 2))
-	cacheDir := filepath.Join(t.TempDir(), "cache")
-	check(t, os.Mkdir(cacheDir, 0o700))
-	c := m.open(t, containers.Options{CacheDir: cacheDir})
-	check(t, os.RemoveAll(cacheDir))
-	check(t, os.Mkdir(cacheDir, 0o700))
-	tt.Equal(t, fmt.Sprint(content(c, "stones/a/files/usr/bin/a"), len(keptFiles(t, cacheDir, "*.stone"))), "a11")
-}
-
-func TestDotsClimbThePathAsGiven(t *testing.T) {
-	base := t.TempDir()
-	p := bulky("p", 1)
-	p.URI = "../../../pool/p.stone"
-	check(t, forge.WriteRepo(base+"/history/100/x86_64", p))
-	check(t, os.MkdirAll(base+"/legacy/stream", 0o755))
-	check(t, os.Symlink("../../history/100", base+"/legacy/stream/unstable"))
-	read := func() string {
-		return content(openURL(t, base+"/legacy/stream/unstable/x86_64", containers.Options{Repo: true}), "stones/p/files/usr/bin/p")
-	}
-	tt.Equal(t, read(), "p1") // The pool is only beside where the link leads.
-	check(t, os.Rename(base+"/pool", base+"/legacy/pool"))
-	tt.Equal(t, read(), "p1")
-}
-
-func TestIndexesOutliveALargeRead(t *testing.T) {
-	m := serveRepo(t)
-	var packages []forge.Listing
-	for i := range 8 {
-		packages = append(packages, bulky(fmt.Sprint("p", i), byte(i)))
-	}
-	check(t, forge.WriteRepo(m.dir+"/history/100/x86_64", packages[0]))
-	check(t, forge.WriteRepo(m.dir+"/history/200/x86_64", packages...))
-	writeRoot := func(unstable string) {
-		check(t, os.WriteFile(m.dir+"/moss-root-index.json", []byte(`{"streams": {"unstable": {"history": "`+unstable+`"}},
-			"tags": {"old": {"history": "100"}}, "history": {"100": {"format": "v0"}, "200": {"format": "v0"}, "300": {"format": "v0"}}}`), 0o644))
-	}
-	opts := containers.Options{Repo: true, CacheDir: t.TempDir(), CacheSize: 250 << 10}
-	writeRoot("200")
-	large := openURL(t, m.URL+"/", opts)
-	writeRoot("300") // The stream moves on to a snapshot that is never fetched.
-	check(t, openURL(t, m.URL+"/#tag/old", opts).Close())
-	tt.Equal(t, tt.Read(t, large).Failures(), tt.Tree{})
-	check(t, large.Close())
-
-	m.Close()
-	for snapshot, want := range map[string]string{"#tag/old": "p0/", "": "p0/ p1/ p2/ p3/ p4/ p5/ p6/ p7/"} {
-		got, err := listing(openURL(t, m.URL+"/"+snapshot, opts).FS(), "stones")
-		check(t, err)
-		tt.Equal(t, got, want)
-	}
-}
-
-func TestLongListOfMissingDependenciesSaysThatItGoesOn(t *testing.T) {
-	var needs []string
-	for i := range 50 {
-		needs = append(needs, fmt.Sprintf("missing-%02d", i))
-	}
-	var warning string
-	serveRepo(t, forge.Listed("app", needs)).open(t, containers.Options{Roots: []string{"app"}, Warn: func(w string) { warning = w }})
-	tt.Contains(t, warning, "missing-14, missing-15 and 34 more, which root.json lists")
 }

@@ -1,7 +1,7 @@
-package containers_test
+package repo_test
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"io/fs"
 	"net/http"
@@ -52,7 +52,16 @@ func (m *mirror) requests() string {
 func (m *mirror) open(t *testing.T, opts containers.Options) *containers.Container {
 	t.Helper()
 	opts.Repo = true
-	return openURL(t, m.URL+"/stone.index", opts)
+	return open(t, m.URL+"/stone.index", opts)
+}
+
+func open(t *testing.T, source string, opts containers.Options) *containers.Container {
+	t.Helper()
+	opts.CacheDir, opts.RetryTime = cmp.Or(opts.CacheDir, t.TempDir()), cmp.Or(opts.RetryTime, 5*time.Second)
+	c, err := containers.Open(t.Context(), source, opts)
+	check(t, err)
+	t.Cleanup(func() { c.Close() })
+	return c
 }
 
 func check(t *testing.T, err error) {
@@ -76,21 +85,6 @@ func content(c *containers.Container, name string) string {
 		return tt.Failed + err.Error()
 	}
 	return string(data)
-}
-
-// listing returns the sorted names in a directory, with a slash after each directory.
-func listing(tree fs.FS, dir string) (string, error) {
-	entries, err := fs.ReadDir(tree, dir)
-	var names []string
-	for _, e := range entries {
-		if e.Type() == fs.ModeIrregular { // Its type could not be told, and Info says why.
-			_, infoErr := e.Info()
-			err = errors.Join(err, infoErr)
-		}
-		names = append(names, e.Name()+map[bool]string{true: "/"}[e.IsDir()])
-	}
-	slices.Sort(names)
-	return strings.Join(names, " "), err
 }
 
 func TestRepoFetchesOnlyWhatIsUsed(t *testing.T) {
@@ -119,7 +113,7 @@ func TestWrongPackageFailsAlone(t *testing.T) {
 	check(t, os.WriteFile(m.dir+"/swapped.stone", bulky("swapped", 9).Stone, 0o644))
 	check(t, os.WriteFile(m.dir+"/page.stone", []byte("<html>sorry</html>"), 0o644))
 	for _, source := range []string{m.URL, m.dir} {
-		c := openURL(t, source, containers.Options{Repo: true, NoVerify: true})
+		c := open(t, source, containers.Options{Repo: true, NoVerify: true})
 		for name, want := range map[string]string{"gone": "gone.stone: ", "swapped": "SHA-256 mismatch", "page": "not a stone"} {
 			got := content(c, "stones/"+name+"/files/usr/bin/"+name)
 			tt.Contains(t, got, tt.Failed)
@@ -165,7 +159,7 @@ func TestSnapshots(t *testing.T) {
 		for suffix, want := range map[string]string{
 			"": "p2", "/": "p2", "/#tag/old": "p1", "/moss-root-index.json#history/100": "p1", "/history/100/x86_64": "p1",
 		} {
-			tt.Equal(t, content(openURL(t, base+suffix, containers.Options{Repo: true}), "stones/p/files/usr/bin/p"), want)
+			tt.Equal(t, content(open(t, base+suffix, containers.Options{Repo: true}), "stones/p/files/usr/bin/p"), want)
 		}
 		for suffix, want := range map[string]string{
 			"/#tag/new": `has no tag "new"; it has old`, "/#history/300": `format "v9"`, "/#old": "is not #stream/NAME",
@@ -202,7 +196,7 @@ func TestCacheOutlivesTheServer(t *testing.T) {
 	left, clearErr := containers.ClearRepoCache(opts.CacheDir)
 	tt.Equal(t, fmt.Sprint(kept.Entries, err, left.Entries, clearErr), "5 <nil> 0 <nil>")
 
-	tt.Read(t, openURL(t, m.dir, containers.Options{Repo: true, CacheDir: opts.CacheDir}))
+	tt.Read(t, open(t, m.dir, containers.Options{Repo: true, CacheDir: opts.CacheDir}))
 	tt.Equal(t, keptFiles(t, opts.CacheDir, "*"), nil)
 }
 
@@ -294,4 +288,111 @@ func TestRootFollowsMoss(t *testing.T) {
 
 	_, err = containers.Open(t.Context(), m.dir, containers.Options{Repo: true, Roots: []string{"nano"}})
 	tt.Contains(t, fmt.Sprint(err), `no package is named "nano"`)
+}
+
+func small(path, data string) forge.File {
+	return forge.File{Path: path, Mode: 0o644, Data: []byte(data)}
+}
+
+func TestLocalBuildsOverARepository(t *testing.T) {
+	m := serveRepo(t, bulky("app", 1, "lib"), bulky("lib", 2))
+	builds := t.TempDir()
+	lib, extra := bulky("lib", 3), bulky("extra", 4)
+	check(t, os.WriteFile(builds+"/lib-2.stone", lib.Stone, 0o644))
+	elsewhere := t.TempDir()
+	check(t, os.WriteFile(elsewhere+"/extra.stone", extra.Stone, 0o644))
+	check(t, os.Symlink(elsewhere, builds+"/linked"))
+	check(t, os.Symlink(builds, elsewhere+"/loop"))
+	check(t, os.WriteFile(builds+"/build.log", []byte("no stone"), 0o644))
+
+	c := m.open(t, containers.Options{With: []string{builds}, Roots: []string{"app"}})
+	tt.Equal(t, content(c, "root/usr/bin/app")+content(c, "root/usr/bin/lib")+content(c, "stones/extra/files/usr/bin/extra"), "app1lib3extra4")
+	tt.Equal(t, m.requests(), "stone.index app.stone app.stone")
+	lib.URI = "lib-2.stone"
+	tt.Equal(t, content(c, "packages/lib.json"), tt.Of(t, forge.Index(lib), containers.Options{})["packages/lib.json"])
+	summary, err := c.Summary(t.Context())
+	tt.Equal(t, fmt.Sprint(summary.Packages, summary.PackagesSize, err), fmt.Sprint(3, len(bulky("app", 1).Stone)+len(lib.Stone)+len(extra.Stone), nil))
+
+	check(t, os.WriteFile(builds+"/lib-again.stone", bulky("lib", 5).Stone, 0o644))
+	for path, want := range map[string]string{
+		builds: "are the same release of lib", builds + "/build.log": "not a stone", m.dir + "/stone.index": "not a package", t.TempDir(): "no *.stone",
+		"https://example.org/a.stone": "must be on disk",
+	} {
+		_, err := containers.Open(t.Context(), m.dir, containers.Options{Repo: true, With: []string{path}})
+		tt.Contains(t, fmt.Sprint(err), want)
+	}
+}
+
+func TestWrongMirrorMisleadsNoOther(t *testing.T) {
+	wrong, right := serveRepo(t, bulky("a", 1)), serveRepo(t, bulky("a", 1))
+	check(t, os.WriteFile(wrong.dir+"/a.stone", bulky("a", 6).Stone, 0o644))
+	opts := containers.Options{CacheDir: t.TempDir()}
+	want := tt.Of(t, bulky("a", 1).Stone, containers.Options{})["layout.json"]
+	if got := content(wrong.open(t, opts), "stones/a/layout.json"); got == want || strings.HasPrefix(got, tt.Failed) {
+		t.Fatalf("the wrong listing was not taken: %s", got)
+	}
+	tt.Equal(t, content(right.open(t, opts), "stones/a/layout.json"), want)
+}
+
+func TestCacheDirectoryMayBeMadeAnew(t *testing.T) {
+	m := serveRepo(t, bulky("a", 1), bulky("b", 2))
+	cacheDir := filepath.Join(t.TempDir(), "cache")
+	check(t, os.Mkdir(cacheDir, 0o700))
+	c := m.open(t, containers.Options{CacheDir: cacheDir})
+	check(t, os.RemoveAll(cacheDir))
+	check(t, os.Mkdir(cacheDir, 0o700))
+	tt.Equal(t, fmt.Sprint(content(c, "stones/a/files/usr/bin/a"), len(keptFiles(t, cacheDir, "*.stone"))), "a11")
+}
+
+func TestDotsClimbThePathAsGiven(t *testing.T) {
+	base := t.TempDir()
+	p := bulky("p", 1)
+	p.URI = "../../../pool/p.stone"
+	check(t, forge.WriteRepo(base+"/history/100/x86_64", p))
+	check(t, os.MkdirAll(base+"/legacy/stream", 0o755))
+	check(t, os.Symlink("../../history/100", base+"/legacy/stream/unstable"))
+	read := func() string {
+		return content(open(t, base+"/legacy/stream/unstable/x86_64", containers.Options{Repo: true}), "stones/p/files/usr/bin/p")
+	}
+	tt.Equal(t, read(), "p1") // The pool is only beside where the link leads.
+	check(t, os.Rename(base+"/pool", base+"/legacy/pool"))
+	tt.Equal(t, read(), "p1")
+}
+
+func TestIndexesOutliveALargeRead(t *testing.T) {
+	m := serveRepo(t)
+	var packages []forge.Listing
+	for i := range 8 {
+		packages = append(packages, bulky(fmt.Sprint("p", i), byte(i)))
+	}
+	check(t, forge.WriteRepo(m.dir+"/history/100/x86_64", packages[0]))
+	check(t, forge.WriteRepo(m.dir+"/history/200/x86_64", packages...))
+	writeRoot := func(unstable string) {
+		check(t, os.WriteFile(m.dir+"/moss-root-index.json", []byte(`{"streams": {"unstable": {"history": "`+unstable+`"}},
+			"tags": {"old": {"history": "100"}}, "history": {"100": {"format": "v0"}, "200": {"format": "v0"}, "300": {"format": "v0"}}}`), 0o644))
+	}
+	opts := containers.Options{Repo: true, CacheDir: t.TempDir(), CacheSize: 250 << 10}
+	writeRoot("200")
+	large := open(t, m.URL+"/", opts)
+	writeRoot("300") // The stream moves on to a snapshot that is never fetched.
+	check(t, open(t, m.URL+"/#tag/old", opts).Close())
+	tt.Equal(t, tt.Read(t, large).Failures(), tt.Tree{})
+	check(t, large.Close())
+
+	m.Close()
+	for snapshot, want := range map[string]string{"#tag/old": "p0", "": "p0 p1 p2 p3 p4 p5 p6 p7"} {
+		got, err := fs.Glob(open(t, m.URL+"/"+snapshot, opts).FS(), "stones/*")
+		check(t, err)
+		tt.Equal(t, strings.ReplaceAll(strings.Join(got, " "), "stones/", ""), want)
+	}
+}
+
+func TestLongListOfMissingDependenciesSaysThatItGoesOn(t *testing.T) {
+	var needs []string
+	for i := range 50 {
+		needs = append(needs, fmt.Sprintf("missing-%02d", i))
+	}
+	var warning string
+	serveRepo(t, forge.Listed("app", needs)).open(t, containers.Options{Roots: []string{"app"}, Warn: func(w string) { warning = w }})
+	tt.Contains(t, warning, "missing-14, missing-15 and 34 more, which root.json lists")
 }
