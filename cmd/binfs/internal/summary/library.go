@@ -104,6 +104,8 @@ func (l *listing) librariesNotIn(other *listing) (files []string) {
 // eachELF calls use with the programs and libraries among the wanted files of a package.
 // It reads no content if none is wanted.
 func (b *build) eachELF(ctx context.Context, wanted func(path string) bool, use func(path string, i *elfabi.Interface)) (trouble []*compare.Error) {
+	var paths []string
+	var interfaces []*elfabi.Interface
 	err := b.withTree(ctx, func(top index.Entry) error {
 		records, err := stone.Layout(ctx, top.Dir)
 		for _, r := range records {
@@ -112,7 +114,7 @@ func (b *build) eachELF(ctx context.Context, wanted func(path string) bool, use 
 			}
 			switch i, err := readInterface(ctx, top, "files/"+r.Path); {
 			case err == nil:
-				use(r.Path, i)
+				paths, interfaces = append(paths, r.Path), append(interfaces, i)
 			case errors.Is(err, elfabi.ErrMalformed):
 				trouble = append(trouble, b.source.errorAt(path.Join(b.tree, "files", r.Path), err))
 			case !errors.Is(err, elfabi.ErrNotLoadable):
@@ -123,6 +125,9 @@ func (b *build) eachELF(ctx context.Context, wanted func(path string) bool, use 
 	})
 	if err != nil {
 		trouble = append(trouble, b.source.errorAt(path.Join(b.tree, "files"), err))
+	}
+	for n, i := range interfaces {
+		use(paths[n], i) // It may read other packages.
 	}
 	return trouble
 }

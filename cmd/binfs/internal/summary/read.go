@@ -114,12 +114,15 @@ func (src *source) hashListings(ctx context.Context, file string, top index.Dir,
 }
 
 // withTree calls use with the top of the package's own tree, which stays open meanwhile.
+// Other packages may have to wait for its room, so use must not wait for them.
 func (b *build) withTree(ctx context.Context, use func(top index.Entry) error) error {
 	top, err := index.Lstat(ctx, b.source.root, b.tree+"/")
 	if err != nil {
 		return err
 	}
 	if lender, ok := top.Dir.(index.Lender); ok {
+		ctx, unreserve := containers.Reserve(ctx, 1)
+		defer unreserve()
 		dir, release, err := lender.Lend(ctx)
 		if err != nil {
 			return err
