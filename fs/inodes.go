@@ -3,8 +3,11 @@
 package fs
 
 import (
+	"context"
+	"errors"
 	"hash/crc32"
 	iofs "io/fs"
+	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -121,7 +124,7 @@ func (t *inodeTable) byName(parent *record, key nameKey, e index.Entry) *record 
 		t.generation++
 		attr.Ino, attr.Gen = known.attr.Ino, t.generation
 	default:
-		attr.Ino = t.take(1)
+		attr.Ino = t.next(1)
 	}
 	if known == nil {
 		t.seen++
@@ -139,7 +142,7 @@ func (t *inodeTable) bySlot(r *record, dir uint64, slot int) uint64 {
 	key, within := blockKey{dir, uint64(slot / blockSlots)}, uint8(slot%blockSlots)
 	b, ok := r.blocks[key]
 	if !ok {
-		b.first = t.take(blockSlots)
+		b.first = t.next(blockSlots)
 	}
 	if within >= b.used {
 		t.seen += uint64(within + 1 - b.used)
@@ -152,7 +155,7 @@ func (t *inodeTable) bySlot(r *record, dir uint64, slot int) uint64 {
 	return b.first + uint64(within)
 }
 
-func (t *inodeTable) take(n uint64) uint64 {
+func (t *inodeTable) next(n uint64) uint64 {
 	t.last += n
 	return t.last - n + 1
 }
@@ -169,4 +172,82 @@ func (t *inodeTable) count() uint64 {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.seen + 1
+}
+
+// setNode notes the node by which the kernel knows a name of a folder.
+func (t *inodeTable) setNode(n *node) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	n.record.node = n
+}
+
+func (t *inodeTable) forgetNode(n *node) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if n.record.node == n {
+		n.record.node = nil
+	}
+}
+
+// sweepAfter is the fewest new names that are worth a sweep.
+const sweepAfter = 512
+
+// sweepIfDue forgets the names that have gone from a folder. Nobody need ever ask
+// for such a name again, so they are sought out whenever the number of records has
+// doubled. That keeps the cost for each name constant.
+func (t *inodeTable) sweepIfDue(f *filesystem) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.sweeping || !f.root.isLive() || t.added < max(t.kept, sweepAfter) {
+		return
+	}
+	t.sweeping, t.added = true, 0
+	f.background(func() {
+		kept := t.sweep(f, f.root.record)
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.sweeping, t.kept = false, kept
+	})
+}
+
+// sweep returns how many records it has left below that of a live directory.
+func (t *inodeTable) sweep(f *filesystem, dir *record) (kept int) {
+	t.mu.Lock()
+	names, swept := maps.Clone(dir.names), dir.swept
+	t.mu.Unlock()
+
+	now, err := dir.live.Refresh()
+	changed := err == nil && !now.Origin.ChangeTime.Equal(swept)
+	for key, r := range names {
+		if changed {
+			e, err := dir.live.Lookup(context.Background(), key.name)
+			if errors.Is(err, iofs.ErrNotExist) || err == nil && r.live != nil && e.Origin.ID != r.id {
+				t.drop(f, dir, key, r)
+				continue
+			}
+		}
+		kept++
+		if r.live != nil {
+			kept += t.sweep(f, r)
+		}
+	}
+	if changed {
+		t.mu.Lock()
+		dir.swept = now.Origin.ChangeTime
+		t.mu.Unlock()
+	}
+	return kept
+}
+
+// drop removes a record, and asks the kernel to forget its nodes.
+func (t *inodeTable) drop(f *filesystem, dir *record, key nameKey, r *record) {
+	t.mu.Lock()
+	if dir.names[key] == r {
+		delete(dir.names, key)
+	}
+	top := r.node
+	t.mu.Unlock()
+	if top != nil {
+		f.prune(appendTree(nil, &top.Inode, nil))
+	}
 }

@@ -128,7 +128,7 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 func (n *node) adopt(ctx context.Context, child *node, size int64, attr gofs.StableAttr, out *fuse.EntryOut) *gofs.Inode {
 	if n.isLive() {
 		child.noteHostAttrs()
-		n.fs.sweepIfDue()
+		n.fs.inodes.sweepIfDue(n.fs)
 	}
 	child.fillAttr(&out.Attr, child.entry, size)
 	out.SetAttrTimeout(child.attrTimeout())
@@ -138,9 +138,7 @@ func (n *node) adopt(ctx context.Context, child *node, size int64, attr gofs.Sta
 	}
 	inode := n.NewInode(ctx, child, attr)
 	if n.isLive() {
-		n.fs.inodes.mu.Lock()
-		child.record.node = child
-		n.fs.inodes.mu.Unlock()
+		n.fs.inodes.setNode(child)
 	}
 	n.fs.pruner.note(child)
 	return inode
@@ -164,11 +162,7 @@ var _ gofs.NodeOnForgetter = (*node)(nil)
 func (n *node) OnForget() {
 	n.fs.pruner.forget(n)
 	if n.inFolder() {
-		n.fs.inodes.mu.Lock()
-		defer n.fs.inodes.mu.Unlock()
-		if n.record.node == n {
-			n.record.node = nil
-		}
+		n.fs.inodes.forgetNode(n)
 	}
 }
 

@@ -8,8 +8,9 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/binfs/binfs/index"
 	gofs "github.com/hanwen/go-fuse/v2/fs"
+
+	"github.com/binfs/binfs/index"
 )
 
 var _ gofs.NodeGetxattrer = (*node)(nil)

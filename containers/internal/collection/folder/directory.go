@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"sync"
 
 	"github.com/binfs/binfs/containers/internal/host"
 )
@@ -17,6 +18,12 @@ type directory struct {
 	parent *directory
 	name   string
 	id     host.FileID
+}
+
+// heldDirs are the directories that are open.
+type heldDirs struct {
+	mu   sync.Mutex
+	byID map[host.FileID]*heldDir
 }
 
 type heldDir struct {
@@ -70,16 +77,16 @@ func (d *directory) open() (dir *host.Dir, release func(), err error) {
 // share adds a user to the held directory and returns it. If there is none yet,
 // that is opened, which share takes over and which may be nil.
 func (d *directory) share(opened *host.Dir) *host.Dir {
-	f := d.folder
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	held := f.held[d.id]
+	dirs := &d.folder.held
+	dirs.mu.Lock()
+	defer dirs.mu.Unlock()
+	held := dirs.byID[d.id]
 	switch {
 	case held == nil && opened == nil:
 		return nil
 	case held == nil:
 		held = &heldDir{dir: opened}
-		f.held[d.id] = held
+		dirs.byID[d.id] = held
 	case opened != nil:
 		_ = opened.Close() // Another caller was first.
 	}
@@ -88,13 +95,13 @@ func (d *directory) share(opened *host.Dir) *host.Dir {
 }
 
 func (d *directory) release() {
-	f := d.folder
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	held := f.held[d.id]
+	dirs := &d.folder.held
+	dirs.mu.Lock()
+	defer dirs.mu.Unlock()
+	held := dirs.byID[d.id]
 	held.users--
 	if held.users == 0 {
-		delete(f.held, d.id)
+		delete(dirs.byID, d.id)
 		_ = held.dir.Close() // Nothing was written.
 	}
 }

@@ -74,7 +74,7 @@ func (d *directory) examineDir(dir *host.Dir, name string, info host.Info) (inde
 // examineFile tells a container from a plain file by its first bytes.
 func (d *directory) examineFile(dir *host.Dir, name string, named host.Info) (index.Entry, error) {
 	folder := d.folder
-	known := folder.knownAt(d.path(name))
+	known := folder.known.at(d.path(name))
 	if e, ok := known.entryIfUnchanged(d, named); ok {
 		return e, nil
 	}

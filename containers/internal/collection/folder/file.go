@@ -1,6 +1,7 @@
 package folder
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -9,10 +10,12 @@ import (
 	"sync"
 
 	"github.com/binfs/binfs/containers/internal/cache"
+	"github.com/binfs/binfs/containers/internal/collection"
 	"github.com/binfs/binfs/containers/internal/collection/pool"
 	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/internal/source"
 	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/index"
 )
@@ -169,4 +172,117 @@ func (d *directory) plainEntry(name string, opened *os.File, info host.Info) (in
 		return tree.File("", tree.Unchecked(data).Range(wire.Span{Len: data.Size()})), nil
 	})
 	return d.folder.Plain.Entry(src, e, info.Size), nil
+}
+
+// A container is a file that is shown as a directory. It stays the same version,
+// with the same [index.Origin] ID, for as long as its bytes do, whatever happens to
+// its times and its mode.
+type container struct {
+	file
+	head   []byte
+	source pool.Member
+
+	// Guarded by mu.
+	info   host.Info   // as it was last looked up
+	shown  index.Entry // its mode and origin then
+	opened *local.File // the latest opening, which may be closed; nil before the first
+}
+
+// containerEntry returns the entry of a container. known is what the path was
+// before, or nil.
+func (d *directory) containerEntry(name string, known *container, info host.Info, acl bool, head []byte) (index.Entry, error) {
+	shown := local.EntryOf(info, acl)
+	if known != nil && bytes.Equal(known.head, head) {
+		e, err := known.update(d, info, shown)
+		if !errors.Is(err, errGone) {
+			return e, err
+		}
+	}
+
+	folder, path := d.folder, d.path(name)
+	c := &container{file: file{folder: folder, dir: d, name: name, id: info.ID, unread: true}, head: head, info: info, shown: shown}
+	c.guard = c.guardOpened
+	const descriptors = 2 // the file, and its own in the cache
+	c.source = c.file.source(shown.Origin.ID+path, descriptors, func(ctx context.Context, store *cache.Store, data *io.SectionReader) (index.Entry, error) {
+		opened, err := folder.Opener.Open(ctx, store, source.Source{Name: path, File: shown, Data: data})
+		if err != nil {
+			return index.Entry{}, err
+		}
+		return opened.Top, nil
+	})
+	return folder.known.remember(path, known, c).entryAs(shown), nil
+}
+
+func (c *container) entryAs(shown index.Entry) index.Entry {
+	shape := collection.AsDirectory(shown)
+	shape.Xattrs = c.folder.Xattrs(c.head)
+	return c.folder.Containers.Entry(c.source, shape, 0)
+}
+
+// entryIfUnchanged saves opening a file of which nothing has changed. c may be nil.
+func (c *container) entryIfUnchanged(dir *directory, info host.Info) (index.Entry, bool) {
+	if c == nil {
+		return index.Entry{}, false
+	}
+	c.mu.Lock()
+	unchanged, shown := info.Unchanged(c.info), c.shown
+	if unchanged {
+		c.dir = dir // The way to it may be new.
+	}
+	c.mu.Unlock()
+	if !unchanged {
+		return index.Entry{}, false
+	}
+	return c.entryAs(shown), true
+}
+
+// update returns the entry with the times and the mode that the file has now. The
+// error is errGone unless the file still has all the bytes that were read from it.
+func (c *container) update(dir *directory, info host.Info, shown index.Entry) (index.Entry, error) {
+	c.mu.Lock()
+	err := c.checkVersion(dir, info)
+	if err == nil {
+		origin := *shown.Origin
+		origin.ID = c.shown.Origin.ID
+		shown.Origin = &origin
+		c.info, c.shown = info, shown
+	}
+	c.mu.Unlock()
+	if err != nil {
+		return index.Entry{}, err
+	}
+	return c.entryAs(shown), nil
+}
+
+func (c *container) checkVersion(dir *directory, info host.Info) error {
+	if info.ID != c.info.ID || info.Size != c.info.Size {
+		return errGone
+	}
+	c.dir = dir
+	if c.opened == nil || info.Unchanged(c.info) {
+		return nil
+	}
+	if err := c.addUser(true); err != nil {
+		return err
+	}
+	defer c.dropUser()
+	return goneIfMissing(c.opened.Verify())
+}
+
+// guardOpened is called with mu held.
+func (c *container) guardOpened(raw *os.File, info host.Info) (_ guarded, err error) {
+	var opened *local.File
+	switch {
+	case info.Size != c.info.Size:
+		return nil, errGone
+	case c.opened == nil:
+		opened, err = local.Guard(raw, c.folder.Opener.Checksummed)
+	default:
+		opened, err = c.opened.Reopen(raw)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.opened = opened
+	return opened, nil
 }

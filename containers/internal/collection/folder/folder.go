@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"sync"
 	"syscall"
 	"weak"
 
@@ -40,10 +39,8 @@ type Folder struct {
 	// Audit shows such a file as a container, so that entering it tells what is wrong.
 	Audit bool
 
-	mu   sync.Mutex
-	held map[host.FileID]*heldDir
-	// known are the containers that anything still refers to, by path.
-	known map[string]weak.Pointer[container]
+	held  heldDirs
+	known knownContainers
 }
 
 // Open returns the folder's tree.
@@ -52,8 +49,8 @@ func (f *Folder) Open() (*collection.Opened, error) {
 	if err != nil {
 		return nil, err
 	}
-	f.held = map[host.FileID]*heldDir{info.ID: {dir: f.Root, users: 1}}
-	f.known = map[string]weak.Pointer[container]{}
+	f.held.byID = map[host.FileID]*heldDir{info.ID: {dir: f.Root, users: 1}}
+	f.known.byPath = map[string]weak.Pointer[container]{}
 	top := local.EntryOf(info, f.Root.HasACL())
 	top.Dir = (&directory{folder: f, id: info.ID}).snapshot()
 	t := &format.Tree{Describe: func(context.Context) (format.Summary, error) {
