@@ -95,9 +95,9 @@ func (c *Cache) Usage() (memory, disk int64) {
 	return c.heap.Load() + c.indexes.Load(), c.disk.Load()
 }
 
-// takeHeap reports whether a blob of n bytes may live on the heap, and if so
+// acquireHeap reports whether a blob of n bytes may live on the heap, and if so
 // counts it against the budget.
-func (c *Cache) takeHeap(n int64) bool {
+func (c *Cache) acquireHeap(n int64) bool {
 	if n > c.MaxHeapBlob {
 		return false
 	}

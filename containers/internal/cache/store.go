@@ -152,7 +152,7 @@ func (s *Store) ensureFile() error {
 func (s *Store) heapRegion(size int64) *region {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed || !s.cache.takeHeap(size) {
+	if s.closed || !s.cache.acquireHeap(size) {
 		return nil
 	}
 	s.heap += size

@@ -165,7 +165,7 @@ func (p *Prefetcher) room() int64 { return min(p.cacheSize/3, maxAhead) }
 
 func (p *Prefetcher) work() {
 	for {
-		r, at, maxDisk := p.take()
+		r, at, maxDisk := p.next()
 		if r == nil {
 			return
 		}
@@ -183,8 +183,8 @@ func (p *Prefetcher) work() {
 	}
 }
 
-// take returns the next container to prepare, or no run if the worker is to end.
-func (p *Prefetcher) take() (r *run, at Place, maxDisk int64) {
+// next returns the next container to prepare, or no run if the worker is to end.
+func (p *Prefetcher) next() (r *run, at Place, maxDisk int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	r = p.run

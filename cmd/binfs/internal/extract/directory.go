@@ -40,7 +40,7 @@ func (j *Job) newDirectory(root *os.Root, path string, e index.Entry, ours bool)
 		return nil, errors.Join(err, root.Close())
 	}
 	d := &directory{job: j, path: path, place: ".", entry: e, root: root, disk: disk, ours: ours}
-	return d.retain(), nil
+	return d.acquire(), nil
 }
 
 // subdirectory makes or enters the directory e in d.
@@ -114,9 +114,9 @@ type loan struct {
 	release func()
 }
 
-// borrow makes a loan if d is the top of a container in a folder or a repository. If
+// lend makes a loan if d is the top of a container in a folder or a repository. If
 // that fails, listing d will tell why.
-func (d *directory) borrow(ctx context.Context) {
+func (d *directory) lend(ctx context.Context) {
 	lender, ok := d.entry.Dir.(index.Lender)
 	if !ok {
 		return
@@ -241,7 +241,7 @@ func (d *directory) renameIfFree(scratch, name string) error {
 
 func (d *directory) pathOf(name string) string { return path.Join(d.path, name) }
 
-func (d *directory) retain() *directory {
+func (d *directory) acquire() *directory {
 	d.users.Add(1)
 	return d
 }

@@ -76,7 +76,7 @@ func (j *Job) Run(ctx context.Context, top index.Entry, dest string) error {
 	if j.Strip > 0 {
 		j.merger = newMerger(j.Strip)
 	}
-	j.strip(ctx, dir.retain(), pick.Paths(j.Paths), j.Strip)
+	j.strip(ctx, dir.acquire(), pick.Paths(j.Paths), j.Strip)
 	close(j.queue.batches)
 	workers.Wait()
 	if j.merger != nil {
@@ -141,7 +141,7 @@ func (j *Job) descend(ctx context.Context, dir *directory, e index.Entry, wanted
 		err = j.merger.adopt(child)
 	}
 	reopen := dir.spare()
-	child.borrow(ctx)
+	child.lend(ctx)
 	j.fill(ctx, child, wanted)
 	return cmp.Or(reopen(), err)
 }

@@ -89,7 +89,7 @@ func (q *queue) submit(b batch) {
 			b.leaves[i].unnamed = b.dir.disk.createUnnamed(b.dir.job.attributesOf(l.Entry))
 		}
 	}
-	b.dir.retain()
+	b.dir.acquire()
 	q.batches <- b
 }
 

@@ -45,7 +45,7 @@ func (c *Client) get(ctx context.Context, req request, deadline *time.Time) (_ *
 		}
 	}()
 	queued := time.Now()
-	if b.release, err = c.slots.take(b.ctx); err != nil {
+	if b.release, err = c.slots.acquire(b.ctx); err != nil {
 		return nil, err
 	}
 	*deadline = deadline.Add(time.Since(queued))

@@ -20,9 +20,9 @@ type slots struct {
 	starved atomic.Int32 // requests that have waited long
 }
 
-// take waits for a slot. It is given back by release or when ctx ends, whichever
+// acquire waits for a slot. It is given back by release or when ctx ends, whichever
 // is first, so it cannot outlast its request.
-func (s *slots) take(ctx context.Context) (release func(), err error) {
+func (s *slots) acquire(ctx context.Context) (release func(), err error) {
 	for starving := time.After(starvedAfter); ; {
 		select {
 		case s.taken <- struct{}{}:
