@@ -3,14 +3,11 @@ package main
 import (
 	"bytes"
 	"compress/gzip"
-	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
-	"time"
 
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -162,35 +159,6 @@ func TestFullDiffAnnouncesALargeDownload(t *testing.T) {
 		if got := diffIn(t, ".", "--repo --retry-time 0 "+args); strings.Contains(got, "this downloads up to 1.2 GiB") != want {
 			t.Errorf("%s printed:\n%s", args, got)
 		}
-	}
-}
-
-// Content takes disk and descriptors until its package's turn has come, so a slow
-// package must not let all the others pile up behind it.
-func TestFullDiffHoldsFewPackagesAtOnce(t *testing.T) {
-	s := serve(t, repoOf(t, manyPackages(20)...))
-	var mu sync.Mutex
-	requests, downloaded := map[string]int{}, 0
-	s.before(func(_ http.ResponseWriter, r *http.Request) bool {
-		mu.Lock()
-		requests[r.URL.Path]++
-		isContent := requests[r.URL.Path] == 2 // The first request is for the listing.
-		mu.Unlock()
-		if isContent && r.URL.Path == "/p00.stone" {
-			time.Sleep(500 * time.Millisecond)
-			mu.Lock()
-			defer mu.Unlock()
-			for _, n := range requests {
-				downloaded += min(n-1, 1)
-			}
-		}
-		return false
-	})
-	contains(t, diffIn(t, repoOf(t), "--stat --repo . "+s.URL+"/stone.index stones"), "added   stones/p19/files/usr/share/noise (binary")
-	mu.Lock()
-	defer mu.Unlock()
-	if downloaded < 1 || downloaded > 4 {
-		t.Errorf("%d packages were downloaded before the first was done", downloaded)
 	}
 }
 

@@ -29,7 +29,9 @@ type loneFile struct {
 func findRenames(ctx context.Context, trees *comparison) renames {
 	var lone [2][]rename.File
 	regular := map[string]bool{}
-	for o := range examine(ctx, trees, func() examiner[loneFile] { return describeLone }) {
+	listings := *trees
+	listings.Detail = Brief // Packages store their digests, so many can be in hand.
+	for o := range examine(ctx, &listings, func() examiner[loneFile] { return describeLone }) {
 		if f := o.value; o.trouble == nil {
 			lone[f.side] = append(lone[f.side], f.File)
 			if f.side == 0 {

@@ -10,8 +10,9 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 )
 
-// localWorkers is small because each job in hand may keep two containers open.
-const localWorkers = 4
+// maxReading bounds the jobs in hand when content is read. Each may keep that of two
+// containers until its results have been used, whatever --cache-size says.
+const maxReading = 4
 
 // A comparison is two trees, and how to compare them.
 type comparison struct {
@@ -38,11 +39,14 @@ type task[T any] struct {
 // examine walks the trees, and yields in their order what the examiners tell. A
 // container of a folder or a repository stays open until its results have been used.
 func examine[T any](ctx context.Context, trees *comparison, newExaminer func() examiner[T]) iter.Seq[outcome[T]] {
-	limits := parallel.Limits{Workers: min(runtime.GOMAXPROCS(0), localWorkers)}
+	limits := parallel.Limits{Workers: min(runtime.GOMAXPROCS(0), maxReading)}
 	for _, s := range trees.sides {
 		if s.Root.Origin != nil && s.Root.Origin.Remote {
 			limits.Workers = parallel.RemoteWorkers
 		}
+	}
+	if trees.Detail != Brief {
+		limits.Ahead = maxReading - 1
 	}
 	newWorker := func() parallel.StepFunc[task[T], outcome[T]] {
 		e := newExaminer()
