@@ -44,20 +44,18 @@ func (b *bench) capture() {
 		{"1 GiB, 64 bytes in each packet", gibibyte, 64},
 	} {
 		path, messages := b.captureFile(c.size, c.segment)
-		for range b.rounds {
-			for _, s := range b.builds("", "") {
-				t.time(c.name, s.name+" ls -R", func() {
-					expect(fmt.Sprint(strings.Count(run("", b.direct(s, "ls", "-R", path)...), "/txs\n")), fmt.Sprint(messages))
-				})
-			}
-			b.with(b.binfsOn(c.name, path, "."), func(seconds float64, files string) {
-				t.add(c.name, "mount", seconds)
+		for s := range b.turns(b.rows(c.name, path, ".")) {
+			t.time(s.name, "binfs ls -R", func() {
+				expect(fmt.Sprint(strings.Count(run("", b.direct(s, "ls", "-R", path)...), "/txs\n")), fmt.Sprint(messages))
+			})
+			b.with(s, func(seconds float64, files string) {
+				t.add(s.name, "mount", seconds)
 				var listing string
 				peak := peakMiB(b.server(files), func() {
-					t.time(c.name, "ls connections", func() { run(files, "ls", "connections") })
-					t.time(c.name, "then find", func() { listing = run(files, "find", "-name", "txs") })
+					t.time(s.name, "ls connections", func() { run(files, "ls", "connections") })
+					t.time(s.name, "then find", func() { listing = run(files, "find", "-name", "txs") })
 				})
-				t.add(c.name, "peak MiB", peak)
+				t.add(s.name, "peak MiB", peak)
 				expect(fmt.Sprint(strings.Count(listing, "\n")), fmt.Sprint(messages))
 			})
 		}

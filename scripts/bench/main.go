@@ -46,6 +46,7 @@ var tables = []namedTable{
 	{"search", (*bench).search},
 	{"packages", (*bench).packages},
 	{"small", (*bench).smallPackages},
+	{"opens", (*bench).opens},
 	{"compare", (*bench).compare},
 	{"index", (*bench).indexFile},
 	{"repo", (*bench).repo},

@@ -136,3 +136,31 @@ func (b *bench) smallPackages() {
 	}
 	t.print(fmt.Sprintf("seconds, %d stones", len(must(os.ReadDir(folder)))), baseline+", mount and grep -r")
 }
+
+// opens compares the two ways of serving. Under setarch, the kernel gives a version too
+// old for a mount to refuse opens.
+func (b *bench) opens() {
+	pool := filepath.Join(b.debianRepo(), "pool")
+	for _, c := range []struct {
+		name, source string
+		flags        []string
+	}{{"one stone", b.goStone(), nil}, {"folder", pool, nil}, {"local --repo", b.debianRepo(), []string{"--repo"}}} {
+		var subjects []subject
+		for _, s := range b.builds(c.source, ".") {
+			s.open = append(s.open, c.flags...)
+			old := s.called(s.name + ", opens answered")
+			old.open = append([]string{"setarch", "--uname-2.6"}, s.open...)
+			subjects = append(subjects, s.called(s.name+", opens refused"), old)
+		}
+		t := newTable()
+		for s := range b.turns(subjects) {
+			b.with(s, func(opening float64, files string) {
+				var answer string
+				t.add(s.name, "mount and grep -r", opening+timed(func() { answer = grep(files)() }))
+				t.agree(s.name, "second grep", answer)
+				t.ask(s.name, "second grep", grep(files))
+			})
+		}
+		t.print("seconds, "+c.name, current+", opens refused")
+	}
+}

@@ -38,17 +38,17 @@ func (b *bench) refusals() {
 	t := newTable()
 	for i, c := range cases {
 		path := b.file(fmt.Sprint("refused-", i), c.create)
-		for range b.rounds {
+		for s := range b.turns(b.rows(c.name, "", "")) {
 			var stderr strings.Builder
-			cmd := exec.Command(b.binfs, "verify", "--cache-dir", b.path("cache"), path)
+			cmd := exec.Command(s.open[0], "verify", "--cache-dir", b.path("cache"), path)
 			cmd.Stderr = &stderr
 			var highest float64
-			t.time(c.name, "seconds", func() {
+			t.time(s.name, "seconds", func() {
 				check(cmd.Start())
 				proc := fmt.Sprint("/proc/", cmd.Process.Pid)
 				highest = peakMiB(proc, func() { _ = cmd.Wait() })
 			})
-			t.add(c.name, "peak MiB", highest)
+			t.add(s.name, "peak MiB", highest)
 			if cmd.ProcessState.ExitCode() != 1 || !strings.Contains(stderr.String(), c.cause) {
 				check(fmt.Errorf("%s: %s, %.300q", c.name, cmd.ProcessState, stderr.String()))
 			}

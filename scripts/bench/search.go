@@ -27,9 +27,6 @@ func (b *bench) search() {
 	t := newTable()
 	for s := range b.turns(subjects) {
 		for _, flags := range []string{"-lF", "-li", "-lw", "-cv"} {
-			if s.open[0] == b.baseline && (flags == "-lw" || flags == "-cv") {
-				continue // An older build may lack these.
-			}
 			var answer string
 			t.time(s.name, flags, func() { answer = run("", append(s.open, flags)...) })
 			answer = archivePrefix.ReplaceAllString(answer, "")

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,15 +16,15 @@ func (b *bench) mountTime() {
 	manyStone := b.file("many.stone", func() []byte {
 		return forge.Stone(forge.Binary, forge.Package("many", forge.Zstd, manyFiles(million)...)...)
 	})
-	subjects := []subject{
-		b.binfsOn("tiny spudpack", b.manyPack(1), "."),
-		b.binfsOn("stone, 1 GiB", b.largeStone(gibibyte), "."),
-		b.binfsOn("stone, a million files", manyStone, "."),
-		b.binfsOn("spudpack, a million assets", b.manyPack(million), "."),
-		b.binfsOn("epee, a million sections", b.manyEpee("height"), "."),
-		b.binfsOn("checked: spudpack, 570,000 assets in 16 MiB", b.manyPack(570_000), "."),
-		b.binfsOn("checked: epee, a million sections in 12 MiB", b.manyEpee("h"), "."),
-	}
+	subjects := slices.Concat(
+		b.rows("tiny spudpack", b.manyPack(1), "."),
+		b.rows("stone, 1 GiB", b.largeStone(gibibyte), "."),
+		b.rows("stone, a million files", manyStone, "."),
+		b.rows("spudpack, a million assets", b.manyPack(million), "."),
+		b.rows("epee, a million sections", b.manyEpee("height"), "."),
+		b.rows("checked: spudpack, 570,000 assets in 16 MiB", b.manyPack(570_000), "."),
+		b.rows("checked: epee, a million sections in 12 MiB", b.manyEpee("h"), "."),
+	)
 	t := newTable()
 	for range 4 * b.rounds {
 		for _, s := range subjects {
@@ -42,17 +43,19 @@ func (b *bench) scale() {
 	}{{"a tenth", 10}, {"all", 1}} {
 		entries, bytes := million/size.divisor, int64(gibibyte/size.divisor)
 		pack, stone := b.manyPack(entries), b.largeStone(bytes)
-		for range b.rounds {
-			b.with(b.binfsOn("", pack, "assets"), func(_ float64, files string) {
+		for s := range b.turns(b.rows(size.name, pack, "assets")) {
+			b.with(s, func(_ float64, files string) {
 				var listing string
-				t.add(size.name, "peak MiB in find", peakMiB(b.server(files), func() {
-					t.time(size.name, "find, a million entries in one directory", func() { listing = find(files)() })
+				t.add(s.name, "peak MiB in find", peakMiB(b.server(files), func() {
+					t.time(s.name, "find, a million entries in one directory", func() { listing = find(files)() })
 				}))
 				expect(fmt.Sprint(strings.Count(listing, "\n")), fmt.Sprint(entries))
 			})
-			b.with(b.binfsOn("", stone, stoneTree), func(_ float64, files string) {
-				t.add(size.name, "peak MiB in cat", peakMiB(b.server(files), func() {
-					t.time(size.name, "cat, 1 GiB from a stone", func() { expect(countBytes(files, "large"), fmt.Sprint(bytes)) })
+		}
+		for s := range b.turns(b.rows(size.name, stone, stoneTree)) {
+			b.with(s, func(_ float64, files string) {
+				t.add(s.name, "peak MiB in cat", peakMiB(b.server(files), func() {
+					t.time(s.name, "cat, 1 GiB from a stone", func() { expect(countBytes(files, "large"), fmt.Sprint(bytes)) })
 				}))
 			})
 		}
@@ -72,24 +75,24 @@ func expect(got, want string) {
 func (b *bench) memory() {
 	last := manyFiles(million)[million-1]
 	cases := []struct {
-		subject
-		work func(files string)
+		builds []subject
+		work   func(files string)
 	}{
-		{b.binfsOn("read one asset of 1,048,576", b.manyPack(million), "assets"), func(files string) {
+		{b.rows("read one asset of 1,048,576", b.manyPack(million), "assets"), func(files string) {
 			expect(run(files, "cat", last.Path), fmt.Sprint(million-1))
 		}},
-		{b.binfsOn("read data.json and one value of a million sections", b.manyEpee("height"), "."), func(files string) {
+		{b.rows("read data.json and one value of a million sections", b.manyEpee("height"), "."), func(files string) {
 			expect(run(files, "grep", "-c", "height", "data.json"), fmt.Sprint(million))
 			expect(run(files, "cat", "root/items/999999/height"), "999999")
 		}},
-		{b.binfsOn("grep -r the Go distribution's stone", b.goStone(), stoneTree), func(files string) { grep(files)() }},
+		{b.rows("grep -r the Go distribution's stone", b.goStone(), stoneTree), func(files string) { grep(files)() }},
 	}
 	t := newTable()
-	for range b.rounds {
-		for _, c := range cases {
-			b.with(c.subject, func(_ float64, files string) {
+	for _, c := range cases {
+		for s := range b.turns(c.builds) {
+			b.with(s, func(_ float64, files string) {
 				proc := b.server(files)
-				t.add(c.name, "peak", peakMiB(proc, func() { c.work(files) }))
+				t.add(s.name, "peak", peakMiB(proc, func() { c.work(files) }))
 			})
 		}
 	}
@@ -137,7 +140,7 @@ func (b *bench) folder() {
 		}
 	})
 	t := newTable()
-	for s := range b.turns([]subject{b.binfsOn(current, dir, ".")}) {
+	for s := range b.turns(b.builds(dir, ".")) {
 		s.open = append([]string{"prlimit", "--nofile=512:512"}, s.open...)
 		b.with(s, func(_ float64, files string) {
 			proc := b.server(files)
@@ -148,5 +151,5 @@ func (b *bench) folder() {
 			t.add(s.name, "descriptors after", float64(len(must(os.ReadDir(proc+"/fd")))))
 		})
 	}
-	t.print("", "")
+	t.print("", baseline)
 }

@@ -69,12 +69,8 @@ func (b *bench) largeFile() {
 		check(os.WriteFile(filepath.Join(out, "large"), prose(gibibyte), 0o644))
 	})
 	stored := b.file("large.ccff", func() []byte { return forge.CCFF(forge.Section{Name: "large", Data: prose(gibibyte)}) })
-	subjects := []subject{
-		b.binfsOn(onStone, b.largeStone(gibibyte), stoneTree),
-		b.binfsOn("binfs, CCFF", stored, "sections"),
-		b.squashfuse("large", dir, "-Xcompression-level", "3"),
-		b.fuseZip("large", dir),
-	}
+	subjects := append(b.rows(onStone, b.largeStone(gibibyte), stoneTree), b.rows("binfs, CCFF", stored, "sections")...)
+	subjects = append(subjects, b.squashfuse("large", dir, "-Xcompression-level", "3"), b.fuseZip("large", dir))
 
 	const pieces = gibibyte / 4096
 	t := newTable()

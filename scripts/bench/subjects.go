@@ -53,6 +53,18 @@ func (b *bench) builds(source, inside string) []subject {
 	return []subject{b.mounter(b.baseline, baseline, source, inside), this}
 }
 
+// rows is like builds, for a table whose rows are named for what they measure.
+func (b *bench) rows(name, source, inside string) []subject {
+	subjects := b.builds(source, inside)
+	for i, s := range subjects {
+		subjects[i].name = name
+		if s.name == baseline {
+			subjects[i].name = baseline + ": " + name
+		}
+	}
+	return subjects
+}
+
 func (b *bench) isBinfs(s subject) bool { return s.open[0] == b.binfs || s.open[0] == b.baseline }
 
 // direct returns a command line of the build that a subject mounts with.

@@ -66,23 +66,20 @@ func (b *bench) summary() {
 	before, after, t := b.recipes(1), b.recipes(2), newTable()
 	for s := range b.turns(b.builds("", "")) {
 		t.ask(s.name+" diff", "compare", func() string { return runFor(1, "", b.direct(s, "diff", before, after)...) })
-		if s.name == current {
-			t.time("binfs diff --summary", "compare", func() {
-				expectPackages(runFor(1, "", b.direct(s, "diff", "--summary", "--json", before, after)...), updated)
-			})
-		}
+		t.time(s.name+" diff --summary", "compare", func() {
+			expectPackages(runFor(1, "", b.direct(s, "diff", "--summary", "--json", before, after)...), updated)
+		})
 	}
 	t.print("seconds, 1,700 manifests", b.builds("", "")[0].name+" diff")
 
-	const row = "binfs diff --summary --repo"
 	before, after, t = filepath.Base(b.repoDir()), filepath.Base(b.nextRepoDir()), newTable()
 	handler := &slowServer{dir: b.dir}
 	server := httptest.NewServer(handler)
 	defer server.Close()
-	for range b.rounds {
-		cache := b.emptyRepoCache()
+	for s := range b.turns(b.builds("", "")) {
+		row, cache := s.name+" diff --summary --repo", b.emptyRepoCache()
 		t.time(row, "seconds", func() {
-			expectPackages(runFor(1, "", b.binfs, "diff", "--summary", "--json", "--repo", "--cache-dir", cache,
+			expectPackages(runFor(1, "", s.open[0], "diff", "--summary", "--json", "--repo", "--cache-dir", cache,
 				server.URL+"/"+before+"/stone.index", server.URL+"/"+after+"/stone.index"), updated)
 		})
 		packages := map[string]bool{}
@@ -98,11 +95,12 @@ func (b *bench) summary() {
 
 // wholeRoot lays every package of a local repository out in root/.
 func (b *bench) wholeRoot() {
-	const packages, row = 4000, "binfs cat --repo --root '*' REPO root.json"
+	const packages = 4000
 	dir := b.input("repo-root", func(out string) { check(forge.WriteRepo(out, generatedPackages(packages, 1<<10)...)) })
 	t := newTable()
-	for range b.rounds {
-		expectPackages(t.timeWithPeak(row, b.binfs, "cat", "--cache-dir", b.path("cache"), "--repo", "--root", "*", dir, "root.json"), packages)
+	for s := range b.turns(b.builds("", "")) {
+		row := s.name + " cat --repo --root '*' REPO root.json"
+		expectPackages(t.timeWithPeak(row, b.direct(s, "cat", "--repo", "--root", "*", dir, "root.json")...), packages)
 	}
 	t.print("4,000 packages, 680,000 paths", "")
 }
