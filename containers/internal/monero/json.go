@@ -14,7 +14,7 @@ import (
 )
 
 // A JSON is a body that has been found to be an object or an array of JSON, as
-// monerod writes it.
+// monerod reads and writes it.
 type JSON struct {
 	// Method is the string of the top key "method", and HasVersion is set if there is a
 	// top key "jsonrpc".
@@ -23,6 +23,7 @@ type JSON struct {
 
 	in      format.Input
 	outline *Outline
+	oddity  error
 }
 
 // ReadJSON checks all of a body, and decodes no blob.
@@ -38,13 +39,19 @@ func ReadJSON(in format.Input) (*JSON, error) {
 	if err := p.document(j.outline, func() {}); err != nil {
 		return nil, err
 	}
+	j.oddity = p.oddity
 	return j, nil
 }
 
 // Dir returns decoded.json, and any blocks/ and transactions/. method is that of the
 // JSON-RPC call that the body makes or answers, if it is known.
 func (j *JSON) Dir(method string) index.Dir {
-	blobs := lazy.New(func(context.Context) (*Blobs, error) { return jsonBlobs(j.in, j.outline, method) })
+	blobs := lazy.New(func(context.Context) (*Blobs, error) {
+		if j.oddity != nil {
+			j.in.Warn(j.oddity.Error() + "; it is decoded as monerod would")
+		}
+		return jsonBlobs(j.in, j.outline, method)
+	})
 	decoded := tree.JSON(j.in.Store, func(ctx context.Context, w *jsonw.Writer) error {
 		b, err := blobs.Get(ctx)
 		if err != nil {

@@ -112,13 +112,19 @@ func objects(key string, values ...forge.Value) forge.Member {
 	return forge.Member{Key: key, Value: forge.Array(12, values...)}
 }
 
+func entry(members ...forge.Member) forge.Member {
+	return objects("blocks", forge.Object(append(members, text("block", block))...))
+}
+
+func fluffy(members ...forge.Member) forge.Member {
+	return forge.Member{Key: "b", Value: forge.Object(append(members, text("block", block))...)}
+}
+
+func pruned(tx forge.Transaction) forge.Value {
+	return forge.Object(text("blob", tx.Pruned()), text("prunable_hash", make([]byte, 32)))
+}
+
 func TestEpeeCarriers(t *testing.T) {
-	entry := func(members ...forge.Member) forge.Member {
-		return objects("blocks", forge.Object(append(members, text("block", block))...))
-	}
-	pruned := func(tx forge.Transaction) forge.Value {
-		return forge.Object(text("blob", tx.Pruned()), text("prunable_hash", make([]byte, 32)))
-	}
 	for _, c := range []struct {
 		want string
 		root forge.Member
@@ -126,9 +132,10 @@ func TestEpeeCarriers(t *testing.T) {
 		{"block early miner recent", entry(txs(recent.Bytes(), early.Bytes()))},
 		{"block early(pruned) miner recent(pruned)", entry(objects("txs", pruned(recent), pruned(early)))},
 		{"block miner unknown-0(pruned)", entry(objects("txs", pruned(early)))},
-		{"block early miner unknown-0(pruned)", entry(txs(early.Bytes(), recent.Pruned()))},
-		{"block early miner", forge.Member{Key: "b", Value: forge.Object(text("block", block), txs(early.Bytes()))}},
-		{"recent unknown-0(pruned) unknown-1(pruned)", txs(early.Pruned(), recent.Bytes(), recent.Bytes(), recent.Pruned())},
+		{"block early miner unknown-0(pruned)", entry(objects("txs", forge.Object(text("blob", early.Bytes())), pruned(recent)))},
+		{"block miner unknown-0(pruned) unknown-1(pruned)", fluffy(objects("txs", pruned(early), pruned(recent)))},
+		{"block early miner", fluffy(txs(early.Bytes()))},
+		{"early recent", txs(early.Bytes(), recent.Bytes(), recent.Bytes())},
 		{"block miner", text("first_block", block)},
 		{"recent(pruned)", objects("added_pool_txs", forge.Object(text("tx_blob", recent.Pruned()), text("tx_hash", recentID[:])))},
 		{"", text("first_block", nil)},
@@ -142,8 +149,8 @@ func TestEpeeCarriers(t *testing.T) {
 
 func TestABadBlobSpoilsNothingElse(t *testing.T) {
 	prefix, _, _ := recent.Parts()
-	for want, bad := range map[string][]byte{"damaged transaction at offset": recent.Bytes()[:300], "RingCT type 7 is newer than binfs": append(prefix, 7)} {
-		data := forge.Epee(objects("blocks", forge.Object(text("block", block), txs(bad, early.Pruned()))))
+	for want, bad := range map[string][]byte{"damaged transaction at offset": recent.Bytes()[:300], "not checked, and stays hex: RingCT type 7 is either newer than binfs or junk": append(prefix, 7)} {
+		data := forge.Epee(entry(objects("txs", forge.Object(text("blob", bad)), pruned(early))))
 		tt.Of(t, data, containers.Options{Warn: func(w string) { t.Error("without Decode: ", w) }})
 		var warnings string
 		tree := tt.Of(t, data, containers.Options{Decode: true, Warn: func(w string) { warnings += w }})
@@ -153,6 +160,31 @@ func TestABadBlobSpoilsNothingElse(t *testing.T) {
 		failures := tt.Of(t, data, containers.Options{Decode: true, Audit: true}).Failures()
 		if len(tree.Failures()) > 0 || len(failures) > 0 == strings.Contains(want, "newer") {
 			t.Errorf("%s: an audit finds %v", want, failures)
+		}
+	}
+}
+
+func TestWhatAMessageContradictsIsDamage(t *testing.T) {
+	wrongHash := forge.Object(text("blob", recent.Pruned()), text("prunable_hash", earlyID[:]))
+	alone := forge.Object(text("block", forge.MoneroBlock(16, miner)), txs(recent.Bytes()))
+	for _, c := range []struct {
+		want, warning string
+		root          forge.Member
+	}{
+		{"miner unknown-0(pruned) unknown-1(pruned)", "its block does not list", entry(objects("txs", wrongHash, pruned(early)))},
+		{"miner recent", "its block does not list", objects("blocks", alone)},
+		{"recent", "the message states", objects("added_pool_txs", forge.Object(text("tx_blob", recent.Bytes()), text("tx_hash", earlyID[:])))},
+		{"block miner", "cut short", fluffy(txs(early.Pruned(), recent.Pruned()))},
+		{"block early miner", "cut short", entry(txs(recent.Pruned(), early.Bytes()))},
+		{"recent", "cut short", txs(recent.Bytes(), recent.Pruned())},
+		{"", "damaged transaction", txs(nil)},
+		{"", "damaged block", objects("blocks", forge.Object(text("block", nil)))},
+	} {
+		data, warnings := forge.Epee(c.root), ""
+		got := found(t, tt.Of(t, data, containers.Options{Decode: true, Warn: func(w string) { warnings += w }}))
+		audit := tt.Of(t, data, containers.Options{Decode: true, Audit: true}).Failures()
+		if !strings.HasSuffix(got, c.want) || !strings.Contains(warnings, c.warning) || len(audit) == 0 {
+			t.Errorf("got %q, %q and %v, want %q and %q", got, warnings, audit, c.want, c.warning)
 		}
 	}
 }
@@ -203,7 +235,15 @@ func TestJSONCarriers(t *testing.T) {
 		`{"txs":[{"pruned_as_hex":"MINER","prunable_hash":"ID"}]}`:                      "miner",
 		`{"txs":[{"pruned_as_hex":"EARLY","prunable_hash":"ID","tx_hash":"ID"}]}`:       "early(pruned)",
 		`{"txs":[{"pruned_as_hex":"PRUNED","tx_hash":"short"}]}`:                        "unknown-0(pruned)",
-		`{"txs":[{"as_hex":"RECENT","tx_hash":"ID"}]}`:                                  "recent, though the message states",
+		`{"txs":[{"as_hex":"RECENT","tx_hash":"ID"}]}`:                                  "recent, the message states",
+		`{"txs":[{"pruned_as_hex":"PRUNED","prunable_hash":"ID","tx_hash":"ID"}]}`:      "unknown-0(pruned), the message states",
+		`{"tx_as_hex":"PRUNED"}`:                                                        ", cut short",
+		`{"tx_as_hex":""}`:                                                              ", damaged transaction",
+		`{"result":{"blocktemplate_blob":"","status":"BUSY"}}`:                          "",
+		`{"tx_as_hex":"RECENT",}`:                                                       "recent",
+		`{"tx_as_hex":"RECENT"} // sent`:                                                "recent, bytes after the JSON",
+		`{"tx_as_hex":"RECENT" `:                                                        "recent, no closing brace",
+		`{"tx_as_hex":"MINER","tx_as_hex":"RECENT"}`:                                    "recent, repeated key",
 		`{"transactions":[{"tx_blob":"RECENT"},{"id_hash":"ID","tx_blob":"EARLY"}]}`:    "early(pruned) recent",
 		`{"result":{"blob":"BLOCK","block_header":{}}}`:                                 "block miner",
 		`{"result":{"blocktemplate_blob":"BLOCK","blockhashing_blob":"00"}}`:            "block miner",
@@ -235,6 +275,7 @@ func TestJSONBecomesStrict(t *testing.T) {
 		"\t [18446744073709551615 ,-1.50e+3,null,[{}], true]\r\n":                                                                  `[18446744073709551615,-1.50e+3,null,[{}],true]`,
 		`["\u0000\u000B","\u00e9\ud83d\ude00\/\n","\ud83d"]`:                                                                       `["0x000b","é😀/\n","0xeda0bd"]`,
 		`{"tx_hashes":"` + hash + hash + `","a":{"tx_hashes":""}}`:                                                                 `{"tx_hashes":["` + digits + `","` + digits + `"],"a":{"tx_hashes":[]}}`,
+		"{\v" + `"a":[True,NULL,007,-00.5,0],"b":{"c":"\x",},}`:                                                                    `{"a":[true,null,7,-0.5,0],"b":{"c":"x"}}`,
 		`{"tx_hashes":["` + digits + `"],"hashes":"` + digits + `"}`:                                                               "",
 		`{"blob":"0102","addr":"192.0.2.100:8080","key":"` + digits[:32] + `"}`:                                                    "",
 		`{"compressed_data":"AB","backlog":"` + "\x01\x02" + `"}`:                                                                  `{"compressed_data":[65,66],"backlog":"0x0102"}`,
@@ -249,7 +290,7 @@ func TestJSONBecomesStrict(t *testing.T) {
 }
 
 func TestWhatIsNotJSON(t *testing.T) {
-	for _, body := range []string{"", "1", `"a"`, "{", "[1,]", "[,1]", "[1 2]", `{"a"}`, `{a:1}`, "[01]", "[nul]", `["\x"]`, `["\u12"]`, "{}{}", "[]]", "[}", strings.Repeat("[", 1e5)} {
+	for _, body := range []string{"", "1", `"a"`, "[", `{"a":{`, `{"a":["b"`, `{"a":1`, "{,}", "[1,]", "[,1]", "[1 2]", `{"a"}`, `{a:1}`, "[nul]", `["\u12"]`, "[]]", "[}", strings.Repeat("[", 1e5)} {
 		if _, err := decodeJSON(t, body); err == nil {
 			t.Errorf("%.20q passes", body)
 		}

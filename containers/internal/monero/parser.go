@@ -15,47 +15,70 @@ import (
 
 // A parser reads JSON as monerod writes it, and writes strict JSON. monerod puts any
 // byte into a string as it is, and has the escape \v. JSON libraries refuse that, or
-// replace the bytes.
+// replace the bytes. The parser also takes what monerod does from a client: a comma
+// before a closing brace, no last brace, bytes after it, words in any case, leading
+// zeros, unknown escapes, and repeated keys, of which the last counts.
 type parser struct {
+	in   format.Input
 	c    *wire.Cursor
 	w    *jsonw.Writer
 	next byte   // the byte before the cursor, which is yet to be used
 	text []byte // the latest string or literal
+	// oddity is the first sign that monerod would miss some of what the sender meant.
+	oddity error
+	ended  bool // the end of the input has stood in for a brace
 	// topMember, if not nil, is given each key of the top object with its string, if any.
 	topMember func(key string, text []byte)
 }
 
 func newParser(in format.Input, w *jsonw.Writer) *parser {
-	return &parser{c: in.Cursor(in.Whole()), w: w}
+	return &parser{in: in, c: in.Cursor(in.Whole()), w: w}
 }
 
 // document reads an object or an array. atEnd may add members to the former.
 func (p *parser) document(outline *Outline, atEnd func()) error {
-	switch p.advance(); p.next {
-	case '{':
+	p.advance()
+	isObject := p.next == '{'
+	switch {
+	case isObject:
 		p.w.Object(func() {
 			p.members(outline, 1)
 			atEnd()
 		})
-	case '[':
+	case p.next == '[':
 		p.value("", nil, 0)
 	default:
 		p.fail()
 	}
 	for p.c.Rest().Len > 0 && p.c.Err() == nil {
-		if p.next = p.c.Byte("JSON"); !isSpace(p.next) {
+		switch b := p.c.Byte("JSON"); {
+		case isSpace(b):
+		case isObject:
+			p.note(p.c.Offset()-1, "bytes after the JSON")
+			return p.c.Err()
+		default:
 			p.fail()
 		}
 	}
 	return p.c.Err()
 }
 
-func isSpace(b byte) bool { return b == ' ' || b == '\n' || b == '\r' || b == '\t' }
+func isSpace(b byte) bool { return b == ' ' || '\t' <= b && b <= '\r' }
 
 // advance reads on to the next byte that is not white space.
 func (p *parser) advance() {
-	for p.next = ' '; isSpace(p.next); {
-		p.next = p.c.Byte("JSON")
+	for p.next = ' '; isSpace(p.next); p.next = p.c.Byte("JSON") {
+		if p.c.Rest().Len == 0 && !p.ended {
+			p.next, p.ended = '}', true
+			p.note(p.c.Offset(), "no closing brace")
+			return
+		}
+	}
+}
+
+func (p *parser) note(offset int64, oddity string) {
+	if p.oddity == nil {
+		p.oddity = p.in.Damage(offset, oddity, "")
 	}
 }
 
@@ -76,7 +99,9 @@ func (p *parser) list(closing byte, depth int, item func()) {
 	for first := true; p.next != closing && p.c.Err() == nil; first = false {
 		if !first {
 			p.expect(',')
-			p.advance()
+			if p.advance(); p.next == '}' && closing == '}' {
+				return
+			}
 		}
 		item()
 		p.c.Abort(p.w.Err())
@@ -87,6 +112,9 @@ func (p *parser) members(outline *Outline, depth int) {
 	p.list('}', depth, func() {
 		p.readString()
 		key := string(p.text)
+		if outline.remove(key) {
+			p.note(p.c.Offset(), "repeated key "+key)
+		}
 		p.advance()
 		p.expect(':')
 		p.advance()
@@ -126,17 +154,24 @@ func (p *parser) value(key string, object *Outline, depth int) {
 	}
 }
 
-var literal = regexp.MustCompile(`^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?)$`)
+var leadingZeros = regexp.MustCompile(`^(-?)0+(\d)`)
+
+var number = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$`)
 
 // copyLiteral keeps every digit of a number.
 func (p *parser) copyLiteral() {
 	for p.text = p.text[:0]; p.next > ' ' && p.next != ',' && p.next != ']' && p.next != '}'; p.next = p.c.Byte("JSON") {
 		p.add(p.next)
 	}
-	if !literal.Match(p.text) {
-		p.fail()
+	text := string(p.text)
+	if word := strings.ToLower(text); word == "true" || word == "false" || word == "null" {
+		text = word
+	} else if !number.MatchString(text) {
+		if text = leadingZeros.ReplaceAllString(text, "$1$2"); !number.MatchString(text) {
+			p.fail()
+		}
 	}
-	p.w.Literal(string(p.text))
+	p.w.Literal(text)
 	if isSpace(p.next) {
 		p.advance()
 	}
@@ -150,7 +185,7 @@ func (p *parser) add(b ...byte) {
 
 // readString leaves the bytes in text, and the cursor after the closing quote.
 func (p *parser) readString() {
-	const escapes, escaped = `"\/bfnrtv`, "\"\\/\b\f\n\r\t\v"
+	const escapes, escaped = "bfnrtv", "\b\f\n\r\t\v"
 	p.expect('"')
 	p.text = p.text[:0]
 	for b := p.c.Byte("string"); b != '"' && p.c.Err() == nil; b = p.c.Byte("string") {
@@ -161,7 +196,9 @@ func (p *parser) readString() {
 		b = p.c.Byte("string")
 		if i := strings.IndexByte(escapes, b); i >= 0 {
 			p.add(escaped[i])
-		} else if n, err := strconv.ParseUint(string(p.c.Bytes(4, "string")), 16, 16); b == 'u' && err == nil {
+		} else if b != 'u' {
+			p.add(b)
+		} else if n, err := strconv.ParseUint(string(p.c.Bytes(4, "string")), 16, 16); err == nil {
 			p.addUnit(rune(n))
 		} else {
 			p.fail()

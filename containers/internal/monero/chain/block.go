@@ -54,7 +54,7 @@ func ReadBlock(blob []byte, w *jsonw.Writer) (*Block, error) {
 }
 
 // The main chain's block 202612 got its id from a faulty tree hash, and keeps it.
-const (
+var (
 	block202612Sum = "3a8a2b3a29b50fc86ff73dd087ea43c6f0d6b8f936c849194d5c84c737903966"
 	block202612ID  = "bbd604d2ba11ba27935e006ed39c9bfdd99b76bf4a50654bc1e1e61217962698"
 )

@@ -20,7 +20,7 @@ import (
 
 // ErrNewer is wrapped by the error for a blob that may be sound, but has a version
 // or type that this package does not know. Any other error is damage.
-var ErrNewer = errors.New("newer than binfs")
+var ErrNewer = errors.New("either newer than binfs or junk")
 
 const keySize = 32
 

@@ -105,6 +105,16 @@ func TestGenesis(t *testing.T) {
 	}
 }
 
+// The block itself is too large to keep here, so another stands in for it.
+func TestBlock202612KeepsItsID(t *testing.T) {
+	blob := forge.MoneroBlock(1, forge.Transaction{Version: 1, Outputs: 1})
+	defer func(sum string) { block202612Sum = sum }(block202612Sum)
+	block202612Sum = keccak(blob).String()
+	if b, _ := sketch(t, ReadBlock, blob); b.ID().String() != "bbd604d2ba11ba27935e006ed39c9bfdd99b76bf4a50654bc1e1e61217962698" {
+		t.Errorf("the id is %s", b.ID())
+	}
+}
+
 func TestTreeHash(t *testing.T) {
 	pair := func(a, b Hash) Hash { return keccak(a[:], b[:]) }
 	a, b, c, d, e, f := Hash{1}, Hash{2}, Hash{3}, Hash{4}, Hash{5}, Hash{6}
@@ -128,24 +138,24 @@ func TestRefusals(t *testing.T) {
 		}
 	}
 	for want, blob := range map[string][]byte{
-		"transaction version 3 is newer": slices.Concat([]byte{3}, whole[1:]),
-		"RingCT type 7 is newer":         slices.Concat(prefix, []byte{7}, base[1:], prunable),
-		"input type 4 is newer":          {2, 0, 1, 4, 0},
-		"output type 1 is newer":         {2, 0, 1, 0xff, 0, 1, 0, 1},
-		"version 0":                      {0},
-		"no inputs":                      {2, 0, 0, 0, 0},
-		"not in its shortest form":       slices.Concat([]byte{0x82, 0}, whole[1:]),
-		"beyond 64 bits":                 append([]byte{2}, bytes.Repeat([]byte{0xff}, 10)...),
-		"length of vin too large":        {2, 0, 0xff, 0xff, 0xff, 0x7f},
-		"left-over bytes":                append(whole, 0),
+		"transaction version 3 is either newer": slices.Concat([]byte{3}, whole[1:]),
+		"RingCT type 7 is either newer":         slices.Concat(prefix, []byte{7}, base[1:], prunable),
+		"input type 4 is either newer":          {2, 0, 1, 4, 0},
+		"output type 1 is either newer":         {2, 0, 1, 0xff, 0, 1, 0, 1},
+		"version 0":                             {0},
+		"no inputs":                             {2, 0, 0, 0, 0},
+		"not in its shortest form":              slices.Concat([]byte{0x82, 0}, whole[1:]),
+		"beyond 64 bits":                        append([]byte{2}, bytes.Repeat([]byte{0xff}, 10)...),
+		"length of vin too large":               {2, 0, 0xff, 0xff, 0xff, 0x7f},
+		"left-over bytes":                       append(whole, 0),
 	} {
 		_, err := ReadTransaction(blob, jsonw.New(io.Discard))
 		refuses(err, want)
 	}
 	for want, blob := range map[string][]byte{
-		"left-over bytes":           append(forge.MoneroBlock(16, miner), 0),
-		"block version 17 is newer": append(forge.MoneroBlock(17, miner), 0),
-		"tx_hashes too large":       forge.MoneroBlock(16, miner, Hash{})[:110],
+		"left-over bytes":                  append(forge.MoneroBlock(16, miner), 0),
+		"block version 17 is either newer": append(forge.MoneroBlock(17, miner), 0),
+		"tx_hashes too large":              forge.MoneroBlock(16, miner, Hash{})[:110],
 	} {
 		_, err := ReadBlock(blob, jsonw.New(io.Discard))
 		refuses(err, want)

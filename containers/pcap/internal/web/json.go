@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/binfs/binfs/containers/internal/kit/format"
@@ -48,6 +49,9 @@ func (s *side) rpcMethod(ctx context.Context, m message) (string, error) {
 	return "", nil
 }
 
+// jsonStart matches a body that is meant as JSON, whatever its Content-Type says.
+var jsonStart = regexp.MustCompile(`^\x{feff}?\s*(\{|\[\s*["{[])`)
+
 // jsonDir returns what --decode adds to a body that is not epee.
 func (s *side) jsonDir(m message, h *head, body format.Input) index.Dir {
 	return tree.Lazy(func(ctx context.Context) (index.Dir, error) {
@@ -56,10 +60,11 @@ func (s *side) jsonDir(m message, h *head, body format.Input) index.Dir {
 		case wire.IsTransient(err):
 			return nil, err
 		case err != nil:
-			if mediaType, _, _ := strings.Cut(h.get("Content-Type"), ";"); mediaType == "application/json" && body.Data.Size() > 0 {
+			start, readErr := wire.Head(body.Data, 256)
+			if jsonStart.Match(start) || len(start) > 0 && strings.Contains(strings.ToLower(h.get("Content-Type")), "json") {
 				body.Warn(fmt.Sprintf("%v; there is no decoded.json", err))
 			}
-			return tree.Fixed{}, nil
+			return tree.Fixed{}, readErr
 		}
 		method, err := s.rpcMethod(ctx, m)
 		return j.Dir(method), err

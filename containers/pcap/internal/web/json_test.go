@@ -19,7 +19,7 @@ func TestRPCMethod(t *testing.T) {
 		pt.Post("/", `{"method":"login","jsonrpc":"2.0"}`):                                                "login",
 		pt.Post("/pay", `{"method":"card"}`):                                                              "",
 		pt.Post("/json_rpc", `{"method":["x"]}`):                                                          "",
-		pt.Post("/json_rpc", `{"method":"cut"`):                                                           "",
+		pt.Post("/json_rpc", `{"method":"cut`):                                                            "",
 		pt.Post("/json_rpc", pt.Document):                                                                 "",
 		"POST /json_rpc HTTP/1.1\r\nContent-Encoding: gzip\r\n" + pt.Length(packed) + "\r\n\r\n" + packed: "m",
 	} {
@@ -45,6 +45,10 @@ func TestOnlyAWholeJSONBodyIsDecoded(t *testing.T) {
 		answer(`{"result":{"blob":"` + block + `"}}`): "blocks body.bin decoded.json header.json transactions",
 		answer(`{"result":{"blob":"00"}}`):            "body.bin decoded.json header.json; 0-json_rpc: http body: damaged block at offset 19",
 		answer(`{"a":}`):                              "body.bin header.json; 0-json_rpc: http body: malformed JSON at offset 5",
+		pt.Reply("\ufeff{}"):                          "body.bin header.json; 0-json_rpc: http body: malformed JSON at offset 0",
+		pt.Reply(` [{"a":"cut`):                       "body.bin header.json; 0-json_rpc: http body: ",
+		pt.Reply("{}\x00"):                            "body.bin decoded.json header.json; 0-json_rpc: http body: bytes after the JSON at offset 2",
+		pt.Reply("[INFO] text"):                       "body.bin header.json",
 		pt.Reply("text"):                              "body.bin header.json",
 		pt.Reply("{}", "Content-Length: 3"):           "header.json partial.bin",
 	} {
