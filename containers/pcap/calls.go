@@ -12,21 +12,19 @@ import (
 
 // messages lists those of each side, with the replies paired to their requests.
 func (c *connection) messages(ctx context.Context) (lists [2][]format.Message, err error) {
-	protocol, proxy, err := c.identify()
-	switch {
-	case err != nil || protocol == protocolOther:
-		return lists, err
-	case protocol == protocolHTTP:
-		return web.Messages(ctx, c.webStreams(proxy))
+	switch c.protocol {
+	case protocolOther:
+		return lists, nil
+	case protocolHTTP:
+		return web.Messages(ctx, c.webStreams())
 	}
 	for side := range lists {
-		if lists[side], err = levin.Messages(c.input(side, protocol)); err != nil {
+		if lists[side], err = levin.Messages(c.input(side)); err != nil {
 			return lists, err
 		}
 	}
-	sides := c.Sides()
-	pairCalls(sides[0], sides[1], lists[0], lists[1])
-	pairCalls(sides[1], sides[0], lists[1], lists[0])
+	pairCalls(c.sides[0], c.sides[1], lists[0], lists[1])
+	pairCalls(c.sides[1], c.sides[0], lists[1], lists[0])
 	return lists, nil
 }
 

@@ -3,6 +3,8 @@ package pcap
 import (
 	"context"
 	"fmt"
+	"slices"
+	"time"
 
 	"github.com/dustin/go-humanize/english"
 
@@ -20,32 +22,50 @@ import (
 var sideNames = [2]string{"client", "server"}
 
 type connection struct {
-	*tcp.Connection
-	capture *capture
-	number  int
+	capture  *capture
+	number   int
+	start    time.Time
+	sides    [2]*tcp.Side // the client, and then the server
+	protocol string
+	proxy    [2]socks.Handshake
+}
+
+// connection finds out what a connection speaks. If the SYN was missed, the client is
+// the side that sends HTTP's requests, and failing that the one that TCP suggests.
+func (c *capture) connection(number int, from *tcp.Connection) (conn *connection, err error) {
+	conn = &connection{capture: c, number: number, start: from.Start, sides: from.Sides()}
+	if conn.proxy, err = conn.proxyHandshake(); err != nil {
+		return nil, err
+	}
+	conn.protocol, err = conn.findProtocol()
+	if err != nil || from.SawSYN() || conn.protocol != protocolHTTP {
+		return conn, err
+	}
+	asker, err := web.Asker(conn.webStreams())
+	if asker == 1 {
+		slices.Reverse(conn.sides[:])
+		slices.Reverse(conn.proxy[:])
+	}
+	return conn, err
 }
 
 // input returns one side's stream as a container of its own.
-func (c *connection) input(side int, protocol string) format.Input {
-	in, s := c.capture.in, c.Sides()[side]
-	in.Format, in.Data, in.Gaps = protocol, s.Bytes(c.capture.in), s.Gaps
+func (c *connection) input(side int) format.Input {
+	in, s := c.capture.in, c.sides[side]
+	in.Format, in.Data, in.Gaps = c.protocol, s.Bytes(c.capture.in), s.Gaps
 	in.Warn = func(message string) {
 		c.capture.in.Warn(fmt.Sprintf("connections/%d/%s: %s", c.number, sideNames[side], message))
 	}
 	return in
 }
 
-func (c *connection) dir(context.Context) (index.Dir, error) {
-	protocol, proxy, err := c.identify()
-	if err != nil {
-		return nil, err
-	}
+func (c *connection) dir() index.Dir {
 	dir := tree.Fixed{tree.File("header.json", tree.JSON(c.capture.in.Store, func(_ context.Context, w *jsonw.Writer) error {
-		w.Object(func() { c.writeHeader(w, protocol, proxy) })
+		w.Object(func() { c.writeHeader(w) })
 		return nil
 	}))}
-	for side, t := range c.trees(protocol, proxy) {
-		if c.Sides()[side].Size() == 0 {
+	for side, t := range c.trees() {
+		if c.sides[side].Size() == 0 {
 			continue
 		}
 		if c.capture.in.Audit {
@@ -53,19 +73,19 @@ func (c *connection) dir(context.Context) (index.Dir, error) {
 		}
 		dir = append(dir, tree.Dir(sideNames[side], t.Root))
 	}
-	return dir, nil
+	return dir
 }
 
 // trees returns the tree of each side.
-func (c *connection) trees(protocol string, proxy [2]socks.Handshake) (trees [2]*format.Tree) {
-	inputs := [2]format.Input{c.input(0, protocol), c.input(1, protocol)}
-	if protocol == protocolHTTP {
-		trees = web.Open(c.webStreams(proxy))
+func (c *connection) trees() (trees [2]*format.Tree) {
+	inputs := [2]format.Input{c.input(0), c.input(1)}
+	if c.protocol == protocolHTTP {
+		trees = web.Open(c.webStreams())
 	}
-	behindProxy := proxy != [2]socks.Handshake{}
+	behindProxy := c.proxy != [2]socks.Handshake{}
 	for side, in := range inputs {
-		stream, handshake := tree.Fixed{in.Stored("stream.bin", beforeGaps(in))}, proxy[side].Size
-		switch protocol {
+		stream, handshake := tree.Fixed{in.Stored("stream.bin", beforeGaps(in))}, c.proxy[side].Size
+		switch c.protocol {
 		case protocolLevin:
 			trees[side] = levin.NewProxiedTree(in, handshake)
 		case protocolOther:
@@ -76,22 +96,22 @@ func (c *connection) trees(protocol string, proxy [2]socks.Handshake) (trees [2]
 			continue
 		}
 		// Scripts may count on stream.bin for HTTP behind a proxy.
-		if in.Raw || behindProxy && protocol == protocolHTTP {
+		if in.Raw || behindProxy && c.protocol == protocolHTTP {
 			trees[side].Root = stream.Then(trees[side].Root)
 		}
 	}
 	return trees
 }
 
-func (c *connection) webStreams(proxy [2]socks.Handshake) (streams [2]web.Stream) {
-	for side, s := range c.Sides() {
-		streams[side] = web.Stream{Input: c.input(side, protocolHTTP), TCP: s, Start: proxy[side].Size, Budget: c.capture.budget}
+func (c *connection) webStreams() (streams [2]web.Stream) {
+	for side, s := range c.sides {
+		streams[side] = web.Stream{Input: c.input(side), TCP: s, Start: c.proxy[side].Size, Budget: c.capture.budget}
 	}
 	return streams
 }
 
 func (c *connection) check(ctx context.Context, side int, t *format.Tree) error {
-	if gaps := c.Sides()[side].Gaps; len(gaps) > 0 {
+	if gaps := c.sides[side].Gaps; len(gaps) > 0 {
 		return c.capture.in.Damage(gaps[0].Off, "gap in the TCP stream", "%d bytes that the %s of connection %d sent were not captured; %s in all",
 			gaps[0].Len, sideNames[side], c.number, english.Plural(len(gaps), "gap", ""))
 	}
@@ -101,22 +121,22 @@ func (c *connection) check(ctx context.Context, side int, t *format.Tree) error 
 	return t.Check(ctx)
 }
 
-func (c *connection) writeHeader(w *jsonw.Writer, protocol string, proxy [2]socks.Handshake) {
-	for side, s := range c.Sides() {
+func (c *connection) writeHeader(w *jsonw.Writer) {
+	for side, s := range c.sides {
 		w.Key(sideNames[side]).String(s.Address.String())
 	}
-	w.Key("start").String(timeText(c.Start))
-	w.Key("protocol").String(protocol)
-	if version := max(proxy[0].Version, proxy[1].Version); version > 0 {
+	w.Key("start").String(timeText(c.start))
+	w.Key("protocol").String(c.protocol)
+	if version := max(c.proxy[0].Version, c.proxy[1].Version); version > 0 {
 		w.Key("proxy").Object(func() {
 			w.Key("kind").String(fmt.Sprint("socks", version))
-			if proxy[0].Target != "" {
-				w.Key("target").String(proxy[0].Target)
+			if c.proxy[0].Target != "" {
+				w.Key("target").String(c.proxy[0].Target)
 			}
 		})
 	}
 	w.Key("gaps").Array(func() {
-		for side, s := range c.Sides() {
+		for side, s := range c.sides {
 			for _, gap := range s.Gaps {
 				w.Line(func() {
 					w.Key("side").String(sideNames[side])

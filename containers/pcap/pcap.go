@@ -148,9 +148,16 @@ func (c *capture) connectionsDir(ctx context.Context) (index.Dir, error) {
 		return nil, err
 	}
 	return &tree.Table{Len: len(s.connections), Find: tree.Number, Entry: func(slot int) (index.Entry, error) {
-		conn := &connection{Connection: s.connections[slot], capture: c, number: slot}
-		create := func() index.Dir { return tree.Lazy(conn.dir) }
-		if sides := conn.Sides(); sides[0].Size()+sides[1].Size() >= largeConnection {
+		create := func() index.Dir {
+			return tree.Lazy(func(context.Context) (index.Dir, error) {
+				conn, err := c.connection(slot, s.connections[slot])
+				if err != nil {
+					return nil, err
+				}
+				return conn.dir(), nil
+			})
+		}
+		if sides := s.connections[slot].Sides(); sides[0].Size()+sides[1].Size() >= largeConnection {
 			return tree.Dir(strconv.Itoa(slot), c.large.Get(slot, create)), nil
 		}
 		return tree.Dir(strconv.Itoa(slot), create()), nil

@@ -18,22 +18,12 @@ const (
 	protocolOther = "other"
 )
 
-// identify returns the protocol, and the handshake of any proxy that carries it.
-func (c *connection) identify() (protocol string, proxy [2]socks.Handshake, err error) {
-	proxy, err = c.proxyHandshake()
-	if err == nil {
-		protocol, err = c.protocol(proxy)
-	}
-	return protocol, proxy, err
-}
-
 // proxyHandshake returns each side's part of a SOCKS handshake. A part is zero if
 // it was not captured, and both are if there is no handshake.
 func (c *connection) proxyHandshake() (parts [2]socks.Handshake, err error) {
-	sides := c.Sides()
 	var starts [2][]byte
 	for side, parse := range [2]func([]byte) socks.Handshake{socks.ParseClient, socks.ParseServer} {
-		in := c.input(side, "")
+		in := c.input(side)
 		starts[side], err = wire.Head(beforeGaps(in).Of(in.Data), socks.MaxSize)
 		if err != nil {
 			return parts, err
@@ -48,24 +38,24 @@ func (c *connection) proxyHandshake() (parts [2]socks.Handshake, err error) {
 	for side, part := range parts {
 		other := starts[1-side]
 		agrees := len(other) == 0 || other[0] == part.Version || part.Version == 4 && other[0] == 0
-		if part.Size > 0 && parts[1-side].Size == 0 && sides[side].FromStart() && agrees {
+		if part.Size > 0 && parts[1-side].Size == 0 && c.sides[side].FromStart() && agrees {
 			return parts, nil
 		}
 	}
 	return [2]socks.Handshake{}, nil
 }
 
-// protocol goes by how either side begins after any proxy's handshake, and failing
+// findProtocol goes by how either side begins after any proxy's handshake, and failing
 // that by what soon follows.
-func (c *connection) protocol(proxy [2]socks.Handshake) (string, error) {
+func (c *connection) findProtocol() (string, error) {
 	const glance = 4 << 10
 	for _, depth := range []int64{glance, limit.LateStart} {
-		for side, s := range c.Sides() {
-			start, err := captured(c.input(side, ""), depth)
+		for side, s := range c.sides {
+			start, err := captured(c.input(side), depth)
 			if err != nil {
 				return "", err
 			}
-			start = start[proxy[side].Size:]
+			start = start[c.proxy[side].Size:]
 			levinAt, httpAt := bytes.Index(start, []byte(levin.Format.Magic)), web.Find(start)
 			// Levin's magic counts anywhere. Other text may quote HTTP, so that counts further
 			// on only if the true start of the stream may have been missed.

@@ -19,7 +19,7 @@ import (
 // An event is one line of timeline.jsonl.
 type event struct {
 	path, name  string
-	first, last moment
+	first, last moment // of its first byte, and of the one that made it whole
 	request     *event // if it is a reply whose request is known
 	presumed    bool
 }
@@ -72,7 +72,10 @@ func (c *capture) events(ctx context.Context) (events []*event, err error) {
 		return nil, err
 	}
 	for number := range s.connections {
-		conn := &connection{Connection: s.connections[number], capture: c, number: number}
+		conn, err := c.connection(number, s.connections[number])
+		if err != nil {
+			return nil, err
+		}
 		lists, err := conn.messages(ctx)
 		if err != nil {
 			return nil, err
@@ -92,14 +95,16 @@ func (c *capture) events(ctx context.Context) (events []*event, err error) {
 }
 
 func (c *connection) event(side int, m format.Message) event {
-	at := func(offset int64) moment {
-		if offset < 0 {
-			return moment{unknown, unknown}
-		}
-		return moment{c.Sides()[side].Arrival(offset).Position, unknown}
-	}
 	path := fmt.Sprintf("connections/%d/%s/%s", c.number, sideNames[side], m.Path)
-	return event{path: path, name: m.Name, first: at(m.First), last: at(m.Last), presumed: m.Presumed}
+	e := event{path: path, name: m.Name, first: moment{unknown, unknown}, last: moment{unknown, unknown}, presumed: m.Presumed}
+	from := m.Last // if the start is in doubt
+	if m.First >= 0 {
+		from, e.first.position = m.First, c.sides[side].Arrival(m.First).Position
+	}
+	if m.Last >= 0 {
+		e.last.position = c.sides[side].Completion(wire.Span{Off: from, Len: m.Last + 1 - from})
+	}
+	return e
 }
 
 // findTimes reads the packets once more. If the survey kept their times, every use of
@@ -140,7 +145,10 @@ func (e *event) write(w *jsonw.Writer) {
 		w.Key("incomplete").Bool(true)
 	}
 	if e.request != nil && e.request.last.nanos != unknown && e.last.nanos != unknown {
-		w.Key("took").Literal(secondsText(time.Duration(e.last.nanos - e.request.last.nanos)))
+		// A server may answer early, and a clock may be set back.
+		if took := time.Duration(e.last.nanos - e.request.last.nanos); took >= 0 {
+			w.Key("took").Literal(secondsText(took))
+		}
 		if e.presumed {
 			w.Key("presumed").Bool(true)
 		}
@@ -151,8 +159,5 @@ func timeText(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
 
 // secondsText is exact, as a float would not be.
 func secondsText(d time.Duration) string {
-	if d < 0 {
-		return "-" + secondsText(-d)
-	}
 	return strings.TrimSuffix(strings.TrimRight(fmt.Sprintf("%d.%09d", d/time.Second, d%time.Second), "0"), ".")
 }

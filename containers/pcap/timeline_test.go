@@ -129,7 +129,7 @@ func TestTimelineOfHTTP(t *testing.T) {
 		"lost request":  {without(opening, sent, 4), []string{"get_info 0-1", "get_info 2-3 took 2", "reply 5-5"}},
 		"retransmitted": {without(opening, pt.Segments{sent[0], sent[1], withDelay(sent[1], 9)}), []string{"get_info 0-1"}},
 		"clock set back": {
-			without(opening, append(sent[:4:4], sent[4], withDelay(sent[5], 1))), []string{"get_info 0-1", "b 1-1 took -3", "get_info 2-3 took 2", "b 4-4"},
+			without(opening, append(sent[:4:4], sent[4], withDelay(sent[5], 1))), []string{"get_info 0-1", "b 1-1", "get_info 2-3 took 2", "b 4-4"},
 		},
 		"damaged file": {append(without(opening, sent[:2]), strings.Repeat("\xff", 99)...), []string{"get_info 0-1"}},
 	} {
@@ -140,6 +140,39 @@ func TestTimelineOfHTTP(t *testing.T) {
 	tt.Equal(t, brief(t, without(opening, sent, 1)), []string{"json_rpc 0-? incomplete", "json_rpc 2-2"})
 	opening, sent = timed("PROP", "", "PATCH /a HTTP/1.1\r\n\r\n")
 	tt.Equal(t, brief(t, without(opening, sent, 0)), []string{"a ?-? incomplete"})
+}
+
+func TestAMessageEndsWithThePacketThatCompletesIt(t *testing.T) {
+	call, answer := pt.Post("/a", "body"), pt.Reply("long")
+	opening, sent := timed(call[:20], "", call[20:], answer[:20], "", answer[20:30], "", answer[30:])
+	for want, order := range map[string][]int{
+		"a 0-1, a 2-4 took 3": {0, 1, 2, 4, 3},
+		"a 0-1, a 4-4 took 3": {0, 1, 3, 4, 2},
+		"a 1-1, a 2-4 took 3": {1, 0, 2, 3, 4, 3},
+		"a 0-4, a 1-3":        {0, 2, 3, 4, 1},
+	} {
+		var arrived pt.Segments
+		for second, i := range order {
+			arrived = append(arrived, withDelay(sent[i], second))
+		}
+		tt.Equal(t, strings.Join(brief(t, without(opening, arrived)), ", "), want)
+	}
+}
+
+func TestWithoutAHandshakeTheClientSendsTheRequests(t *testing.T) {
+	answer := pt.Reply("long")
+	opening, sent := timed(pt.Post("/a", ""), answer[:20], "", answer[20:], pt.Post("/b", ""), answer)
+	want := tt.Of(t, without(opening, sent), containers.Options{})["connections/0/header.json"]
+	want, _, _ = strings.Cut(want, `"start"`)
+	for _, part := range []pt.Segments{sent, sent[1:], sent[2:], sent[1:3], sent[2:4], sent[3:4]} {
+		tree := tt.Of(t, without(nil, part), containers.Options{})
+		tt.Contains(t, tree["connections/0/header.json"], want)
+		for _, l := range timelineOf(t, tree) {
+			if strings.Contains(tree[l.Path+"/header.json"], `"method"`) != strings.Contains(l.Path, "client") {
+				t.Errorf("%s is on the wrong side", l.Path)
+			}
+		}
+	}
 }
 
 func withDelay(s forge.Segment, seconds int) forge.Segment {

@@ -37,6 +37,9 @@ const (
 // Sides returns the client, and then the server.
 func (c *Connection) Sides() [2]*Side { return [2]*Side{&c.sides[c.client], &c.sides[1-c.client]} }
 
+// SawSYN reports whether it is certain which side is the client.
+func (c *Connection) SawSYN() bool { return c.evidence == bySYN }
+
 func (c *Connection) senderIndex(seg *packet.Segment) uint8 {
 	if seg.From == c.sides[0].Address {
 		return 0

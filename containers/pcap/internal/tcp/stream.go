@@ -37,6 +37,18 @@ func (s *Side) Arrival(off int64) Arrival {
 	return Arrival{Position: math.MaxInt64, Ack: NoAck}
 }
 
+// Completion returns where in the file the byte of a span is that was captured last.
+func (s *Side) Completion(span wire.Span) (position int64) {
+	from, to := s.start+span.Off, s.start+span.End()
+	for p := range s.pieces.from(from) {
+		if p.off >= to {
+			break
+		}
+		position = max(position, p.within(from, to).file.End()-1)
+	}
+	return position
+}
+
 // Bytes returns the side's stream, from the capture. Reading a gap fails.
 func (s *Side) Bytes(capture format.Input) *io.SectionReader {
 	return io.NewSectionReader(&stream{s, capture}, s.start, s.Size())

@@ -2,17 +2,31 @@ package web
 
 import "slices"
 
+// Asker returns the index of the side that sends the requests, going by the first head
+// that either has.
+func Asker(streams [2]Stream) (int, error) {
+	for i, stream := range streams {
+		first, err := (&side{Stream: stream}).seek(stream.Start)
+		switch {
+		case err != nil:
+			return 0, err
+		case first == nil:
+		case first.method == "":
+			return 1 - i, nil
+		default:
+			return i, nil
+		}
+	}
+	return 0, nil
+}
+
 // splitBoth finds the messages of both sides. Either may be the one with the
 // requests. What one side shows can change how the other must be read, and then it
 // starts again with one assumption fewer.
 func splitBoth(streams [2]Stream) (sides [2]*side, err error) {
-	asker := 0
-	first, err := (&side{Stream: streams[0]}).seek(streams[0].Start)
+	asker, err := Asker(streams)
 	if err != nil {
 		return sides, err
-	}
-	if first == nil || first.method == "" {
-		asker = 1
 	}
 	allowed, tunnelRefused := assumptions{takesTurns: true, idleAtStart: true}, false
 	for {
