@@ -35,7 +35,7 @@ func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperand
 }
 
 func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands, failed *failures) (hasProblems bool) {
-	opts := summary.CheckOptions{Options: d.updateOptions(o), Deep: d.deep}
+	opts := summary.CheckOptions{Options: d.updateOptions(o), Deep: d.deep, WillDownload: downloadNotice{advice: "leave out --deep"}.announce}
 	for _, kind := range d.skip {
 		opts.Skip = append(opts.Skip, summary.Kind(kind))
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/index"
 )
 
 // A Kind is a kind of problem, and its key in JSON.
@@ -39,6 +40,8 @@ type Verdict struct {
 	Symbols   []Symbol   `json:"symbols"`
 	// Rebuild has the recipes that the problems call for, in stages.
 	Rebuild [][]string `json:"rebuild"`
+	// RebuildCaveat says why the stages may be in the wrong order, if they may.
+	RebuildCaveat string `json:"rebuild_caveat,omitempty"`
 	// NotChecked has the reason for each kind that was not checked in full.
 	NotChecked map[Kind]string `json:"not_checked"`
 
@@ -60,14 +63,17 @@ type CheckOptions struct {
 	// Deep allows reading content, which symbols need.
 	Deep bool
 	Skip []Kind
+	// WillDownload, unless it is nil, is told of remote packages before their content is read.
+	WillDownload func(context.Context, ...index.Entry)
 }
 
 // A checker is one run of [Check].
 type checker struct {
 	dependencies
 	// off are the kinds that are not looked for at all.
-	off        map[Kind]bool
-	notChecked map[Kind]string
+	off          map[Kind]bool
+	notChecked   map[Kind]string
+	willDownload func(context.Context, ...index.Entry)
 }
 
 // Check finds the problems that the new side has and the old one had not. It fails if
@@ -93,6 +99,7 @@ func Check(ctx context.Context, sources [2]*containers.Container, opts CheckOpti
 		Symbols:   find(c, kindSymbols, func() []Symbol { return c.symbols(ctx, changes) }),
 	}
 	v.Rebuild = c.stages(v.toRebuild())
+	v.RebuildCaveat = c.caveatOf(v.Rebuild)
 	v.NotChecked, v.Trouble, v.Warnings = c.notChecked, u.trouble, u.warnings()
 	v.OK = v.problems() == 0 && len(v.Trouble) == 0
 	return v, ctx.Err()
@@ -104,7 +111,7 @@ func newChecker(u *update, opts CheckOptions) *checker {
 			maps.DeleteFunc(s.byName, func(name string, _ *build) bool { return isDebugInfo(name) })
 		}
 	}
-	c := &checker{dependencies: u.dependencies(), off: map[Kind]bool{}, notChecked: map[Kind]string{}}
+	c := &checker{dependencies: u.dependencies(), off: map[Kind]bool{}, notChecked: map[Kind]string{}, willDownload: opts.WillDownload}
 	turnOff := func(reason string, kinds ...Kind) {
 		c.note(reason, kinds...)
 		for _, kind := range kinds {
@@ -141,13 +148,17 @@ func (c *checker) note(reason string, kinds ...Kind) {
 
 // noteAbout is like note, for a reason that ends with some packages, if there are any.
 func (c *checker) noteAbout(reason string, packages []string, kinds ...Kind) {
-	switch packages = sortedSet(packages); len(packages) {
-	case 0:
-	case 1:
-		c.note(reason+" "+packages[0], kinds...)
-	default:
-		c.note(fmt.Sprintf("%s %s and %d more", reason, packages[0], len(packages)-1), kinds...)
+	if len(packages) > 0 {
+		c.note(reason+" "+firstOf(packages), kinds...)
 	}
+}
+
+// firstOf returns the name that sorts first, and counts the others.
+func firstOf(names []string) string {
+	if names = sortedSet(names); len(names) > 1 {
+		return fmt.Sprintf("%s and %d more", names[0], len(names)-1)
+	}
+	return names[0]
 }
 
 // A problem can tell whether -x hides it.

@@ -52,6 +52,9 @@ func (v *Verdict) page() *page {
 	for i, stage := range v.Rebuild {
 		p.add(term.Yellow, "%s stage %d: %s", label("rebuild"), i+1, strings.Join(stage, ", "))
 	}
+	if v.RebuildCaveat != "" {
+		gaps = append(gaps, "the order of the stages ("+v.RebuildCaveat+")")
+	}
 	for _, gap := range gaps {
 		p.add(term.Magenta, "not checked: %s", gap)
 	}

@@ -56,6 +56,27 @@ func (c *checker) stages(packages []string) [][]string {
 	return stages
 }
 
+// caveatOf returns why the order of some stages is not sure, or "".
+func (c *checker) caveatOf(stages [][]string) string {
+	recipes := slices.Concat(stages...)
+	if len(recipes) < 2 {
+		return ""
+	}
+	isKnown := map[string]bool{}
+	for _, b := range c.sides[1].byName {
+		if b.origin == inManifest || len(b.BuildDepends) > 0 {
+			isKnown[b.recipe()] = true
+		}
+	}
+	if recipes = slices.DeleteFunc(recipes, func(name string) bool { return isKnown[name] }); len(recipes) == 0 {
+		return ""
+	}
+	return "no build dependencies are known for " + firstOf(recipes)
+}
+
+// names returns all by which a dependency may ask for the package.
+func (b *build) names() []string { return append([]string{b.Name}, b.Provides...) }
+
 func latest(after map[step]int, steps []step) (stage int) {
 	for _, s := range steps {
 		stage = max(stage, after[s])
@@ -79,6 +100,12 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 		}
 		return step{stays: b}
 	}
+	providers := map[string][]*build{}
+	for _, b := range byName {
+		for _, name := range b.names() {
+			providers[name] = append(providers[name], b)
+		}
+	}
 	for _, b := range byName {
 		own, names := stepOf(b), b.Depends
 		if own.stays == nil {
@@ -86,12 +113,11 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 		}
 		steps := needs[own]
 		for _, name := range names {
-			provider := c.is[name]
-			if provider == nil && c.was[name] != nil { // The rebuilt package will need what took its place.
-				provider = byName[c.was[name].Name]
-			}
-			if provider != nil {
+			for _, provider := range providers[name] { // Any of them may be installed.
 				steps = append(steps, stepOf(provider))
+			}
+			if old := c.was[name]; providers[name] == nil && old != nil && byName[old.Name] != nil { // The rebuilt package will need what took its place.
+				steps = append(steps, stepOf(byName[old.Name]))
 			}
 		}
 		needs[own] = steps

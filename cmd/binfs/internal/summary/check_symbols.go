@@ -3,12 +3,14 @@ package summary
 import (
 	"cmp"
 	"context"
+	"path"
 	"slices"
 	"strings"
 	"sync"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/index"
 )
 
 // A Symbol is one that an ELF file imports, and that is gone while its soname has stayed.
@@ -25,7 +27,8 @@ func (s Symbol) isExcluded(excludes func(string) bool) bool {
 	return excludes(s.Package) || excludes(string(s.Path))
 }
 
-// A loss is the exports of an old library that no new one under its soname has.
+// A loss is the exports of an old library that no new one under its soname has in
+// the same directory.
 type loss struct {
 	soname
 	wasIn   string
@@ -47,22 +50,52 @@ type symbolSearch struct {
 	libraries map[*build]func() map[soname][]*library
 	// lacking are packages without content, and distant those that were not downloaded.
 	lacking, distant []string
+	// elsewhere are packages that keep a lost symbol in another directory.
+	elsewhere []string
 }
 
 func (c *checker) symbols(ctx context.Context, changes []change) (problems []Symbol) {
 	s := newSymbolSearch(c, changes)
 	c.noteTrouble(func() {
+		var changed []*build
+		for _, ch := range changes {
+			if len(ch.libraries) > 0 && s.mayLose(ch) {
+				changed = append(changed, ch.pair[:]...)
+			}
+		}
+		s.announce(ctx, changed)
 		losses := flatMap(ctx, changes, s.findLosses)
 		importers := s.importersOf(losses)
-		problems = flatMap(ctx, importers, func(ctx context.Context, b *build) []Symbol { return s.findMissing(ctx, b, losses) })
+		s.announce(ctx, importers)
+		suspects := flatMap(ctx, importers, func(ctx context.Context, b *build) []suspect { return s.findSuspects(ctx, b, losses) })
+		s.findCopies(ctx, suspects)
+		problems = flatMap(ctx, suspects, s.findMissing)
 	}, kindSymbols)
 	c.noteAbout("no content is known for", s.lacking, kindSymbols)
 	c.noteAbout("a missing symbol may be in an unchanged library that was not downloaded, of", s.distant, kindSymbols)
+	c.noteAbout("a needed symbol is left only in another directory, where the loader may not look, in", s.elsewhere, kindSymbols)
 	slices.SortFunc(problems, func(a, b Symbol) int {
 		return cmp.Or(strings.Compare(a.Package, b.Package), cmp.Compare(a.Path, b.Path), strings.Compare(a.Needs, b.Needs),
 			strings.Compare(a.Version, b.Version), strings.Compare(a.WasIn, b.WasIn))
 	})
 	return slices.Compact(problems)
+}
+
+// announce tells of the packages whose content is about to be read. It passes over nil.
+func (s *symbolSearch) announce(ctx context.Context, builds []*build) {
+	var trees []index.Entry
+	for _, b := range builds {
+		if b = s.contentOf(b); b == nil || !b.source.isRemote() {
+			continue
+		}
+		if top, err := index.Lstat(ctx, b.source.root, b.tree+"/"); err == nil { // The error comes again when it is read.
+			top.Origin = cmp.Or(top.Origin, b.source.root.Origin)
+			trees = append(trees, top)
+		}
+	}
+	if s.willDownload != nil && len(trees) > 0 {
+		s.willDownload(ctx, trees...)
+	}
 }
 
 // flatMap joins what f returns for each item. It runs several at once.
@@ -91,26 +124,44 @@ func newSymbolSearch(c *checker, changes []change) *symbolSearch {
 		}
 		s.twins[b], s.mayDownload[b] = nil, true
 		for _, name := range ch.newLibraries { // A private library is provided by nothing.
-			if !slices.Contains(s.holders[name], b) {
-				s.holders[name] = append(s.holders[name], b)
-			}
+			s.addHolder(name, b)
 		}
 	}
 	return s
 }
 
+func (s *symbolSearch) addHolder(soname string, b *build) {
+	if b != nil && !slices.Contains(s.holders[soname], b) {
+		s.holders[soname] = append(s.holders[soname], b)
+	}
+}
+
+// mayLose reports whether a package has changed, or has left a soname to another.
+func (s *symbolSearch) mayLose(c change) bool {
+	if c.isWhole() {
+		return s.twins[c.pair[1]] == nil
+	}
+	return c.pair[0] != nil && s.keepsSoname(c.pair[0])
+}
+
+func (s *symbolSearch) keepsSoname(old *build) bool {
+	return slices.ContainsFunc(sonamesIn(old.Provides), func(name string) bool { return len(s.holders[name]) > 0 })
+}
+
+// stillProvides reports whether the new side provides a soname for each machine that an old package did.
+func (s *symbolSearch) stillProvides(old *build, soname string) bool {
+	providers := slices.DeleteFunc(slices.Clone(old.Provides), func(p string) bool { return !has(sonamesIn([]string{p}), soname) })
+	return len(providers) > 0 && !slices.ContainsFunc(providers, func(p string) bool { return s.is[p] == nil })
+}
+
 // findLosses reads nothing unless a library of the old package has changed.
 func (s *symbolSearch) findLosses(ctx context.Context, c change) (losses []loss) {
 	before, after := c.pair[0], c.pair[1]
-	if before == nil || after != nil && s.twins[after] != nil {
-		return nil
-	}
-	stays := slices.ContainsFunc(sonamesIn(before.Provides), func(name string) bool { return len(s.holders[name]) > 0 })
 	switch {
-	case after == nil && !stays:
+	case !s.mayLose(c):
 		return nil
 	case before.tree == "" || after != nil && after.tree == "":
-		if stays {
+		if s.keepsSoname(before) {
 			s.add(&s.lacking, c.name())
 		}
 		return nil
@@ -120,7 +171,7 @@ func (s *symbolSearch) findLosses(ctx context.Context, c change) (losses []loss)
 	loaded := map[*build]map[soname][]*library{} // They are not kept, since most lose nothing.
 	for name, olds := range s.readLibraries(ctx, before, func(file string) bool { return has(c.libraries, file) }) {
 		for _, old := range olds {
-			isKnown, hasStayed := true, false
+			isKnown, hasStayed := true, s.stillProvides(before, name.name)
 			for _, b := range slices.Concat([]*build{after}, s.holders[name.name]) {
 				if b == nil || len(old.exports) == 0 {
 					continue
@@ -128,9 +179,15 @@ func (s *symbolSearch) findLosses(ctx context.Context, c change) (losses []loss)
 				if _, done := loaded[b]; !done {
 					loaded[b] = s.readLibraries(ctx, b, isNamedLikeLibrary)
 				}
-				isKnown, hasStayed = isKnown && loaded[b] != nil, hasStayed || loaded[b][name] != nil
-				for _, l := range loaded[b][name] {
-					old.dropWhatIsIn(l)
+				heirs := loaded[b][name]
+				if heirs == nil && hasStayed && loaded[b] != nil {
+					heirs = s.readLinked(ctx, b, path.Join(old.dir, name.name))
+				}
+				isKnown, hasStayed = isKnown && loaded[b] != nil, hasStayed || heirs != nil
+				for _, l := range heirs {
+					if l.dir == old.dir {
+						old.dropWhatIsIn(l)
+					}
 				}
 			}
 			if isKnown && hasStayed && len(old.exports) > 0 {
@@ -141,57 +198,139 @@ func (s *symbolSearch) findLosses(ctx context.Context, c change) (losses []loss)
 	return losses
 }
 
+// readLinked returns the library that the loader finds at a path, whatever its soname.
+func (s *symbolSearch) readLinked(ctx context.Context, b *build, link string) (found []*library) {
+	if l, _ := new(listingReader).read(ctx, s.contentOf(b)); l != nil { // Its layout has been read before.
+		target := l.follow(link)
+		s.eachELF(ctx, b, func(file string) bool { return file == target }, func(_ string, i *elfabi.Interface) {
+			found = append(found, newLibrary(link, i))
+		})
+	}
+	return found
+}
+
 // importersOf returns the new packages that have the libraries of the losses, or that
-// depend on those libraries or packages.
+// depend on those libraries or packages. It follows further dependents unless they are remote.
 func (s *symbolSearch) importersOf(losses []loss) (importers []*build) {
+	if len(losses) == 0 {
+		return nil
+	}
 	isLost, holds := map[string]bool{}, map[string]bool{}
 	for _, l := range losses {
-		if heir := s.sides[1].byName[l.wasIn]; heir != nil && !slices.Contains(s.holders[l.name], heir) {
-			s.holders[l.name] = append(s.holders[l.name], heir)
-		}
+		s.addHolder(l.name, s.sides[1].byName[l.wasIn])
 		isLost[l.name] = true
 		for _, b := range s.holders[l.name] {
 			holds[b.Name] = true
 		}
 	}
+	dependents, seen := map[string][]*build{}, map[*build]bool{}
 	for _, b := range s.sides[1].byName {
+		for _, name := range b.Depends {
+			dependents[name] = append(dependents[name], b)
+		}
 		if holds[b.Name] || slices.ContainsFunc(b.Depends, func(name string) bool { return holds[name] }) ||
 			slices.ContainsFunc(sonamesIn(b.Depends), func(name string) bool { return isLost[name] }) {
-			importers, s.mayDownload[b] = append(importers, b), true
+			importers, seen[b], s.mayDownload[b] = append(importers, b), true, true
 		}
 	}
+	var skipped []string
+	for queue := slices.Clone(importers); len(queue) > 0; queue = queue[1:] {
+		for _, name := range queue[0].names() {
+			for _, b := range dependents[name] {
+				if seen[b] {
+					continue
+				}
+				if queue, seen[b] = append(queue, b), true; s.needsDownload(b) {
+					skipped = append(skipped, b.Name)
+				} else {
+					importers = append(importers, b)
+				}
+			}
+		}
+	}
+	s.noteAbout("what depends on a changed library only indirectly was not downloaded:", skipped, kindSymbols)
 	slices.SortFunc(importers, func(a, b *build) int { return strings.Compare(a.Name, b.Name) })
 	return importers
 }
 
-// findMissing returns the lost symbols that the files of a package still need.
-func (s *symbolSearch) findMissing(ctx context.Context, b *build, losses []loss) (problems []Symbol) {
-	type suspect struct {
-		Symbol
-		file *library // without its exports
-	}
-	var suspects []suspect
+// A suspect is a file that imports some symbols of a loss.
+type suspect struct {
+	loss
+	owner   *build
+	path    string
+	needed  []string
+	imports []elfabi.Import
+}
+
+func (s *symbolSearch) findSuspects(ctx context.Context, b *build, losses []loss) (suspects []suspect) {
 	s.eachELF(ctx, b, func(string) bool { return true }, func(file string, i *elfabi.Interface) {
-		needer := &library{soname: sonameOf(file, i), needed: i.Needed}
 		for _, l := range losses {
-			if l.soname != needer.sibling(l.name) || !slices.Contains(i.Needed, l.name) {
+			if l.soname != sonameOf(file, i).sibling(l.name) || !slices.Contains(i.Needed, l.name) {
 				continue
 			}
+			var imports []elfabi.Import
 			for _, m := range i.Imports {
 				if !m.Weak && l.exports.has(m.Name, m.Version) {
-					suspects = append(suspects, suspect{Symbol{b.Name, Path(file), m.Name, m.Version, l.wasIn}, needer})
+					imports = append(imports, m)
 				}
+			}
+			if imports != nil {
+				suspects = append(suspects, suspect{l, b, file, i.Needed, imports})
 			}
 		}
 	})
-	scopes := map[*library]scope{}
-	for _, suspect := range suspects { // The package is closed by now, so no two are open at once.
-		if _, done := scopes[suspect.file]; !done {
-			scopes[suspect.file] = s.scopeOf(ctx, b, suspect.file)
+	return suspects
+}
+
+// findCopies adds the holders that bundle a library of the suspects without providing it.
+func (s *symbolSearch) findCopies(ctx context.Context, suspects []suspect) {
+	if len(suspects) == 0 {
+		return
+	}
+	isLost := map[string]bool{}
+	for _, suspect := range suspects {
+		isLost[suspect.name] = true
+	}
+	var all []pair
+	for _, b := range s.sides[1].byName {
+		all = append(all, pair{nil, b})
+	}
+	for _, copies := range readListings(ctx, s.update, all, func(p pair, l [2]*listing) map[string]*build {
+		copies := map[string]*build{}
+		for _, file := range cmp.Or(l[1], &listing{}).paths {
+			if isLost[path.Base(file)] { // The loader opens it by this name.
+				copies[path.Base(file)] = p[1]
+			}
 		}
-		scope := scopes[suspect.file]
-		if !slices.ContainsFunc(scope.libraries, func(l *library) bool { return l.has(suspect.Needs, suspect.Version) }) {
-			problems = append(problems, suspect.Symbol)
+		return copies
+	}) {
+		for name, b := range copies {
+			s.addHolder(name, b)
+		}
+	}
+}
+
+// findMissing returns the imports that no library of the new side serves.
+func (s *symbolSearch) findMissing(ctx context.Context, file suspect) (problems []Symbol) {
+	scope := s.scopeOf(ctx, file)
+	for _, m := range file.imports {
+		var isServed bool
+		var elsewhere []string
+		for l, b := range scope.libraries {
+			switch {
+			case !l.has(m.Name, m.Version):
+			case l.soname == file.soname && l.dir != file.exports.dir:
+				elsewhere = append(elsewhere, b.Name)
+			default:
+				isServed = true
+			}
+		}
+		switch {
+		case isServed:
+		case elsewhere != nil:
+			s.add(&s.elsewhere, elsewhere...)
+		default:
+			problems = append(problems, Symbol{file.owner.Name, Path(file.path), m.Name, m.Version, file.wasIn})
 			s.add(&s.distant, scope.distant...)
 		}
 	}
@@ -200,26 +339,27 @@ func (s *symbolSearch) findMissing(ctx context.Context, b *build, losses []loss)
 
 // A scope is the libraries that the loader searches for a file's symbols.
 type scope struct {
-	libraries []*library
+	// libraries has the package of each.
+	libraries map[*library]*build
 	// distant are the packages whose libraries are missing, for they were not downloaded.
 	distant []string
 }
 
-func (s *symbolSearch) scopeOf(ctx context.Context, own *build, file *library) (found scope) {
-	seen := map[string]bool{}
+func (s *symbolSearch) scopeOf(ctx context.Context, file suspect) scope {
+	found, seen := scope{libraries: map[*library]*build{}}, map[string]bool{}
 	for names := slices.Clone(file.needed); len(names) > 0; names = names[1:] {
 		name := names[0]
 		if seen[name] {
 			continue
 		}
 		seen[name] = true
-		for _, b := range slices.Concat([]*build{own}, s.holders[name]) {
-			if content := s.contentOf(b); content != nil && content.source.isRemote() && !s.mayDownload[b] {
+		for _, b := range slices.Concat([]*build{file.owner}, s.holders[name]) {
+			if s.needsDownload(b) && !s.mayDownload[b] {
 				found.distant = append(found.distant, b.Name)
 				continue
 			}
 			for _, l := range s.librariesOf(ctx, b)[file.sibling(name)] {
-				found.libraries, names = append(found.libraries, l), append(names, l.needed...)
+				found.libraries[l], names = b, append(names, l.needed...)
 			}
 		}
 	}
@@ -259,6 +399,11 @@ func (s *symbolSearch) contentOf(b *build) *build {
 		}
 	}
 	return nil
+}
+
+func (s *symbolSearch) needsDownload(b *build) bool {
+	content := s.contentOf(b)
+	return content != nil && content.source.isRemote()
 }
 
 // eachELF is like [build.eachELF]. It notes what is missing, and reports whether nothing is.

@@ -1,6 +1,8 @@
 package summary
 
 import (
+	"cmp"
+	"context"
 	"maps"
 	"net/http"
 	"net/http/httptest"
@@ -14,6 +16,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/pick"
+	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -123,6 +127,51 @@ func TestSymbols(t *testing.T) {
 	v = check(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: Options{Repo: true}, Deep: true})
 	equal(t, s.downloads(), "a/png.stone b/careful.stone b/core.stone b/png.stone b/served.stone b/viewer.stone")
 	contains(t, v.NotChecked[kindSymbols], "not downloaded, of other")
+}
+
+func TestWhereSymbolsAreLeft(t *testing.T) {
+	type packages = map[spec][]forge.File
+	l := newLinker(t)
+	const so, lib = "soname(libf.so.1(x86_64))", "lib/libf.so.1"
+	const missing = "symbols app: usr/bin/app needs b, which was in f\nrebuild stage 1: app\n"
+	const elsewhere = "a needed symbol is left only in another directory, where the loader may not look, in "
+	less, full := l.link(lib, "void a(void) {}"), l.link(lib, "void a(void) {} void b(void) {}")
+	program := l.link("bin/app", "void b(void); void f(void) { b(); }", "libf.so.1")
+	app, bundled := packages{"app 1 " + so: {program}}, file("lib/game/libf.so.1", string(full.Data))
+	indirect := packages{"mid 1 f": nil, "app 1 mid": {program}}
+	for name, c := range map[string]struct {
+		both, added  packages
+		f            []forge.File
+		want, remote string
+	}{
+		"a new copy":            {both: app, added: packages{"game 1": {bundled}}, f: []forge.File{less}, want: elsewhere + "game"},
+		"an old copy":           {both: packages{"app 1 " + so: {program}, "game 1": {bundled}}, f: []forge.File{less}, want: elsewhere + "game", remote: missing + "a missing symbol may be in an unchanged library that was not downloaded, of game"},
+		"a copy in the package": {both: app, f: []forge.File{less, bundled}, want: elsewhere + "f"},
+		"an empty file":         {both: app, f: []forge.File{file(lib, "")}, want: missing},
+		"a dangling link":       {both: app, f: []forge.File{link(lib, "gone")}, want: missing},
+		"a link to an heir":     {both: app, f: []forge.File{link(lib, "libf.so.2"), l.link("lib/libf.so.2", "void b(void) {}")}},
+		"an indirect dependent": {both: indirect, f: []forge.File{less}, want: missing, remote: "what depends on a changed library only indirectly was not downloaded: app"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a, b, dir := maps.Clone(c.both), maps.Clone(c.both), t.TempDir()
+			a["f 1 +"+so], b["f 2 +"+so] = []forge.File{full}, c.f
+			maps.Copy(b, c.added)
+			writeRepo(t, dir+"/a", a)
+			writeRepo(t, dir+"/b", b)
+			url := (&server{sent: map[string]int{}}).serve(t, dir)
+			for at, want := range map[string]string{dir: c.want, url: cmp.Or(c.remote, c.want)} {
+				var announced int64
+				v := check(t, at+"/a/stone.index", at+"/b/stone.index", CheckOptions{Options: Options{Repo: true}, Deep: true, WillDownload: func(ctx context.Context, trees ...index.Entry) {
+					bytes, _ := pick.Downloads(ctx, nil, trees...)
+					announced += bytes
+				}})
+				equal(t, problemsIn(v)+v.NotChecked[kindSymbols], want)
+				if (announced > bulk) != (at == url) {
+					t.Errorf("%d bytes were announced for %s", announced, at)
+				}
+			}
+		})
+	}
 }
 
 func TestSymbolVersions(t *testing.T) {

@@ -81,11 +81,19 @@ func TestStages(t *testing.T) {
 		"[[a b] [c]]":     {"a 1 so b", "b 1 so <a", "c 1 so a"},
 		"[[b] [a]]":       {"a 1 so <between", "between 1 b", "b 1 so"},
 		"[[a] [b] [c]]":   {"a 1 so between", "between 1 b", "b 1 so a", "c 1 so between"},
+		"[[z] [a]]":       {"a 1 so <pc", "b 1 +pc", "z 1 so +pc"},
 		"[[a b]]":         {"a 1 so between", "between 1 <b", "b 1 so"},
 	} {
 		v := check(t, checkout(append(specs, "lib 1 +so")...).write(t), checkout(append(specs, "lib 2")...).write(t), CheckOptions{})
 		equal(t, fmt.Sprint(v.Rebuild), want)
 	}
+}
+
+func TestStagesWithoutBuildDependencies(t *testing.T) {
+	a, b := []spec{"lib 1 +so", "x 1 so", "y 1 so"}, []spec{"lib 2", "x 1 so", "y 1 so"}
+	contains(t, check(t, indexOf(a...).write(t), indexOf(b...).write(t), CheckOptions{}).page().text(),
+		"not checked: the order of the stages (no build dependencies are known for x and 1 more)\n")
+	equal(t, check(t, checkout(a...).write(t), checkout(b...).write(t), CheckOptions{}).RebuildCaveat, "")
 }
 
 func TestWhatIsNotChecked(t *testing.T) {

@@ -44,6 +44,7 @@ func sonamesIn(providers []string) (names []string) {
 // A library is what the loader can find in one.
 type library struct {
 	soname
+	dir    string
 	needed []string
 	// exports has the versions of each symbol, with "" for none.
 	exports map[string][]string
@@ -52,7 +53,7 @@ type library struct {
 }
 
 func newLibrary(file string, i *elfabi.Interface) *library {
-	l := &library{soname: sonameOf(file, i), needed: i.Needed, exports: make(map[string][]string, len(i.Exports)), versions: map[string]bool{}}
+	l := &library{soname: sonameOf(file, i), dir: path.Dir(file), needed: i.Needed, exports: make(map[string][]string, len(i.Exports)), versions: map[string]bool{}}
 	for _, e := range i.Exports {
 		l.exports[e.Name] = append(l.exports[e.Name], e.Version)
 		if e.Version != "" {
@@ -85,20 +86,37 @@ func isNamedLikeLibrary(file string) bool {
 }
 
 // librariesNotIn returns the files that are named like a library, and that other does
-// not have as a library with the same content.
+// not have as a library with the same content in the same directory.
 func (l *listing) librariesNotIn(other *listing) (files []string) {
-	kept := map[string]bool{}
+	kept := map[[2]string]bool{}
+	key := func(r stone.Record) [2]string { return [2]string{path.Dir(r.Path), r.Digest} }
 	for _, r := range other.records {
 		if isNamedLikeLibrary(r.Path) {
-			kept[r.Digest] = true
+			kept[key(r)] = true
 		}
 	}
 	for _, r := range l.records {
-		if r.Digest != "" && !kept[r.Digest] && isNamedLikeLibrary(r.Path) {
+		if r.Digest != "" && isNamedLikeLibrary(r.Path) && !kept[key(r)] {
 			files = append(files, r.Path)
 		}
 	}
 	return files
+}
+
+// follow returns the path that a link leads to, as far as the package shows.
+func (l *listing) follow(file string) string {
+	for range 40 { // the limit of Linux
+		i, found := slices.BinarySearch(l.paths, file)
+		if !found || l.onlyPaths || l.records[i].Target == "" {
+			break
+		}
+		if target := l.records[i].Target; path.IsAbs(target) {
+			file = path.Clean(target)[1:]
+		} else {
+			file = path.Join(path.Dir(file), target)
+		}
+	}
+	return file
 }
 
 // eachELF calls use with the programs and libraries among the wanted files of a package.
