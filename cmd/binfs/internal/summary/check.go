@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
@@ -129,7 +130,26 @@ func newChecker(u *update, opts CheckOptions) *checker {
 		c.note(unreadable, Kinds...)
 	}
 	c.noteAbout("only one of several builds counts for", u.sides[1].passedOver(), Kinds...)
+	c.noteAbout("only one of several recipes counts for", u.newlyShadowed(), Kinds...)
+	c.noteAbout("no manifest was read for", without(sortedSet(u.sides[1].loneReports), sortedSet(u.sides[0].loneReports)), Kinds...)
 	return c
+}
+
+// newlyShadowed names the packages of which the update brings a build that gives way
+// to that of another recipe.
+func (u *update) newlyShadowed() (names []string) {
+	shadowed := func(s *side) []*build {
+		return slices.DeleteFunc(slices.Clone(s.all), func(b *build) bool {
+			return s.byName[b.Name] == nil || s.byName[b.Name].recipe() == b.recipe()
+		})
+	}
+	before := shadowed(u.sides[0])
+	for _, b := range shadowed(u.sides[1]) {
+		if !slices.ContainsFunc(before, func(old *build) bool { return old.Name == b.Name && old.equal(&b.meta) }) {
+			names = append(names, b.Name)
+		}
+	}
+	return names
 }
 
 const unreadable = "something could not be read"

@@ -13,6 +13,8 @@ type change struct {
 	pair
 	// isStale is set if the package differs, and its release has not risen.
 	isStale bool
+	// misreported is set if a report of it does not match its manifest.
+	misreported bool
 	// listed is set if both listings were read. The rest is empty otherwise.
 	listed bool
 	// came are the new paths, but for those recorded as directories.
@@ -49,7 +51,7 @@ func (c *checker) noteTrouble(work func(), kinds ...Kind) {
 }
 
 func newChange(p pair, l [2]*listing) change {
-	c := change{pair: p, listed: l[0] != nil}
+	c := change{pair: p, listed: l[0] != nil, misreported: l[0].isOfAnotherRelease(p[0]) || l[1].isOfAnotherRelease(p[1])}
 	c.isStale = p.isWhole() && p[0].Name == p[1].Name && p[1].Release <= p[0].Release && p.differsInWhatBothState(l)
 	if !c.listed {
 		return c

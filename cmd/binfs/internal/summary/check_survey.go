@@ -27,11 +27,14 @@ type survey struct {
 // survey reads each listing of the new side, unless no change calls for that.
 func (c *checker) survey(ctx context.Context, changes []change) *survey {
 	s := newSurvey(changes, c.off)
-	var unlisted []string
+	var unlisted, misreported []string
 	isChanged := map[*build]bool{}
 	for _, ch := range changes {
 		if isChanged[ch.pair[1]] = ch.listed; !ch.listed {
 			unlisted = append(unlisted, ch.name())
+		}
+		if ch.misreported {
+			misreported = append(misreported, ch.name())
 		}
 	}
 	var toRead []pair
@@ -47,9 +50,13 @@ func (c *checker) survey(ctx context.Context, changes []change) *survey {
 			if s.add(h, isChanged[h.build]); !h.listed {
 				unlisted = append(unlisted, h.Name)
 			}
+			if h.misreported {
+				misreported = append(misreported, h.Name)
+			}
 		}
 	}, kindConflicts, kindStranded)
 	c.noteAbout("no paths are known for", unlisted, kindConflicts, kindStranded)
+	c.noteAbout("the report is of another release than the manifest for", misreported, kindConflicts, kindStranded)
 	return s
 }
 
@@ -99,7 +106,7 @@ func mark(set map[string]bool, keys []string) {
 // hits is what one package has at the places of a survey.
 type hits struct {
 	*build
-	listed bool
+	listed, misreported bool
 	// shared are paths that are new to another package.
 	shared []string
 	// dirs are new paths or directories of movedTo, and inUse those of movedFrom.
@@ -108,7 +115,7 @@ type hits struct {
 
 func (s *survey) look(p pair, listings [2]*listing) hits {
 	l := listings[1]
-	h := hits{build: p[1], listed: l != nil}
+	h := hits{build: p[1], listed: l != nil, misreported: l.isOfAnotherRelease(p[1])}
 	if l == nil {
 		return h
 	}

@@ -134,6 +134,28 @@ func TestWhatIsNotChecked(t *testing.T) {
 	contains(t, fmt.Sprint(err), "no stone, manifest or index to check")
 }
 
+func TestCheckoutsThatDisagreeWithThemselves(t *testing.T) {
+	report := func(release string) tree {
+		return tree{"p/manifest.x86_64.jsonc": []byte(`{"packages": {"p": {}}, "source-release": "` + release + `"}`)}
+	}
+	gap := func(a, b tree) string {
+		v := check(t, a.write(t), b.write(t), CheckOptions{})
+		return problemsIn(v) + v.NotChecked[kindConflicts]
+	}
+	const stale = "the report is of another release than the manifest for p"
+	equal(t, gap(checkout("p 1"), checkout("p 2").with(report("2"))), "")
+	equal(t, gap(checkout("p 1"), checkout("p 2").with(report("1"))), stale)
+	equal(t, gap(checkout("p 2").with(report("1")), checkout("p 2", "q 1 : f").with(report("1"))), stale)
+
+	lone := checkout("q 1").with(report("1"))
+	equal(t, gap(checkout("q 1"), lone), "no manifest was read for p/manifest.x86_64.jsonc")
+	equal(t, gap(lone, lone), "")
+
+	twice := checkout("p 5", "p 1 @other absent")
+	equal(t, gap(checkout("p 5"), twice), "only one of several recipes counts for p")
+	equal(t, gap(twice, twice), "")
+}
+
 func TestRecipesReplaceAllPackagesOfTheirSource(t *testing.T) {
 	repo := t.TempDir()
 	must(0, forge.WriteRepo(repo, spec("lib 1 @src : f").listing(), spec("lib-old 1 @src +so").listing(), spec("lib-dbginfo 1 @src lib-old").listing(),
@@ -171,6 +193,9 @@ func TestHistory(t *testing.T) {
 		git("-C", dirs[1], "checkout", "-q", "tags/"+want.Tag)
 		t.Run(want.Tag, func(t *testing.T) {
 			v, got := check(t, dirs[0], dirs[1], CheckOptions{}), findings{}
+			if len(v.NotChecked) > 1 {
+				t.Log(v.NotChecked)
+			}
 			for _, b := range v.Breaks {
 				got.Breaks = append(got.Breaks, []string{b.Package, b.Needs})
 			}

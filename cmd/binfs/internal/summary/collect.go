@@ -65,6 +65,8 @@ type side struct {
 	byName    map[string]*build
 	// unreadable are the files and directories whose packages are missing from all.
 	unreadable []*compare.Error
+	// loneReports are the paths of the reports without a manifest.
+	loneReports []string
 }
 
 // collect reads the packages of a source. In a folder it passes over the files
@@ -81,12 +83,13 @@ func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) boo
 	for found := range parallel.Walk(ctx, ".", src.root, filter, func() parallel.Worker[contents] { return src.visit }) {
 		s.add(found)
 	}
+	s.dropPairedReports()
 	return s
 }
 
 func (s *side) add(found contents) {
 	s.hasStones = s.hasStones || found.isStone
-	s.all = append(s.all, found.builds...)
+	s.all, s.loneReports = append(s.all, found.builds...), append(s.loneReports, found.reports...)
 	for _, b := range found.builds {
 		if best := s.byName[b.Name]; best == nil || compareRank(b, best) > 0 {
 			s.byName[b.Name] = b

@@ -25,6 +25,8 @@ type listing struct {
 	paths []string
 	// onlyPaths is set if it comes from a report, which has none of the rest.
 	onlyPaths bool
+	// release is the one that a report states, or "".
+	release string
 	// records has one for each path.
 	records []stone.Record
 	// attributes is the text of attributes.json, which few packages have.

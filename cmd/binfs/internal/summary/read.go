@@ -37,6 +37,7 @@ type contents struct {
 	isStone    bool
 	builds     []*build
 	unreadable []*compare.Error
+	reports    []string
 }
 
 // visit reads one entry of a folder.
@@ -49,6 +50,9 @@ func (src *source) visit(ctx context.Context, v parallel.Visit, emit func(conten
 	case v.Member != "": // The visit before this one has met the same error.
 		return
 	case err == nil && v.Entry.Dir == nil:
+		if isNamedLikeReport(v.Entry.Name) {
+			emit(contents{reports: []string{v.Path}})
+		}
 		err = src.checkPlain(ctx, v.Path, v.Entry)
 	}
 	if err != nil {

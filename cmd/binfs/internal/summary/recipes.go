@@ -29,13 +29,15 @@ func ReadRecipes(ctx context.Context, number int, name string, c *containers.Con
 	if about, _ := c.Summary(ctx); c.Format != "folder" && about.Type != "build-manifest" { // Whatever opens it next meets the error.
 		return nil
 	}
-	manifest := "manifest." + cmp.Or(arch, defaultArch) + ".bin"
+	stem := "manifest." + cmp.Or(arch, defaultArch)
 	var hasManifest, hasStones atomic.Bool
 	s := newSource(number, name, c, false).collect(ctx, func(v *parallel.Visit) bool {
 		_, isContainer := v.Entry.Dir.(index.Lender)
 		switch {
-		case v.Entry.Name == manifest:
+		case v.Entry.Name == stem+".bin":
 			hasManifest.Store(true)
+			return true
+		case v.Entry.Name == stem+".jsonc":
 			return true
 		case strings.HasSuffix(v.Entry.Name, ".stone") && isNamedLikeStone(v.Entry.Name):
 			hasStones.Store(true)
@@ -67,6 +69,6 @@ func (u *update) overlay() {
 			return replaced && (!isNewStone || b.Release < release)
 		})
 		after.all = slices.DeleteFunc(after.all, func(b *build) bool { return after.byName[b.Name] == nil })
-		after.add(contents{unreadable: r.side.unreadable, builds: slices.DeleteFunc(slices.Clone(r.side.all), func(b *build) bool { return after.byName[b.Name] != nil })})
+		after.add(contents{unreadable: r.side.unreadable, reports: r.side.loneReports, builds: slices.DeleteFunc(slices.Clone(r.side.all), func(b *build) bool { return after.byName[b.Name] != nil })})
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -54,6 +55,26 @@ func (src *source) findReport(manifest string) (r *report, hash xxh3.Uint128) {
 	return r, hash
 }
 
+// isOfAnotherRelease reports whether a listing is from a report that does not match the manifest of b.
+func (l *listing) isOfAnotherRelease(b *build) bool {
+	return l != nil && l.release != "" && l.release != strconv.FormatUint(b.Release, 10)
+}
+
+func isNamedLikeReport(name string) bool {
+	return strings.HasPrefix(name, "manifest.") && strings.HasSuffix(name, ".jsonc")
+}
+
+// dropPairedReports leaves the reports whose manifest gave no package.
+func (s *side) dropPairedReports() {
+	hasManifest := map[string]bool{}
+	for _, b := range s.all {
+		if b.report != nil {
+			hasManifest[b.report.shownAs] = true
+		}
+	}
+	s.loneReports = slices.DeleteFunc(s.loneReports, func(path string) bool { return hasManifest[path] })
+}
+
 var reportBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // withText calls use with the bytes of the file, which it must not keep.
@@ -96,7 +117,13 @@ func parseReport(text []byte) (packages map[string]*listing, err error) {
 		_, text, _ = bytes.Cut(text, []byte("\n"))
 	}
 	d := jsontext.NewDecoder(bytes.NewBuffer(text))
+	var release string
 	err = eachMember(d, func(key string) error {
+		if key == "source-release" {
+			value, err := d.ReadValue()
+			release = strings.Trim(string(value), `"`)
+			return err
+		}
 		if key != "packages" {
 			return d.SkipValue()
 		}
@@ -120,6 +147,9 @@ func parseReport(text []byte) (packages map[string]*listing, err error) {
 		return nil, errors.New("it has no packages")
 	case len(bytes.TrimSpace(text[d.InputOffset():])) > 0:
 		return nil, errors.New("something follows the JSON")
+	}
+	for _, l := range packages {
+		l.release = release
 	}
 	return packages, nil
 }
