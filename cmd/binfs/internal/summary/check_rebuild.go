@@ -100,10 +100,11 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 		}
 		return step{stays: b}
 	}
-	providers := map[string][]*build{}
+	providers := make(map[string][]step, len(c.is))
 	for _, b := range byName {
+		own := stepOf(b)
 		for _, name := range b.names() {
-			providers[name] = append(providers[name], b)
+			providers[name] = append(providers[name], own)
 		}
 	}
 	for _, b := range byName {
@@ -113,10 +114,9 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 		}
 		steps := needs[own]
 		for _, name := range names {
-			for _, provider := range providers[name] { // Any of them may be installed.
-				steps = append(steps, stepOf(provider))
-			}
-			if old := c.was[name]; providers[name] == nil && old != nil && byName[old.Name] != nil { // The rebuilt package will need what took its place.
+			if all := providers[name]; all != nil { // Any of them may be installed.
+				steps = append(steps, all...)
+			} else if old := c.was[name]; old != nil && byName[old.Name] != nil { // The rebuilt package will need what took its place.
 				steps = append(steps, stepOf(byName[old.Name]))
 			}
 		}

@@ -61,8 +61,12 @@ func (c *checker) survey(ctx context.Context, changes []change) *survey {
 }
 
 func newSurvey(changes []change, off map[Kind]bool) *survey {
+	paths := 0
+	for _, c := range changes {
+		paths += len(c.came)
+	}
 	s := &survey{
-		newIn: map[pathKey]*build{}, alsoNewIn: map[pathKey][]*build{},
+		newIn: make(map[pathKey]*build, paths), alsoNewIn: map[pathKey][]*build{},
 		movedFrom: map[string]bool{}, movedTo: map[string]bool{},
 		owners: map[string][]*build{}, isDir: map[string]bool{}, users: map[string][]*build{}, existed: map[string]bool{},
 	}
