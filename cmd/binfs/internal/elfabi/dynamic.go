@@ -39,6 +39,7 @@ func (p *parser) readDynamic() {
 		}
 		entries, p.tags[e.tag], records = append(entries, e), e.value, records[2*p.wordSize:]
 	}
+	p.checkSizes()
 	p.strings = string(p.load(p.tags[elf.DT_STRTAB], p.tags[elf.DT_STRSZ]))
 	for _, e := range entries {
 		p.addTag(e.tag, e.value)
@@ -47,6 +48,16 @@ func (p *parser) readDynamic() {
 		p.addCalls("initializers", elf.DT_INIT, p.tags[elf.DT_INIT_ARRAYSZ]+p.tags[elf.DT_PREINIT_ARRAYSZ])
 		p.addCalls("finalizers", elf.DT_FINI, p.tags[elf.DT_FINI_ARRAYSZ])
 	}
+}
+
+// checkSizes requires records of the standard sizes, and no more of them than their tables hold.
+func (p *parser) checkSizes() {
+	word := uint64(p.wordSize)
+	for tag, want := range map[elf.DynTag]uint64{elf.DT_RELENT: 2 * word, elf.DT_RELAENT: 3 * word, dtRelrEntry: word, elf.DT_SYMENT: 8 + 2*word} {
+		size, stated := p.tags[tag]
+		p.require(!stated || size == want)
+	}
+	p.require(p.tags[elf.DT_RELCOUNT] <= p.tags[elf.DT_RELSZ]/(2*word) && p.tags[elf.DT_RELACOUNT] <= p.tags[elf.DT_RELASZ]/(3*word))
 }
 
 func (p *parser) addTag(tag elf.DynTag, value uint64) {
@@ -109,13 +120,16 @@ type version struct {
 // readVersions returns the versions by the index that symbols know them by.
 func (p *parser) readVersions() map[uint16]version {
 	const base, weak = 1, 2 // flags
+	const revision = 1      // It begins each Elf_Verdef and Elf_Verneed.
 	versions := map[uint16]version{}
 	u32 := func(b []byte) uint64 { return uint64(p.order.Uint32(b)) }
 	if address, ok := p.tags[elf.DT_VERDEF]; ok {
-		// An Elf_Verdef has flags at 2, the index at 4, and the way to its name at 12.
+		// An Elf_Verdef has flags at 2, the index at 4, a hash at 8, and the way to its name at 12.
 		p.eachLinked(address, 20, func(address uint64, def []byte) {
+			p.require(p.order.Uint16(def) == revision)
 			if p.order.Uint16(def[2:])&base == 0 { // The base only repeats the soname.
 				name := p.name(p.uint32At(address + u32(def[12:])))
+				p.require(p.order.Uint32(def[8:]) == sysvHash(name))
 				versions[elf.VersionIndex(p.order.Uint16(def[4:])).Index()] = version{name: name}
 				p.add("version " + name)
 			}
@@ -123,10 +137,12 @@ func (p *parser) readVersions() map[uint16]version {
 	}
 	if address, ok := p.tags[elf.DT_VERNEED]; ok {
 		// An Elf_Verneed has the library at 4, and the way to its versions at 8. Each
-		// of those has flags at 4, the index at 6 and the name at 8.
+		// of those has a hash, flags at 4, the index at 6 and the name at 8.
 		p.eachLinked(address, 16, func(address uint64, need []byte) {
+			p.require(p.order.Uint16(need) == revision)
 			p.eachLinked(address+u32(need[8:]), 16, func(_ uint64, aux []byte) {
 				name := p.name(u32(aux[8:]))
+				p.require(p.order.Uint32(aux) == sysvHash(name))
 				versions[elf.VersionIndex(p.order.Uint16(aux[6:])).Index()] = version{name: name, needed: true}
 				line := "requires " + name + " of " + p.name(u32(need[4:]))
 				if p.order.Uint16(aux[4:])&weak != 0 {

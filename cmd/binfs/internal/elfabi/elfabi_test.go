@@ -43,7 +43,7 @@ func library(name string, symbols int) []byte {
 	}
 	size := uint32(tableAt + len(table) + len(names))
 	segments := []elf.Prog32{
-		{Type: uint32(elf.PT_LOAD), Filesz: size, Memsz: size},
+		{Type: uint32(elf.PT_LOAD), Flags: uint32(elf.PF_R | elf.PF_X), Filesz: size, Memsz: size},
 		{Type: uint32(elf.PT_DYNAMIC), Off: dynamicAt, Vaddr: dynamicAt, Filesz: dynamicSize},
 	}
 	header := elf.Header32{Type: uint16(elf.ET_DYN), Machine: uint16(elf.EM_PPC), Version: 1, Phoff: headerSize, Phentsize: segmentSize, Phnum: 2}
@@ -101,10 +101,13 @@ func TestDiffOfBuilds(t *testing.T) {
 	const f, callsF = "\nvoid f(void) {}", "void f(void); static __attribute__((used)) void c(void) { f(); }"
 	cases := [][3]string{
 		{lib + f, lib + "-O2 -s -Wl,--hash-style=sysv\nstatic volatile int n; void f(void) { n++; }", ""},
+		{lib + f, lib + f + "static void (*volatile table[])(void) = {f}; static void *volatile self = (void *)&self;", ""},
+		{lib + "\nstatic __thread char a[8];", lib + "\nstatic __thread char a[80];", ""},
+		{lib + f, lib + f + "static __thread char a;", "+segment tls"},
 		{lib + "\nint a[4];", lib + "\nint a[8];", "-symbol a (object, 16 bytes)|+symbol a (object, 32 bytes)"},
 		{lib + "\nint a = 1;", lib + "\nconst int a = 1;", "-symbol a (object, 4 bytes)|+symbol a (object, 4 bytes, read-only)"},
 		{lib + "\n__thread int a;", lib + "\n__thread char a;", "-symbol a (tls, 4 bytes)|+symbol a (tls, 1 bytes)"},
-		{lib + f, lib + "\nint f;", "-symbol f (function)|+symbol f (object, 4 bytes)"},
+		{lib + f, lib + "\nint f;", "-segment executable|-symbol f (function)|+symbol f (object, 4 bytes)"},
 		{lib + f, lib + "\n__attribute__((weak)) void f(void) {}", "-symbol f (function)|+symbol f (function, weak)"},
 		{lib + f, lib + "-fvisibility=protected" + f, "-symbol f (function)|+symbol f (function, protected)"},
 		{lib + f, lib + "-fvisibility=hidden" + f, "-symbol f"},
@@ -117,12 +120,16 @@ func TestDiffOfBuilds(t *testing.T) {
 		{lib + "-L. -la -lb", lib + "-L. -lb -la", "-order liba.so libb.so|+order libb.so liba.so"},
 		{lib + "-Wl,--disable-new-dtags,-rpath,/a", lib + "-Wl,--enable-new-dtags,-rpath,/a,-soname,x", "-rpath /a|+runpath /a|+soname x"},
 		{lib, lib + "-Wl,-z,nodelete,-z,execstack,-Bsymbolic,-F,x", "+filter x|+flag NODELETE|+flag SYMBOLIC|+stack executable"},
-		{lib, lib + "\nstatic __attribute__((constructor)) void c(void) {}", "-initializers 0|+initializers 1"},
+		{lib, lib + "\nstatic __attribute__((constructor)) void c(void) {}", "-initializers 0|+initializers 1|+segment executable"},
 		{"-Wl,-I,/a -nostdlib -e f -pie" + f, "-Wl,-I,/b -nostdlib -e f -pie" + f, "-interpreter /a|+interpreter /b"},
 		{program + "int main() {}", program + "extern int table[4]; int main() { return table[1]; }", "+import table"},
 	}
 	if runtime.GOARCH == "amd64" {
 		cases = append(cases, [3]string{lib, lib + "-Wl,-z,x86-64-v3", "+property x86-isa-needed 0x4"})
+		const static, usesTLS = "-ftls-model=initial-exec ", "\nstatic __thread char a[N]; char *f(void) { return a; }"
+		cases = append(cases,
+			[3]string{lib + static + "-DN=1" + usesTLS, lib + static + "-DN=9" + usesTLS, "-tls of 1 bytes, aligned to 1|+tls of 9 bytes, aligned to 8"},
+			[3]string{lib + "-DN=1" + usesTLS, lib + "-mtls-dialect=gnu2 -DN=1" + usesTLS, "-import __tls_get_addr|+relocation R_X86_64_TLSDESC|+tls of 1 bytes, aligned to 1"})
 	}
 	for _, c := range cases {
 		var sides [2]*Interface
@@ -140,6 +147,62 @@ func TestDiffOfBuilds(t *testing.T) {
 		}
 		if got := strings.Join(got, "|"); got != c[2] {
 			t.Errorf("%q to %q:\ngot  %s\nwant %s", c[0], c[1], got, c[2])
+		}
+	}
+}
+
+func TestWhatTheLoaderRejectsIsNotTheSame(t *testing.T) {
+	whole := gcc(t, t.TempDir(), "out", "-shared -fPIC -Wl,--hash-style=gnu,--default-symver\nint getpid(void); __thread int t = 1; int f(void) { return t + getpid(); }")
+	file, err := elf.NewFile(bytes.NewReader(whole))
+	if err != nil || file.Machine != elf.EM_X86_64 {
+		t.Skip("the offsets are those of x86-64")
+	}
+	section := func(name string) int { return int(file.Section(name).Offset) }
+	segment := func(kind elf.ProgType, flags elf.ProgFlag) int {
+		return 64 + 56*slices.IndexFunc(file.Progs, func(p *elf.Prog) bool { return p.Type == kind && p.Flags&flags == flags })
+	}
+	value := func(tag elf.DynTag) (at int) {
+		for at = section(".dynamic"); elf.DynTag(file.ByteOrder.Uint64(whole[at:])) != tag; {
+			at += 16
+		}
+		return at + 8
+	}
+	symbols, _ := file.DynamicSymbols()
+	f := section(".dynsym") + 24*(1+slices.IndexFunc(symbols, func(s elf.Symbol) bool { return s.Name == "f" }))
+	const malformed, zero = "malformed", "\x00\x00\x00\x00\x00\x00\x00\x00"
+	before, err := read(whole)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []struct {
+		at          int
+		patch, want string
+	}{
+		{10, "\x01", "padding 0001"},
+		{segment(elf.PT_LOAD, elf.PF_X) + 4, "\x04", "not executable"},
+		{segment(elf.PT_LOAD, elf.PF_W) + 4, "\x04", "segment writable"},
+		{segment(elf.PT_LOAD, 0) + 4, "\x00", "segment unreadable"},
+		{segment(elf.PT_TLS, 0), "\x00", "segment tls"},
+		{value(elf.DT_PLTRELSZ), zero, "in no relocation"},
+		{section(".rela.plt") + 8, "\xc8", "relocation R_X86_64_"},
+		{f + 8, zero, "symbol f"},
+		{value(elf.DT_RELASZ), zero, malformed},
+		{value(elf.DT_RELAENT), "\x10", malformed},
+		{value(elf.DT_PLTREL), "\x01", malformed},
+		{section(".gnu.hash") + 16, zero, malformed},
+		{section(".gnu.version_r"), "\x02", malformed},
+		{section(".gnu.version_r") + 16, zero[:4], malformed},
+		{section(".gnu.version_d"), "\x02", malformed},
+	} {
+		data := slices.Clone(whole)
+		copy(data[c.at:], c.patch)
+		after, err := read(data)
+		got := fmt.Sprint(err)
+		if err == nil {
+			got = fmt.Sprint(Diff(before, after))
+		}
+		if !strings.Contains(got, c.want) {
+			t.Errorf("%q at %d: got %s, want %s", c.patch, c.at, got, c.want)
 		}
 	}
 }

@@ -43,6 +43,9 @@ func (p *parser) readHeader() {
 	p.add("type " + constant(kind, "ET_"))
 	p.add(fmt.Sprintf("machine %s, flags %#x", constant(p.out.Machine, "EM_"), p.order.Uint32(header[flagsAt:])))
 	p.add(fmt.Sprintf("abi %s, version %d", constant(elf.OSABI(ident[elf.EI_OSABI]), "ELFOSABI_"), ident[elf.EI_ABIVERSION]))
+	if padding := ident[elf.EI_PAD:]; len(bytes.Trim(padding, "\x00")) > 0 { // Only the kernel accepts that.
+		p.add(fmt.Sprintf("padding %x", padding))
+	}
 
 	size, count := int(p.order.Uint16(header[flagsAt+6:])), int(p.order.Uint16(header[flagsAt+8:]))
 	if !p.require(size == 8+6*p.wordSize && count > 0 && count <= maxSegments) {
@@ -68,6 +71,9 @@ func (p *parser) decodeSegment(record []byte) elf.ProgHeader {
 // constant returns the name of one of debug/elf's constants, without its prefix.
 func constant(c fmt.Stringer, prefix string) string { return strings.TrimPrefix(c.String(), prefix) }
 
+// accessNames leaves out read-only segments, which a linker may merge with the code.
+var accessNames = map[elf.ProgFlag]string{elf.PF_W: "writable", elf.PF_X: "executable", elf.PF_W | elf.PF_X: "writable and executable"}
+
 // readSegments adds what the program headers ask of the kernel and the loader.
 func (p *parser) readSegments() {
 	if s, ok := p.segment(elf.PT_DYNAMIC); ok && s.Filesz == 0 {
@@ -79,9 +85,14 @@ func (p *parser) readSegments() {
 		case elf.PT_LOAD:
 			p.require(p.inFile(s.Off, s.Filesz) && s.Filesz <= s.Memsz)
 			align = max(align, s.Align)
-			if s.Flags&elf.PF_W != 0 && s.Flags&elf.PF_X != 0 {
-				p.add("segment writable and executable")
+			if access := accessNames[s.Flags&(elf.PF_W|elf.PF_X)]; access != "" {
+				p.add("segment " + access)
 			}
+			if s.Flags&elf.PF_R == 0 {
+				p.add("segment unreadable")
+			}
+		case elf.PT_TLS:
+			p.add("segment tls")
 		case elf.PT_INTERP:
 			path, _, _ := bytes.Cut(p.read(s.Off, s.Filesz), []byte{0})
 			p.add("interpreter " + string(path))
@@ -102,6 +113,15 @@ func (p *parser) readSegments() {
 	}
 	if stack.Memsz != 0 {
 		p.add(fmt.Sprintf("stack of %d bytes", stack.Memsz))
+	}
+}
+
+// addThreadStorage adds the size of thread-local storage if it may be static, since dlopen
+// has little room for that. Not every linker sets the flag, but it takes unusual relocations.
+func (p *parser) addThreadStorage(hasUnusualRelocations bool) {
+	s, ok := p.segment(elf.PT_TLS)
+	if ok && (hasUnusualRelocations || elf.DynFlag(p.tags[elf.DT_FLAGS])&elf.DF_STATIC_TLS != 0) {
+		p.add(fmt.Sprintf("tls of %d bytes, aligned to %d", s.Memsz, s.Align))
 	}
 }
 
