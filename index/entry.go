@@ -31,6 +31,10 @@ type Entry struct {
 	// DefaultMode is set if no permissions are stored for the entry, so that Mode has
 	// those that binfs gives it.
 	DefaultMode bool
+	// HasOwner is set if a container stores an owner for the entry, which UID and GID
+	// then are. That of a file of the host is in Origin.
+	HasOwner bool
+	UID, GID uint32
 
 	Dir    Dir    // set for a directory
 	File   File   // set for a regular file
@@ -106,6 +110,8 @@ type Origin struct {
 	// FileID, if not empty, is the same for all versions of one file of the host,
 	// such as a log that grows.
 	FileID string
+	// Head is the first bytes of a folder's plain file, as they were when it was looked up.
+	Head string
 }
 
 // Size returns the size that stat reports: the length of a file or of a

@@ -57,8 +57,9 @@ func (p *pack) indexAssets(ctx context.Context) (*tree.Paths, error) {
 	}
 	stored := tree.Unchecked(p.in.Data) // The CRC is behind us.
 	return tree.NewPaths(c.records, func(r tree.Record, e *index.Entry) {
-		x := c.extents[r.ID]
-		e.File = p.file(stored, wire.Span{Off: int64(x.off), Len: int64(x.len)})
+		if x := c.extents[r.ID]; !r.Mode.IsDir() {
+			e.File = p.file(stored, wire.Span{Off: int64(x.off), Len: int64(x.len)})
+		}
 	}), nil
 }
 

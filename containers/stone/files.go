@@ -2,6 +2,7 @@ package stone
 
 import (
 	"context"
+	"fmt"
 	"io/fs"
 	"slices"
 
@@ -15,7 +16,8 @@ import (
 type files struct {
 	layout *layout
 	paths  *tree.Paths
-	// unlisted are the records that layout.json has and files/ does not.
+	// unlisted are the records that layout.json has and files/ does not: those of
+	// unknown type, and then those that a delta leaves to its base.
 	unlisted []tree.Unlisted
 	ranges   *contentIndex
 	damage   error // of the index: there are names, but no sizes or bytes
@@ -44,6 +46,7 @@ func (s *stone) indexFiles(ctx context.Context) (*files, error) {
 }
 
 func (f *files) fill(r tree.Record, e *index.Entry) {
+	e.HasOwner, e.UID, e.GID = true, f.layout.details[r.ID].uid, f.layout.details[r.ID].gid
 	switch {
 	case !r.Mode.IsRegular():
 		e.Target = f.layout.links[r.ID]
@@ -58,6 +61,10 @@ func (s *stone) filesDir(ctx context.Context) (index.Dir, error) {
 	f, err := s.files.Get(ctx)
 	if err != nil {
 		return nil, err
+	}
+	if lacking := f.unlisted[len(f.layout.unknown):]; len(lacking) > 0 {
+		s.in.Warn(fmt.Sprintf("%s: files whose content the delta lacks are in layout.json only: %d, such as %.100q",
+			s.in.Format, len(lacking), lacking[0].Path))
 	}
 	if len(f.paths.Records()) == 0 {
 		return tree.Fixed{tree.Dir("usr", tree.Fixed{})}, nil

@@ -28,7 +28,7 @@ func TestStonesThatMossReads(t *testing.T) {
 		"long-description":    {onlyA, "meta.json", `"description"`, 0},
 		"unknown-file-type":   {onlyA, "header.json", `"type": "type_`, 1},
 		"unknown-layout-type": {onlyA, "layout.json", `"type": "type_`, 1},
-		"delta":               {onlyA, "layout.json", `{"path": "usr/bin/b", "type": "file", "mode": "0644", "uid"`, 0},
+		"delta":               {onlyA, "layout.json", `{"path": "usr/bin/b", "type": "file", "mode": "0644", "uid"`, 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var mu sync.Mutex

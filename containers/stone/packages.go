@@ -166,6 +166,7 @@ func (s *stone) records(ctx context.Context) ([]Record, error) {
 }
 
 // withStone calls use with the stone behind a tree, which its header.json leads to.
+// It warns of payloads that no answer covers.
 func withStone[T any](ctx context.Context, top index.Dir, use func(*stone, index.Dir) ([]T, error)) ([]T, error) {
 	if lender, ok := top.(index.Lender); ok {
 		lent, release, err := lender.Lend(ctx)
@@ -183,5 +184,12 @@ func withStone[T any](ctx context.Context, top index.Dir, use func(*stone, index
 	if !ok {
 		return nil, ErrNotStone
 	}
-	return use(header.Of, top)
+	s := header.Of
+	values, err := use(s, top)
+	for _, p := range s.unused {
+		if err == nil && p.size() > 0 {
+			s.in.Warn(fmt.Sprintf("%s: %s is not decoded, and is left out; see payloads/", s.in.Format, p))
+		}
+	}
+	return values, err
 }

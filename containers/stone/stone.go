@@ -34,6 +34,8 @@ type stone struct {
 	content, attributes     *payload
 	// opaque has, for each kind, a payload of unknown compression.
 	opaque map[kind]*payload
+	// unused are those that the tree shows only as bytes.
+	unused []*payload
 
 	catalog *lazy.Value[*catalog]
 	entries *lazy.Value[*layout]
@@ -54,13 +56,13 @@ func open(in format.Input) (*format.Tree, error) {
 	s.ranges = lazy.New(s.readIndex)
 	s.files = lazy.New(s.indexFiles)
 
-	unused := s.assignRoles()
+	s.unused = s.assignRoles()
 	if in.Audit { // No checksum covers a payload's kind or compression, so damage there looks like this.
-		for _, p := range unused {
+		for _, p := range s.unused {
 			in.Warn(fmt.Sprintf("%s: %s (compression %s) is not decoded, so only its checksum is checked; see payloads/", in.Format, p, p.compression))
 		}
 	}
-	t := &format.Tree{Root: s.root(unused), Check: s.check, Describe: s.describe, Files: int64(len(s.metas)), Packaging: s}
+	t := &format.Tree{Root: s.root(s.unused), Check: s.check, Describe: s.describe, Files: int64(len(s.metas)), Packaging: s}
 	for _, p := range s.payloads {
 		if p.headerErr == nil {
 			t.Bytes += p.size()

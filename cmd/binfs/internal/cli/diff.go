@@ -36,8 +36,8 @@ func newDiffCommand() *cobra.Command {
 		Use:   "diff A B [PATH...]",
 		Short: "Compare two containers, or review an update",
 		Long: `List the paths that were added, removed or changed from A to B, with changes of
-mode, link target and xattrs, and a unified diff of each text file. With PATHs,
-only those are compared. A and B may instead each have a path joined to them.
+mode, stored owner, link target and xattrs, and a unified diff of each text file. With
+PATHs, only those are compared. A and B may instead each have a path joined to them.
 Symbolic links are compared, and followed only where a PATH goes through them.
 
 --summary reviews an update of stones, manifests, indexes, folders of them or

@@ -27,4 +27,17 @@ func (p pair) withKnownModes() pair {
 	return p
 }
 
+// withKnownOwners gives an entry without a stored owner, such as an extracted file, that
+// of the other side. A directory that is only implied stays root's.
+func (p pair) withKnownOwners() pair {
+	for side, e := range p {
+		if other := p[1-side]; e != nil && other != nil && !e.HasOwner && !e.DefaultMode && other.UID|other.GID != 0 {
+			adopted := *e
+			adopted.UID, adopted.GID = other.UID, other.GID
+			p[side] = &adopted
+		}
+	}
+	return p
+}
+
 func isOnDisk(e *index.Entry) bool { return e.Origin != nil && e.Origin.FileID != "" }

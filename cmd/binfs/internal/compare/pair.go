@@ -24,6 +24,11 @@ func (p pair) bothDirs() bool {
 	return p[0] != nil && p[0].Dir != nil && p[1] != nil && p[1].Dir != nil
 }
 
+// sameAccess reports whether the sides, which both exist, have one type, mode and owner.
+func (p pair) sameAccess() bool {
+	return p[0].Mode == p[1].Mode && p[0].UID == p[1].UID && p[0].GID == p[1].GID
+}
+
 // lenders counts the sides that are containers of a folder or a repository.
 func (p pair) lenders() (count int) {
 	for _, e := range p {
@@ -132,7 +137,7 @@ func (p pair) compareQuickly(ctx context.Context) (decided, differ bool, trouble
 	if p[0] != nil && p[1] != nil && p.hasLender() && !p.bothDirs() {
 		return false, false, nil // The other side may be a container that cannot be read.
 	}
-	if p[0] == nil || p[1] == nil || p[0].Mode != p[1].Mode {
+	if p[0] == nil || p[1] == nil || !p.sameAccess() {
 		return true, true, nil
 	}
 	if p[0].File == nil {

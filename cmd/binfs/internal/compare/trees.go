@@ -5,6 +5,7 @@ package compare
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"iter"
 	"slices"
 
@@ -165,7 +166,7 @@ func (c *comparer) compare(ctx context.Context, n node) (change Change, differs 
 		return change, false, nil
 	}
 	change.Renamed, trouble = c.renames.addOldSide(ctx, c.sides[0].Root, &n)
-	entries := n.entries.withKnownModes()
+	entries := n.entries.withKnownModes().withKnownOwners()
 	change.Old, change.New = entries[0], entries[1]
 	if trouble == nil {
 		trouble = c.compareEntries(ctx, &change)
@@ -204,12 +205,13 @@ func (c *comparer) compareEntries(ctx context.Context, change *Change) *Error {
 
 	// As for Brief: a file with a stored digest has xattrs only from its content,
 	// and finding them would read it again.
-	if _, stored := p.digests(ctx); stored && files[0] != nil && change.Content == nil && p[0].Mode == p[1].Mode {
+	if _, stored := p.digests(ctx); stored && files[0] != nil && change.Content == nil && p.sameAccess() {
 		return nil
 	}
 	var attrs [2][]attribute
 	trouble = p.both(ctx, func(ctx context.Context, side int, e *index.Entry) (err error) {
 		attrs[side], err = attributes(ctx, *e)
+		attrs[side] = append(attrs[side], attribute{"owner", fmt.Sprintf("%d:%d", e.UID, e.GID)})
 		return err
 	})
 	if p[0] != nil && p[1] != nil && !slices.Equal(attrs[0], attrs[1]) {

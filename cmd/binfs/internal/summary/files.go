@@ -81,7 +81,7 @@ func recordOf(path string, e *index.Entry) stone.Record {
 	if e == nil {
 		return stone.Record{}
 	}
-	return stone.Record{Path: path, Type: index.TypeName(e.Mode), Mode: index.Permissions(e.Mode)}
+	return stone.Record{Path: path, Type: index.TypeName(e.Mode), Mode: index.Permissions(e.Mode), UID: e.UID, GID: e.GID}
 }
 
 func (f *Files) addChange(c compare.Change) {

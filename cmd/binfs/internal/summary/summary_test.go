@@ -209,3 +209,10 @@ func TestLinksAreFollowedOutOfAFolder(t *testing.T) {
 	must(0, os.Symlink("nowhere", b+"/more"))
 	contains(t, describe("trouble", summarize(t, a, b, Options{}).Trouble), "more: the link leads nowhere")
 }
+
+func TestAStoneThatOnlyTheIndexStillListsGetsAWarning(t *testing.T) {
+	listed := indexOf("p 1 : f")
+	whole := listed.with(stones("p 1 : f"))
+	contains(t, summaryOf(t, whole, listed, Options{}), "warning in 1: stone.index: packages that it lists have lost their stones")
+	equal(t, summaryOf(t, whole, whole, Options{}), "")
+}

@@ -80,6 +80,18 @@ func (u *update) warnings() (warnings []*compare.Error) {
 	for _, b := range slices.Concat(u.sides[0].ties(), u.sides[1].ties()) {
 		warnings = append(warnings, b.source.errorAt(b.file, fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", b.Name)))
 	}
+	var gone []*build
+	for name, is := range u.sides[1].byName {
+		was := u.sides[0].byName[name]
+		if was != nil && was.origin == inPackage && is.origin == inIndex && is.source.isFolder && len(u.sides[1].unreadable) == 0 {
+			gone = append(gone, is)
+		}
+	}
+	if len(gone) > 0 {
+		b := slices.MinFunc(gone, func(a, b *build) int { return strings.Compare(a.Name, b.Name) })
+		warnings = append(warnings, b.source.errorAt(b.file, fmt.Errorf(
+			"packages that it lists have lost their stones, so their files are not compared: %d, such as %s", len(gone), b.Name)))
+	}
 	return warnings
 }
 

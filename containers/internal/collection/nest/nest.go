@@ -100,7 +100,7 @@ func (n *Nest) expand(ctx context.Context, path string, e index.Entry) (index.En
 	}
 
 	dir := collection.AsDirectory(e)
-	dir.Xattrs = e.Xattrs
+	dir.Xattrs, dir.HasOwner, dir.UID, dir.GID = e.Xattrs, e.HasOwner, e.UID, e.GID
 	dir.Dir = n.opened.Get(path, func() index.Dir {
 		return collection.Top{Data: data, Dir: tree.Lazy(func(ctx context.Context) (index.Dir, error) {
 			inner := n.outer.Opener(Level{n.outer.Level.depth + 1, grown})

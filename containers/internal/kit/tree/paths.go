@@ -42,7 +42,7 @@ type Paths struct {
 
 // NewPaths builds the tree of records, which it takes over. It shortens
 // over-long names and renames those that clash. content is called to set the
-// File or Target of an entry.
+// File, Target or owner of an entry that has a record.
 func NewPaths(records []Record, content func(Record, *index.Entry)) *Paths {
 	p := &Paths{records: records, content: content}
 	for i := range records {

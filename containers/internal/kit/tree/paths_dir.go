@@ -69,9 +69,8 @@ func (p *Paths) entry(parent run, rec Record, name string) index.Entry {
 	e := index.Entry{Name: name, Mode: rec.Mode}
 	if rec.Mode.IsDir() {
 		e.Dir = p.dir(p.below(parent, name))
-	} else {
-		p.content(rec, &e)
 	}
+	p.content(rec, &e)
 	return e
 }
 
