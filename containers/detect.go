@@ -9,8 +9,10 @@ import (
 
 	"github.com/binfs/binfs/containers/internal/kit/codec"
 	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/containers/internal/source/unwrap"
+	"github.com/binfs/binfs/index"
 )
 
 // Recognize returns the format of a file that a folder, or [Options.Recursive], shows
@@ -24,27 +26,39 @@ func Recognize(head []byte, size int64) string {
 }
 
 // MayHold reports whether a file is, or seems meant to be, a container if it is opened
-// as a source. That includes what a folder shows as plain files: a packet capture, a
+// as a source. That includes what a tree shows as plain files: a packet capture, a
 // container that is compressed or pasted as text, and a damaged file that has a
-// container's name or cannot be looked into. If data is nil, the name alone decides.
-// Of opts, only the cache's matter.
-func MayHold(ctx context.Context, name string, data *io.SectionReader, opts Options) (bool, error) {
-	if named := hasUsualName(path.Base(name)); named || data == nil {
-		return named, nil
+// container's name or cannot be looked into. The format is empty unless the bytes were
+// read and tell it.
+//
+// If e.File is nil, the name alone decides. A wrapper has to show in the first 40 bytes,
+// or with [Options.Audit] in the first 1024. Of the other options, only the cache's matter.
+func MayHold(ctx context.Context, e index.Entry, opts Options) (formatName string, may bool, err error) {
+	if named := hasUsualName(e.Name); named || e.File == nil || tree.IsGenerated(e.File) {
+		return "", named, nil
 	}
-	head, err := wire.Head(data, unwrap.PeekSize)
-	switch {
-	case err != nil:
-		return false, err
-	case byMagic(head) != nil:
-		return true, nil
-	case !unwrap.IsWrapped(head):
-		return false, nil
+	isPlain := func(head []byte) bool { return byMagic(head) == nil && !unwrap.IsWrapped(head) }
+	headSize := int64(format.HeadSize)
+	if opts.Audit {
+		headSize = unwrap.PeekSize
+	} else if e.Origin != nil && e.Origin.Head != "" && isPlain([]byte(e.Origin.Head)) {
+		return "", false, nil // Opening each of a folder's files would cost ten times as much.
+	}
+	data, err := e.File.Open(ctx)
+	if err != nil {
+		return "", false, err
+	}
+	head, err := wire.Head(data, headSize)
+	if err != nil || isPlain(head) {
+		return "", false, err
+	}
+	if f := byMagic(head); f != nil {
+		return f.Name, true, nil
 	}
 
 	const largestBlock = 16 << 20 // of any compression, with room to spare
 	start := &failureNoter{r: io.NewSectionReader(data, 0, largestBlock)}
-	s := newSession(name, opts)
+	s := newSession(e.Name, opts)
 	defer s.store.Close()
 	inside, err := unwrap.Open(ctx, start, unwrap.Options{
 		Store: s.store, Warn: func(string) {}, Salvage: true, IsContainer: func(head []byte) bool { return byMagic(head) != nil },
@@ -52,14 +66,14 @@ func MayHold(ctx context.Context, name string, data *io.SectionReader, opts Opti
 	compressed := codec.ByMagic(head) != nil
 	switch {
 	case start.failure != nil:
-		return false, start.failure
+		return "", false, start.failure
 	case err != nil: // Text may only resemble a wrapper, but compression has a magic.
-		return compressed, ctx.Err()
+		return "", compressed, ctx.Err()
 	case byMagic(inside.Head) != nil:
-		return true, nil
+		return byMagic(inside.Head).Name, true, nil
 	}
 	undecided := slices.ContainsFunc(formats, func(f *format.Format) bool { return strings.HasPrefix(f.Magic, string(inside.Head)) })
-	return compressed && inside.Damage() != nil && undecided, nil
+	return "", compressed && inside.Damage() != nil && undecided, nil
 }
 
 // hasUsualName is true of p.stone, p.stone.zst and node.pcap.

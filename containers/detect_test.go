@@ -4,12 +4,13 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/hex"
-	"io"
 	"strings"
 	"testing"
 
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -27,7 +28,7 @@ func TestMayHold(t *testing.T) {
 		{"pasted", []byte(base64.StdEncoding.EncodeToString(gzipped(stone))), true},
 		{"cut", packed[:20], true},
 		{"p.stone.zst", nil, true},
-		{"d/node.pcap.gz", gzipped(text), true},
+		{"node.pcap.gz", gzipped(text), true},
 		{"._p.stone.zst", text, false},
 		{"p.stone.sha256", []byte(strings.Repeat("ab", 32)), false},
 		{"text.gz", gzipped(text), false},
@@ -36,7 +37,8 @@ func TestMayHold(t *testing.T) {
 		{"missing", []byte("HTTP/1.1 404 Not Found\r\n\r\n"), false},
 		{"empty", nil, false},
 	} {
-		got, err := containers.MayHold(t.Context(), c.name, io.NewSectionReader(bytes.NewReader(c.data), 0, int64(len(c.data))), containers.Options{})
+		file := tree.Unchecked(bytes.NewReader(c.data)).Range(wire.Span{Len: int64(len(c.data))})
+		_, got, err := containers.MayHold(t.Context(), tree.File(c.name, file), containers.Options{})
 		if got != c.want || err != nil {
 			t.Errorf("%s: got %v, %v; want %v", c.name, got, err, c.want)
 		}

@@ -116,6 +116,7 @@ func (s *session) openFolder(ctx context.Context, top *os.File) (*collection.Ope
 		Name: s.name, Root: root, Cache: s.cache, Containers: s.newPool(ctx), Plain: pool.NewPlain(s.cache), Opener: s.opener,
 		Xattrs:  func(head []byte) index.XattrFunc { return rusk.WithXattrs(nil, tree.Text(head)) },
 		Suspect: suspect, Audit: s.opts.Audit,
+		Warn: func(path, message string) { s.warnings.about(path)(message) },
 	}
 	s.store.Own(f.Plain)
 	return f.Open()

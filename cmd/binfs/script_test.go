@@ -37,9 +37,20 @@ func forged() map[string][]byte {
 	manifest := func(depends string) []byte {
 		return forge.Stone(forge.Manifest, forge.Meta("demo", forge.MetaRecord(8, 10, "\x01"+depends)).Zstd())
 	}
+	owned := func(uid byte) []byte {
+		su, dir := forge.LayoutRecord("bin/su", 0o4755, forge.Digest(nil)), forge.LayoutRecord("bin", forge.Dir|0o755, nil)
+		su[3], dir[7] = uid, uid
+		return forge.Stone(forge.Binary, forge.Meta("demo"), forge.Plain(forge.KindLayout, su, dir))
+	}
+	hello := stoneOf(file("README", "greeting\n"))
 	return map[string][]byte{
-		"old.stone": stoneOf(link("dangling", "nowhere"), link("moved", "a"), file("becomes-dir", "x\n"), file("blob", "\x00\x01")),
-		"new.stone": stoneOf(link("dangling", "nowhere"), link("moved", "b"), file("becomes-dir/f", ""), file("blob", "\x00\x02\x03")),
+		"user.stone":      owned(7),
+		"root.stone":      owned(0),
+		"outer.stone":     stoneOf(file("in.stone", string(hello))),
+		"outer-cut.stone": stoneOf(file("in", string(hello[:20]))),
+		"two-metas.stone": forge.Stone(forge.Binary, forge.Meta("demo"), forge.Meta("other")),
+		"old.stone":       stoneOf(link("dangling", "nowhere"), link("moved", "a"), file("becomes-dir", "x\n"), file("blob", "\x00\x01")),
+		"new.stone":       stoneOf(link("dangling", "nowhere"), link("moved", "b"), file("becomes-dir/f", ""), file("blob", "\x00\x02\x03")),
 		"odd.stone": stoneOf(link("escape", "../../../outside"), file("escape/f", "in\n"), file("../../up", "up\n"),
 			file("esc\x1b[31m", "x"), link("absolute", "/etc/passwd"), link("loop", "loop"),
 			forge.File{Path: "null", Mode: forge.Char | 0o666}, forge.File{Path: "pipe", Mode: forge.FIFO | 0o640},

@@ -14,6 +14,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/find"
 	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/ls"
+	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
@@ -75,7 +76,12 @@ func (f *finder) run(ctx context.Context, out *term.Output, args []string) error
 	if err := f.useWords(targets[0].Source, words); err != nil {
 		return usageError{err}
 	}
-	f.out, f.list.out, f.query.Sizes, f.query.Plain = out, out, f.json, f.notePlain
+	f.out, f.list.out, f.query.Sizes = out, out, f.json
+	f.query.Plain = func(ctx context.Context, v parallel.Visit) {
+		if v.Loose || f.Recursive {
+			f.noteFile(ctx, v, f.Options)
+		}
+	}
 	opened := false
 	for t, c := range f.openEach(ctx, targets, &f.failed) {
 		opened = true
@@ -91,7 +97,7 @@ func (f *finder) run(ctx context.Context, out *term.Output, args []string) error
 		warn(glob.word + " was taken for a GLOB, and matches nothing; " + onlyFilesTogether)
 	}
 	f.tellPassedOver("-L")
-	return f.status(out, f.found || len(f.globs) == 0)
+	return f.status(out, f.found.Load() || len(f.globs) == 0)
 }
 
 // searchTarget reports whether to go on.
@@ -124,7 +130,7 @@ func (f *finder) searchTarget(ctx context.Context, t pick.Target, root index.Ent
 }
 
 func (f *finder) print(prefix string, m find.Match) {
-	f.found = true
+	f.found.Store(true)
 	f.doubtful = slices.DeleteFunc(f.doubtful, func(glob doubtfulGlob) bool { return glob.matches(m.Path) })
 	if f.json {
 		f.list.add(ls.NewEntry(prefix+m.Path, m.Entry, m.Size))

@@ -13,6 +13,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/grep"
 	"github.com/binfs/binfs/cmd/binfs/internal/links"
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
+	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/regex"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
@@ -116,16 +117,16 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 			break
 		}
 	}
-	err = g.status(out, g.found)
+	err = g.status(out, g.found.Load())
 	if !g.quiet && !g.silent {
 		g.tellPassedOver("-R")
 		g.tellPacked()
 	}
-	if g.found && g.quiet {
+	if g.found.Load() && g.quiet {
 		return nil // as in GNU grep, even after trouble
 	}
 	chosen := g.fixed || g.basic || g.extended
-	if !g.found && !g.failed.seen && !chosen && !g.query.Invert && strings.ContainsAny(strings.Join(patterns, ""), "()") {
+	if !g.found.Load() && !g.failed.seen && !chosen && !g.query.Invert && strings.ContainsAny(strings.Join(patterns, ""), "()") {
 		report(errors.New("nothing matches; to search for parentheses as plain text use -F, or -G to read the pattern as plain grep does"))
 	}
 	return err
@@ -133,7 +134,7 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 
 // tellPacked says where a search that found nothing could not see the text.
 func (g *grepper) tellPacked() {
-	if g.found {
+	if g.found.Load() {
 		return
 	}
 	if n := g.packed[grep.Compressed]; n > 0 && g.query.Decompress {
@@ -151,7 +152,11 @@ func (g *grepper) prepare(out *term.Output, patterns []string) (err error) {
 	q := &g.query
 	g.color.apply(out)
 	g.out, q.Style, q.GNUColors = out, out.Style, *g.color != ""
-	q.Plain = g.notePlain
+	q.Plain = func(ctx context.Context, v parallel.Visit) {
+		if v.Loose || g.Recursive || !q.Wants(v.Entry) { // Of the others, the search tells how they are packed.
+			g.noteFile(ctx, v, g.Options)
+		}
+	}
 	if g.silent {
 		g.failed.tell = func(error) {}
 	}
@@ -210,7 +215,7 @@ func (g *grepper) searchTarget(ctx context.Context, t pick.Target, root index.En
 		query.NoNames = g.names == namesNever || g.names == namesIfSeveral && alone
 		for r := range query.Search(ctx, root, operand.entry, operand.path, name) {
 			g.print(t.Source, name, r)
-			if g.found && g.quiet || g.out.Interactive() != nil {
+			if g.found.Load() && g.quiet || g.out.Interactive() != nil {
 				return false
 			}
 		}
@@ -250,11 +255,13 @@ func (g *grepper) operands(ctx context.Context, t pick.Target, root index.Entry)
 
 func (g *grepper) print(source string, name func(path string) string, r grep.Result) {
 	// An error of the output sticks.
-	if r.NewGroup && g.found {
+	if r.NewGroup && g.found.Load() {
 		_, _ = g.out.Write(g.query.GroupSeparator())
 	}
 	_, _ = g.out.Write(r.Output)
-	g.found = g.found || r.Matched
+	if r.Matched {
+		g.found.Store(true)
+	}
 	g.packed[r.Packing]++
 	if r.Binary && g.out.Flush() == nil {
 		report(fmt.Errorf("%s: binary file matches", name(r.Path)))

@@ -9,6 +9,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/links"
+	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
@@ -19,11 +20,12 @@ const exitNoMatch = 1
 
 // A searchOutcome is what grep or find has found, failed at and passed over.
 type searchOutcome struct {
-	found        bool
+	found        atomic.Bool
 	failed       failures
 	outsideLinks int
-	// unopened counts the plain files of a folder that are named like containers.
-	unopened atomic.Int64
+	// unopened counts a folder's plain files that may hold containers, and unopenedStored
+	// such files in a container.
+	unopened, unopenedStored atomic.Int64
 }
 
 // note takes what kept a path from being searched, unless it is nil.
@@ -38,11 +40,21 @@ func (o *searchOutcome) note(source, member, path string, err error) {
 	}
 }
 
-// notePlain takes the name of a folder's plain file, from any goroutine. Reading each
-// to see what it holds would make find several times as slow.
-func (o *searchOutcome) notePlain(ctx context.Context, name string) {
-	if named, _ := containers.MayHold(ctx, name, nil, containers.Options{}); named { // Only reading fails.
-		o.unopened.Add(1)
+// noteFile counts a file that may hold a container, from any goroutine. A stored one goes
+// by its name unless opts.Recursive has read it, since reading may mean a download.
+func (o *searchOutcome) noteFile(ctx context.Context, v parallel.Visit, opts containers.Options) {
+	if o.found.Load() {
+		return
+	}
+	count := &o.unopened
+	if !v.Loose {
+		count = &o.unopenedStored
+		if !opts.Recursive {
+			v.Entry.File = nil
+		}
+	}
+	if _, may, _ := containers.MayHold(ctx, v.Entry, opts); may { // An error is for the search to tell, if it reads the file.
+		count.Add(1)
 	}
 }
 
@@ -52,9 +64,13 @@ func (o *searchOutcome) tellPassedOver(followFlag string) {
 		report(fmt.Errorf("passed over %s to containers or folders outside the folder; %s follows links",
 			english.Plural(o.outsideLinks, "link", ""), followFlag))
 	}
-	if n := int(o.unopened.Load()); n > 0 && !o.found {
+	if n := int(o.unopened.Load()); n > 0 && !o.found.Load() {
 		report(fmt.Errorf("did not open %s that may hold a container, such as a capture or a compressed stone; name each as SOURCE",
 			english.Plural(n, "file", "")))
+	}
+	if n := int(o.unopenedStored.Load()); n > 0 && !o.found.Load() {
+		report(fmt.Errorf("did not open %s that may hold a container; --recursive opens those that are neither compressed nor damaged",
+			english.Plural(n, "stored file", "")))
 	}
 }
 

@@ -25,8 +25,8 @@ type Query struct {
 	Sizes bool
 	// FollowLinks is for a tree from [links.Follow].
 	FollowLinks bool
-	// Plain, if not nil, is told of each file of a folder that is not shown as a container.
-	Plain func(ctx context.Context, name string)
+	// Plain, if not nil, is told of each file that is not shown as a container.
+	Plain func(ctx context.Context, v parallel.Visit)
 
 	names, paths []pick.Pattern
 	types        [][]string
@@ -70,9 +70,6 @@ type Match struct {
 func (q *Query) Search(ctx context.Context, root, top index.Entry, start, prefix string) iter.Seq[Match] {
 	filter := func(ctx context.Context, v *parallel.Visit) bool {
 		q.follow(ctx, root, start, v)
-		if q.Plain != nil && v.Loose && v.Entry.File != nil {
-			q.Plain(ctx, v.Entry.Name)
-		}
 		// What -path rules out is not listed, which spares a repository's other packages.
 		if v.Entry.Dir != nil && !q.allPaths(pick.Pattern.MayMatchBelow, prefix, v.Path) {
 			v.Entry.Dir = nil
@@ -80,6 +77,9 @@ func (q *Query) Search(ctx context.Context, root, top index.Entry, start, prefix
 		return true
 	}
 	worker := func(ctx context.Context, v parallel.Visit, emit func(Match) bool) {
+		if q.Plain != nil && v.Entry.File != nil {
+			q.Plain(ctx, v)
+		}
 		if !q.FollowLinks && links.LeadsOut(ctx, root, start, &v) && q.allPaths(pick.Pattern.MayMatchBelow, prefix, v.Path) {
 			passed := Match{Visit: v}
 			passed.Err = links.ErrNotFollowed

@@ -21,8 +21,8 @@ type Query struct {
 	Files, Dirs Rules
 	// FollowLinks is for a tree from [links.Follow].
 	FollowLinks bool
-	// Plain, if not nil, is told of each file of a folder that is not shown as a container.
-	Plain func(ctx context.Context, name string)
+	// Plain, if not nil, is told of each file that is not shown as a container.
+	Plain func(ctx context.Context, v parallel.Visit)
 }
 
 // Rules choose names by --include and --exclude, in the order of those flags.
@@ -79,8 +79,8 @@ func (q *Query) Search(ctx context.Context, root, top index.Entry, start string,
 		if v.Loose && v.Err != nil { // It may stand for a directory.
 			return q.Dirs.admit(v.Entry.Name)
 		}
-		if q.Plain != nil && v.Loose && v.Entry.File != nil {
-			q.Plain(ctx, v.Entry.Name)
+		if q.Plain != nil && v.Entry.File != nil {
+			q.Plain(ctx, *v)
 		}
 		return q.Wants(v.Entry)
 	}

@@ -52,7 +52,7 @@ func LeadsOut(ctx context.Context, root index.Entry, start string, v *parallel.V
 	case e.TypeError() != nil:
 		return !errors.Is(e.TypeError(), ErrDangling)
 	case e.File != nil:
-		named, _ := containers.MayHold(ctx, e.Name, nil, containers.Options{}) // Only reading fails.
+		_, named, _ := containers.MayHold(ctx, index.Entry{Name: e.Name}, containers.Options{}) // Only reading fails.
 		return named
 	case e.Dir != nil:
 		return true

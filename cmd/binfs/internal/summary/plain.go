@@ -7,12 +7,14 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
 
 var (
 	errNoStone    = errors.New("it is named like a stone, but does not begin like one")
 	errCompressed = errors.New("it is compressed, and in a folder such a stone is not read")
+	errWrapped    = errors.New("it may be a stone that is compressed, pasted or damaged, and in a folder that is not read")
 	errLink       = errors.New("the link does not lead to a stone")
 )
 
@@ -25,7 +27,7 @@ func (src *source) checkPlain(ctx context.Context, name string, e index.Entry) e
 	case isNamedLikeCompressedStone(e.Name):
 		return errCompressed
 	case !isNamedLikeStone(e.Name):
-		return nil
+		return checkContent(ctx, e)
 	}
 	if e.Target != "" {
 		if target, err := index.Stat(ctx, src.root, name); err == nil && target.Dir != nil {
@@ -39,6 +41,19 @@ func (src *source) checkPlain(ctx context.Context, name string, e index.Entry) e
 		}
 	}
 	return errNoStone
+}
+
+// checkContent looks for a stone in a plain file of any name.
+func checkContent(ctx context.Context, e index.Entry) error {
+	if e.Origin == nil || e.Origin.Head == "" {
+		return nil // It is empty, or may not be read.
+	}
+	e.Name = ""
+	format, may, err := containers.MayHold(ctx, e, containers.Options{})
+	if may && (format == "stone" || format == "") {
+		return errWrapped
+	}
+	return err
 }
 
 func isNamedLikeCompressedStone(name string) bool {

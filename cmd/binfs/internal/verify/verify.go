@@ -18,6 +18,9 @@ import (
 // when a backup's disk is not mounted.
 var errNoContainer = errors.New("the folder holds no container to check")
 
+// errWrappedTwice bounds the work, as the limit on nesting does for bare containers.
+var errWrappedTwice = errors.New("it may hold a container, but is not opened inside a nested one that is compressed or pasted")
+
 // A Checker checks one source.
 type Checker struct {
 	// Name is the source as it is shown, and Redact takes secrets out of a message.
@@ -26,6 +29,9 @@ type Checker struct {
 	Progress *term.Progress
 	// Options are those that the source is opened with. Audit has to be set.
 	Options containers.Options
+
+	// inWrapper is set inside a stored container that is compressed or pasted.
+	inWrapper bool
 }
 
 // A step is the outcome of one visit.
@@ -79,7 +85,7 @@ func (k Checker) visit(ctx context.Context, v parallel.Visit, emit func(step) bo
 	case v.Loose && v.Entry.Dir == nil:
 		s.Skipped++
 	case v.Entry.File != nil:
-		s.coverage, s.Err = k.checkStored(ctx, v.Entry.File)
+		s.coverage, s.Err = k.checkStored(ctx, v, emit)
 	}
 	if s.Err != nil || s.coverage != (coverage{}) {
 		emit(s)
@@ -98,41 +104,42 @@ func memberCoverage(member index.Entry) (c coverage, err error) {
 }
 
 // checkStored reads only a file's first bytes, since none is returned before all have
-// been checked.
-func (k Checker) checkStored(ctx context.Context, file index.File) (c coverage, err error) {
-	r, err := file.Open(ctx)
+// been checked. A container in it is checked too, but counts only with Recursive, since a
+// package may ship damaged files on purpose.
+func (k Checker) checkStored(ctx context.Context, file parallel.Visit, emit func(step) bool) (c coverage, err error) {
+	r, err := file.Entry.File.Open(ctx)
 	if err != nil {
 		return c, err
 	}
 	k.Progress.Add(r.Size())
 	format, err := recognize(r)
-	if format != "" && (k.Options.Recursive || k.checkNested(ctx, r) != nil) {
-		c.nested++
-	}
-	return c, err
-}
-
-// checkNested returns the first trouble with a container that is stored in another.
-// That does not fail the outer one, since a package may ship damaged files on purpose.
-func (k Checker) checkNested(ctx context.Context, r *io.SectionReader) error {
-	k.Options.Recursive = true // What is a file even so is over the limit on nesting.
-	opened, err := containers.OpenReader(ctx, "", r, r.Size(), containers.Options{
-		Audit: true, Recursive: true, CacheDir: k.Options.CacheDir, CacheSize: k.Options.CacheSize,
-	})
 	if err != nil {
-		return err
+		return c, err
 	}
-	defer opened.Close()
-	return index.Walk(ctx, ".", opened.Root, func(_ string, e index.Entry, err error) error {
-		if err != nil || e.File == nil {
-			return err
+	if _, may, err := containers.MayHold(ctx, file.Entry, k.Options); err != nil || !may && format == "" {
+		return c, err
+	}
+	switch {
+	case !k.Options.Recursive:
+		k.Options = containers.Options{Audit: true, Recursive: true, CacheDir: k.Options.CacheDir, CacheSize: k.Options.CacheSize}
+		k.inWrapper = format == ""
+		passed := true
+		_, err := k.checkAsSource(ctx, file, r, func(s step) bool {
+			passed = passed && s.Err == nil && s.nested == 0
+			return true
+		})
+		if err != nil || !passed {
+			c.nested++
 		}
-		c, err := k.checkStored(ctx, e.File)
-		if c.nested > 0 {
-			return errors.New("over the limit on nesting")
-		}
-		return err
-	})
+	case format != "": // It is a file even so, being over the limit on nesting.
+		c.nested++
+	case k.inWrapper:
+		return c, errWrappedTwice
+	default:
+		k.inWrapper, k.Options.Repo = true, false
+		return k.checkAsSource(ctx, file, r, emit)
+	}
+	return c, nil
 }
 
 func recognize(r *io.SectionReader) (format string, err error) {
@@ -141,27 +148,32 @@ func recognize(r *io.SectionReader) (format string, err error) {
 	return containers.Recognize(head, r.Size()), err
 }
 
-// checkLoose checks a plain file of a folder as it would be checked if it were the
-// source, provided that it may hold a container. It emits the steps inside that.
+// checkLoose checks a plain file of a folder, provided that it may hold a container.
 func (k Checker) checkLoose(ctx context.Context, file parallel.Visit, emit func(step) bool) (c coverage, err error) {
 	r, err := file.Entry.File.Open(ctx)
 	if err != nil {
 		return c, err
 	}
-	if may, err := containers.MayHold(ctx, file.Path, r, k.Options); err != nil {
+	if _, may, err := containers.MayHold(ctx, file.Entry, k.Options); err != nil {
 		return c, err
 	} else if !may {
 		c.Skipped++
 		return c, nil
 	}
+	c, err = k.checkAsSource(ctx, file, r, emit)
 	c.Checked++
+	return c, err
+}
+
+// checkAsSource checks a file as it would be checked if it were the source. It emits
+// the steps inside that.
+func (k Checker) checkAsSource(ctx context.Context, file parallel.Visit, r *io.SectionReader, emit func(step) bool) (coverage, error) {
 	opened, err := containers.OpenReader(ctx, path.Join(k.Name, file.Path), r, r.Size(), k.Options)
 	if err != nil {
-		return c, errors.Unwrap(err) // without the name, which the path gives
+		return coverage{}, errors.Unwrap(err) // without the name, which the path gives
 	}
 	defer opened.Close()
-	c.add(coverageOf(opened.Format))
-	return c, index.Walk(ctx, file.Path, opened.Root, func(path string, e index.Entry, err error) error {
+	return coverageOf(opened.Format), index.Walk(ctx, file.Path, opened.Root, func(path string, e index.Entry, err error) error {
 		if err != nil || e.File != nil {
 			k.visit(ctx, parallel.Visit{Path: path, Entry: e, Err: err, Member: file.Path}, emit)
 		}

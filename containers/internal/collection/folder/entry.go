@@ -31,7 +31,10 @@ func (d *directory) examineOnce(dir *host.Dir, name string) (index.Entry, error)
 	info, err := dir.Lstat(name)
 	switch {
 	case errors.Is(err, host.ErrBinfsMount):
-		return mountPoint(dir, "binfs", tree.Fixed{})
+		return mountPoint(dir, "binfs", tree.Deferred(func(context.Context) (index.Dir, error) {
+			d.folder.Warn(d.path(name), "it is a binfs mount, and counts as empty")
+			return tree.Fixed{}, nil
+		}))
 	case errors.Is(err, host.ErrStackedMount):
 		return mountPoint(dir, "stacked", tree.Deferred(func(context.Context) (index.Dir, error) { return nil, err }))
 	case err != nil:
@@ -97,7 +100,11 @@ func (d *directory) examineFile(dir *host.Dir, name string, named host.Info) (in
 	case folder.Opener.Recognizes(head, info.Size), folder.Audit && folder.Suspect(name, head):
 		return d.containerEntry(name, known, info, host.HasACL(file), head)
 	}
-	return d.plainEntry(name, file, info)
+	e, err := d.plainEntry(name, file, info)
+	if err == nil {
+		e.Origin.Head = string(head)
+	}
+	return e, err
 }
 
 // readHead accepts a file that is shorter than its size says, as those of /sys are.

@@ -38,6 +38,7 @@ type Folder struct {
 	Suspect func(name string, head []byte) bool
 	// Audit shows such a file as a container, so that entering it tells what is wrong.
 	Audit bool
+	Warn  func(path, message string)
 
 	held  heldDirs
 	known knownContainers
