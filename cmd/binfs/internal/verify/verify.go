@@ -116,6 +116,9 @@ func (k Checker) checkStored(ctx context.Context, file parallel.Visit, emit func
 	if err != nil {
 		return c, err
 	}
+	if !k.Options.Recursive {
+		file.Entry.File = nil // Looking for a wrapper in every file takes several times as long as the rest.
+	}
 	if _, may, err := containers.MayHold(ctx, file.Entry, k.Options); err != nil || !may && format == "" {
 		return c, err
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/scripts/forge"
@@ -75,9 +76,9 @@ func TestAFolderPassesOnlyOnWhatWasChecked(t *testing.T) {
 		"nested and good":    {files{"a": stoneOf(stoneOf(good))}, false, "true 1 0"},
 		"nested deeply":      {files{"a": stoneOf(stoneOf(bad))}, false, "true 1 0 -nested"},
 		"nested":             {files{"a": stoneOf(bad)}, false, "true 1 0 -nested"},
-		"nested and cut":     {files{"a": stoneOf(good[:20])}, false, "true 1 0 -nested"},
+		"nested and cut":     {files{"a": fixture.Stone("in.stone=" + string(good[:20]))}, false, "true 1 0 -nested"},
 		"cut, and opened":    {files{"a": stoneOf(good[:20])}, true, "false 1 0 a/files/usr/f"},
-		"nested and packed":  {files{"a": stoneOf(packed(bad))}, false, "true 1 0 -nested"},
+		"nested and packed":  {files{"a": fixture.Stone("in.stone.zst=" + string(packed(bad)))}, false, "true 1 0 -nested"},
 		"packed and good":    {files{"a": stoneOf(packed(good))}, true, "true 1 0"},
 		"packed, and opened": {files{"a": stoneOf(packed(bad))}, true, "false 1 0 a/files/usr/f/files/usr/f"},
 		"packed twice":       {files{"a": stoneOf(packed(stoneOf(packed(good))))}, true, "false 1 0 a/files/usr/f/files/usr/f"},
