@@ -5,6 +5,7 @@ package unwrap
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -38,8 +39,8 @@ var layers = append([]layer{
 var pastedLayers = []layer{
 	{"hex dump", like(dumpStart), openDump},
 	{"hex text", like(hexStart), openHex},
-	{"list of bytes", like(listStart), openList},
-	{"string literal", like(stringStart), openString},
+	{"list of bytes", likeWith(",", listStart), openList},
+	{"string literal", likeWith(`"'\`, stringStart), openString},
 	{"base64", isBase64, openBase64},
 }
 
@@ -47,6 +48,12 @@ var pastedLayers = []layer{
 func like(pattern string) func(head []byte) bool {
 	compiled := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
 	return func(head []byte) bool { return compiled().Match(head) }
+}
+
+// likeWith is for a slow pattern that cannot match without one of the given characters.
+func likeWith(chars, pattern string) func(head []byte) bool {
+	matches := like(pattern)
+	return func(head []byte) bool { return bytes.ContainsAny(head, chars) && matches(head) }
 }
 
 // Options say how to unwrap a source.
