@@ -27,8 +27,8 @@ func check(t *testing.T, err error) {
 }
 
 // bulky returns a package whose content lies far beyond a first request.
-func bulky(name string, seed byte, depends ...string) forge.Listing {
-	return forge.Listed(name, depends,
+func bulky(name string, seed byte) forge.Listing {
+	return forge.Listed(name, nil,
 		forge.File{Path: "bin/" + name, Mode: 0o755, Data: []byte(fmt.Sprint(name, seed))},
 		forge.File{Path: "share/" + name, Mode: 0o644, Data: forge.Noise(seed, 100<<10)})
 }

@@ -152,7 +152,7 @@ func (h *holds) review() {
 		held.gone = held.gone || held.hasGone(n, dirChanges)
 		wanted := !held.gone && i >= len(all)-maxHolds
 		switch {
-		case n.Forgotten(), !wanted && !mayBeOpen(n):
+		case n.Forgotten(), !wanted && !mayBeOpen(n): //nolint:staticcheck // OnForget may run after the node has been looked up again.
 			h.releaseUnlessUsed(n.record, since)
 		case held.gone:
 			unwanted = appendTree(unwanted, &n.Inode, nil)

@@ -58,8 +58,10 @@ func TestPackagesDoNotPileUpBehindASlowOne(t *testing.T) {
 		sides := [2]Side{{Root: index.Entry{Dir: entries{}}}, {Root: index.Entry{Dir: packages, Origin: &index.Origin{Remote: true}}}}
 		var changes int
 		go func() {
-			for range Trees(t.Context(), sides, Options{Detail: Exact, Progress: func(int64) {}}) {
-				changes++
+			for _, trouble := range Trees(t.Context(), sides, Options{Detail: Exact, Progress: func(int64) {}}) {
+				if trouble == nil {
+					changes++
+				}
 			}
 		}()
 		if synctest.Wait(); lent.Load() < 2 || lent.Load() > maxReading {

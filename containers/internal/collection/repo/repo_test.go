@@ -290,10 +290,6 @@ func TestRootFollowsMoss(t *testing.T) {
 	tt.Contains(t, fmt.Sprint(err), `no package is named "nano"`)
 }
 
-func small(path, data string) forge.File {
-	return forge.File{Path: path, Mode: 0o644, Data: []byte(data)}
-}
-
 func TestLocalBuildsOverARepository(t *testing.T) {
 	m := serveRepo(t, bulky("app", 1, "lib"), bulky("lib", 2))
 	builds := t.TempDir()
