@@ -99,7 +99,7 @@ func TestOpenFilesOutlastTheirSourcesAndManyOthers(t *testing.T) {
 	})
 }
 
-func TestDeletedSourceIsReleasedThoughANameWasMissingInIt(t *testing.T) {
+func TestEveryVersionOfADeletedSourceIsReleased(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it waits for seconds")
 	}
@@ -109,8 +109,12 @@ func TestDeletedSourceIsReleasedThoughANameWasMissingInIt(t *testing.T) {
 	if _, err := os.Stat(dir + "/pack/assets/.gitignore"); !errors.Is(err, syscall.ENOENT) {
 		t.Fatal(err)
 	}
-	check(t, os.Remove(folder+"/pack"))
-	await(t, "the source is closed", func() bool { return openIn(t, folder) == 0 })
+	for _, text := range []string{"first", "first, and more"} {
+		check(t, os.WriteFile(folder+"/log", []byte(text), 0o644))
+		wantContent(t, dir+"/log", text)
+	}
+	check(t, errors.Join(os.Remove(folder+"/pack"), os.Remove(folder+"/log")))
+	await(t, "the sources are closed", func() bool { return openIn(t, folder) == 0 })
 }
 
 func TestListingIsWholeWhileTheFolderChanges(t *testing.T) {

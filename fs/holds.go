@@ -48,6 +48,9 @@ type hold struct {
 	node    *node
 	release func()
 	lastUse uint64
+	// forgotten is set when the kernel forgets a node of the name. It may have just
+	// been given that again, or another.
+	forgotten bool
 
 	// Guarded by reviewing.
 	gone      bool
@@ -85,9 +88,18 @@ func (h *holds) renew(n *node) bool {
 	held := h.held[n.record]
 	if held != nil {
 		h.uses++
-		held.node, held.lastUse = n, h.uses
+		held.node, held.lastUse, held.forgotten = n, h.uses, false
 	}
 	return held != nil || h.held == nil
+}
+
+// forget is told when the kernel has forgotten a name of the folder.
+func (h *holds) forget(n *node) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if held := h.held[n.record]; held != nil {
+		held.forgotten = true
+	}
 }
 
 // has reports the same as renew, but changes nothing.
@@ -137,9 +149,13 @@ func (h *holds) review() {
 	defer h.reviewing.Unlock()
 	h.mu.Lock()
 	all := slices.SortedFunc(maps.Values(h.held), func(a, b *hold) int { return cmp.Compare(a.lastUse, b.lastUse) })
-	nodes := make([]*node, len(all))
+	nodes, forgotten := make([]*node, len(all)), make([]bool, len(all))
 	for i, held := range all {
-		nodes[i] = held.node
+		n := held.node
+		if current := n.parent.GetChild(n.entry.Name); current != nil && nodeOf(current).record == n.record {
+			held.node, held.forgotten = nodeOf(current), false
+		}
+		nodes[i], forgotten[i] = held.node, held.forgotten
 	}
 	since := h.reviewed
 	h.reviewed = h.uses
@@ -152,7 +168,7 @@ func (h *holds) review() {
 		held.gone = held.gone || held.hasGone(n, dirChanges)
 		wanted := !held.gone && i >= len(all)-maxHolds
 		switch {
-		case n.Forgotten(), !wanted && !mayBeOpen(n): //nolint:staticcheck // OnForget may run after the node has been looked up again.
+		case forgotten[i], !wanted && !mayBeOpen(n):
 			h.releaseUnlessUsed(n.record, since)
 		case held.gone:
 			unwanted = appendTree(unwanted, &n.Inode, nil)

@@ -163,6 +163,7 @@ func (n *node) OnForget() {
 	n.fs.pruner.forget(n)
 	if n.inFolder() {
 		n.fs.inodes.forgetNode(n)
+		n.fs.holds.forget(n)
 	}
 }
 
