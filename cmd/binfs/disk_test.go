@@ -209,6 +209,20 @@ func TestSourcesTakeTurnsOnADiskWithRoomForAnyOne(t *testing.T) {
 	equal(t, sh(t, `binfs extract --cache-dir "$1" "$2" "$3" && find "$3" -name f | wc -l`, disk, dir, t.TempDir()), "7\n")
 }
 
+func TestRemoteStoneThatCannotFitIsNotDownloaded(t *testing.T) {
+	s := serve(t, repoOf(t, noisyPackages(1, 5<<20)...))
+	contains(t, sh(t, `! binfs cat --cache-dir "$1" "$2/p00.stone" files/usr/f`, smallDisk(t, "12m"), s.URL), "no space left")
+	equal(t, s.requests.Load(), 1)
+}
+
+// The listings have left the cache, so opening each package reads its download.
+func TestCachedDownloadsTakeTurnsOnASmallDisk(t *testing.T) {
+	s, disk := serve(t, repoOf(t, noisyPackages(2, 5<<20)...)), smallDisk(t, "22m")
+	sh(t, `binfs verify --repo --cache-dir "$1" "$2"; rm "$1"/*/*.head; head -c 4M /dev/zero >"$1/filler"`, disk, s.URL)
+	m := mounted(t, s.URL, "--repo", "--cache-dir", disk)
+	equal(t, sh(t, `ls "$1"/stones/*/files/usr/f | xargs -P2 -n1 md5sum | wc -l`, m.dir), "2\n")
+}
+
 func TestPairThatCannotFitIsRefused(t *testing.T) {
 	dir := repoOf(t, noisyPackages(2, 5<<20)...)
 	contains(t, sh(t, `cd "$2"; ! binfs diff --cache-dir "$1" p00.stone p01.stone`, smallDisk(t, "12m"), dir), "no space left")

@@ -144,7 +144,11 @@ func (p *payload) copyStored(w io.Writer) error {
 // memory, and a copy cannot change after it has been checked.
 func (p *payload) decompress() (*cache.Blob, error) {
 	if p.kind == kindContent && p.cut == nil {
-		release, err := p.in.Store.AcquireContent(p.stored.Len, p.size())
+		var download int64
+		if !wire.Cached(p.in.Data, p.stored) {
+			download = p.stored.Len
+		}
+		release, err := p.in.Store.AcquireContent(download, p.stored.Len, p.size())
 		if err != nil {
 			return nil, err
 		}

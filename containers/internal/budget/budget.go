@@ -81,6 +81,7 @@ type Ledger struct {
 	caches   map[Cache]string // with the names of their disks
 	line     []*reservation   // oldest first
 	queue    []*request       // likewise
+	clearing int              // how many requests are freeing room in caches
 	uses     uint64           // counts the holds that have ended
 	// How much has ever been written, and how much given back.
 	charged, returned [resources]int64
@@ -138,7 +139,7 @@ func (l *Ledger) retry(r request, need *int64, op func() error) error {
 			return err
 		}
 		r.measure = func() int64 { return returned()[r.resource] - before[r.resource] }
-		if l.await(r, func() {}) != nil || r.measure() == 0 {
+		if l.await(r, func(int64) {}) != nil || r.measure() == 0 {
 			return err
 		}
 	}
@@ -146,7 +147,7 @@ func (l *Ledger) retry(r request, need *int64, op func() error) error {
 
 // await returns once the request has been decided. If it is granted, grant has been
 // called with the lock held.
-func (l *Ledger) await(r request, grant func()) error {
+func (l *Ledger) await(r request, grant func(amount int64)) error {
 	a := r.account
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -164,21 +165,27 @@ func (l *Ledger) await(r request, grant func()) error {
 		charged, returned := l.charged[r.resource], l.returned[r.resource]
 		var free, cached int64
 		l.unlocked(func() {
-			free = r.measure()
 			for _, c := range caches {
 				cached += c.Idle()
 			}
+			free = r.measure()
 		})
-		s := l.survey(&r, free-(l.charged[r.resource]-charged), cached)
+		s := l.survey(&r, free, cached)
+		s.room -= l.charged[r.resource] - charged // It may have been written after the measuring.
 		switch next := s.decide(&r); {
 		case next == granting && r.whole <= s.room:
-			grant()
+			grant(r.whole)
 			return nil
 		case !short:
 			short, caches = true, l.cachesFor(&r)
 		case returned != l.returned[r.resource]: // The figures are out of date.
+		case l.clearing > 0 && !r.impatient:
+			l.wait()
+		case next != freeing && next != waiting && !r.yielded:
+			r.yielded = true // Another holder may need less, and then give back what it has.
+			l.wake()
 		case next == granting:
-			grant()
+			grant(max(r.least, s.room))
 			return nil
 		case next == freeing:
 			if !l.free(&r, s, caches) {
@@ -226,6 +233,7 @@ func (l *Ledger) free(r *request, s survey, caches []Cache) bool {
 		return true
 	}
 	var freed int64
+	l.clearing++
 	l.unlocked(func() {
 		for _, c := range caches {
 			if lacking := r.whole - s.room - freed; lacking > 0 {
@@ -233,6 +241,7 @@ func (l *Ledger) free(r *request, s survey, caches []Cache) bool {
 			}
 		}
 	})
+	l.clearing--
 	l.returned[disk] += freed
 	l.wake()
 	return freed > 0
@@ -335,6 +344,7 @@ func (a *Account) Charge(bytes int64) {
 	a.update(func() {
 		if a.ledger.accounts[a] {
 			a.used[disk] += bytes
+			a.granted += min(bytes, 0) // What is given back is no longer promised.
 			a.ledger.charged[disk] += max(bytes, 0)
 			a.ledger.returned[disk] += max(-bytes, 0)
 		}
@@ -370,8 +380,8 @@ func (a *Account) TryContent() (release func(), ok bool) {
 func (a *Account) acquireDisk(r request) (release func(), err error) {
 	r.account, r.resource, r.measure = a, disk, a.disk.Free
 	r.least, r.whole = min(r.least, maxNeed), min(r.whole, maxNeed)
-	grant := func() {
-		a.granted = max(a.granted, a.used[disk]+r.whole)
+	grant := func(bytes int64) {
+		a.granted = max(a.granted, a.used[disk]+bytes)
 		a.writes++
 	}
 	var covered bool
@@ -408,7 +418,7 @@ func (a *Account) acquireDescriptors(r request) error {
 		return nil
 	}
 	r.account, r.resource, r.measure, r.gross = a, descriptors, l.descriptors, true
-	return l.await(r, func() { a.used[descriptors] = r.whole })
+	return l.await(r, func(int64) { a.used[descriptors] = r.whole })
 }
 
 // Retry calls op, and again for as long as it fails for want of disk or descriptors

@@ -248,6 +248,16 @@ func TestOneFailsWhenEveryHolderWaits(t *testing.T) {
 	})
 }
 
+func TestAHolderThatFitsPassesOneThatDoesNot(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		a, b := m.member("a", Call).with(20), m.member("b", Call).with(20)
+		large := a.startRead(70)
+		m.want(b.startRead(10)(), nil)
+		b.Release(Call)
+		m.want(large(), nil)
+	})
+}
+
 func TestAHolderPassesThoseWhoWaitForIt(t *testing.T) {
 	onMachine(t, func(m *machine) {
 		holder := m.member("holder", Call).with(50)
@@ -256,6 +266,13 @@ func TestAHolderPassesThoseWhoWaitForIt(t *testing.T) {
 		m.want(waiter(), errWaiting)
 		holder.Release(Call)
 		m.want(waiter(), nil)
+	})
+}
+
+func TestWhatIsGivenBackIsNoLongerPromised(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		m.member("a", Call).with(60).put(-60)
+		m.want(m.member("b", Call).startRead(100)(), nil)
 	})
 }
 

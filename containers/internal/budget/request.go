@@ -17,6 +17,7 @@ type request struct {
 
 	impatient bool // it never waits
 	spare     bool // nothing may be freed for it
+	yielded   bool // it could not be granted, and has let other holders go first
 }
 
 // A survey is the ledger as one request sees it.
@@ -131,7 +132,7 @@ func (l *Ledger) placeOf(a *Account) int {
 
 // precedes reports whether x is to be decided before y. The line has an order of its
 // own. Before it, a container that has some of the resource goes first, since it
-// cannot give that back while it waits.
+// cannot give that back while it waits, and among those, one that has not yielded.
 func (l *Ledger) precedes(x, y *request) bool {
 	hasSome := func(r *request) bool { return r.account.used[r.resource] > 0 }
 	switch {
@@ -143,6 +144,8 @@ func (l *Ledger) precedes(x, y *request) bool {
 		return false // Either may be made on the other's behalf.
 	case hasSome(x) != hasSome(y):
 		return hasSome(x)
+	case hasSome(x) && x.yielded != y.yielded:
+		return y.yielded
 	}
 	return slices.Index(l.queue, x) < slices.Index(l.queue, y)
 }

@@ -67,8 +67,8 @@ func New(owner *cache.Cache, maxSize int64) *Cache {
 	return c
 }
 
-// Open opens an entry until store is closed, and marks it as used. It returns nil
-// if there is no such entry.
+// Open opens an entry until store is closed, and counts it as that store's disk. It
+// returns nil if there is no such entry.
 func (c *Cache) Open(store *cache.Store, name string) (*os.File, error) {
 	current, _, err := c.folders(false)
 	if current == nil {
@@ -115,6 +115,9 @@ func (c *Cache) open(store *cache.Store, in *folder, name string) (f *os.File, e
 		return nil, onlyShortage(err)
 	}
 	_ = in.root.Chtimes(name, time.Time{}, time.Now()) // At worst it is removed early.
+	if info, err := f.Stat(); err == nil {
+		store.ChargeDisk(info.Size()) // First, so that the ledger never loses sight of it.
+	}
 	c.markInUse(store, in, name)
 	store.Own(f)
 	return f, nil

@@ -71,7 +71,10 @@ func (f *file) Discard(wire.Span) bool { return false }
 
 func (f *file) Doubtful() bool { return false }
 
-func (f *file) Cached(s wire.Span) bool {
+func (f *file) Cached(s wire.Span) bool { return f.at.url == nil || f.isAtHand(s) }
+
+// isAtHand reports whether a span can be read without hashing the whole package first.
+func (f *file) isAtHand(s wire.Span) bool {
 	_, listed := f.listing.find(s)
 	return listed || f.isVerified()
 }
@@ -96,4 +99,16 @@ func (f *file) ReadAt(p []byte, off int64) (int, error) {
 		return 0, f.failure(err)
 	}
 	return len(p), nil
+}
+
+// closeKeptDownload is called once the package has been listed. A large download that
+// was needed for that can be found in the lasting cache again. Left open, it would keep
+// its room while the package waits for more.
+func (f *file) closeKeptDownload() {
+	const large = 1 << 20
+	whole, err := f.whole.Get(index.NoWait())
+	if err == nil && f.at.url != nil && whole.data.Size() > large && f.repo.DiskCache.Has(f.Hash+packageSuffix) {
+		f.whole.Reset()
+		_ = whole.store.Close() // Nothing is written any more.
+	}
 }

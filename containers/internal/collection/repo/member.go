@@ -123,7 +123,7 @@ func (m *member) open(ctx context.Context, store *cache.Store) (*collection.Open
 	store.Account().Expect(f.peakDisk())
 	// Only the hash of the whole proves a listing. Check it now if that is free, or
 	// if the listing does not look like that of this package.
-	if f.Cached(wire.Span{Len: data.Size()}) || !m.resembles(ctx, c) {
+	if f.isAtHand(wire.Span{Len: data.Size()}) || !m.resembles(ctx, c) {
 		if _, err := f.whole.Get(ctx); err != nil {
 			return nil, nil, err
 		}
@@ -135,6 +135,7 @@ func (m *member) open(ctx context.Context, store *cache.Store) (*collection.Open
 		_ = m.repo.writeEntry(store, f.listingName(), f.listing.encoded) // It can be fetched again.
 	}
 	store.Charge(int64(len(f.listing.encoded)))
+	f.closeKeptDownload()
 	return c, f, nil
 }
 

@@ -91,7 +91,6 @@ func (f *file) fromCache() (*openFile, error) {
 		case f.verify(whole) != nil:
 			f.repo.DiskCache.Remove(name)
 		default:
-			whole.store.ChargeDisk(whole.data.Size())
 			return whole, nil
 		}
 	}
