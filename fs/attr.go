@@ -155,7 +155,7 @@ func (n *node) Access(ctx context.Context, mask uint32) syscall.Errno {
 	case mask&unix.X_OK == 0:
 		return 0
 	case n.entry.Dir != nil:
-		n.pinned.Store(true) // chdir asks this.
+		n.changedInto.Store(true) // chdir asks this.
 		return n.enter(ctx)
 	case n.entry.Mode&0o111 == 0:
 		return syscall.EACCES

@@ -149,6 +149,11 @@ func (h *dirHandle) findDir() (err error) {
 	case h.number != 0:
 		h.dir, err = n.listings.resume(h.number, h.next)
 		return err
+	case h.isNumbered() && n.inFolder() && n.changedInto.Load():
+		// Being a working directory is no hold where opens are answered, and so not here either.
+		if gone, _ := n.lostItsName(); gone {
+			return syscall.ESTALE
+		}
 	}
 	now, err := live.Refresh()
 	if errors.Is(err, iofs.ErrNotExist) {

@@ -207,17 +207,26 @@ func (held *hold) hasGone(n *node, dirChanges map[*node]time.Time) bool {
 	if !change.IsZero() && change.Equal(held.dirChange) {
 		return false
 	}
+	gone, err := n.lostItsName()
+	if err == nil {
+		held.dirChange = change
+	}
+	return gone
+}
+
+// lostItsName reports whether a name of the folder has come to mean something else, or nothing.
+func (n *node) lostItsName() (bool, error) {
 	e, err := n.parent.entry.Dir.Lookup(context.Background(), n.entry.Name)
 	if err != nil {
-		return errors.Is(err, iofs.ErrNotExist) || errors.Is(err, syscall.ESTALE)
+		return errors.Is(err, iofs.ErrNotExist) || errors.Is(err, syscall.ESTALE), err
 	}
-	held.dirChange = change
-	return e.Origin.ID != n.record.id
+	return e.Origin.ID != n.record.id, nil
 }
 
 // mayBeOpen reports whether the kernel knows a node at or below n for no other reason
-// than that it may be open. It also keeps a directory that has children or is pinned.
-// Making it forget a missing name would take a lock that a pending request may have.
+// than that it may be open. It also keeps a directory that has children, is a working
+// directory or lacks a name. Making it forget such a name would take a lock that a
+// pending request may have.
 func mayBeOpen(n *node) bool {
 	children := n.Children()
 	for _, child := range children {
@@ -225,5 +234,5 @@ func mayBeOpen(n *node) bool {
 			return true
 		}
 	}
-	return len(children) == 0 && !n.pinned.Load()
+	return len(children) == 0 && !n.missed.Load() && !n.changedInto.Load()
 }

@@ -29,9 +29,9 @@ type node struct {
 	serial int           // among the nodes of the mount
 	// listings is nil unless the node is a live directory.
 	listings *listings
-	// pinned is set if the kernel may keep the directory although it is not open: as a
-	// working directory, or for a name that it has found missing there.
-	pinned atomic.Bool
+	// The kernel may keep a directory that is not open: for a name that it has found
+	// missing there, or as a working directory.
+	missed, changedInto atomic.Bool
 	// unsettled is set once the directory has listed a provisional entry.
 	unsettled atomic.Bool
 	// entered is set once the directory has shown that it can be listed.
@@ -104,7 +104,7 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 		return nil, errno
 	}
 	if e.Name == "" {
-		n.pinned.Store(true)
+		n.missed.Store(true)
 		if n.isLive() {
 			// go-fuse caches a missing name only if the timeout is left unset.
 			out.SetEntryTimeout(time.Nanosecond)

@@ -106,8 +106,7 @@ func TestRenamedSubfolder(t *testing.T) {
 	m := mounted(t, dir)
 	held := must(os.OpenRoot(m.path("open")))
 	defer held.Close()
-	const untilItFails = `for try in $(seq 300); do ls 2>&1 >/dev/null || exit 0; sleep 0.05; done`
-	contains(t, sh(t, `cd "$2/gone"; mv "$1/open" "$1/a"; mv "$1/gone" "$1/b"; `+untilItFails, dir, m.dir), "Stale file handle")
+	contains(t, sh(t, `cd "$2/gone"; mv "$1/open" "$1/a"; mv "$1/gone" "$1/b"; ! ls`, dir, m.dir), "Stale file handle")
 	equal(t, string(must(held.ReadFile("f"))), "text\n")
 }
 
