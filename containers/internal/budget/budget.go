@@ -434,6 +434,7 @@ func (a *Account) Close() {
 			a.ledger.returned[r] += used
 		}
 		a.closing, a.used, a.granted, a.expected = true, [resources]int64{}, 0, 0
+		a.evict = nil // It leads to the whole container.
 		delete(a.ledger.accounts, a)
 	})
 }

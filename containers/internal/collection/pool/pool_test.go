@@ -7,15 +7,18 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"runtime"
 	"sync/atomic"
 	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
+	"weak"
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -121,6 +124,26 @@ func TestIdleContainersCloseAndTheirEntriesGoOnWorking(t *testing.T) {
 		t.Errorf("%d are open; the oldest %v, the lent one %v", open, sources[0].isOpen(), sources[1].isOpen())
 	}
 	readAt(t, first, 0)
+}
+
+func TestAClosedContainerIsGarbage(t *testing.T) {
+	c := cache.New(t.TempDir())
+	defer c.Close()
+	p := New(c, 0)
+	var blob weak.Pointer[cache.Blob]
+	top := p.Entry(Member{Open: func(_ context.Context, store *cache.Store) (index.Entry, error) {
+		b, err := store.Fill(0, func(io.Writer) error { return nil })
+		blob = weak.Make(b)
+		return tree.Dir("", tree.Fixed{tree.File("f", tree.Unchecked(b.Reader()).Range(wire.Span{}))}), err
+	}}, tree.Dir("", nil), 0)
+	e, err := top.Dir.Lookup(t.Context(), "f")
+	if err := errors.Join(err, p.Close()); err != nil {
+		t.Fatal(err)
+	}
+	if runtime.GC(); blob.Value() != nil {
+		t.Error("its blob is still reachable")
+	}
+	runtime.KeepAlive(e)
 }
 
 func TestAtMostSoManyAreOpenAndTheLastFewAlways(t *testing.T) {
