@@ -198,6 +198,8 @@ func (r slowRow) Prefetch(ctx context.Context, _ int64) int64 {
 	return 0
 }
 
+func (slowRow) Discard() {}
+
 func TestPrefetchingEndsBeforeCloseReturns(t *testing.T) {
 	var prefetching atomic.Int32
 	t.Cleanup(func() { // It runs after the mount's own.

@@ -11,10 +11,18 @@ import (
 
 // This file tells packages prefetch and ahead what programs do. They decide what to read ahead.
 
+// place returns where a container lies in a folder or a repository, if n is the top of one.
+func (n *node) place() (at prefetch.Place, ok bool) {
+	if _, ok = n.entry.Dir.(index.Prefetcher); !ok || n.parent == nil {
+		return at, false
+	}
+	return prefetch.Place{Row: n.parent, Slot: n.slot(), Remote: n.origin.Remote}, true
+}
+
 // noteEntered is called before a directory is listed or searched.
 func (n *node) noteEntered() {
-	if _, container := n.entry.Dir.(index.Prefetcher); container && n.parent != nil {
-		n.fs.prefetcher.Enter(prefetch.Place{Row: n.parent, Slot: n.slot(), Remote: n.origin.Remote})
+	if at, ok := n.place(); ok {
+		n.fs.prefetcher.Enter(at)
 	}
 }
 
@@ -28,8 +36,16 @@ func (n *node) noteListed(e index.Entry) {
 // noteRead is called when the start of a file has been read.
 func (n *node) noteRead(ctx context.Context) {
 	n.fs.prefetcher.Read()
+	if n.fs.readAhead.IsHelper(callerOf(ctx)) {
+		return
+	}
+	for dir := n.parent; dir != nil; dir = dir.parent {
+		if at, ok := dir.place(); ok {
+			n.fs.prefetcher.Reached(at)
+		}
+	}
 	// Where a folder's opens are answered, the helper's would be requests too, and bring the bytes anyway.
-	if (n.fs.refuses.open || !n.fs.root.isLive()) && !n.origin.Remote && !n.fs.readAhead.IsHelper(callerOf(ctx)) {
+	if (n.fs.refuses.open || !n.fs.root.isLive()) && !n.origin.Remote {
 		n.fs.readAhead.Missed(n)
 	}
 }
@@ -42,8 +58,8 @@ func (n *node) Listing() index.Dir {
 	return n.listings.newest()
 }
 
-// Place implements ahead.File.
-func (n *node) Place() (dir uint64, slot int) { return n.parent.StableAttr().Ino, n.slot() }
+// Position implements ahead.File.
+func (n *node) Position() (dir uint64, slot int) { return n.parent.StableAttr().Ino, n.slot() }
 
 // RelativePath implements ahead.File.
 func (n *node) RelativePath() string { return n.path() }

@@ -44,6 +44,8 @@ type Prefetcher interface {
 	// download and at most maxDisk bytes, and returns about how many it took. It waits
 	// for no room, and ignores failures.
 	Prefetch(ctx context.Context, maxDisk int64) (disk int64)
+	// Discard closes the container if it is idle. It is opened again when it is next used.
+	Discard()
 }
 
 // A DiskUser is a [Lender] whose content takes room on the cache's disk once it is read.

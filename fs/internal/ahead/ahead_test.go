@@ -21,8 +21,8 @@ type file struct {
 	slot int
 }
 
-func (f file) Place() (uint64, int) { return f.dir, f.slot }
-func (file) RelativePath() string   { return "f" }
+func (f file) Position() (uint64, int) { return f.dir, f.slot }
+func (file) RelativePath() string      { return "f" }
 
 func TestOnlyARunOfNeighboursStartsAHelper(t *testing.T) {
 	for name, c := range map[string]struct {

@@ -26,8 +26,8 @@ const (
 
 // A File is one that a program reads.
 type File interface {
-	// Place returns the inode number of its directory, and its position there.
-	Place() (dir uint64, slot int)
+	// Position returns the inode number of its directory, and its position there.
+	Position() (dir uint64, slot int)
 	// RelativePath returns its path from the top of the mount.
 	RelativePath() string
 }
@@ -60,7 +60,7 @@ func (c *Client) IsHelper(thread uint32) bool { return thread != 0 && c.thread.L
 
 // Missed is told of the first read of each file by any other process.
 func (c *Client) Missed(f File) {
-	dir, slot := f.Place()
+	dir, slot := f.Position()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	step, now := slot-c.lastSlot, time.Now()

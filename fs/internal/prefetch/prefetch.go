@@ -27,6 +27,8 @@ const (
 	maxLocalWorkers = 4
 	// closeBehind is the lead, in containers, within which a program may be waiting.
 	closeBehind = 6
+	// keptBehind is how many containers may still be in use by slower threads of the program.
+	keptBehind = 4
 	// maxAhead bounds the content that is decompressed ahead in a row of containers.
 	// It is large so that decompression can go on while the program works through
 	// many small files.
@@ -80,11 +82,16 @@ type run struct {
 	at      Place // the container in use
 	step    int   // 1, or -1 for a program that goes backwards, as ripgrep does
 	window  int
-	next    int  // the first slot that no worker has taken
-	reading bool // the program has read from one of the last containers
-	unread  int  // how many it has left since without reading
-	// ready has the size of the content that has been decompressed, by slot, from at on.
-	ready map[int]int64
+	next    int             // the first slot that no worker has taken
+	reached int             // the slot in which the program itself has last read
+	reading bool            // the program has read from one of the last containers
+	unread  int             // how many it has left since without reading
+	ready   map[int]content // what has been decompressed, by slot
+}
+
+type content struct {
+	container index.Prefetcher
+	disk      int64
 }
 
 // distance returns how far a slot lies ahead of the program.
@@ -92,6 +99,25 @@ func (r *run) distance(slot int) int { return (slot - r.at.Slot) * r.step }
 
 // Read is told when a program begins to read a file.
 func (p *Prefetcher) Read() { p.read.Store(true) }
+
+// Reached is told where the program itself, and not the helper ahead of it, is reading.
+// The kernel has the files of the containers that it has left. Discarding those lets the
+// next ones reuse their pages, and spares the disk from ever being written.
+func (p *Prefetcher) Reached(at Place) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	r := p.run
+	if r == nil || at.Row != r.at.Row || at.Slot == r.reached {
+		return
+	}
+	r.reached = at.Slot
+	for slot, c := range r.ready {
+		if (at.Slot-slot)*r.step > keptBehind {
+			delete(r.ready, slot)
+			p.start(c.container.Discard)
+		}
+	}
+}
 
 // Enter is told before the top of a container is listed or searched.
 func (p *Prefetcher) Enter(at Place) {
@@ -103,7 +129,7 @@ func (p *Prefetcher) Enter(at Place) {
 	}
 	read := p.read.Swap(false)
 	if r == nil || !r.advance(at, read) {
-		p.run = &run{at: at, step: 1, ready: map[int]int64{}}
+		p.run = &run{at: at, step: 1, ready: map[int]content{}}
 		return
 	}
 	for ; p.workers < r.workers(); p.workers++ {
@@ -142,7 +168,7 @@ func (r *run) advance(at Place, read bool) bool {
 		r.unread = 0
 	}
 	r.reading = read || r.reading && r.unread < maxUnread
-	maps.DeleteFunc(r.ready, func(slot int, _ int64) bool { return r.distance(slot) < 0 })
+	maps.DeleteFunc(r.ready, func(slot int, _ content) bool { return r.distance(slot) < -most })
 	return true
 }
 
@@ -175,10 +201,11 @@ func (p *Prefetcher) work() {
 		}
 		e, _ := listing.At(p.ctx, at.Slot) // The program will meet the error.
 		if container, ok := e.Dir.(index.Prefetcher); ok {
-			disk := container.Prefetch(p.ctx, maxDisk)
-			p.mu.Lock()
-			r.ready[at.Slot] = disk
-			p.mu.Unlock()
+			if disk := container.Prefetch(p.ctx, maxDisk); disk > 0 {
+				p.mu.Lock()
+				r.ready[at.Slot] = content{container, disk}
+				p.mu.Unlock()
+			}
 		}
 	}
 }
@@ -189,8 +216,10 @@ func (p *Prefetcher) next() (r *run, at Place, maxDisk int64) {
 	defer p.mu.Unlock()
 	r = p.run
 	var ready int64
-	for _, disk := range r.ready {
-		ready += disk
+	for slot, c := range r.ready {
+		if r.distance(slot) >= 0 {
+			ready += c.disk
+		}
 	}
 	if p.ctx.Err() != nil || p.workers > r.workers() || r.next < 0 || r.distance(r.next) >= r.window || ready > p.room() {
 		p.workers--

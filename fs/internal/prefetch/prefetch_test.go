@@ -17,9 +17,11 @@ const containerSize = 100
 // A container notes what is done with it. Prefetch waits for gate, if there is one.
 type container struct {
 	index.Dir
-	gate                 chan struct{}
-	opened, decompressed atomic.Bool
+	gate                            chan struct{}
+	opened, decompressed, discarded atomic.Bool
 }
+
+func (c *container) Discard() { c.discarded.Store(true) }
 
 func (c *container) Prefetch(ctx context.Context, maxDisk int64) int64 {
 	if c.gate != nil {
@@ -106,6 +108,22 @@ func TestContainersAreDecompressedAheadOfAReader(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestOnlyWhatTheProgramHasLeftIsDiscarded(t *testing.T) {
+	inRow(t, 1<<30, func(t *testing.T, r *row) {
+		for slot := range 40 { // The helper gets this far.
+			r.read(slot)
+		}
+		r.Reached(Place{Row: r, Slot: 20})
+		synctest.Wait()
+		for slot := range r.containers {
+			c := &r.containers[slot]
+			if want := c.decompressed.Load() && slot < 20-keptBehind; c.discarded.Load() != want || slot == 10 && !want {
+				t.Errorf("container %d: discarded %v", slot, c.discarded.Load())
+			}
+		}
+	})
 }
 
 func TestReadsAtRandomPrepareNothing(t *testing.T) {

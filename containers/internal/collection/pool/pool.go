@@ -202,6 +202,17 @@ func (p *Pool) oldestIdle() (o *opened, found bool) {
 	return nil, false
 }
 
+func (p *Pool) discard(key string) {
+	p.mu.Lock()
+	o := p.open[key]
+	idle := o != nil && p.spared[key] == 0 && o.store.Account().MarkClosing()
+	p.mu.Unlock()
+	if idle {
+		o.fate.trimmed.Store(true)
+		p.evict(o)
+	}
+}
+
 // sweep closes the files that are gone, once they have not been used for a while.
 func (p *Pool) sweep() {
 	p.mu.Lock()

@@ -229,5 +229,8 @@ func TestPrefetchDecompressesOnlyWhatIsAtHandAndFits(t *testing.T) {
 		if !s.isOpen() || int64(s.loads.Load()) != c.want || disk != c.want*fileSize {
 			t.Errorf("%+v: open %v, %d loads, %d bytes", c, s.isOpen(), s.loads.Load(), disk)
 		}
+		if s.top.(index.Prefetcher).Discard(); s.isOpen() {
+			t.Error("it is open after Discard")
+		}
 	}
 }

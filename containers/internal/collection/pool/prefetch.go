@@ -50,6 +50,9 @@ func (t top) Prefetch(ctx context.Context, maxDisk int64) (disk int64) {
 	return disk
 }
 
+// Discard implements [index.Prefetcher].
+func (t top) Discard() { t.pool.discard(t.source.Key) }
+
 // worthOpening returns a container's large files, and its last, which stands for the
 // content that they share. It has the generated files measured too, so that listings
 // can give their sizes.
