@@ -14,6 +14,11 @@ import (
 // CanMap reports whether [Map] works.
 const CanMap = true
 
+// largeMapping is the length from which huge pages, and another core to clear them, gain
+// time. Smaller content comes in numbers, so that no core is free, and is better served
+// by the small pages that have just been freed.
+const largeMapping = 64 << 20
+
 // Map calls use with length bytes of f as memory, followed by guard bytes that
 // fault when touched. All three numbers must be multiples of the page size.
 // A fault in that memory, normally fatal, is returned as a [FaultError].
@@ -30,7 +35,9 @@ func Map(f *os.File, off, length, guard int64, use func([]byte) error) (err erro
 	if err := unix.Mprotect(mem[length:], unix.PROT_NONE); err != nil {
 		return err
 	}
-	_ = unix.Madvise(mem, unix.MADV_HUGEPAGE) // Only a hint: fewer, larger faults.
+	if length >= largeMapping {
+		_ = unix.Madvise(mem, unix.MADV_HUGEPAGE) // Only a hint: fewer, larger faults.
+	}
 
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {

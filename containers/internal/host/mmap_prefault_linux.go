@@ -9,11 +9,14 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Prefault has another core find and clear the pages of a mapping, which would
+// Prefault has another core find and clear the pages of a large mapping, which would
 // otherwise hold a writer up at each new one. Pages that are only read take no
 // disk, and the kernel can drop them. stop must be called before mem is unmapped.
 func Prefault(mem []byte) (stop func()) {
 	const step = 2 << 20 // a huge page
+	if len(mem) < largeMapping {
+		return func() {}
+	}
 	var stopped atomic.Bool
 	var worker sync.WaitGroup
 	worker.Go(func() {
