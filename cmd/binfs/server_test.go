@@ -177,3 +177,14 @@ func TestRootSeesThatAnotherUsersMountIsDead(t *testing.T) {
 		binfs mount -f p.spp m & await m; kill -9 $!; wait $! 2>/dev/null || :'
 		! binfs mount p.spp m`), "holds a dead binfs mount")
 }
+
+func TestServerIsABatchJobUnlessTheUserSaysOtherwise(t *testing.T) {
+	for policy, want := range map[string]string{"--other": "SCHED_BATCH", "--idle": "SCHED_IDLE"} {
+		m := start(t, []string{"chrt", policy, "0", "binfs", "mount", "-f", sample("contract.rsk")})
+		eventually(t, 20*time.Second, func() string {
+			got := sh(t, `chrt -p "$1"`, filepath.Base(m.proc("")))
+			return unless(strings.Contains(got, want), got)
+		})
+		m.stop(t)
+	}
+}

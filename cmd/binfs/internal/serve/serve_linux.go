@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"os"
-	"runtime"
 
 	"golang.org/x/sys/unix"
 
@@ -31,17 +30,6 @@ func Run(ctx context.Context, cfg Config) (status int, err error) {
 		unix.CloseOnExec(fd) // It is this server's own from now on.
 	}
 	return 0, serve(ctx, cfg, child)
-}
-
-// addSpareProcs gives the Go runtime more processors than there are threads that
-// wait for requests. With none to spare, it keeps taking theirs away, and wakes
-// thousands of times a second to do so. go-fuse fixes the number of those threads
-// by GOMAXPROCS as it mounts, so this must come after.
-func addSpareProcs() {
-	const maxReaders, spare = 16, 4
-	if procs := runtime.GOMAXPROCS(0); os.Getenv("GOMAXPROCS") == "" && procs < maxReaders+spare {
-		runtime.GOMAXPROCS(min(procs, maxReaders) + spare)
-	}
 }
 
 // serve runs the mount to its end. child is nil in the foreground.
@@ -73,6 +61,7 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 		return err
 	}
 	addSpareProcs()
+	scheduleAsBatch()
 	log.Infof("mounted %s (%s) on %s", opts.Source, c.Format, cfg.Dir)
 	switch {
 	// Whoever awaits no word of readiness has seen the mount appear, and may end it at once.
