@@ -170,6 +170,7 @@ func (h *dirHandle) findDir() (err error) {
 // those pages are dropped before the kernel can take them for a whole listing. No
 // request ever waits with one of them locked.
 func (n *node) endListing(errno syscall.Errno) {
+	n.fs.readAhead.Listed(n.StableAttr().Ino)
 	if errno == 0 && (n.unsettled.Load() || n.isLive() && n.fs.refuses.opendir) {
 		_ = n.NotifyContent(0, 0) // It fails only if the kernel has nothing.
 	}

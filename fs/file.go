@@ -20,6 +20,9 @@ func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int
 		ctx, stop = untilGone(ctx)
 		defer stop()
 	}
+	if off == 0 {
+		defer n.noteReading(ctx)()
+	}
 	data, errno := wait(ctx, n, func(ctx context.Context) ([]byte, error) {
 		r, err := n.entry.File.Open(ctx)
 		if err != nil {

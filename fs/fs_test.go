@@ -184,6 +184,26 @@ func TestReadAhead(t *testing.T) {
 	}
 }
 
+func TestTreeIsListedDuringAStalledRead(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("the helper needs user namespaces, which many machines restrict")
+	}
+	listed := make(chan struct{})
+	noteListed := sync.OnceFunc(func() { close(listed) })
+	later := listing(func() ([]index.Entry, error) {
+		noteListed()
+		return nil, nil
+	})
+	slow := index.Entry{Name: "f", Mode: 0o644, File: stalled{new(atomic.Int32), listed}}
+	dir, _ := mountWith(t, fixed(slow, index.Entry{Name: "later", Mode: iofs.ModeDir | 0o755, Dir: later}), fs.Options{Helper: true})
+	list(t, dir)
+	overdue := time.AfterFunc(20*time.Second, noteListed)
+	_, _ = os.ReadFile(dir + "/f") // It fails once it is let go.
+	if !overdue.Stop() {
+		t.Error("the read was still waiting for a listing")
+	}
+}
+
 // slowRow is a directory of containers whose prefetching lasts until it is stopped.
 type slowRow struct {
 	listing

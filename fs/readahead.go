@@ -33,6 +33,14 @@ func (n *node) noteListed(e index.Entry) {
 	}
 }
 
+// noteReading is called before the start of a file is read, and done after.
+func (n *node) noteReading(ctx context.Context) (done func()) {
+	if n.fs.root.isLive() || n.origin.Remote || n.fs.readAhead.IsHelper(callerOf(ctx)) {
+		return func() {}
+	}
+	return n.fs.readAhead.Reading(n)
+}
+
 // noteRead is called when the start of a file has been read.
 func (n *node) noteRead(ctx context.Context) {
 	n.fs.prefetcher.Read()

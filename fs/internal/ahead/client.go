@@ -20,6 +20,8 @@ const (
 	runSigns = 4
 	// IdleTime without a miss ends a run, and with it the helper.
 	IdleTime = 250 * time.Millisecond
+	// stallTime is how long a read may take before the wait is put to use.
+	stallTime = 10 * time.Millisecond
 	// stuckTime is how long a helper may take to start, or to take a miss.
 	stuckTime = 5 * time.Second
 )
@@ -43,16 +45,20 @@ type Client struct {
 
 	// thread is the ID that the helper's requests carry, or 0.
 	thread atomic.Uint32
+	// listed is the directory that was last read to its end.
+	listed atomic.Uint64
+	// stalls counts the reads that may be taking long.
+	stalls atomic.Int32
 
-	mu        sync.Mutex
-	lastDir   uint64
-	lastSlot  int
-	lastTime  time.Time
-	signs     int
-	backwards bool
-	misses    chan miss // nil unless a helper is running
-	closed    bool
-	running   sync.WaitGroup
+	mu       sync.Mutex
+	lastDir  uint64
+	lastSlot int
+	lastTime time.Time
+	signs    int
+	kind     kind
+	misses   chan miss // nil unless a helper is running
+	closed   bool
+	running  sync.WaitGroup
 }
 
 // IsHelper reports whether a request of the given thread is the helper's.
@@ -73,10 +79,41 @@ func (c *Client) Missed(f File) {
 	if step == 1 || step == -1 {
 		c.signs++
 	}
-	if step != 0 {
-		c.backwards = step < 0
+	if step < 0 {
+		c.kind = backwards
+	} else if step > 0 {
+		c.kind = forwards
 	}
-	if c.signs < runSigns || c.Command == nil || c.closed {
+	if c.signs >= runSigns {
+		c.send(f, c.kind)
+	}
+}
+
+// Listed is told when a directory has been read to its end.
+func (c *Client) Listed(dir uint64) { c.listed.Store(dir) }
+
+// Reading is told as another process begins to read a file. If that has just listed the
+// file's directory, it may well walk on, so a stall is a good time to list the rest.
+// Call done when the read ends.
+func (c *Client) Reading(f File) (done func()) {
+	if dir, _ := f.Position(); c.listed.Load() != dir || c.thread.Load() != 0 {
+		return func() {}
+	}
+	c.stalls.Add(1)
+	timer := time.AfterFunc(stallTime, func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.send(f, stalled)
+	})
+	return func() {
+		timer.Stop()
+		c.stalls.Add(-1)
+	}
+}
+
+// send starts a helper if need be. mu must be held.
+func (c *Client) send(f File, k kind) {
+	if c.Command == nil || c.closed {
 		return
 	}
 	if c.misses == nil {
@@ -85,7 +122,7 @@ func (c *Client) Missed(f File) {
 		c.running.Go(func() { c.run(misses) })
 	}
 	select {
-	case c.misses <- miss{f.RelativePath(), c.backwards}:
+	case c.misses <- miss{f.RelativePath(), k}:
 	default:
 	}
 }
@@ -143,7 +180,9 @@ func (c *Client) feed(helper *exec.Cmd, misses <-chan miss) error {
 				return err
 			}
 		case <-idle.C:
-			return nil
+			if c.stalls.Load() == 0 {
+				return nil
+			}
 		}
 	}
 }

@@ -34,22 +34,29 @@ const (
 	// maxPending reads may be asked for before the helper waits for them, so that the
 	// program's own never queue behind many.
 	maxPending = 48
+	// maxListed bounds the entries that are listed during a stall.
+	maxListed = 24 << 10
 )
 
 // A miss is a file that the program had to wait for.
 type miss struct {
 	path string // from the top of the mount
-	// backwards is set if the program takes directories from their end, as ripgrep does.
-	backwards bool
+	kind kind
 }
 
-func (m miss) encode() []byte {
-	direction := "+"
-	if m.backwards {
-		direction = "-"
-	}
-	return []byte(direction + m.path + "\x00")
-}
+// A kind says what the program is doing. It is sent before the path.
+type kind byte
+
+const (
+	forwards kind = '+'
+	// backwards takes directories from their end, as ripgrep does.
+	backwards kind = '-'
+	// stalled is a miss that is still waiting, as for decompression. No file can
+	// be read meanwhile, but directories can be listed.
+	stalled kind = '?'
+)
+
+func (m miss) encode() []byte { return []byte(string(m.kind) + m.path + "\x00") }
 
 // Serve reads ahead in the mount on dir, which must have the given device. It
 // first writes the ID of the thread that does so to out, and then follows the
@@ -75,11 +82,27 @@ func Serve(dir string, device uint64, in io.Reader, out io.Writer) error {
 
 	r := reader{walk: walk{top: top}, window: firstWindow / 2, passed: map[string]bool{}}
 	for m := range misses {
+		if m.kind == stalled {
+			list(top, func() bool { return len(misses) == 0 })
+			continue
+		}
 		for r.follow(m); len(misses) == 0 && r.left > 0; {
 			r.step()
 		}
 	}
 	return nil
+}
+
+// list has the kernel learn the tree's names, for as long as there is time.
+func list(top int, idle func() bool) {
+	w := walk{top: top, scope: "."}
+	ok := w.enter(top, ".", ".")
+	for left := maxListed; ok && left > 0 && idle(); left-- {
+		_, _, ok = w.next()
+	}
+	for len(w.open) > 0 {
+		w.leave()
+	}
 }
 
 func receive(in io.Reader, misses chan<- miss) {
@@ -89,7 +112,7 @@ func receive(in io.Reader, misses chan<- miss) {
 			unix.Exit(0) // The other thread may be waiting for the server.
 		}
 		select {
-		case misses <- miss{path: line[1 : len(line)-1], backwards: line[0] == '-'}:
+		case misses <- miss{path: line[1 : len(line)-1], kind: kind(line[0])}:
 		default:
 		}
 	}
@@ -112,7 +135,7 @@ const maxPassed = 4 * maxWindow / entryCost
 func (r *reader) follow(m miss) {
 	r.widen(path.Dir(m.path))
 	if !r.passed[m.path] {
-		r.seek(m.path, m.backwards)
+		r.seek(m.path, m.kind == backwards)
 	}
 	r.window = min(2*r.window, maxWindow)
 	r.left, r.marker = r.window, r.window/2
