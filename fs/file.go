@@ -59,7 +59,7 @@ func readAt(r *io.SectionReader, buf []byte, off int64) ([]byte, error) {
 
 var _ gofs.NodeOpener = (*node)(nil)
 
-func (n *node) Open(context.Context, uint32) (gofs.FileHandle, uint32, syscall.Errno) {
+func (n *node) Open(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, syscall.Errno) {
 	if n.fs.refuses.open {
 		return nil, 0, syscall.ENOSYS
 	}
@@ -68,7 +68,7 @@ func (n *node) Open(context.Context, uint32) (gofs.FileHandle, uint32, syscall.E
 		return nil, 0, n.fail(err)
 	}
 	if !n.inFolder() && !n.origin.Remote {
-		n.firstOpen.Do(n.push)
+		n.firstOpen.Do(func() { n.push(ctx) })
 	}
 	return &fileHandle{release}, fuse.FOPEN_KEEP_CACHE, 0
 }

@@ -3,6 +3,7 @@
 package fs
 
 import (
+	"context"
 	"sync"
 
 	"github.com/binfs/binfs/index"
@@ -20,7 +21,7 @@ var pushBuffers = sync.Pool{New: func() any { return new([maxPush]byte) }}
 // It must run before any open of the node has been answered. Then no read can be
 // pending, with a page locked that the push would wait for. Such a wait could
 // outlast SIGKILL.
-func (n *node) push() {
+func (n *node) push(ctx context.Context) {
 	r, err := n.entry.File.Open(index.NoWait())
 	if err != nil || r.Size() == 0 {
 		return
@@ -28,6 +29,6 @@ func (n *node) push() {
 	buf := pushBuffers.Get().(*[maxPush]byte)
 	defer pushBuffers.Put(buf)
 	if data, err := readAt(r, buf[:], 0); err == nil && n.WriteCache(0, data) == 0 {
-		n.fs.prefetcher.Read()
+		n.noteServed(ctx)
 	}
 }

@@ -41,19 +41,25 @@ func (n *node) noteReading(ctx context.Context) (done func()) {
 	return n.fs.readAhead.Reading(n)
 }
 
-// noteRead is called when the start of a file has been read.
-func (n *node) noteRead(ctx context.Context) {
+// noteServed is called when the kernel has been given the start of a file. It reports
+// whether that was for a program, and not for the helper.
+func (n *node) noteServed(ctx context.Context) bool {
 	n.fs.prefetcher.Read()
 	if n.fs.readAhead.IsHelper(callerOf(ctx)) {
-		return
+		return false
 	}
 	for dir := n.parent; dir != nil; dir = dir.parent {
 		if at, ok := dir.place(); ok {
 			n.fs.prefetcher.Reached(at)
 		}
 	}
+	return true
+}
+
+// noteRead is called when the start of a file has been read.
+func (n *node) noteRead(ctx context.Context) {
 	// Where a folder's opens are answered, the helper's would be requests too, and bring the bytes anyway.
-	if (n.fs.refuses.open || !n.fs.root.isLive()) && !n.origin.Remote {
+	if n.noteServed(ctx) && (n.fs.refuses.open || !n.fs.root.isLive()) && !n.origin.Remote {
 		n.fs.readAhead.Missed(n)
 	}
 }
