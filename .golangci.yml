@@ -91,6 +91,8 @@ linters:
         - (*github.com/binfs/binfs/containers/internal/diskcache.Writer).Close
         - (*github.com/binfs/binfs/containers/internal/diskcache.Cache).Close
         - (*github.com/binfs/binfs/containers/internal/cache.Store).Close
+    misspell:
+      ignore-rules: [rela] # ELF's relocations with addends
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -193,6 +193,7 @@ func (l *Ledger) await(r request, grant func(amount int64)) error {
 			}
 		case next == waiting:
 			l.wait()
+			short, caches = false, nil
 		default:
 			return syscall.ENOSPC
 		}
