@@ -156,9 +156,10 @@ func (b *bench) opens() {
 		for s := range b.turns(subjects) {
 			b.with(s, func(opening float64, files string) {
 				var answer string
-				t.add(s.name, "mount and grep -r", opening+timed(func() { answer = grep(files)() }))
+				search := func() string { return run(files, "grep", "-rc", "Copyright", ".") }
+				t.add(s.name, "mount and grep -r", opening+timed(func() { answer = search() }))
 				t.agree(s.name, "second grep", answer)
-				t.ask(s.name, "second grep", grep(files))
+				t.ask(s.name, "second grep", search)
 			})
 		}
 		t.print("seconds, "+c.name, current+", opens refused")
