@@ -61,7 +61,6 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 		return err
 	}
 	addSpareProcs()
-	scheduleAsBatch()
 	log.Infof("mounted %s (%s) on %s", opts.Source, c.Format, cfg.Dir)
 	switch {
 	// Whoever awaits no word of readiness has seen the mount appear, and may end it at once.
@@ -77,6 +76,7 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 		return errors.Join(err, server.Close())
 	}
 
+	scheduleAsBatch()
 	select {
 	case <-stop.C:
 	case <-server.Done():
