@@ -67,7 +67,8 @@ func (n *node) Open(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, sys
 	if err != nil {
 		return nil, 0, n.fail(err)
 	}
-	if !n.inFolder() && !n.origin.Remote {
+	// A file that is pushed is never missed, so the helper would not start.
+	if !n.inFolder() && !n.origin.Remote && !n.usesHelper() {
 		n.firstOpen.Do(func() { n.push(ctx) })
 	}
 	return &fileHandle{release}, fuse.FOPEN_KEEP_CACHE, 0

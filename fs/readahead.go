@@ -58,10 +58,15 @@ func (n *node) noteServed(ctx context.Context) bool {
 
 // noteRead is called when the start of a file has been read.
 func (n *node) noteRead(ctx context.Context) {
-	// Where a folder's opens are answered, the helper's would be requests too, and bring the bytes anyway.
-	if n.noteServed(ctx) && (n.fs.refuses.open || !n.fs.root.isLive()) && !n.origin.Remote {
+	if n.noteServed(ctx) && n.usesHelper() {
 		n.fs.readAhead.Missed(n)
 	}
+}
+
+// usesHelper reports whether the file may be read ahead by the helper. Where a folder's
+// opens are answered, each holds its source, and [node.push] is quicker.
+func (n *node) usesHelper() bool {
+	return (n.fs.refuses.open || !n.fs.root.isLive()) && !n.origin.Remote && n.fs.readAhead.Works()
 }
 
 // Listing implements [prefetch.Row].

@@ -64,6 +64,13 @@ type Client struct {
 // IsHelper reports whether a request of the given thread is the helper's.
 func (c *Client) IsHelper(thread uint32) bool { return thread != 0 && c.thread.Load() == thread }
 
+// Works reports whether there can be a helper, as far as is known.
+func (c *Client) Works() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.Command != nil && !c.closed
+}
+
 // Missed is told of the first read of each file by any other process.
 func (c *Client) Missed(f File) {
 	dir, slot := f.Position()
