@@ -150,6 +150,7 @@ func TestProvisionalFileIsTrueWhenOpened(t *testing.T) {
 }
 
 func TestOneCauseIsLoggedOnceWithACount(t *testing.T) {
+	skipIfShort(t)
 	var files []index.Entry
 	for i := range 50 {
 		name := fmt.Sprint(i)

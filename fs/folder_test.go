@@ -66,9 +66,7 @@ func openIn(t *testing.T, folder string) (count int) {
 }
 
 func TestOpenFilesOutlastTheirSourcesAndManyOthers(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it visits thousands of files")
-	}
+	skipIfShort(t)
 	withAndWithoutOpens(t, func(t *testing.T, folder, dir string) {
 		check(t, errors.Join(os.WriteFile(folder+"/plain", []byte("plain"), 0o644), os.WriteFile(folder+"/pack", packOf("packed"), 0o644)))
 		list(t, dir) // What a listing has made known could be opened without a request.
@@ -100,9 +98,7 @@ func TestOpenFilesOutlastTheirSourcesAndManyOthers(t *testing.T) {
 }
 
 func TestEveryVersionOfADeletedSourceIsReleased(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it waits for seconds")
-	}
+	skipIfShort(t)
 	folder, dir := mountFolder(t, 16<<10)
 	check(t, os.WriteFile(folder+"/pack", packOf("packed"), 0o644))
 	wantContent(t, dir+"/pack/assets/sub/f", "packed")

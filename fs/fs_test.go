@@ -83,6 +83,13 @@ var missingFUSE = sync.OnceValue(func() error {
 	return err
 })
 
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("slow")
+	}
+}
+
 func needFUSE(t *testing.T) {
 	t.Helper()
 	if err := missingFUSE(); err != nil && os.Getenv("CI") == "" {
@@ -270,6 +277,7 @@ func needPruning(t *testing.T) {
 }
 
 func TestLongWalkIsPruned(t *testing.T) {
+	skipIfShort(t)
 	needPruning(t)
 	d := &numbered{len: 150_000, panicAt: -1}
 	dir, _ := mount(t, d)

@@ -21,6 +21,7 @@ func liveHeap() int64 {
 }
 
 func TestNamesThatComeAndGoLeaveNothing(t *testing.T) {
+	skipIfShort(t)
 	needPruning(t)
 	folder := t.TempDir()
 	c, err := containers.Open(t.Context(), folder, containers.Options{})

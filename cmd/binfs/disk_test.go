@@ -36,6 +36,7 @@ func noisyPackages(count, size int) []forge.Listing {
 }
 
 func TestSearchOnASmallDisk(t *testing.T) {
+	skipIfShort(t)
 	for _, c := range []struct {
 		packages, size int
 		disk           string
@@ -50,6 +51,7 @@ func TestSearchOnASmallDisk(t *testing.T) {
 }
 
 func TestIdleDataGivesWayAndNoMore(t *testing.T) {
+	skipIfShort(t)
 	listings := noisyPackages(8, 5<<20)
 	dir := repoOf(t, listings...)
 	s, disk := serve(t, dir), smallDisk(t, "30m")
@@ -88,6 +90,7 @@ func TestPackagesThatAreTooLongFailAlone(t *testing.T) {
 }
 
 func TestFilesThatAreReadTogetherStayOpen(t *testing.T) {
+	skipIfShort(t)
 	const packages, size = 6, 6 << 20
 	line := strings.Repeat("x", 1023) + "\n"
 	var listings []forge.Listing
@@ -135,6 +138,7 @@ func TestInterruptLeavesNoPartialDownload(t *testing.T) {
 }
 
 func TestMountedRootRecovers(t *testing.T) {
+	skipIfShort(t)
 	app := forge.Listed("app", []string{"lib"}, file("bin/app", "app"))
 	dir := repoOf(t, app, forge.Listed("lib", nil, file("bin/lib", "lib")))
 	s := serve(t, dir)
@@ -190,6 +194,7 @@ func TestDownloadsGiveWayToAnySource(t *testing.T) {
 }
 
 func TestExtractUnderFewDescriptors(t *testing.T) {
+	skipIfShort(t)
 	listings := make([]forge.Listing, 60)
 	for i := range listings {
 		listings[i] = forge.Listed(fmt.Sprint("p", i), nil, file(fmt.Sprint(strings.Repeat("deep/", 30), "f", i), "text"),
@@ -231,6 +236,7 @@ func TestPairThatCannotFitIsRefused(t *testing.T) {
 
 // A later package must not take the room of an earlier one, whose results it waits for.
 func TestOrderedWorkOnADiskWithRoomForOneJob(t *testing.T) {
+	skipIfShort(t)
 	var listings []forge.Listing
 	for i := range 20 {
 		files := []forge.File{file("large", strings.Repeat("a filler\n", 700<<10)), file("age", []string{"old\n", "new\n"}[i/10])}
@@ -249,6 +255,7 @@ func TestOrderedWorkOnADiskWithRoomForOneJob(t *testing.T) {
 
 // Packages that wait for their turn must hold neither disk nor descriptors.
 func TestRemoteDiffWithLittleToSpare(t *testing.T) {
+	skipIfShort(t)
 	listings := make([]forge.Listing, 24)
 	for i := range listings {
 		listings[i] = forge.Listed(fmt.Sprint("p", i%12), nil, file("f", string(forge.Noise(byte(i), 2<<20))))
