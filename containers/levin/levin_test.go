@@ -143,3 +143,12 @@ func FuzzLevin(f *testing.F) {
 	tt.Fuzz(f, string(dummy[:8]), tt.Sample(f, "sync-server.levin")[:400],
 		slices.Concat(dummy, slices.Concat(forge.Fragments(message(2002, "text"), 30)...), message(1, "")))
 }
+
+func TestPaddingOfFragmentsIsShownUnlessItIsZeros(t *testing.T) {
+	for padding, want := range map[string]string{"\x00\x00": "", "\x00hidden": "\x00hidden"} {
+		fragments := forge.Fragments(append(message(1003, "text"), padding...), 30)
+		tree := tt.Of(t, slices.Concat(fragments...), containers.Options{})
+		tt.Equal(t, strings.TrimRight(tree["messages/0-ping/padding.bin"], "\x00"), want)
+		tt.Equal(t, tree["messages/0-ping/root"], "/")
+	}
+}

@@ -1,7 +1,9 @@
 package levin
 
 import (
+	"bytes"
 	"context"
+	"fmt"
 	"strconv"
 
 	"github.com/binfs/binfs/containers/epee"
@@ -78,16 +80,40 @@ func (m *message) document(ctx context.Context, in format.Input) (*epee.Document
 func (m *message) dir(in format.Input) index.Dir {
 	return tree.Fixed{tree.File("header.json", tree.Object(m.writeHeader))}.Then(
 		tree.Lazy(func(ctx context.Context) (index.Dir, error) {
+			padding, err := m.padding(in)
+			if err != nil {
+				return nil, err
+			}
 			switch doc, err := m.document(ctx, in); {
 			case wire.IsTransient(err):
 				return nil, err
 			case err != nil:
 				in.Warn(err.Error() + "; the body is shown as body.bin")
-			case doc != nil:
+			case doc != nil && padding == nil:
 				return doc.Dir(), nil
+			case doc != nil:
+				return padding.Then(doc.Dir()), nil
 			}
-			return tree.Fixed{m.input(in).Stored("body.bin", m.body)}, nil
+			return append(padding, m.input(in).Stored("body.bin", m.body)), nil
 		}))
+}
+
+// padding returns padding.bin, if what follows the body in joined fragments is not all zeros.
+func (m *message) padding(in format.Input) (tree.Fixed, error) {
+	if m.joined == nil {
+		return nil, nil
+	}
+	in = m.input(in)
+	rest, zeros := wire.Span{Off: m.body.End(), Len: in.Data.Size() - m.body.End()}, true
+	err := wire.Chunks(in.Data, rest, func(chunk []byte) bool {
+		zeros = len(bytes.TrimLeft(chunk, "\x00")) == 0
+		return zeros
+	})
+	if zeros || err != nil {
+		return nil, err
+	}
+	in.Warn(fmt.Sprintf("%s: the padding of the message at offset %d is not zeros, and is shown as padding.bin", in.Format, m.offset))
+	return tree.Fixed{in.Stored("padding.bin", rest)}, nil
 }
 
 // partialDir shows the whole values of a message that is cut short.

@@ -69,7 +69,7 @@ func (o *searchOutcome) tellPassedOver(followFlag string) {
 			english.Plural(n, "file", "")))
 	}
 	if n := int(o.unopenedStored.Load()); n > 0 && !o.found.Load() {
-		report(fmt.Errorf("did not open %s that may hold a container; --recursive opens those that are neither compressed nor damaged",
+		report(fmt.Errorf("did not open %s that may hold a container; --recursive opens all but captures and those that are compressed or damaged",
 			english.Plural(n, "stored file", "")))
 	}
 }
