@@ -60,5 +60,8 @@ func (s *session) openRepo(ctx context.Context, path string, isURL bool) (*colle
 		Source: path, Remote: isURL, Name: s.name, Arch: s.opts.Arch, Roots: s.opts.Roots, With: s.opts.With, Salvage: s.opts.NoVerify,
 		Client: s.client, Store: s.store, DiskCache: s.diskCache, Pool: s.newPool(ctx), Opener: s.opener, Warn: s.warnings.about(s.name),
 	}
+	if !isURL { // Whether a server's index has changed is not known.
+		r.Inputs = s.inputs
+	}
 	return r.Open(ctx)
 }

@@ -32,6 +32,7 @@ type session struct {
 	cache     *cache.Cache
 	diskCache *diskcache.Cache
 	store     *cache.Store
+	inputs    *local.Inputs  // nil unless the source is watched
 	client    *remote.Client // nil unless the source may need one
 	// transport, if not nil, takes the place of the network.
 	transport http.RoundTripper
@@ -46,6 +47,9 @@ func newSession(name string, opts Options) *session {
 	// Only a repository adds to it, but any source may need its disk.
 	s.diskCache = diskcache.New(c, opts.CacheSize)
 	s.store.Own(s.diskCache)
+	if opts.Watch {
+		s.inputs = new(local.Inputs)
+	}
 	return s
 }
 
@@ -53,6 +57,9 @@ func (s *session) openPath(ctx context.Context, path string) (*collection.Opened
 	s.cache.OpenDirs()
 	if s.opts.Repo || IsURL(path) {
 		return s.openWithClient(ctx, path)
+	}
+	if err := s.inputs.Add(path); err != nil {
+		return nil, err
 	}
 	var f *os.File
 	err := s.cache.Retry(func() (err error) {
@@ -78,7 +85,7 @@ func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened,
 	if file.Mode.IsDir() {
 		return s.openFolder(ctx, f)
 	}
-	src, err := local.Open(s.store, f, file, s.Checksummed)
+	src, err := local.Open(s.store, f, file, s.fileOptions())
 	if err != nil {
 		return nil, err
 	}
@@ -93,6 +100,14 @@ func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened,
 		c.Top.Dir = restater{top, f}
 	}
 	return c, nil
+}
+
+func (s *session) fileOptions() local.Options {
+	opts := local.Options{Checksummed: s.Checksummed}
+	if s.opts.Watch {
+		opts.Loaded = s.inputs.SetContent
+	}
+	return opts
 }
 
 // A restater is the top directory of a container that is an open file.
@@ -136,7 +151,7 @@ func (s *session) finish(c *collection.Opened, err error) (*Container, error) {
 		_ = s.store.Close() // The first error is the one to tell.
 		return nil, fmt.Errorf("%s: %w", s.name, withoutPath(err))
 	}
-	return &Container{Root: c.Top, Format: c.Format, Size: c.Size, tree: c.Tree, store: s.store}, nil
+	return &Container{Root: c.Top, Format: c.Format, Size: c.Size, tree: c.Tree, store: s.store, inputs: s.inputs}, nil
 }
 
 func withoutPath(err error) error {

@@ -52,6 +52,9 @@ type Options struct {
 	// CacheSize bounds the content that is decompressed before anyone asks for it.
 	// The default is 1 GiB.
 	CacheSize int64
+	// Changed, if not nil, reports whether the source has changed since it was mounted.
+	// It gives the answer for [MountInfo.Changed], and must not use the mount.
+	Changed func() (bool, error)
 }
 
 // A Server serves one mount.

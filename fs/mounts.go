@@ -41,6 +41,11 @@ func List() ([]MountInfo, error) {
 // or closed to this user counts as alive.
 func (m MountInfo) Alive() bool { return !m.entry.Dead() }
 
+// Changed asks the server whether its source has changed since it was mounted; see
+// [Options.Changed]. It returns an error if the server cannot tell, cannot be asked by
+// this user, or does not answer within two seconds.
+func (m MountInfo) Changed() (bool, error) { return m.entry.Changed() }
+
 // Owner returns the ID of the user who mounted it.
 func (m MountInfo) Owner() int { return m.entry.Owner() }
 

@@ -5,17 +5,22 @@ package fs
 import (
 	"context"
 	"errors"
+	"strconv"
 	"strings"
 	"syscall"
 
 	gofs "github.com/hanwen/go-fuse/v2/fs"
 
+	"github.com/binfs/binfs/fs/internal/mount"
 	"github.com/binfs/binfs/index"
 )
 
 var _ gofs.NodeGetxattrer = (*node)(nil)
 
 func (n *node) Getxattr(ctx context.Context, name string, dest []byte) (uint32, syscall.Errno) {
+	if name == mount.ChangedXattr && n.parent == nil {
+		return n.fs.replyChanged(dest)
+	}
 	// ls -l asks every file for labels and ACLs.
 	if n.entry.Xattrs == nil || !strings.HasPrefix(name, "user.") {
 		return 0, syscall.ENODATA
@@ -30,6 +35,20 @@ func (n *node) Getxattr(ctx context.Context, name string, dest []byte) (uint32, 
 		}
 	}
 	return 0, syscall.ENODATA
+}
+
+// replyChanged answers [MountInfo.Changed]. The attribute is not listed, since it is no
+// part of the tree and must not be copied with it.
+func (f *filesystem) replyChanged(dest []byte) (uint32, syscall.Errno) {
+	if f.opts.Changed == nil {
+		return 0, syscall.ENODATA
+	}
+	changed, err := f.opts.Changed()
+	if err != nil {
+		f.opts.Log.Infof("%s: cannot tell whether it has changed: %v", f.opts.Source, err)
+		return 0, syscall.ENODATA
+	}
+	return reply(dest, strconv.FormatBool(changed))
 }
 
 var _ gofs.NodeListxattrer = (*node)(nil)

@@ -40,7 +40,7 @@ func versionsOf(format string, padding int) versions {
 
 // eachKindOfSource mounts a source of each kind, reads a, runs a script on the
 // source, and gives check what b then holds.
-func eachKindOfSource(t *testing.T, scripts []string, check func(t *testing.T, script string, hashed bool, b string)) {
+func eachKindOfSource(t *testing.T, scripts []string, check func(t *testing.T, script string, hashed, small bool, b string)) {
 	for _, format := range []string{"stone", "spudpack", "ccff"} {
 		for _, padding := range []int{0, 17 << 20} {
 			v := versionsOf(format, padding)
@@ -53,7 +53,7 @@ func eachKindOfSource(t *testing.T, scripts []string, check func(t *testing.T, s
 					m := start(t, []string{"binfs", "mount", "-f", source})
 					equal(t, m.read(v.dir+"a"), "old a")
 					sh(t, `touch -r "$1" "$1.new"; sleep 0.02; `+script+`; rm -f "$1".*`, source)
-					check(t, script, format != "ccff" || padding == 0, m.read(v.dir+"b"))
+					check(t, script, format != "ccff" || padding == 0, padding == 0, m.read(v.dir+"b"))
 					m.stop(t)
 				}
 			})
@@ -67,7 +67,7 @@ func TestSourceThatKeepsItsBytes(t *testing.T) {
 	eachKindOfSource(t, []string{
 		`rm "$1"`, `mv "$1.new" "$1"`, `mv "$1" "$1.old"; mv "$1.old" "$1"`, `chmod 644 "$1"`, `ln "$1" "$1.link"`,
 		`setfattr -n user.note -v x "$1"`, `touch "$1"`,
-	}, func(t *testing.T, script string, hashed bool, b string) {
+	}, func(t *testing.T, script string, hashed, _ bool, b string) {
 		if b != "old b" && (hashed || !strings.HasPrefix(script, "touch")) {
 			t.Errorf("after %s, b is %q", script, b)
 		}
@@ -79,11 +79,58 @@ func TestSourceChangedInPlace(t *testing.T) {
 	const overwrite = `cat "$1.new" >"$1"; touch -r "$1.new" "$1"`
 	eachKindOfSource(t, []string{
 		`truncate -s 10 "$1"`, `cp -p "$1.new" "$1"`, overwrite, overwrite + `; ln "$1" "$1.link"`, overwrite + `; mv "$1" "$1.old"`,
-	}, func(t *testing.T, script string, _ bool, b string) {
-		if b != eio {
+	}, func(t *testing.T, script string, _, small bool, b string) {
+		if want := map[bool]string{true: "old b", false: eio}[small]; b != want {
 			t.Errorf("after %s, b is %q", script, b)
 		}
 	})
+}
+
+func TestMountsTellsOfAChangedSource(t *testing.T) {
+	needFUSE(t)
+	needTools(t, "jq")
+	small, large := versionsOf("spudpack", 0), versionsOf("ccff", 17<<20)
+	for _, c := range []struct{ source, change, want string }{
+		{"small", "cp new small", "true"},
+		{"small", "cp -p small was; touch -r small new; cp -p new small", "true"},
+		{"small", "mv new small", "true"},
+		{"small", "rm small", "true"},
+		{"small", "touch small; chmod 600 small", "false"},
+		{"small", "cp small copy; mv copy small", "false"},
+		{"small/assets", "cp new small", "true"},
+		{"link", "ln -sfn new link", "true"},
+		{"large", "echo >>large", "true"},
+		{"folder", "touch folder/file", "false"},
+		{"folder", "rmdir folder; mkdir folder", "true"},
+		{"--repo repo", "touch repo/notes", "false"},
+		{"--repo repo", "cp $2/update/new/stone.index repo", "true"},
+	} {
+		dir := workDir(t)
+		must(0, errors.Join(os.WriteFile(dir+"/small", small.old, 0o644), os.WriteFile(dir+"/new", small.new, 0o644)))
+		if c.source == "large" {
+			must(0, os.WriteFile(dir+"/large", large.old, 0o644))
+		}
+		got := sh(t, `cd "$1"; ln -s small link; mkdir folder; cp -r "$2/update/old" repo
+			changed() { binfs mounts --json | jq --arg dir "$PWD/m" '.[] | select(.dir == $dir).changed'; }
+			binfs mount `+c.source+` m; changed; sleep 0.02; `+c.change+`; changed
+			binfs mounts | grep -c "^$PWD/m .* alive  source changed$" || :; binfs unmount m`, dir, sample(""))
+		if want := "false\n" + c.want + map[string]string{"true": "\n1\n", "false": "\n0\n"}[c.want]; got != want {
+			t.Errorf("%s, after %s: got %q, want %q", c.source, c.change, got, want)
+		}
+	}
+}
+
+// The server must not look for its source through its own mount.
+func TestMountsCannotTellOfAHiddenSourceOrAPipe(t *testing.T) {
+	needFUSE(t)
+	needTools(t, "jq")
+	equal(t, sh(t, `cd "$1"; mkdir d; cp "$2" d/p; binfs mount d/p d 2>/dev/null; cat "$2" | binfs mount - pipe
+		binfs mounts --json | jq --arg dir "$PWD/" '.[] | select(.dir | startswith($dir)).changed'; binfs unmount d pipe`,
+		workDir(t), sample("contract.rsk")), "null\nnull\n")
+}
+
+func TestRootIsToldOfAnotherUsersChangedSource(t *testing.T) {
+	contains(t, inNamespace(t, openFUSE+asUser(65534, 65534)+`binfs mount p.spp m; rm p.spp; binfs mounts; binfs unmount m`), "source changed")
 }
 
 func TestWhatIsOpenInAFolderStaysReadable(t *testing.T) {

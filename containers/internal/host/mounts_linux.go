@@ -22,6 +22,11 @@ func checkMount(dir int, path string) error {
 	if !mounted {
 		return nil
 	}
+	return checkDevice(device)
+}
+
+// checkDevice is [checkMount] for the mount that has the given device.
+func checkDevice(device uint64) error {
 	mounts, err := mountinfo.GetMounts(nil)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil // There is no /proc.
@@ -39,9 +44,11 @@ func checkMount(dir int, path string) error {
 	return nil
 }
 
+// quietly are the flags with which statx sends no request to the file system of a name.
+const quietly = unix.AT_SYMLINK_NOFOLLOW | unix.AT_NO_AUTOMOUNT | unix.AT_STATX_DONT_SYNC
+
 // mountOn returns the device of a path, and whether that is the top of a mount.
 func mountOn(dir int, path string) (device uint64, mounted bool) {
-	const quietly = unix.AT_SYMLINK_NOFOLLOW | unix.AT_NO_AUTOMOUNT | unix.AT_STATX_DONT_SYNC
 	var st, parent unix.Statx_t
 	if path == "." || unix.Statx(dir, path, quietly, 0, &st) != nil {
 		return 0, false

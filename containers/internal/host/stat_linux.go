@@ -14,21 +14,27 @@ import (
 // server, rather than answer from its cache.
 func Stat(f *os.File) (info Info, err error) {
 	err = withDescriptor(f, func(fd int) error {
-		var st unix.Statx_t
-		err := unix.Statx(fd, "", unix.AT_EMPTY_PATH|unix.AT_STATX_FORCE_SYNC, unix.STATX_BASIC_STATS, &st)
-		if isUnavailable(err) {
-			info, err = fstat(fd)
-			return err
-		}
-		info = Info{
-			ID:   FileID{unix.Mkdev(st.Dev_major, st.Dev_minor), st.Ino},
-			Mode: fileMode(uint32(st.Mode)), Size: int64(st.Size),
-			ModTime: time.Unix(st.Mtime.Sec, int64(st.Mtime.Nsec)), ChangeTime: time.Unix(st.Ctime.Sec, int64(st.Ctime.Nsec)),
-			UID: st.Uid, GID: st.Gid, Deleted: st.Nlink == 0,
-		}
+		info, err = statAt(fd, "", unix.AT_EMPTY_PATH)
 		return err
 	})
 	return info, err
+}
+
+// statAt is [Stat] for a path from an open directory, with the flags of fstatat.
+func statAt(dir int, path string, flags int) (Info, error) {
+	var st unix.Statx_t
+	err := unix.Statx(dir, path, flags|unix.AT_STATX_FORCE_SYNC, unix.STATX_BASIC_STATS, &st)
+	if isUnavailable(err) {
+		var old unix.Stat_t
+		err = unix.Fstatat(dir, path, &old, flags)
+		return infoOfStat(&old), err
+	}
+	return Info{
+		ID:   FileID{unix.Mkdev(st.Dev_major, st.Dev_minor), st.Ino},
+		Mode: fileMode(uint32(st.Mode)), Size: int64(st.Size),
+		ModTime: time.Unix(st.Mtime.Sec, int64(st.Mtime.Nsec)), ChangeTime: time.Unix(st.Ctime.Sec, int64(st.Ctime.Nsec)),
+		UID: st.Uid, GID: st.Gid, Deleted: st.Nlink == 0,
+	}, err
 }
 
 // isUnavailable reports whether an old kernel or a sandbox refused a system call.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"time"
 
@@ -16,8 +17,12 @@ import (
 	"github.com/binfs/binfs/fs/internal/apart"
 )
 
-// answerTime is how long a server has to answer a statfs, which needs no work.
+// answerTime is how long a server has to answer a question about itself.
 const answerTime = 2 * time.Second
+
+// ChangedXattr is the extended attribute of a mount's top directory through which the
+// server says whether its source has changed. Its value is "true" or "false".
+const ChangedXattr = "user.binfs.changed"
 
 // An Entry is a binfs mount in the mount table.
 type Entry struct{ info *mountinfo.Info }
@@ -40,6 +45,20 @@ func (e Entry) Source() string { return e.info.Source }
 
 // Dead reports whether the mount has lost its server.
 func (e Entry) Dead() bool { return isDead(e.info) }
+
+// Changed asks the mount's server whether its source has changed.
+func (e Entry) Changed() (bool, error) {
+	value := make([]byte, len("false"))
+	var n int
+	err := ask(e.info, func(top int) (err error) {
+		n, err = unix.Getxattr(fmt.Sprintf("/proc/thread-self/fd/%d", top), ChangedXattr, value)
+		return err
+	})
+	if err != nil {
+		return false, err
+	}
+	return strconv.ParseBool(string(value[:n]))
+}
 
 // Owner returns the ID of the user who mounted it.
 func (e Entry) Owner() int {
@@ -97,6 +116,13 @@ func realPath(dir string) (string, error) {
 // isDead reports whether a mount has lost its server. Unlike stat, statfs is
 // never answered from the kernel's cache.
 func isDead(m *mountinfo.Info) bool {
+	err := ask(m, func(top int) error { return unix.Fstatfs(top, new(unix.Statfs_t)) })
+	return errors.Is(err, unix.ENOTCONN) || errors.Is(err, unix.ECONNABORTED)
+}
+
+// ask calls question with an O_PATH descriptor of a mount's top directory, as the mounting
+// user. It gives up after answerTime, since the server may be stopped.
+func ask(m *mountinfo.Info, question func(top int) error) error {
 	result := apart.Go(func() error {
 		fd, err := unix.Open(m.Mountpoint, unix.O_PATH|unix.O_CLOEXEC, 0)
 		if err != nil {
@@ -104,13 +130,13 @@ func isDead(m *mountinfo.Info) bool {
 		}
 		defer unix.Close(fd) //nolint:errcheck // Nothing was written.
 		becomeOwner(m)
-		return unix.Fstatfs(fd, new(unix.Statfs_t))
+		return question(fd)
 	})
 	select {
 	case err := <-result:
-		return errors.Is(err, unix.ENOTCONN) || errors.Is(err, unix.ECONNABORTED)
+		return err
 	case <-time.After(answerTime):
-		return false
+		return os.ErrDeadlineExceeded
 	}
 }
 

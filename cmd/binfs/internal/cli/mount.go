@@ -74,7 +74,7 @@ func (m *mounter) run(ctx context.Context, args []string) error {
 	}
 	m.mount.Source, m.mount.Dir, m.mount.CacheSize = args[0], dir, m.CacheSize
 	m.mount.Open = func(ctx context.Context, warn func(string)) (*containers.Container, index.Route, error) {
-		m.Warn = warn
+		m.Warn, m.Watch = warn, true
 		// These are opened again later, when the server may have left this directory.
 		m.CacheDir = serve.Absolute(m.CacheDir)
 		for i, path := range m.With {

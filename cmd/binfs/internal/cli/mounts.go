@@ -16,6 +16,8 @@ type listedMount struct {
 	Dir    term.RawText `json:"dir"`
 	Source term.RawText `json:"source"`
 	Alive  bool         `json:"alive"`
+	// Changed is nil if it is not known whether the source has changed.
+	Changed *bool `json:"changed"`
 }
 
 func newMountsCommand() *cobra.Command {
@@ -24,7 +26,11 @@ func newMountsCommand() *cobra.Command {
 		Use:   "mounts",
 		Short: "List the mounts of binfs",
 		Long: `Print the directory and the source of each binfs mount, and whether its server is
-alive. binfs unmount clears a dead one.`,
+alive. binfs unmount clears a dead one.
+
+A line ends in "source changed" if the source has been rebuilt, replaced or removed
+since it was mounted. Mount it again to see the new version, or use mount --follow.
+In JSON, "changed" is null if that is not known, as for a URL or a dead mount.`,
 		Example: `  binfs mounts
   binfs mounts --json | jq -r '.[] | select(.alive | not) | .dir'`,
 		Args: cobra.NoArgs,
@@ -36,7 +42,13 @@ alive. binfs unmount clears a dead one.`,
 			listed := make([]listedMount, len(mounts))
 			var asking sync.WaitGroup // A stopped server takes seconds to give up on.
 			for i, m := range mounts {
-				asking.Go(func() { listed[i] = listedMount{term.RawText(m.Dir), term.RawText(m.Source), m.Alive()} })
+				listed[i] = listedMount{Dir: term.RawText(m.Dir), Source: term.RawText(m.Source)}
+				asking.Go(func() { listed[i].Alive = m.Alive() })
+				asking.Go(func() {
+					if changed, err := m.Changed(); err == nil {
+						listed[i].Changed = &changed
+					}
+				})
 			}
 			asking.Wait()
 			if asJSON {
@@ -48,6 +60,9 @@ alive. binfs unmount clears a dead one.`,
 				state := "dead"
 				if m.Alive {
 					state = "alive"
+				}
+				if m.Changed != nil && *m.Changed {
+					state += "\tsource changed"
 				}
 				_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", term.Escape(string(m.Dir)), term.Escape(string(m.Source)), state) // It buffers.
 			}

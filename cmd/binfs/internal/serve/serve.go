@@ -44,6 +44,8 @@ type Mount struct {
 	Owner       int
 	// Alive reports whether it has a server. It takes seconds if that is stopped.
 	Alive func() bool
+	// Changed asks the server whether its source has changed, and may take as long.
+	Changed func() (bool, error)
 }
 
 // StopSignals returns the signals that ask a process to tidy up and end.

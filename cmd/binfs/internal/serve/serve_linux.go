@@ -53,7 +53,7 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 	opts := fs.Options{
 		Source: SourceName(cfg.Source), Log: log, Dedicated: true, Helper: true,
 		AllowOther: cfg.AllowOther, AllowRoot: cfg.AllowRoot, AutoUnmount: cfg.AutoUnmount, NoExec: cfg.NoExec,
-		UID: cfg.UID, GID: cfg.GID, CacheSize: cfg.CacheSize,
+		UID: cfg.UID, GID: cfg.GID, CacheSize: cfg.CacheSize, Changed: c.Changed,
 	}
 	opts.Bytes, opts.Files = c.Usage()
 	server, err := fs.Mount(cfg.Dir, cfg.topOf(route), opts)
@@ -90,7 +90,7 @@ func Mounts() ([]Mount, error) {
 	listed, err := fs.List()
 	mounts := make([]Mount, len(listed))
 	for i, m := range listed {
-		mounts[i] = Mount{Dir: m.Dir, Source: m.Source, Owner: m.Owner(), Alive: m.Alive}
+		mounts[i] = Mount{Dir: m.Dir, Source: m.Source, Owner: m.Owner(), Alive: m.Alive, Changed: m.Changed}
 	}
 	return mounts, err
 }

@@ -52,6 +52,9 @@ func (r *Repo) readDocument(l location) (*document, error) {
 		}
 		return remoteDocument(l, data, download.ModTime()), nil
 	}
+	if err := r.Inputs.Add(l.String()); err != nil {
+		return nil, err
+	}
 	f, err := l.open(store)
 	if err != nil {
 		return nil, err

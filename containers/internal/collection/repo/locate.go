@@ -70,10 +70,10 @@ func (r *Repo) candidates() ([]location, error) {
 	}
 
 	name := r.Source
-	info, err := os.Stat(name)
+	info, err := r.statInput(name)
 	if i := strings.LastIndex(name, "#"); err != nil && i >= 0 {
 		name, r.snapshot = name[:i], name[i+1:]
-		info, err = os.Stat(name)
+		info, err = r.statInput(name)
 	}
 	if err != nil {
 		return nil, err
@@ -84,6 +84,14 @@ func (r *Repo) candidates() ([]location, error) {
 	}
 	file, err := locateFile(r.Store, name)
 	return []location{file}, err
+}
+
+// statInput records a path as an input, and describes it.
+func (r *Repo) statInput(path string) (fs.FileInfo, error) {
+	if err := r.Inputs.Add(path); err != nil {
+		return nil, err
+	}
+	return os.Stat(path)
 }
 
 func locateFile(store *cache.Store, name string) (location, error) {

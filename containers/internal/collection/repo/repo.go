@@ -18,6 +18,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/source"
+	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/containers/internal/source/remote"
 	"github.com/binfs/binfs/index"
 )
@@ -45,6 +46,8 @@ type Repo struct {
 	Pool      *pool.Pool
 	Opener    collection.Opener
 	Warn      func(message string)
+	// Inputs, if not nil, is given the local files that decide which packages there are.
+	Inputs *local.Inputs
 
 	origin   index.Origin // of the index
 	offline  bool         // the index has come from the cache

@@ -96,7 +96,7 @@ func (r *Repo) findStones(path string) (base location, files []string, err error
 	if remote.IsURL(path) {
 		return base, nil, errors.New("a build must be on disk: download it first")
 	}
-	info, err := os.Stat(path)
+	info, err := r.statInput(path)
 	if err != nil {
 		return base, nil, err
 	}
@@ -104,7 +104,7 @@ func (r *Repo) findStones(path string) (base location, files []string, err error
 		base, err = locateFile(r.Store, path)
 		return base, []string{base.path}, err
 	}
-	files, err = stonesBelow(path, ".", []fs.FileInfo{info})
+	files, err = r.stonesBelow(path, ".", []fs.FileInfo{info})
 	if err == nil && len(files) == 0 {
 		err = errors.New("the folder has no *.stone file")
 	}
@@ -117,14 +117,20 @@ func (r *Repo) findStones(path string) (base location, files []string, err error
 
 // stonesBelow returns each *.stone below top/dir, as a path from top. It follows
 // links, but not back into the directories that it is within.
-func stonesBelow(top, dir string, within []fs.FileInfo) (files []string, err error) {
+func (r *Repo) stonesBelow(top, dir string, within []fs.FileInfo) (files []string, err error) {
+	if err := r.Inputs.AddListed(filepath.Join(top, dir)); err != nil {
+		return nil, err
+	}
 	entries, err := os.ReadDir(filepath.Join(top, dir))
 	if err != nil {
 		return nil, err
 	}
 	for _, e := range entries {
 		name := filepath.Join(dir, e.Name())
-		info, err := os.Stat(filepath.Join(top, name))
+		if !e.IsDir() && !isStoneName(e.Name()) && e.Type() != fs.ModeSymlink {
+			continue
+		}
+		info, err := r.statInput(filepath.Join(top, name))
 		switch {
 		case err != nil && e.IsDir():
 			return nil, err
@@ -133,7 +139,7 @@ func stonesBelow(top, dir string, within []fs.FileInfo) (files []string, err err
 				files = append(files, filepath.ToSlash(name))
 			}
 		case !slices.ContainsFunc(within, func(outer fs.FileInfo) bool { return os.SameFile(outer, info) }):
-			more, err := stonesBelow(top, name, append(within, info))
+			more, err := r.stonesBelow(top, name, append(within, info))
 			if err != nil {
 				return nil, err
 			}

@@ -43,12 +43,17 @@ func Guard(f *os.File, checksummed func(head []byte) bool) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	return g, g.guard(checksummed)
+}
+
+// guard sets up the hashes or the stamp that the type's comment describes.
+func (g *File) guard(checksummed func(head []byte) bool) error {
 	if g.size <= limit.EagerCheck {
-		return g, g.hashWhole()
+		return g.hashWhole(io.Discard)
 	}
-	head, err := wire.Head(wire.Span{Len: g.size}.Of(Reader(f)), format.HeadSize)
+	head, err := wire.Head(wire.Span{Len: g.size}.Of(Reader(g.file)), format.HeadSize)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	checked := checksummed(head)
 	// Not every kernel sets the times of a block device when it is written.
@@ -59,9 +64,9 @@ func Guard(f *os.File, checksummed func(head []byte) bool) (*File, error) {
 		err = errors.Join(wire.ReadFull(g, b[:], 0), wire.ReadFull(g, b[:], g.size-1))
 	}
 	if err == nil && !checked {
-		g.stamp, err = newStamp(f, g.opened)
+		g.stamp, err = newStamp(g.file, g.opened)
 	}
-	return g, err
+	return err
 }
 
 // Remember is like [Guard] for a file that the caller checks by a hash of its
@@ -86,20 +91,17 @@ func newFile(f *os.File) (*File, error) {
 	return &File{file: f, opened: info, size: size}, nil
 }
 
-// hashWhole fails if the file is written meanwhile, which would mix two versions.
-func (g *File) hashWhole() error {
+// hashWhole hashes the file, and copies its bytes to w. It fails if any of them are
+// changed meanwhile, which would mix two versions. Bytes may be appended.
+func (g *File) hashWhole(w io.Writer) error {
 	g.hashes = newHashes(g.size, smallChunk)
-	if err := g.hashes.readAll(Reader(g.file)); err != nil {
+	if err := g.hashes.copyAll(w, Reader(g.file)); err != nil {
 		return err
 	}
-	now, err := restat(g.file)
-	switch {
-	case err != nil, now.Unchanged(g.opened):
+	if now, err := restat(g.file); err != nil || now.Unchanged(g.opened) {
 		return err
-	case now.Size != g.size:
-		return ErrChanged
 	}
-	return g.hashes.verify(Reader(g.file)) // It may have been no more than a chmod or a touch.
+	return g.hashes.verify(Reader(g.file)) // It may have been no more than a chmod, a touch or an append.
 }
 
 // Reopen returns a File for f, which it takes over unless it fails, that gives

@@ -104,9 +104,9 @@ func (h *hashes) matches(number int64, hash uint64) bool {
 	return *known == hash
 }
 
-// readAll hashes every chunk, and compares those that are known.
-func (h *hashes) readAll(r io.ReaderAt) error {
-	return wire.Copy(io.Discard, hashedReader{h, r}, wire.Span{Len: h.size})
+// copyAll copies all of r to w. It hashes every chunk, and compares those that are known.
+func (h *hashes) copyAll(w io.Writer, r io.ReaderAt) error {
+	return wire.Copy(w, hashedReader{h, r}, wire.Span{Len: h.size})
 }
 
 type hashedReader struct {

@@ -105,7 +105,7 @@ func (f *PlainFile) ReadAt(buf []byte, off int64) (int, error) {
 	// A small file is hashed whole at its first read. So is a large one that keeps
 	// growing, once checking it again and again has cost as much.
 	if (p.size <= limit.EagerCheck || p.reread > p.size) && p.hashes.knownBytes() < p.size {
-		if err := p.hashes.readAll(Reader(f.file)); err != nil {
+		if err := p.hashes.copyAll(io.Discard, Reader(f.file)); err != nil {
 			return 0, err
 		}
 	}

@@ -1,0 +1,130 @@
+package local
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"syscall"
+
+	"github.com/binfs/binfs/containers/internal/host"
+)
+
+// Inputs records the paths from which a tree was made, and what each led to at the
+// time, so as to tell later whether the tree is out of date. Add a path before opening
+// it: a change in between is then noticed too.
+//
+// Adding to a nil Inputs does nothing. Once all paths have been added, an Inputs is safe
+// for concurrent use.
+type Inputs struct {
+	// Strict makes adding a path fail if its changes could not be told.
+	Strict bool
+
+	resolver host.Resolver
+	paths    []input
+}
+
+type input struct {
+	path string
+	info host.Info // zero if the path led to nothing
+	err  error     // why info is not known
+	// listed is set for a directory whose names matter, and not only which one it is.
+	listed bool
+	// content, if not nil, is all the bytes of the file.
+	content []byte
+}
+
+// Add records a file, a directory or a path that is missing. A directory counts as
+// changed only if another takes its place.
+func (in *Inputs) Add(path string) error { return in.add(input{path: path}) }
+
+// AddListed is like Add, but a directory also counts as changed if its names change.
+func (in *Inputs) AddListed(path string) error { return in.add(input{path: path, listed: true}) }
+
+func (in *Inputs) add(p input) error {
+	if in == nil {
+		return nil
+	}
+	if p.path, p.err = host.Absolute(p.path); p.err == nil {
+		p.info, p.err = in.stat(p.path)
+	}
+	if mode := p.info.Mode; p.err == nil && !mode.IsRegular() && !mode.IsDir() {
+		p.err = errors.New("it is neither a regular file nor a folder")
+	}
+	in.paths = append(in.paths, p)
+	if in.Strict {
+		return p.err
+	}
+	return nil
+}
+
+// stat returns a zero Info for a path that leads to nothing.
+func (in *Inputs) stat(path string) (host.Info, error) {
+	info, err := in.resolver.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
+		return host.Info{}, nil
+	}
+	return info, err
+}
+
+// SetContent records the bytes of the file that was added last. That file then counts as
+// changed only while it has other bytes, whatever happens to its times and its mode.
+func (in *Inputs) SetContent(content []byte) {
+	if len(in.paths) > 0 {
+		in.paths[len(in.paths)-1].content = content
+	}
+}
+
+// Changed reports whether any path now leads to something else than it did. If none is
+// known to, but one cannot be examined, it returns the reason.
+func (in *Inputs) Changed() (changed bool, err error) {
+	if in == nil || len(in.paths) == 0 {
+		return false, errors.New("the source is not watched")
+	}
+	for _, p := range in.paths {
+		changed, pathErr := in.changed(p)
+		if changed {
+			return true, nil
+		}
+		err = errors.Join(err, pathErr)
+	}
+	return false, err
+}
+
+func (in *Inputs) changed(p input) (bool, error) {
+	if p.err != nil {
+		return false, p.err
+	}
+	now, err := in.stat(p.path)
+	switch {
+	case err != nil || now.Unchanged(p.info):
+		return false, err
+	case now.Mode.IsDir() && !p.listed:
+		return now.ID != p.info.ID || !p.info.Mode.IsDir(), nil
+	case p.content != nil && now.Mode.IsRegular() && now.Size == int64(len(p.content)):
+		return differs(p.path, p.content)
+	}
+	return true, nil
+}
+
+// differs reports whether the file at path begins with anything else than content.
+func differs(path string, content []byte) (bool, error) {
+	f, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return false, err
+	}
+	defer f.Close()
+	buf := make([]byte, 64<<10)
+	for want := range slices.Chunk(content, len(buf)) {
+		n, err := io.ReadFull(f, buf[:len(want)])
+		if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+			return false, err
+		}
+		if !bytes.Equal(buf[:n], want) {
+			return true, nil
+		}
+	}
+	return false, nil
+}
