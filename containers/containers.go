@@ -83,6 +83,13 @@ type Options struct {
 	Progress func(arrived, asked int64)
 }
 
+func (o *Options) check() error {
+	if !o.Repo && len(o.Roots)+len(o.With) > 0 {
+		return errors.New("the options Roots and With need the option Repo")
+	}
+	return nil
+}
+
 // A Container is an open source. It is safe for concurrent use.
 type Container struct {
 	// Root is the top directory of the tree.
@@ -95,6 +102,8 @@ type Container struct {
 	tree   *format.Tree
 	store  *cache.Store
 	inputs *local.Inputs // nil without Options.Watch
+	// following is set if the container comes from Follow.
+	following bool
 }
 
 // A Summary is what a person wants to know of a container first. Fields that do
@@ -126,8 +135,8 @@ type Summary struct {
 // Open opens the file, folder or HTTP URL at path. A file may be a pipe, and may
 // be compressed, saved with HTTP headers, or written as text.
 func Open(ctx context.Context, path string, opts Options) (*Container, error) {
-	if !opts.Repo && len(opts.Roots)+len(opts.With) > 0 {
-		return nil, errors.New("the options Roots and With need the option Repo")
+	if err := opts.check(); err != nil {
+		return nil, err
 	}
 	s := newSession(DisplayName(path), opts)
 	defer s.store.Account().Join(ctx)()
@@ -199,11 +208,16 @@ func (c *Container) Incomplete() error {
 // Changed reports whether the path that was opened now leads to another source than the
 // tree shows. A file of up to 16 MiB is compared by its bytes, a larger one by its size
 // and times, and a repository by those of its index. A folder has changed only if another
-// has taken its place, since its tree follows the files in it.
+// has taken its place, since its tree follows the files in it. The result of [Follow] never has.
 //
 // Changed needs [Options.Watch]. It returns an error if it cannot tell, as for a URL or a
 // pipe. It enters no binfs mount, so the server of a mount may call it.
-func (c *Container) Changed() (bool, error) { return c.inputs.Changed() }
+func (c *Container) Changed() (bool, error) {
+	if c.following {
+		return false, nil
+	}
+	return c.inputs.Changed()
+}
 
 // Close closes the source and frees the cache. The tree cannot be used after.
 func (c *Container) Close() error { return c.store.Close() }

@@ -104,8 +104,14 @@ func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened,
 
 func (s *session) fileOptions() local.Options {
 	opts := local.Options{Checksummed: s.Checksummed}
-	if s.opts.Watch {
+	if s.inputs != nil {
 		opts.Loaded = s.inputs.SetContent
+	}
+	if s.inputs != nil && s.inputs.Exact {
+		opts.Grows = func(head []byte) bool {
+			f := byMagic(head)
+			return f == nil || f.Grows // Without a magic it may be a wrapped stream, or one that starts late.
+		}
 	}
 	return opts
 }

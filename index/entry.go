@@ -65,10 +65,10 @@ type Dir interface {
 	Lookup(ctx context.Context, name string) (Entry, error)
 }
 
-// Live is a [Dir] that mirrors a directory of the host, and so may change.
-// Lookup sees the present; At sees the names that were there when it was
-// first called. All other directories are immutable, but for entries that are
-// [Entry.Provisional].
+// Live is a [Dir] that may change, because it mirrors a directory of the host or
+// follows a source that is rebuilt. Lookup sees the present; At sees the names that
+// were there when it was first called. Each of its entries has an [Origin]. All
+// other directories are immutable, but for entries that are [Entry.Provisional].
 type Live interface {
 	Dir
 	// Refresh returns the directory's own entry as it is now.
@@ -112,6 +112,9 @@ type Origin struct {
 	FileID string
 	// Head is the first bytes of a folder's plain file, as they were when it was looked up.
 	Head string
+	// Inherited is set if the entry lies inside that file or directory, rather than standing
+	// for it. The entry takes its times from there, but not its owner or its permissions.
+	Inherited bool
 }
 
 // Size returns the size that stat reports: the length of a file or of a

@@ -20,6 +20,7 @@ var Format = format.Format{
 	Name:         "levin",
 	Magic:        magic,
 	Names:        []string{"*.levin"},
+	Grows:        true,
 	Plausible:    func(head []byte, _ int64) bool { return len(head) >= headerSize },
 	BeginsWithin: func(start []byte) bool { return bytes.Contains(start, []byte(magic)) },
 	Open:         open,

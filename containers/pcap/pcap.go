@@ -28,7 +28,7 @@ var Formats = formats()
 
 func formats() (all []*format.Format) {
 	for _, magic := range packet.Magics() {
-		all = append(all, &format.Format{Name: "pcap", Magic: magic, Open: open})
+		all = append(all, &format.Format{Name: "pcap", Magic: magic, Grows: true, Open: open})
 	}
 	return all
 }

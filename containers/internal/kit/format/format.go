@@ -27,6 +27,8 @@ type Format struct {
 	Names []string
 	// Checksummed is set if checksums cover the stored bytes.
 	Checksummed bool
+	// Grows is set if a file of the format is a recording, which its writer appends to.
+	Grows bool
 	// Plausible decides for a file that was merely come across, in a folder or
 	// another container. head begins with Magic and has up to HeadSize bytes.
 	// If it is nil, such a file stays a file.

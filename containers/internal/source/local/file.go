@@ -43,11 +43,11 @@ func Guard(f *os.File, checksummed func(head []byte) bool) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return g, g.guard(checksummed)
+	return g, g.guard(Options{Checksummed: checksummed})
 }
 
 // guard sets up the hashes or the stamp that the type's comment describes.
-func (g *File) guard(checksummed func(head []byte) bool) error {
+func (g *File) guard(opts Options) error {
 	if g.size <= limit.EagerCheck {
 		return g.hashWhole(io.Discard)
 	}
@@ -55,7 +55,10 @@ func (g *File) guard(checksummed func(head []byte) bool) error {
 	if err != nil {
 		return err
 	}
-	checked := checksummed(head)
+	if opts.Grows != nil && opts.Grows(head) {
+		return g.hashWhole(io.Discard)
+	}
+	checked := opts.Checksummed(head)
 	// Not every kernel sets the times of a block device when it is written.
 	if checked || isBlockDevice(g.opened.Mode) {
 		g.hashes = newHashes(g.size, largeChunk)

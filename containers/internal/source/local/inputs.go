@@ -3,11 +3,13 @@ package local
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/binfs/binfs/containers/internal/host"
 )
@@ -19,8 +21,9 @@ import (
 // Adding to a nil Inputs does nothing. Once all paths have been added, an Inputs is safe
 // for concurrent use.
 type Inputs struct {
-	// Strict makes adding a path fail if its changes could not be told.
-	Strict bool
+	// Exact is for a caller that must notice every change, even a chmod. Adding a path then
+	// fails if its changes could not be told.
+	Exact bool
 
 	resolver host.Resolver
 	paths    []input
@@ -54,9 +57,16 @@ func (in *Inputs) add(p input) error {
 		p.err = errors.New("it is neither a regular file nor a folder")
 	}
 	in.paths = append(in.paths, p)
-	if in.Strict {
-		return p.err
+	switch {
+	case !in.Exact:
+		return nil
+	case p.err != nil:
+		return fmt.Errorf("cannot follow it: %w", p.err)
 	}
+	// Before Linux 6.13, two writes within one tick of the clock give a file the same times.
+	// After this wait, a write either is read now or changes the times.
+	const tick = 10 * time.Millisecond
+	time.Sleep(min(tick-time.Since(p.info.ChangeTime), tick))
 	return nil
 }
 
@@ -69,10 +79,10 @@ func (in *Inputs) stat(path string) (host.Info, error) {
 	return info, err
 }
 
-// SetContent records the bytes of the file that was added last. That file then counts as
-// changed only while it has other bytes, whatever happens to its times and its mode.
+// SetContent records the bytes of the file that was added last. Unless Exact is set, that
+// file then counts as changed only while it has other bytes, whatever its times and mode.
 func (in *Inputs) SetContent(content []byte) {
-	if len(in.paths) > 0 {
+	if len(in.paths) > 0 && !in.Exact {
 		in.paths[len(in.paths)-1].content = content
 	}
 }

@@ -19,6 +19,9 @@ type Options struct {
 	// Loaded, if not nil, makes a small file be read into memory, where no writer can
 	// change it. It is called with the bytes.
 	Loaded func(content []byte)
+	// Grows, if not nil, reports whether a large file with the given first bytes may be
+	// appended to. Such a file is hashed whole at once, since its times would prove nothing.
+	Grows func(head []byte) bool
 }
 
 // Open returns the source that f is, and hands f over to store. file is what
@@ -44,7 +47,7 @@ func Open(store *cache.Store, f *os.File, file index.Entry, opts Options) (src s
 		src.Data = io.NewSectionReader(bytes.NewReader(content.Bytes()), 0, g.size)
 		return src, nil
 	}
-	if err := g.guard(opts.Checksummed); err != nil {
+	if err := g.guard(opts); err != nil {
 		return src, err
 	}
 	store.Own(g)
