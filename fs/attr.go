@@ -78,7 +78,10 @@ func (n *node) restater() (index.Restater, bool) {
 }
 
 func (n *node) attrTimeout() time.Duration {
-	if _, follows := n.restater(); follows || n.isLive() {
+	if n.parent == nil && n.fs.follows() {
+		return 0 // A lookup renews the attributes of every other directory.
+	}
+	if _, restated := n.restater(); restated || n.isLive() {
 		return briefly
 	}
 	return forever
@@ -108,7 +111,9 @@ func (n *node) fillAttr(out *fuse.Attr, e index.Entry, size int64) {
 	origin := n.origin
 	if e.Origin != nil {
 		origin = e.Origin
-		n.fs.guard(out, origin)
+		if !origin.Inherited {
+			n.fs.guard(out, origin)
+		}
 	} else if latest := n.record.latest.Load(); latest != nil {
 		origin = latest.origin
 	}

@@ -20,7 +20,7 @@ func (n *node) fail(err error) syscall.Errno {
 	switch {
 	case errors.Is(err, context.Canceled):
 		return syscall.EINTR
-	case errors.Is(err, syscall.ESTALE) && n.fs.root.isLive():
+	case errors.Is(err, syscall.ESTALE) && (n.fs.isFolder() || n.isLive()):
 		return syscall.ESTALE
 	case errors.Is(err, iofs.ErrPermission) && n.isMirror():
 		return syscall.EACCES
@@ -32,7 +32,9 @@ func (n *node) fail(err error) syscall.Errno {
 // isMirror reports whether the node is a directory or a plain file of a folder.
 // Only there is a refusal the host's own answer. Anywhere else it is trouble with
 // the cache or a package, which says nothing about the caller's rights.
-func (n *node) isMirror() bool { return n.isLive() || n.inFolder() && n.entry.File != nil }
+func (n *node) isMirror() bool {
+	return (n.isLive() || n.inFolder() && n.entry.File != nil) && !n.origin.Inherited
+}
 
 func (n *node) path() string {
 	if n.parent == nil {

@@ -68,6 +68,13 @@ func newFilesystem(root index.Entry, opts Options) *filesystem {
 	return f
 }
 
+// follows reports whether the tree follows a source that is rebuilt. All its directories
+// are live then, and the kernel must ask again for every name and every listing.
+func (f *filesystem) follows() bool { return f.root.isLive() && f.root.entry.Provisional }
+
+// isFolder reports whether the tree mirrors a folder, and does not follow it.
+func (f *filesystem) isFolder() bool { return f.root.isLive() && !f.root.entry.Provisional }
+
 // background runs work that no request waits for, unless the mount is being closed.
 func (f *filesystem) background(work func()) {
 	f.starting.Lock()

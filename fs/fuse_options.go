@@ -31,7 +31,8 @@ func (f *filesystem) fuseOptions() *gofs.Options {
 			MaxBackground:            maxBackground,
 			EnableSymlinkCaching:     true,
 			ExplicitDataCacheControl: true,
-			DisableSplice:            true, // Bytes are checked after they are read.
+			DisableSplice:            true,        // Bytes are checked after they are read.
+			DisableReadDirPlus:       f.follows(), // Each name would be looked up again all the same.
 			PanicHandler:             f.recovered,
 			Logger:                   logger,
 		},

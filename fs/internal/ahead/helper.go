@@ -156,18 +156,19 @@ func (r *reader) step() {
 	}
 	r.passed[path.Join(dir.path, name)] = true
 
+	fd, err := unix.Openat(dir.fd, name, unix.O_RDONLY|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return
+	}
+	defer unix.Close(fd) //nolint:errcheck // Nothing was written.
 	var st unix.Stat_t
-	if unix.Fstatat(dir.fd, name, &st, unix.AT_SYMLINK_NOFOLLOW) != nil || st.Size == 0 {
+	if unix.Fstat(fd, &st) != nil || st.Size == 0 {
 		return
 	}
 	size := min(st.Size, maxFile)
 	r.left -= size
 	if r.left < r.marker {
 		r.marker = math.MinInt64
-		return
-	}
-	fd, err := unix.Openat(dir.fd, name, unix.O_RDONLY|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-	if err != nil {
 		return
 	}
 	for off := int64(0); off < size; off += adviceSize {
@@ -178,5 +179,4 @@ func (r *reader) step() {
 			r.pending = 0
 		}
 	}
-	_ = unix.Close(fd)
 }

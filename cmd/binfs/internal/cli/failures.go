@@ -113,16 +113,21 @@ func (f *failures) err() error {
 	return nil
 }
 
+// pathError returns the error for a path in a source, and names both.
 func pathError(source, path string, err error) error {
+	return fmt.Errorf("%s: %w", displayName(source), errorAt(source, path, err))
+}
+
+// errorAt is pathError without the name of the source.
+func errorAt(source, path string, err error) error {
 	if more, ok := strings.CutPrefix(err.Error(), fs.ErrNotExist.Error()); ok {
 		err = errors.New("no such file or directory" + more)
 		if containers.IsURL(path) || pick.NamedAlike(path, source) && exists(path) {
 			err = errors.New("no such file or directory; it was taken for a PATH, not for another SOURCE")
 		}
 	}
-	source = displayName(source)
 	if path == "." {
-		return fmt.Errorf("%s: %w", source, err)
+		return err
 	}
-	return fmt.Errorf("%s: %s: %w", source, path, err)
+	return fmt.Errorf("%s: %w", path, err)
 }

@@ -33,6 +33,10 @@ func newMountCommand() *cobra.Command {
 server stays in the background until it is unmounted or gets SIGINT or SIGTERM.
 With a path joined to SOURCE, only that directory is mounted.
 
+A mount shows a file as it was when it was mounted. With --follow it always shows
+the file as it is now, so you can rebuild a pack or watch a capture grow. That also
+works for a folder and a local repository, but not for a URL or a pipe.
+
 DIR defaults to SOURCE's name without its extension, in the current directory.
 A missing DIR is made, and removed at unmount. DIR may also be /dev/fd/N, a
 FUSE connection that another program has mounted.
@@ -40,6 +44,7 @@ FUSE connection that another program has mounted.
 -o takes allow_other, allow_root, auto_unmount, uid=N, gid=N and noexec, and each long flag by its name.
 binfs is also a helper of mount(8), as mount.binfs or as "binfs SOURCE DIR -o ...".`,
 		Example: `  binfs mount pack.spp /mnt/p
+  binfs mount --follow build/pack.spp /mnt/p
   binfs mount zstd.stone/files/usr m
   binfs mount --recursive ~/.local/share/spudplate templates
   binfs mount --repo --root nano https://HOST/main/root m
@@ -60,6 +65,7 @@ binfs is also a helper of mount(8), as mount.binfs or as "binfs SOURCE DIR -o ..
 
 func (m *mounter) addFlags(cmd *cobra.Command) {
 	m.sourceFlags.addFlags(cmd)
+	cmd.Flags().BoolVar(&m.mount.Follow, "follow", false, "always show SOURCE as it is now, when it is rebuilt or grows")
 	addLogFlags(cmd, &m.mount.Log)
 	cmd.Flags().StringArrayVarP(&m.options, "options", "o", nil, "mount `OPTIONS`, separated by commas")
 }
@@ -73,12 +79,15 @@ func (m *mounter) run(ctx context.Context, args []string) error {
 		return usageError{err}
 	}
 	m.mount.Source, m.mount.Dir, m.mount.CacheSize = args[0], dir, m.CacheSize
-	m.mount.Open = func(ctx context.Context, warn func(string)) (*containers.Container, index.Route, error) {
+	m.mount.Open = func(ctx context.Context, warn func(string)) (*containers.Container, index.Entry, error) {
 		m.Warn, m.Watch = warn, true
 		// These are opened again later, when the server may have left this directory.
 		m.CacheDir = serve.Absolute(m.CacheDir)
 		for i, path := range m.With {
 			m.With[i] = serve.Absolute(path)
+		}
+		if m.mount.Follow {
+			return m.followPart(ctx, args[0])
 		}
 		return m.openPart(ctx, args[0])
 	}

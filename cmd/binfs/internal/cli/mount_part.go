@@ -13,22 +13,47 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// openPart opens a SOURCE that may have a path joined to it, and returns the way to
-// the directory to mount.
-func (m *mounter) openPart(ctx context.Context, word string) (*containers.Container, index.Route, error) {
+// openPart opens a SOURCE that may have a path joined to it, and returns the directory
+// to mount.
+func (m *mounter) openPart(ctx context.Context, word string) (*containers.Container, index.Entry, error) {
 	t, c, err := m.openJoined(ctx, word)
 	if err != nil {
-		return nil, index.Route{}, err
+		return nil, index.Entry{}, err
 	}
 	if len(t.Paths) == 0 {
-		return c, index.Route{Entries: []index.Entry{c.Root}}, nil
+		return c, c.Root, nil
 	}
 	route, err := findDirectory(ctx, c.Root, t.Paths[0])
 	if err != nil {
 		_ = c.Close() // Nothing was written.
-		return nil, route, pathError(t.Source, t.Paths[0], err)
+		return nil, index.Entry{}, pathError(t.Source, t.Paths[0], err)
 	}
-	return c, route, nil
+	return c, m.mount.TopOf(route), nil
+}
+
+// followPart is openPart for --follow. A joined path is looked up anew in each version.
+func (m *mounter) followPart(ctx context.Context, word string) (*containers.Container, index.Entry, error) {
+	if word == stdin || containers.IsURL(word) {
+		return nil, index.Entry{}, usageError{errors.New("--follow needs a local file, folder or repository, and not a URL or a pipe")}
+	}
+	if err := m.checkFlags(); err != nil {
+		return nil, index.Entry{}, err
+	}
+	t := pick.NewTarget(word, nil, m.Repo)
+	c, err := containers.Follow(ctx, t.Source, m.Options, func(ctx context.Context, root index.Entry) (index.Entry, error) {
+		if len(t.Paths) == 0 {
+			return root, nil
+		}
+		route, err := findDirectory(ctx, root, t.Paths[0])
+		if err != nil {
+			return index.Entry{}, errorAt(t.Source, t.Paths[0], err)
+		}
+		return m.mount.TopOf(route), nil
+	})
+	if err = m.explainOpening(ctx, t.Source, c, err); err != nil {
+		return nil, index.Entry{}, err
+	}
+	return c, c.Root, nil
 }
 
 func findDirectory(ctx context.Context, root index.Entry, typed string) (index.Route, error) {

@@ -69,18 +69,24 @@ func (o *sourceFlags) open(ctx context.Context, source string) (*containers.Cont
 		return containers.OpenFile(ctx, f, o.Options)
 	}
 	c, err := containers.Open(ctx, source, o.Options)
+	return c, o.explainOpening(ctx, source, c, err)
+}
+
+// explainOpening is given the outcome of opening a source. It tells the user what a root
+// lacks, and returns the error with any advice added.
+func (o *sourceFlags) explainOpening(ctx context.Context, source string, c *containers.Container, err error) error {
 	if err == nil && len(o.Roots) > 0 {
 		noteRoot(ctx, c)
 	}
 	if errors.Is(err, syscall.ENOTDIR) {
 		if file, _, joined := pick.Split(source, false); joined {
-			return nil, fmt.Errorf("%w; %s is a file, and this command takes no path in it", err, file)
+			return fmt.Errorf("%w; %s is a file, and this command takes no path in it", err, file)
 		}
 	}
 	if err != nil && !o.Repo && looksLikeRepo(source) && !strings.Contains(err.Error(), "--repo") {
 		err = fmt.Errorf("%w; if it is a repository, add --repo", err)
 	}
-	return c, err
+	return err
 }
 
 // looksLikeRepo goes by the name: a root index, a snapshot, or the URL of a directory.

@@ -19,9 +19,10 @@ import (
 // A Config describes a mount.
 type Config struct {
 	Source, Dir string
-	// Open opens the source, in the process that will serve it. The route leads to the
-	// directory to mount.
-	Open       func(ctx context.Context, warn func(message string)) (*containers.Container, index.Route, error)
+	// Open opens the source, in the process that will serve it. top is the directory to mount.
+	Open func(ctx context.Context, warn func(message string)) (c *containers.Container, top index.Entry, err error)
+	// Follow is set if Open calls [containers.Follow].
+	Follow     bool
 	Foreground bool
 	Log        Log
 

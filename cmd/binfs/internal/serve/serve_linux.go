@@ -5,12 +5,14 @@ package serve
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/serve/daemon"
 	"github.com/binfs/binfs/fs"
+	"github.com/binfs/binfs/index"
 )
 
 // Supported returns an error if this system cannot mount.
@@ -39,7 +41,7 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 	if err != nil {
 		return err
 	}
-	c, route, err := cfg.Open(ctx, func(message string) { log.Warn(message) })
+	c, top, err := cfg.Open(ctx, func(message string) { log.Warn(message) })
 	if err != nil {
 		return err
 	}
@@ -56,9 +58,15 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 		UID: cfg.UID, GID: cfg.GID, CacheSize: cfg.CacheSize, Changed: c.Changed,
 	}
 	opts.Bytes, opts.Files = c.Usage()
-	server, err := fs.Mount(cfg.Dir, cfg.topOf(route), opts)
+	server, err := fs.Mount(cfg.Dir, top, opts)
 	if err != nil {
 		return err
+	}
+	if live, ok := top.Dir.(index.Live); ok && cfg.Follow {
+		// The mount may have hidden the way to its own source.
+		if _, err := live.Refresh(); err != nil {
+			return errors.Join(fmt.Errorf("%s: once %s is mounted, %w", cfg.Source, cfg.Dir, err), server.Close())
+		}
 	}
 	addSpareProcs()
 	log.Infof("mounted %s (%s) on %s", opts.Source, c.Format, cfg.Dir)

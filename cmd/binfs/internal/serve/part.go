@@ -1,5 +1,3 @@
-//go:build linux && !portable
-
 package serve
 
 import (
@@ -32,8 +30,8 @@ func (p restatedPart) Restat() (index.Entry, error) {
 	return p.entryBelow(top), nil
 }
 
-// topOf returns the entry to mount for the end of a route.
-func (cfg *Config) topOf(route index.Route) index.Entry {
+// TopOf returns the entry to mount for the end of a route.
+func (cfg *Config) TopOf(route index.Route) index.Entry {
 	top := route.Entries[0]
 	if len(route.Entries) == 1 {
 		return top

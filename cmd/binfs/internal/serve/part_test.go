@@ -1,4 +1,4 @@
-//go:build linux && !portable
+//go:build unix
 
 package serve
 
@@ -45,7 +45,7 @@ func TestPartIsAsClosedAsTheWayToIt(t *testing.T) {
 		"the same, given to one user":     {Config{AllowOther: true, UID: new(uint32(7))}, others, []fs.FileMode{0o755, 0o700, 0o755}, 0o700},
 		"the same, not shared":            {Config{}, others, []fs.FileMode{0o755, 0o700, 0o755}, 0o700},
 	} {
-		e := c.cfg.topOf(routeThrough(&c.source, c.modes...))
+		e := c.cfg.TopOf(routeThrough(&c.source, c.modes...))
 		if e.Mode != fs.ModeDir|c.want || e.Origin.UID != c.source.UID || e.Origin.GID != c.source.GID {
 			t.Errorf("%s: got %v with %+v, want %v", name, e.Mode, e.Origin, c.want)
 		}
@@ -56,7 +56,7 @@ func TestPartFollowsItsSource(t *testing.T) {
 	route := routeThrough(&index.Origin{ID: "v1"}, 0o755, 0o755)
 	now := index.Entry{Mode: fs.ModeDir | 0o750, Origin: &index.Origin{UID: 7, GID: 8, ACL: true}}
 	route.Entries[0].Dir = fakeSource{now: &now}
-	e, err := (&Config{AllowOther: true}).topOf(route).Dir.(index.Restater).Restat()
+	e, err := (&Config{AllowOther: true}).TopOf(route).Dir.(index.Restater).Restat()
 	if want := (index.Origin{ID: "v1/d", UID: 7, GID: 8, ACL: true}); err != nil || e.Mode != now.Mode || *e.Origin != want {
 		t.Errorf("got %v with %+v, and %v", e.Mode, e.Origin, err)
 	}
