@@ -1,0 +1,220 @@
+// Package bytediff finds the bytes that were inserted, removed and replaced between two files.
+//
+// It reads both files side by side. Where they part, it loads a window of each, and widens
+// the windows until they share enough to show where the files meet again. So its time
+// grows only linearly, and its memory is bounded, whatever the files are.
+//
+// The edits are few, but not always the fewest. Myers's algorithm, which the text diff
+// uses, would take quadratic time for a large insertion, and would find a chance match for
+// every few bytes of unrelated data.
+package bytediff
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"iter"
+)
+
+const (
+	minWindow = 16 << 10
+	// denseWindow is the width from which many short matches count as much as a long one.
+	// In a narrower window they could be runs of zeros on either side of a large insertion.
+	denseWindow = 1 << 20
+	// maxWindow is about the largest insertion or removal that is recognised as such.
+	maxWindow = 64 << 20
+	// chunkSize is how much of each file is compared at a time while they are equal.
+	chunkSize = 256 << 10
+)
+
+// An Edit replaces the bytes from Start to End of the old file, side 0, with the bytes from
+// Start to End of the new file, side 1. One of the two ranges may be empty.
+type Edit struct{ Start, End [2]int64 }
+
+// Edits yields the edits that turn the first file into the second, in order. An error from
+// reading a file ends them.
+func Edits(files [2]*io.SectionReader) iter.Seq2[Edit, error] {
+	return func(yield func(Edit, error) bool) {
+		d := &differ{files: files}
+		d.emit = func(e Edit) bool { return yield(e, nil) }
+		if err := d.run(); err != nil && !errors.Is(err, errStopped) {
+			yield(Edit{}, err)
+		}
+	}
+}
+
+var errStopped = errors.New("the caller wants no more edits")
+
+type differ struct {
+	files   [2]*io.SectionReader
+	emit    func(Edit) bool
+	at      [2]int64 // how far each file has been compared
+	buffers [2][]byte
+	finder  finder
+}
+
+func (d *differ) run() error {
+	for {
+		if err := d.skipEqual(); err != nil {
+			return err
+		}
+		if d.left(0) == 0 || d.left(1) == 0 {
+			if d.left(0) != d.left(1) {
+				d.emit(Edit{d.at, [2]int64{d.files[0].Size(), d.files[1].Size()}})
+			}
+			return nil
+		}
+		if err := d.resynchronize(); err != nil {
+			return err
+		}
+	}
+}
+
+func (d *differ) left(side int) int64 { return d.files[side].Size() - d.at[side] }
+
+// load returns up to size bytes of each file, from where it has been compared. They are
+// valid until the next call.
+func (d *differ) load(size int) (a, b []byte, err error) {
+	for side, f := range d.files {
+		n := int(min(int64(size), d.left(side)))
+		if cap(d.buffers[side]) < n {
+			d.buffers[side] = make([]byte, n)
+		}
+		d.buffers[side] = d.buffers[side][:n]
+		if _, err := io.ReadFull(io.NewSectionReader(f, d.at[side], int64(n)), d.buffers[side]); err != nil {
+			return nil, nil, err
+		}
+	}
+	return d.buffers[0], d.buffers[1], nil
+}
+
+// skipEqual advances to the next byte that differs, or to the end of either file.
+func (d *differ) skipEqual() error {
+	for size := minWindow; ; size = min(2*size, chunkSize) {
+		a, b, err := d.load(size)
+		if err != nil {
+			return err
+		}
+		n := commonPrefix(a, b)
+		d.at[0], d.at[1] = d.at[0]+int64(n), d.at[1]+int64(n)
+		if n < size {
+			return nil
+		}
+	}
+}
+
+// resynchronize emits the edits up to a place where the files agree again, and advances
+// past that.
+func (d *differ) resynchronize() error {
+	for width := minWindow; ; width *= 4 {
+		a, b, err := d.load(width)
+		if err != nil {
+			return err
+		}
+		whole := region{a: a, b: b, at: d.at, shift: d.left(1) - d.left(0)}
+		if max(d.left(0), d.left(1)) <= int64(width) {
+			d.at = whole.end()
+			return d.refine(whole, 0)
+		}
+		chain := bestChain(d.finder.matches(whole, passes[0].keySize))
+		if chain = trusted(chain, width); len(chain) > 0 || width == maxWindow {
+			if len(chain) > 0 {
+				last := chain[len(chain)-1]
+				whole = whole.slice(0, last.a+last.size, 0, last.b+last.size)
+			}
+			d.at = whole.end()
+			return d.refineBetween(whole, chain, 1)
+		}
+	}
+}
+
+// trusted returns the start of a chain, or nil if that covers too little of windows of the
+// given width. The rest is left out, since its true counterpart may lie past the windows.
+func trusted(chain []match, width int) []match {
+	var total int
+	for i, m := range chain {
+		if m.size >= width/4 {
+			return chain[:i+1]
+		}
+		total += m.size
+	}
+	if width < denseWindow || total < width/8 && width < maxWindow {
+		return nil
+	}
+	var sum int
+	for i, m := range chain {
+		if sum += m.size; 2*sum >= total && m.a+m.b+2*m.size >= width/8 {
+			return chain[:i+1]
+		}
+	}
+	return nil
+}
+
+// A region is a part of each file, in memory.
+type region struct {
+	a, b []byte
+	at   [2]int64 // where a and b begin in their files
+	// shift is how many more bytes b must have than a, if the rest of the files is to line
+	// up. It decides between matches that are equally good, as within a run of zeros.
+	shift int64
+}
+
+func (r region) end() [2]int64 {
+	return [2]int64{r.at[0] + int64(len(r.a)), r.at[1] + int64(len(r.b))}
+}
+
+// slice returns the region of a[a0:a1] and b[b0:b1], whose ends are to line up.
+func (r region) slice(a0, a1, b0, b1 int) region {
+	return region{r.a[a0:a1], r.b[b0:b1], [2]int64{r.at[0] + int64(a0), r.at[1] + int64(b0)}, int64((b1 - b0) - (a1 - a0))}
+}
+
+// passes find ever shorter matches, each in the gaps that the one before has left. Short
+// matches occur by chance, so they are sought only in small gaps.
+var passes = [...]struct{ keySize, maxGap int }{{32, maxWindow}, {16, maxWindow}, {8, 64 << 10}, {4, 64}}
+
+// refine emits the edits of a region, using the passes from the given one on.
+func (d *differ) refine(r region, pass int) error {
+	prefix := commonPrefix(r.a, r.b)
+	suffix := commonSuffix(r.a[prefix:], r.b[prefix:])
+	r = r.slice(prefix, len(r.a)-suffix, prefix, len(r.b)-suffix)
+	if pass < len(passes) && max(len(r.a), len(r.b)) <= passes[pass].maxGap {
+		return d.refineBetween(r, bestChain(d.finder.matches(r, passes[pass].keySize)), pass+1)
+	}
+	if len(r.a)+len(r.b) > 0 && !d.emit(Edit{r.at, r.end()}) {
+		return errStopped
+	}
+	return nil
+}
+
+// refineBetween refines the gaps that a chain leaves in a region.
+func (d *differ) refineBetween(r region, chain []match, pass int) error {
+	var a, b int
+	for _, m := range chain {
+		if err := d.refine(r.slice(a, m.a, b, m.b), pass); err != nil {
+			return err
+		}
+		a, b = m.a+m.size, m.b+m.size
+	}
+	return d.refine(r.slice(a, len(r.a), b, len(r.b)), pass)
+}
+
+// commonPrefix returns how many bytes a and b begin with in common.
+func commonPrefix(a, b []byte) (n int) {
+	const step = 256 // bytes.Equal is many times as fast as a loop.
+	limit := min(len(a), len(b))
+	for n+step <= limit && bytes.Equal(a[n:n+step], b[n:n+step]) {
+		n += step
+	}
+	for n < limit && a[n] == b[n] {
+		n++
+	}
+	return n
+}
+
+// commonSuffix returns how many bytes a and b end with in common.
+func commonSuffix(a, b []byte) (n int) {
+	for n < min(len(a), len(b)) && a[len(a)-1-n] == b[len(b)-1-n] {
+		n++
+	}
+	return n
+}

@@ -1,0 +1,162 @@
+package bytediff
+
+import (
+	"math/bits"
+	"slices"
+
+	"github.com/zeebo/xxh3"
+)
+
+// A match says that size bytes from offset a in a region's a equal those from offset b in its b.
+type match struct{ a, b, size int }
+
+// maxKeys bounds the places of a region's a that are indexed, so that the index stays
+// in the processor's cache. A larger region is indexed at even intervals.
+const maxKeys = 1 << 16
+
+// A finder finds matches. It keeps its memory from one call to the next.
+type finder struct {
+	// keys are the indexed places of a region's a, after an unused first element.
+	keys []key
+	// slots is a hash table. Each slot heads a list of keys, in the order of their places.
+	slots []slot
+}
+
+type key struct {
+	place int
+	check uint32 // more bits of its hash than chose the slot
+	next  int32  // in its list, or 0
+}
+
+// A slot has the first key of a list, and the first that the search has not yet passed.
+type slot struct{ first, ahead int32 }
+
+// matches returns matches of at least keySize bytes. They come in the order of b, but may
+// lie anywhere in a.
+func (f *finder) matches(r region, keySize int) (found []match) {
+	if min(len(r.a), len(r.b)) < keySize {
+		return nil
+	}
+	f.indexKeys(r.a, keySize)
+	minSize := max(keySize, len(r.b)>>20) // This bounds how many there are.
+	var last match
+	for b := 0; b+keySize <= len(r.b); b++ {
+		// In repeated data the index has many places for a key. The likely ones are the first
+		// and the next, and those that would make the bytes since the last match a replacement
+		// or an insertion.
+		first, next := f.lookUp(r.b[b:b+keySize], last.a+last.size)
+		var best match
+		for _, a := range [...]int{last.a + b - last.b, last.a + last.size, next, first} {
+			if a < 0 || a+keySize > len(r.a) || r.a[a] != r.b[b] || r.a[a+keySize-1] != r.b[b+keySize-1] {
+				continue
+			}
+			if m := (match{a, b, commonPrefix(r.a[a:], r.b[b:])}); m.size >= keySize && r.prefers(m, best) {
+				best = m
+			}
+		}
+		if best.size == 0 {
+			continue
+		}
+		b += best.size - keySize                                                              // The next key is the first that reaches past the match.
+		before := commonSuffix(r.a[:best.a], r.b[max(best.b-max(best.size, 1024), 0):best.b]) // The limit keeps the time linear.
+		best = match{best.a - before, best.b - before, best.size + before}
+		if best.size >= minSize {
+			found, last = append(found, best), best
+		}
+	}
+	return found
+}
+
+// prefers reports whether m is better than another match that begins at the same b.
+func (r region) prefers(m, other match) bool {
+	reachesEnd := func(m match) bool { return m.a+m.size == len(r.a) || m.b+m.size == len(r.b) }
+	if other.size == 0 || m.size != other.size && (!reachesEnd(m) || !reachesEnd(other) || abs(m.size-other.size) > m.size/4) {
+		return m.size > other.size
+	}
+	return abs(int64(m.b-m.a)-r.shift) < abs(int64(other.b-other.a)-r.shift)
+}
+
+func abs[T int | int64](n T) T { return max(n, -n) }
+
+func (f *finder) indexKeys(a []byte, keySize int) {
+	places := len(a) - keySize + 1
+	slots := 2 << bits.Len(uint(min(places, maxKeys)-1))
+	f.keys, f.slots = append(f.keys[:0], key{}), slices.Grow(f.slots[:0], slots)[:slots]
+	clear(f.slots)
+	step := (places + maxKeys - 1) / maxKeys
+	for place := (places - 1) / step * step; place >= 0; place -= step {
+		s, check := f.slotOf(a[place : place+keySize])
+		f.keys = append(f.keys, key{place, check, s.first})
+		s.first, s.ahead = int32(len(f.keys)-1), int32(len(f.keys)-1)
+	}
+}
+
+// lookUp returns two places in a that probably have the given bytes: the first, and the
+// first from a given place on. Either is -1 if there is none.
+func (f *finder) lookUp(text []byte, from int) (first, next int) {
+	s, check := f.slotOf(text)
+	if s.first == 0 {
+		return -1, -1
+	}
+	for s.ahead != 0 && f.keys[s.ahead].place < from {
+		s.ahead = f.keys[s.ahead].next
+	}
+	return f.find(s.first, check), f.find(s.ahead, check)
+}
+
+// find returns the place of the first key with the given check, among the few that begin a list.
+func (f *finder) find(list int32, check uint32) int {
+	for tries := 3; list != 0 && tries > 0; list, tries = f.keys[list].next, tries-1 {
+		if f.keys[list].check == check {
+			return f.keys[list].place
+		}
+	}
+	return -1
+}
+
+func (f *finder) slotOf(text []byte) (s *slot, check uint32) {
+	hash := xxh3.Hash(text)
+	return &f.slots[hash&uint64(len(f.slots)-1)], uint32(hash >> 32)
+}
+
+// bestChain returns those matches that cover the most bytes while keeping their order
+// in both a and b. Where two overlap, the later one is shortened.
+func bestChain(matches []match) (chain []match) {
+	// Each match looks for its predecessor among the few before it, and the best so far.
+	// Every further match is one more edit, and so has to cover more than matchCost.
+	const lookBack, matchCost = 32, 3
+	type link struct{ covered, previous int }
+	links, best := make([]link, len(matches)), -1
+	for i, m := range matches {
+		links[i] = link{m.size, -1}
+		try := func(j int) {
+			if added := m.after(matches[j]).size - matchCost; added > 0 && links[j].covered+added > links[i].covered {
+				links[i] = link{links[j].covered + added, j}
+			}
+		}
+		for j := i - 1; j >= max(i-lookBack, 0); j-- {
+			try(j)
+		}
+		if best >= 0 {
+			try(best)
+		}
+		if best < 0 || links[i].covered > links[best].covered {
+			best = i
+		}
+	}
+	for i := best; i >= 0; i = links[i].previous {
+		m := matches[i]
+		if j := links[i].previous; j >= 0 {
+			m = m.after(matches[j])
+		}
+		chain = append(chain, m)
+	}
+	slices.Reverse(chain)
+	return chain
+}
+
+// after returns the part of m that comes after an earlier match. Its size may be negative.
+func (m match) after(earlier match) match {
+	overlap := max(earlier.a+earlier.size-m.a, earlier.b+earlier.size-m.b, 0)
+	return match{m.a + overlap, m.b + overlap, m.size - overlap}
+}
