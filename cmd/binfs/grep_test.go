@@ -108,7 +108,7 @@ func TestGrepAgreesWithGNU(t *testing.T) {
 	for _, f := range files {
 		paths = append(paths, "files/usr/"+f.Path)
 	}
-	flags := strings.Fields("-i -n -n -v -v -w -w -x -o -o -H -h -A1 -B2 -C1 -C0 -2 -A3 -m1 -m2 -m0 -a -I -s -Z --color=always --color=always -c -l -L -q")
+	flags := strings.Fields("-b -b -i -n -n -v -v -w -w -x -o -o -H -h -A1 -B2 -C1 -C0 -2 -A3 -m1 -m2 -m0 -a -I -s -Z --color=always --color=always -c -l -L -q")
 
 	rapid.Check(t, func(rt *rapid.T) {
 		args := append(rapid.SliceOfN(rapid.SampledFrom(flags), 0, 5).Draw(rt, "flags"), drawPatterns(rt)...)
@@ -158,6 +158,7 @@ func TestGrepOfLargeFilesAgreesWithGNU(t *testing.T) {
 		file("long-raw", long+"needle\xff\nneedle\n"))
 	for i, args := range []string{
 		"-nF needle", "-cE ^x+needle", "-ci NEEDLE", "-lE xé.n", "-c ^$", "-nv needle", "-nw -C1 needle", "-anoE xn\\w{5}", "-cI needle", "--color=always -m2 edle",
+		"-abo needle", "-b -B1 needle",
 	} {
 		t.Run(args, func(t *testing.T) {
 			t.Parallel()
@@ -168,4 +169,27 @@ func TestGrepOfLargeFilesAgreesWithGNU(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestGrepHex(t *testing.T) {
+	source := write(t, "m.ccff", forge.CCFF(
+		forge.Section{Name: "a", Data: []byte("\xde\xad\n\xef-\xde\xad\x00\xef")}, forge.Section{Name: "b", Data: []byte("aaaaa")}))
+	const both = "sections/a:0x0:de ad 0a ef\nsections/a:0x5:de ad 00 ef\n"
+	for args, want := range map[string]string{
+		`'de ad ?? ef' "$1"`:            both + "0",
+		`DEAD??EF "$1" sections/a`:      both + "0",
+		`-h -m1 dead "$1"`:              "0x0:de ad\n0",
+		`6161 "$1" sections`:            "sections/b:0x0:61 61\nsections/b:0x2:61 61\n0",
+		`-e 61 -e 616161 "$1" sections`: "sections/b:0x0:61 61 61\nsections/b:0x3:61\nsections/b:0x4:61\n0",
+		`-c dead "$1" sections`:         "sections/a:2\nsections/b:0\n0",
+		`-l dead "$1"`:                  "sections/a\n0",
+		`-L dead "$1" sections`:         "sections/b\n0",
+		`-q dead "$1"`:                  "0",
+		`beef "$1"`:                     "1",
+		`'d ead' "$1"`:                  "binfs: \"d ead\" is no pattern for --hex: write each byte as two hex digits, or as ?? for any byte\n2",
+		`' ' "$1"`:                      "binfs: a pattern for --hex needs from 1 to 294912 bytes\n2",
+	} {
+		equal(t, sh(t, `binfs grep --hex `+args+` && echo -n 0 || echo -n $?`, source), want)
+	}
+	contains(t, sh(t, `! binfs grep --hex -v 00 "$1"`, source), "does not go with")
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -40,6 +41,9 @@ without a mount and on all cores. A PATH may be a glob, and may be joined to SOU
 PATTERN is an extended regular expression, unless -F or -G says otherwise. It may
 use Go's additions, such as \d, but no back-references.
 
+With --hex, PATTERN is a sequence of bytes such as 'de ad ?? ef', where ?? is any
+byte. Each match is printed as PATH:0xOFFSET:BYTES, and -c counts the matches.
+
 Compressed files are searched as bytes, unless --decompress is given. If nothing is
 found, a line on standard error counts them.
 
@@ -52,6 +56,7 @@ always mean UTF-8. Long flags cannot be cut short, and GREP_COLORS is not read.
 
 The exit status is 0 for a match, 1 for none, and 2 for trouble.`,
 		Example: `  binfs grep -n -C2 ListenAndServe pack.spp
+  binfs grep --hex 'de ad ?? ef' module.ccff
   binfs grep -lF 'soname(libzstd.so.1(x86_64))' stone.index
   binfs grep -w --include '*.h' ZSTD_compress *.stone
   binfs grep -i -e todo -e fixme zstd.stone/files/usr/include`,
@@ -97,7 +102,7 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 	if args[0] == stdin && slices.Contains(g.patternFiles, stdin) {
 		return usageError{errors.New("standard input cannot be both the patterns and SOURCE")}
 	}
-	if err := g.checkFlags(); err != nil {
+	if err := cmp.Or(g.checkFlags(), g.checkHex()); err != nil {
 		return err
 	}
 	patterns, err := g.readPatterns()
@@ -169,6 +174,15 @@ func (g *grepper) prepare(out *term.Output, patterns []string) (err error) {
 	q.Before, q.After = g.before.or(g.context), g.after.or(g.context)
 	q.Groups = max(g.before, g.after, g.context) >= 0
 
+	if g.hex {
+		q.Hex = make([]grep.HexPattern, len(patterns))
+		for i, text := range patterns {
+			if q.Hex[i], err = grep.ParseHex(text); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
 	g.syntax.Locale = locale.Current()
 	switch {
 	case g.fixed:
@@ -210,7 +224,7 @@ func (g *grepper) searchTarget(ctx context.Context, t pick.Target, root index.En
 		name = func(path string) string { return prefix + strings.TrimPrefix(strings.TrimPrefix(path, "./"), "/") }
 	}
 	for _, operand := range operands {
-		alone := count == 1 && prefix == "" && operand.entry.Dir == nil
+		alone := count == 1 && prefix == "" && operand.entry.Dir == nil && (!g.hex || g.query.Mode != grep.Lines)
 		query := g.query
 		query.NoNames = g.names == namesNever || g.names == namesIfSeveral && alone
 		for r := range query.Search(ctx, root, operand.entry, operand.path, name) {

@@ -26,6 +26,7 @@ type grepFlags struct {
 
 	patterns, patternFiles []string
 	fixed, basic, extended bool
+	hex                    bool
 	count, quiet, silent   bool
 	names                  nameRule
 	// These are -1 if not given.
@@ -61,12 +62,23 @@ func (g *grepFlags) addTo(cmd *cobra.Command) {
 	cmd.MarkFlagsMutuallyExclusive("fixed-strings", "extended-regexp", "basic-regexp")
 }
 
+// checkHex refuses the flags that are about lines or letters, and so mean nothing with --hex.
+func (g *grepFlags) checkHex() error {
+	q, s := g.query, g.syntax
+	if g.hex && (g.fixed || g.basic || g.extended || s.IgnoreCase || s.Words || s.Lines ||
+		q.Invert || q.LineNumbers || q.Binary == grep.SkipBinary || max(g.before, g.after, g.context) >= 0) {
+		return usageError{errors.New("--hex finds bytes and not lines, so it does not go with -E, -F, -G, -i, -w, -x, -v, -n, -I, -A, -B or -C")}
+	}
+	return nil
+}
+
 func (g *grepFlags) addPatternFlags(flags *pflag.FlagSet) {
 	flags.StringArrayVarP(&g.patterns, "regexp", "e", nil, "search for `PATTERN`; may be repeated")
 	flags.StringArrayVarP(&g.patternFiles, "file", "f", nil, "search for each line of `FILE`; may be repeated")
 	flags.BoolVarP(&g.fixed, "fixed-strings", "F", false, "patterns are plain strings")
 	flags.BoolVarP(&g.extended, "extended-regexp", "E", false, "patterns are extended regular expressions (the default)")
 	flags.BoolVarP(&g.basic, "basic-regexp", "G", false, "patterns are basic regular expressions, as in plain grep")
+	flags.BoolVar(&g.hex, "hex", false, "patterns are bytes in hex, such as 'de ad ?? ef', where ?? is any byte")
 	flags.BoolVarP(&g.syntax.IgnoreCase, "ignore-case", "i", false, "match letters in either case")
 	flags.BoolVarP(&g.syntax.Words, "word-regexp", "w", false, "match only whole words")
 	flags.BoolVarP(&g.syntax.Lines, "line-regexp", "x", false, "match only whole lines")
@@ -83,6 +95,7 @@ func (g *grepFlags) addOutputFlags(flags *pflag.FlagSet) {
 	flags.BoolVarP(&g.silent, "no-messages", "s", false, "do not report what is missing or unreadable; the status still does")
 	flags.BoolVarP(&q.OnlyMatching, "only-matching", "o", false, "print each match on a line of its own")
 	flags.BoolVarP(&q.LineNumbers, "line-number", "n", false, "number the lines")
+	flags.BoolVarP(&q.ByteOffsets, "byte-offset", "b", false, "print the offset of each line in its file, or with -o that of each match")
 	flags.BoolFuncP("with-filename", "H", "always print the file's name", setTo(&g.names, namesAlways))
 	flags.BoolFuncP("no-filename", "h", "never print the file's name", setTo(&g.names, namesNever))
 	flags.BoolVarP(&q.NullNames, "null", "Z", false, "print a NUL after each name")

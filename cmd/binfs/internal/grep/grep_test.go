@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -141,6 +142,36 @@ func TestTheLastRuleThatMatchesDecides(t *testing.T) {
 	for name, want := range map[string]bool{"b.c": true, "a.c": false, "b.h": false} {
 		if rules.admit(name) != want {
 			t.Errorf("%s: want %v", name, want)
+		}
+	}
+}
+
+// The file is longer than what is held at a time, and its few values make matches overlap.
+func TestHexAgreesWithAPlainScan(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 1))
+	data := make([]byte, 2*window+100)
+	for range 12 {
+		for i := range data {
+			data[i] = byte(r.IntN(3) * 5)
+		}
+		words := make([]string, 1+r.IntN(9))
+		for i := range words {
+			words[i] = []string{"00", "05", "0a", "??"}[r.IntN(4)]
+		}
+		var want []string
+		for at := 0; at+len(words) <= len(data); at++ {
+			matches := true
+			for i, word := range words {
+				matches = matches && (word == "??" || word[1] == "05a"[data[at+i]/5])
+			}
+			if matches {
+				want = append(want, fmt.Sprintf("%#x:% x\n", at, data[at:at+len(words)]))
+				at += len(words) - 1
+			}
+		}
+		pattern := strings.Join(words, " ")
+		if got, _ := search(t, data, Options{Hex: []HexPattern{must(ParseHex(pattern))}}); got != strings.Join(want, "") {
+			t.Errorf("%s: got %d matches, want %d others", pattern, strings.Count(got, "\n"), len(want))
 		}
 	}
 }

@@ -26,6 +26,10 @@ const (
 
 // Options says which lines are selected, and how they are printed.
 type Options struct {
+	// Hex, if not nil, are patterns of bytes to search for in place of the query's pattern.
+	// Each match then counts as a selected line.
+	Hex []HexPattern
+
 	Mode   Mode
 	Binary BinaryRule
 	Invert bool
@@ -41,6 +45,7 @@ type Options struct {
 
 	OnlyMatching bool
 	LineNumbers  bool
+	ByteOffsets  bool
 	NoNames      bool // leaves the file's name off lines and counts
 	NullNames    bool // puts a NUL after each name
 	Style        term.Style

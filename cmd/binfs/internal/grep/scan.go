@@ -49,6 +49,9 @@ type scanner struct {
 }
 
 func newScanner(p *regex.Pattern, opts Options) scanner {
+	if opts.Hex != nil {
+		return scanner{} // Only its buffers are used.
+	}
 	return scanner{Pattern: p, opts: opts, tracker: p.NewTracker(), dfa: p.NewDFA(), spans: p.NewSpanFinder()}
 }
 

@@ -1,4 +1,5 @@
-// Package grep searches the files of a tree by line, with the output of GNU grep.
+// Package grep searches the files of a tree by line, with the output of GNU grep, or for
+// patterns of bytes.
 package grep
 
 import (
@@ -6,6 +7,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"io"
 	"strconv"
 	"unicode/utf8"
 
@@ -88,6 +90,18 @@ func (s *searcher) searchFile(ctx context.Context, file index.File) error {
 	if err != nil {
 		return err
 	}
+	if s.Hex != nil {
+		err = s.searchHex(r)
+	} else {
+		err = s.searchLines(r)
+	}
+	if err == nil && s.count == 0 {
+		s.result.Packing = packing(s.scanner.head, r.Size(), s.scratch)
+	}
+	return err
+}
+
+func (s *searcher) searchLines(r *io.SectionReader) error {
 	if err := s.scanner.scan(r, s.selected); err != nil {
 		return err
 	}
@@ -98,10 +112,13 @@ func (s *searcher) searchFile(ctx context.Context, file index.File) error {
 			s.count = 0
 		}
 	}
-	if s.count == 0 {
-		s.result.Packing = packing(s.scanner.head, r.Size(), s.scratch)
-	}
 	return nil
+}
+
+// countMatch counts a selected line or a match of bytes, and notes whether that is enough.
+func (s *searcher) countMatch() {
+	s.count++
+	s.satisfied = s.count == s.MaxCount || s.Mode != Lines && s.Mode != Count
 }
 
 // selected deals with a selected line, and reports whether to go on.
@@ -109,8 +126,7 @@ func (s *searcher) selected(l line) bool {
 	if l.binary && s.Binary == SkipBinary {
 		return false
 	}
-	s.count++
-	s.satisfied = s.count == s.MaxCount || s.Mode != Lines && s.Mode != Count
+	s.countMatch()
 	switch {
 	case s.Mode != Lines:
 	case l.binary:
@@ -229,6 +245,10 @@ func (s *searcher) printHead(l line, part span, separator byte) bool {
 	s.printPrefix(separator)
 	if s.LineNumbers {
 		s.out = s.endColor(strconv.AppendInt(s.startColor(s.out, numberColor), l.number, 10))
+		s.printSeparator(separator)
+	}
+	if s.ByteOffsets {
+		s.out = s.endColor(strconv.AppendInt(s.startColor(s.out, numberColor), part.start, 10))
 		s.printSeparator(separator)
 	}
 	return true
