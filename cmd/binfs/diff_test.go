@@ -173,3 +173,30 @@ func TestDiffEndsANameThatHasASpace(t *testing.T) {
 	dir := twoStones(t, []forge.File{file("read me", "1\n")}, []forge.File{file("read me", "2\n")})
 	contains(t, diffIn(t, dir, "a.stone b.stone files"), "--- a/files/usr/read me\t\n+++ b/files/usr/read me\t\n")
 }
+
+func TestDiffTextTakesEveryFileForText(t *testing.T) {
+	needTools(t, "diff")
+	dir := folderOf(t, map[string][]byte{"a/f": []byte("same\n\x00old\xff\nend"), "b/f": []byte("same\n\x00new\xff\nend")})
+	hunks := sh(t, `cd "$1"; diff -au a/f b/f | tail -n +3`, dir)
+	equal(t, diffIn(t, dir, "-a a b"), "changed f\n--- a/f\n+++ b/f\n"+hunks+"status 1\n")
+}
+
+func TestDiffExcludesPaths(t *testing.T) {
+	dir := twoStones(t,
+		[]forge.File{file("share/info/dir", "old"), file("lib/dir", "old")}, []forge.File{file("share/info/dir", "new!"), file("lib/dir", "new!")})
+	const lib, info = "changed files/usr/lib/dir\n", "changed files/usr/share/info/dir\n"
+	for glob, want := range map[string]string{
+		"dir":                      "status 0\n",
+		"files/usr/share/info/dir": lib + "status 1\n",
+		"./files/usr/share/":       lib + "status 1\n",
+		"*/info/*":                 lib + "status 1\n",
+		"files/usr":                "status 0\n",
+		"files/usr/sha":            lib + info + "status 1\n",
+		"usr/share/info/dir": lib + info + "binfs: warning: -x usr/share/info/dir hid nothing: " +
+			"a glob with a slash must match a whole path, such as files/usr/share/info/dir\nstatus 1\n",
+	} {
+		equal(t, diffIn(t, dir, "-q -x '"+glob+"' a.stone b.stone files/usr"), want)
+	}
+	summary := diffIn(t, dir, "--summary -x usr/share/info/dir a.stone b.stone")
+	equal(t, strings.Contains(summary, "usr/lib/dir") && !strings.Contains(summary, "info"), true)
+}

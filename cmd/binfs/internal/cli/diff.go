@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
-	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
@@ -24,10 +23,12 @@ const (
 type differ struct {
 	sourceFlags
 	stat, brief, renames, deep bool
+	hex, text                  bool
 	summary, check, json       bool
 	skip                       []string
 	context                    contextLines
 	exclude                    []string
+	excluded                   exclusions // made from exclude
 }
 
 func newDiffCommand() *cobra.Command {
@@ -39,6 +40,13 @@ func newDiffCommand() *cobra.Command {
 mode, stored owner, link target and xattrs, and a unified diff of each text file. With
 PATHs, only those are compared. A and B may instead each have a path joined to them.
 Symbolic links are compared, and followed only where a PATH goes through them.
+
+A binary file is only said to differ. --hex shows the bytes that were inserted,
+removed or replaced, in rows of up to 16. A row that begins with + has its offset
+in B, and any other row has its offset in A.
+
+-x hides the entries whose name matches GLOB. If GLOB has a slash, it must instead
+match a whole path as diff prints it, or a directory above that path.
 
 --summary reviews an update of stones, manifests, indexes, folders of them or
 repositories: versions, dependencies, providers and files, and the packages that
@@ -61,6 +69,7 @@ With --summary and --check, --with also takes manifests and folders of them.
 The exit status is 0 if the sides are the same, 1 if not, and 2 for trouble.
 With --check it is 0 without problems, and 1 with any.`,
 		Example: `  binfs diff webapp-1.spp webapp-2.spp
+  binfs diff --hex module-1.ccff module-2.ccff sections
   binfs diff -M --deep old.stone new.stone files/usr/lib
   binfs diff a.stone/files/usr/lib b.stone/files/usr/lib64
   binfs diff --summary --repo 'https://HOST/main/#tag/old' https://HOST/main/
@@ -84,8 +93,10 @@ With --check it is 0 without problems, and 1 with any.`,
 	flags.BoolVarP(&d.brief, "brief", "q", false, "only name the paths; compare stored digests instead of content")
 	flags.BoolVarP(&d.renames, "find-renames", "M", false, "pair renamed files, and compare each pair")
 	flags.BoolVar(&d.deep, "deep", false, "compare ELF files by soname, needs and symbols, and compressed text as text")
-	flags.StringArrayVarP(&d.exclude, "exclude", "x", nil, "pass over names that match `GLOB`; may be repeated")
-	flags.VarP(&d.context, "context-lines", "U", "show `N` unchanged lines around each change")
+	flags.BoolVar(&d.hex, "hex", false, "show the bytes that differ in binary files")
+	flags.BoolVarP(&d.text, "text", "a", false, "treat every file as text")
+	flags.StringArrayVarP(&d.exclude, "exclude", "x", nil, "pass over names or paths that match `GLOB`; may be repeated")
+	flags.VarP(&d.context, "context-lines", "U", "show `N` unchanged lines, or rows of --hex, around each change")
 	flags.VarPF(unifiedFlag{&d.context}, "unified", "u", "diffs are always unified; --unified=N is -U N").NoOptDefVal = "true"
 	flags.BoolP("subdirs", "r", false, "ignored: subdirectories are always compared")
 	flags.BoolP("new-file", "N", false, "ignored: added and removed files are always shown")
@@ -126,7 +137,8 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 	}
 
 	var failed failures
-	opts := compare.Options{Renames: d.renames, Exclude: matchAny(d.exclude)}
+	d.excluded = newExclusions(d.exclude)
+	opts := compare.Options{Renames: d.renames, Exclude: d.excluded.test(), AllText: d.text}
 	opts.Paths, err = operands.expandPaths(ctx, &failed)
 	if err != nil {
 		return 0, err
@@ -146,6 +158,10 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 		progress.Expect(total)
 		differs = d.compare(ctx, out, operands, opts, &failed)
 	}
+	if differs {
+		_ = out.Interactive() // On a terminal the warnings come last. A failure to write sticks.
+		d.excluded.warnOfNearMisses()
+	}
 	switch {
 	case failed.err() != nil:
 		return exitTrouble, nil
@@ -164,6 +180,10 @@ func (d *differ) checkModes() error {
 		return errors.New("--summary does not go with --stat, --brief or --deep")
 	case d.check && (d.summary || d.stat || d.brief):
 		return errors.New("--check does not go with --summary, --stat or --brief")
+	case (d.hex || d.text) && (d.summary || d.check):
+		return errors.New("--hex and --text do not go with --summary or --check")
+	case d.text && (d.hex || d.deep):
+		return errors.New("--text does not go with --hex or --deep")
 	case len(d.skip) > 0 && !d.check:
 		return errors.New("--skip needs --check")
 	}
@@ -187,33 +207,18 @@ func (d *differ) compare(ctx context.Context, out *term.Output, o *diffOperands,
 	if d.Repo && !d.brief {
 		announceDownload(ctx, compare.Inputs(ctx, o.sides(), opts)...)
 	}
-	printer := compare.Printer{Out: out, Stat: d.stat, Brief: d.brief, Context: int(d.context)}
+	printer := compare.Printer{Out: out, Stat: d.stat, Brief: d.brief, Hex: d.hex, Context: int(d.context)}
 	for change, trouble := range compare.Trees(ctx, o.sides(), opts) {
+		if trouble == nil {
+			trouble, differs = printer.Print(change), true
+		}
 		if trouble != nil {
 			failed.at(o.sources[trouble.Side], trouble.Path, trouble.Err)
-			continue
 		}
-		printer.Print(change)
-		differs = true
 		if out.Interactive() != nil {
 			break
 		}
 	}
 	printer.Finish()
 	return differs
-}
-
-// matchAny returns a test of whether a name matches one of the globs, or nil if
-// there are none.
-func matchAny(globs []string) func(name string) bool {
-	if len(globs) == 0 {
-		return nil
-	}
-	patterns := make([]pick.Pattern, len(globs))
-	for i, glob := range globs {
-		patterns[i] = pick.NewPattern(glob, false)
-	}
-	return func(name string) bool {
-		return slices.ContainsFunc(patterns, func(p pick.Pattern) bool { return p.Match(name) })
-	}
 }

@@ -11,7 +11,7 @@ import (
 )
 
 func (d *differ) updateOptions(o *diffOperands) summary.Options {
-	return summary.Options{Sources: o.sources, Repo: d.Repo, Recipes: o.recipes, Exclude: matchAny(d.exclude)}
+	return summary.Options{Sources: o.sources, Repo: d.Repo, Recipes: o.recipes, Exclude: d.excluded.test()}
 }
 
 func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperands, opts compare.Options, failed *failures) (differs bool) {

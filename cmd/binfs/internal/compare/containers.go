@@ -55,7 +55,8 @@ func (c *comparer) compareContainers(ctx context.Context, change *Change, files 
 	if isBelow(latest[0], change.OldPath) || isBelow(latest[1], change.NewPath) {
 		return false, nil
 	}
-	offset, trouble := c.firstDifference([2]*io.SectionReader{files[0].top.Bytes(), files[1].top.Bytes()})
+	stored := [2]*io.SectionReader{files[0].top.Bytes(), files[1].top.Bytes()}
+	offset, trouble := c.firstDifference(stored)
 	if trouble != nil {
 		trouble.Path = change.paths()[trouble.Side]
 	}
@@ -71,6 +72,7 @@ func (c *comparer) compareContainers(ctx context.Context, change *Change, files 
 		note = "the same tree, but " + note
 	}
 	change.Unseen, change.Notes = true, []string{note}
+	change.Content = &ContentChange{Sizes: [2]int64{stored[0].Size(), stored[1].Size()}, files: stored}
 	return true, nil
 }
 

@@ -100,7 +100,7 @@ func TestContainersWhoseTreesAreTheSame(t *testing.T) {
 
 	const brief, note = "[the bytes differ at offset 9]", "[the same tree, but the bytes differ at offset 9]"
 	exclude := func(names ...string) func(string) bool {
-		return func(name string) bool { return slices.Contains(names, name) }
+		return func(p string) bool { return slices.Contains(names, filepath.Base(p)) }
 	}
 	for _, c := range []struct {
 		a, b string

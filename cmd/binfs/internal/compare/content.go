@@ -21,9 +21,11 @@ type Kind int
 
 // The kinds of content.
 const (
-	// Binary content, and text that is too large, is only said to differ.
+	// Binary content is not text, or is too large to be compared as text.
 	Binary Kind = iota
 	PlainText
+	// LongText is too large, although Options.AllText says that it is text.
+	LongText
 	CompressedText
 	ELF
 )
@@ -91,11 +93,14 @@ func readAt(f io.ReaderAt, p []byte, off int64) error {
 }
 
 // load sets Kind, and what goes with it.
-func (c *ContentChange) load(detail Detail) *Error {
+func (c *ContentChange) load(opts Options) *Error {
 	var texts [2]string
 	plain := true
 	for side, f := range c.files {
-		text, err := isText(f)
+		text, err := opts.AllText, error(nil)
+		if !text {
+			text, err = isText(f)
+		}
 		plain = plain && text && f.Size() <= maxText
 		if err == nil && plain {
 			texts[side], err = readString(f, f.Size())
@@ -107,7 +112,9 @@ func (c *ContentChange) load(detail Detail) *Error {
 	switch {
 	case plain:
 		c.Kind, c.Text = PlainText, texts
-	case detail == Deep:
+	case opts.AllText:
+		c.Kind = LongText
+	case opts.Detail == Deep:
 		return c.loadDeep()
 	}
 	return nil

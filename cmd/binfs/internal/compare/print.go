@@ -1,9 +1,11 @@
 package compare
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/bytediff"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/index"
 )
@@ -15,15 +17,25 @@ type Printer struct {
 	Stat bool
 	// Brief only names the paths.
 	Brief bool
-	// Context is how many unchanged lines surround each change of a text.
+	// Hex shows the bytes that differ in a binary file.
+	Hex bool
+	// Context is how many unchanged lines, or rows of bytes, surround each change.
 	Context int
 
 	added, removed, changed, renamed int
 	insertions, deletions            int
 }
 
-// Print prints one change.
-func (p *Printer) Print(c Change) {
+// Print prints one change. With Hex it reads the files, and returns any trouble with that.
+func (p *Printer) Print(c Change) *Error {
+	trouble, failed := errors.AsType[*Error](p.print(c))
+	if failed {
+		trouble.Path = c.paths()[trouble.Side]
+	}
+	return trouble
+}
+
+func (p *Printer) print(c Change) error {
 	verb, color, entry, name := "changed", term.Yellow, c.New, c.Path()
 	switch {
 	case c.Old == nil:
@@ -43,7 +55,7 @@ func (p *Printer) Print(c Change) {
 	}
 	if p.Brief && !c.Unseen {
 		p.Out.Line(color, "%-7s %s", verb, name)
-		return
+		return nil
 	}
 
 	notes := c.Notes
@@ -51,13 +63,21 @@ func (p *Printer) Print(c Change) {
 		notes = append(notes, "link to "+entry.Target)
 	}
 	var lines []string
-	if c.Content != nil {
+	if c.Content != nil && !c.Unseen {
 		var more []string
 		lines, more = p.describe(c.Content)
 		notes = append(notes, more...)
 	}
 	if p.Stat && len(lines) > 0 {
 		notes, lines = append(notes, p.count(lines)), nil
+	}
+	showsBytes := p.Hex && !p.Brief && c.hasBinaryOnBothSides()
+	if p.Stat && showsBytes {
+		count, err := countBytes(bytediff.Edits(sidesOf(c.Content)))
+		if err != nil {
+			return err
+		}
+		notes, showsBytes = append(notes, count), false
 	}
 	if len(notes) > 0 {
 		name += " (" + strings.Join(notes, "; ") + ")"
@@ -70,6 +90,16 @@ func (p *Printer) Print(c Change) {
 	for _, line := range lines {
 		p.Out.Line(lineColors[line[0]], "%s", line)
 	}
+	if showsBytes {
+		return (&hexPrinter{out: p.Out, files: sidesOf(c.Content), context: int64(p.Context) * rowSize}).print()
+	}
+	return nil
+}
+
+// hasBinaryOnBothSides is false for a file that was added or removed, or that changed its type.
+func (c Change) hasBinaryOnBothSides() bool {
+	bothFiles := c.Old != nil && c.Old.File != nil && c.New != nil && c.New.File != nil
+	return c.Content != nil && c.Content.Kind == Binary && (bothFiles || c.Unseen)
 }
 
 // describe returns the lines that show a change of content, and notes on it.
@@ -83,6 +113,8 @@ func (p *Printer) describe(c *ContentChange) (lines, notes []string) {
 			return nil, []string{"compressed, " + sizes, "the same text"}
 		}
 		return hunks(c.Text[0], c.Text[1], p.Context), []string{"compressed, " + sizes}
+	case LongText:
+		return nil, []string{"too large for a diff of text, " + sizes}
 	case ELF:
 		lines = interleave(c.Only[0], c.Only[1])
 		if len(lines) == 0 {

@@ -27,7 +27,7 @@ type Change struct {
 	OldPath, NewPath string
 	Renamed          bool
 	// Unseen is set for two containers that differ in bytes which their trees do not
-	// show. The one note says where.
+	// show. The one note says where, and Content has the containers' own bytes.
 	Unseen bool
 	// Notes describe changes of attributes, such as "mode 0644 -> 0755".
 	Notes []string
@@ -74,9 +74,12 @@ const (
 type Options struct {
 	// Paths, if not empty, are the only parts to compare.
 	Paths []Path
-	// Exclude, if not nil, picks the names to pass over, unless they are in Paths.
-	Exclude func(name string) bool
+	// Exclude, if not nil, picks the paths to pass over, unless they are in Paths. It is
+	// given each path as it is printed, and may be called from any goroutine.
+	Exclude func(path string) bool
 	Detail  Detail
+	// AllText takes every file for text, whatever its bytes.
+	AllText bool
 	// Renames pairs removed and added files, as package rename does.
 	Renames bool
 	// Progress is given the size of each old file as it is done, from any goroutine.
@@ -104,8 +107,8 @@ func Trees(ctx context.Context, sides [2]Side, opts Options) iter.Seq2[Change, *
 				}
 			}
 			// Texts may be large, so only the one that is due is loaded.
-			if change := o.value; o.trouble == nil && change.Content != nil && opts.Detail >= Text {
-				o.trouble = change.Content.load(opts.Detail)
+			if change := o.value; o.trouble == nil && change.Content != nil && !change.Unseen && opts.Detail >= Text {
+				o.trouble = change.Content.load(opts)
 				if o.trouble != nil {
 					o.trouble.Path = change.paths()[o.trouble.Side]
 				}

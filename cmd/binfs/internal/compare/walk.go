@@ -123,19 +123,25 @@ func (w walker) children(ctx context.Context, dir node) {
 			return
 		}
 		n := node{entries: pairs[name], whole: dir.whole, wanted: dir.wanted.child(name)}
-		if n.wanted != nil {
-			n.whole = n.whole || n.wanted.whole || n.wanted.follow && !n.entries.hasLink()
-		} else if w.Exclude != nil && w.Exclude(name) {
-			continue
-		}
 		for side, parent := range dir.paths {
 			n.paths[side] = parent + "/" + name
+		}
+		if n.wanted != nil {
+			n.whole = n.whole || n.wanted.whole || n.wanted.follow && !n.entries.hasLink()
+		} else if w.excludes(n) {
+			continue
 		}
 		w.enter(ctx, n)
 	}
 	if n, ok := dir.bytesNode(); ok {
 		w.visit(ctx, step{node: n})
 	}
+}
+
+// excludes reports whether a node's path is excluded on either side. The two paths differ
+// if the sides start at different places.
+func (w walker) excludes(n node) bool {
+	return w.Exclude != nil && (w.Exclude(n.path(0)) || n.paths[1] != n.paths[0] && w.Exclude(n.path(1)))
 }
 
 // compareNames puts header.json last. Its sizes and checksums change with

@@ -166,5 +166,5 @@ func describe(label string, errs []*compare.Error) (text string) {
 func asJSON[T any](v T) string { return string(must(json.Marshal(v))) }
 
 func prefixed(prefix string) func(string) bool {
-	return func(name string) bool { return strings.HasPrefix(name, prefix) }
+	return func(p string) bool { return strings.HasPrefix(p[strings.LastIndex(p, "/")+1:], prefix) }
 }

@@ -10,7 +10,6 @@ package summary
 import (
 	"context"
 	"encoding/hex"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -142,14 +141,19 @@ type Options struct {
 	Repo bool
 	// Recipes are laid over the new side, in order. In an error, the Side of the first is 2.
 	Recipes []*Recipes
-	// Exclude, if not nil, picks the names of packages, and of files and directories
-	// in them, that are not shown. They are read all the same.
-	Exclude func(name string) bool
+	// Exclude, if not nil, picks the names of packages, and the paths of files and
+	// directories in them, that are not shown. They are read all the same.
+	Exclude func(path string) bool
 }
 
-// excludes reports whether a package's name, or any name in a path, is excluded.
+// excludes reports whether a package's name, a path or a directory above that is excluded.
 func (o Options) excludes(path string) bool {
-	return o.Exclude != nil && slices.ContainsFunc(strings.Split(path, "/"), o.Exclude)
+	for end := len(path); o.Exclude != nil && end > 0; end = strings.LastIndexByte(path[:end], '/') {
+		if o.Exclude(path[:end]) {
+			return true
+		}
+	}
+	return false
 }
 
 // OfPackages summarizes an update. It returns nil if the sides are not made of
