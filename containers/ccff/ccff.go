@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"io"
 	"strconv"
 
 	"github.com/binfs/binfs/containers/internal/kit/format"
@@ -42,6 +43,15 @@ func open(in format.Input) (*format.Tree, error) {
 		tree.File("header.json", tree.Object(func(w *jsonw.Writer) { h.write(in, w) })),
 		tree.Dir("sections", h.dir(in)),
 	}
+	for _, s := range h.sections {
+		if s.cut != nil {
+			in.Warn(s.cut.Error() + "; only the whole sections can be read")
+			break
+		}
+	}
+	if in.Audit {
+		h.warnOfOverlaps(in)
+	}
 	if unclaimed := h.unclaimed(in); len(unclaimed) > 0 {
 		root = append(root, tree.Dir("unclaimed", unclaimed))
 		if in.Audit { // They may be sections that a wrong count has cut off.
@@ -71,6 +81,9 @@ func (h *header) dir(in format.Input) index.Dir {
 	return &tree.Table{Len: len(labels), Find: names.Find, Entry: func(slot int) (index.Entry, error) {
 		s := h.sections[slot]
 		e := in.Stored(names.Name(slot), s.data)
+		if s.cut != nil {
+			e.File = cutSection{s}
+		}
 		e.Xattrs = tree.Xattrs(
 			index.Xattr{Name: "user.ccff.type", Value: strconv.Itoa(int(s.kind))},
 			index.Xattr{Name: "user.ccff.flags", Value: strconv.FormatUint(uint64(s.flags), 10)},
@@ -78,6 +91,13 @@ func (h *header) dir(in format.Input) index.Dir {
 		return e, nil
 	}}
 }
+
+// A cutSection is listed with the size that its header gives, but cannot be read.
+type cutSection struct{ section }
+
+func (s cutSection) Size(context.Context) (int64, error) { return s.data.Len, nil }
+
+func (s cutSection) Open(context.Context) (*io.SectionReader, error) { return nil, s.cut }
 
 func (h *header) write(in format.Input, w *jsonw.Writer) {
 	in.WriteIdentity(w, in.Data.Size())

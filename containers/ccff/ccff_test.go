@@ -1,6 +1,9 @@
 package ccff_test
 
 import (
+	"bytes"
+	"fmt"
+	"io/fs"
 	"strings"
 	"testing"
 
@@ -36,12 +39,14 @@ func TestEmptyFirstSectionIsNotOlder(t *testing.T) {
 	tt.Equal(t, tree.Below("sections"), tt.Tree{"%": ""})
 }
 
+// The headers of two end at 38. Those of its sections have their offset and size at 13 and 28.
+var two = forge.CCFF(forge.Section{Name: "a", Data: []byte("01234")}, forge.Section{Name: "b", Data: []byte("56789")})
+
+func placed(offA, sizeA, offB, sizeB byte) []byte {
+	return tt.Patch(tt.Patch(two, 13, offA, 0, 0, 0, sizeA), 28, offB, 0, 0, 0, sizeB)
+}
+
 func TestUnclaimedBytes(t *testing.T) {
-	// The headers end at 38. Those of the sections have their offset and size at 13 and 28.
-	two := forge.CCFF(forge.Section{Name: "a", Data: []byte("01234")}, forge.Section{Name: "b", Data: []byte("56789")})
-	placed := func(offA, sizeA, offB, sizeB byte) []byte {
-		return tt.Patch(tt.Patch(two, 13, offA, 0, 0, 0, sizeA), 28, offB, 0, 0, 0, sizeB)
-	}
 	for _, c := range []struct {
 		data []byte
 		want tt.Tree
@@ -53,6 +58,42 @@ func TestUnclaimedBytes(t *testing.T) {
 		{tt.Patch(two, 7, 0), tt.Tree{"8.bin": string(two[8:])}},
 	} {
 		tt.Equal(t, tt.Of(t, c.data, containers.Options{}).Below("unclaimed"), c.want)
+	}
+}
+
+// warningsOf opens a file, and returns its warnings.
+func warningsOf(t *testing.T, data []byte, opts containers.Options) (c *containers.Container, warnings []string) {
+	opts.Warn = func(message string) { warnings = append(warnings, strings.TrimPrefix(message, "f: ccff: ")) }
+	c, err := containers.OpenReader(t.Context(), "f", bytes.NewReader(data), int64(len(data)), opts)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { c.Close() })
+	return c, warnings
+}
+
+func TestAuditWarnsOfOverlaps(t *testing.T) {
+	for want, data := range map[string][]byte{
+		"": placed(38, 5, 43, 5),
+		`sections "a" and "b" overlap, in 1 byte at offset 43`:                           placed(38, 6, 43, 5),
+		`sections "b" and "a" overlap, in 2 bytes at offset 40`:                          placed(40, 2, 38, 10),
+		`section "a" overlaps the header and the section table, in 3 bytes at offset 35`: placed(35, 8, 43, 5),
+	} {
+		_, warnings := warningsOf(t, data, containers.Options{Audit: true})
+		tt.Equal(t, strings.Join(warnings, "; "), want)
+	}
+	_, warnings := warningsOf(t, placed(38, 10, 0, 0), containers.Options{Audit: true})
+	tt.Equal(t, strings.Join(warnings, "; "), "") // An empty section overlaps nothing.
+}
+
+func TestSalvageReadsTheWholeSections(t *testing.T) {
+	for _, size := range []int{43, 47} {
+		c, warnings := warningsOf(t, placed(38, 5, 44, 4)[:size], containers.Options{NoVerify: true})
+		whole, err := fs.ReadFile(c.FS(), "sections/a")
+		tt.Equal(t, fmt.Sprint(string(whole), err, len(warnings)), "01234<nil> 1")
+		if _, err := fs.ReadFile(c.FS(), "sections/b"); err == nil || !strings.Contains(err.Error(), "runs past the end") {
+			t.Errorf("with %d bytes, the cut section gives %v", size, err)
+		}
 	}
 }
 

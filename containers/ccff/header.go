@@ -35,16 +35,21 @@ type section struct {
 	kind  uint8
 	flags uint32
 	data  wire.Span
+	// cut is set if the data runs past the end of the file, which only salvaging accepts.
+	cut error
 }
 
 func readHeader(in format.Input) (*header, error) {
-	h, err := parse(in, currentWidth)
+	h, err := parse(in, currentWidth, false)
 	// In an older file, the high half of the first offset reads as a size of 0.
 	if err == nil && (len(h.sections) == 0 || h.sections[0].data.Len != 0) {
 		return h, nil
 	}
-	if older, olderErr := parse(in, olderWidth); olderErr == nil && older.convincing(err != nil, in.Data.Size()) {
+	if older, olderErr := parse(in, olderWidth, false); olderErr == nil && older.convincing(err != nil, in.Data.Size()) {
 		return nil, in.Damage(fileHeaderSize, "unsupported older revision with 64-bit offsets", "")
+	}
+	if err != nil && in.NoVerify {
+		return parse(in, currentWidth, true)
 	}
 	return h, err
 }
@@ -59,14 +64,23 @@ func (h *header) convincing(onlyReading bool, size int64) bool {
 		slices.ContainsFunc(h.sections, func(s section) bool { return s.data.Len > 0 || s.name != "" })
 }
 
-func parse(in format.Input, width int) (*header, error) {
+// parse reads the section table. With salvage, it accepts sections that are cut short.
+func parse(in format.Input, width int, salvage bool) (*header, error) {
 	c := in.Cursor(in.Whole())
 	b := c.Bytes(fileHeaderSize, "file header")
 	h := &header{abiVersion: binary.LittleEndian.Uint16(b[4:]), fileType: b[6]}
 	seen := map[string]bool{}
 	for range b[countOffset] {
 		at := c.Offset()
-		s := parseSection(c, width, uint64(in.Data.Size()))
+		s := parseSection(c, width)
+		// A 64-bit value may have turned negative.
+		if size := in.Data.Size(); s.data.Off < 0 || s.data.Len < 0 || s.data.Len > size-s.data.Off {
+			const cause, detail = "section data runs past the end of the file", "%q has %d bytes at %d, the file has %d"
+			s.cut = in.Damage(at, cause, detail, s.name, s.data.Len, s.data.Off, size)
+			if !salvage {
+				c.Fail(at, cause, detail, s.name, s.data.Len, s.data.Off, size)
+			}
+		}
 		if seen[s.name] {
 			c.Fail(at, "repeated section name", "%q", s.name)
 		}
@@ -77,9 +91,8 @@ func parse(in format.Input, width int) (*header, error) {
 	return h, c.Err()
 }
 
-func parseSection(c *wire.Cursor, width int, fileSize uint64) section {
+func parseSection(c *wire.Cursor, width int) section {
 	const what = "section header"
-	at := c.Offset()
 	s := section{kind: c.Byte(what), flags: uint32(c.LittleEndian(4, what))}
 	offset, size := c.LittleEndian(width, what), c.LittleEndian(width, what)
 	length := int(c.Byte(what))
@@ -90,10 +103,6 @@ func parseSection(c *wire.Cursor, width int, fileSize uint64) section {
 		if b < '!' || b > '~' {
 			c.Fail(nameAt+int64(i), "illegal byte in section name", "0x%02x", b)
 		}
-	}
-	if offset > fileSize || size > fileSize-offset {
-		c.Fail(at, "section data runs past the end of the file",
-			"%q has %d bytes at %d, the file has %d", s.name, size, offset, fileSize)
 	}
 	s.data = wire.Span{Off: int64(offset), Len: int64(size)}
 	return s

@@ -23,7 +23,7 @@ func (h *header) unclaimed(in format.Input) (files tree.Fixed) {
 	slices.SortFunc(claimed, func(a, b wire.Span) int { return cmp.Compare(a.Off, b.Off) })
 	end := h.end
 	for _, s := range claimed {
-		if s.Off > end {
+		if s.Off > end && s.Off <= in.Data.Size() { // A section that is cut off may begin past the end.
 			files = append(files, in.Stored(fmt.Sprintf("%d.bin", end), wire.Span{Off: end, Len: s.Off - end}))
 		}
 		end = max(end, s.Off+s.Len)
