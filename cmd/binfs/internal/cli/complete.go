@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"os"
 	"path"
 	"path/filepath"
@@ -15,43 +16,75 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// completePaths completes host files for the first few arguments, and after
-// them paths inside the source.
-func (o *sourceFlags) completePaths(hostArgs int) cobra.CompletionFunc {
+// completePaths completes sources for the first few arguments, and after them paths
+// inside the first source.
+func (o *sourceFlags) completePaths(sourceArgs int) cobra.CompletionFunc {
 	return func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
-		if len(args) < hostArgs {
-			return nil, cobra.ShellCompDirectiveDefault
+		if len(args) < sourceArgs || o.isJoined(typed) {
+			return o.completeSource(cmd, args, typed)
 		}
 		source, _, _ := pick.Split(expandHome(args[0]), o.Repo)
-		// Reading a pipe would block, and use it up.
-		if info, err := os.Stat(source); err != nil || !info.Mode().IsRegular() && !info.IsDir() {
-			return nil, cobra.ShellCompDirectiveNoFileComp
-		}
-
-		ctx, directive := cmd.Context(), cobra.ShellCompDirectiveNoFileComp
-		dir, prefix := path.Split(typed)
-		var paths []cobra.Completion
-		o.Warn = nil
-		// A completion has no place for an error.
-		_ = o.with(ctx, source, func(c *containers.Container) error {
-			parent, err := index.Stat(ctx, c.Root, dir)
-			if err != nil || parent.Dir == nil {
-				return err
-			}
-			for e, err := range index.Entries(ctx, parent.Dir) {
-				switch {
-				case err != nil || !strings.HasPrefix(e.Name, prefix) || strings.ContainsAny(e.Name, "\t\n\x1b"):
-				case e.Dir != nil:
-					paths = append(paths, dir+e.Name+"/")
-					directive |= cobra.ShellCompDirectiveNoSpace
-				default:
-					paths = append(paths, dir+e.Name)
-				}
-			}
-			return nil
-		})
-		return paths, directive
+		return o.completeInside(cmd.Context(), source, typed, "")
 	}
+}
+
+// isJoined reports whether a word goes on past the name of a local source.
+func (o *sourceFlags) isJoined(typed string) bool {
+	_, _, joined := o.splitTyped(typed)
+	return joined
+}
+
+// splitTyped is [pick.Split] for a word that is being typed, whose last name may be empty.
+func (o *sourceFlags) splitTyped(typed string) (source, inner string, joined bool) {
+	if containers.IsURL(typed) {
+		return "", "", false // A Tab must not set off a download.
+	}
+	const standIn = "\x01"
+	source, inner, joined = pick.Split(expandHome(typed)+standIn, o.Repo)
+	inner = strings.TrimSuffix(inner, standIn)
+	// With --repo, a folder may also be on the way to the repository.
+	return source, inner, joined && strings.HasSuffix(typed, inner) && (!isDir(source) || strings.Contains(inner, "/"))
+}
+
+// completeSource completes a path that is joined to a source, and leaves the names of
+// files to the shell.
+func (o *sourceFlags) completeSource(cmd *cobra.Command, _ []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	source, inner, joined := o.splitTyped(typed)
+	if !joined {
+		return nil, cobra.ShellCompDirectiveDefault
+	}
+	return o.completeInside(cmd.Context(), source, inner, strings.TrimSuffix(typed, inner))
+}
+
+// completeInside completes a path in a source's tree, and puts before in front of each offer.
+func (o *sourceFlags) completeInside(ctx context.Context, source, typed, before string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	directive := cobra.ShellCompDirectiveNoFileComp
+	// Reading a pipe would block, and use it up.
+	if info, err := os.Stat(source); err != nil || !info.Mode().IsRegular() && !info.IsDir() {
+		return nil, directive
+	}
+	dir, prefix := path.Split(typed)
+	var paths []cobra.Completion
+	o.Warn = nil
+	// A completion has no place for an error.
+	_ = o.with(ctx, source, func(c *containers.Container) error {
+		parent, err := index.Stat(ctx, c.Root, dir)
+		if err != nil || parent.Dir == nil {
+			return err
+		}
+		for e, err := range index.Entries(ctx, parent.Dir) {
+			switch {
+			case err != nil || !strings.HasPrefix(e.Name, prefix) || strings.ContainsAny(e.Name, "\t\n\x1b"):
+			case e.Dir != nil:
+				paths = append(paths, before+dir+e.Name+"/")
+				directive |= cobra.ShellCompDirectiveNoSpace
+			default:
+				paths = append(paths, before+dir+e.Name)
+			}
+		}
+		return nil
+	})
+	return paths, directive
 }
 
 // expandHome does what the shell has not yet done to a word being completed.

@@ -51,6 +51,12 @@ binfs is also a helper of mount(8), as mount.binfs or as "binfs SOURCE DIR -o ..
   curl -si HOST/get_outs.bin --data-binary @request | binfs mount - reply
   mount -t binfs -o allow_other zstd.stone /mnt/zstd`,
 		Args: cobra.RangeArgs(1, 2),
+		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
+			if len(args) > 0 {
+				return nil, cobra.ShellCompDirectiveFilterDirs
+			}
+			return m.completeSource(cmd, args, typed)
+		},
 	}
 	cmd.RunE = run(func(ctx context.Context, _ *term.Output, args []string) error {
 		if err := m.applyOptions(cmd, false); err != nil {
@@ -68,6 +74,7 @@ func (m *mounter) addFlags(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&m.mount.Follow, "follow", false, "always show SOURCE as it is now, when it is rebuilt or grows")
 	addLogFlags(cmd, &m.mount.Log)
 	cmd.Flags().StringArrayVarP(&m.options, "options", "o", nil, "mount `OPTIONS`, separated by commas")
+	_ = cmd.RegisterFlagCompletionFunc("options", completeOptions) // The flag exists.
 }
 
 func (m *mounter) run(ctx context.Context, args []string) error {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 )
 
 // Inert options are meant for mount(8) or systemd, or ask for what a read-only
@@ -31,6 +32,31 @@ func (m *mounter) applyOptions(cmd *cobra.Command, sloppy bool) error {
 		}
 	}
 	return nil
+}
+
+// completeOptions completes the last of the options in a list.
+func completeOptions(cmd *cobra.Command, _ []string, typed string) (offers []cobra.Completion, directive cobra.ShellCompDirective) {
+	names := []string{"allow_other", "allow_root", "auto_unmount", "noexec", "uid=", "gid="}
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		switch {
+		case flag.Name == "options" || flag.Name == "help":
+		case flag.Value.Type() == "bool":
+			names = append(names, flag.Name)
+		default:
+			names = append(names, flag.Name+"=")
+		}
+	})
+	earlier := typed[:strings.LastIndexByte(typed, ',')+1]
+	for _, name := range names {
+		if strings.HasPrefix(earlier+name, typed) {
+			offers = append(offers, earlier+name)
+		}
+	}
+	directive = cobra.ShellCompDirectiveNoFileComp
+	if len(offers) == 1 && strings.HasSuffix(offers[0], "=") {
+		directive |= cobra.ShellCompDirectiveNoSpace
+	}
+	return offers, directive
 }
 
 // splitOptions keeps a comma between double quotes, as mount(8) does.
