@@ -15,6 +15,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/binfs/binfs/containers/internal/cache"
@@ -99,9 +100,10 @@ type Container struct {
 	// Size is the container's length in bytes, once unwrapped; 0 for a folder.
 	Size int64
 
-	tree   *format.Tree
-	store  *cache.Store
-	inputs *local.Inputs // nil without Options.Watch
+	tree    *format.Tree
+	store   *cache.Store
+	inputs  *local.Inputs // nil without Options.Watch
+	omitted *atomic.Uint32
 	// following is set if the container comes from Follow.
 	following bool
 }

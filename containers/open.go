@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/collection"
@@ -23,6 +24,7 @@ type opener struct {
 	opts     *Options
 	level    nest.Level
 	warnings *warnings
+	omitted  *atomic.Uint32 // a format.Omission, for all containers opened so far
 }
 
 // Recognizes implements [collection.Opener].
@@ -52,6 +54,7 @@ func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source)
 	if err != nil {
 		return nil, err
 	}
+	o.noteOmitted(t.Omits)
 	if t.Bytes > 0 && !src.Expensive && o.level == (nest.Level{}) {
 		store.Account().Expect(data.Size() + t.Bytes) // Decompressing takes a copy of the stored bytes.
 	}
@@ -65,7 +68,7 @@ func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source)
 	if o.opts.Recursive {
 		inside = nest.New(nest.Outer{
 			Name: src.Name, Root: t.Root, Size: data.Size(), Level: o.level, Store: store, Warn: warn,
-			Opener: func(level nest.Level) collection.Opener { return opener{o.opts, level, o.warnings} },
+			Opener: func(level nest.Level) collection.Opener { return opener{o.opts, level, o.warnings, o.omitted} },
 		})
 	}
 	top := collection.AsDirectory(src.File)

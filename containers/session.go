@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"net/http"
 	"os"
+	"sync/atomic"
 
 	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/cache"
@@ -41,7 +42,7 @@ type session struct {
 func newSession(name string, opts Options) *session {
 	opts.CacheSize = cmp.Or(opts.CacheSize, defaultCacheSize)
 	c := cache.New(opts.CacheDir)
-	o := opener{opts: &opts, warnings: &warnings{warn: opts.Warn, told: map[uint64]bool{}}}
+	o := opener{opts: &opts, warnings: &warnings{warn: opts.Warn, told: map[uint64]bool{}}, omitted: new(atomic.Uint32)}
 	s := &session{opener: o, name: name, cache: c, store: c.NewStore()}
 	s.store.Own(c)
 	// Only a repository adds to it, but any source may need its disk.
@@ -157,7 +158,7 @@ func (s *session) finish(c *collection.Opened, err error) (*Container, error) {
 		_ = s.store.Close() // The first error is the one to tell.
 		return nil, fmt.Errorf("%s: %w", s.name, withoutPath(err))
 	}
-	return &Container{Root: c.Top, Format: c.Format, Size: c.Size, tree: c.Tree, store: s.store, inputs: s.inputs}, nil
+	return &Container{Root: c.Top, Format: c.Format, Size: c.Size, tree: c.Tree, store: s.store, inputs: s.inputs, omitted: s.omitted}, nil
 }
 
 func withoutPath(err error) error {

@@ -98,6 +98,7 @@ func runScripts(t *testing.T, pattern string) {
 			env.Setenv("GORACE", os.Getenv("GORACE"))
 			env.Setenv("LC_ALL", "C")
 			env.Setenv("HOME", env.WorkDir)
+			env.Setenv("TESTDATA", sample(""))
 			inputs := forged()
 			for _, path := range must(filepath.Glob(sample("*.*"))) {
 				inputs[filepath.Base(path)] = must(os.ReadFile(path))

@@ -40,6 +40,7 @@ func open(in format.Input) (*format.Tree, error) {
 		w.Key("version").Int(version)
 	})
 	return &format.Tree{
+		Omits: format.OmitsDecoded,
 		Root:  tree.Fixed{tree.File("header.json", header)}.Then(d.Dir()),
 		Check: d.Check,
 		Describe: func(context.Context) (format.Summary, error) {

@@ -59,7 +59,7 @@ func NewProxiedTree(in format.Input, handshake int64) *format.Tree {
 		tree.File("header.json", tree.JSON(in.Store, r.writeHeader)),
 		tree.Dir("messages", tree.Lazy(r.messagesDir)),
 	}
-	return &format.Tree{Root: root.Then(tree.Deferred(r.edges.Get)), Check: r.check, Describe: r.describe}
+	return &format.Tree{Omits: format.OmitsDecoded, Root: root.Then(tree.Deferred(r.edges.Get)), Check: r.check, Describe: r.describe}
 }
 
 // check fails for a damaged body or a cut message only in an audit. Otherwise they

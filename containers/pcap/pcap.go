@@ -60,7 +60,7 @@ func open(in format.Input) (*format.Tree, error) {
 		tree.Dir("connections", tree.Lazy(c.connectionsDir)),
 		tree.File("timeline.jsonl", tree.Generated(in.Store, c.writeTimeline)),
 	}
-	return &format.Tree{Root: root, Check: c.check, Describe: c.describe}, nil
+	return &format.Tree{Omits: format.OmitsDecoded, Root: root, Check: c.check, Describe: c.describe}, nil
 }
 
 func (c *capture) takeSurvey(context.Context) (*survey, error) {

@@ -56,8 +56,9 @@ GLOB, finding nothing is 0, as in GNU find.`,
   binfs find --repo https://HOST/main/ --below stones/nano -type f
   binfs find *.stone bin/nano '*.pc'
   binfs find zstd.stone/files/usr -iname '*.H' -print0`,
-		Args: cobra.MinimumNArgs(1),
-		RunE: run(f.run),
+		Args:              cobra.MinimumNArgs(1),
+		ValidArgsFunction: f.completeSource,
+		RunE:              run(f.run),
 	}
 	f.addFlags(cmd)
 	f.addTests(cmd.Flags())
@@ -77,11 +78,7 @@ func (f *finder) run(ctx context.Context, out *term.Output, args []string) error
 		return usageError{err}
 	}
 	f.out, f.list.out, f.query.Sizes = out, out, f.json
-	f.query.Plain = func(ctx context.Context, v parallel.Visit) {
-		if v.Loose || f.Recursive {
-			f.noteFile(ctx, v, f.Options)
-		}
-	}
+	f.query.Plain = func(ctx context.Context, v parallel.Visit) { f.noteFile(ctx, v, f.Options) }
 	opened := false
 	for t, c := range f.openEach(ctx, targets, &f.failed) {
 		opened = true
@@ -89,6 +86,7 @@ func (f *finder) run(ctx context.Context, out *term.Output, args []string) error
 		if !f.searchTarget(ctx, t, c.Root, sourcePrefix(t, targets)) {
 			break
 		}
+		f.noteOmitted(c.Omitted())
 	}
 	if f.json && opened {
 		f.list.close()
@@ -97,6 +95,7 @@ func (f *finder) run(ctx context.Context, out *term.Output, args []string) error
 		warn(glob.word + " was taken for a GLOB, and matches nothing; " + onlyFilesTogether)
 	}
 	f.tellPassedOver("-L")
+	f.tellOmitted()
 	return f.status(out, f.found.Load() || len(f.globs) == 0)
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -121,11 +122,20 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 		if !g.searchTarget(ctx, t, c.Root, sourcePrefix(t, targets)) {
 			break
 		}
+		omitted := c.Omitted()
+		// Only a path could be in the .jsonc files, and in a folder those were searched too.
+		omitted.BuiltPaths = omitted.BuiltPaths && strings.Contains(strings.Join(patterns, ""), "/") && c.Format != "folder"
+		g.noteOmitted(omitted)
 	}
 	err = g.status(out, g.found.Load())
 	if !g.quiet && !g.silent {
 		g.tellPassedOver("-R")
 		g.tellPacked()
+		g.tellOmitted()
+		// An id is spelled out in some messages, but only computed for the one that sent it.
+		if g.found.Load() && g.omitted.Decoded && !g.hex && slices.ContainsFunc(patterns, partOfHash.MatchString) {
+			report(errDecodeAdds)
+		}
 	}
 	if g.found.Load() && g.quiet {
 		return nil // as in GNU grep, even after trouble
@@ -136,6 +146,8 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 	}
 	return err
 }
+
+var partOfHash = regexp.MustCompile(`[[:xdigit:]]{8}`)
 
 // tellPacked says where a search that found nothing could not see the text.
 func (g *grepper) tellPacked() {

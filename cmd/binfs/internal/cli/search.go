@@ -26,7 +26,34 @@ type searchOutcome struct {
 	// unopened counts a folder's plain files that may hold containers, and unopenedStored
 	// such files in a container.
 	unopened, unopenedStored atomic.Int64
+	// omitted is what the trees of all the sources have left out.
+	omitted containers.Omitted
 }
+
+// noteOmitted takes what the tree of a source has left out, once that has been searched.
+func (o *searchOutcome) noteOmitted(more containers.Omitted) {
+	o.omitted.Decoded = o.omitted.Decoded || more.Decoded
+	o.omitted.Packages = o.omitted.Packages || more.Packages
+	o.omitted.BuiltPaths = o.omitted.BuiltPaths || more.BuiltPaths
+}
+
+// tellOmitted says where else to look, if nothing was found.
+func (o *searchOutcome) tellOmitted() {
+	if o.found.Load() {
+		return
+	}
+	if o.omitted.Decoded {
+		report(errDecodeAdds)
+	}
+	if o.omitted.Packages {
+		report(errors.New("did not open the packages that a repository's index lists; --repo does"))
+	}
+	if o.omitted.BuiltPaths {
+		report(errors.New("a manifest does not have its packages' paths; they are in the .jsonc file beside it, which grep can search"))
+	}
+}
+
+var errDecodeAdds = errors.New("did not decode Monero's messages; --decode adds their hashes, and their blocks and transactions by id")
 
 // note takes what kept a path from being searched, unless it is nil.
 func (o *searchOutcome) note(source, member, path string, err error) {

@@ -30,7 +30,9 @@ can be checked. A damaged container that is stored in another gets a warning, or
 
 In a folder, links are followed. Each file is checked that has a format's magic or
 usual name, also if it is compressed or pasted as text. Other files are skipped. A
-file that cannot be read fails, and so does a folder without a container.`,
+file that cannot be read fails, and so does a folder without a container.
+
+To check that a repository has each package that its index lists, add --repo.`,
 		Example: `  binfs verify *.stone
   binfs verify --json ~/.local/share/spudplate | jq '.[].errors'`,
 		Args: cobra.MinimumNArgs(1),
@@ -102,8 +104,10 @@ func printVerdict(out *term.Output, v verify.Verdict) {
 		failed.within(string(v.Source), f.Member, string(f.Path), f.Err)
 	}
 	failed.flush()
-	if v.OK && v.NotChecked.Nested != "" {
-		warn(string(v.Source) + ": " + v.NotChecked.Nested)
+	for _, gap := range []string{v.NotChecked.Nested, v.NotChecked.Packages} {
+		if v.OK && gap != "" {
+			warn(string(v.Source) + ": " + gap)
+		}
 	}
 	v.Print(out)
 }

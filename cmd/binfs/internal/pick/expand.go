@@ -18,8 +18,9 @@ import (
 // if an entry has that very name, and else the matches of a glob. It leaves out
 // matches below another, so it suits a command that descends by itself.
 //
-// If nothing matches, the error suggests a path that is near. If directories that
-// might hold a match cannot be listed, the matches come with an [*UnlistedError].
+// If nothing matches, the error names a flag that would add the path, or suggests a path
+// that is near. If directories that might hold a match cannot be listed, the matches come
+// with an [*UnlistedError].
 func Expand(ctx context.Context, typed string, roots ...index.Entry) ([]string, error) {
 	return expand(ctx, typed, roots, false)
 }
@@ -87,6 +88,11 @@ func expand(ctx context.Context, typed string, roots []index.Entry, nested bool)
 			return g.matches, &g.unlisted
 		case g.matches != nil:
 			return g.matches, nil
+		}
+	}
+	if IsAbsent(failure) {
+		if advice := adviceFor(ctx, roots[0], pattern); advice != "" {
+			return nil, hiddenPathError{failure, advice}
 		}
 	}
 	if errors.Is(failure, fs.ErrNotExist) {

@@ -1,6 +1,10 @@
 package verify
 
-import "github.com/dustin/go-humanize/english"
+import (
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/binfs/binfs/containers"
+)
 
 // A Tally counts the containers that were checked, and the other files.
 type Tally struct {
@@ -12,6 +16,9 @@ type Tally struct {
 type Gaps struct {
 	Data   string `json:"data,omitempty"`
 	Nested string `json:"nested,omitempty"`
+	// Packages is about those that an index lists, and Blobs about Monero's blocks and transactions.
+	Packages string `json:"packages,omitempty"`
+	Blobs    string `json:"blobs,omitempty"`
 }
 
 // coverage counts what a check has looked at, and what it has passed over.
@@ -37,7 +44,13 @@ func (c *coverage) add(more coverage) {
 	c.nested += more.nested
 }
 
-func (c *coverage) gaps() (g Gaps) {
+func (c *coverage) gaps(omitted containers.Omitted) (g Gaps) {
+	if omitted.Packages {
+		g.Packages = "the packages that a repository's index lists were not checked against it; --repo finds any that are missing or wrong"
+	}
+	if omitted.Decoded {
+		g.Blobs = "Monero's blocks and transactions were not checked, if there are any; --decode checks them"
+	}
 	if c.structureOnly > 0 {
 		g.Data = "only the structure was checked of " + english.Plural(c.structureOnly, "container", "") + " without checksums"
 	}

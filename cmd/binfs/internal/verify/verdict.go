@@ -48,8 +48,8 @@ func (v *Verdict) note(visit parallel.Visit, redact func(string) string) {
 	v.Errors = append(v.Errors, f)
 }
 
-// Print prints all but the errors and the gap of nested containers. Scripts read its
-// lines, so only a terminal is reminded that a format has no checksums.
+// Print prints all but the errors, and the gaps that get a warning. Scripts read its lines,
+// so only a terminal is reminded of the gaps that every file of a format has.
 func (v *Verdict) Print(out *term.Output) {
 	if v.OK {
 		out.Line(term.Plain, "%s: ok", v.Source)
@@ -59,8 +59,10 @@ func (v *Verdict) Print(out *term.Output) {
 	if v.Tally != nil {
 		out.Line(term.Plain, "  %s checked, %d skipped", english.Plural(v.Checked, "file", ""), v.Skipped)
 	}
-	if out.Terminal && v.OK && v.NotChecked.Data != "" {
-		out.Line(term.Yellow, "  %s", v.NotChecked.Data)
+	for _, gap := range []string{v.NotChecked.Data, v.NotChecked.Blobs} {
+		if out.Terminal && v.OK && gap != "" {
+			out.Line(term.Yellow, "  %s", gap)
+		}
 	}
 }
 

@@ -69,7 +69,7 @@ func (k Checker) Check(ctx context.Context, c *containers.Container) Verdict {
 	if folder || covered.Checked > 0 {
 		v.Tally = &covered.Tally
 	}
-	v.OK, v.NotChecked = len(v.Errors) == 0, covered.gaps()
+	v.OK, v.NotChecked = len(v.Errors) == 0, covered.gaps(c.Omitted())
 	return v
 }
 

@@ -71,7 +71,19 @@ type Tree struct {
 	Packaging Packaging
 	// Incomplete, if not nil, is as containers.Container.Incomplete.
 	Incomplete func() error
+	// Omits is what the tree leaves out, unless an option adds it.
+	Omits Omission
 }
+
+// An Omission is a set of the things that containers.Omitted describes.
+type Omission uint32
+
+// The omissions.
+const (
+	OmitsDecoded Omission = 1 << iota
+	OmitsPackages
+	OmitsBuiltPaths
+)
 
 // A Summary is what a person wants to know first. It mirrors
 // containers.Summary, where the fields are described.

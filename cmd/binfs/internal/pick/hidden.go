@@ -1,0 +1,89 @@
+package pick
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
+
+	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/index"
+)
+
+// A hiddenPathError is the error for a path that a flag might add to the tree.
+type hiddenPathError struct {
+	cause  error
+	advice string
+}
+
+func (h hiddenPathError) Error() string { return h.cause.Error() + "; " + h.advice }
+func (h hiddenPathError) Unwrap() error { return h.cause }
+
+// adviceFor names the flag that would add a missing path to the tree, or returns "". The
+// path may be a glob. It goes by what the tree has, and so never names a flag that was given.
+func adviceFor(ctx context.Context, root index.Entry, missing string) string {
+	has := func(pattern string) bool {
+		g := newGlobber(pattern, false)
+		if HasMeta(pattern) && doublestar.ValidatePattern(pattern) {
+			g.search(ctx, root)
+		}
+		_, err := index.Lstat(ctx, root, pattern)
+		return err == nil || g.matches != nil
+	}
+	names := strings.Split(missing, "/")
+	for i, name := range names {
+		dir := path.Join(names[:i]...)
+		beside := func(others ...string) bool {
+			return slices.ContainsFunc(others, func(other string) bool { return has(path.Join(dir, other)) })
+		}
+		switch {
+		case beside(name) && i < len(names)-1 && isContainer(ctx, root, path.Join(dir, name)):
+			return "--recursive shows " + name + " as a directory"
+		case beside(name):
+		case slices.Contains([]string{"decoded.json", "blocks", "transactions"}, name) && beside("data.json", "body.bin") && !beside("decoded.json"):
+			return "--decode adds " + name
+		case i == 0 && (name == "root" || name == "root.json") && beside("stones"):
+			return "--root PACKAGE adds " + name
+		case i == 0 && (name == "root" || name == "root.json") && isRepository(ctx, root):
+			return "--repo --root PACKAGE adds " + name
+		case i == 0 && name == "stones" && isRepository(ctx, root):
+			return "--repo adds the packages of a repository's index as stones"
+		case name == "payloads" && beside("meta.json", "packages"),
+			name == "stream.bin" && beside("messages"),
+			path.Base(dir) == "deps" && path.Ext(name) == ".spp" && beside(strings.TrimSuffix(name, ".spp")):
+			return "--raw adds " + name
+		}
+	}
+	return ""
+}
+
+// isContainer reports whether a path is a file that --recursive would show as a directory.
+func isContainer(ctx context.Context, root index.Entry, p string) bool {
+	return containers.Recognize(headOf(ctx, root, p)) != ""
+}
+
+// isRepository reports whether a tree is that of a repository's index or folder.
+func isRepository(ctx context.Context, root index.Entry) bool {
+	header, _ := headOf(ctx, root, "header.json")
+	_, indexSize := headOf(ctx, root, "moss-root-index.json")
+	_, err := index.Lstat(ctx, root, "stone.index")
+	return bytes.Contains(header, []byte(`"type": "repository"`)) || indexSize > 0 || err == nil
+}
+
+// headOf returns the first bytes of a file and its size, or nothing if it cannot be read.
+func headOf(ctx context.Context, root index.Entry, p string) (head []byte, size int64) {
+	e, err := index.Stat(ctx, root, p)
+	if err != nil || e.File == nil {
+		return nil, 0
+	}
+	r, err := e.File.Open(ctx)
+	if err != nil {
+		return nil, 0
+	}
+	head, _ = io.ReadAll(io.LimitReader(r, 256)) // What cannot be read gets no advice.
+	return head, r.Size()
+}
