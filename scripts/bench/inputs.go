@@ -96,13 +96,16 @@ func (b *bench) goTar() string {
 
 // goSubjects returns every way to get at the Go distribution.
 func (b *bench) goSubjects() []subject {
-	pack := b.file("go.spp", func() []byte { return forge.Pack{Assets: readFiles(b.goTree())}.Bytes() })
 	subjects := []subject{{unpack, []string{"tar", "--zstd", "-xf", b.goTar(), "-C"}, []string{"rm", "-r"}, "."}}
 	for _, s := range b.builds(b.goStone(), stoneTree) {
 		subjects = append(subjects, s.called(s.name+", stone"))
 	}
-	subjects = append(append(subjects, b.binfsOn(onPack, pack, "assets")), b.erofs("go", b.goTree())...)
+	subjects = append(append(subjects, b.binfsOn(onPack, b.goPack(), "assets")), b.erofs("go", b.goTree())...)
 	return append(subjects, b.squashfuse("go", b.goTree()), b.fuseZip("go", b.goTree()))
+}
+
+func (b *bench) goPack() string {
+	return b.file("go.spp", func() []byte { return forge.Pack{Assets: readFiles(b.goTree())}.Bytes() })
 }
 
 func prose(size int64) []byte { return must(io.ReadAll(io.LimitReader(forge.Prose(1), size))) }

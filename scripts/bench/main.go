@@ -44,6 +44,8 @@ var tables = []namedTable{
 	{"walk", (*bench).walk},
 	{"tools", (*bench).tools},
 	{"search", (*bench).search},
+	{"follow", (*bench).follow},
+	{"bytes", (*bench).bytes},
 	{"packages", (*bench).packages},
 	{"small", (*bench).smallPackages},
 	{"opens", (*bench).opens},
