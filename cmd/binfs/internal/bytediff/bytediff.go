@@ -170,7 +170,7 @@ func (r region) slice(a0, a1, b0, b1 int) region {
 
 // passes find ever shorter matches, each in the gaps that the one before has left. Short
 // matches occur by chance, so they are sought only in small gaps.
-var passes = [...]struct{ keySize, maxGap int }{{32, maxWindow}, {16, maxWindow}, {8, 64 << 10}, {4, 64}}
+var passes = [...]struct{ keySize, maxGap int }{{32, maxWindow}, {16, 1 << 20}, {8, 64 << 10}, {4, 64}}
 
 // refine emits the edits of a region, using the passes from the given one on.
 func (d *differ) refine(r region, pass int) error {
