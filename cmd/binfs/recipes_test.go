@@ -14,7 +14,7 @@ import (
 // TestRecipes runs the console blocks of the manual's recipes in one shell each,
 // beside a copy of testdata. They must print exactly what the page shows.
 func TestRecipes(t *testing.T) {
-	for _, page := range []string{"docs/recipes.md", "docs/check.md", "README.md"} {
+	for _, page := range []string{"docs/recipes.md", "docs/check.md", "docs/diff.md", "README.md"} {
 		blocks := regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(string(must(os.ReadFile("../../"+page))), -1)
 		if len(blocks) == 0 {
 			t.Errorf("%s has no recipe", page)
@@ -50,4 +50,14 @@ func runRecipe(t *testing.T, block string) {
 	if diff := cmp.Diff(want, sh(t, script+":", workDir(t), sample(""))); diff != "" {
 		t.Errorf("-shown +printed:\n%s", diff)
 	}
+}
+
+func TestGoProgramOfTheManual(t *testing.T) {
+	skipIfShort(t)
+	needFUSE(t)
+	program := regexp.MustCompile("(?s)```go\n(.*?)```").FindSubmatch(must(os.ReadFile("../../docs/install.md")))[1]
+	got := sh(t, `go build -o "$1/example" "$2"; cd "$1"; ./example "$3" m >printed &
+		until test -e m/source.spud; do kill -0 $!; sleep 0.01; done
+		cmp printed m/source.spud; binfs unmount m; wait $!; ls`, workDir(t), write(t, "main.go", program), sample("webapp-v3.spp"))
+	equal(t, got, "example\nprinted\n")
 }
