@@ -164,13 +164,13 @@ func TestFollowALargeCaptureThatGrows(t *testing.T) {
 		capture = append(capture, packets...)
 	}
 	source := write(t, "c", capture)
-	m := mounted(t, source, "--follow")
+	m := mounted(t, source, "--follow", "--raw")
 	open := must(os.Open(m.path("header.json")))
 	defer open.Close()
-	timeline := must(os.Open(m.path("timeline.jsonl")))
-	defer timeline.Close()
+	stream := must(os.Open(m.path("connections/0/server/stream.bin")))
+	defer stream.Close()
 	sh(t, `tail -c +25 "$1" >"$1.more"; cat "$1.more" >>"$1"`, source)
-	must(io.ReadAll(timeline))
+	must(io.ReadAll(stream))
 	if before, now := string(must(io.ReadAll(open))), m.read("header.json"); before == now || now == eio {
 		t.Errorf("header.json went from %s to %s", before, now)
 	}
@@ -200,6 +200,7 @@ func TestFollowShowsWhatAPlainMountShows(t *testing.T) {
 	for _, args := range [][]string{
 		{sample("contract.rsk")}, {sample("kit-v4.spp"), "--recursive"}, {sample("same-content.stone")}, {folder},
 		{sample("repo"), "--repo", "--root", "*"}, {sample("webapp-v3.spp") + "/assets"},
+		{write(t, "p", forge.Pack{Assets: []forge.File{{Path: "f", Mode: 0o640}}}.Bytes()), "-o", "gid=5"},
 	} {
 		plain, followed := mounted(t, args[0], args[1:]...), mounted(t, args[0], append(args[1:], "--follow")...)
 		equal(t, sh(t, script, followed.dir), sh(t, script, plain.dir))
