@@ -21,6 +21,8 @@ const (
 	// denseWindow is the width from which many short matches count as much as a long one.
 	// In a narrower window they could be runs of zeros on either side of a large insertion.
 	denseWindow = 1 << 20
+	// longMatch is the size from which a match is seldom such a run.
+	longMatch = 256
 	// maxWindow is about the largest insertion or removal that is recognised as such.
 	maxWindow = 64 << 20
 	// chunkSize is how much of each file is compared at a time while they are equal.
@@ -131,14 +133,17 @@ func (d *differ) resynchronize() error {
 // trusted returns the start of a chain, or nil if that covers too little of windows of the
 // given width. The rest is left out, since its true counterpart may lie past the windows.
 func trusted(chain []match, width int) []match {
-	var total int
+	var total, inLong int
 	for i, m := range chain {
 		if m.size >= width/4 {
 			return chain[:i+1]
 		}
-		total += m.size
+		if total += m.size; m.size >= longMatch {
+			inLong += m.size
+		}
 	}
-	if width < denseWindow || total < width/8 && width < maxWindow {
+	mostlyLong := width > minWindow && inLong >= width/2
+	if !mostlyLong && (width < denseWindow || total < width/8 && width < maxWindow) {
 		return nil
 	}
 	var sum int
@@ -200,10 +205,11 @@ func (d *differ) refineBetween(r region, chain []match, pass int) error {
 
 // commonPrefix returns how many bytes a and b begin with in common.
 func commonPrefix(a, b []byte) (n int) {
-	const step = 256 // bytes.Equal is many times as fast as a loop.
 	limit := min(len(a), len(b))
-	for n+step <= limit && bytes.Equal(a[n:n+step], b[n:n+step]) {
-		n += step
+	for _, step := range [...]int{256, 16} { // bytes.Equal is many times as fast as a loop.
+		for n+step <= limit && bytes.Equal(a[n:n+step], b[n:n+step]) {
+			n += step
+		}
 	}
 	for n < limit && a[n] == b[n] {
 		n++

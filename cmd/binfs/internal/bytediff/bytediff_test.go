@@ -57,6 +57,13 @@ var kinds = map[string]func(r *rand.Rand, size int) []byte{
 		}
 		return data
 	},
+	"sparse, with two values": func(r *rand.Rand, size int) []byte {
+		data := make([]byte, size)
+		for range size / 100 {
+			data[r.IntN(size)] = []byte{1, 0xff}[r.IntN(2)]
+		}
+		return data
+	},
 	"records": func(_ *rand.Rand, size int) (data []byte) {
 		for i := uint64(0); len(data) < size; i++ {
 			data = append(binary.LittleEndian.AppendUint64(data, i), make([]byte, 56)...)
@@ -113,6 +120,24 @@ func TestOneEditIsFoundAsOne(t *testing.T) {
 				if edits, changed := editsOf(t, a, b); len(edits) != 1 || changed != 2-abs(len(a)-len(b)) {
 					t.Errorf("%s, seed %d, one byte %s at %d: got %v", kind, seed, name, at, edits[:min(len(edits), 4)])
 				}
+			}
+		}
+	}
+}
+
+func TestManySmallEditsKeepTheFilesAligned(t *testing.T) {
+	const count = 200
+	for kind, generate := range kinds {
+		for seed := range uint64(6) {
+			r := rand.New(rand.NewPCG(seed, 5))
+			a := generate(r, 1<<20)
+			b := slices.Clone(a)
+			for range count {
+				at := r.IntN(len(b) - 4)
+				b = slices.Replace(b, at, at+r.IntN(5), noise(r, r.IntN(5), 256)...)
+			}
+			if _, changed := editsOf(t, a, b); changed > 16*count {
+				t.Errorf("%s, seed %d: %d bytes have changed", kind, seed, changed)
 			}
 		}
 	}

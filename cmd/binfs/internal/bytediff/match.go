@@ -41,33 +41,68 @@ func (f *finder) matches(r region, keySize int) (found []match) {
 	minSize := max(keySize, len(r.b)>>20) // This bounds how many there are.
 	var last match
 	for b := 0; b+keySize <= len(r.b); b++ {
-		// In repeated data the index has many places for a key. The likely ones are the first
-		// and the next, and those that would make the bytes since the last match a replacement
-		// or an insertion.
-		first, next := f.lookUp(r.b[b:b+keySize], last.a+last.size)
-		var best match
-		for _, a := range [...]int{last.a + b - last.b, last.a + last.size, next, first} {
-			if a < 0 || a+keySize > len(r.a) || r.a[a] != r.b[b] || r.a[a+keySize-1] != r.b[b+keySize-1] {
-				continue
-			}
-			if m := (match{a, b, commonPrefix(r.a[a:], r.b[b:])}); m.size >= keySize && r.prefers(m, best) {
-				best = m
-			}
+		var m match
+		if b == 0 || b == last.b+last.size-keySize+1 && last.size >= 4*keySize {
+			m = r.afterSmallEdit(last)
 		}
-		if best.size == 0 {
+		if m.size < 4*keySize {
+			m = f.matchAt(r, b, keySize, last)
+		}
+		if m.size < keySize {
 			continue
 		}
-		b += best.size - keySize                                                              // The next key is the first that reaches past the match.
-		before := commonSuffix(r.a[:best.a], r.b[max(best.b-max(best.size, 1024), 0):best.b]) // The limit keeps the time linear.
-		best = match{best.a - before, best.b - before, best.size + before}
-		if best.size >= minSize {
-			found, last = append(found, best), best
+		// The next key is the first that reaches past the match.
+		b = m.b + m.size - keySize
+		// The match may have begun earlier. The limit on that keeps the time linear.
+		before := commonSuffix(r.a[:m.a], r.b[max(m.b-max(m.size, 1024), 0):m.b])
+		if m = (match{m.a - before, m.b - before, m.size + before}); m.size >= minSize {
+			found, last = append(found, m), m
 		}
 	}
 	return found
 }
 
-// prefers reports whether m is better than another match that begins at the same b.
+// afterSmallEdit returns the best match that follows another after a few bytes of a, of b
+// or of both. Most edits are that small, and in repetitive data the index may miss them.
+func (r region) afterSmallEdit(last match) (best match) {
+	const maxEdit, maxUneven = 32, 6
+	for size := 1; size <= maxEdit; size++ {
+		for other := range size + 1 {
+			if other != 0 && other != size && size > maxUneven {
+				continue
+			}
+			for _, skip := range [...][2]int{{size, other}, {other, size}} {
+				a, b := last.a+last.size+skip[0], last.b+last.size+skip[1]
+				if a >= len(r.a) || b >= len(r.b) {
+					continue
+				}
+				if m := (match{a, b, commonPrefix(r.a[a:], r.b[b:])}); r.prefers(m, best) {
+					best = m
+				}
+			}
+		}
+	}
+	return best
+}
+
+// matchAt returns the best match that begins at an offset of b, or one of size 0.
+func (f *finder) matchAt(r region, b, keySize int, last match) (best match) {
+	// In repeated data the index has many places for a key. The likely ones are the first
+	// and the next, and those that would make the bytes since the last match a replacement
+	// or an insertion.
+	first, next := f.lookUp(r.b[b:b+keySize], last.a+last.size-keySize) // The last match may have run on by chance.
+	for _, a := range [...]int{last.a + b - last.b, last.a + last.size, next, first} {
+		if a < 0 || a+keySize > len(r.a) || r.a[a] != r.b[b] || r.a[a+keySize-1] != r.b[b+keySize-1] {
+			continue
+		}
+		if m := (match{a, b, commonPrefix(r.a[a:], r.b[b:])}); m.size >= keySize && r.prefers(m, best) {
+			best = m
+		}
+	}
+	return best
+}
+
+// prefers reports whether m is better than another match that begins at about the same b.
 func (r region) prefers(m, other match) bool {
 	reachesEnd := func(m match) bool { return m.a+m.size == len(r.a) || m.b+m.size == len(r.b) }
 	if other.size == 0 || m.size != other.size && (!reachesEnd(m) || !reachesEnd(other) || abs(m.size-other.size) > m.size/4) {
