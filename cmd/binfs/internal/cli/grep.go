@@ -162,6 +162,9 @@ func (g *grepper) tellPacked() {
 	if n := g.packed[grep.NestedStone]; n > 0 {
 		report(fmt.Errorf("searched %s as bytes; use --recursive, or name a compressed one as SOURCE", english.Plural(n, "nested stone", "")))
 	}
+	if n := g.packed[grep.NestedOther]; n > 0 && !g.Recursive {
+		report(fmt.Errorf("searched %s as bytes; --recursive also searches the JSON that binfs makes of one", english.Plural(n, "nested container", "")))
+	}
 }
 
 // prepare completes the query from the flags.

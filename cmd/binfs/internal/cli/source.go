@@ -89,8 +89,12 @@ func (o *sourceFlags) explainOpening(ctx context.Context, source string, c *cont
 	return err
 }
 
-// looksLikeRepo goes by the name: a root index, a snapshot, or the URL of a directory.
+// looksLikeRepo goes by the name: a root index, a snapshot, the URL of a directory, or a
+// path such as stones that is joined to a folder with an index.
 func looksLikeRepo(source string) bool {
+	if dir, _, joined := pick.Split(source, true); joined && (exists(dir+"/stone.index") || exists(dir+"/moss-root-index.json")) {
+		return true
+	}
 	address, snapshot, _ := strings.Cut(containers.DisplayName(source), "#")
 	if kind, _, _ := strings.Cut(snapshot, "/"); kind == "stream" || kind == "tag" || kind == "history" {
 		return true

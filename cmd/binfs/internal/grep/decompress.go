@@ -84,12 +84,15 @@ const (
 	NotPacked Packing = iota
 	Compressed
 	NestedStone // the one format that compresses its files
+	NestedOther // any other container, whose tree has generated files too
 )
 
 // packing tells that from a file's first bytes. scratch saves an allocation for each file.
 func packing(head []byte, size int64, scratch *bufio.Reader) Packing {
-	if containers.Recognize(head, size) == "stone" {
+	if format := containers.Recognize(head, size); format == "stone" {
 		return NestedStone
+	} else if format != "" {
+		return NestedOther
 	}
 	scratch.Reset(bytes.NewReader(head))
 	if _, compression, _ := containers.Decompress(scratch); compression != "" { // Memory does not fail.

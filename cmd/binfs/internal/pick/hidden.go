@@ -44,8 +44,10 @@ func adviceFor(ctx context.Context, root index.Entry, missing string) string {
 		case beside(name) && i < len(names)-1 && isContainer(ctx, root, path.Join(dir, name)):
 			return "--recursive shows " + name + " as a directory"
 		case beside(name):
-		case slices.Contains([]string{"decoded.json", "blocks", "transactions"}, name) && beside("data.json", "body.bin") && !beside("decoded.json"):
+		case name == "decoded.json" && beside("data.json", "body.bin"):
 			return "--decode adds " + name
+		case (name == "blocks" || name == "transactions") && beside("data.json", "body.bin") && !beside("decoded.json"):
+			return "--decode adds " + name + " to a message that has any"
 		case i == 0 && (name == "root" || name == "root.json") && beside("stones"):
 			return "--root PACKAGE adds " + name
 		case i == 0 && (name == "root" || name == "root.json") && isRepository(ctx, root):
