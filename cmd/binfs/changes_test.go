@@ -129,10 +129,6 @@ func TestMountsCannotTellOfAHiddenSourceOrAPipe(t *testing.T) {
 		workDir(t), sample("contract.rsk")), "null\nnull\n")
 }
 
-func TestRootIsToldOfAnotherUsersChangedSource(t *testing.T) {
-	contains(t, inNamespace(t, openFUSE+asUser(65534, 65534)+`binfs mount p.spp m; rm p.spp; binfs mounts; binfs unmount m`), "source changed")
-}
-
 func TestWhatIsOpenInAFolderStaysReadable(t *testing.T) {
 	skipIfShort(t)
 	for _, script := range []string{"rm plain pack", "cp plain x; mv x plain; cp plain y; mv y pack", "chmod 600 plain pack"} {

@@ -175,6 +175,10 @@ func TestOrdinaryUser(t *testing.T) {
 		disown; kill -9 $!; binfs unmount m; test ! -e m'`), "65534\nexec go run .\n1\nbusy\n")
 }
 
+func TestRootIsToldOfAnotherUsersChangedSource(t *testing.T) {
+	contains(t, inNamespace(t, openFUSE+asUser(65534, 65534)+`binfs mount p.spp m; rm p.spp; binfs mounts; binfs unmount m`), "source changed")
+}
+
 func TestMissingPieces(t *testing.T) {
 	contains(t, inNamespace(t, `mount -t tmpfs tmpfs /dev; mknod /dev/null c 1 3; ! binfs mount p.spp m; test ! -e m`),
 		"binfs: /dev/fuse is missing: run modprobe fuse")
