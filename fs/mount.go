@@ -52,9 +52,15 @@ type Options struct {
 	// CacheSize bounds the content that is decompressed before anyone asks for it.
 	// The default is 1 GiB.
 	CacheSize int64
-	// Changed, if not nil, reports whether the source has changed since it was mounted.
-	// It gives the answer for [MountInfo.Changed], and must not use the mount.
-	Changed func() (bool, error)
+	// Watcher, if not nil, gives the answer for [MountInfo.Changed].
+	Watcher Watcher
+}
+
+// A Watcher knows whether a mount is out of date. A containers.Container is one.
+type Watcher interface {
+	// Changed reports whether the source has changed since it was mounted. It must not
+	// use the mount.
+	Changed() (bool, error)
 }
 
 // A Server serves one mount.

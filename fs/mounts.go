@@ -42,7 +42,7 @@ func List() ([]MountInfo, error) {
 func (m MountInfo) Alive() bool { return !m.entry.Dead() }
 
 // Changed asks the server whether its source has changed since it was mounted; see
-// [Options.Changed]. It returns an error if the server cannot tell, cannot be asked by
+// [Options.Watcher]. It returns an error if the server cannot tell, cannot be asked by
 // this user, or does not answer within two seconds.
 func (m MountInfo) Changed() (bool, error) { return m.entry.Changed() }
 

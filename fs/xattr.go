@@ -40,10 +40,10 @@ func (n *node) Getxattr(ctx context.Context, name string, dest []byte) (uint32, 
 // replyChanged answers [MountInfo.Changed]. The attribute is not listed, since it is no
 // part of the tree and must not be copied with it.
 func (f *filesystem) replyChanged(dest []byte) (uint32, syscall.Errno) {
-	if f.opts.Changed == nil {
+	if f.opts.Watcher == nil {
 		return 0, syscall.ENODATA
 	}
-	changed, err := f.opts.Changed()
+	changed, err := f.opts.Watcher.Changed()
 	if err != nil {
 		f.opts.Log.Infof("%s: cannot tell whether it has changed: %v", f.opts.Source, err)
 		return 0, syscall.ENODATA

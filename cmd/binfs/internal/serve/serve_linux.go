@@ -55,7 +55,7 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 	opts := fs.Options{
 		Source: SourceName(cfg.Source), Log: log, Dedicated: true, Helper: true,
 		AllowOther: cfg.AllowOther, AllowRoot: cfg.AllowRoot, AutoUnmount: cfg.AutoUnmount, NoExec: cfg.NoExec,
-		UID: cfg.UID, GID: cfg.GID, CacheSize: cfg.CacheSize, Changed: c.Changed,
+		UID: cfg.UID, GID: cfg.GID, CacheSize: cfg.CacheSize, Watcher: c,
 	}
 	opts.Bytes, opts.Files = c.Usage()
 	server, err := fs.Mount(cfg.Dir, top, opts)
