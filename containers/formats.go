@@ -47,9 +47,12 @@ func suspect(name string, head []byte) bool {
 	if strings.HasPrefix(name, "._") { // macOS keeps the attributes of NAME in ._NAME.
 		return false
 	}
-	f := byMagic(head)
+	f, ext := byMagic(head), path.Ext(name)
 	return f != nil && f.Plausible != nil || slices.ContainsFunc(formats, func(f *format.Format) bool {
 		return slices.ContainsFunc(f.Names, func(pattern string) bool {
+			if path.Ext(pattern) != ext { // A search asks about every name, and Match is slow.
+				return false
+			}
 			matched, _ := path.Match(pattern, name) // The patterns are valid.
 			return matched
 		})

@@ -23,7 +23,8 @@ type Format struct {
 	// that the user named, so that a damaged header gets a precise error.
 	Magic string
 	// Names are patterns, as for path.Match, of what such files are usually called.
-	// They never decide a format; they tell verify which files ought to open.
+	// Their extensions have no wildcard. They never decide a format; they tell verify
+	// which files ought to open.
 	Names []string
 	// Checksummed is set if checksums cover the stored bytes.
 	Checksummed bool
