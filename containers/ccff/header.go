@@ -75,10 +75,10 @@ func parse(in format.Input, width int, salvage bool) (*header, error) {
 		s := parseSection(c, width)
 		// A 64-bit value may have turned negative.
 		if size := in.Data.Size(); s.data.Off < 0 || s.data.Len < 0 || s.data.Len > size-s.data.Off {
-			const cause, detail = "section data runs past the end of the file", "%q has %d bytes at %d, the file has %d"
-			s.cut = in.Damage(at, cause, detail, s.name, s.data.Len, s.data.Off, size)
+			s.cut = in.Damage(at, "section data runs past the end of the file",
+				"%q has %d bytes at %d, the file has %d", s.name, s.data.Len, s.data.Off, size)
 			if !salvage {
-				c.Fail(at, cause, detail, s.name, s.data.Len, s.data.Off, size)
+				c.Abort(s.cut)
 			}
 		}
 		if seen[s.name] {

@@ -63,7 +63,12 @@ func open(in format.Input) (*format.Tree, error) {
 		}
 	}
 	t := &format.Tree{Root: s.root(s.unused), Check: s.check, Describe: s.describe, Files: int64(len(s.metas)), Packaging: s}
-	t.Omits = map[fileType]format.Omission{typeRepository: format.OmitsPackages, typeManifest: format.OmitsBuiltPaths}[s.fileType]
+	if s.fileType == typeRepository {
+		t.Omits = format.OmitsPackages
+	}
+	if s.fileType == typeManifest {
+		t.Omits = format.OmitsBuiltPaths
+	}
 	for _, p := range s.payloads {
 		if p.headerErr == nil {
 			t.Bytes += p.size()

@@ -20,18 +20,12 @@ import (
 // inside the first source.
 func (o *sourceFlags) completePaths(sourceArgs int) cobra.CompletionFunc {
 	return func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
-		if len(args) < sourceArgs || o.isJoined(typed) {
+		if _, _, joined := o.splitTyped(typed); joined || len(args) < sourceArgs {
 			return o.completeSource(cmd, args, typed)
 		}
 		source, _, _ := pick.Split(expandHome(args[0]), o.Repo)
 		return o.completeInside(cmd.Context(), source, typed, "")
 	}
-}
-
-// isJoined reports whether a word goes on past the name of a local source.
-func (o *sourceFlags) isJoined(typed string) bool {
-	_, _, joined := o.splitTyped(typed)
-	return joined
 }
 
 // splitTyped is [pick.Split] for a word that is being typed, whose last name may be empty.

@@ -3,6 +3,7 @@ package pick
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"path"
 	"slices"
@@ -92,7 +93,7 @@ func expand(ctx context.Context, typed string, roots []index.Entry, nested bool)
 	}
 	if IsAbsent(failure) {
 		if advice := adviceFor(ctx, roots[0], pattern); advice != "" {
-			return nil, hiddenPathError{failure, advice}
+			return nil, fmt.Errorf("%w; %s", failure, advice)
 		}
 	}
 	if errors.Is(failure, fs.ErrNotExist) {

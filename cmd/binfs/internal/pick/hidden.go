@@ -14,15 +14,6 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A hiddenPathError is the error for a path that a flag might add to the tree.
-type hiddenPathError struct {
-	cause  error
-	advice string
-}
-
-func (h hiddenPathError) Error() string { return h.cause.Error() + "; " + h.advice }
-func (h hiddenPathError) Unwrap() error { return h.cause }
-
 // adviceFor names the flag that would add a missing path to the tree, or returns "". The
 // path may be a glob. It goes by what the tree has, and so never names a flag that was given.
 func adviceFor(ctx context.Context, root index.Entry, missing string) string {
@@ -41,9 +32,10 @@ func adviceFor(ctx context.Context, root index.Entry, missing string) string {
 			return slices.ContainsFunc(others, func(other string) bool { return has(path.Join(dir, other)) })
 		}
 		switch {
-		case beside(name) && i < len(names)-1 && isContainer(ctx, root, path.Join(dir, name)):
-			return "--recursive shows " + name + " as a directory"
 		case beside(name):
+			if i < len(names)-1 && isContainer(ctx, root, path.Join(dir, name)) {
+				return "--recursive shows " + name + " as a directory"
+			}
 		case name == "decoded.json" && beside("data.json", "body.bin"):
 			return "--decode adds " + name
 		case (name == "blocks" || name == "transactions") && beside("data.json", "body.bin") && !beside("decoded.json"):
