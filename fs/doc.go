@@ -23,9 +23,9 @@
 // second at most, and a provisional entry not at all. A new version of a file is a new
 // node, so cached pages never mix.
 //
-// A tree that follows its source has a top directory that is live and provisional. Every
-// name in it costs a round trip each time it is used, since the kernel cannot be told of a
-// change before the writer has finished.
+// A tree that follows its source has a top directory that is live and provisional. The
+// kernel may remember no name in it, so each use of a name costs a round trip. Telling the
+// kernel of changes instead would come too late for a program that starts right after a build.
 //
 // From Linux 6.18 the server has the kernel forget all but the newest nodes. Before
 // that, it keeps one for every path visited until the kernel runs short of memory.

@@ -1,8 +1,13 @@
 // Package bytediff finds the bytes that were inserted, removed and replaced between two files.
 //
-// It reads both files side by side. Where they part, it loads a window of each, and widens
-// the windows until they share enough to show where the files meet again. So its time
-// grows only linearly, and its memory is bounded, whatever the files are.
+// It reads both files side by side. At a byte that differs, it loads a window, which is the
+// next part of each file, and widens the windows until they share enough to show where the
+// files agree again. So its time grows only linearly, and its memory is bounded, whatever
+// the files are.
+//
+// A match is a run of bytes that both windows have. A chain is a list of matches that come
+// in the same order in both, and the gaps between them are the edits. Matches are found by
+// looking up keys, which are short runs of bytes, in an index of the old file's window.
 //
 // The edits are few, but not always the fewest. Myers's algorithm, which the text diff
 // uses, would take quadratic time for a large insertion, and would find a chance match for
@@ -18,10 +23,11 @@ import (
 
 const (
 	minWindow = 16 << 10
-	// denseWindow is the width from which many short matches count as much as a long one.
-	// In a narrower window they could be runs of zeros on either side of a large insertion.
+	// denseWindow is the least width in which short matches alone can show that the files
+	// agree again. A narrower window could lie within a large insertion, and its short
+	// matches be chance ones, such as runs of zeros.
 	denseWindow = 1 << 20
-	// longMatch is the size from which a match is seldom such a run.
+	// longMatch is the size from which a match is seldom due to chance.
 	longMatch = 256
 	// maxWindow is about the largest insertion or removal that is recognised as such.
 	maxWindow = 64 << 20
@@ -130,8 +136,15 @@ func (d *differ) resynchronize() error {
 	}
 }
 
-// trusted returns the start of a chain, or nil if that covers too little of windows of the
-// given width. The rest is left out, since its true counterpart may lie past the windows.
+// trusted returns the first matches of a chain, as far as they show that the files agree
+// again, or nil if the windows must be wider. Any one of these is proof enough:
+//
+//   - One match covers a quarter of the width.
+//   - Long matches cover half of it, and the windows have been widened before.
+//   - The width is denseWindow or more, and the matches cover an eighth of it.
+//   - The width is maxWindow, so there is nothing more to try.
+//
+// The later matches are left for the next windows, where their bytes may match better.
 func trusted(chain []match, width int) []match {
 	var total, inLong int
 	for i, m := range chain {
@@ -146,6 +159,7 @@ func trusted(chain []match, width int) []match {
 	if !mostlyLong && (width < denseWindow || total < width/8 && width < maxWindow) {
 		return nil
 	}
+	// Keep half of the matched bytes, and enough to move the windows well forward.
 	var sum int
 	for i, m := range chain {
 		if sum += m.size; 2*sum >= total && m.a+m.b+2*m.size >= width/8 {

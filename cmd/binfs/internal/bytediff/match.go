@@ -7,7 +7,8 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-// A match says that size bytes from offset a in a region's a equal those from offset b in its b.
+// A match is size bytes that a region has at offset a of its old side, and at offset b of
+// its new side.
 type match struct{ a, b, size int }
 
 // maxKeys bounds the places of a region's a that are indexed, so that the index stays
@@ -65,6 +66,8 @@ func (f *finder) matches(r region, keySize int) (found []match) {
 // afterSmallEdit returns the best match that follows another after a few bytes of a, of b
 // or of both. Most edits are that small, and in repetitive data the index may miss them.
 func (r region) afterSmallEdit(last match) (best match) {
+	// Insertions, removals and replacements of equal length are tried up to maxEdit bytes,
+	// and replacements of unequal length only up to maxUneven.
 	const maxEdit, maxUneven = 32, 6
 	for size := 1; size <= maxEdit; size++ {
 		for other := range size + 1 {
@@ -103,6 +106,8 @@ func (f *finder) matchAt(r region, b, keySize int, last match) (best match) {
 }
 
 // prefers reports whether m is better than another match that begins at about the same b.
+// The longer one wins. But sizes say little if they are equal, or are similar and both cut
+// off by the end of the region. Then the one wins that better lines up the rest of the files.
 func (r region) prefers(m, other match) bool {
 	reachesEnd := func(m match) bool { return m.a+m.size == len(r.a) || m.b+m.size == len(r.b) }
 	if other.size == 0 || m.size != other.size && (!reachesEnd(m) || !reachesEnd(other) || abs(m.size-other.size) > m.size/4) {

@@ -33,10 +33,12 @@ func (o *sourceFlags) splitTyped(typed string) (source, inner string, joined boo
 	if containers.IsURL(typed) {
 		return "", "", false // A Tab must not set off a download.
 	}
+	// The word is split with one more letter, so that "pack.spp/" has a last name too.
 	const standIn = "\x01"
 	source, inner, joined = pick.Split(expandHome(typed)+standIn, o.Repo)
 	inner = strings.TrimSuffix(inner, standIn)
-	// With --repo, a folder may also be on the way to the repository.
+	// With --repo, "dir/stones" could be the start of a subfolder's name, so that is left to
+	// the shell until a slash follows.
 	return source, inner, joined && strings.HasSuffix(typed, inner) && (!isDir(source) || strings.Contains(inner, "/"))
 }
 

@@ -17,7 +17,8 @@ type exclusion struct {
 	pattern pick.Pattern
 	// ofPaths is set if the glob has a slash, and so is matched against whole paths.
 	ofPaths bool
-	// end matches the paths that only end as the glob does. nearMiss is one of those.
+	// end matches a path that has more directories in front, such as files/usr/bin for the
+	// glob usr/bin. nearMiss is the first such path, which the warning gives as an example.
 	end      pick.Pattern
 	nearMiss atomic.Pointer[string]
 	matched  atomic.Bool
@@ -40,7 +41,7 @@ func (all exclusions) test() func(path string) bool {
 		return nil
 	}
 	return func(path string) (excluded bool) {
-		for _, x := range all {
+		for _, x := range all { // Each is asked, so that it notes whether it has matched.
 			excluded = x.matches(path) || excluded
 		}
 		return excluded

@@ -123,7 +123,8 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 			break
 		}
 		omitted := c.Omitted()
-		// Only a path could be in the .jsonc files, and in a folder those were searched too.
+		// The hint about .jsonc files helps only if a pattern looks like a path. In a folder
+		// it is not needed, since those files have just been searched.
 		omitted.BuiltPaths = omitted.BuiltPaths && strings.Contains(strings.Join(patterns, ""), "/") && c.Format != "folder"
 		g.noteOmitted(omitted)
 	}
@@ -132,7 +133,8 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 		g.tellPassedOver("-R")
 		g.tellPacked()
 		g.tellOmitted()
-		// An id is spelled out in some messages, but only computed for the one that sent it.
+		// A search for a transaction's id finds the messages that spell it out, but misses the
+		// call that sent the transaction, unless --decode computes the id. So even a match gets the hint.
 		if g.found.Load() && g.omitted.Decoded && !g.hex && slices.ContainsFunc(patterns, partOfHash.MatchString) {
 			report(errDecodeAdds)
 		}
@@ -239,6 +241,7 @@ func (g *grepper) searchTarget(ctx context.Context, t pick.Target, root index.En
 		name = func(path string) string { return prefix + strings.TrimPrefix(strings.TrimPrefix(path, "./"), "/") }
 	}
 	for _, operand := range operands {
+		// A match of --hex is printed with its path even if there is only one file.
 		alone := count == 1 && prefix == "" && operand.entry.Dir == nil && (!g.hex || g.query.Mode != grep.Lines)
 		query := g.query
 		query.NoNames = g.names == namesNever || g.names == namesIfSeveral && alone

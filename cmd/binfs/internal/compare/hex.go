@@ -13,7 +13,8 @@ import (
 
 const (
 	rowSize = 16
-	// maxHunkEdits bounds memory. A hunk's header needs all its edits to be known.
+	// maxHunkEdits bounds memory. A hunk's edits are collected before it is printed, because
+	// its header gives its length.
 	maxHunkEdits = 1 << 14
 )
 

@@ -96,7 +96,8 @@ func (p *Printer) print(c Change) error {
 	return nil
 }
 
-// hasBinaryOnBothSides is false for a file that was added or removed, or that changed its type.
+// hasBinaryOnBothSides reports whether a change has two binary contents to compare. A file
+// that was added or removed, or that changed its type, has only one.
 func (c Change) hasBinaryOnBothSides() bool {
 	bothFiles := c.Old != nil && c.Old.File != nil && c.New != nil && c.New.File != nil
 	return c.Content != nil && c.Content.Kind == Binary && (bothFiles || c.Unseen)

@@ -87,6 +87,7 @@ func (s *searcher) searchHex(file *io.SectionReader) error {
 	for _, p := range s.Hex {
 		longest = max(longest, p.size)
 	}
+	// next has the offset in data of each pattern's next match, which is kept until it is passed.
 	held, next := &s.scanner.ahead, make([]int, len(s.Hex))
 	s.scanner.head = s.scanner.head[:0]
 	for off := int64(0); off < file.Size(); {

@@ -16,9 +16,10 @@ type Tally struct {
 type Gaps struct {
 	Data   string `json:"data,omitempty"`
 	Nested string `json:"nested,omitempty"`
-	// Packages is about those that an index lists, and Blobs about Monero's blocks and transactions.
+	// Packages is set if the packages that an index lists were not checked against it.
 	Packages string `json:"packages,omitempty"`
-	Blobs    string `json:"blobs,omitempty"`
+	// Blobs is set if Monero's blocks and transactions were not decoded.
+	Blobs string `json:"blobs,omitempty"`
 }
 
 // coverage counts what a check has looked at, and what it has passed over.

@@ -48,8 +48,9 @@ func (v *Verdict) note(visit parallel.Visit, redact func(string) string) {
 	v.Errors = append(v.Errors, f)
 }
 
-// Print prints all but the errors, and the gaps that get a warning. Scripts read its lines,
-// so only a terminal is reminded of the gaps that every file of a format has.
+// Print prints the verdict. Its errors, and the gaps Nested and Packages, are left for the
+// caller to put on standard error. The gaps Data and Blobs are the same for every file of a
+// format, and scripts read these lines, so those two are printed only on a terminal.
 func (v *Verdict) Print(out *term.Output) {
 	if v.OK {
 		out.Line(term.Plain, "%s: ok", v.Source)
