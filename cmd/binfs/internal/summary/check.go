@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
@@ -92,12 +91,12 @@ func Check(ctx context.Context, sources [2]*containers.Container, opts CheckOpti
 	changes := c.readChanges(ctx, pairs)
 	others := c.survey(ctx, changes)
 	v := &Verdict{
-		Breaks:    find(c, kindBreaks, func() []Break { sure, _ := c.breaks(); return sure }),
-		Unmet:     find(c, kindUnmet, func() []Unmet { return c.unmet(pairs) }),
-		Releases:  find(c, kindReleases, func() []Release { return releases(changes) }),
-		Conflicts: find(c, kindConflicts, func() []Conflict { return conflicts(others) }),
-		Stranded:  find(c, kindStranded, func() []Stranded { return stranded(changes, others) }),
-		Symbols:   find(c, kindSymbols, func() []Symbol { return c.symbols(ctx, changes) }),
+		Breaks:    find(c, kindBreaks, func(p Break, excludes func(string) bool) bool { return excludes(p.Package) }, func() []Break { sure, _ := c.breaks(); return sure }),
+		Unmet:     find(c, kindUnmet, func(p Unmet, excludes func(string) bool) bool { return excludes(p.Package) }, func() []Unmet { return c.unmet(pairs) }),
+		Releases:  find(c, kindReleases, func(p Release, excludes func(string) bool) bool { return excludes(p.Package) }, func() []Release { return releases(changes) }),
+		Conflicts: find(c, kindConflicts, Conflict.isExcluded, func() []Conflict { return conflicts(others) }),
+		Stranded:  find(c, kindStranded, Stranded.isExcluded, func() []Stranded { return stranded(changes, others) }),
+		Symbols:   find(c, kindSymbols, Symbol.isExcluded, func() []Symbol { return c.symbols(ctx, changes) }),
 	}
 	v.Rebuild = c.stages(v.toRebuild())
 	v.RebuildCaveat = c.caveatOf(v.Rebuild)
@@ -135,23 +134,6 @@ func newChecker(u *update, opts CheckOptions) *checker {
 	return c
 }
 
-// newlyShadowed names the packages of which the update brings a build that gives way
-// to that of another recipe.
-func (u *update) newlyShadowed() (names []string) {
-	shadowed := func(s *side) []*build {
-		return slices.DeleteFunc(slices.Clone(s.all), func(b *build) bool {
-			return s.byName[b.Name] == nil || s.byName[b.Name].recipe() == b.recipe()
-		})
-	}
-	before := shadowed(u.sides[0])
-	for _, b := range shadowed(u.sides[1]) {
-		if !slices.ContainsFunc(before, func(old *build) bool { return old.Name == b.Name && old.equal(&b.meta) }) {
-			names = append(names, b.Name)
-		}
-	}
-	return names
-}
-
 const unreadable = "something could not be read"
 
 // note says why some kinds are not checked in full.
@@ -181,23 +163,14 @@ func firstOf(names []string) string {
 	return names[0]
 }
 
-// A problem can tell whether -x hides it.
-type problem interface {
-	isExcluded(excludes func(string) bool) bool
-}
-
-func (b Break) isExcluded(excludes func(string) bool) bool   { return excludes(b.Package) }
-func (u Unmet) isExcluded(excludes func(string) bool) bool   { return excludes(u.Package) }
-func (r Release) isExcluded(excludes func(string) bool) bool { return excludes(r.Package) }
-
 // find runs one check, unless it is turned off.
-func find[P problem](c *checker, kind Kind, check func() []P) []P {
+func find[P any](c *checker, kind Kind, isExcluded func(P, func(string) bool) bool, check func() []P) []P {
 	shown := []P{}
 	if c.off[kind] {
 		return shown
 	}
 	for _, p := range check() {
-		if p.isExcluded(c.excludes) {
+		if isExcluded(p, c.excludes) {
 			c.note("-x hides a problem", kind)
 		} else {
 			shown = append(shown, p)

@@ -2,7 +2,6 @@ package summary
 
 import (
 	"context"
-	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -52,7 +51,7 @@ func (c *checker) noteTrouble(work func(), kinds ...Kind) {
 
 func newChange(p pair, l [2]*listing) change {
 	c := change{pair: p, listed: l[0] != nil, misreported: l[0].isOfAnotherRelease(p[0]) || l[1].isOfAnotherRelease(p[1])}
-	c.isStale = p.isWhole() && p[0].Name == p[1].Name && p[1].Release <= p[0].Release && p.differsInWhatBothState(l)
+	c.isStale = p.isWhole() && p[0].Name == p[1].Name && p[1].Release <= p[0].Release && differsInWhatBothState(p, l)
 	if !c.listed {
 		return c
 	}
@@ -66,19 +65,6 @@ func newChange(p pair, l [2]*listing) change {
 	for dir := range l[0].dirs() {
 		c.oldDirs = append(c.oldDirs, strings.Clone(dir)) // The rest of the path need not be kept.
 	}
-	c.libraries = l[0].librariesNotIn(l[1])
+	c.libraries = librariesNotIn(l[0], l[1])
 	return c
-}
-
-// differsInWhatBothState takes nil for listings that are not known.
-func (p pair) differsInWhatBothState(l [2]*listing) bool {
-	c := p.compareMeta()
-	maps.DeleteFunc(c.MetadataValues, func(key string, v ValueChange) bool {
-		isOnlyInStone := p[0].origin != p[1].origin && key != "build_release" && isAboutTheBuild(key) // An index drops these.
-		return isOnlyInStone || hasSameSet(v.From.Values, v.To.Values)
-	})
-	if l[0] != nil {
-		c.compareListings(l)
-	}
-	return p.differs(c)
 }

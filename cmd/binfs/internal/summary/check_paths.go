@@ -25,7 +25,7 @@ func conflicts(s *survey) (problems []Conflict) {
 		var names []string
 		for _, b := range s.owners[path] {
 			if slices.ContainsFunc(s.owners[path], func(other *build) bool {
-				return other != b && (s.isNewIn(b, path) || s.isNewIn(other, path)) && !b.rulesOut(other) && !other.rulesOut(b)
+				return other != b && (s.isNewIn(b, path) || s.isNewIn(other, path)) && !rulesOut(b, other) && !rulesOut(other, b)
 			}) {
 				names = append(names, b.Name)
 			}
@@ -38,7 +38,7 @@ func conflicts(s *survey) (problems []Conflict) {
 }
 
 // rulesOut reports whether b declares a conflict with other, or with what that provides.
-func (b *build) rulesOut(other *build) bool {
+func rulesOut(b, other *build) bool {
 	return slices.ContainsFunc(b.Conflicts, func(name string) bool { return name == other.Name || slices.Contains(other.Provides, name) })
 }
 

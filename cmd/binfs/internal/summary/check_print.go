@@ -14,8 +14,8 @@ const conflictLines = 5
 // Print prints the text form: the problems, the stages, and what was not checked.
 func (v *Verdict) Print(out *term.Output) { v.page().print(out) }
 
-func (v *Verdict) page() *page {
-	p := &page{}
+func (v *Verdict) page() *text {
+	p := &text{}
 	checked, gaps := v.coverage()
 	if v.OK {
 		var parts []string
@@ -30,8 +30,8 @@ func (v *Verdict) page() *page {
 	}
 
 	label := func(kind Kind) string { return fmt.Sprintf("%-9s", kind) }
-	p.addBreaks(term.Red, label(kindBreaks), v.Breaks)
-	p.addUnmet(label(kindUnmet), v.Unmet)
+	addBreaks(p, term.Red, label(kindBreaks), v.Breaks)
+	addUnmet(p, label(kindUnmet), v.Unmet)
 	for _, like := range groupBy(v.Releases, func(r Release) string { return r.From + " " + r.To }) {
 		p.add(term.Red, "%s %s: changed without a higher release (%s -> %s)", label(kindReleases),
 			join(like, func(r Release) string { return r.Package }), like[0].From, like[0].To)

@@ -74,9 +74,6 @@ func (c *checker) caveatOf(stages [][]string) string {
 	return "no build dependencies are known for " + firstOf(recipes)
 }
 
-// names returns all by which a dependency may ask for the package.
-func (b *build) names() []string { return append([]string{b.Name}, b.Provides...) }
-
 func latest(after map[step]int, steps []step) (stage int) {
 	for _, s := range steps {
 		stage = max(stage, after[s])

@@ -201,7 +201,7 @@ func (s *symbolSearch) findLosses(ctx context.Context, c change) (losses []loss)
 // readLinked returns the library that the loader finds at a path, whatever its soname.
 func (s *symbolSearch) readLinked(ctx context.Context, b *build, link string) (found []*library) {
 	if l, _ := new(listingReader).read(ctx, s.contentOf(b)); l != nil { // Its layout has been read before.
-		target := l.follow(link)
+		target := follow(l, link)
 		s.eachELF(ctx, b, func(file string) bool { return file == target }, func(_ string, i *elfabi.Interface) {
 			found = append(found, newLibrary(link, i))
 		})
@@ -406,14 +406,14 @@ func (s *symbolSearch) needsDownload(b *build) bool {
 	return content != nil && content.source.isRemote()
 }
 
-// eachELF is like [build.eachELF]. It notes what is missing, and reports whether nothing is.
+// eachELF is like [eachELF]. It notes what is missing, and reports whether nothing is.
 func (s *symbolSearch) eachELF(ctx context.Context, b *build, wanted func(string) bool, use func(string, *elfabi.Interface)) bool {
 	content := s.contentOf(b)
 	if content == nil {
 		s.add(&s.lacking, b.Name)
 		return false
 	}
-	trouble := content.eachELF(ctx, wanted, use)
+	trouble := eachELF(ctx, content, wanted, use)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.addTrouble(trouble...)

@@ -116,7 +116,7 @@ func TestSymbols(t *testing.T) {
 	for _, isRepo := range []bool{false, true} {
 		v := check(t, dir+"/a", dir+"/b", CheckOptions{Options: Options{Repo: isRepo}, Deep: true})
 		equal(t, asJSON(v.Symbols), `[{"package":"viewer","path":"usr/bin/viewer","needs":"legacy","was_in":"png"}]`)
-		equal(t, v.page().text(), "symbols   viewer: usr/bin/viewer needs legacy, which was in png\nrebuild   stage 1: v\n")
+		equal(t, printed(v.Print), "symbols   viewer: usr/bin/viewer needs legacy, which was in png\nrebuild   stage 1: v\n")
 	}
 	equal(t, check(t, dir+"/a/stone.index", dir+"/b", CheckOptions{Deep: true}).NotChecked[kindSymbols], "no content is known for png")
 

@@ -15,13 +15,13 @@ import (
 )
 
 func check(t *testing.T, a, b string, opts CheckOptions) *Verdict {
-	sources := opts.open(t, a, b)
+	sources := openSides(t, &opts.Options, a, b)
 	return must(Check(t.Context(), sources, opts))
 }
 
 // problemsIn returns the lines of the text form that tell of problems, and the trouble.
 func problemsIn(v *Verdict) (text string) {
-	for line := range strings.Lines(v.page().text()) {
+	for line := range strings.Lines(printed(v.Print)) {
 		if !strings.HasPrefix(line, "no problems") && !strings.HasPrefix(line, "not checked") {
 			text += strings.Join(strings.Fields(line), " ") + "\n"
 		}
@@ -91,7 +91,7 @@ func TestStages(t *testing.T) {
 
 func TestStagesWithoutBuildDependencies(t *testing.T) {
 	a, b := []spec{"lib 1 +so", "x 1 so", "y 1 so"}, []spec{"lib 2", "x 1 so", "y 1 so"}
-	contains(t, check(t, indexOf(a...).write(t), indexOf(b...).write(t), CheckOptions{}).page().text(),
+	contains(t, printed(check(t, indexOf(a...).write(t), indexOf(b...).write(t), CheckOptions{}).Print),
 		"not checked: the order of the stages (no build dependencies are known for x and 1 more)\n")
 	equal(t, check(t, checkout(a...).write(t), checkout(b...).write(t), CheckOptions{}).RebuildCaveat, "")
 }
@@ -112,7 +112,7 @@ func TestWhatIsNotChecked(t *testing.T) {
 		breaks+rebuild+"false map[conflicts:left out by --skip symbols:needs --deep unmet:-x hides a problem]")
 
 	single := check(t, stones(a...).write(t)+"/lib.stone", stones(b...).write(t)+"/lib.stone", CheckOptions{Deep: true})
-	equal(t, single.page().text(), "no problems in releases, symbols; not checked: breaks, unmet, conflicts, stranded (two single stones do not show the other packages)\n")
+	equal(t, printed(single.Print), "no problems in releases, symbols; not checked: breaks, unmet, conflicts, stranded (two single stones do not show the other packages)\n")
 	equal(t, asJSON(check(t, old, old, CheckOptions{})),
 		`{"ok":true,"breaks":[],"unmet":[],"releases":[],"conflicts":[],"stranded":[],"symbols":[],"rebuild":[],"not_checked":{"symbols":"needs --deep"}}`)
 
@@ -129,7 +129,7 @@ func TestWhatIsNotChecked(t *testing.T) {
 	}
 
 	var opts CheckOptions
-	sources := opts.open(t, old, t.TempDir())
+	sources := openSides(t, &opts.Options, old, t.TempDir())
 	_, err := Check(t.Context(), sources, opts)
 	contains(t, fmt.Sprint(err), "no stone, manifest or index to check")
 }
@@ -163,7 +163,7 @@ func TestRecipesReplaceAllPackagesOfTheirSource(t *testing.T) {
 	dir := checkout("lib 2 @src : f g", "gdb 1 lib-dbginfo").with(tree{"x/manifest.aarch64.bin": manifestOf("app 2")}).write(t)
 	opts := CheckOptions{Options: Options{Repo: true, Recipes: []*Recipes{ReadRecipes(t.Context(), 2, dir, open(t, dir, false), "")}}}
 	equal(t, problemsIn(check(t, repo, repo, opts)), "breaks app: left without so, which was in lib-old\nconflicts app, lib: each has usr/g\nrebuild stage 1: app\n")
-	equal(t, summarize(t, repo, repo, opts.Options).page().text(), "changed lib 1.0-1 -> 1.0-2\nremoved lib-old 1.0-1\nbreaks  app: left without so, which was in lib-old\n")
+	equal(t, printed(summarize(t, repo, repo, opts.Options).Print), "changed lib 1.0-1 -> 1.0-2\nremoved lib-old 1.0-1\nbreaks  app: left without so, which was in lib-old\n")
 }
 
 var history = flag.String("history", "", "a `DIR` with january.bundle, a git bundle of recipes, and expected.jsonl, the findings for each commit")

@@ -163,3 +163,6 @@ func (s *side) providers() map[string]*build {
 	}
 	return providers
 }
+
+// names returns all by which a dependency may ask for the package.
+func (b *build) names() []string { return append([]string{b.Name}, b.Provides...) }

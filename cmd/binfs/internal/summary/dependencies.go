@@ -67,3 +67,16 @@ func (d dependencies) unmet(pairs []pair) []Unmet {
 	}
 	return unmet
 }
+
+// A Break is a dependency that the old side meets and the new one does not.
+type Break struct {
+	Package string `json:"package"`
+	Needs   string `json:"needs"`
+	WasIn   string `json:"was_in"`
+}
+
+// An Unmet is the new dependencies of a package that neither side provides.
+type Unmet struct {
+	Package string   `json:"package"`
+	Needs   []string `json:"needs"`
+}

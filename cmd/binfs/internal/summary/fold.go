@@ -58,15 +58,6 @@ func newRun(paths []string, items []int) run {
 	return run{commonDir(paths[items[0]], paths[items[len(items)-1]]), items}
 }
 
-// commonDir returns the deepest directory that has both paths.
-func commonDir(a, b string) string {
-	n := 0
-	for n < min(len(a), len(b)) && a[n] == b[n] {
-		n++
-	}
-	return a[:strings.LastIndexByte(a[:n], '/')+1]
-}
-
 // split returns a run for each subdirectory, and one for the directory's own
 // files. If there are only those, each gets a run.
 func (r run) split(paths []string) (parts []run) {

@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -133,27 +135,20 @@ func open(t *testing.T, source string, isRepo bool) *containers.Container {
 	return c
 }
 
-func (o *Options) open(t *testing.T, a, b string) [2]*containers.Container {
+func openSides(t *testing.T, o *Options, a, b string) [2]*containers.Container {
 	o.Sources = [2]string{a, b}
 	return [2]*containers.Container{open(t, a, o.Repo), open(t, b, o.Repo)}
 }
 
 func summarize(t *testing.T, a, b string, opts Options) *Summary {
-	sources := opts.open(t, a, b)
+	sources := openSides(t, &opts, a, b)
 	return OfPackages(t.Context(), sources, opts)
 }
 
 // summaryOf returns the text form, the warnings and the trouble.
 func summaryOf(t *testing.T, a, b tree, opts Options) string {
 	s := summarize(t, a.write(t), b.write(t), opts)
-	return s.page().text() + describe("warning", s.Warnings) + describe("trouble", s.Trouble)
-}
-
-func (p *page) text() (text string) {
-	for _, l := range p.lines {
-		text += l.text + "\n"
-	}
-	return text
+	return printed(s.Print) + describe("warning", s.Warnings) + describe("trouble", s.Trouble)
 }
 
 func describe(label string, errs []*compare.Error) (text string) {
@@ -168,3 +163,5 @@ func asJSON[T any](v T) string { return string(must(json.Marshal(v))) }
 func prefixed(prefix string) func(string) bool {
 	return func(p string) bool { return strings.HasPrefix(p[strings.LastIndex(p, "/")+1:], prefix) }
 }
+
+func printed(write func(*term.Output)) string { return fixture.Printed(term.Style{}, write) }

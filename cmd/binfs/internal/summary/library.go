@@ -87,7 +87,7 @@ func isNamedLikeLibrary(file string) bool {
 
 // librariesNotIn returns the files that are named like a library, and that other does
 // not have as a library with the same content in the same directory.
-func (l *listing) librariesNotIn(other *listing) (files []string) {
+func librariesNotIn(l, other *listing) (files []string) {
 	kept := map[[2]string]bool{}
 	key := func(r stone.Record) [2]string { return [2]string{path.Dir(r.Path), r.Digest} }
 	for _, r := range other.records {
@@ -104,7 +104,7 @@ func (l *listing) librariesNotIn(other *listing) (files []string) {
 }
 
 // follow returns the path that a link leads to, as far as the package shows.
-func (l *listing) follow(file string) string {
+func follow(l *listing, file string) string {
 	for range 40 { // the limit of Linux
 		i, found := slices.BinarySearch(l.paths, file)
 		if !found || l.onlyPaths || l.records[i].Target == "" {
@@ -121,7 +121,7 @@ func (l *listing) follow(file string) string {
 
 // eachELF calls use with the programs and libraries among the wanted files of a package.
 // It reads no content if none is wanted.
-func (b *build) eachELF(ctx context.Context, wanted func(path string) bool, use func(path string, i *elfabi.Interface)) (trouble []*compare.Error) {
+func eachELF(ctx context.Context, b *build, wanted func(path string) bool, use func(path string, i *elfabi.Interface)) (trouble []*compare.Error) {
 	var paths []string
 	var interfaces []*elfabi.Interface
 	err := b.withTree(ctx, func(top index.Entry) error {

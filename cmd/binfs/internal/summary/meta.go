@@ -1,7 +1,6 @@
 package summary
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strconv"
@@ -62,78 +61,4 @@ func (m *meta) equal(other *meta) bool { return slices.EqualFunc(m.fields, other
 
 func equalFields(a, b stone.Field) bool {
 	return a.Key == b.Key && a.Integer == b.Integer && slices.Equal(a.Values, b.Values)
-}
-
-// otherChanges returns the keys that differ and that a [Package] has no field for.
-func otherChanges(before, after *build) map[string]ValueChange {
-	changes := map[string]ValueChange{}
-	for _, f := range slices.Concat(before.fields, after.fields) {
-		switch was, is := before.field(f.Key), after.field(f.Key); {
-		case slices.Contains([]string{"name", "version", "release", "depends", "provides"}, f.Key):
-		case strings.HasPrefix(f.Key, "package_"): // Only an index has these.
-		case (before.origin == inManifest) != (after.origin == inManifest) && isAboutTheBuild(f.Key):
-		case before.origin != after.origin && hasSameSet(was.Values, is.Values): // An index sorts its lists, and drops repeats.
-		case !equalFields(was, is):
-			changes[f.Key] = ValueChange{Value(was), Value(is)}
-		}
-	}
-	return changes
-}
-
-// isAboutTheBuild reports whether a package and its own manifest may differ in a key.
-func isAboutTheBuild(key string) bool {
-	return slices.Contains([]string{"build_release", "build_depends", "source_uri", "source_path", "source_ref"}, key)
-}
-
-// A Value is that of a key of the metadata. It is zero if the key is missing.
-type Value stone.Field
-
-// MarshalJSON writes the value as meta.json has it, or null.
-func (v Value) MarshalJSON() ([]byte, error) {
-	var text strings.Builder
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	var err error
-	switch {
-	case v.List:
-		err = encoder.Encode(append([]string{}, v.Values...))
-	case v.Key == "":
-		text.WriteString("null")
-	case v.Integer:
-		text.WriteString(v.Values[0])
-	default:
-		err = encoder.Encode(v.Values[0])
-	}
-	return []byte(text.String()), err
-}
-
-func newDelta(before, after []string) *Delta {
-	before, after = sortedSet(before), sortedSet(after)
-	return &Delta{Added: without(after, before), Removed: without(before, after)}
-}
-
-func (d *Delta) count() int { return len(d.Added) + len(d.Removed) }
-
-func sortedSet(words []string) []string { return slices.Compact(slices.Sorted(slices.Values(words))) }
-
-func hasSameSet(a, b []string) bool { return slices.Equal(sortedSet(a), sortedSet(b)) }
-
-// without returns the words that others lacks. Both are sorted. The result is never
-// nil, so that JSON has a list.
-func without(words, others []string) []string {
-	rest := []string{}
-	for _, word := range words {
-		for len(others) > 0 && others[0] < word {
-			others = others[1:]
-		}
-		if len(others) == 0 || others[0] != word {
-			rest = append(rest, word)
-		}
-	}
-	return rest
-}
-
-func has(sorted []string, word string) bool {
-	_, found := slices.BinarySearch(sorted, word)
-	return found
 }

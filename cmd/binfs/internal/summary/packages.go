@@ -8,6 +8,9 @@ import (
 	"strings"
 )
 
+// A summarizer is one run of [OfPackages].
+type summarizer struct{ *update }
+
 // A comparison is how the two packages of a name differ.
 type comparison struct {
 	Package
@@ -17,7 +20,7 @@ type comparison struct {
 	left []pathKey
 }
 
-func (u *update) summarize(ctx context.Context) *Summary {
+func (u summarizer) summarize(ctx context.Context) *Summary {
 	s := &Summary{Packages: []Package{}, Warnings: u.warnings()}
 	pairs, unknown := u.pairs()
 	comparisons := u.compareAll(ctx, pairs)
@@ -50,21 +53,21 @@ func (u *update) summarize(ctx context.Context) *Summary {
 }
 
 // compareAll reads no listing that it can do without.
-func (u *update) compareAll(ctx context.Context, pairs []pair) (all []comparison) {
+func (u summarizer) compareAll(ctx context.Context, pairs []pair) (all []comparison) {
 	var present, removed []pair
 	for _, p := range pairs {
 		switch {
 		case p[1] == nil:
 			removed = append(removed, p)
-		case p.hasSameListing(), p.isWhole() && (p[0].report == nil) != (p[1].report == nil) && !p.differs(p.compareMeta()):
+		case p.hasSameListing(), p.isWhole() && (p[0].report == nil) != (p[1].report == nil) && !differs(p, compareMeta(p)):
 			all = append(all, u.compare(p, [2]*listing{}))
 		default:
 			present = append(present, p)
 		}
 	}
-	all = append(all, readListings(ctx, u, present, u.compare)...)
+	all = append(all, readListings(ctx, u.update, present, u.compare)...)
 	if slices.ContainsFunc(all, func(c comparison) bool { return len(c.came) > 0 }) {
-		return append(all, readListings(ctx, u, removed, u.compare)...)
+		return append(all, readListings(ctx, u.update, removed, u.compare)...)
 	}
 	for _, p := range removed { // Their paths have moved nowhere.
 		all = append(all, u.compare(p, [2]*listing{}))
@@ -73,7 +76,7 @@ func (u *update) compareAll(ctx context.Context, pairs []pair) (all []comparison
 }
 
 // compare takes nil for listings that are not known.
-func (u *update) compare(p pair, l [2]*listing) comparison {
+func (u summarizer) compare(p pair, l [2]*listing) comparison {
 	c := comparison{shown: true}
 	switch {
 	case p[0] == nil:
@@ -84,9 +87,9 @@ func (u *update) compare(p pair, l [2]*listing) comparison {
 	case p[1] == nil:
 		c.Package = Package{Name: p.name(), Status: "removed", From: p[0].versionRelease()}
 	default:
-		c.Package = p.compareMeta()
+		c.Package = compareMeta(p)
 		hasLayouts := p[0].tree != "" && p[1].tree != ""
-		if l[0] != nil && (hasLayouts || !p.differs(c.Package)) {
+		if l[0] != nil && (hasLayouts || !differs(p, c.Package)) {
 			c.compareListings(l)
 		} else if hasLayouts && p.hasSameListing() {
 			c.Files = newFiles()
@@ -94,7 +97,7 @@ func (u *update) compare(p pair, l [2]*listing) comparison {
 		if c.Files != nil {
 			c.Files.hide(func(path Path) bool { return u.excludes(string(path)) })
 		}
-		c.Metadata, c.shown = slices.Sorted(maps.Keys(c.MetadataValues)), p.differs(c.Package)
+		c.Metadata, c.shown = slices.Sorted(maps.Keys(c.MetadataValues)), differs(p, c.Package)
 	}
 	c.Privileges = slices.DeleteFunc(c.Privileges, func(c Privilege) bool { return u.excludes(string(c.Path)) })
 	if l[0] != nil {

@@ -3,8 +3,6 @@ package summary
 import (
 	"cmp"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
@@ -21,15 +19,10 @@ const (
 // whole fit a screenful is used.
 var listLimits = []int{16, 8, 5, 3}
 
-type line struct {
-	color term.Color
-	text  string
-}
-
 // A page is the text form. With a limit of 0, lists are only counted.
 type page struct {
+	text
 	limit int
-	lines []line
 }
 
 // Print prints the text form, with the breaks last.
@@ -49,9 +42,9 @@ func (s *Summary) page() *page {
 	if len(s.Unknown) > 0 {
 		p.add(term.Magenta, "unknown %s (on one side only, unless in what could not be read)", strings.Join(s.Unknown, ", "))
 	}
-	p.addUnmet("unmet  ", s.Unmet)
-	p.addBreaks(term.Magenta, "unsure ", s.PossibleBreaks)
-	p.addBreaks(term.BoldRed, "breaks ", s.Breaks)
+	addUnmet(&p.text, "unmet  ", s.Unmet)
+	addBreaks(&p.text, term.Magenta, "unsure ", s.PossibleBreaks)
+	addBreaks(&p.text, term.BoldRed, "breaks ", s.Breaks)
 	return p
 }
 
@@ -87,23 +80,6 @@ func (p *page) addMoved(moved []Move) {
 			p.add(term.Plain, "moved   %s from %s to %s", r.describe(like[r.items[0]].Path), like[0].From, like[0].To)
 		}
 	}
-}
-
-// groupBy returns the items of each key, in the order of the keys.
-func groupBy[T any](items []T, keyFor func(T) string) (groups [][]T) {
-	byKey := map[string][]T{}
-	for _, item := range items {
-		key := keyFor(item)
-		byKey[key] = append(byKey[key], item)
-	}
-	for _, key := range slices.Sorted(maps.Keys(byKey)) {
-		groups = append(groups, byKey[key])
-	}
-	return groups
-}
-
-func (p *page) add(color term.Color, format string, args ...any) {
-	p.lines = append(p.lines, line{color, fmt.Sprintf(format, args...)})
 }
 
 func (p *page) addChanged(pkg Package) {
@@ -203,14 +179,6 @@ func (p *page) addModes(indent string, modes []ModeChange) {
 	}
 }
 
-func foldItems[T any](items []T, pathOf func(T) Path, limit int) []run {
-	paths := make([]string, len(items))
-	for i, item := range items {
-		paths[i] = string(pathOf(item))
-	}
-	return fold(paths, limit)
-}
-
 func (p *page) addPaths(color term.Color, label string, paths []Path) {
 	for _, r := range foldItems(paths, func(path Path) Path { return path }, p.limit) {
 		p.add(color, "%s %s", label, r.describe(paths[r.items[0]]))
@@ -233,30 +201,15 @@ func (p *page) addRenamed(label string, renamed []Rename) {
 }
 
 // addBreaks gives each missing dependency one line, with all that need it.
-func (p *page) addBreaks(color term.Color, label string, breaks []Break) {
+func addBreaks(p *text, color term.Color, label string, breaks []Break) {
 	for _, like := range groupBy(breaks, func(b Break) string { return b.Needs }) {
 		names := join(like, func(b Break) string { return b.Package })
 		p.add(color, "%s %s: left without %s, which was in %s", label, names, like[0].Needs, like[0].WasIn)
 	}
 }
 
-func (p *page) addUnmet(label string, unmet []Unmet) {
+func addUnmet(p *text, label string, unmet []Unmet) {
 	for _, u := range unmet {
 		p.add(term.Red, "%s %s: nothing provides %s", label, u.Package, strings.Join(u.Needs, ", "))
 	}
-}
-
-func (p *page) print(out *term.Output) {
-	for _, l := range p.lines {
-		out.Line(l.color, "%s", term.Escape(l.text))
-	}
-}
-
-// join lists one word of each item, sorted and once.
-func join[T any](items []T, word func(T) string) string {
-	words := make([]string, len(items))
-	for i, item := range items {
-		words[i] = word(item)
-	}
-	return strings.Join(sortedSet(words), ", ")
 }

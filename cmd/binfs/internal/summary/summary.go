@@ -9,9 +9,6 @@ package summary
 
 import (
 	"context"
-	"encoding/hex"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/containers"
@@ -109,53 +106,6 @@ type ModeChange struct {
 	isPrivilege bool
 }
 
-// A Break is a dependency that the old side meets and the new one does not.
-type Break struct {
-	Package string `json:"package"`
-	Needs   string `json:"needs"`
-	WasIn   string `json:"was_in"`
-}
-
-// An Unmet is the new dependencies of a package that neither side provides.
-type Unmet struct {
-	Package string   `json:"package"`
-	Needs   []string `json:"needs"`
-}
-
-// A Path may have any bytes.
-type Path string
-
-// MarshalText writes a path that is not UTF-8 as "0x" and its hex.
-func (p Path) MarshalText() ([]byte, error) {
-	if utf8.ValidString(string(p)) {
-		return []byte(p), nil
-	}
-	return hex.AppendEncode([]byte("0x"), []byte(p)), nil
-}
-
-// Options changes what is summarized.
-type Options struct {
-	// Sources are what the containers were opened from.
-	Sources [2]string
-	// Repo is set if the containers were opened as repositories.
-	Repo bool
-	// Recipes are laid over the new side, in order. In an error, the Side of the first is 2.
-	Recipes []*Recipes
-	// Exclude, if not nil, picks the names of packages, and the paths of files and
-	// directories in them, that are not shown. They are read all the same.
-	Exclude func(path string) bool
-}
-
-// excludes reports whether a package's name, a path or a directory above that is excluded.
-func (o Options) excludes(path string) bool {
-	for end := len(path); o.Exclude != nil && end > 0; end = strings.LastIndexByte(path[:end], '/') {
-		if o.Exclude(path[:end]) {
-			return true
-		}
-	}
-	return false
-}
-
 // OfPackages summarizes an update. It returns nil if the sides are not made of
 // packages; then [OfTrees] applies.
 func OfPackages(ctx context.Context, sources [2]*containers.Container, opts Options) *Summary {
@@ -163,7 +113,7 @@ func OfPackages(ctx context.Context, sources [2]*containers.Container, opts Opti
 	if u == nil {
 		return nil
 	}
-	return u.summarize(ctx)
+	return summarizer{u}.summarize(ctx)
 }
 
 // Differs reports whether the sides are known to differ.

@@ -36,7 +36,7 @@ changed tie 1.0-1 -> 1.0-1
   changed  usr/f
 breaks  app: left without gone, which was in gone
 `)
-	equal(t, summarize(t, a.write(t)+"/gone.stone", b.write(t)+"/tie.stone", Options{}).page().text(), "changed gone 1.0-1 -> tie 1.0-1\n  added    usr/f\n")
+	equal(t, printed(summarize(t, a.write(t)+"/gone.stone", b.write(t)+"/tie.stone", Options{}).Print), "changed gone 1.0-1 -> tie 1.0-1\n  added    usr/f\n")
 }
 
 func TestOneReleaseThatIsThereTwice(t *testing.T) {
@@ -130,8 +130,8 @@ func TestMovedPathsAndMetadataValues(t *testing.T) {
 		s := summarize(t, form(a...).write(t), form(b...).write(t), Options{})
 		equal(t, asJSON(s.Moved), `[{"path":"usr/bin/tool","from":"old","to":"lib-devel"},{"path":"usr/include/h","from":"lib","to":"lib-devel"}]`)
 		equal(t, asJSON(s.Packages[0].MetadataValues), `{"license":{"from":["MIT"],"to":["MIT","GPL"]},"source_id":{"from":null,"to":"src"}}`)
-		contains(t, s.page().text(), "  metadata license: MIT -> MIT, GPL\n  metadata source_id: (none) -> src\n")
-		contains(t, s.page().text(), "moved   usr/include/h from lib to lib-devel\n")
+		contains(t, printed(s.Print), "  metadata license: MIT -> MIT, GPL\n  metadata source_id: (none) -> src\n")
+		contains(t, printed(s.Print), "moved   usr/include/h from lib to lib-devel\n")
 	}
 	long := strings.Repeat("x", 100)
 	equal(t, ValueChange{Value{Values: []string{long + "a"}}, Value{Values: []string{long + "b"}}}.String(), "...xxxxxxxxxxa -> ...xxxxxxxxxxb")
@@ -205,7 +205,7 @@ func TestLinksAreFollowedOutOfAFolder(t *testing.T) {
 		}
 	}
 	s := summarize(t, a, b, Options{})
-	equal(t, s.page().text()+describe("trouble", s.Trouble)+describe("warning", s.Warnings), "")
+	equal(t, printed(s.Print)+describe("trouble", s.Trouble)+describe("warning", s.Warnings), "")
 	must(0, os.Symlink("nowhere", b+"/more"))
 	contains(t, describe("trouble", summarize(t, a, b, Options{}).Trouble), "more: the link leads nowhere")
 }

@@ -144,34 +144,42 @@ func (p pair) hasSameListing() bool {
 		p[0].listingHash == p[1].listingHash && p[0].listingHash != (xxh3.Uint128{}))
 }
 
-// compareMeta returns what the metadata of a whole pair tells.
-func (p pair) compareMeta() Package {
-	before, after := p[0], p[1]
-	c := Package{
-		Name: after.Name, Status: "changed", From: before.versionRelease(), To: after.versionRelease(),
-		Depends: newDelta(before.Depends, after.Depends), Provides: newDelta(before.Provides, after.Provides),
-		MetadataValues: otherChanges(before, after),
-	}
-	if before.Name != after.Name {
-		c.OldName = before.Name
-	}
-	return c
+// Options changes what is summarized.
+type Options struct {
+	// Sources are what the containers were opened from.
+	Sources [2]string
+	// Repo is set if the containers were opened as repositories.
+	Repo bool
+	// Recipes are laid over the new side, in order. In an error, the Side of the first is 2.
+	Recipes []*Recipes
+	// Exclude, if not nil, picks the names of packages, and the paths of files and
+	// directories in them, that are not shown. They are read all the same.
+	Exclude func(path string) bool
 }
 
-// compareListings adds what the listings of a whole pair tell.
-func (c *Package) compareListings(l [2]*listing) {
-	if len(l[0].paths)+len(l[1].paths) > 0 {
-		c.Files, c.Privileges = diffListings(l)
+// excludes reports whether a package's name, a path or a directory above that is excluded.
+func (o Options) excludes(path string) bool {
+	for end := len(path); o.Exclude != nil && end > 0; end = strings.LastIndexByte(path[:end], '/') {
+		if o.Exclude(path[:end]) {
+			return true
+		}
 	}
-	if l[0].attributes != l[1].attributes && !l[0].onlyPaths && !l[1].onlyPaths {
-		value := func(text string) Value { return Value{Key: "attributes", Values: []string{text}} }
-		c.MetadataValues["attributes"] = ValueChange{value(l[0].attributes), value(l[1].attributes)}
-	}
+	return false
 }
 
-// differs reports whether a comparison of a whole pair has found anything.
-func (p pair) differs(c Package) bool {
-	// Without layouts, only their hashes show that two builds have different files.
-	rebuilt := c.Files == nil && p[0].Hash != "" && p[1].Hash != "" && p[0].Hash != p[1].Hash
-	return rebuilt || c.OldName != "" || c.From != c.To || c.Depends.count()+c.Provides.count()+len(c.MetadataValues)+c.Files.count() > 0
+// newlyShadowed names the packages of which the update brings a build that gives way
+// to that of another recipe.
+func (u *update) newlyShadowed() (names []string) {
+	shadowed := func(s *side) []*build {
+		return slices.DeleteFunc(slices.Clone(s.all), func(b *build) bool {
+			return s.byName[b.Name] == nil || s.byName[b.Name].recipe() == b.recipe()
+		})
+	}
+	before := shadowed(u.sides[0])
+	for _, b := range shadowed(u.sides[1]) {
+		if !slices.ContainsFunc(before, func(old *build) bool { return old.Name == b.Name && old.equal(&b.meta) }) {
+			names = append(names, b.Name)
+		}
+	}
+	return names
 }

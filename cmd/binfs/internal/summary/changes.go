@@ -1,0 +1,105 @@
+package summary
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/binfs/binfs/containers/stone"
+)
+
+// otherChanges returns the keys that differ and that a [Package] has no field for.
+func otherChanges(before, after *build) map[string]ValueChange {
+	changes := map[string]ValueChange{}
+	for _, f := range slices.Concat(before.fields, after.fields) {
+		switch was, is := before.field(f.Key), after.field(f.Key); {
+		case slices.Contains([]string{"name", "version", "release", "depends", "provides"}, f.Key):
+		case strings.HasPrefix(f.Key, "package_"): // Only an index has these.
+		case (before.origin == inManifest) != (after.origin == inManifest) && isAboutTheBuild(f.Key):
+		case before.origin != after.origin && hasSameSet(was.Values, is.Values): // An index sorts its lists, and drops repeats.
+		case !equalFields(was, is):
+			changes[f.Key] = ValueChange{Value(was), Value(is)}
+		}
+	}
+	return changes
+}
+
+// isAboutTheBuild reports whether a package and its own manifest may differ in a key.
+func isAboutTheBuild(key string) bool {
+	return slices.Contains([]string{"build_release", "build_depends", "source_uri", "source_path", "source_ref"}, key)
+}
+
+// A Value is that of a key of the metadata. It is zero if the key is missing.
+type Value stone.Field
+
+// MarshalJSON writes the value as meta.json has it, or null.
+func (v Value) MarshalJSON() ([]byte, error) {
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	var err error
+	switch {
+	case v.List:
+		err = encoder.Encode(append([]string{}, v.Values...))
+	case v.Key == "":
+		text.WriteString("null")
+	case v.Integer:
+		text.WriteString(v.Values[0])
+	default:
+		err = encoder.Encode(v.Values[0])
+	}
+	return []byte(text.String()), err
+}
+
+func newDelta(before, after []string) *Delta {
+	before, after = sortedSet(before), sortedSet(after)
+	return &Delta{Added: without(after, before), Removed: without(before, after)}
+}
+
+func (d *Delta) count() int { return len(d.Added) + len(d.Removed) }
+
+// compareMeta returns what the metadata of a whole pair tells.
+func compareMeta(p pair) Package {
+	before, after := p[0], p[1]
+	c := Package{
+		Name: after.Name, Status: "changed", From: before.versionRelease(), To: after.versionRelease(),
+		Depends: newDelta(before.Depends, after.Depends), Provides: newDelta(before.Provides, after.Provides),
+		MetadataValues: otherChanges(before, after),
+	}
+	if before.Name != after.Name {
+		c.OldName = before.Name
+	}
+	return c
+}
+
+// compareListings adds what the listings of a whole pair tell.
+func (c *Package) compareListings(l [2]*listing) {
+	if len(l[0].paths)+len(l[1].paths) > 0 {
+		c.Files, c.Privileges = diffListings(l)
+	}
+	if l[0].attributes != l[1].attributes && !l[0].onlyPaths && !l[1].onlyPaths {
+		value := func(text string) Value { return Value{Key: "attributes", Values: []string{text}} }
+		c.MetadataValues["attributes"] = ValueChange{value(l[0].attributes), value(l[1].attributes)}
+	}
+}
+
+// differs reports whether a comparison of a whole pair has found anything.
+func differs(p pair, c Package) bool {
+	// Without layouts, only their hashes show that two builds have different files.
+	rebuilt := c.Files == nil && p[0].Hash != "" && p[1].Hash != "" && p[0].Hash != p[1].Hash
+	return rebuilt || c.OldName != "" || c.From != c.To || c.Depends.count()+c.Provides.count()+len(c.MetadataValues)+c.Files.count() > 0
+}
+
+// differsInWhatBothState takes nil for listings that are not known.
+func differsInWhatBothState(p pair, l [2]*listing) bool {
+	c := compareMeta(p)
+	maps.DeleteFunc(c.MetadataValues, func(key string, v ValueChange) bool {
+		isOnlyInStone := p[0].origin != p[1].origin && key != "build_release" && isAboutTheBuild(key) // An index drops these.
+		return isOnlyInStone || hasSameSet(v.From.Values, v.To.Values)
+	})
+	if l[0] != nil {
+		c.compareListings(l)
+	}
+	return differs(p, c)
+}

@@ -1,0 +1,39 @@
+package summary
+
+import (
+	"slices"
+	"strings"
+)
+
+func sortedSet(words []string) []string { return slices.Compact(slices.Sorted(slices.Values(words))) }
+
+func hasSameSet(a, b []string) bool { return slices.Equal(sortedSet(a), sortedSet(b)) }
+
+// without returns the words that others lacks. Both are sorted. The result is never
+// nil, so that JSON has a list.
+func without(words, others []string) []string {
+	rest := []string{}
+	for _, word := range words {
+		for len(others) > 0 && others[0] < word {
+			others = others[1:]
+		}
+		if len(others) == 0 || others[0] != word {
+			rest = append(rest, word)
+		}
+	}
+	return rest
+}
+
+func has(sorted []string, word string) bool {
+	_, found := slices.BinarySearch(sorted, word)
+	return found
+}
+
+// commonDir returns the deepest directory that has both paths.
+func commonDir(a, b string) string {
+	n := 0
+	for n < min(len(a), len(b)) && a[n] == b[n] {
+		n++
+	}
+	return a[:strings.LastIndexByte(a[:n], '/')+1]
+}
