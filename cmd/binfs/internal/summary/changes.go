@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/containers/stone"
 )
 
@@ -17,7 +18,7 @@ func otherChanges(before, after *build) map[string]ValueChange {
 		case slices.Contains([]string{"name", "version", "release", "depends", "provides"}, f.Key):
 		case strings.HasPrefix(f.Key, "package_"): // Only an index has these.
 		case (before.origin == inManifest) != (after.origin == inManifest) && isAboutTheBuild(f.Key):
-		case before.origin != after.origin && hasSameSet(was.Values, is.Values): // An index sorts its lists, and drops repeats.
+		case before.origin != after.origin && sorted.SameSet(was.Values, is.Values): // An index sorts its lists, and drops repeats.
 		case !equalFields(was, is):
 			changes[f.Key] = ValueChange{Value(was), Value(is)}
 		}
@@ -53,8 +54,8 @@ func (v Value) MarshalJSON() ([]byte, error) {
 }
 
 func newDelta(before, after []string) *Delta {
-	before, after = sortedSet(before), sortedSet(after)
-	return &Delta{Added: without(after, before), Removed: without(before, after)}
+	before, after = sorted.Set(before), sorted.Set(after)
+	return &Delta{Added: sorted.Without(after, before), Removed: sorted.Without(before, after)}
 }
 
 func (d *Delta) count() int { return len(d.Added) + len(d.Removed) }
@@ -96,7 +97,7 @@ func differsInWhatBothState(p pair, l [2]*listing) bool {
 	c := compareMeta(p)
 	maps.DeleteFunc(c.MetadataValues, func(key string, v ValueChange) bool {
 		isOnlyInStone := p[0].origin != p[1].origin && key != "build_release" && isAboutTheBuild(key) // An index drops these.
-		return isOnlyInStone || hasSameSet(v.From.Values, v.To.Values)
+		return isOnlyInStone || sorted.SameSet(v.From.Values, v.To.Values)
 	})
 	if l[0] != nil {
 		c.compareListings(l)

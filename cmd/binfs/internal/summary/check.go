@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
@@ -130,7 +131,7 @@ func newChecker(u *update, opts CheckOptions) *checker {
 	}
 	c.noteAbout("only one of several builds counts for", u.sides[1].passedOver(), Kinds...)
 	c.noteAbout("only one of several recipes counts for", u.newlyShadowed(), Kinds...)
-	c.noteAbout("no manifest was read for", without(sortedSet(u.sides[1].loneReports), sortedSet(u.sides[0].loneReports)), Kinds...)
+	c.noteAbout("no manifest was read for", sorted.Without(sorted.Set(u.sides[1].loneReports), sorted.Set(u.sides[0].loneReports)), Kinds...)
 	return c
 }
 
@@ -157,7 +158,7 @@ func (c *checker) noteAbout(reason string, packages []string, kinds ...Kind) {
 
 // firstOf returns the name that sorts first, and counts the others.
 func firstOf(names []string) string {
-	if names = sortedSet(names); len(names) > 1 {
+	if names = sorted.Set(names); len(names) > 1 {
 		return fmt.Sprintf("%s and %d more", names[0], len(names)-1)
 	}
 	return names[0]

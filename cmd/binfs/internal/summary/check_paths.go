@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/rename"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
 // A Conflict is a path that the update puts into several packages.
@@ -31,7 +32,7 @@ func conflicts(s *survey) (problems []Conflict) {
 			}
 		}
 		if len(names) > 0 && !s.isDir[path] {
-			problems = append(problems, Conflict{Path(path), sortedSet(names)})
+			problems = append(problems, Conflict{Path(path), sorted.Set(names)})
 		}
 	}
 	return problems

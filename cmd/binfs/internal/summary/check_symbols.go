@@ -10,6 +10,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/index"
 )
 
@@ -150,7 +151,7 @@ func (s *symbolSearch) keepsSoname(old *build) bool {
 
 // stillProvides reports whether the new side provides a soname for each machine that an old package did.
 func (s *symbolSearch) stillProvides(old *build, soname string) bool {
-	providers := slices.DeleteFunc(slices.Clone(old.Provides), func(p string) bool { return !has(sonamesIn([]string{p}), soname) })
+	providers := slices.DeleteFunc(slices.Clone(old.Provides), func(p string) bool { return !sorted.Has(sonamesIn([]string{p}), soname) })
 	return len(providers) > 0 && !slices.ContainsFunc(providers, func(p string) bool { return s.is[p] == nil })
 }
 
@@ -169,7 +170,7 @@ func (s *symbolSearch) findLosses(ctx context.Context, c change) (losses []loss)
 		return nil
 	}
 	loaded := map[*build]map[soname][]*library{} // They are not kept, since most lose nothing.
-	for name, olds := range s.readLibraries(ctx, before, func(file string) bool { return has(c.libraries, file) }) {
+	for name, olds := range s.readLibraries(ctx, before, func(file string) bool { return sorted.Has(c.libraries, file) }) {
 		for _, old := range olds {
 			isKnown, hasStayed := true, s.stillProvides(before, name.name)
 			for _, b := range slices.Concat([]*build{after}, s.holders[name.name]) {

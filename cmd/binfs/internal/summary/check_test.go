@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -213,7 +214,7 @@ func TestHistory(t *testing.T) {
 			for _, s := range v.Stranded {
 				got.Stranded = append(got.Stranded, []string{s.Package, string(s.Dir), s.LeftBy})
 			}
-			got.Rebuild = slices.Collect(slices.Chunk(sortedSet(slices.Concat(v.Rebuild...)), 1))
+			got.Rebuild = slices.Collect(slices.Chunk(sorted.Set(slices.Concat(v.Rebuild...)), 1))
 			equal(t, asJSON(got)+describe("trouble", v.Trouble), asJSON(want.findings))
 		})
 	}

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
 // dependencies is an update with the provider of all that each side provides.
@@ -54,9 +56,9 @@ func (d dependencies) unmet(pairs []pair) []Unmet {
 		if p[1] == nil {
 			continue
 		}
-		gained := sortedSet(p[1].Depends)
+		gained := sorted.Set(p[1].Depends)
 		if p[0] != nil {
-			gained = without(gained, sortedSet(p[0].Depends))
+			gained = sorted.Without(gained, sorted.Set(p[0].Depends))
 		}
 		needs := slices.DeleteFunc(gained, func(name string) bool {
 			return d.was[name] != nil || d.is[name] != nil || d.withManifests && isDebugInfo(name)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
 // A run is the items of a sorted list of paths that are shown as one line.
@@ -55,7 +57,7 @@ func (r run) describe(single Path) string {
 }
 
 func newRun(paths []string, items []int) run {
-	return run{commonDir(paths[items[0]], paths[items[len(items)-1]]), items}
+	return run{sorted.CommonDir(paths[items[0]], paths[items[len(items)-1]]), items}
 }
 
 // split returns a run for each subdirectory, and one for the directory's own

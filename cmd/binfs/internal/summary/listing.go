@@ -15,6 +15,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/index"
 )
@@ -79,7 +80,7 @@ func (l *listing) isDir(path string) bool {
 
 // filesNotIn returns the paths that other lacks, but for those recorded as directories.
 func (l *listing) filesNotIn(other *listing) []string {
-	return slices.DeleteFunc(without(l.paths, other.paths), l.isDir)
+	return slices.DeleteFunc(sorted.Without(l.paths, other.paths), l.isDir)
 }
 
 // A pathKey stands for a path where very many may have to be held.
@@ -100,7 +101,7 @@ func (l *listing) parents() iter.Seq[string] {
 	return func(yield func(string) bool) {
 		previous := ""
 		for _, path := range l.paths {
-			for at := len(commonDir(previous, path)); ; at++ {
+			for at := len(sorted.CommonDir(previous, path)); ; at++ {
 				n := strings.IndexByte(path[at:], '/')
 				if n < 0 {
 					break

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
@@ -41,7 +42,7 @@ func join[T any](items []T, word func(T) string) string {
 	for i, item := range items {
 		words[i] = word(item)
 	}
-	return strings.Join(sortedSet(words), ", ")
+	return strings.Join(sorted.Set(words), ", ")
 }
 
 // A text is the lines that a command prints.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
@@ -194,7 +195,7 @@ func (p *page) addRenamed(label string, renamed []Rename) {
 		}
 		to := string(first.To)
 		for _, item := range r.items {
-			to = commonDir(to, string(renamed[item].To))
+			to = sorted.CommonDir(to, string(renamed[item].To))
 		}
 		p.add(term.Plain, "%s %s -> %s (%d paths)", label, cmp.Or(r.dir, "./"), cmp.Or(to, "./"), len(r.items))
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/containers"
 )
 
@@ -117,7 +118,7 @@ func (u *update) pairs() (pairs []pair, unknown []string) {
 		return []pair{{u.sides[0].single(), u.sides[1].single()}}, nil
 	}
 	before, after := u.sides[0].byName, u.sides[1].byName
-	for _, name := range sortedSet(slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(after))) {
+	for _, name := range sorted.Set(slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(after))) {
 		switch p := (pair{before[name], after[name]}); {
 		case p[0] == nil && u.doubts[0].mayHide(name), p[1] == nil && u.doubts[1].mayHide(name):
 			unknown = append(unknown, name)

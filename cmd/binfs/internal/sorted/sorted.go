@@ -1,0 +1,40 @@
+// Package sorted treats sorted lists of strings as sets.
+package sorted
+
+import (
+	"slices"
+	"strings"
+)
+
+func Set(words []string) []string { return slices.Compact(slices.Sorted(slices.Values(words))) }
+
+func SameSet(a, b []string) bool { return slices.Equal(Set(a), Set(b)) }
+
+// Without returns the words that others lacks. Both are sorted. The result is never
+// nil, so that JSON has a list.
+func Without(words, others []string) []string {
+	rest := []string{}
+	for _, word := range words {
+		for len(others) > 0 && others[0] < word {
+			others = others[1:]
+		}
+		if len(others) == 0 || others[0] != word {
+			rest = append(rest, word)
+		}
+	}
+	return rest
+}
+
+func Has(sorted []string, word string) bool {
+	_, found := slices.BinarySearch(sorted, word)
+	return found
+}
+
+// CommonDir returns the deepest directory that has both paths.
+func CommonDir(a, b string) string {
+	n := 0
+	for n < min(len(a), len(b)) && a[n] == b[n] {
+		n++
+	}
+	return a[:strings.LastIndexByte(a[:n], '/')+1]
+}
