@@ -9,8 +9,8 @@ import (
 	"sync"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
-	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
@@ -24,7 +24,7 @@ type diffOperands struct {
 	paths      []string
 	containers [2]*containers.Container
 	// recipes are the manifests of --with.
-	recipes []*summary.Recipes
+	recipes []*distro.Recipes
 }
 
 func (d *differ) readOperands(args []string) (*diffOperands, error) {

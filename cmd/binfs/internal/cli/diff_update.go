@@ -5,13 +5,14 @@ import (
 	"os"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
 )
 
-func (d *differ) updateOptions(o *diffOperands) summary.Options {
-	return summary.Options{Sources: o.sources, Repo: d.Repo, Recipes: o.recipes, Exclude: d.excluded.test()}
+func (d *differ) updateOptions(o *diffOperands) distro.Options {
+	return distro.Options{Sources: o.sources, Repo: d.Repo, Recipes: o.recipes, Exclude: d.excluded.test()}
 }
 
 func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperands, opts compare.Options, failed *failures) (differs bool) {
@@ -74,11 +75,11 @@ func (o *diffOperands) takeRecipes(ctx context.Context, flags sourceFlags) (ston
 	opts := flags.Options
 	opts.Repo, opts.Roots, opts.With, opts.Arch = false, nil, nil, ""
 	for _, path := range flags.With {
-		var r *summary.Recipes
+		var r *distro.Recipes
 		if info, err := os.Stat(path); err == nil && (info.IsDir() || info.Mode().IsRegular()) {
 			// The repository reports a path that does not open.
 			if c, err := containers.Open(ctx, path, opts); err == nil {
-				r = summary.ReadRecipes(ctx, len(o.sources)+len(o.recipes), path, c, flags.Arch)
+				r = distro.ReadRecipes(ctx, len(o.sources)+len(o.recipes), path, c, flags.Arch)
 				c.Close()
 			}
 		}

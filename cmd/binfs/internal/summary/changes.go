@@ -6,20 +6,21 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/containers/stone"
 )
 
 // otherChanges returns the keys that differ and that a [Package] has no field for.
-func otherChanges(before, after *build) map[string]ValueChange {
+func otherChanges(before, after *distro.Build) map[string]ValueChange {
 	changes := map[string]ValueChange{}
-	for _, f := range slices.Concat(before.fields, after.fields) {
-		switch was, is := before.field(f.Key), after.field(f.Key); {
+	for _, f := range slices.Concat(before.Fields, after.Fields) {
+		switch was, is := before.Field(f.Key), after.Field(f.Key); {
 		case slices.Contains([]string{"name", "version", "release", "depends", "provides"}, f.Key):
 		case strings.HasPrefix(f.Key, "package_"): // Only an index has these.
-		case (before.origin == inManifest) != (after.origin == inManifest) && isAboutTheBuild(f.Key):
-		case before.origin != after.origin && sorted.SameSet(was.Values, is.Values): // An index sorts its lists, and drops repeats.
-		case !equalFields(was, is):
+		case (before.Origin == distro.InManifest) != (after.Origin == distro.InManifest) && isAboutTheBuild(f.Key):
+		case before.Origin != after.Origin && sorted.SameSet(was.Values, is.Values): // An index sorts its lists, and drops repeats.
+		case !distro.EqualFields(was, is):
 			changes[f.Key] = ValueChange{Value(was), Value(is)}
 		}
 	}
@@ -61,10 +62,10 @@ func newDelta(before, after []string) *Delta {
 func (d *Delta) count() int { return len(d.Added) + len(d.Removed) }
 
 // compareMeta returns what the metadata of a whole pair tells.
-func compareMeta(p pair) Package {
+func compareMeta(p distro.Pair) Package {
 	before, after := p[0], p[1]
 	c := Package{
-		Name: after.Name, Status: "changed", From: before.versionRelease(), To: after.versionRelease(),
+		Name: after.Name, Status: "changed", From: before.VersionRelease(), To: after.VersionRelease(),
 		Depends: newDelta(before.Depends, after.Depends), Provides: newDelta(before.Provides, after.Provides),
 		MetadataValues: otherChanges(before, after),
 	}
@@ -75,28 +76,28 @@ func compareMeta(p pair) Package {
 }
 
 // compareListings adds what the listings of a whole pair tell.
-func (c *Package) compareListings(l [2]*listing) {
-	if len(l[0].paths)+len(l[1].paths) > 0 {
+func (c *Package) compareListings(l [2]*distro.Listing) {
+	if len(l[0].Paths)+len(l[1].Paths) > 0 {
 		c.Files, c.Privileges = diffListings(l)
 	}
-	if l[0].attributes != l[1].attributes && !l[0].onlyPaths && !l[1].onlyPaths {
+	if l[0].Attributes != l[1].Attributes && !l[0].OnlyPaths && !l[1].OnlyPaths {
 		value := func(text string) Value { return Value{Key: "attributes", Values: []string{text}} }
-		c.MetadataValues["attributes"] = ValueChange{value(l[0].attributes), value(l[1].attributes)}
+		c.MetadataValues["attributes"] = ValueChange{value(l[0].Attributes), value(l[1].Attributes)}
 	}
 }
 
 // differs reports whether a comparison of a whole pair has found anything.
-func differs(p pair, c Package) bool {
+func differs(p distro.Pair, c Package) bool {
 	// Without layouts, only their hashes show that two builds have different files.
 	rebuilt := c.Files == nil && p[0].Hash != "" && p[1].Hash != "" && p[0].Hash != p[1].Hash
 	return rebuilt || c.OldName != "" || c.From != c.To || c.Depends.count()+c.Provides.count()+len(c.MetadataValues)+c.Files.count() > 0
 }
 
 // differsInWhatBothState takes nil for listings that are not known.
-func differsInWhatBothState(p pair, l [2]*listing) bool {
+func differsInWhatBothState(p distro.Pair, l [2]*distro.Listing) bool {
 	c := compareMeta(p)
 	maps.DeleteFunc(c.MetadataValues, func(key string, v ValueChange) bool {
-		isOnlyInStone := p[0].origin != p[1].origin && key != "build_release" && isAboutTheBuild(key) // An index drops these.
+		isOnlyInStone := p[0].Origin != p[1].Origin && key != "build_release" && isAboutTheBuild(key) // An index drops these.
 		return isOnlyInStone || sorted.SameSet(v.From.Values, v.To.Values)
 	})
 	if l[0] != nil {

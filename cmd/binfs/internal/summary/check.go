@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
@@ -32,13 +33,13 @@ var Kinds = []Kind{kindBreaks, kindUnmet, kindReleases, kindConflicts, kindStran
 // A Verdict has the problems that an update brings. Every list is sorted, and none is nil.
 type Verdict struct {
 	// OK is set if there is no problem and no trouble.
-	OK        bool       `json:"ok"`
-	Breaks    []Break    `json:"breaks"`
-	Unmet     []Unmet    `json:"unmet"`
-	Releases  []Release  `json:"releases"`
-	Conflicts []Conflict `json:"conflicts"`
-	Stranded  []Stranded `json:"stranded"`
-	Symbols   []Symbol   `json:"symbols"`
+	OK        bool           `json:"ok"`
+	Breaks    []distro.Break `json:"breaks"`
+	Unmet     []distro.Unmet `json:"unmet"`
+	Releases  []Release      `json:"releases"`
+	Conflicts []Conflict     `json:"conflicts"`
+	Stranded  []Stranded     `json:"stranded"`
+	Symbols   []Symbol       `json:"symbols"`
 	// Rebuild has the recipes that the problems call for, in stages.
 	Rebuild [][]string `json:"rebuild"`
 	// RebuildCaveat says why the stages may be in the wrong order, if they may.
@@ -60,7 +61,7 @@ type Release struct {
 
 // CheckOptions changes what is checked.
 type CheckOptions struct {
-	Options
+	distro.Options
 	// Deep allows reading content, which symbols need.
 	Deep bool
 	Skip []Kind
@@ -70,7 +71,7 @@ type CheckOptions struct {
 
 // A checker is one run of [Check].
 type checker struct {
-	dependencies
+	distro.Dependencies
 	// off are the kinds that are not looked for at all.
 	off          map[Kind]bool
 	notChecked   map[Kind]string
@@ -80,20 +81,20 @@ type checker struct {
 // Check finds the problems that the new side has and the old one had not. It fails if
 // there are no packages to check.
 func Check(ctx context.Context, sources [2]*containers.Container, opts CheckOptions) (*Verdict, error) {
-	u := newUpdate(ctx, sources, opts.Options)
+	u := distro.NewUpdate(ctx, sources, opts.Options)
 	switch {
 	case u == nil:
 		return nil, cmp.Or(ctx.Err(), errors.New("--check needs packages: stones, manifests, indexes, or folders of them"))
-	case !u.sides[1].hasStones:
+	case !u.Sides[1].HasStones:
 		return nil, fmt.Errorf("%s: it has no stone, manifest or index to check", containers.DisplayName(opts.Sources[1]))
 	}
 	c := newChecker(u, opts)
-	pairs, _ := u.pairs()
+	pairs, _ := u.Pairs()
 	changes := c.readChanges(ctx, pairs)
 	others := c.survey(ctx, changes)
 	v := &Verdict{
-		Breaks:    find(c, kindBreaks, func(p Break, excludes func(string) bool) bool { return excludes(p.Package) }, func() []Break { sure, _ := c.breaks(); return sure }),
-		Unmet:     find(c, kindUnmet, func(p Unmet, excludes func(string) bool) bool { return excludes(p.Package) }, func() []Unmet { return c.unmet(pairs) }),
+		Breaks:    find(c, kindBreaks, func(p distro.Break, excludes func(string) bool) bool { return excludes(p.Package) }, func() []distro.Break { sure, _ := c.Breaks(); return sure }),
+		Unmet:     find(c, kindUnmet, func(p distro.Unmet, excludes func(string) bool) bool { return excludes(p.Package) }, func() []distro.Unmet { return c.Unmet(pairs) }),
 		Releases:  find(c, kindReleases, func(p Release, excludes func(string) bool) bool { return excludes(p.Package) }, func() []Release { return releases(changes) }),
 		Conflicts: find(c, kindConflicts, Conflict.isExcluded, func() []Conflict { return conflicts(others) }),
 		Stranded:  find(c, kindStranded, Stranded.isExcluded, func() []Stranded { return stranded(changes, others) }),
@@ -101,18 +102,18 @@ func Check(ctx context.Context, sources [2]*containers.Container, opts CheckOpti
 	}
 	v.Rebuild = c.stages(v.toRebuild())
 	v.RebuildCaveat = c.caveatOf(v.Rebuild)
-	v.NotChecked, v.Trouble, v.Warnings = c.notChecked, u.trouble, u.warnings()
+	v.NotChecked, v.Trouble, v.Warnings = c.notChecked, u.Trouble, u.Warnings()
 	v.OK = v.problems() == 0 && len(v.Trouble) == 0
 	return v, ctx.Err()
 }
 
-func newChecker(u *update, opts CheckOptions) *checker {
-	if u.withManifests {
-		for _, s := range u.sides {
-			maps.DeleteFunc(s.byName, func(name string, _ *build) bool { return isDebugInfo(name) })
+func newChecker(u *distro.Update, opts CheckOptions) *checker {
+	if u.WithManifests {
+		for _, s := range u.Sides {
+			maps.DeleteFunc(s.ByName, func(name string, _ *distro.Build) bool { return distro.IsDebugInfo(name) })
 		}
 	}
-	c := &checker{dependencies: u.dependencies(), off: map[Kind]bool{}, notChecked: map[Kind]string{}, willDownload: opts.WillDownload}
+	c := &checker{Dependencies: u.Dependencies(), off: map[Kind]bool{}, notChecked: map[Kind]string{}, willDownload: opts.WillDownload}
 	turnOff := func(reason string, kinds ...Kind) {
 		c.note(reason, kinds...)
 		for _, kind := range kinds {
@@ -123,15 +124,15 @@ func newChecker(u *update, opts CheckOptions) *checker {
 	if !opts.Deep {
 		turnOff("needs --deep", kindSymbols)
 	}
-	if u.isOfSingleStones() {
+	if u.IsOfSingleStones() {
 		turnOff("two single stones do not show the other packages", kindBreaks, kindUnmet, kindConflicts, kindStranded)
 	}
-	if len(u.trouble) > 0 {
+	if len(u.Trouble) > 0 {
 		c.note(unreadable, Kinds...)
 	}
-	c.noteAbout("only one of several builds counts for", u.sides[1].passedOver(), Kinds...)
-	c.noteAbout("only one of several recipes counts for", u.newlyShadowed(), Kinds...)
-	c.noteAbout("no manifest was read for", sorted.Without(sorted.Set(u.sides[1].loneReports), sorted.Set(u.sides[0].loneReports)), Kinds...)
+	c.noteAbout("only one of several builds counts for", u.Sides[1].PassedOver(), Kinds...)
+	c.noteAbout("only one of several recipes counts for", u.NewlyShadowed(), Kinds...)
+	c.noteAbout("no manifest was read for", sorted.Without(sorted.Set(u.Sides[1].LoneReports), sorted.Set(u.Sides[0].LoneReports)), Kinds...)
 	return c
 }
 
@@ -171,7 +172,7 @@ func find[P any](c *checker, kind Kind, isExcluded func(P, func(string) bool) bo
 		return shown
 	}
 	for _, p := range check() {
-		if isExcluded(p, c.excludes) {
+		if isExcluded(p, c.Excludes) {
 			c.note("-x hides a problem", kind)
 		} else {
 			shown = append(shown, p)
@@ -200,7 +201,7 @@ func (v *Verdict) toRebuild() (packages []string) {
 func releases(changes []change) (problems []Release) {
 	for _, c := range changes {
 		if c.isStale {
-			problems = append(problems, Release{c.name(), c.pair[0].versionRelease(), c.pair[1].versionRelease()})
+			problems = append(problems, Release{c.Name(), c.Pair[0].VersionRelease(), c.Pair[1].VersionRelease()})
 		}
 	}
 	return problems

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
@@ -37,7 +38,7 @@ func (v *Verdict) page() *text {
 			join(like, func(r Release) string { return r.Package }), like[0].From, like[0].To)
 	}
 	for _, like := range groupBy(v.Conflicts, func(c Conflict) string { return strings.Join(c.Packages, ", ") }) {
-		for _, r := range foldItems(like, func(c Conflict) Path { return c.Path }, conflictLines) {
+		for _, r := range foldItems(like, func(c Conflict) distro.Path { return c.Path }, conflictLines) {
 			p.add(term.Red, "%s %s: each has %s", label(kindConflicts), strings.Join(like[0].Packages, ", "), r.describe(like[r.items[0]].Path))
 		}
 	}

@@ -4,13 +4,15 @@ import (
 	"maps"
 	"math"
 	"slices"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 )
 
 // A step is a recipe to rebuild, or a package that stays as it is, through which one
 // recipe may need another.
 type step struct {
 	recipe string
-	stays  *build
+	stays  *distro.Build
 }
 
 // stages orders the recipes of some packages. A recipe comes after those that it needs,
@@ -63,9 +65,9 @@ func (c *checker) caveatOf(stages [][]string) string {
 		return ""
 	}
 	isKnown := map[string]bool{}
-	for _, b := range c.sides[1].byName {
-		if b.origin == inManifest || len(b.BuildDepends) > 0 {
-			isKnown[b.recipe()] = true
+	for _, b := range c.Sides[1].ByName {
+		if b.Origin == distro.InManifest || len(b.BuildDepends) > 0 {
+			isKnown[b.Recipe()] = true
 		}
 	}
 	if recipes = slices.DeleteFunc(recipes, func(name string) bool { return isKnown[name] }); len(recipes) == 0 {
@@ -87,20 +89,20 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 	if len(packages) == 0 {
 		return needs
 	}
-	byName, rebuilt := c.sides[1].byName, map[string]bool{}
+	byName, rebuilt := c.Sides[1].ByName, map[string]bool{}
 	for _, name := range packages {
-		rebuilt[byName[name].recipe()] = true
+		rebuilt[byName[name].Recipe()] = true
 	}
-	stepOf := func(b *build) step {
-		if rebuilt[b.recipe()] {
-			return step{recipe: b.recipe()}
+	stepOf := func(b *distro.Build) step {
+		if rebuilt[b.Recipe()] {
+			return step{recipe: b.Recipe()}
 		}
 		return step{stays: b}
 	}
-	providers := make(map[string][]step, len(c.is))
+	providers := make(map[string][]step, len(c.Is))
 	for _, b := range byName {
 		own := stepOf(b)
-		for _, name := range b.names() {
+		for _, name := range b.Names() {
 			providers[name] = append(providers[name], own)
 		}
 	}
@@ -113,7 +115,7 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 		for _, name := range names {
 			if all := providers[name]; all != nil { // Any of them may be installed.
 				steps = append(steps, all...)
-			} else if old := c.was[name]; old != nil && byName[old.Name] != nil { // The rebuilt package will need what took its place.
+			} else if old := c.Was[name]; old != nil && byName[old.Name] != nil { // The rebuilt package will need what took its place.
 				steps = append(steps, stepOf(byName[old.Name]))
 			}
 		}

@@ -4,22 +4,24 @@ import (
 	"context"
 	"maps"
 	"slices"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 )
 
 // A survey is what all packages of the new side have at the places that the changes touch.
 type survey struct {
 	// newIn has, for each new path, one of the packages that it is new to, and alsoNewIn the rest.
-	newIn     map[pathKey]*build
-	alsoNewIn map[pathKey][]*build
+	newIn     map[distro.PathKey]*distro.Build
+	alsoNewIn map[distro.PathKey][]*distro.Build
 	// movedFrom and movedTo are the directories of the changes' moves.
 	movedFrom, movedTo map[string]bool
 
 	// owners has the packages of each new path that is in several.
-	owners map[string][]*build
+	owners map[string][]*distro.Build
 	// isDir has the new paths that are directories.
 	isDir map[string]bool
 	// users has the packages with paths below each directory of movedFrom.
-	users map[string][]*build
+	users map[string][]*distro.Build
 	// existed has the directories of movedTo that the old side had.
 	existed map[string]bool
 }
@@ -28,26 +30,26 @@ type survey struct {
 func (c *checker) survey(ctx context.Context, changes []change) *survey {
 	s := newSurvey(changes, c.off)
 	var unlisted, misreported []string
-	isChanged := map[*build]bool{}
+	isChanged := map[*distro.Build]bool{}
 	for _, ch := range changes {
-		if isChanged[ch.pair[1]] = ch.listed; !ch.listed {
-			unlisted = append(unlisted, ch.name())
+		if isChanged[ch.Pair[1]] = ch.listed; !ch.listed {
+			unlisted = append(unlisted, ch.Name())
 		}
 		if ch.misreported {
-			misreported = append(misreported, ch.name())
+			misreported = append(misreported, ch.Name())
 		}
 	}
-	var toRead []pair
-	for _, name := range slices.Sorted(maps.Keys(c.sides[1].byName)) {
-		if b := c.sides[1].byName[name]; !b.hasPaths() {
+	var toRead []distro.Pair
+	for _, name := range slices.Sorted(maps.Keys(c.Sides[1].ByName)) {
+		if b := c.Sides[1].ByName[name]; !b.HasPaths() {
 			unlisted = append(unlisted, name)
 		} else if len(s.newIn)+len(s.movedFrom) > 0 {
-			toRead = append(toRead, pair{nil, b})
+			toRead = append(toRead, distro.Pair{nil, b})
 		}
 	}
 	c.noteTrouble(func() {
-		for _, h := range readListings(ctx, c.update, toRead, s.look) {
-			if s.add(h, isChanged[h.build]); !h.listed {
+		for _, h := range distro.ReadListings(ctx, c.Update, toRead, s.look) {
+			if s.add(h, isChanged[h.Build]); !h.listed {
 				unlisted = append(unlisted, h.Name)
 			}
 			if h.misreported {
@@ -66,17 +68,17 @@ func newSurvey(changes []change, off map[Kind]bool) *survey {
 		paths += len(c.came)
 	}
 	s := &survey{
-		newIn: make(map[pathKey]*build, paths), alsoNewIn: map[pathKey][]*build{},
+		newIn: make(map[distro.PathKey]*distro.Build, paths), alsoNewIn: map[distro.PathKey][]*distro.Build{},
 		movedFrom: map[string]bool{}, movedTo: map[string]bool{},
-		owners: map[string][]*build{}, isDir: map[string]bool{}, users: map[string][]*build{}, existed: map[string]bool{},
+		owners: map[string][]*distro.Build{}, isDir: map[string]bool{}, users: map[string][]*distro.Build{}, existed: map[string]bool{},
 	}
 	for _, c := range changes {
 		if !off[kindConflicts] {
 			for _, key := range c.came {
 				if s.newIn[key] == nil {
-					s.newIn[key] = c.pair[1]
+					s.newIn[key] = c.Pair[1]
 				} else {
-					s.alsoNewIn[key] = append(s.alsoNewIn[key], c.pair[1])
+					s.alsoNewIn[key] = append(s.alsoNewIn[key], c.Pair[1])
 				}
 			}
 		}
@@ -97,8 +99,8 @@ func newSurvey(changes []change, off map[Kind]bool) *survey {
 	return s
 }
 
-func (s *survey) isNewIn(b *build, path string) bool {
-	return s.newIn[keyOf(path)] == b || slices.Contains(s.alsoNewIn[keyOf(path)], b)
+func (s *survey) isNewIn(b *distro.Build, path string) bool {
+	return s.newIn[distro.KeyOf(path)] == b || slices.Contains(s.alsoNewIn[distro.KeyOf(path)], b)
 }
 
 func mark(set map[string]bool, keys []string) {
@@ -109,7 +111,7 @@ func mark(set map[string]bool, keys []string) {
 
 // hits is what one package has at the places of a survey.
 type hits struct {
-	*build
+	*distro.Build
 	listed, misreported bool
 	// shared are paths that are new to another package.
 	shared []string
@@ -117,22 +119,22 @@ type hits struct {
 	dirs, inUse []string
 }
 
-func (s *survey) look(p pair, listings [2]*listing) hits {
+func (s *survey) look(p distro.Pair, listings [2]*distro.Listing) hits {
 	l := listings[1]
-	h := hits{build: p[1], listed: l != nil, misreported: l.isOfAnotherRelease(p[1])}
+	h := hits{Build: p[1], listed: l != nil, misreported: l.IsOfAnotherRelease(p[1])}
 	if l == nil {
 		return h
 	}
-	for _, path := range l.paths {
-		if other := s.newIn[keyOf(path)]; other != nil && other != h.build {
+	for _, path := range l.Paths {
+		if other := s.newIn[distro.KeyOf(path)]; other != nil && other != h.Build {
 			h.shared = append(h.shared, path)
 		}
 	}
-	for dir := range l.dirs() {
-		if s.newIn[keyOf(dir)] != nil || s.movedTo[dir] {
+	for dir := range l.Dirs() {
+		if s.newIn[distro.KeyOf(dir)] != nil || s.movedTo[dir] {
 			h.dirs = append(h.dirs, dir)
 		}
-		if s.movedFrom[dir] && l.hasBelow(dir) {
+		if s.movedFrom[dir] && l.HasBelow(dir) {
 			h.inUse = append(h.inUse, dir)
 		}
 	}
@@ -142,14 +144,14 @@ func (s *survey) look(p pair, listings [2]*listing) hits {
 func (s *survey) add(h hits, isChanged bool) {
 	for _, path := range h.shared {
 		if s.owners[path] == nil {
-			s.owners[path] = []*build{s.newIn[keyOf(path)]}
+			s.owners[path] = []*distro.Build{s.newIn[distro.KeyOf(path)]}
 		}
-		s.owners[path] = append(s.owners[path], h.build)
+		s.owners[path] = append(s.owners[path], h.Build)
 	}
 	for _, dir := range h.dirs {
 		s.isDir[dir], s.existed[dir] = true, s.existed[dir] || !isChanged
 	}
 	for _, dir := range h.inUse {
-		s.users[dir] = append(s.users[dir], h.build)
+		s.users[dir] = append(s.users[dir], h.Build)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
@@ -16,9 +17,9 @@ import (
 
 // A Symbol is one that an ELF file imports, and that is gone while its soname has stayed.
 type Symbol struct {
-	Package string `json:"package"`
-	Path    Path   `json:"path"`
-	Needs   string `json:"needs"`
+	Package string      `json:"package"`
+	Path    distro.Path `json:"path"`
+	Needs   string      `json:"needs"`
 	// Version is the one that the file asks for, if any.
 	Version string `json:"version,omitempty"`
 	WasIn   string `json:"was_in"`
@@ -40,15 +41,15 @@ type loss struct {
 type symbolSearch struct {
 	*checker
 	// holders has, for each soname, the new packages that may have a library of it.
-	holders map[string][]*build
+	holders map[string][]*distro.Build
 	// twins has the old build of each package that is the same on both sides.
-	twins map[*build]*build
+	twins map[*distro.Build]*distro.Build
 	// mayDownload has the new packages that have changed, or depend on a loss.
-	mayDownload map[*build]bool
+	mayDownload map[*distro.Build]bool
 
 	mu sync.Mutex // for the rest, and the checker's trouble
 	// libraries has those of the packages that importers were found to need.
-	libraries map[*build]func() map[soname][]*library
+	libraries map[*distro.Build]func() map[soname][]*library
 	// lacking are packages without content, and distant those that were not downloaded.
 	lacking, distant []string
 	// elsewhere are packages that keep a lost symbol in another directory.
@@ -58,17 +59,17 @@ type symbolSearch struct {
 func (c *checker) symbols(ctx context.Context, changes []change) (problems []Symbol) {
 	s := newSymbolSearch(c, changes)
 	c.noteTrouble(func() {
-		var changed []*build
+		var changed []*distro.Build
 		for _, ch := range changes {
 			if len(ch.libraries) > 0 && s.mayLose(ch) {
-				changed = append(changed, ch.pair[:]...)
+				changed = append(changed, ch.Pair[:]...)
 			}
 		}
 		s.announce(ctx, changed)
 		losses := flatMap(ctx, changes, s.findLosses)
 		importers := s.importersOf(losses)
 		s.announce(ctx, importers)
-		suspects := flatMap(ctx, importers, func(ctx context.Context, b *build) []suspect { return s.findSuspects(ctx, b, losses) })
+		suspects := flatMap(ctx, importers, func(ctx context.Context, b *distro.Build) []suspect { return s.findSuspects(ctx, b, losses) })
 		s.findCopies(ctx, suspects)
 		problems = flatMap(ctx, suspects, s.findMissing)
 	}, kindSymbols)
@@ -83,14 +84,14 @@ func (c *checker) symbols(ctx context.Context, changes []change) (problems []Sym
 }
 
 // announce tells of the packages whose content is about to be read. It passes over nil.
-func (s *symbolSearch) announce(ctx context.Context, builds []*build) {
+func (s *symbolSearch) announce(ctx context.Context, builds []*distro.Build) {
 	var trees []index.Entry
 	for _, b := range builds {
-		if b = s.contentOf(b); b == nil || !b.source.isRemote() {
+		if b = s.contentOf(b); b == nil || !b.Source.IsRemote() {
 			continue
 		}
-		if top, err := index.Lstat(ctx, b.source.root, b.tree+"/"); err == nil { // The error comes again when it is read.
-			top.Origin = cmp.Or(top.Origin, b.source.root.Origin)
+		if top, err := index.Lstat(ctx, b.Source.Root, b.Tree+"/"); err == nil { // The error comes again when it is read.
+			top.Origin = cmp.Or(top.Origin, b.Source.Root.Origin)
 			trees = append(trees, top)
 		}
 	}
@@ -109,18 +110,18 @@ func flatMap[S, T any](ctx context.Context, items []S, f func(context.Context, S
 
 func newSymbolSearch(c *checker, changes []change) *symbolSearch {
 	s := &symbolSearch{
-		checker: c, holders: map[string][]*build{}, twins: map[*build]*build{}, mayDownload: map[*build]bool{},
-		libraries: map[*build]func() map[soname][]*library{},
+		checker: c, holders: map[string][]*distro.Build{}, twins: map[*distro.Build]*distro.Build{}, mayDownload: map[*distro.Build]bool{},
+		libraries: map[*distro.Build]func() map[soname][]*library{},
 	}
-	for name, b := range c.sides[1].byName {
-		s.twins[b] = c.sides[0].byName[name]
+	for name, b := range c.Sides[1].ByName {
+		s.twins[b] = c.Sides[0].ByName[name]
 		for _, name := range sonamesIn(b.Provides) {
 			s.holders[name] = append(s.holders[name], b)
 		}
 	}
 	for _, ch := range changes {
-		b := ch.pair[1]
-		if b == nil || ch.isWhole() && ch.pair[0].Release == b.Release && !ch.isStale {
+		b := ch.Pair[1]
+		if b == nil || ch.IsWhole() && ch.Pair[0].Release == b.Release && !ch.isStale {
 			continue
 		}
 		s.twins[b], s.mayDownload[b] = nil, true
@@ -131,7 +132,7 @@ func newSymbolSearch(c *checker, changes []change) *symbolSearch {
 	return s
 }
 
-func (s *symbolSearch) addHolder(soname string, b *build) {
+func (s *symbolSearch) addHolder(soname string, b *distro.Build) {
 	if b != nil && !slices.Contains(s.holders[soname], b) {
 		s.holders[soname] = append(s.holders[soname], b)
 	}
@@ -139,41 +140,41 @@ func (s *symbolSearch) addHolder(soname string, b *build) {
 
 // mayLose reports whether a package has changed, or has left a soname to another.
 func (s *symbolSearch) mayLose(c change) bool {
-	if c.isWhole() {
-		return s.twins[c.pair[1]] == nil
+	if c.IsWhole() {
+		return s.twins[c.Pair[1]] == nil
 	}
-	return c.pair[0] != nil && s.keepsSoname(c.pair[0])
+	return c.Pair[0] != nil && s.keepsSoname(c.Pair[0])
 }
 
-func (s *symbolSearch) keepsSoname(old *build) bool {
+func (s *symbolSearch) keepsSoname(old *distro.Build) bool {
 	return slices.ContainsFunc(sonamesIn(old.Provides), func(name string) bool { return len(s.holders[name]) > 0 })
 }
 
 // stillProvides reports whether the new side provides a soname for each machine that an old package did.
-func (s *symbolSearch) stillProvides(old *build, soname string) bool {
+func (s *symbolSearch) stillProvides(old *distro.Build, soname string) bool {
 	providers := slices.DeleteFunc(slices.Clone(old.Provides), func(p string) bool { return !sorted.Has(sonamesIn([]string{p}), soname) })
-	return len(providers) > 0 && !slices.ContainsFunc(providers, func(p string) bool { return s.is[p] == nil })
+	return len(providers) > 0 && !slices.ContainsFunc(providers, func(p string) bool { return s.Is[p] == nil })
 }
 
 // findLosses reads nothing unless a library of the old package has changed.
 func (s *symbolSearch) findLosses(ctx context.Context, c change) (losses []loss) {
-	before, after := c.pair[0], c.pair[1]
+	before, after := c.Pair[0], c.Pair[1]
 	switch {
 	case !s.mayLose(c):
 		return nil
-	case before.tree == "" || after != nil && after.tree == "":
+	case before.Tree == "" || after != nil && after.Tree == "":
 		if s.keepsSoname(before) {
-			s.add(&s.lacking, c.name())
+			s.add(&s.lacking, c.Name())
 		}
 		return nil
 	case len(c.libraries) == 0:
 		return nil
 	}
-	loaded := map[*build]map[soname][]*library{} // They are not kept, since most lose nothing.
+	loaded := map[*distro.Build]map[soname][]*library{} // They are not kept, since most lose nothing.
 	for name, olds := range s.readLibraries(ctx, before, func(file string) bool { return sorted.Has(c.libraries, file) }) {
 		for _, old := range olds {
 			isKnown, hasStayed := true, s.stillProvides(before, name.name)
-			for _, b := range slices.Concat([]*build{after}, s.holders[name.name]) {
+			for _, b := range slices.Concat([]*distro.Build{after}, s.holders[name.name]) {
 				if b == nil || len(old.exports) == 0 {
 					continue
 				}
@@ -200,8 +201,8 @@ func (s *symbolSearch) findLosses(ctx context.Context, c change) (losses []loss)
 }
 
 // readLinked returns the library that the loader finds at a path, whatever its soname.
-func (s *symbolSearch) readLinked(ctx context.Context, b *build, link string) (found []*library) {
-	if l, _ := new(listingReader).read(ctx, s.contentOf(b)); l != nil { // Its layout has been read before.
+func (s *symbolSearch) readLinked(ctx context.Context, b *distro.Build, link string) (found []*library) {
+	if l, _ := new(distro.ListingReader).Read(ctx, s.contentOf(b)); l != nil { // Its layout has been read before.
 		target := follow(l, link)
 		s.eachELF(ctx, b, func(file string) bool { return file == target }, func(_ string, i *elfabi.Interface) {
 			found = append(found, newLibrary(link, i))
@@ -212,20 +213,20 @@ func (s *symbolSearch) readLinked(ctx context.Context, b *build, link string) (f
 
 // importersOf returns the new packages that have the libraries of the losses, or that
 // depend on those libraries or packages. It follows further dependents unless they are remote.
-func (s *symbolSearch) importersOf(losses []loss) (importers []*build) {
+func (s *symbolSearch) importersOf(losses []loss) (importers []*distro.Build) {
 	if len(losses) == 0 {
 		return nil
 	}
 	isLost, holds := map[string]bool{}, map[string]bool{}
 	for _, l := range losses {
-		s.addHolder(l.name, s.sides[1].byName[l.wasIn])
+		s.addHolder(l.name, s.Sides[1].ByName[l.wasIn])
 		isLost[l.name] = true
 		for _, b := range s.holders[l.name] {
 			holds[b.Name] = true
 		}
 	}
-	dependents, seen := map[string][]*build{}, map[*build]bool{}
-	for _, b := range s.sides[1].byName {
+	dependents, seen := map[string][]*distro.Build{}, map[*distro.Build]bool{}
+	for _, b := range s.Sides[1].ByName {
 		for _, name := range b.Depends {
 			dependents[name] = append(dependents[name], b)
 		}
@@ -236,7 +237,7 @@ func (s *symbolSearch) importersOf(losses []loss) (importers []*build) {
 	}
 	var skipped []string
 	for queue := slices.Clone(importers); len(queue) > 0; queue = queue[1:] {
-		for _, name := range queue[0].names() {
+		for _, name := range queue[0].Names() {
 			for _, b := range dependents[name] {
 				if seen[b] {
 					continue
@@ -250,20 +251,20 @@ func (s *symbolSearch) importersOf(losses []loss) (importers []*build) {
 		}
 	}
 	s.noteAbout("what depends on a changed library only indirectly was not downloaded:", skipped, kindSymbols)
-	slices.SortFunc(importers, func(a, b *build) int { return strings.Compare(a.Name, b.Name) })
+	slices.SortFunc(importers, func(a, b *distro.Build) int { return strings.Compare(a.Name, b.Name) })
 	return importers
 }
 
 // A suspect is a file that imports some symbols of a loss.
 type suspect struct {
 	loss
-	owner   *build
+	owner   *distro.Build
 	path    string
 	needed  []string
 	imports []elfabi.Import
 }
 
-func (s *symbolSearch) findSuspects(ctx context.Context, b *build, losses []loss) (suspects []suspect) {
+func (s *symbolSearch) findSuspects(ctx context.Context, b *distro.Build, losses []loss) (suspects []suspect) {
 	s.eachELF(ctx, b, func(string) bool { return true }, func(file string, i *elfabi.Interface) {
 		for _, l := range losses {
 			if l.soname != sonameOf(file, i).sibling(l.name) || !slices.Contains(i.Needed, l.name) {
@@ -292,13 +293,13 @@ func (s *symbolSearch) findCopies(ctx context.Context, suspects []suspect) {
 	for _, suspect := range suspects {
 		isLost[suspect.name] = true
 	}
-	var all []pair
-	for _, b := range s.sides[1].byName {
-		all = append(all, pair{nil, b})
+	var all []distro.Pair
+	for _, b := range s.Sides[1].ByName {
+		all = append(all, distro.Pair{nil, b})
 	}
-	for _, copies := range readListings(ctx, s.update, all, func(p pair, l [2]*listing) map[string]*build {
-		copies := map[string]*build{}
-		for _, file := range cmp.Or(l[1], &listing{}).paths {
+	for _, copies := range distro.ReadListings(ctx, s.Update, all, func(p distro.Pair, l [2]*distro.Listing) map[string]*distro.Build {
+		copies := map[string]*distro.Build{}
+		for _, file := range cmp.Or(l[1], &distro.Listing{}).Paths {
 			if isLost[path.Base(file)] { // The loader opens it by this name.
 				copies[path.Base(file)] = p[1]
 			}
@@ -331,7 +332,7 @@ func (s *symbolSearch) findMissing(ctx context.Context, file suspect) (problems 
 		case elsewhere != nil:
 			s.add(&s.elsewhere, elsewhere...)
 		default:
-			problems = append(problems, Symbol{file.owner.Name, Path(file.path), m.Name, m.Version, file.wasIn})
+			problems = append(problems, Symbol{file.owner.Name, distro.Path(file.path), m.Name, m.Version, file.wasIn})
 			s.add(&s.distant, scope.distant...)
 		}
 	}
@@ -341,20 +342,20 @@ func (s *symbolSearch) findMissing(ctx context.Context, file suspect) (problems 
 // A scope is the libraries that the loader searches for a file's symbols.
 type scope struct {
 	// libraries has the package of each.
-	libraries map[*library]*build
+	libraries map[*library]*distro.Build
 	// distant are the packages whose libraries are missing, for they were not downloaded.
 	distant []string
 }
 
 func (s *symbolSearch) scopeOf(ctx context.Context, file suspect) scope {
-	found, seen := scope{libraries: map[*library]*build{}}, map[string]bool{}
+	found, seen := scope{libraries: map[*library]*distro.Build{}}, map[string]bool{}
 	for names := slices.Clone(file.needed); len(names) > 0; names = names[1:] {
 		name := names[0]
 		if seen[name] {
 			continue
 		}
 		seen[name] = true
-		for _, b := range slices.Concat([]*build{file.owner}, s.holders[name]) {
+		for _, b := range slices.Concat([]*distro.Build{file.owner}, s.holders[name]) {
 			if s.needsDownload(b) && !s.mayDownload[b] {
 				found.distant = append(found.distant, b.Name)
 				continue
@@ -368,7 +369,7 @@ func (s *symbolSearch) scopeOf(ctx context.Context, file suspect) scope {
 }
 
 // librariesOf reads each package once.
-func (s *symbolSearch) librariesOf(ctx context.Context, b *build) map[soname][]*library {
+func (s *symbolSearch) librariesOf(ctx context.Context, b *distro.Build) map[soname][]*library {
 	s.mu.Lock()
 	read := s.libraries[b]
 	if read == nil {
@@ -380,7 +381,7 @@ func (s *symbolSearch) librariesOf(ctx context.Context, b *build) map[soname][]*
 }
 
 // readLibraries returns nil if they cannot all be read.
-func (s *symbolSearch) readLibraries(ctx context.Context, b *build, wanted func(path string) bool) map[soname][]*library {
+func (s *symbolSearch) readLibraries(ctx context.Context, b *distro.Build, wanted func(path string) bool) map[soname][]*library {
 	libraries := map[soname][]*library{}
 	if !s.eachELF(ctx, b, wanted, func(file string, i *elfabi.Interface) {
 		l := newLibrary(file, i)
@@ -393,22 +394,22 @@ func (s *symbolSearch) readLibraries(ctx context.Context, b *build, wanted func(
 
 // contentOf returns the build that has the files of b, or nil. For a manifest's
 // package that has not changed, that may be the old one.
-func (s *symbolSearch) contentOf(b *build) *build {
-	for _, content := range []*build{b, s.twins[b]} {
-		if content != nil && content.tree != "" {
+func (s *symbolSearch) contentOf(b *distro.Build) *distro.Build {
+	for _, content := range []*distro.Build{b, s.twins[b]} {
+		if content != nil && content.Tree != "" {
 			return content
 		}
 	}
 	return nil
 }
 
-func (s *symbolSearch) needsDownload(b *build) bool {
+func (s *symbolSearch) needsDownload(b *distro.Build) bool {
 	content := s.contentOf(b)
-	return content != nil && content.source.isRemote()
+	return content != nil && content.Source.IsRemote()
 }
 
 // eachELF is like [eachELF]. It notes what is missing, and reports whether nothing is.
-func (s *symbolSearch) eachELF(ctx context.Context, b *build, wanted func(string) bool, use func(string, *elfabi.Interface)) bool {
+func (s *symbolSearch) eachELF(ctx context.Context, b *distro.Build, wanted func(string) bool, use func(string, *elfabi.Interface)) bool {
 	content := s.contentOf(b)
 	if content == nil {
 		s.add(&s.lacking, b.Name)
@@ -417,7 +418,7 @@ func (s *symbolSearch) eachELF(ctx context.Context, b *build, wanted func(string
 	trouble := eachELF(ctx, content, wanted, use)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.addTrouble(trouble...)
+	s.AddTrouble(trouble...)
 	return len(trouble) == 0
 }
 

@@ -16,6 +16,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
@@ -114,7 +115,7 @@ func TestSymbols(t *testing.T) {
 	writeRepo(t, dir+"/b", b)
 
 	for _, isRepo := range []bool{false, true} {
-		v := check(t, dir+"/a", dir+"/b", CheckOptions{Options: Options{Repo: isRepo}, Deep: true})
+		v := check(t, dir+"/a", dir+"/b", CheckOptions{Options: distro.Options{Repo: isRepo}, Deep: true})
 		equal(t, asJSON(v.Symbols), `[{"package":"viewer","path":"usr/bin/viewer","needs":"legacy","was_in":"png"}]`)
 		equal(t, printed(v.Print), "symbols   viewer: usr/bin/viewer needs legacy, which was in png\nrebuild   stage 1: v\n")
 	}
@@ -122,9 +123,9 @@ func TestSymbols(t *testing.T) {
 
 	s := &server{sent: map[string]int{}}
 	url := s.serve(t, dir)
-	v := check(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: Options{Repo: true}})
+	v := check(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}})
 	equal(t, problemsIn(v)+s.downloads(), "")
-	v = check(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: Options{Repo: true}, Deep: true})
+	v = check(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}, Deep: true})
 	equal(t, s.downloads(), "a/png.stone b/careful.stone b/core.stone b/png.stone b/served.stone b/viewer.stone")
 	contains(t, v.NotChecked[kindSymbols], "not downloaded, of other")
 }
@@ -161,7 +162,7 @@ func TestWhereSymbolsAreLeft(t *testing.T) {
 			url := (&server{sent: map[string]int{}}).serve(t, dir)
 			for at, want := range map[string]string{dir: c.want, url: cmp.Or(c.remote, c.want)} {
 				var announced int64
-				v := check(t, at+"/a/stone.index", at+"/b/stone.index", CheckOptions{Options: Options{Repo: true}, Deep: true, WillDownload: func(ctx context.Context, trees ...index.Entry) {
+				v := check(t, at+"/a/stone.index", at+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}, Deep: true, WillDownload: func(ctx context.Context, trees ...index.Entry) {
 					bytes, _ := pick.Downloads(ctx, nil, trees...)
 					announced += bytes
 				}})
@@ -198,7 +199,7 @@ func TestNoContentIsFetchedWithoutDeep(t *testing.T) {
 	writeRepo(t, dir+"/b", map[spec][]forge.File{"lib 2 : f": {file("lib/libx.so.1", "new")}, "app 1 : f": nil})
 	s := &server{sent: map[string]int{}}
 	url := s.serve(t, dir)
-	opts := CheckOptions{Options: Options{Repo: true}}
+	opts := CheckOptions{Options: distro.Options{Repo: true}}
 	equal(t, problemsIn(check(t, url+"/a/stone.index", url+"/a/stone.index", opts))+strings.Join(slices.Sorted(maps.Keys(s.sent)), " "), "a/stone.index")
 	equal(t, problemsIn(check(t, url+"/a/stone.index", url+"/b/stone.index", opts))+s.downloads(), "conflicts app, lib: each has usr/f\n")
 }

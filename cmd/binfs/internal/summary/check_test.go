@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -109,7 +110,7 @@ func TestWhatIsNotChecked(t *testing.T) {
 	const unlisted = "no paths are known for app and 1 more"
 	equal(t, verdict(indexOf(a...).write(t), indexOf(b...).write(t), CheckOptions{}), breaks+unmet+rebuild+"false map[conflicts:"+unlisted+" stranded:"+unlisted+deep)
 	equal(t, verdict(old, now, CheckOptions{Skip: []Kind{kindBreaks, kindConflicts}}), unmet+"false map[breaks:left out by --skip conflicts:left out by --skip"+deep)
-	equal(t, verdict(old, now, CheckOptions{Options: Options{Exclude: prefixed("lib")}, Skip: []Kind{kindConflicts}}),
+	equal(t, verdict(old, now, CheckOptions{Options: distro.Options{Exclude: prefixed("lib")}, Skip: []Kind{kindConflicts}}),
 		breaks+rebuild+"false map[conflicts:left out by --skip symbols:needs --deep unmet:-x hides a problem]")
 
 	single := check(t, stones(a...).write(t)+"/lib.stone", stones(b...).write(t)+"/lib.stone", CheckOptions{Deep: true})
@@ -162,7 +163,7 @@ func TestRecipesReplaceAllPackagesOfTheirSource(t *testing.T) {
 	must(0, forge.WriteRepo(repo, spec("lib 1 @src : f").listing(), spec("lib-old 1 @src +so").listing(), spec("lib-dbginfo 1 @src lib-old").listing(),
 		spec("app 1 so : g").listing(), spec("gdb 1 lib-dbginfo").listing()))
 	dir := checkout("lib 2 @src : f g", "gdb 1 lib-dbginfo").with(tree{"x/manifest.aarch64.bin": manifestOf("app 2")}).write(t)
-	opts := CheckOptions{Options: Options{Repo: true, Recipes: []*Recipes{ReadRecipes(t.Context(), 2, dir, open(t, dir, false), "")}}}
+	opts := CheckOptions{Options: distro.Options{Repo: true, Recipes: []*distro.Recipes{distro.ReadRecipes(t.Context(), 2, dir, open(t, dir, false), "")}}}
 	equal(t, problemsIn(check(t, repo, repo, opts)), "breaks app: left without so, which was in lib-old\nconflicts app, lib: each has usr/g\nrebuild stage 1: app\n")
 	equal(t, printed(summarize(t, repo, repo, opts.Options).Print), "changed lib 1.0-1 -> 1.0-2\nremoved lib-old 1.0-1\nbreaks  app: left without so, which was in lib-old\n")
 }

@@ -10,13 +10,14 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/index"
 )
 
 // newFiles has empty lists, which JSON shows, in place of nil ones.
 func newFiles() *Files {
-	return &Files{Added: []Path{}, Removed: []Path{}, Changed: []Path{}, Renamed: []Rename{}, Modes: []ModeChange{}}
+	return &Files{Added: []distro.Path{}, Removed: []distro.Path{}, Changed: []distro.Path{}, Renamed: []Rename{}, Modes: []ModeChange{}}
 }
 
 func (f *Files) count() int {
@@ -29,7 +30,7 @@ func (f *Files) count() int {
 // addMode notes a new mode, unless it only comes with a new type.
 func (f *Files) addMode(was, is stone.Record) {
 	if was.Mode != is.Mode && was.Type == is.Type {
-		f.Modes = append(f.Modes, ModeChange{Path(is.Path), fmt.Sprintf("%04o", was.Mode), fmt.Sprintf("%04o", is.Mode), changesPrivilege(was, is)})
+		f.Modes = append(f.Modes, ModeChange{distro.Path(is.Path), fmt.Sprintf("%04o", was.Mode), fmt.Sprintf("%04o", is.Mode), changesPrivilege(was, is)})
 	}
 }
 
@@ -55,9 +56,9 @@ func OfTrees(ctx context.Context, sides [2]compare.Side, opts compare.Options) *
 		switch {
 		case (c.Old == nil || c.New == nil) && isImplied(ctx, cmp.Or(c.Old, c.New)):
 		case c.Old == nil:
-			f.Added = append(f.Added, Path(c.NewPath))
+			f.Added = append(f.Added, distro.Path(c.NewPath))
 		case c.New == nil:
-			f.Removed = append(f.Removed, Path(c.OldPath))
+			f.Removed = append(f.Removed, distro.Path(c.OldPath))
 		default:
 			f.addChange(c)
 		}
@@ -89,8 +90,8 @@ func (f *Files) addChange(c compare.Change) {
 	isOther := func(note string) bool { return !strings.HasPrefix(note, "mode ") }
 	switch {
 	case c.Renamed:
-		f.Renamed = append(f.Renamed, Rename{Path(c.OldPath), Path(c.NewPath)})
+		f.Renamed = append(f.Renamed, Rename{distro.Path(c.OldPath), distro.Path(c.NewPath)})
 	case c.Content != nil || slices.ContainsFunc(c.Notes, isOther):
-		f.Changed = append(f.Changed, Path(c.NewPath))
+		f.Changed = append(f.Changed, distro.Path(c.NewPath))
 	}
 }

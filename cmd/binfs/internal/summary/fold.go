@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
@@ -49,7 +50,7 @@ func fold(paths []string, limit int) []run {
 }
 
 // describe returns the text for a run of one item, or else a directory and a count.
-func (r run) describe(single Path) string {
+func (r run) describe(single distro.Path) string {
 	if len(r.items) == 1 {
 		return string(single)
 	}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
@@ -135,18 +136,18 @@ func open(t *testing.T, source string, isRepo bool) *containers.Container {
 	return c
 }
 
-func openSides(t *testing.T, o *Options, a, b string) [2]*containers.Container {
+func openSides(t *testing.T, o *distro.Options, a, b string) [2]*containers.Container {
 	o.Sources = [2]string{a, b}
 	return [2]*containers.Container{open(t, a, o.Repo), open(t, b, o.Repo)}
 }
 
-func summarize(t *testing.T, a, b string, opts Options) *Summary {
+func summarize(t *testing.T, a, b string, opts distro.Options) *Summary {
 	sources := openSides(t, &opts, a, b)
 	return OfPackages(t.Context(), sources, opts)
 }
 
 // summaryOf returns the text form, the warnings and the trouble.
-func summaryOf(t *testing.T, a, b tree, opts Options) string {
+func summaryOf(t *testing.T, a, b tree, opts distro.Options) string {
 	s := summarize(t, a.write(t), b.write(t), opts)
 	return printed(s.Print) + describe("warning", s.Warnings) + describe("trouble", s.Trouble)
 }

@@ -3,6 +3,7 @@ package summary
 import (
 	"slices"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/rename"
 	"github.com/binfs/binfs/containers/stone"
 )
@@ -15,24 +16,24 @@ type layout map[string]stone.Record
 
 // newLayout includes the directories that l only implies and that other stores, since
 // they have been neither added nor removed.
-func newLayout(l, other *listing) layout {
-	records := make(layout, len(l.records))
-	for dir := range l.parents() {
-		if other.isDir(dir) {
+func newLayout(l, other *distro.Listing) layout {
+	records := make(layout, len(l.Records))
+	for dir := range l.Parents() {
+		if other.IsDir(dir) {
 			records[dir] = stone.Record{Path: dir, Type: "dir", Mode: impliedMode}
 		}
 	}
-	for _, r := range l.records {
+	for _, r := range l.Records {
 		records[r.Path] = r
 	}
 	return records
 }
 
 // diffListings compares what both listings state.
-func diffListings(l [2]*listing) (f *Files, privileges []Privilege) {
+func diffListings(l [2]*distro.Listing) (f *Files, privileges []Privilege) {
 	f = newFiles()
-	if l[0].onlyPaths || l[1].onlyPaths {
-		f.Removed, f.Added = asPaths(l[0].filesNotIn(l[1])), asPaths(l[1].filesNotIn(l[0]))
+	if l[0].OnlyPaths || l[1].OnlyPaths {
+		f.Removed, f.Added = asPaths(l[0].FilesNotIn(l[1])), asPaths(l[1].FilesNotIn(l[0]))
 		return f, nil
 	}
 	before, after := newLayout(l[0], l[1]), newLayout(l[1], l[0])
@@ -40,13 +41,13 @@ func diffListings(l [2]*listing) (f *Files, privileges []Privilege) {
 		was, is := before[p.From], after[p.To]
 		delete(before, p.From)
 		delete(after, p.To)
-		f.Renamed = append(f.Renamed, Rename{Path(p.From), Path(p.To)})
+		f.Renamed = append(f.Renamed, Rename{distro.Path(p.From), distro.Path(p.To)})
 		f.addMode(was, is)
 		privileges = addPrivilege(privileges, was, is)
 	}
 	for name, is := range after {
 		if _, kept := before[name]; !kept {
-			f.Added = append(f.Added, Path(name))
+			f.Added = append(f.Added, distro.Path(name))
 			privileges = addPrivilege(privileges, stone.Record{}, is)
 		}
 	}
@@ -55,9 +56,9 @@ func diffListings(l [2]*listing) (f *Files, privileges []Privilege) {
 		privileges = addPrivilege(privileges, was, is)
 		f.addMode(was, is)
 		if was.Mode = is.Mode; !kept {
-			f.Removed = append(f.Removed, Path(name))
+			f.Removed = append(f.Removed, distro.Path(name))
 		} else if was != is {
-			f.Changed = append(f.Changed, Path(name))
+			f.Changed = append(f.Changed, distro.Path(name))
 		}
 	}
 	f.sort()
@@ -74,16 +75,16 @@ func (l layout) notIn(other layout) (files []rename.File) {
 	return files
 }
 
-func asPaths(names []string) []Path {
-	paths := make([]Path, len(names))
+func asPaths(names []string) []distro.Path {
+	paths := make([]distro.Path, len(names))
 	for i, name := range names {
-		paths[i] = Path(name)
+		paths[i] = distro.Path(name)
 	}
 	return paths
 }
 
 // hide drops the paths that are excluded. A rename stays unless both of its names are.
-func (f *Files) hide(excludes func(Path) bool) {
+func (f *Files) hide(excludes func(distro.Path) bool) {
 	f.Added, f.Removed, f.Changed = slices.DeleteFunc(f.Added, excludes), slices.DeleteFunc(f.Removed, excludes), slices.DeleteFunc(f.Changed, excludes)
 	f.Renamed = slices.DeleteFunc(f.Renamed, func(r Rename) bool { return excludes(r.From) && excludes(r.To) })
 	f.Modes = slices.DeleteFunc(f.Modes, func(m ModeChange) bool { return excludes(m.Path) })

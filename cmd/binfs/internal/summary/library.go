@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
 	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/index"
@@ -87,15 +88,15 @@ func isNamedLikeLibrary(file string) bool {
 
 // librariesNotIn returns the files that are named like a library, and that other does
 // not have as a library with the same content in the same directory.
-func librariesNotIn(l, other *listing) (files []string) {
+func librariesNotIn(l, other *distro.Listing) (files []string) {
 	kept := map[[2]string]bool{}
 	key := func(r stone.Record) [2]string { return [2]string{path.Dir(r.Path), r.Digest} }
-	for _, r := range other.records {
+	for _, r := range other.Records {
 		if isNamedLikeLibrary(r.Path) {
 			kept[key(r)] = true
 		}
 	}
-	for _, r := range l.records {
+	for _, r := range l.Records {
 		if r.Digest != "" && isNamedLikeLibrary(r.Path) && !kept[key(r)] {
 			files = append(files, r.Path)
 		}
@@ -104,13 +105,13 @@ func librariesNotIn(l, other *listing) (files []string) {
 }
 
 // follow returns the path that a link leads to, as far as the package shows.
-func follow(l *listing, file string) string {
+func follow(l *distro.Listing, file string) string {
 	for range 40 { // the limit of Linux
-		i, found := slices.BinarySearch(l.paths, file)
-		if !found || l.onlyPaths || l.records[i].Target == "" {
+		i, found := slices.BinarySearch(l.Paths, file)
+		if !found || l.OnlyPaths || l.Records[i].Target == "" {
 			break
 		}
-		if target := l.records[i].Target; path.IsAbs(target) {
+		if target := l.Records[i].Target; path.IsAbs(target) {
 			file = path.Clean(target)[1:]
 		} else {
 			file = path.Join(path.Dir(file), target)
@@ -121,10 +122,10 @@ func follow(l *listing, file string) string {
 
 // eachELF calls use with the programs and libraries among the wanted files of a package.
 // It reads no content if none is wanted.
-func eachELF(ctx context.Context, b *build, wanted func(path string) bool, use func(path string, i *elfabi.Interface)) (trouble []*compare.Error) {
+func eachELF(ctx context.Context, b *distro.Build, wanted func(path string) bool, use func(path string, i *elfabi.Interface)) (trouble []*compare.Error) {
 	var paths []string
 	var interfaces []*elfabi.Interface
-	err := b.withTree(ctx, func(top index.Entry) error {
+	err := b.WithTree(ctx, func(top index.Entry) error {
 		records, err := stone.Layout(ctx, top.Dir)
 		for _, r := range records {
 			if r.Digest == "" || !wanted(r.Path) {
@@ -134,7 +135,7 @@ func eachELF(ctx context.Context, b *build, wanted func(path string) bool, use f
 			case err == nil:
 				paths, interfaces = append(paths, r.Path), append(interfaces, i)
 			case errors.Is(err, elfabi.ErrMalformed):
-				trouble = append(trouble, b.source.errorAt(path.Join(b.tree, "files", r.Path), err))
+				trouble = append(trouble, b.Source.ErrorAt(path.Join(b.Tree, "files", r.Path), err))
 			case !errors.Is(err, elfabi.ErrNotLoadable):
 				return err
 			}
@@ -142,7 +143,7 @@ func eachELF(ctx context.Context, b *build, wanted func(path string) bool, use f
 		return err
 	})
 	if err != nil {
-		trouble = append(trouble, b.source.errorAt(path.Join(b.tree, "files"), err))
+		trouble = append(trouble, b.Source.ErrorAt(path.Join(b.Tree, "files"), err))
 	}
 	for n, i := range interfaces {
 		use(paths[n], i) // It may read other packages.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
@@ -28,7 +29,7 @@ func groupBy[T any](items []T, keyFor func(T) string) (groups [][]T) {
 	return groups
 }
 
-func foldItems[T any](items []T, pathOf func(T) Path, limit int) []run {
+func foldItems[T any](items []T, pathOf func(T) distro.Path, limit int) []run {
 	paths := make([]string, len(items))
 	for i, item := range items {
 		paths[i] = string(pathOf(item))

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
@@ -77,7 +78,7 @@ func (p *page) addPrivileges(indent string, privileges []Privilege) {
 
 func (p *page) addMoved(moved []Move) {
 	for _, like := range groupBy(moved, func(m Move) string { return m.From + " to " + m.To }) {
-		for _, r := range foldItems(like, func(m Move) Path { return m.Path }, p.limit) {
+		for _, r := range foldItems(like, func(m Move) distro.Path { return m.Path }, p.limit) {
 			p.add(term.Plain, "moved   %s from %s to %s", r.describe(like[r.items[0]].Path), like[0].From, like[0].To)
 		}
 	}
@@ -167,7 +168,7 @@ func (p *page) addFiles(indent string, f *Files) {
 
 // addModes names each change of privilege, whatever the limit.
 func (p *page) addModes(indent string, modes []ModeChange) {
-	for _, r := range foldItems(modes, func(m ModeChange) Path { return m.Path }, p.limit) {
+	for _, r := range foldItems(modes, func(m ModeChange) distro.Path { return m.Path }, p.limit) {
 		isAlone := len(r.items) == 1 && p.limit > 0
 		if !isAlone && p.limit > 0 {
 			p.add(term.Plain, "%smode     %s", indent, r.describe(""))
@@ -180,14 +181,14 @@ func (p *page) addModes(indent string, modes []ModeChange) {
 	}
 }
 
-func (p *page) addPaths(color term.Color, label string, paths []Path) {
-	for _, r := range foldItems(paths, func(path Path) Path { return path }, p.limit) {
+func (p *page) addPaths(color term.Color, label string, paths []distro.Path) {
+	for _, r := range foldItems(paths, func(path distro.Path) distro.Path { return path }, p.limit) {
 		p.add(color, "%s %s", label, r.describe(paths[r.items[0]]))
 	}
 }
 
 func (p *page) addRenamed(label string, renamed []Rename) {
-	for _, r := range foldItems(renamed, func(r Rename) Path { return r.From }, p.limit) {
+	for _, r := range foldItems(renamed, func(r Rename) distro.Path { return r.From }, p.limit) {
 		first := renamed[r.items[0]]
 		if len(r.items) == 1 {
 			p.add(term.Plain, "%s %s -> %s", label, first.From, first.To)
@@ -202,14 +203,14 @@ func (p *page) addRenamed(label string, renamed []Rename) {
 }
 
 // addBreaks gives each missing dependency one line, with all that need it.
-func addBreaks(p *text, color term.Color, label string, breaks []Break) {
-	for _, like := range groupBy(breaks, func(b Break) string { return b.Needs }) {
-		names := join(like, func(b Break) string { return b.Package })
+func addBreaks(p *text, color term.Color, label string, breaks []distro.Break) {
+	for _, like := range groupBy(breaks, func(b distro.Break) string { return b.Needs }) {
+		names := join(like, func(b distro.Break) string { return b.Package })
 		p.add(color, "%s %s: left without %s, which was in %s", label, names, like[0].Needs, like[0].WasIn)
 	}
 }
 
-func addUnmet(p *text, label string, unmet []Unmet) {
+func addUnmet(p *text, label string, unmet []distro.Unmet) {
 	for _, u := range unmet {
 		p.add(term.Red, "%s %s: nothing provides %s", label, u.Package, strings.Join(u.Needs, ", "))
 	}

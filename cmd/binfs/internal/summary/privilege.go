@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/containers/stone"
 )
 
@@ -13,9 +14,9 @@ import (
 // like "0755" or "4750 setuid, owner 0:10". One is empty if the path is added or removed.
 type Privilege struct {
 	// Path is the new one of a renamed file.
-	Path Path   `json:"path"`
-	From string `json:"from,omitempty"`
-	To   string `json:"to,omitempty"`
+	Path distro.Path `json:"path"`
+	From string      `json:"from,omitempty"`
+	To   string      `json:"to,omitempty"`
 }
 
 const (
@@ -44,7 +45,7 @@ func addPrivilege(privileges []Privilege, was, is stone.Record) []Privilege {
 		}
 		return strings.TrimSpace(fmt.Sprintf("%04o %s", r.Mode, privilegesOf(r)))
 	}
-	return append(privileges, Privilege{Path(cmp.Or(is.Path, was.Path)), describe(was), describe(is)})
+	return append(privileges, Privilege{distro.Path(cmp.Or(is.Path, was.Path)), describe(was), describe(is)})
 }
 
 // privilegesOf names what sets a path apart from an ordinary one that only root may change.

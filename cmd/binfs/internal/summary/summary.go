@@ -11,14 +11,15 @@ import (
 	"context"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/containers"
 )
 
 // A Summary has either Packages and Breaks, or Files. Every list is sorted.
 type Summary struct {
-	Packages []Package `json:"packages,omitzero"`
-	Breaks   []Break   `json:"breaks,omitzero"`
-	Files    *Files    `json:"files,omitzero"`
+	Packages []Package      `json:"packages,omitzero"`
+	Breaks   []distro.Break `json:"breaks,omitzero"`
+	Files    *Files         `json:"files,omitzero"`
 
 	// Moved are the paths that left one package for another. Each is also among the
 	// removed and the added files of those.
@@ -26,12 +27,12 @@ type Summary struct {
 	// Privileges is like that of a [Package], for Files.
 	Privileges []Privilege `json:"privileges,omitempty"`
 	// Unmet is only for repositories, which ought to have all that they need.
-	Unmet []Unmet `json:"unmet,omitempty"`
+	Unmet []distro.Unmet `json:"unmet,omitempty"`
 	// Unknown names the packages that only one side shows, and that a file of the
 	// other side may hold, which could not be read.
 	Unknown []string `json:"unknown,omitempty"`
 	// PossibleBreaks are real unless such a file provides what they need.
-	PossibleBreaks []Break `json:"possible_breaks,omitempty"`
+	PossibleBreaks []distro.Break `json:"possible_breaks,omitempty"`
 	// Trouble has an error for each part that could not be read.
 	Trouble []*compare.Error `json:"-"`
 	// Warnings are about choices that the sources left open.
@@ -71,9 +72,9 @@ type ValueChange struct {
 
 // A Move is a path that has gone from one package to another.
 type Move struct {
-	Path Path   `json:"path"`
-	From string `json:"from"`
-	To   string `json:"to"`
+	Path distro.Path `json:"path"`
+	From string      `json:"from"`
+	To   string      `json:"to"`
 }
 
 // A Delta is how a set has changed.
@@ -84,32 +85,32 @@ type Delta struct {
 
 // Files is how the paths of a package or of a tree have changed.
 type Files struct {
-	Added   []Path       `json:"added"`
-	Removed []Path       `json:"removed"`
-	Changed []Path       `json:"changed"`
-	Renamed []Rename     `json:"renamed"`
-	Modes   []ModeChange `json:"modes"`
+	Added   []distro.Path `json:"added"`
+	Removed []distro.Path `json:"removed"`
+	Changed []distro.Path `json:"changed"`
+	Renamed []Rename      `json:"renamed"`
+	Modes   []ModeChange  `json:"modes"`
 }
 
 // A Rename is a removed and an added path that are one file.
 type Rename struct {
-	From Path `json:"from"`
-	To   Path `json:"to"`
+	From distro.Path `json:"from"`
+	To   distro.Path `json:"to"`
 }
 
 // A ModeChange has two modes in octal. Path is the new one of a renamed file.
 type ModeChange struct {
-	Path Path   `json:"path"`
-	From string `json:"from"`
-	To   string `json:"to"`
+	Path distro.Path `json:"path"`
+	From string      `json:"from"`
+	To   string      `json:"to"`
 
 	isPrivilege bool
 }
 
 // OfPackages summarizes an update. It returns nil if the sides are not made of
 // packages; then [OfTrees] applies.
-func OfPackages(ctx context.Context, sources [2]*containers.Container, opts Options) *Summary {
-	u := newUpdate(ctx, sources, opts)
+func OfPackages(ctx context.Context, sources [2]*containers.Container, opts distro.Options) *Summary {
+	u := distro.NewUpdate(ctx, sources, opts)
 	if u == nil {
 		return nil
 	}

@@ -1,4 +1,4 @@
-package summary
+package distro
 
 import (
 	"path"
@@ -26,14 +26,14 @@ func newDoubt(s, other *side) doubt {
 	}
 	indexed := map[string]bool{}
 	for _, p := range s.all {
-		if p.origin == inIndex {
+		if p.Origin == inIndex {
 			indexed[path.Join(path.Dir(p.file), p.URI)] = true
 		}
 	}
 	// Names by the paths of the other side's files, and of the directories above them.
 	held := map[string][]string{}
 	for _, p := range other.all {
-		for file := p.file; file != "." && p.origin != inIndex; file = path.Dir(file) {
+		for file := p.file; file != "." && p.Origin != inIndex; file = path.Dir(file) {
 			held[file] = append(held[file], p.Name)
 		}
 	}
@@ -44,11 +44,11 @@ func newDoubt(s, other *side) doubt {
 		}
 		names := held[trouble.Path]
 		if file, _, entry := strings.Cut(trouble.Path, "/packages/payload-"); entry {
-			names = slices.DeleteFunc(slices.Clone(held[file]), func(name string) bool { return s.byName[name] != nil })
+			names = slices.DeleteFunc(slices.Clone(held[file]), func(name string) bool { return s.ByName[name] != nil })
 		}
 		stem, isPackage := strings.CutSuffix(path.Base(trouble.Path), ".stone")
 		if isPackage {
-			names = slices.Concat(names, possibleNames(stem, func(name string) bool { return s.byName[name] != nil || other.byName[name] != nil }))
+			names = slices.Concat(names, possibleNames(stem, func(name string) bool { return s.ByName[name] != nil || other.ByName[name] != nil }))
 		}
 		for _, name := range names {
 			d.names[name] = true

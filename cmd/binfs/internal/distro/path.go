@@ -1,4 +1,4 @@
-package summary
+package distro
 
 import (
 	"encoding/hex"

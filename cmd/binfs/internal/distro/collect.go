@@ -1,4 +1,4 @@
-package summary
+package distro
 
 import (
 	"cmp"
@@ -11,46 +11,46 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 )
 
-// An origin is where a package's metadata was found. The best comes last.
+// An Origin is where a package's metadata was found. The best comes last.
 type origin int
 
 const (
-	inManifest origin = iota
+	InManifest origin = iota
 	inIndex
 	inPackage
 )
 
-// A build is what one side knows of one package. Its paths are read when they are
+// A Build is what one side knows of one package. Its paths are read when they are
 // needed, and not kept.
-type build struct {
+type Build struct {
 	meta
-	origin origin
-	source *source
+	Origin origin
+	Source *source
 	// file is the path in the source of the container that has the metadata.
 	file string
-	// tree is the path of the package's own tree, or "" if only a list has it.
-	tree string
-	// report lists the paths of a manifest's package. It may be nil.
-	report *report
+	// Tree is the path of the package's own tree, or "" if only a list has it.
+	Tree string
+	// Report lists the paths of a manifest's package. It may be nil.
+	Report *report
 	// listingHash is equal for equal listings, and zero if that is not known.
 	listingHash xxh3.Uint128
 }
 
-func (b *build) hasPaths() bool { return b.tree != "" || b.report != nil }
+func (b *Build) HasPaths() bool { return b.Tree != "" || b.Report != nil }
 
-// recipe returns the name of what builds the package.
-func (b *build) recipe() string { return cmp.Or(b.SourceID, b.Name) }
+// Recipe returns the name of what builds the package.
+func (b *Build) Recipe() string { return cmp.Or(b.SourceID, b.Name) }
 
 // compareRank orders the packages of one name. The greatest counts.
-func compareRank(a, b *build) int {
-	return cmp.Or(cmp.Compare(a.Release, b.Release), cmp.Compare(a.origin, b.origin), cmp.Compare(a.BuildRelease, b.BuildRelease),
+func compareRank(a, b *Build) int {
+	return cmp.Or(cmp.Compare(a.Release, b.Release), cmp.Compare(a.Origin, b.Origin), cmp.Compare(a.BuildRelease, b.BuildRelease),
 		cmp.Compare(a.archRank(), b.archRank()))
 }
 
 // defaultArch is the architecture that a repository has by default.
 const defaultArch = "x86_64"
 
-func (b *build) archRank() int {
+func (b *Build) archRank() int {
 	if b.Architecture == defaultArch {
 		return 1
 	}
@@ -59,28 +59,28 @@ func (b *build) archRank() int {
 
 // A side is the packages before an update, or after it.
 type side struct {
-	// hasStones is set even if they are empty or unreadable.
-	hasStones bool
-	all       []*build
-	byName    map[string]*build
+	// HasStones is set even if they are empty or unreadable.
+	HasStones bool
+	all       []*Build
+	ByName    map[string]*Build
 	// unreadable are the files and directories whose packages are missing from all.
 	unreadable []*compare.Error
-	// loneReports are the paths of the reports without a manifest.
-	loneReports []string
+	// LoneReports are the paths of the reports without a manifest.
+	LoneReports []string
 }
 
 // collect reads the packages of a source. In a folder it passes over the files
 // that wanted refuses, unless that is nil.
 func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) bool) *side {
-	s := &side{byName: map[string]*build{}}
+	s := &side{ByName: map[string]*Build{}}
 	if !src.isFolder {
-		s.add(src.readContainer(ctx, ".", src.root.Dir))
+		s.add(src.readContainer(ctx, ".", src.Root.Dir))
 		return s
 	}
 	filter := func(_ context.Context, v *parallel.Visit) bool {
 		return v.Member == "" && v.Entry.Name != ".git" && (wanted == nil || wanted(v))
 	}
-	for found := range parallel.Walk(ctx, ".", src.root, filter, func() parallel.Worker[contents] { return src.visit }) {
+	for found := range parallel.Walk(ctx, ".", src.Root, filter, func() parallel.Worker[contents] { return src.visit }) {
 		s.add(found)
 	}
 	s.dropPairedReports()
@@ -88,23 +88,23 @@ func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) boo
 }
 
 func (s *side) add(found contents) {
-	s.hasStones = s.hasStones || found.isStone
-	s.all, s.loneReports = append(s.all, found.builds...), append(s.loneReports, found.reports...)
+	s.HasStones = s.HasStones || found.isStone
+	s.all, s.LoneReports = append(s.all, found.builds...), append(s.LoneReports, found.reports...)
 	for _, b := range found.builds {
-		if best := s.byName[b.Name]; best == nil || compareRank(b, best) > 0 {
-			s.byName[b.Name] = b
+		if best := s.ByName[b.Name]; best == nil || compareRank(b, best) > 0 {
+			s.ByName[b.Name] = b
 		}
 	}
 	for _, trouble := range found.unreadable {
-		s.hasStones = s.hasStones || trouble.Path == "." || isNamedLikeStone(path.Base(trouble.Path))
+		s.HasStones = s.HasStones || trouble.Path == "." || isNamedLikeStone(path.Base(trouble.Path))
 		s.unreadable = append(s.unreadable, trouble)
 	}
 }
 
 // ties returns the packages that rank as high as the one that counts, and differ from it.
-func (s *side) ties() (ties []*build) {
+func (s *side) ties() (ties []*Build) {
 	for _, b := range s.all {
-		best := s.byName[b.Name]
+		best := s.ByName[b.Name]
 		if best == nil || best == b || compareRank(b, best) != 0 {
 			continue
 		}
@@ -115,14 +115,14 @@ func (s *side) ties() (ties []*build) {
 	return ties
 }
 
-// passedOver names the packages of which a build does not count, though it is not
+// PassedOver names the packages of which a build does not count, though it is not
 // superseded: it ties, or it is for another architecture.
-func (s *side) passedOver() (names []string) {
+func (s *side) PassedOver() (names []string) {
 	for _, b := range s.ties() {
 		names = append(names, b.Name)
 	}
 	for _, b := range s.all {
-		if best := s.byName[b.Name]; best != nil && best.Architecture != b.Architecture {
+		if best := s.ByName[b.Name]; best != nil && best.Architecture != b.Architecture {
 			names = append(names, b.Name)
 		}
 	}
@@ -130,8 +130,8 @@ func (s *side) passedOver() (names []string) {
 }
 
 // single returns the package of a side that is one package's stone, or nil.
-func (s *side) single() *build {
-	if len(s.all) == 1 && s.all[0].origin == inPackage && s.all[0].file == "." {
+func (s *side) single() *Build {
+	if len(s.all) == 1 && s.all[0].Origin == inPackage && s.all[0].file == "." {
 		return s.all[0]
 	}
 	return nil
@@ -139,8 +139,8 @@ func (s *side) single() *build {
 
 // hasManifests reports whether a manifest is the best that is known of some package.
 func (s *side) hasManifests() bool {
-	for _, b := range s.byName {
-		if b.origin == inManifest {
+	for _, b := range s.ByName {
+		if b.Origin == InManifest {
 			return true
 		}
 	}
@@ -148,14 +148,14 @@ func (s *side) hasManifests() bool {
 }
 
 // providers returns, for all that is provided, the package whose name sorts first.
-func (s *side) providers() map[string]*build {
-	providers := make(map[string]*build, 4*len(s.byName))
-	add := func(provided string, b *build) {
+func (s *side) providers() map[string]*Build {
+	providers := make(map[string]*Build, 4*len(s.ByName))
+	add := func(provided string, b *Build) {
 		if other := providers[provided]; other == nil || b.Name < other.Name {
 			providers[provided] = b
 		}
 	}
-	for name, b := range s.byName {
+	for name, b := range s.ByName {
 		add(name, b)
 		for _, provided := range b.Provides {
 			add(provided, b)
@@ -164,5 +164,5 @@ func (s *side) providers() map[string]*build {
 	return providers
 }
 
-// names returns all by which a dependency may ask for the package.
-func (b *build) names() []string { return append([]string{b.Name}, b.Provides...) }
+// Names returns all by which a dependency may ask for the package.
+func (b *Build) Names() []string { return append([]string{b.Name}, b.Provides...) }

@@ -1,4 +1,4 @@
-package summary
+package distro
 
 import (
 	"fmt"
@@ -17,34 +17,34 @@ type meta struct {
 	// URI and Hash are only in an index.
 	URI, Hash string
 
-	fields []stone.Field
+	Fields []stone.Field
 }
 
 func newMeta(fields []stone.Field) (m meta, err error) {
-	m.fields = fields
+	m.Fields = fields
 	m.Name, m.Architecture, m.Version, m.SourceID = m.text("name"), m.text("architecture"), m.text("version"), m.text("source_id")
 	m.URI, m.Hash = m.text("package_uri"), strings.ToLower(m.text("package_hash"))
-	m.Depends, m.Provides = m.field("depends").Values, m.field("provides").Values
-	m.Conflicts, m.BuildDepends = m.field("conflicts").Values, m.field("build_depends").Values
+	m.Depends, m.Provides = m.Field("depends").Values, m.Field("provides").Values
+	m.Conflicts, m.BuildDepends = m.Field("conflicts").Values, m.Field("build_depends").Values
 	if m.Release, err = m.number("release"); err == nil {
 		m.BuildRelease, err = m.number("build_release")
 	}
 	return m, err
 }
 
-// field returns the zero value for a key that is missing.
-func (m *meta) field(key string) stone.Field {
-	if i := slices.IndexFunc(m.fields, func(f stone.Field) bool { return f.Key == key }); i >= 0 {
-		return m.fields[i]
+// Field returns the zero value for a key that is missing.
+func (m *meta) Field(key string) stone.Field {
+	if i := slices.IndexFunc(m.Fields, func(f stone.Field) bool { return f.Key == key }); i >= 0 {
+		return m.Fields[i]
 	}
 	return stone.Field{}
 }
 
-func (m *meta) text(key string) string { return strings.Join(m.field(key).Values, ", ") }
+func (m *meta) text(key string) string { return strings.Join(m.Field(key).Values, ", ") }
 
 // number returns 0 for a key that is missing.
 func (m *meta) number(key string) (uint64, error) {
-	f := m.field(key)
+	f := m.Field(key)
 	if f.Key == "" {
 		return 0, nil
 	}
@@ -55,10 +55,10 @@ func (m *meta) number(key string) (uint64, error) {
 	return n, nil
 }
 
-func (m *meta) versionRelease() string { return fmt.Sprintf("%s-%d", m.Version, m.Release) }
+func (m *meta) VersionRelease() string { return fmt.Sprintf("%s-%d", m.Version, m.Release) }
 
-func (m *meta) equal(other *meta) bool { return slices.EqualFunc(m.fields, other.fields, equalFields) }
+func (m *meta) equal(other *meta) bool { return slices.EqualFunc(m.Fields, other.Fields, EqualFields) }
 
-func equalFields(a, b stone.Field) bool {
+func EqualFields(a, b stone.Field) bool {
 	return a.Key == b.Key && a.Integer == b.Integer && slices.Equal(a.Values, b.Values)
 }

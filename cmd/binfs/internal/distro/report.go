@@ -1,4 +1,4 @@
-package summary
+package distro
 
 import (
 	"bytes"
@@ -36,7 +36,7 @@ func (src *source) findReport(manifest string) (r *report, hash xxh3.Uint128) {
 		onHost += string(filepath.Separator) + filepath.FromSlash(manifest)
 	}
 	stem, ok := strings.CutSuffix(onHost, ".bin")
-	if !ok || src.isRemote() {
+	if !ok || src.IsRemote() {
 		return nil, hash
 	}
 	r = &report{hostPath: stem + ".jsonc", shownAs: filepath.Base(stem) + ".jsonc"}
@@ -55,8 +55,8 @@ func (src *source) findReport(manifest string) (r *report, hash xxh3.Uint128) {
 	return r, hash
 }
 
-// isOfAnotherRelease reports whether a listing is from a report that does not match the manifest of b.
-func (l *listing) isOfAnotherRelease(b *build) bool {
+// IsOfAnotherRelease reports whether a listing is from a report that does not match the manifest of b.
+func (l *Listing) IsOfAnotherRelease(b *Build) bool {
 	return l != nil && l.release != "" && l.release != strconv.FormatUint(b.Release, 10)
 }
 
@@ -68,11 +68,11 @@ func isNamedLikeReport(name string) bool {
 func (s *side) dropPairedReports() {
 	hasManifest := map[string]bool{}
 	for _, b := range s.all {
-		if b.report != nil {
-			hasManifest[b.report.shownAs] = true
+		if b.Report != nil {
+			hasManifest[b.Report.shownAs] = true
 		}
 	}
-	s.loneReports = slices.DeleteFunc(s.loneReports, func(path string) bool { return hasManifest[path] })
+	s.LoneReports = slices.DeleteFunc(s.LoneReports, func(path string) bool { return hasManifest[path] })
 }
 
 var reportBuffers = sync.Pool{New: func() any { return new([]byte) }}
@@ -101,7 +101,7 @@ func (r *report) withText(use func([]byte) error) error {
 }
 
 // parse returns the listing of each package, by name.
-func (r *report) parse() (packages map[string]*listing, err error) {
+func (r *report) parse() (packages map[string]*Listing, err error) {
 	err = r.withText(func(text []byte) (err error) {
 		if packages, err = parseReport(text); err != nil {
 			return fmt.Errorf("the report is damaged: %w", err)
@@ -112,7 +112,7 @@ func (r *report) parse() (packages map[string]*listing, err error) {
 }
 
 // parseReport goes by tokens, which is several times as fast as encoding/json.
-func parseReport(text []byte) (packages map[string]*listing, err error) {
+func parseReport(text []byte) (packages map[string]*Listing, err error) {
 	if bytes.HasPrefix(text, []byte("/")) {
 		_, text, _ = bytes.Cut(text, []byte("\n"))
 	}
@@ -127,15 +127,15 @@ func parseReport(text []byte) (packages map[string]*listing, err error) {
 		if key != "packages" {
 			return d.SkipValue()
 		}
-		packages = map[string]*listing{}
+		packages = map[string]*Listing{}
 		return eachMember(d, func(name string) error {
-			l := &listing{onlyPaths: true}
+			l := &Listing{OnlyPaths: true}
 			packages[name] = l
 			return eachMember(d, func(key string) (err error) {
 				if key != "files" {
 					return d.SkipValue()
 				}
-				l.paths, err = readPaths(d)
+				l.Paths, err = readPaths(d)
 				return err
 			})
 		})

@@ -1,4 +1,4 @@
-package summary
+package distro
 
 import (
 	"cmp"
@@ -53,22 +53,22 @@ func ReadRecipes(ctx context.Context, number int, name string, c *containers.Con
 // overlay puts the packages of each recipe in place of all that have its source_id. A
 // stone that the new side brings stays, unless the recipe has a higher release: it is
 // a build of that recipe, and says more than the manifest.
-func (u *update) overlay() {
-	before, after := u.sides[0], u.sides[1]
+func (u *Update) overlay() {
+	before, after := u.Sides[0], u.Sides[1]
 	for _, r := range u.Recipes {
 		releases := map[string]uint64{} // by recipe
-		for _, b := range r.side.byName {
-			releases[b.recipe()] = max(releases[b.recipe()], b.Release)
+		for _, b := range r.side.ByName {
+			releases[b.Recipe()] = max(releases[b.Recipe()], b.Release)
 		}
-		maps.DeleteFunc(after.byName, func(name string, b *build) bool {
-			release, replaced := releases[b.recipe()]
-			if rival := r.side.byName[name]; rival != nil {
+		maps.DeleteFunc(after.ByName, func(name string, b *Build) bool {
+			release, replaced := releases[b.Recipe()]
+			if rival := r.side.ByName[name]; rival != nil {
 				release, replaced = rival.Release, true
 			}
-			isNewStone := b.tree != "" && (before.byName[name] == nil || before.byName[name].Hash != b.Hash)
+			isNewStone := b.Tree != "" && (before.ByName[name] == nil || before.ByName[name].Hash != b.Hash)
 			return replaced && (!isNewStone || b.Release < release)
 		})
-		after.all = slices.DeleteFunc(after.all, func(b *build) bool { return after.byName[b.Name] == nil })
-		after.add(contents{unreadable: r.side.unreadable, reports: r.side.loneReports, builds: slices.DeleteFunc(slices.Clone(r.side.all), func(b *build) bool { return after.byName[b.Name] != nil })})
+		after.all = slices.DeleteFunc(after.all, func(b *Build) bool { return after.ByName[b.Name] == nil })
+		after.add(contents{unreadable: r.side.unreadable, reports: r.side.LoneReports, builds: slices.DeleteFunc(slices.Clone(r.side.all), func(b *Build) bool { return after.ByName[b.Name] != nil })})
 	}
 }

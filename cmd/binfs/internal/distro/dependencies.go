@@ -1,4 +1,4 @@
-package summary
+package distro
 
 import (
 	"cmp"
@@ -8,24 +8,24 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// dependencies is an update with the provider of all that each side provides.
-type dependencies struct {
-	*update
-	was, is map[string]*build
+// Dependencies is an update with the provider of all that each side provides.
+type Dependencies struct {
+	*Update
+	Was, Is map[string]*Build
 }
 
-func (u *update) dependencies() dependencies {
-	return dependencies{u, u.sides[0].providers(), u.sides[1].providers()}
+func (u *Update) Dependencies() Dependencies {
+	return Dependencies{u, u.Sides[0].providers(), u.Sides[1].providers()}
 }
 
-// breaks returns each dependency of the new side that only the old one provides. The
+// Breaks returns each dependency of the new side that only the old one provides. The
 // possible ones are real unless a file that could not be read provides them.
-func (d dependencies) breaks() (sure, possible []Break) {
+func (d Dependencies) Breaks() (sure, possible []Break) {
 	var all []Break
-	for name, b := range d.sides[1].byName {
+	for name, b := range d.Sides[1].ByName {
 		for _, needs := range b.Depends {
-			if d.is[needs] == nil && d.was[needs] != nil {
-				all = append(all, Break{Package: name, Needs: needs, WasIn: d.was[needs].Name})
+			if d.Is[needs] == nil && d.Was[needs] != nil {
+				all = append(all, Break{Package: name, Needs: needs, WasIn: d.Was[needs].Name})
 			}
 		}
 	}
@@ -45,9 +45,9 @@ func (d dependencies) breaks() (sure, possible []Break) {
 	return sure, possible
 }
 
-// unmet returns the dependencies that packages have gained, and that neither side
+// Unmet returns the dependencies that packages have gained, and that neither side
 // provides. It returns none if a file that could not be read may provide them.
-func (d dependencies) unmet(pairs []pair) []Unmet {
+func (d Dependencies) Unmet(pairs []Pair) []Unmet {
 	unmet := []Unmet{}
 	if d.doubts[0].exists() || d.doubts[1].exists() {
 		return unmet
@@ -61,10 +61,10 @@ func (d dependencies) unmet(pairs []pair) []Unmet {
 			gained = sorted.Without(gained, sorted.Set(p[0].Depends))
 		}
 		needs := slices.DeleteFunc(gained, func(name string) bool {
-			return d.was[name] != nil || d.is[name] != nil || d.withManifests && isDebugInfo(name)
+			return d.Was[name] != nil || d.Is[name] != nil || d.WithManifests && IsDebugInfo(name)
 		})
 		if len(needs) > 0 {
-			unmet = append(unmet, Unmet{p.name(), needs})
+			unmet = append(unmet, Unmet{p.Name(), needs})
 		}
 	}
 	return unmet

@@ -1,4 +1,4 @@
-package summary
+package distro
 
 import (
 	"context"
@@ -18,24 +18,24 @@ type source struct {
 	// number is the Side of its errors.
 	number           int
 	name             string
-	root             index.Entry
+	Root             index.Entry
 	isFolder, isRepo bool
 }
 
 func newSource(number int, name string, c *containers.Container, isRepo bool) *source {
-	return &source{number: number, name: name, root: links.Follow(c.Root), isFolder: c.Format == "folder", isRepo: isRepo}
+	return &source{number: number, name: name, Root: links.Follow(c.Root), isFolder: c.Format == "folder", isRepo: isRepo}
 }
 
-func (src *source) isRemote() bool { return src.root.Origin != nil && src.root.Origin.Remote }
+func (src *source) IsRemote() bool { return src.Root.Origin != nil && src.Root.Origin.Remote }
 
-func (src *source) errorAt(path string, err error) *compare.Error {
+func (src *source) ErrorAt(path string, err error) *compare.Error {
 	return &compare.Error{Side: src.number, Path: path, Err: err}
 }
 
 // contents is what one file has been found to hold.
 type contents struct {
 	isStone    bool
-	builds     []*build
+	builds     []*Build
 	unreadable []*compare.Error
 	reports    []string
 }
@@ -56,7 +56,7 @@ func (src *source) visit(ctx context.Context, v parallel.Visit, emit func(conten
 		err = src.checkPlain(ctx, v.Path, v.Entry)
 	}
 	if err != nil {
-		emit(contents{unreadable: []*compare.Error{src.errorAt(v.Path, err)}})
+		emit(contents{unreadable: []*compare.Error{src.ErrorAt(v.Path, err)}})
 	}
 }
 
@@ -69,11 +69,11 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 	if (isOther || isDamaged && damage.Format != "stone") && !isNamedLikeStone(path.Base(file)) {
 		return contents{}
 	} else if isOther {
-		err = errNoStone
+		err = ErrNoStone
 	}
 	found.isStone = err == nil || len(packages) > 0
 	for _, p := range packages {
-		b := &build{source: src, file: file}
+		b := &Build{Source: src, file: file}
 		if p.Err == nil {
 			b.meta, p.Err = newMeta(p.Fields)
 		}
@@ -82,19 +82,19 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 			err = p.Err
 			continue
 		case p.Err != nil:
-			found.unreadable = append(found.unreadable, src.errorAt(path.Join(file, "packages", p.Label+".json"), p.Err))
+			found.unreadable = append(found.unreadable, src.ErrorAt(path.Join(file, "packages", p.Label+".json"), p.Err))
 			continue
 		case p.Label == "":
-			b.origin, b.tree = inPackage, file
+			b.Origin, b.Tree = inPackage, file
 		case src.isRepo:
-			b.origin, b.tree = inIndex, "stones/"+p.Label
+			b.Origin, b.Tree = inIndex, "stones/"+p.Label
 		case b.Hash != "":
-			b.origin = inIndex
+			b.Origin = inIndex
 		}
 		found.builds = append(found.builds, b)
 	}
 	if err != nil {
-		found.unreadable = append(found.unreadable, src.errorAt(file, err))
+		found.unreadable = append(found.unreadable, src.ErrorAt(file, err))
 	}
 	src.hashListings(ctx, file, top, found.builds)
 	return found
@@ -102,25 +102,25 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 
 // hashListings lets the packages of one file that have not changed be passed over
 // from now on. An error comes again if a listing is needed.
-func (src *source) hashListings(ctx context.Context, file string, top index.Dir, builds []*build) {
+func (src *source) hashListings(ctx context.Context, file string, top index.Dir, builds []*Build) {
 	switch {
 	case len(builds) == 0:
-	case builds[0].origin == inManifest:
+	case builds[0].Origin == InManifest:
 		r, hash := src.findReport(file)
 		for _, b := range builds {
-			b.report, b.listingHash = r, hash
+			b.Report, b.listingHash = r, hash
 		}
-	case builds[0].origin == inPackage && src.isFolder:
+	case builds[0].Origin == inPackage && src.isFolder:
 		if l, err := readListing(ctx, top); err == nil {
 			builds[0].listingHash = l.hash()
 		}
 	}
 }
 
-// withTree calls use with the top of the package's own tree, which stays open meanwhile.
+// WithTree calls use with the top of the package's own tree, which stays open meanwhile.
 // Other packages may have to wait for its room, so use must not wait for them.
-func (b *build) withTree(ctx context.Context, use func(top index.Entry) error) error {
-	top, err := index.Lstat(ctx, b.source.root, b.tree+"/")
+func (b *Build) WithTree(ctx context.Context, use func(top index.Entry) error) error {
+	top, err := index.Lstat(ctx, b.Source.Root, b.Tree+"/")
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,234 @@
+package distro
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"io/fs"
+	"iter"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
+	"github.com/binfs/binfs/containers/stone"
+	"github.com/binfs/binfs/index"
+)
+
+// A Listing is what a package installs.
+type Listing struct {
+	// Paths are sorted.
+	Paths []string
+	// OnlyPaths is set if it comes from a report, which has none of the rest.
+	OnlyPaths bool
+	// release is the one that a report states, or "".
+	release string
+	// Records has one for each path.
+	Records []stone.Record
+	// Attributes is the text of attributes.json, which few packages have.
+	Attributes string
+}
+
+func readListing(ctx context.Context, top index.Dir) (*Listing, error) {
+	records, err := stone.Layout(ctx, top)
+	if err != nil {
+		return nil, err
+	}
+	l := &Listing{Records: slices.CompactFunc(records, func(a, b stone.Record) bool { return a.Path == b.Path })}
+	l.Paths = make([]string, len(l.Records))
+	for i, r := range l.Records {
+		l.Paths[i] = r.Path
+	}
+	e, err := top.Lookup(ctx, "attributes.json")
+	if errors.Is(err, fs.ErrNotExist) {
+		return l, nil
+	} else if err != nil {
+		return nil, err
+	}
+	r, err := e.File.Open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	text, err := io.ReadAll(r)
+	l.Attributes = string(text)
+	return l, err
+}
+
+func (l *Listing) hash() xxh3.Uint128 {
+	text := []byte(l.Attributes)
+	for _, r := range l.Records {
+		for _, s := range [...]string{r.Path, r.Type, r.Target, r.Digest} {
+			text = append(append(text, s...), 0)
+		}
+		for _, n := range [...]uint32{r.Mode, r.UID, r.GID} {
+			text = binary.BigEndian.AppendUint32(text, n)
+		}
+	}
+	return xxh3.Hash128(text)
+}
+
+// IsDir reports whether a path has the record of a directory.
+func (l *Listing) IsDir(path string) bool {
+	i, found := slices.BinarySearch(l.Paths, path)
+	return found && !l.OnlyPaths && l.Records[i].Type == "dir"
+}
+
+// FilesNotIn returns the paths that other lacks, but for those recorded as directories.
+func (l *Listing) FilesNotIn(other *Listing) []string {
+	return slices.DeleteFunc(sorted.Without(l.Paths, other.Paths), l.IsDir)
+}
+
+// A PathKey stands for a path where very many may have to be held.
+type PathKey xxh3.Uint128
+
+func KeyOf(path string) PathKey { return PathKey(xxh3.HashString128(path)) }
+
+func KeysOf(paths []string) []PathKey {
+	keys := make([]PathKey, len(paths))
+	for i, path := range paths {
+		keys[i] = KeyOf(path)
+	}
+	return keys
+}
+
+// Parents yields each directory that has a path below it, once.
+func (l *Listing) Parents() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		previous := ""
+		for _, path := range l.Paths {
+			for at := len(sorted.CommonDir(previous, path)); ; at++ {
+				n := strings.IndexByte(path[at:], '/')
+				if n < 0 {
+					break
+				}
+				if at += n; !yield(path[:at]) {
+					return
+				}
+			}
+			previous = path
+		}
+	}
+}
+
+// Dirs yields the parents, and then the other directories that have a record.
+func (l *Listing) Dirs() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for dir := range l.Parents() {
+			if !yield(dir) {
+				return
+			}
+		}
+		for _, r := range l.Records {
+			if r.Type == "dir" && !l.HasBelow(r.Path) && !yield(r.Path) {
+				return
+			}
+		}
+	}
+}
+
+func (l *Listing) HasBelow(dir string) bool {
+	dir += "/"
+	i, _ := slices.BinarySearch(l.Paths, dir)
+	return i < len(l.Paths) && strings.HasPrefix(l.Paths[i], dir)
+}
+
+// ReadListings returns what use makes of the listings of each pair, in any order. It
+// calls use from several goroutines. A side that lacks the package has an empty
+// listing. Both listings are nil if either is not stated or cannot be read.
+func ReadListings[T any](ctx context.Context, u *Update, pairs []Pair, use func(Pair, [2]*Listing) T) (results []T) {
+	type outcome struct {
+		result  T
+		trouble [2]*compare.Error
+	}
+	batches := batchByReport(pairs)
+	for o := range parallel.Ordered(ctx, u.limits(len(batches)), func(_ context.Context, submit func(parallel.Job[outcome])) {
+		for _, batch := range batches {
+			submit(parallel.Job[outcome]{Run: func(ctx context.Context, _ int, emit func(outcome) bool) {
+				var readers [2]ListingReader
+				for _, p := range batch {
+					listings, trouble := p.readListings(ctx, &readers)
+					emit(outcome{use(p, listings), trouble})
+				}
+			}})
+		}
+	}) {
+		results = append(results, o.result)
+		u.AddTrouble(o.trouble[:]...)
+	}
+	return results
+}
+
+// batchByReport puts the pairs together that need the same report, so that it is parsed once.
+func batchByReport(pairs []Pair) (batches [][]Pair) {
+	batchOf := map[*report]int{}
+	for _, p := range pairs {
+		var r *report
+		for _, b := range p {
+			if b != nil && b.Report != nil {
+				r = b.Report
+			}
+		}
+		i, found := batchOf[r]
+		if !found || r == nil {
+			i, batches = len(batches), append(batches, nil)
+			batchOf[r] = i
+		}
+		batches[i] = append(batches[i], p)
+	}
+	return batches
+}
+
+func (p Pair) readListings(ctx context.Context, readers *[2]ListingReader) (listings [2]*Listing, trouble [2]*compare.Error) {
+	if !p.hasPaths() {
+		return listings, trouble
+	}
+	var reading sync.WaitGroup
+	for side, b := range p {
+		read := func() { listings[side], trouble[side] = readers[side].Read(ctx, b) }
+		if side == 0 && b != nil {
+			reading.Go(read) // Each side may have to wait for a server.
+		} else {
+			read()
+		}
+	}
+	reading.Wait()
+	if listings[0] == nil || listings[1] == nil {
+		return [2]*Listing{}, trouble
+	}
+	return listings, trouble
+}
+
+// A ListingReader remembers the report that it parsed last.
+type ListingReader struct {
+	report   *report
+	packages map[string]*Listing
+	err      error
+}
+
+func (r *ListingReader) Read(ctx context.Context, b *Build) (l *Listing, trouble *compare.Error) {
+	switch {
+	case b == nil:
+		return &Listing{}, nil
+	case b.Report != nil:
+		if r.report != b.Report {
+			r.report = b.Report
+			r.packages, r.err = b.Report.parse()
+		}
+		if r.err != nil {
+			return nil, b.Source.ErrorAt(b.Report.shownAs, r.err)
+		}
+		return r.packages[b.Name], nil
+	}
+	if err := b.WithTree(ctx, func(top index.Entry) (err error) {
+		l, err = readListing(ctx, top.Dir)
+		return err
+	}); err != nil {
+		return nil, b.Source.ErrorAt(b.Tree, err)
+	}
+	return l, nil
+}

@@ -1,0 +1,186 @@
+package distro
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
+	"github.com/binfs/binfs/containers"
+)
+
+// An Update is the old side and the new one.
+type Update struct {
+	Options
+	Sides  [2]*side
+	doubts [2]doubt
+	// WithManifests is set if either side has any.
+	WithManifests bool
+	isRemote      bool
+
+	// Trouble has each part that could not be read, once.
+	Trouble  []*compare.Error
+	troubled map[place]bool
+}
+
+type place struct {
+	source int
+	path   string
+}
+
+// NewUpdate returns nil if the sources are not made of packages.
+func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Options) *Update {
+	u := &Update{Options: opts, troubled: map[place]bool{}}
+	var sources []*source
+	for number, c := range opened {
+		if c.Format != "stone" && c.Format != "folder" {
+			return nil
+		}
+		sources = append(sources, newSource(number, opts.Sources[number], c, opts.Repo))
+		u.isRemote = u.isRemote || sources[number].IsRemote()
+	}
+	sides := slices.Collect(parallel.Map(ctx, sources, func(ctx context.Context, src *source) *side { return src.collect(ctx, nil) }))
+	if len(sides) < 2 || !sides[0].HasStones && !sides[1].HasStones {
+		return nil
+	}
+	u.Sides = [2]*side(sides)
+	u.overlay()
+	for number, s := range u.Sides {
+		u.doubts[number] = newDoubt(s, u.Sides[1-number])
+		u.AddTrouble(s.unreadable...)
+	}
+	for number, s := range u.Sides {
+		// A manifest never lists these, so it does not show that they have come or gone.
+		if s.hasManifests() {
+			u.WithManifests = true
+			maps.DeleteFunc(u.Sides[1-number].ByName, func(name string, _ *Build) bool { return IsDebugInfo(name) && s.ByName[name] == nil })
+		}
+	}
+	return u
+}
+
+func IsDebugInfo(name string) bool { return strings.HasSuffix(name, "-dbginfo") }
+
+// AddTrouble passes over nil.
+func (u *Update) AddTrouble(errs ...*compare.Error) {
+	for _, err := range errs {
+		if err != nil && !u.troubled[place{err.Side, err.Path}] {
+			u.Trouble, u.troubled[place{err.Side, err.Path}] = append(u.Trouble, err), true
+		}
+	}
+}
+
+func (u *Update) Warnings() (warnings []*compare.Error) {
+	for _, b := range slices.Concat(u.Sides[0].ties(), u.Sides[1].ties()) {
+		warnings = append(warnings, b.Source.ErrorAt(b.file, fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", b.Name)))
+	}
+	var gone []*Build
+	for name, is := range u.Sides[1].ByName {
+		was := u.Sides[0].ByName[name]
+		if was != nil && was.Origin == inPackage && is.Origin == inIndex && is.Source.isFolder && len(u.Sides[1].unreadable) == 0 {
+			gone = append(gone, is)
+		}
+	}
+	if len(gone) > 0 {
+		b := slices.MinFunc(gone, func(a, b *Build) int { return strings.Compare(a.Name, b.Name) })
+		warnings = append(warnings, b.Source.ErrorAt(b.file, fmt.Errorf(
+			"packages that it lists have lost their stones, so their files are not compared: %d, such as %s", len(gone), b.Name)))
+	}
+	return warnings
+}
+
+func (u *Update) limits(jobs int) parallel.Limits {
+	limits := parallel.Limits{Ahead: jobs, Results: 8}
+	if u.isRemote {
+		limits.Workers = parallel.RemoteWorkers
+	}
+	return limits
+}
+
+func (u *Update) IsOfSingleStones() bool {
+	return u.Sides[0].single() != nil && u.Sides[1].single() != nil
+}
+
+// A Pair is a package before and after. One of the two may be nil.
+type Pair [2]*Build
+
+// Pairs returns the packages that may differ, by name. unknown are those that only one
+// side shows, and that the other may have in what could not be read.
+func (u *Update) Pairs() (pairs []Pair, unknown []string) {
+	if u.IsOfSingleStones() {
+		return []Pair{{u.Sides[0].single(), u.Sides[1].single()}}, nil
+	}
+	before, after := u.Sides[0].ByName, u.Sides[1].ByName
+	for _, name := range sorted.Set(slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(after))) {
+		switch p := (Pair{before[name], after[name]}); {
+		case p[0] == nil && u.doubts[0].mayHide(name), p[1] == nil && u.doubts[1].mayHide(name):
+			unknown = append(unknown, name)
+		case !p.IsWhole() || !p[0].equal(&p[1].meta) || p.hasPaths() && !p.HasSameListing():
+			pairs = append(pairs, p)
+		}
+	}
+	return pairs, unknown
+}
+
+func (p Pair) Name() string { return cmp.Or(p[1], p[0]).Name }
+
+// IsWhole reports whether both sides have the package.
+func (p Pair) IsWhole() bool { return p[0] != nil && p[1] != nil }
+
+// hasPaths reports whether each side that has the package lists its paths.
+func (p Pair) hasPaths() bool {
+	return (p[0] == nil || p[0].HasPaths()) && (p[1] == nil || p[1].HasPaths())
+}
+
+// HasSameListing reports whether the listings are known to be equal without reading them.
+func (p Pair) HasSameListing() bool {
+	return p.IsWhole() && (p[0].Hash != "" && p[0].Hash == p[1].Hash && p[0].Origin == inIndex && p[1].Origin == inIndex ||
+		p[0].listingHash == p[1].listingHash && p[0].listingHash != (xxh3.Uint128{}))
+}
+
+// Options changes what is summarized.
+type Options struct {
+	// Sources are what the containers were opened from.
+	Sources [2]string
+	// Repo is set if the containers were opened as repositories.
+	Repo bool
+	// Recipes are laid over the new side, in order. In an error, the Side of the first is 2.
+	Recipes []*Recipes
+	// Exclude, if not nil, picks the names of packages, and the paths of files and
+	// directories in them, that are not shown. They are read all the same.
+	Exclude func(path string) bool
+}
+
+// Excludes reports whether a package's name, a path or a directory above that is excluded.
+func (o Options) Excludes(path string) bool {
+	for end := len(path); o.Exclude != nil && end > 0; end = strings.LastIndexByte(path[:end], '/') {
+		if o.Exclude(path[:end]) {
+			return true
+		}
+	}
+	return false
+}
+
+// NewlyShadowed names the packages of which the update brings a build that gives way
+// to that of another recipe.
+func (u *Update) NewlyShadowed() (names []string) {
+	shadowed := func(s *side) []*Build {
+		return slices.DeleteFunc(slices.Clone(s.all), func(b *Build) bool {
+			return s.ByName[b.Name] == nil || s.ByName[b.Name].Recipe() == b.Recipe()
+		})
+	}
+	before := shadowed(u.Sides[0])
+	for _, b := range shadowed(u.Sides[1]) {
+		if !slices.ContainsFunc(before, func(old *Build) bool { return old.Name == b.Name && old.equal(&b.meta) }) {
+			names = append(names, b.Name)
+		}
+	}
+	return names
+}
