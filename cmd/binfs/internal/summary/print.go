@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	"github.com/binfs/binfs/cmd/binfs/internal/page"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
@@ -21,45 +22,45 @@ const (
 // whole fit a screenful is used.
 var listLimits = []int{16, 8, 5, 3}
 
-// A page is the text form. With a limit of 0, lists are only counted.
-type page struct {
-	text
+// A printer is the text form. With a limit of 0, lists are only counted.
+type printer struct {
+	page.Page
 	limit int
 }
 
 // Print prints the text form, with the breaks last.
-func (s *Summary) Print(out *term.Output) { s.page().print(out) }
+func (s *Summary) Print(out *term.Output) { s.page().Print(out) }
 
-func (s *Summary) page() *page {
-	var p *page
+func (s *Summary) page() *printer {
+	var p *printer
 	for _, limit := range listLimits {
 		p = s.changes(limit)
-		if len(p.lines) <= screenful {
+		if len(p.Lines) <= screenful {
 			break
 		}
 	}
-	if len(p.lines) > tooLong {
+	if len(p.Lines) > tooLong {
 		p = s.changes(0)
 	}
 	if len(s.Unknown) > 0 {
-		p.add(term.Magenta, "unknown %s (on one side only, unless in what could not be read)", strings.Join(s.Unknown, ", "))
+		p.Add(term.Magenta, "unknown %s (on one side only, unless in what could not be read)", strings.Join(s.Unknown, ", "))
 	}
-	addUnmet(&p.text, "unmet  ", s.Unmet)
-	addBreaks(&p.text, term.Magenta, "unsure ", s.PossibleBreaks)
-	addBreaks(&p.text, term.BoldRed, "breaks ", s.Breaks)
+	addUnmet(&p.Page, "unmet  ", s.Unmet)
+	addBreaks(&p.Page, term.Magenta, "unsure ", s.PossibleBreaks)
+	addBreaks(&p.Page, term.BoldRed, "breaks ", s.Breaks)
 	return p
 }
 
-func (s *Summary) changes(limit int) *page {
-	p := &page{limit: limit}
+func (s *Summary) changes(limit int) *printer {
+	p := &printer{limit: limit}
 	p.addFiles("", s.Files)
 	p.addPrivileges("", s.Privileges)
 	for _, pkg := range s.Packages {
 		switch pkg.Status {
 		case "added":
-			p.add(term.Green, "added   %s %s", pkg.Name, pkg.To)
+			p.Add(term.Green, "added   %s %s", pkg.Name, pkg.To)
 		case "removed":
-			p.add(term.Red, "removed %s %s", pkg.Name, pkg.From)
+			p.Add(term.Red, "removed %s %s", pkg.Name, pkg.From)
 		default:
 			p.addChanged(pkg)
 		}
@@ -70,39 +71,39 @@ func (s *Summary) changes(limit int) *page {
 }
 
 // addPrivileges heeds no limit.
-func (p *page) addPrivileges(indent string, privileges []Privilege) {
+func (p *printer) addPrivileges(indent string, privileges []Privilege) {
 	for _, c := range privileges {
-		p.add(term.Magenta, "%sprivilege %s: %s -> %s", indent, c.Path, cmp.Or(c.From, "(none)"), cmp.Or(c.To, "(none)"))
+		p.Add(term.Magenta, "%sprivilege %s: %s -> %s", indent, c.Path, cmp.Or(c.From, "(none)"), cmp.Or(c.To, "(none)"))
 	}
 }
 
-func (p *page) addMoved(moved []Move) {
-	for _, like := range groupBy(moved, func(m Move) string { return m.From + " to " + m.To }) {
-		for _, r := range foldItems(like, func(m Move) distro.Path { return m.Path }, p.limit) {
-			p.add(term.Plain, "moved   %s from %s to %s", r.describe(like[r.items[0]].Path), like[0].From, like[0].To)
+func (p *printer) addMoved(moved []Move) {
+	for _, like := range page.GroupBy(moved, func(m Move) string { return m.From + " to " + m.To }) {
+		for _, r := range page.Fold(like, func(m Move) distro.Path { return m.Path }, p.limit) {
+			p.Add(term.Plain, "moved   %s from %s to %s", r.Describe(like[r.Items[0]].Path), like[0].From, like[0].To)
 		}
 	}
 }
 
-func (p *page) addChanged(pkg Package) {
+func (p *printer) addChanged(pkg Package) {
 	title := fmt.Sprintf("changed %s %s -> %s", pkg.Name, pkg.From, pkg.To)
 	if pkg.OldName != "" {
 		title = fmt.Sprintf("changed %s %s -> %s %s", pkg.OldName, pkg.From, pkg.Name, pkg.To)
 	}
 	if p.limit == 0 {
-		p.add(term.Yellow, "%s%s", title, counts(pkg))
+		p.Add(term.Yellow, "%s%s", title, counts(pkg))
 		if pkg.Files != nil {
 			p.addModes("  ", pkg.Files.Modes)
 		}
 		return
 	}
-	p.add(term.Yellow, "%s", title)
+	p.Add(term.Yellow, "%s", title)
 	p.addWords(term.Red, "depends  -", pkg.Depends.Removed)
 	p.addWords(term.Green, "depends  +", pkg.Depends.Added)
 	p.addWords(term.Red, "provides -", pkg.Provides.Removed)
 	p.addWords(term.Green, "provides +", pkg.Provides.Added)
 	for _, key := range pkg.Metadata {
-		p.add(term.Plain, "  metadata %s: %s", key, pkg.MetadataValues[key])
+		p.Add(term.Plain, "  metadata %s: %s", key, pkg.MetadataValues[key])
 	}
 	p.addFiles("  ", pkg.Files)
 }
@@ -145,17 +146,17 @@ func counts(pkg Package) string {
 	return " (" + strings.Join(parts, "; ") + ")"
 }
 
-func (p *page) addWords(color term.Color, label string, words []string) {
+func (p *printer) addWords(color term.Color, label string, words []string) {
 	for i, word := range words {
 		if i == p.limit-1 && len(words) > p.limit {
-			p.add(color, "  %s and %d more", label, len(words)-i)
+			p.Add(color, "  %s and %d more", label, len(words)-i)
 			break
 		}
-		p.add(color, "  %s %s", label, word)
+		p.Add(color, "  %s %s", label, word)
 	}
 }
 
-func (p *page) addFiles(indent string, f *Files) {
+func (p *printer) addFiles(indent string, f *Files) {
 	if f == nil {
 		return
 	}
@@ -167,51 +168,51 @@ func (p *page) addFiles(indent string, f *Files) {
 }
 
 // addModes names each change of privilege, whatever the limit.
-func (p *page) addModes(indent string, modes []ModeChange) {
-	for _, r := range foldItems(modes, func(m ModeChange) distro.Path { return m.Path }, p.limit) {
-		isAlone := len(r.items) == 1 && p.limit > 0
+func (p *printer) addModes(indent string, modes []ModeChange) {
+	for _, r := range page.Fold(modes, func(m ModeChange) distro.Path { return m.Path }, p.limit) {
+		isAlone := len(r.Items) == 1 && p.limit > 0
 		if !isAlone && p.limit > 0 {
-			p.add(term.Plain, "%smode     %s", indent, r.describe(""))
+			p.Add(term.Plain, "%smode     %s", indent, r.Describe(""))
 		}
-		for _, item := range r.items {
+		for _, item := range r.Items {
 			if m := modes[item]; isAlone || m.isPrivilege {
-				p.add(term.Plain, "%smode     %s %s -> %s", indent, m.Path, m.From, m.To)
+				p.Add(term.Plain, "%smode     %s %s -> %s", indent, m.Path, m.From, m.To)
 			}
 		}
 	}
 }
 
-func (p *page) addPaths(color term.Color, label string, paths []distro.Path) {
-	for _, r := range foldItems(paths, func(path distro.Path) distro.Path { return path }, p.limit) {
-		p.add(color, "%s %s", label, r.describe(paths[r.items[0]]))
+func (p *printer) addPaths(color term.Color, label string, paths []distro.Path) {
+	for _, r := range page.Fold(paths, func(path distro.Path) distro.Path { return path }, p.limit) {
+		p.Add(color, "%s %s", label, r.Describe(paths[r.Items[0]]))
 	}
 }
 
-func (p *page) addRenamed(label string, renamed []Rename) {
-	for _, r := range foldItems(renamed, func(r Rename) distro.Path { return r.From }, p.limit) {
-		first := renamed[r.items[0]]
-		if len(r.items) == 1 {
-			p.add(term.Plain, "%s %s -> %s", label, first.From, first.To)
+func (p *printer) addRenamed(label string, renamed []Rename) {
+	for _, r := range page.Fold(renamed, func(r Rename) distro.Path { return r.From }, p.limit) {
+		first := renamed[r.Items[0]]
+		if len(r.Items) == 1 {
+			p.Add(term.Plain, "%s %s -> %s", label, first.From, first.To)
 			continue
 		}
 		to := string(first.To)
-		for _, item := range r.items {
+		for _, item := range r.Items {
 			to = sorted.CommonDir(to, string(renamed[item].To))
 		}
-		p.add(term.Plain, "%s %s -> %s (%d paths)", label, cmp.Or(r.dir, "./"), cmp.Or(to, "./"), len(r.items))
+		p.Add(term.Plain, "%s %s -> %s (%d paths)", label, cmp.Or(r.Dir, "./"), cmp.Or(to, "./"), len(r.Items))
 	}
 }
 
 // addBreaks gives each missing dependency one line, with all that need it.
-func addBreaks(p *text, color term.Color, label string, breaks []distro.Break) {
-	for _, like := range groupBy(breaks, func(b distro.Break) string { return b.Needs }) {
-		names := join(like, func(b distro.Break) string { return b.Package })
-		p.add(color, "%s %s: left without %s, which was in %s", label, names, like[0].Needs, like[0].WasIn)
+func addBreaks(p *page.Page, color term.Color, label string, breaks []distro.Break) {
+	for _, like := range page.GroupBy(breaks, func(b distro.Break) string { return b.Needs }) {
+		names := page.Join(like, func(b distro.Break) string { return b.Package })
+		p.Add(color, "%s %s: left without %s, which was in %s", label, names, like[0].Needs, like[0].WasIn)
 	}
 }
 
-func addUnmet(p *text, label string, unmet []distro.Unmet) {
+func addUnmet(p *page.Page, label string, unmet []distro.Unmet) {
 	for _, u := range unmet {
-		p.add(term.Red, "%s %s: nothing provides %s", label, u.Package, strings.Join(u.Needs, ", "))
+		p.Add(term.Red, "%s %s: nothing provides %s", label, u.Package, strings.Join(u.Needs, ", "))
 	}
 }

@@ -1,4 +1,6 @@
-package summary
+// Package page builds the text form of a summary or a check. It folds long lists of
+// paths into counts.
+package page
 
 import (
 	"fmt"
@@ -16,8 +18,8 @@ type line struct {
 	text  string
 }
 
-// groupBy returns the items of each key, in the order of the keys.
-func groupBy[T any](items []T, keyFor func(T) string) (groups [][]T) {
+// GroupBy returns the items of each key, in the order of the keys.
+func GroupBy[T any](items []T, keyFor func(T) string) (groups [][]T) {
 	byKey := map[string][]T{}
 	for _, item := range items {
 		key := keyFor(item)
@@ -29,7 +31,7 @@ func groupBy[T any](items []T, keyFor func(T) string) (groups [][]T) {
 	return groups
 }
 
-func foldItems[T any](items []T, pathOf func(T) distro.Path, limit int) []run {
+func Fold[T any](items []T, pathOf func(T) distro.Path, limit int) []run {
 	paths := make([]string, len(items))
 	for i, item := range items {
 		paths[i] = string(pathOf(item))
@@ -37,8 +39,8 @@ func foldItems[T any](items []T, pathOf func(T) distro.Path, limit int) []run {
 	return fold(paths, limit)
 }
 
-// join lists one word of each item, sorted and once.
-func join[T any](items []T, word func(T) string) string {
+// Join lists one word of each item, sorted and once.
+func Join[T any](items []T, word func(T) string) string {
 	words := make([]string, len(items))
 	for i, item := range items {
 		words[i] = word(item)
@@ -46,15 +48,15 @@ func join[T any](items []T, word func(T) string) string {
 	return strings.Join(sorted.Set(words), ", ")
 }
 
-// A text is the lines that a command prints.
-type text struct{ lines []line }
+// A Page is the lines that a command prints.
+type Page struct{ Lines []line }
 
-func (p *text) add(color term.Color, format string, args ...any) {
-	p.lines = append(p.lines, line{color, fmt.Sprintf(format, args...)})
+func (p *Page) Add(color term.Color, format string, args ...any) {
+	p.Lines = append(p.Lines, line{color, fmt.Sprintf(format, args...)})
 }
 
-func (p *text) print(out *term.Output) {
-	for _, l := range p.lines {
+func (p *Page) Print(out *term.Output) {
+	for _, l := range p.Lines {
 		out.Line(l.color, "%s", term.Escape(l.text))
 	}
 }

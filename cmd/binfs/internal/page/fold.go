@@ -1,4 +1,4 @@
-package summary
+package page
 
 import (
 	"cmp"
@@ -12,9 +12,9 @@ import (
 
 // A run is the items of a sorted list of paths that are shown as one line.
 type run struct {
-	// dir is what their paths share. It is empty, or ends in a slash.
-	dir   string
-	items []int
+	// Dir is what their paths share. It is empty, or ends in a slash.
+	Dir   string
+	Items []int
 }
 
 // fold divides sorted paths into at most limit runs. It opens up the runs that
@@ -49,12 +49,12 @@ func fold(paths []string, limit int) []run {
 	}
 }
 
-// describe returns the text for a run of one item, or else a directory and a count.
-func (r run) describe(single distro.Path) string {
-	if len(r.items) == 1 {
+// Describe returns the text for a run of one item, or else a directory and a count.
+func (r run) Describe(single distro.Path) string {
+	if len(r.Items) == 1 {
 		return string(single)
 	}
-	return fmt.Sprintf("%s (%d paths)", cmp.Or(r.dir, "./"), len(r.items))
+	return fmt.Sprintf("%s (%d paths)", cmp.Or(r.Dir, "./"), len(r.Items))
 }
 
 func newRun(paths []string, items []int) run {
@@ -66,8 +66,8 @@ func newRun(paths []string, items []int) run {
 func (r run) split(paths []string) (parts []run) {
 	var order []string
 	groups := map[string][]int{}
-	for _, item := range r.items {
-		rest := paths[item][len(r.dir):]
+	for _, item := range r.Items {
+		rest := paths[item][len(r.Dir):]
 		subdir := rest[:strings.IndexByte(rest, '/')+1]
 		if groups[subdir] == nil {
 			order = append(order, subdir)
@@ -75,8 +75,8 @@ func (r run) split(paths []string) (parts []run) {
 		groups[subdir] = append(groups[subdir], item)
 	}
 	if len(order) == 1 {
-		for i := range r.items {
-			parts = append(parts, run{r.dir, r.items[i : i+1]})
+		for i := range r.Items {
+			parts = append(parts, run{r.Dir, r.Items[i : i+1]})
 		}
 		return parts
 	}
