@@ -17,6 +17,7 @@ import (
 	"testing"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
@@ -42,7 +43,7 @@ func (l linker) link(name, source string, flags ...string) forge.File {
 	if out, err := cmd.CombinedOutput(); err != nil {
 		l.Fatalf("%v\n%s", err, out)
 	}
-	return file(name, string(must(os.ReadFile(filepath.Join(l.dir, base)))))
+	return File(name, string(Must(os.ReadFile(filepath.Join(l.dir, base)))))
 }
 
 // A server counts the bytes that it sends of each file.
@@ -83,11 +84,11 @@ func (s *server) downloads() string {
 	return strings.Join(slices.DeleteFunc(slices.Sorted(maps.Keys(s.sent)), func(name string) bool { return s.sent[name] < bulk/2 }), " ")
 }
 
-func writeRepo(t *testing.T, dir string, packages map[spec][]forge.File) {
+func writeRepo(t *testing.T, dir string, packages map[Spec][]forge.File) {
 	var listings []forge.Listing
 	for s, files := range packages {
-		name, _, _, _ := s.parse()
-		listings = append(listings, s.listing(append(files, file("share/"+name, string(forge.Noise(1, bulk))))...))
+		name, _, _, _ := s.Parse()
+		listings = append(listings, s.Listing(append(files, File("share/"+name, string(forge.Noise(1, bulk))))...))
 	}
 	if err := forge.WriteRepo(dir, listings...); err != nil {
 		t.Fatal(err)
@@ -99,46 +100,46 @@ func TestSymbols(t *testing.T) {
 	const png, other = "soname(libpng.so.1(x86_64))", "soname(libother.so.1(x86_64))"
 	const calls = "void legacy(void), moved(void), kept(void); void f(void) { legacy(); moved(); kept(); }"
 	oldPNG := l.link("lib/libpng.so.1", "void legacy(void) {} void moved(void) {} void kept(void) {} void unused(void) {}")
-	common := map[spec][]forge.File{
+	common := map[Spec][]forge.File{
 		"other 1 +" + other:    {l.link("lib/libother.so.1", "void legacy(void) {}")},
-		"viewer 1 @v " + png:   {l.link("bin/viewer", calls, "libpng.so.1"), l.link("bin/apart", calls), file("bin/script", "#!/bin/sh")},
+		"viewer 1 @v " + png:   {l.link("bin/viewer", calls, "libpng.so.1"), l.link("bin/apart", calls), File("bin/script", "#!/bin/sh")},
 		"careful 1 " + png:     {l.link("bin/careful", "__attribute__((weak)) void legacy(void); void f(void) { legacy(); }", "libpng.so.1")},
 		"served 1 " + png:      {l.link("bin/served", calls, "libpng.so.1", "libother.so.1")},
 		"bystander 1 " + other: {l.link("bin/bystander", calls, "libother.so.1")},
 	}
 	a, b := maps.Clone(common), maps.Clone(common)
-	a["png 1 +"+png], a["data 1"] = []forge.File{oldPNG}, []forge.File{file("d", "1")}
+	a["png 1 +"+png], a["data 1"] = []forge.File{oldPNG}, []forge.File{File("d", "1")}
 	b["core 1 +soname(libcore.so.1(x86_64))"] = []forge.File{l.link("lib/libcore.so.1", "void moved(void) {}")}
-	b["png 2 +"+png], b["data 2"] = []forge.File{l.link("lib/libpng.so.1", "void kept(void) {}", "libcore.so.1")}, []forge.File{file("d", "2")}
+	b["png 2 +"+png], b["data 2"] = []forge.File{l.link("lib/libpng.so.1", "void kept(void) {}", "libcore.so.1")}, []forge.File{File("d", "2")}
 	dir := t.TempDir()
 	writeRepo(t, dir+"/a", a)
 	writeRepo(t, dir+"/b", b)
 
 	for _, isRepo := range []bool{false, true} {
 		v := check(t, dir+"/a", dir+"/b", CheckOptions{Options: distro.Options{Repo: isRepo}, Deep: true})
-		equal(t, asJSON(v.Symbols), `[{"package":"viewer","path":"usr/bin/viewer","needs":"legacy","was_in":"png"}]`)
-		equal(t, printed(v.Print), "symbols   viewer: usr/bin/viewer needs legacy, which was in png\nrebuild   stage 1: v\n")
+		Equal(t, AsJSON(v.Symbols), `[{"package":"viewer","path":"usr/bin/viewer","needs":"legacy","was_in":"png"}]`)
+		Equal(t, Printed(v.Print), "symbols   viewer: usr/bin/viewer needs legacy, which was in png\nrebuild   stage 1: v\n")
 	}
-	equal(t, check(t, dir+"/a/stone.index", dir+"/b", CheckOptions{Deep: true}).NotChecked[kindSymbols], "no content is known for png")
+	Equal(t, check(t, dir+"/a/stone.index", dir+"/b", CheckOptions{Deep: true}).NotChecked[kindSymbols], "no content is known for png")
 
 	s := &server{sent: map[string]int{}}
 	url := s.serve(t, dir)
 	v := check(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}})
-	equal(t, problemsIn(v)+s.downloads(), "")
+	Equal(t, problemsIn(v)+s.downloads(), "")
 	v = check(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}, Deep: true})
-	equal(t, s.downloads(), "a/png.stone b/careful.stone b/core.stone b/png.stone b/served.stone b/viewer.stone")
-	contains(t, v.NotChecked[kindSymbols], "not downloaded, of other")
+	Equal(t, s.downloads(), "a/png.stone b/careful.stone b/core.stone b/png.stone b/served.stone b/viewer.stone")
+	Contains(t, v.NotChecked[kindSymbols], "not downloaded, of other")
 }
 
 func TestWhereSymbolsAreLeft(t *testing.T) {
-	type packages = map[spec][]forge.File
+	type packages = map[Spec][]forge.File
 	l := newLinker(t)
 	const so, lib = "soname(libf.so.1(x86_64))", "lib/libf.so.1"
 	const missing = "symbols app: usr/bin/app needs b, which was in f\nrebuild stage 1: app\n"
 	const elsewhere = "a needed symbol is left only in another directory, where the loader may not look, in "
 	less, full := l.link(lib, "void a(void) {}"), l.link(lib, "void a(void) {} void b(void) {}")
 	program := l.link("bin/app", "void b(void); void f(void) { b(); }", "libf.so.1")
-	app, bundled := packages{"app 1 " + so: {program}}, file("lib/game/libf.so.1", string(full.Data))
+	app, bundled := packages{"app 1 " + so: {program}}, File("lib/game/libf.so.1", string(full.Data))
 	indirect := packages{"mid 1 f": nil, "app 1 mid": {program}}
 	for name, c := range map[string]struct {
 		both, added  packages
@@ -148,9 +149,9 @@ func TestWhereSymbolsAreLeft(t *testing.T) {
 		"a new copy":            {both: app, added: packages{"game 1": {bundled}}, f: []forge.File{less}, want: elsewhere + "game"},
 		"an old copy":           {both: packages{"app 1 " + so: {program}, "game 1": {bundled}}, f: []forge.File{less}, want: elsewhere + "game", remote: missing + "a missing symbol may be in an unchanged library that was not downloaded, of game"},
 		"a copy in the package": {both: app, f: []forge.File{less, bundled}, want: elsewhere + "f"},
-		"an empty file":         {both: app, f: []forge.File{file(lib, "")}, want: missing},
-		"a dangling link":       {both: app, f: []forge.File{link(lib, "gone")}, want: missing},
-		"a link to an heir":     {both: app, f: []forge.File{link(lib, "libf.so.2"), l.link("lib/libf.so.2", "void b(void) {}")}},
+		"an empty file":         {both: app, f: []forge.File{File(lib, "")}, want: missing},
+		"a dangling link":       {both: app, f: []forge.File{Link(lib, "gone")}, want: missing},
+		"a link to an heir":     {both: app, f: []forge.File{Link(lib, "libf.so.2"), l.link("lib/libf.so.2", "void b(void) {}")}},
 		"an indirect dependent": {both: indirect, f: []forge.File{less}, want: missing, remote: "what depends on a changed library only indirectly was not downloaded: app"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -166,7 +167,7 @@ func TestWhereSymbolsAreLeft(t *testing.T) {
 					bytes, _ := pick.Downloads(ctx, nil, trees...)
 					announced += bytes
 				}})
-				equal(t, problemsIn(v)+v.NotChecked[kindSymbols], want)
+				Equal(t, problemsIn(v)+v.NotChecked[kindSymbols], want)
 				if (announced > bulk) != (at == url) {
 					t.Errorf("%d bytes were announced for %s", announced, at)
 				}
@@ -178,7 +179,7 @@ func TestWhereSymbolsAreLeft(t *testing.T) {
 func TestSymbolVersions(t *testing.T) {
 	l := newLinker(t)
 	library := func(script, source string) forge.File {
-		must(0, os.WriteFile(l.dir+"/script", []byte(script), 0o644))
+		Must(0, os.WriteFile(l.dir+"/script", []byte(script), 0o644))
 		return l.link("lib/libv.so.1", source, "-Wl,--version-script,script")
 	}
 	const f = "void f(void) {}"
@@ -188,18 +189,18 @@ func TestSymbolVersions(t *testing.T) {
 		`[{"package":"p","path":"usr/bin/tool","needs":"f","version":"V1","was_in":"p"}]`: library("V2 { f; };", f),
 		`[]`: library("V1 { }; V2 { f; } V1;", f+`void old(void) {} __asm__(".symver old,f@V1");`),
 	} {
-		a, b := tree{"p": spec("p 1").stone(before, tool)}.write(t), tree{"p": spec("p 2").stone(after, tool)}.write(t)
-		equal(t, asJSON(check(t, a+"/p", b+"/p", CheckOptions{Deep: true}).Symbols), want)
+		a, b := Folder{"p": Spec("p 1").Stone(before, tool)}.Write(t), Folder{"p": Spec("p 2").Stone(after, tool)}.Write(t)
+		Equal(t, AsJSON(check(t, a+"/p", b+"/p", CheckOptions{Deep: true}).Symbols), want)
 	}
 }
 
 func TestNoContentIsFetchedWithoutDeep(t *testing.T) {
 	dir := t.TempDir()
-	writeRepo(t, dir+"/a", map[spec][]forge.File{"lib 1 : lib/libx.so.1": nil, "app 1 : f": nil})
-	writeRepo(t, dir+"/b", map[spec][]forge.File{"lib 2 : f": {file("lib/libx.so.1", "new")}, "app 1 : f": nil})
+	writeRepo(t, dir+"/a", map[Spec][]forge.File{"lib 1 : lib/libx.so.1": nil, "app 1 : f": nil})
+	writeRepo(t, dir+"/b", map[Spec][]forge.File{"lib 2 : f": {File("lib/libx.so.1", "new")}, "app 1 : f": nil})
 	s := &server{sent: map[string]int{}}
 	url := s.serve(t, dir)
 	opts := CheckOptions{Options: distro.Options{Repo: true}}
-	equal(t, problemsIn(check(t, url+"/a/stone.index", url+"/a/stone.index", opts))+strings.Join(slices.Sorted(maps.Keys(s.sent)), " "), "a/stone.index")
-	equal(t, problemsIn(check(t, url+"/a/stone.index", url+"/b/stone.index", opts))+s.downloads(), "conflicts app, lib: each has usr/f\n")
+	Equal(t, problemsIn(check(t, url+"/a/stone.index", url+"/a/stone.index", opts))+strings.Join(slices.Sorted(maps.Keys(s.sent)), " "), "a/stone.index")
+	Equal(t, problemsIn(check(t, url+"/a/stone.index", url+"/b/stone.index", opts))+s.downloads(), "conflicts app, lib: each has usr/f\n")
 }
