@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/check"
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
-	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
@@ -188,8 +188,8 @@ func (d *differ) checkModes() error {
 		return errors.New("--skip needs --check")
 	}
 	for _, kind := range d.skip {
-		if !slices.Contains(summary.Kinds, summary.Kind(kind)) {
-			return fmt.Errorf("--skip takes one of %v, not %q", summary.Kinds, kind)
+		if !slices.Contains(check.Kinds, check.Kind(kind)) {
+			return fmt.Errorf("--skip takes one of %v, not %q", check.Kinds, kind)
 		}
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/check"
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/summary"
@@ -36,11 +37,11 @@ func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperand
 }
 
 func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands, failed *failures) (hasProblems bool) {
-	opts := summary.CheckOptions{Options: d.updateOptions(o), Deep: d.deep, WillDownload: downloadNotice{advice: "leave out --deep"}.announce}
+	opts := check.CheckOptions{Options: d.updateOptions(o), Deep: d.deep, WillDownload: downloadNotice{advice: "leave out --deep"}.announce}
 	for _, kind := range d.skip {
-		opts.Skip = append(opts.Skip, summary.Kind(kind))
+		opts.Skip = append(opts.Skip, check.Kind(kind))
 	}
-	v, err := summary.Check(ctx, o.containers, opts)
+	v, err := check.Check(ctx, o.containers, opts)
 	if err != nil {
 		failed.add(err)
 		return false

@@ -93,8 +93,8 @@ func differs(p distro.Pair, c Package) bool {
 	return rebuilt || c.OldName != "" || c.From != c.To || c.Depends.count()+c.Provides.count()+len(c.MetadataValues)+c.Files.count() > 0
 }
 
-// differsInWhatBothState takes nil for listings that are not known.
-func differsInWhatBothState(p distro.Pair, l [2]*distro.Listing) bool {
+// DiffersInWhatBothState takes nil for listings that are not known.
+func DiffersInWhatBothState(p distro.Pair, l [2]*distro.Listing) bool {
 	c := compareMeta(p)
 	maps.DeleteFunc(c.MetadataValues, func(key string, v ValueChange) bool {
 		isOnlyInStone := p[0].Origin != p[1].Origin && key != "build_release" && isAboutTheBuild(key) // An index drops these.

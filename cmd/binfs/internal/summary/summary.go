@@ -1,10 +1,5 @@
 // Package summary reviews an update. [OfPackages] says which packages changed and
-// how, and [Check] whether the update may be published. Trees without packages are
-// summarized by their paths.
-//
-// Both work on one model: an update has two sides, and a side has one build for each
-// name. All metadata is held in memory. Listings are read one pair at a time, and only
-// what differs is kept of them.
+// how. Trees without packages are summarized by their paths.
 package summary
 
 import (

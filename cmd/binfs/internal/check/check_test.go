@@ -1,4 +1,4 @@
-package summary
+package check
 
 import (
 	"bufio"
@@ -14,10 +14,11 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
+	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-func check(t *testing.T, a, b string, opts CheckOptions) *Verdict {
+func verdictOf(t *testing.T, a, b string, opts CheckOptions) *Verdict {
 	sources := OpenSides(t, &opts.Options, a, b)
 	return Must(Check(t.Context(), sources, opts))
 }
@@ -70,7 +71,7 @@ func TestRules(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			a, b := slices.Concat(c.both, c.a), slices.Concat(c.both, c.b)
 			for _, forms := range [][2]func(...Spec) Folder{{Stones, Stones}, {Checkout, Checkout}, {Stones, Checkout}} {
-				v := check(t, forms[0](a...).Write(t), forms[1](b...).Write(t), CheckOptions{})
+				v := verdictOf(t, forms[0](a...).Write(t), forms[1](b...).Write(t), CheckOptions{})
 				Equal(t, problemsIn(v), c.want)
 				Equal(t, fmt.Sprint(v.OK, v.NotChecked), fmt.Sprint(c.want == "", " map[symbols:needs --deep]"))
 			}
@@ -87,16 +88,16 @@ func TestStages(t *testing.T) {
 		"[[z] [a]]":       {"a 1 so <pc", "b 1 +pc", "z 1 so +pc"},
 		"[[a b]]":         {"a 1 so between", "between 1 <b", "b 1 so"},
 	} {
-		v := check(t, Checkout(append(specs, "lib 1 +so")...).Write(t), Checkout(append(specs, "lib 2")...).Write(t), CheckOptions{})
+		v := verdictOf(t, Checkout(append(specs, "lib 1 +so")...).Write(t), Checkout(append(specs, "lib 2")...).Write(t), CheckOptions{})
 		Equal(t, fmt.Sprint(v.Rebuild), want)
 	}
 }
 
 func TestStagesWithoutBuildDependencies(t *testing.T) {
 	a, b := []Spec{"lib 1 +so", "x 1 so", "y 1 so"}, []Spec{"lib 2", "x 1 so", "y 1 so"}
-	Contains(t, Printed(check(t, IndexOf(a...).Write(t), IndexOf(b...).Write(t), CheckOptions{}).Print),
+	Contains(t, Printed(verdictOf(t, IndexOf(a...).Write(t), IndexOf(b...).Write(t), CheckOptions{}).Print),
 		"not checked: the order of the stages (no build dependencies are known for x and 1 more)\n")
-	Equal(t, check(t, Checkout(a...).Write(t), Checkout(b...).Write(t), CheckOptions{}).RebuildCaveat, "")
+	Equal(t, verdictOf(t, Checkout(a...).Write(t), Checkout(b...).Write(t), CheckOptions{}).RebuildCaveat, "")
 }
 
 func TestWhatIsNotChecked(t *testing.T) {
@@ -104,7 +105,7 @@ func TestWhatIsNotChecked(t *testing.T) {
 	const breaks, unmet, rebuild = "breaks app: left without so, which was in lib\n", "unmet lib: nothing provides new\n", "rebuild stage 1: app\n"
 	const deep, all = " symbols:needs --deep]", "something could not be read"
 	verdict := func(a, b string, opts CheckOptions) string {
-		v := check(t, a, b, opts)
+		v := verdictOf(t, a, b, opts)
 		return problemsIn(v) + fmt.Sprint(v.OK, v.NotChecked)
 	}
 	old, now := Checkout(a...).Write(t), Checkout(b...).Write(t)
@@ -114,9 +115,9 @@ func TestWhatIsNotChecked(t *testing.T) {
 	Equal(t, verdict(old, now, CheckOptions{Options: distro.Options{Exclude: Prefixed("lib")}, Skip: []Kind{kindConflicts}}),
 		breaks+rebuild+"false map[conflicts:left out by --skip symbols:needs --deep unmet:-x hides a problem]")
 
-	single := check(t, Stones(a...).Write(t)+"/lib.stone", Stones(b...).Write(t)+"/lib.stone", CheckOptions{Deep: true})
+	single := verdictOf(t, Stones(a...).Write(t)+"/lib.stone", Stones(b...).Write(t)+"/lib.stone", CheckOptions{Deep: true})
 	Equal(t, Printed(single.Print), "no problems in releases, symbols; not checked: breaks, unmet, conflicts, stranded (two single stones do not show the other packages)\n")
-	Equal(t, AsJSON(check(t, old, old, CheckOptions{})),
+	Equal(t, AsJSON(verdictOf(t, old, old, CheckOptions{})),
 		`{"ok":true,"breaks":[],"unmet":[],"releases":[],"conflicts":[],"stranded":[],"symbols":[],"rebuild":[],"not_checked":{"symbols":"needs --deep"}}`)
 
 	for _, report := range []string{"", "/** */\n{\"packages\": {\"app\": {\"files\": [\"/usr/f\"", `{"packages": {"app": {"files": [1]}}}`, `{}`, `{"packages": {}} {`} {
@@ -142,7 +143,7 @@ func TestCheckoutsThatDisagreeWithThemselves(t *testing.T) {
 		return Folder{"p/manifest.x86_64.jsonc": []byte(`{"packages": {"p": {}}, "source-release": "` + release + `"}`)}
 	}
 	gap := func(a, b Folder) string {
-		v := check(t, a.Write(t), b.Write(t), CheckOptions{})
+		v := verdictOf(t, a.Write(t), b.Write(t), CheckOptions{})
 		return problemsIn(v) + v.NotChecked[kindConflicts]
 	}
 	const stale = "the report is of another release than the manifest for p"
@@ -165,8 +166,8 @@ func TestRecipesReplaceAllPackagesOfTheirSource(t *testing.T) {
 		Spec("app 1 so : g").Listing(), Spec("gdb 1 lib-dbginfo").Listing()))
 	dir := Checkout("lib 2 @src : f g", "gdb 1 lib-dbginfo").With(Folder{"x/manifest.aarch64.bin": ManifestOf("app 2")}).Write(t)
 	opts := CheckOptions{Options: distro.Options{Repo: true, Recipes: []*distro.Recipes{distro.ReadRecipes(t.Context(), 2, dir, Open(t, dir, false), "")}}}
-	Equal(t, problemsIn(check(t, repo, repo, opts)), "breaks app: left without so, which was in lib-old\nconflicts app, lib: each has usr/g\nrebuild stage 1: app\n")
-	Equal(t, Printed(OfPackages(t.Context(), OpenSides(t, &opts.Options, repo, repo), opts.Options).Print), "changed lib 1.0-1 -> 1.0-2\nremoved lib-old 1.0-1\nbreaks  app: left without so, which was in lib-old\n")
+	Equal(t, problemsIn(verdictOf(t, repo, repo, opts)), "breaks app: left without so, which was in lib-old\nconflicts app, lib: each has usr/g\nrebuild stage 1: app\n")
+	Equal(t, Printed(summary.OfPackages(t.Context(), OpenSides(t, &opts.Options, repo, repo), opts.Options).Print), "changed lib 1.0-1 -> 1.0-2\nremoved lib-old 1.0-1\nbreaks  app: left without so, which was in lib-old\n")
 }
 
 var history = flag.String("history", "", "a `DIR` with january.bundle, a git bundle of recipes, and expected.jsonl, the findings for each commit")
@@ -195,7 +196,7 @@ func TestHistory(t *testing.T) {
 		Must(0, json.Unmarshal(lines.Bytes(), &want))
 		git("-C", dirs[1], "checkout", "-q", "tags/"+want.Tag)
 		t.Run(want.Tag, func(t *testing.T) {
-			v, got := check(t, dirs[0], dirs[1], CheckOptions{}), findings{}
+			v, got := verdictOf(t, dirs[0], dirs[1], CheckOptions{}), findings{}
 			if len(v.NotChecked) > 1 {
 				t.Log(v.NotChecked)
 			}

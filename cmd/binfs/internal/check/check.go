@@ -1,4 +1,5 @@
-package summary
+// Package check says whether an update of packages may be published.
+package check
 
 import (
 	"cmp"

@@ -1,4 +1,4 @@
-package summary
+package check
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 )
 
 // A change is all that the checks keep of a pair that may differ.
@@ -53,7 +54,7 @@ func (c *checker) noteTrouble(work func(), kinds ...Kind) {
 
 func newChange(p distro.Pair, l [2]*distro.Listing) change {
 	c := change{Pair: p, listed: l[0] != nil, misreported: l[0].IsOfAnotherRelease(p[0]) || l[1].IsOfAnotherRelease(p[1])}
-	c.isStale = p.IsWhole() && p[0].Name == p[1].Name && p[1].Release <= p[0].Release && differsInWhatBothState(p, l)
+	c.isStale = p.IsWhole() && p[0].Name == p[1].Name && p[1].Release <= p[0].Release && summary.DiffersInWhatBothState(p, l)
 	if !c.listed {
 		return c
 	}

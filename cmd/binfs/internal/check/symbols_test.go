@@ -1,4 +1,4 @@
-package summary
+package check
 
 import (
 	"cmp"
@@ -116,17 +116,17 @@ func TestSymbols(t *testing.T) {
 	writeRepo(t, dir+"/b", b)
 
 	for _, isRepo := range []bool{false, true} {
-		v := check(t, dir+"/a", dir+"/b", CheckOptions{Options: distro.Options{Repo: isRepo}, Deep: true})
+		v := verdictOf(t, dir+"/a", dir+"/b", CheckOptions{Options: distro.Options{Repo: isRepo}, Deep: true})
 		Equal(t, AsJSON(v.Symbols), `[{"package":"viewer","path":"usr/bin/viewer","needs":"legacy","was_in":"png"}]`)
 		Equal(t, Printed(v.Print), "symbols   viewer: usr/bin/viewer needs legacy, which was in png\nrebuild   stage 1: v\n")
 	}
-	Equal(t, check(t, dir+"/a/stone.index", dir+"/b", CheckOptions{Deep: true}).NotChecked[kindSymbols], "no content is known for png")
+	Equal(t, verdictOf(t, dir+"/a/stone.index", dir+"/b", CheckOptions{Deep: true}).NotChecked[kindSymbols], "no content is known for png")
 
 	s := &server{sent: map[string]int{}}
 	url := s.serve(t, dir)
-	v := check(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}})
+	v := verdictOf(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}})
 	Equal(t, problemsIn(v)+s.downloads(), "")
-	v = check(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}, Deep: true})
+	v = verdictOf(t, url+"/a/stone.index", url+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}, Deep: true})
 	Equal(t, s.downloads(), "a/png.stone b/careful.stone b/core.stone b/png.stone b/served.stone b/viewer.stone")
 	Contains(t, v.NotChecked[kindSymbols], "not downloaded, of other")
 }
@@ -163,7 +163,7 @@ func TestWhereSymbolsAreLeft(t *testing.T) {
 			url := (&server{sent: map[string]int{}}).serve(t, dir)
 			for at, want := range map[string]string{dir: c.want, url: cmp.Or(c.remote, c.want)} {
 				var announced int64
-				v := check(t, at+"/a/stone.index", at+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}, Deep: true, WillDownload: func(ctx context.Context, trees ...index.Entry) {
+				v := verdictOf(t, at+"/a/stone.index", at+"/b/stone.index", CheckOptions{Options: distro.Options{Repo: true}, Deep: true, WillDownload: func(ctx context.Context, trees ...index.Entry) {
 					bytes, _ := pick.Downloads(ctx, nil, trees...)
 					announced += bytes
 				}})
@@ -190,7 +190,7 @@ func TestSymbolVersions(t *testing.T) {
 		`[]`: library("V1 { }; V2 { f; } V1;", f+`void old(void) {} __asm__(".symver old,f@V1");`),
 	} {
 		a, b := Folder{"p": Spec("p 1").Stone(before, tool)}.Write(t), Folder{"p": Spec("p 2").Stone(after, tool)}.Write(t)
-		Equal(t, AsJSON(check(t, a+"/p", b+"/p", CheckOptions{Deep: true}).Symbols), want)
+		Equal(t, AsJSON(verdictOf(t, a+"/p", b+"/p", CheckOptions{Deep: true}).Symbols), want)
 	}
 }
 
@@ -201,6 +201,6 @@ func TestNoContentIsFetchedWithoutDeep(t *testing.T) {
 	s := &server{sent: map[string]int{}}
 	url := s.serve(t, dir)
 	opts := CheckOptions{Options: distro.Options{Repo: true}}
-	Equal(t, problemsIn(check(t, url+"/a/stone.index", url+"/a/stone.index", opts))+strings.Join(slices.Sorted(maps.Keys(s.sent)), " "), "a/stone.index")
-	Equal(t, problemsIn(check(t, url+"/a/stone.index", url+"/b/stone.index", opts))+s.downloads(), "conflicts app, lib: each has usr/f\n")
+	Equal(t, problemsIn(verdictOf(t, url+"/a/stone.index", url+"/a/stone.index", opts))+strings.Join(slices.Sorted(maps.Keys(s.sent)), " "), "a/stone.index")
+	Equal(t, problemsIn(verdictOf(t, url+"/a/stone.index", url+"/b/stone.index", opts))+s.downloads(), "conflicts app, lib: each has usr/f\n")
 }

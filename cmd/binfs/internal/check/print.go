@@ -1,4 +1,4 @@
-package summary
+package check
 
 import (
 	"fmt"
@@ -7,6 +7,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
 	"github.com/binfs/binfs/cmd/binfs/internal/page"
+	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
@@ -32,8 +33,8 @@ func (v *Verdict) page() *page.Page {
 	}
 
 	label := func(kind Kind) string { return fmt.Sprintf("%-9s", kind) }
-	addBreaks(p, term.Red, label(kindBreaks), v.Breaks)
-	addUnmet(p, label(kindUnmet), v.Unmet)
+	summary.AddBreaks(p, term.Red, label(kindBreaks), v.Breaks)
+	summary.AddUnmet(p, label(kindUnmet), v.Unmet)
 	for _, like := range page.GroupBy(v.Releases, func(r Release) string { return r.From + " " + r.To }) {
 		p.Add(term.Red, "%s %s: changed without a higher release (%s -> %s)", label(kindReleases),
 			page.Join(like, func(r Release) string { return r.Package }), like[0].From, like[0].To)
