@@ -44,10 +44,26 @@ func (p *parser) readDynamic() {
 	for _, e := range entries {
 		p.addTag(e.tag, e.value)
 	}
+	flags := elf.DynFlag1(p.tags[elf.DT_FLAGS_1])
+	p.out.IsExecutable, p.out.NoDefaultDirs = p.out.IsExecutable || flags&elf.DF_1_PIE != 0, flags&elf.DF_1_NODEFLIB != 0
+	p.out.RPath, p.out.RunPath = p.searchPath(elf.DT_RPATH), p.searchPath(elf.DT_RUNPATH)
 	if p.err == nil {
 		p.addCalls("initializers", elf.DT_INIT, p.tags[elf.DT_INIT_ARRAYSZ]+p.tags[elf.DT_PREINIT_ARRAYSZ])
 		p.addCalls("finalizers", elf.DT_FINI, p.tags[elf.DT_FINI_ARRAYSZ])
 	}
+}
+
+// searchPath returns the directories that a tag lists, or nil without the tag.
+func (p *parser) searchPath(tag elf.DynTag) []string {
+	offset, ok := p.tags[tag]
+	if !ok {
+		return nil
+	}
+	list := p.name(offset)
+	if !p.spend(uint64(strings.Count(list, ":")) * recordCost) {
+		return nil
+	}
+	return strings.Split(list, ":")
 }
 
 // checkSizes requires records of the standard sizes, and no more of them than their tables hold.
@@ -115,6 +131,8 @@ func (p *parser) name(offset uint64) string {
 type version struct {
 	name   string
 	needed bool
+	// library is the one that a needed version is asked of.
+	library string
 }
 
 // readVersions returns the versions by the index that symbols know them by.
@@ -131,6 +149,7 @@ func (p *parser) readVersions() map[uint16]version {
 				name := p.name(p.uint32At(address + u32(def[12:])))
 				p.require(p.order.Uint32(def[8:]) == sysvHash(name))
 				versions[elf.VersionIndex(p.order.Uint16(def[4:])).Index()] = version{name: name}
+				p.out.Versions = append(p.out.Versions, name)
 				p.add("version " + name)
 			}
 		})
@@ -141,10 +160,11 @@ func (p *parser) readVersions() map[uint16]version {
 		p.eachLinked(address, 16, func(address uint64, need []byte) {
 			p.require(p.order.Uint16(need) == revision)
 			p.eachLinked(address+u32(need[8:]), 16, func(_ uint64, aux []byte) {
-				name := p.name(u32(aux[8:]))
+				name, library := p.name(u32(aux[8:])), p.name(u32(need[4:]))
 				p.require(p.order.Uint32(aux) == sysvHash(name))
-				versions[elf.VersionIndex(p.order.Uint16(aux[6:])).Index()] = version{name: name, needed: true}
-				line := "requires " + name + " of " + p.name(u32(need[4:]))
+				versions[elf.VersionIndex(p.order.Uint16(aux[6:])).Index()] = version{name, true, library}
+				p.out.Requires = append(p.out.Requires, Requirement{library, name})
+				line := "requires " + name + " of " + library
 				if p.order.Uint16(aux[4:])&weak != 0 {
 					line += ", weakly"
 				}

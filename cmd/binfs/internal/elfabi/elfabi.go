@@ -26,15 +26,31 @@ var (
 type Interface struct {
 	Class   elf.Class
 	Machine elf.Machine
-	Soname  string
+	// IsExecutable is set for a program, which the loader refuses to load as a library.
+	IsExecutable bool
+	// Interpreter is the path of the loader that a program asks for.
+	Interpreter string
+	Soname      string
 	// Needed is in the order in which the libraries are searched.
-	Needed  []string
-	Exports []Export
-	Imports []Import
+	Needed []string
+	// RPath and RunPath are the directories of DT_RPATH and DT_RUNPATH. Each is nil
+	// without its tag.
+	RPath, RunPath []string
+	// NoDefaultDirs is set if libraries must not come from the system's directories.
+	NoDefaultDirs bool
+	// Versions are the symbol versions that the file defines.
+	Versions []string
+	// Requires are the symbol versions that its libraries must define.
+	Requires []Requirement
+	Exports  []Export
+	Imports  []Import
 
 	// facts is all the rest, in the words of [Diff].
 	facts []fact
 }
+
+// A Requirement is a symbol version, and the needed library that must define it.
+type Requirement struct{ Library, Version string }
 
 // An Export is a symbol that the file defines for others.
 type Export struct {
@@ -42,6 +58,11 @@ type Export struct {
 	Name, Version string
 	// Default is false for NAME@VERSION, which only serves those who ask for that version.
 	Default bool
+	// Oldest is set if Version is the first that the file defines.
+	Oldest bool
+	// IsVariable is false for a function. Size is in bytes.
+	IsVariable bool
+	Size       uint64
 
 	detail string
 }
@@ -53,6 +74,13 @@ type Import struct {
 	Name, Version string
 	// Weak is set if the file loads without the symbol.
 	Weak bool
+	// Library is the one that must define Version.
+	Library string
+	// Relocated is set if a relocation names the symbol. The loader looks up no other.
+	Relocated bool
+	// IsCopy is set if the program has its own copy of the variable, of Size bytes.
+	IsCopy bool
+	Size   uint64
 
 	detail string
 }

@@ -39,6 +39,7 @@ func (p *parser) readHeader() {
 	}
 	p.require(elf.Version(p.order.Uint32(header[versionAt:])) == elf.EV_CURRENT)
 	p.out.Class, p.out.Machine = class, elf.Machine(p.order.Uint16(header[machineAt:]))
+	p.out.IsExecutable = kind == elf.ET_EXEC
 	p.add("class " + constant(class, "ELFCLASS") + " " + constant(data, "ELFDATA2"))
 	p.add("type " + constant(kind, "ET_"))
 	p.add(fmt.Sprintf("machine %s, flags %#x", constant(p.out.Machine, "EM_"), p.order.Uint32(header[flagsAt:])))
@@ -95,7 +96,8 @@ func (p *parser) readSegments() {
 			p.add("segment tls")
 		case elf.PT_INTERP:
 			path, _, _ := bytes.Cut(p.read(s.Off, s.Filesz), []byte{0})
-			p.add("interpreter " + string(path))
+			p.out.Interpreter = string(path)
+			p.add("interpreter " + p.out.Interpreter)
 		case elf.PT_GNU_RELRO:
 			p.add("segment relro")
 		case elf.PT_NOTE, elf.PT_GNU_PROPERTY:

@@ -41,13 +41,20 @@ func (p *parser) readSymbols(versions map[uint16]version) {
 
 		switch visibility := elf.ST_VISIBILITY(s.Other); {
 		case s.Section == elf.SHN_UNDEF || v.needed || relocated.copies[s.Value] && elf.ST_TYPE(s.Info) == elf.STT_OBJECT:
-			p.out.Imports = append(p.out.Imports, Import{s.Name, v.name, elf.ST_BIND(s.Info) == elf.STB_WEAK, importDetail(s, relocated.symbols[i])})
+			p.out.Imports = append(p.out.Imports, Import{
+				Name: s.Name, Version: v.name, Weak: elf.ST_BIND(s.Info) == elf.STB_WEAK, Library: v.library,
+				Relocated: relocated.symbols[i], IsCopy: s.Section != elf.SHN_UNDEF, Size: s.Size, detail: importDetail(s, relocated.symbols[i]),
+			})
 		case i < hashed.first || i >= hashed.end || visibility == elf.STV_HIDDEN || visibility == elf.STV_INTERNAL,
 			s.Value == 0 && s.Section != elf.SHN_ABS && elf.ST_TYPE(s.Info) != elf.STT_TLS:
 			// The loader would not find it.
 		case s.Section == elf.SHN_ABS && s.Name == v.name: // It only marks the version.
 		case p.require(p.leadsTo(hashed, s.Name, i)):
-			p.out.Exports = append(p.out.Exports, Export{s.Name, v.name, !index.IsHidden(), p.exportDetail(s)})
+			kind := elf.ST_TYPE(s.Info)
+			p.out.Exports = append(p.out.Exports, Export{
+				Name: s.Name, Version: v.name, Default: !index.IsHidden(), Oldest: index.Index() == firstVersion,
+				IsVariable: kind != elf.STT_FUNC && kind != elf.STT_GNU_IFUNC, Size: s.Size, detail: p.exportDetail(s),
+			})
 		}
 	}
 }
