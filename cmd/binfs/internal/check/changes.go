@@ -15,7 +15,7 @@ type change struct {
 	distro.Pair
 	// isStale is set if the package differs, and its release has not risen.
 	isStale bool
-	// misreported is set if a report of it does not match its manifest.
+	// misreported is set if a .jsonc of it does not match its manifest.
 	misreported bool
 	// listed is set if both listings were read. The rest is empty otherwise.
 	listed bool

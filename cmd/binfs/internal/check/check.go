@@ -133,7 +133,7 @@ func newChecker(u *distro.Update, opts CheckOptions) *checker {
 	}
 	c.noteAbout("only one of several builds counts for", u.Sides[1].PassedOver(), Kinds...)
 	c.noteAbout("only one of several recipes counts for", u.NewlyShadowed(), Kinds...)
-	c.noteAbout("no manifest was read for", sorted.Without(sorted.Set(u.Sides[1].LoneReports), sorted.Set(u.Sides[0].LoneReports)), Kinds...)
+	c.noteAbout("no manifest was read for", sorted.Without(sorted.Set(u.Sides[1].LoneJSONCs), sorted.Set(u.Sides[0].LoneJSONCs)), Kinds...)
 	return c
 }
 

@@ -122,7 +122,7 @@ func TestWhatIsNotChecked(t *testing.T) {
 
 	for _, report := range []string{"", "/** */\n{\"packages\": {\"app\": {\"files\": [\"/usr/f\"", `{"packages": {"app": {"files": [1]}}}`, `{}`, `{"packages": {}} {`} {
 		got := verdict(old, Checkout(a...).With(Folder{"app/manifest.x86_64.jsonc": []byte(report)}).Write(t), CheckOptions{})
-		Contains(t, got, "trouble in 1: app/manifest.x86_64.jsonc: the report is damaged")
+		Contains(t, got, "trouble in 1: app/manifest.x86_64.jsonc: the .jsonc is damaged")
 		Contains(t, got, "false map[conflicts:"+all)
 	}
 	Contains(t, verdict(old, Checkout(b...).With(Folder{"x/manifest.x86_64.bin": nil}).Write(t), CheckOptions{}), "false map[breaks:"+all)
@@ -146,7 +146,7 @@ func TestCheckoutsThatDisagreeWithThemselves(t *testing.T) {
 		v := verdictOf(t, a.Write(t), b.Write(t), CheckOptions{})
 		return problemsIn(v) + v.NotChecked[kindConflicts]
 	}
-	const stale = "the report is of another release than the manifest for p"
+	const stale = "the .jsonc is of another release than the manifest for p"
 	Equal(t, gap(Checkout("p 1"), Checkout("p 2").With(report("2"))), "")
 	Equal(t, gap(Checkout("p 1"), Checkout("p 2").With(report("1"))), stale)
 	Equal(t, gap(Checkout("p 2").With(report("1")), Checkout("p 2", "q 1 : f").With(report("1"))), stale)
@@ -160,14 +160,14 @@ func TestCheckoutsThatDisagreeWithThemselves(t *testing.T) {
 	Equal(t, gap(twice, twice), "")
 }
 
-func TestRecipesReplaceAllPackagesOfTheirSource(t *testing.T) {
+func TestARepositoryKeepsWhatARecipeNoLongerBuilds(t *testing.T) {
 	repo := t.TempDir()
-	Must(0, forge.WriteRepo(repo, Spec("lib 1 @src : f").Listing(), Spec("lib-old 1 @src +so").Listing(), Spec("lib-dbginfo 1 @src lib-old").Listing(),
+	Must(0, forge.WriteRepo(repo, Spec("lib 1 @src +gone : f").Listing(), Spec("lib-old 1 @src +so gone").Listing(), Spec("lib-dbginfo 1 @src lib-old").Listing(),
 		Spec("app 1 so : g").Listing(), Spec("gdb 1 lib-dbginfo").Listing()))
 	dir := Checkout("lib 2 @src : f g", "gdb 1 lib-dbginfo").With(Folder{"x/manifest.aarch64.bin": ManifestOf("app 2")}).Write(t)
-	opts := CheckOptions{Options: distro.Options{Repo: true, Recipes: []*distro.Recipes{distro.ReadRecipes(t.Context(), 2, dir, Open(t, dir, false), "")}}}
-	Equal(t, problemsIn(verdictOf(t, repo, repo, opts)), "breaks app: left without so, which was in lib-old\nconflicts app, lib: each has usr/g\nrebuild stage 1: app\n")
-	Equal(t, Printed(summary.OfPackages(t.Context(), OpenSides(t, &opts.Options, repo, repo), opts.Options).Print), "changed lib 1.0-1 -> 1.0-2\nremoved lib-old 1.0-1\nbreaks  app: left without so, which was in lib-old\n")
+	opts := CheckOptions{Options: distro.Options{Repo: true, Overlays: []*distro.Overlay{distro.ReadOverlay(t.Context(), 2, dir, Open(t, dir, false), "")}}}
+	Equal(t, problemsIn(verdictOf(t, repo, repo, opts)), "breaks lib-old: left without gone, which was in lib\nconflicts app, lib: each has usr/g\nrebuild stage 1: src\n")
+	Equal(t, Printed(summary.OfPackages(t.Context(), OpenSides(t, &opts.Options, repo, repo), opts.Options).Print), "changed lib 1.0-1 -> 1.0-2\n  provides - gone\nbreaks  lib-old: left without gone, which was in lib\n")
 }
 
 var history = flag.String("history", "", "a `DIR` with january.bundle, a git bundle of recipes, and expected.jsonl, the findings for each commit")

@@ -99,27 +99,26 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 		}
 		return step{stays: b}
 	}
-	providers := make(map[string][]step, len(c.Is))
-	for _, b := range byName {
-		own := stepOf(b)
-		for _, name := range b.Names() {
-			providers[name] = append(providers[name], own)
-		}
-	}
-	for _, b := range byName {
-		own, names := stepOf(b), b.Depends
-		if own.stays == nil {
-			names = slices.Concat(b.Depends, b.BuildDepends)
-		}
+	add := func(own step, names []string) {
 		steps := needs[own]
 		for _, name := range names {
-			if all := providers[name]; all != nil { // Any of them may be installed.
-				steps = append(steps, all...)
-			} else if old := c.Was[name]; old != nil && byName[old.Name] != nil { // The rebuilt package will need what took its place.
-				steps = append(steps, stepOf(byName[old.Name]))
+			providers := c.Graphs[1].Providers(name) // Any of them may be installed.
+			if heir := byName[c.Graphs[0].Provider(name)]; providers == nil && heir != nil {
+				providers = []*distro.Build{heir} // The rebuilt package will need what took its place.
+			}
+			for _, b := range providers {
+				steps = append(steps, stepOf(b))
 			}
 		}
 		needs[own] = steps
+	}
+	for _, b := range byName {
+		add(stepOf(b), b.Depends)
+	}
+	for _, m := range c.Sides[1].Manifests() {
+		if rebuilt[m.Recipe()] {
+			add(stepOf(m), m.BuildDepends)
+		}
 	}
 	return needs
 }

@@ -58,7 +58,7 @@ func (c *checker) survey(ctx context.Context, changes []change) *survey {
 		}
 	}, kindConflicts, kindStranded)
 	c.noteAbout("no paths are known for", unlisted, kindConflicts, kindStranded)
-	c.noteAbout("the report is of another release than the manifest for", misreported, kindConflicts, kindStranded)
+	c.noteAbout("the .jsonc is of another release than the manifest for", misreported, kindConflicts, kindStranded)
 	return s
 }
 

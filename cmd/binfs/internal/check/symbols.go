@@ -153,7 +153,7 @@ func (s *symbolSearch) keepsSoname(old *distro.Build) bool {
 // stillProvides reports whether the new side provides a soname for each machine that an old package did.
 func (s *symbolSearch) stillProvides(old *distro.Build, soname string) bool {
 	providers := slices.DeleteFunc(slices.Clone(old.Provides), func(p string) bool { return !sorted.Has(sonamesIn([]string{p}), soname) })
-	return len(providers) > 0 && !slices.ContainsFunc(providers, func(p string) bool { return s.Is[p] == nil })
+	return len(providers) > 0 && !slices.ContainsFunc(providers, func(p string) bool { return s.Graphs[1].Providers(p) == nil })
 }
 
 // findLosses reads nothing unless a library of the old package has changed.

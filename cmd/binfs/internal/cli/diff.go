@@ -130,7 +130,7 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 	if d.check && !operands.areWhole() {
 		return 0, usageError{errors.New("--check takes whole sources, and no path in them")}
 	} else if (d.check || d.summary) && operands.areWhole() {
-		flags.With = operands.takeRecipes(ctx, flags)
+		flags.With = operands.readOverlays(ctx, flags)
 	}
 	if err := operands.open(ctx, flags); err != nil {
 		return 0, err

@@ -23,8 +23,8 @@ type diffOperands struct {
 	// paths are the PATHs as they were typed.
 	paths      []string
 	containers [2]*containers.Container
-	// recipes are the manifests of --with.
-	recipes []*distro.Recipes
+	// overlays are the paths of --with.
+	overlays []*distro.Overlay
 }
 
 func (d *differ) readOperands(args []string) (*diffOperands, error) {

@@ -13,7 +13,7 @@ import (
 )
 
 func (d *differ) updateOptions(o *diffOperands) distro.Options {
-	return distro.Options{Sources: o.sources, Repo: d.Repo, Recipes: o.recipes, Exclude: d.excluded.test()}
+	return distro.Options{Sources: o.sources, Repo: d.Repo, Overlays: o.overlays, Exclude: d.excluded.test()}
 }
 
 func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperands, opts compare.Options, failed *failures) (differs bool) {
@@ -59,7 +59,7 @@ func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands
 func (o *diffOperands) tell(out *term.Output, warnings, trouble []*compare.Error, failed *failures) {
 	_ = out.Interactive() // On a terminal the errors come last. A failure to write sticks.
 	names := o.sources[:]
-	for _, r := range o.recipes {
+	for _, r := range o.overlays {
 		names = append(names, r.Name)
 	}
 	for _, w := range warnings {
@@ -70,24 +70,22 @@ func (o *diffOperands) tell(out *term.Output, warnings, trouble []*compare.Error
 	}
 }
 
-// takeRecipes reads the manifests that --with names, and returns the paths that are
-// left for the repository, which takes only stones.
-func (o *diffOperands) takeRecipes(ctx context.Context, flags sourceFlags) (stones []string) {
+// readOverlays reads the paths that --with names, and returns those that the repository
+// must be opened with. It takes only stones.
+func (o *diffOperands) readOverlays(ctx context.Context, flags sourceFlags) (stones []string) {
 	opts := flags.Options
 	opts.Repo, opts.Roots, opts.With, opts.Arch = false, nil, nil, ""
 	for _, path := range flags.With {
-		var r *distro.Recipes
+		onlyManifests := false
 		if info, err := os.Stat(path); err == nil && (info.IsDir() || info.Mode().IsRegular()) {
 			// The repository reports a path that does not open.
 			if c, err := containers.Open(ctx, path, opts); err == nil {
-				r = distro.ReadRecipes(ctx, len(o.sources)+len(o.recipes), path, c, flags.Arch)
+				overlay := distro.ReadOverlay(ctx, len(o.sources)+len(o.overlays), path, c, flags.Arch)
+				o.overlays, onlyManifests = append(o.overlays, overlay), overlay.OnlyManifests
 				c.Close()
 			}
 		}
-		if r != nil {
-			o.recipes = append(o.recipes, r)
-		}
-		if r == nil || r.BesideStones {
+		if !onlyManifests {
 			stones = append(stones, path)
 		}
 	}

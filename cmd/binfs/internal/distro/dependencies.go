@@ -8,14 +8,34 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// Dependencies is an update with the provider of all that each side provides.
-type Dependencies struct {
-	*Update
-	Was, Is map[string]*Build
+// A Break is a dependency that the old side meets and the new one does not.
+type Break struct {
+	Package string `json:"package"`
+	Needs   string `json:"needs"`
+	WasIn   string `json:"was_in"`
 }
 
+// An Unmet is the new dependencies of a package that neither side provides.
+type Unmet struct {
+	Package string   `json:"package"`
+	Needs   []string `json:"needs"`
+}
+
+// Dependencies is an update with the graph of each side.
+type Dependencies struct {
+	*Update
+	Graphs [2]*Graph
+}
+
+// Dependencies builds the graphs of the packages that the sides have now.
 func (u *Update) Dependencies() Dependencies {
-	return Dependencies{u, u.Sides[0].providers(), u.Sides[1].providers()}
+	return Dependencies{u, [2]*Graph{newGraph(u.Sides[0]), newGraph(u.Sides[1])}}
+}
+
+// Lacks reports whether the new side is known not to provide a name. Manifests never list
+// the packages of debugging information, so a side that has manifests may have any of those.
+func (d Dependencies) Lacks(name string) bool {
+	return d.Graphs[1].Providers(name) == nil && !(d.WithManifests && IsDebugInfo(name))
 }
 
 // Breaks returns each dependency of the new side that only the old one provides. The
@@ -24,8 +44,8 @@ func (d Dependencies) Breaks() (sure, possible []Break) {
 	var all []Break
 	for name, b := range d.Sides[1].ByName {
 		for _, needs := range b.Depends {
-			if d.Is[needs] == nil && d.Was[needs] != nil {
-				all = append(all, Break{Package: name, Needs: needs, WasIn: d.Was[needs].Name})
+			if d.Graphs[1].Providers(needs) == nil && d.Graphs[0].Providers(needs) != nil {
+				all = append(all, Break{Package: name, Needs: needs, WasIn: d.Graphs[0].Provider(needs)})
 			}
 		}
 	}
@@ -49,20 +69,11 @@ func (d Dependencies) Breaks() (sure, possible []Break) {
 // provides. It returns none if a file that could not be read may provide them.
 func (d Dependencies) Unmet(pairs []Pair) []Unmet {
 	unmet := []Unmet{}
-	if d.doubts[0].exists() || d.doubts[1].exists() {
+	if d.MayHidePackages() {
 		return unmet
 	}
 	for _, p := range pairs {
-		if p[1] == nil {
-			continue
-		}
-		gained := sorted.Set(p[1].Depends)
-		if p[0] != nil {
-			gained = sorted.Without(gained, sorted.Set(p[0].Depends))
-		}
-		needs := slices.DeleteFunc(gained, func(name string) bool {
-			return d.Was[name] != nil || d.Is[name] != nil || d.WithManifests && IsDebugInfo(name)
-		})
+		needs := slices.DeleteFunc(p.GainedDependencies(), func(name string) bool { return !d.Lacks(name) || d.Graphs[0].Providers(name) != nil })
 		if len(needs) > 0 {
 			unmet = append(unmet, Unmet{p.Name(), needs})
 		}
@@ -70,15 +81,13 @@ func (d Dependencies) Unmet(pairs []Pair) []Unmet {
 	return unmet
 }
 
-// A Break is a dependency that the old side meets and the new one does not.
-type Break struct {
-	Package string `json:"package"`
-	Needs   string `json:"needs"`
-	WasIn   string `json:"was_in"`
-}
-
-// An Unmet is the new dependencies of a package that neither side provides.
-type Unmet struct {
-	Package string   `json:"package"`
-	Needs   []string `json:"needs"`
+// GainedDependencies returns the dependencies that only the new package has, sorted.
+func (p Pair) GainedDependencies() []string {
+	switch {
+	case p[1] == nil:
+		return nil
+	case p[0] == nil:
+		return sorted.Set(p[1].Depends)
+	}
+	return sorted.Without(sorted.Set(p[1].Depends), sorted.Set(p[0].Depends))
 }

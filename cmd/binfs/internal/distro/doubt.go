@@ -19,7 +19,7 @@ func (d doubt) mayHide(name string) bool { return d.anyName || d.names[name] }
 
 // newDoubt guesses from their paths which packages the unreadable files of s hold.
 // A guess rules out other packages only for a .stone, which holds just one.
-func newDoubt(s, other *side) doubt {
+func newDoubt(s, other *Side) doubt {
 	d := doubt{names: map[string]bool{}}
 	if len(s.unreadable) == 0 {
 		return d

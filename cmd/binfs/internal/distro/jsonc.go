@@ -17,20 +17,20 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-// maxReport is several times the largest real report.
-const maxReport = 256 << 20
+// maxJSONC is several times the largest real .jsonc.
+const maxJSONC = 256 << 20
 
-// A report is the manifest.ARCH.jsonc that boulder writes beside a manifest: a comment
+// A jsonc is the manifest.ARCH.jsonc that boulder writes beside a manifest: a comment
 // line, and then JSON that has the paths of each package in packages.NAME.files.
-type report struct {
+type jsonc struct {
 	hostPath string
 	// shownAs is the path in its errors.
 	shownAs string
 }
 
-// findReport returns the report of a manifest and its hash, or nil if there is none.
+// findJSONC returns the .jsonc of a manifest and its hash, or nil if there is none.
 // The hash is zero if it cannot be read.
-func (src *source) findReport(manifest string) (r *report, hash xxh3.Uint128) {
+func (src *source) findJSONC(manifest string) (r *jsonc, hash xxh3.Uint128) {
 	onHost := src.name
 	if src.isFolder {
 		onHost += string(filepath.Separator) + filepath.FromSlash(manifest)
@@ -39,7 +39,7 @@ func (src *source) findReport(manifest string) (r *report, hash xxh3.Uint128) {
 	if !ok || src.IsRemote() {
 		return nil, hash
 	}
-	r = &report{hostPath: stem + ".jsonc", shownAs: filepath.Base(stem) + ".jsonc"}
+	r = &jsonc{hostPath: stem + ".jsonc", shownAs: filepath.Base(stem) + ".jsonc"}
 	if src.isFolder {
 		r.shownAs = strings.TrimSuffix(manifest, ".bin") + ".jsonc"
 	}
@@ -55,44 +55,44 @@ func (src *source) findReport(manifest string) (r *report, hash xxh3.Uint128) {
 	return r, hash
 }
 
-// IsOfAnotherRelease reports whether a listing is from a report that does not match the manifest of b.
+// IsOfAnotherRelease reports whether a listing is from a .jsonc that does not match the manifest of b.
 func (l *Listing) IsOfAnotherRelease(b *Build) bool {
 	return l != nil && l.release != "" && l.release != strconv.FormatUint(b.Release, 10)
 }
 
-func isNamedLikeReport(name string) bool {
+func isNamedLikeJSONC(name string) bool {
 	return strings.HasPrefix(name, "manifest.") && strings.HasSuffix(name, ".jsonc")
 }
 
-// dropPairedReports leaves the reports whose manifest gave no package.
-func (s *side) dropPairedReports() {
+// dropPairedJSONCs leaves the .jsonc files whose manifest gave no package.
+func (s *Side) dropPairedJSONCs() {
 	hasManifest := map[string]bool{}
 	for _, b := range s.all {
-		if b.Report != nil {
-			hasManifest[b.Report.shownAs] = true
+		if b.JSONC != nil {
+			hasManifest[b.JSONC.shownAs] = true
 		}
 	}
-	s.LoneReports = slices.DeleteFunc(s.LoneReports, func(path string) bool { return hasManifest[path] })
+	s.LoneJSONCs = slices.DeleteFunc(s.LoneJSONCs, func(path string) bool { return hasManifest[path] })
 }
 
-var reportBuffers = sync.Pool{New: func() any { return new([]byte) }}
+var jsoncBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // withText calls use with the bytes of the file, which it must not keep.
-func (r *report) withText(use func([]byte) error) error {
+func (r *jsonc) withText(use func([]byte) error) error {
 	info, err := os.Stat(r.hostPath)
 	switch {
 	case err != nil:
 		return err
-	case !info.Mode().IsRegular() || info.Size() > maxReport:
-		return fmt.Errorf("a report must be a regular file of at most %d MiB", maxReport>>20)
+	case !info.Mode().IsRegular() || info.Size() > maxJSONC:
+		return fmt.Errorf("a .jsonc must be a regular file of at most %d MiB", maxJSONC>>20)
 	}
 	f, err := os.Open(r.hostPath)
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	buffer := reportBuffers.Get().(*[]byte)
-	defer reportBuffers.Put(buffer)
+	buffer := jsoncBuffers.Get().(*[]byte)
+	defer jsoncBuffers.Put(buffer)
 	*buffer = slices.Grow((*buffer)[:0], int(info.Size()))[:info.Size()]
 	if _, err := io.ReadFull(f, *buffer); err != nil {
 		return err
@@ -101,18 +101,18 @@ func (r *report) withText(use func([]byte) error) error {
 }
 
 // parse returns the listing of each package, by name.
-func (r *report) parse() (packages map[string]*Listing, err error) {
+func (r *jsonc) parse() (packages map[string]*Listing, err error) {
 	err = r.withText(func(text []byte) (err error) {
-		if packages, err = parseReport(text); err != nil {
-			return fmt.Errorf("the report is damaged: %w", err)
+		if packages, err = parseJSONC(text); err != nil {
+			return fmt.Errorf("the .jsonc is damaged: %w", err)
 		}
 		return nil
 	})
 	return packages, err
 }
 
-// parseReport goes by tokens, which is several times as fast as encoding/json.
-func parseReport(text []byte) (packages map[string]*Listing, err error) {
+// parseJSONC goes by tokens, which is several times as fast as encoding/json.
+func parseJSONC(text []byte) (packages map[string]*Listing, err error) {
 	if bytes.HasPrefix(text, []byte("/")) {
 		_, text, _ = bytes.Cut(text, []byte("\n"))
 	}

@@ -24,9 +24,9 @@ import (
 type Listing struct {
 	// Paths are sorted.
 	Paths []string
-	// OnlyPaths is set if it comes from a report, which has none of the rest.
+	// OnlyPaths is set if it comes from a .jsonc, which has none of the rest.
 	OnlyPaths bool
-	// release is the one that a report states, or "".
+	// release is the one that a .jsonc states, or "".
 	release string
 	// Records has one for each path.
 	Records []stone.Record
@@ -145,7 +145,7 @@ func ReadListings[T any](ctx context.Context, u *Update, pairs []Pair, use func(
 		result  T
 		trouble [2]*compare.Error
 	}
-	batches := batchByReport(pairs)
+	batches := batchByJSONC(pairs)
 	for o := range parallel.Ordered(ctx, u.limits(len(batches)), func(_ context.Context, submit func(parallel.Job[outcome])) {
 		for _, batch := range batches {
 			submit(parallel.Job[outcome]{Run: func(ctx context.Context, _ int, emit func(outcome) bool) {
@@ -163,14 +163,14 @@ func ReadListings[T any](ctx context.Context, u *Update, pairs []Pair, use func(
 	return results
 }
 
-// batchByReport puts the pairs together that need the same report, so that it is parsed once.
-func batchByReport(pairs []Pair) (batches [][]Pair) {
-	batchOf := map[*report]int{}
+// batchByJSONC puts the pairs together that need the same .jsonc, so that it is parsed once.
+func batchByJSONC(pairs []Pair) (batches [][]Pair) {
+	batchOf := map[*jsonc]int{}
 	for _, p := range pairs {
-		var r *report
+		var r *jsonc
 		for _, b := range p {
-			if b != nil && b.Report != nil {
-				r = b.Report
+			if b != nil && b.JSONC != nil {
+				r = b.JSONC
 			}
 		}
 		i, found := batchOf[r]
@@ -203,9 +203,9 @@ func (p Pair) readListings(ctx context.Context, readers *[2]ListingReader) (list
 	return listings, trouble
 }
 
-// A ListingReader remembers the report that it parsed last.
+// A ListingReader remembers the .jsonc that it parsed last.
 type ListingReader struct {
-	report   *report
+	jsonc    *jsonc
 	packages map[string]*Listing
 	err      error
 }
@@ -214,13 +214,13 @@ func (r *ListingReader) Read(ctx context.Context, b *Build) (l *Listing, trouble
 	switch {
 	case b == nil:
 		return &Listing{}, nil
-	case b.Report != nil:
-		if r.report != b.Report {
-			r.report = b.Report
-			r.packages, r.err = b.Report.parse()
+	case b.JSONC != nil:
+		if r.jsonc != b.JSONC {
+			r.jsonc = b.JSONC
+			r.packages, r.err = b.JSONC.parse()
 		}
 		if r.err != nil {
-			return nil, b.Source.ErrorAt(b.Report.shownAs, r.err)
+			return nil, b.Source.ErrorAt(b.JSONC.shownAs, r.err)
 		}
 		return r.packages[b.Name], nil
 	}

@@ -37,7 +37,7 @@ type contents struct {
 	isStone    bool
 	builds     []*Build
 	unreadable []*compare.Error
-	reports    []string
+	jsoncs     []string
 }
 
 // visit reads one entry of a folder.
@@ -50,8 +50,8 @@ func (src *source) visit(ctx context.Context, v parallel.Visit, emit func(conten
 	case v.Member != "": // The visit before this one has met the same error.
 		return
 	case err == nil && v.Entry.Dir == nil:
-		if isNamedLikeReport(v.Entry.Name) {
-			emit(contents{reports: []string{v.Path}})
+		if isNamedLikeJSONC(v.Entry.Name) {
+			emit(contents{jsoncs: []string{v.Path}})
 		}
 		err = src.checkPlain(ctx, v.Path, v.Entry)
 	}
@@ -106,9 +106,9 @@ func (src *source) hashListings(ctx context.Context, file string, top index.Dir,
 	switch {
 	case len(builds) == 0:
 	case builds[0].Origin == InManifest:
-		r, hash := src.findReport(file)
+		r, hash := src.findJSONC(file)
 		for _, b := range builds {
-			b.Report, b.listingHash = r, hash
+			b.JSONC, b.listingHash = r, hash
 		}
 	case builds[0].Origin == inPackage && src.isFolder:
 		if l, err := readListing(ctx, top); err == nil {

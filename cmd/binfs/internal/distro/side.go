@@ -1,78 +1,35 @@
 package distro
 
 import (
-	"cmp"
 	"context"
+	"maps"
 	"path"
-
-	"github.com/zeebo/xxh3"
+	"slices"
+	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 )
 
-// An Origin is where a package's metadata was found. The best comes last.
-type origin int
-
-const (
-	InManifest origin = iota
-	inIndex
-	inPackage
-)
-
-// A Build is what one side knows of one package. Its paths are read when they are
-// needed, and not kept.
-type Build struct {
-	meta
-	Origin origin
-	Source *source
-	// file is the path in the source of the container that has the metadata.
-	file string
-	// Tree is the path of the package's own tree, or "" if only a list has it.
-	Tree string
-	// Report lists the paths of a manifest's package. It may be nil.
-	Report *report
-	// listingHash is equal for equal listings, and zero if that is not known.
-	listingHash xxh3.Uint128
-}
-
-func (b *Build) HasPaths() bool { return b.Tree != "" || b.Report != nil }
-
-// Recipe returns the name of what builds the package.
-func (b *Build) Recipe() string { return cmp.Or(b.SourceID, b.Name) }
-
-// compareRank orders the packages of one name. The greatest counts.
-func compareRank(a, b *Build) int {
-	return cmp.Or(cmp.Compare(a.Release, b.Release), cmp.Compare(a.Origin, b.Origin), cmp.Compare(a.BuildRelease, b.BuildRelease),
-		cmp.Compare(a.archRank(), b.archRank()))
-}
-
-// defaultArch is the architecture that a repository has by default.
-const defaultArch = "x86_64"
-
-func (b *Build) archRank() int {
-	if b.Architecture == defaultArch {
-		return 1
-	}
-	return 0
-}
-
-// A side is the packages before an update, or after it.
-type side struct {
+// A Side is one set of packages: those before an update, or those after it.
+type Side struct {
 	// HasStones is set even if they are empty or unreadable.
 	HasStones bool
 	all       []*Build
-	ByName    map[string]*Build
+	// ByName has the build that counts for each name.
+	ByName map[string]*Build
+	// offered are the stones of the overlays, of which a repository keeps one for each name.
+	offered []*Build
 	// unreadable are the files and directories whose packages are missing from all.
 	unreadable []*compare.Error
-	// LoneReports are the paths of the reports without a manifest.
-	LoneReports []string
+	// LoneJSONCs are the paths of the .jsonc files without a manifest.
+	LoneJSONCs []string
 }
 
 // collect reads the packages of a source. In a folder it passes over the files
 // that wanted refuses, unless that is nil.
-func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) bool) *side {
-	s := &side{ByName: map[string]*Build{}}
+func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) bool) *Side {
+	s := &Side{ByName: map[string]*Build{}}
 	if !src.isFolder {
 		s.add(src.readContainer(ctx, ".", src.Root.Dir))
 		return s
@@ -83,13 +40,13 @@ func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) boo
 	for found := range parallel.Walk(ctx, ".", src.Root, filter, func() parallel.Worker[contents] { return src.visit }) {
 		s.add(found)
 	}
-	s.dropPairedReports()
+	s.dropPairedJSONCs()
 	return s
 }
 
-func (s *side) add(found contents) {
+func (s *Side) add(found contents) {
 	s.HasStones = s.HasStones || found.isStone
-	s.all, s.LoneReports = append(s.all, found.builds...), append(s.LoneReports, found.reports...)
+	s.all, s.LoneJSONCs = append(s.all, found.builds...), append(s.LoneJSONCs, found.jsoncs...)
 	for _, b := range found.builds {
 		if best := s.ByName[b.Name]; best == nil || compareRank(b, best) > 0 {
 			s.ByName[b.Name] = b
@@ -102,7 +59,7 @@ func (s *side) add(found contents) {
 }
 
 // ties returns the packages that rank as high as the one that counts, and differ from it.
-func (s *side) ties() (ties []*Build) {
+func (s *Side) ties() (ties []*Build) {
 	for _, b := range s.all {
 		best := s.ByName[b.Name]
 		if best == nil || best == b || compareRank(b, best) != 0 {
@@ -117,7 +74,7 @@ func (s *side) ties() (ties []*Build) {
 
 // PassedOver names the packages of which a build does not count, though it is not
 // superseded: it ties, or it is for another architecture.
-func (s *side) PassedOver() (names []string) {
+func (s *Side) PassedOver() (names []string) {
 	for _, b := range s.ties() {
 		names = append(names, b.Name)
 	}
@@ -130,7 +87,7 @@ func (s *side) PassedOver() (names []string) {
 }
 
 // single returns the package of a side that is one package's stone, or nil.
-func (s *side) single() *Build {
+func (s *Side) single() *Build {
 	if len(s.all) == 1 && s.all[0].Origin == inPackage && s.all[0].file == "." {
 		return s.all[0]
 	}
@@ -138,7 +95,7 @@ func (s *side) single() *Build {
 }
 
 // hasManifests reports whether a manifest is the best that is known of some package.
-func (s *side) hasManifests() bool {
+func (s *Side) hasManifests() bool {
 	for _, b := range s.ByName {
 		if b.Origin == InManifest {
 			return true
@@ -147,22 +104,22 @@ func (s *side) hasManifests() bool {
 	return false
 }
 
-// providers returns, for all that is provided, the package whose name sorts first.
-func (s *side) providers() map[string]*Build {
-	providers := make(map[string]*Build, 4*len(s.ByName))
-	add := func(provided string, b *Build) {
-		if other := providers[provided]; other == nil || b.Name < other.Name {
-			providers[provided] = b
-		}
-	}
-	for name, b := range s.ByName {
-		add(name, b)
-		for _, provided := range b.Provides {
-			add(provided, b)
-		}
-	}
-	return providers
+// Sorted returns the packages that count, by name.
+func (s *Side) Sorted() []*Build {
+	return slices.SortedFunc(maps.Values(s.ByName), func(a, b *Build) int { return strings.Compare(a.Name, b.Name) })
 }
 
-// Names returns all by which a dependency may ask for the package.
-func (b *Build) Names() []string { return append([]string{b.Name}, b.Provides...) }
+// All returns every build, including those that another of the same name takes the place of.
+func (s *Side) All() []*Build { return slices.Concat(s.all, s.offered) }
+
+// Manifests returns what manifests say of the packages that count. Only they state what
+// a build needs, so they matter even where a stone of the same release takes their place.
+func (s *Side) Manifests() (entries []*Build) {
+	for _, m := range s.all {
+		b := s.ByName[m.Name]
+		if m.Origin == InManifest && b != nil && b.Release == m.Release && b.Architecture == m.Architecture && b.Recipe() == m.Recipe() {
+			entries = append(entries, m)
+		}
+	}
+	return entries
+}

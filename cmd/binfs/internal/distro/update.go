@@ -19,7 +19,7 @@ import (
 // An Update is the old side and the new one.
 type Update struct {
 	Options
-	Sides  [2]*side
+	Sides  [2]*Side
 	doubts [2]doubt
 	// WithManifests is set if either side has any.
 	WithManifests bool
@@ -46,12 +46,12 @@ func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Option
 		sources = append(sources, newSource(number, opts.Sources[number], c, opts.Repo))
 		u.isRemote = u.isRemote || sources[number].IsRemote()
 	}
-	sides := slices.Collect(parallel.Map(ctx, sources, func(ctx context.Context, src *source) *side { return src.collect(ctx, nil) }))
+	sides := slices.Collect(parallel.Map(ctx, sources, func(ctx context.Context, src *source) *Side { return src.collect(ctx, nil) }))
 	if len(sides) < 2 || !sides[0].HasStones && !sides[1].HasStones {
 		return nil
 	}
-	u.Sides = [2]*side(sides)
-	u.overlay()
+	u.Sides = [2]*Side(sides)
+	u.applyOverlays()
 	for number, s := range u.Sides {
 		u.doubts[number] = newDoubt(s, u.Sides[1-number])
 		u.AddTrouble(s.unreadable...)
@@ -66,9 +66,14 @@ func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Option
 	return u
 }
 
+// IsDebugInfo reports whether a name is that of a package of debugging information.
 func IsDebugInfo(name string) bool { return strings.HasSuffix(name, "-dbginfo") }
 
-// AddTrouble passes over nil.
+// MayHidePackages reports whether a file that could not be read may hold packages that
+// the sides lack.
+func (u *Update) MayHidePackages() bool { return u.doubts[0].exists() || u.doubts[1].exists() }
+
+// AddTrouble records each error once. It passes over nil.
 func (u *Update) AddTrouble(errs ...*compare.Error) {
 	for _, err := range errs {
 		if err != nil && !u.troubled[place{err.Side, err.Path}] {
@@ -77,6 +82,7 @@ func (u *Update) AddTrouble(errs ...*compare.Error) {
 	}
 }
 
+// Warnings returns the choices that the sources have left open.
 func (u *Update) Warnings() (warnings []*compare.Error) {
 	for _, b := range slices.Concat(u.Sides[0].ties(), u.Sides[1].ties()) {
 		warnings = append(warnings, b.Source.ErrorAt(b.file, fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", b.Name)))
@@ -104,6 +110,7 @@ func (u *Update) limits(jobs int) parallel.Limits {
 	return limits
 }
 
+// IsOfSingleStones reports whether each source is the stone of one package.
 func (u *Update) IsOfSingleStones() bool {
 	return u.Sides[0].single() != nil && u.Sides[1].single() != nil
 }
@@ -129,6 +136,7 @@ func (u *Update) Pairs() (pairs []Pair, unknown []string) {
 	return pairs, unknown
 }
 
+// Name returns the name of the new package, or else that of the old one.
 func (p Pair) Name() string { return cmp.Or(p[1], p[0]).Name }
 
 // IsWhole reports whether both sides have the package.
@@ -145,14 +153,14 @@ func (p Pair) HasSameListing() bool {
 		p[0].listingHash == p[1].listingHash && p[0].listingHash != (xxh3.Uint128{}))
 }
 
-// Options changes what is summarized.
+// Options says how the sources of an update were opened, and what to show of them.
 type Options struct {
 	// Sources are what the containers were opened from.
 	Sources [2]string
 	// Repo is set if the containers were opened as repositories.
 	Repo bool
-	// Recipes are laid over the new side, in order. In an error, the Side of the first is 2.
-	Recipes []*Recipes
+	// Overlays are laid over the new side, in order. In an error, the Side of the first is 2.
+	Overlays []*Overlay
 	// Exclude, if not nil, picks the names of packages, and the paths of files and
 	// directories in them, that are not shown. They are read all the same.
 	Exclude func(path string) bool
@@ -171,7 +179,7 @@ func (o Options) Excludes(path string) bool {
 // NewlyShadowed names the packages of which the update brings a build that gives way
 // to that of another recipe.
 func (u *Update) NewlyShadowed() (names []string) {
-	shadowed := func(s *side) []*Build {
+	shadowed := func(s *Side) []*Build {
 		return slices.DeleteFunc(slices.Clone(s.all), func(b *Build) bool {
 			return s.ByName[b.Name] == nil || s.ByName[b.Name].Recipe() == b.Recipe()
 		})

@@ -13,62 +13,75 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Recipes are the manifests in one file or folder, to be laid over a repository.
-type Recipes struct {
-	// Name is the path that they were read from.
+// An Overlay is a file or a folder that --with lays over a repository. The repository
+// takes in the stones by itself, when it is opened. The manifests are applied here.
+type Overlay struct {
+	// Name is the path that it was read from.
 	Name string
-	// BesideStones is set if the folder has *.stone files too.
-	BesideStones bool
+	// OnlyManifests is set if there is nothing in it for the repository to take.
+	OnlyManifests bool
 
-	side *side
+	stones    []*Build
+	manifests contents
 }
 
-// ReadRecipes reads a manifest, or in a folder those of an architecture, which may be
-// empty. It returns nil if there is none. number is the Side of its errors.
-func ReadRecipes(ctx context.Context, number int, name string, c *containers.Container, arch string) *Recipes {
-	if about, _ := c.Summary(ctx); c.Format != "folder" && about.Type != "build-manifest" { // Whatever opens it next meets the error.
-		return nil
-	}
+// ReadOverlay reads the metadata of a stone or a manifest. In a folder it reads each
+// *.stone, and the manifests of one architecture, which may be left empty for the
+// default. number is the Side of its errors.
+func ReadOverlay(ctx context.Context, number int, name string, c *containers.Container, arch string) *Overlay {
 	stem := "manifest." + cmp.Or(arch, defaultArch)
 	var hasManifest, hasStones atomic.Bool
+	if c.Format != "folder" {
+		about, _ := c.Summary(ctx) // The repository meets the same error when it is given the file.
+		hasManifest.Store(about.Type == "build-manifest")
+	}
 	s := newSource(number, name, c, false).collect(ctx, func(v *parallel.Visit) bool {
 		_, isContainer := v.Entry.Dir.(index.Lender)
 		switch {
 		case v.Entry.Name == stem+".bin":
 			hasManifest.Store(true)
-			return true
-		case v.Entry.Name == stem+".jsonc":
-			return true
 		case strings.HasSuffix(v.Entry.Name, ".stone") && isNamedLikeStone(v.Entry.Name):
 			hasStones.Store(true)
+		default:
+			return v.Entry.Name == stem+".jsonc" || v.Err != nil || v.Entry.Dir != nil && !isContainer
 		}
-		return v.Err != nil || v.Entry.Dir != nil && !isContainer
+		return true
 	})
-	if c.Format == "folder" && !hasManifest.Load() {
-		return nil
+	o := &Overlay{Name: name, OnlyManifests: hasManifest.Load() && !hasStones.Load()}
+	for _, b := range s.all {
+		if b.Origin == InManifest {
+			o.manifests.builds = append(o.manifests.builds, b)
+		} else {
+			o.stones = append(o.stones, b)
+		}
 	}
-	return &Recipes{Name: name, BesideStones: hasStones.Load(), side: s}
+	if hasManifest.Load() {
+		o.manifests.unreadable, o.manifests.jsoncs = s.unreadable, s.LoneJSONCs
+	}
+	return o
 }
 
-// overlay puts the packages of each recipe in place of all that have its source_id. A
-// stone that the new side brings stays, unless the recipe has a higher release: it is
-// a build of that recipe, and says more than the manifest.
-func (u *Update) overlay() {
+// applyOverlays puts each package of a manifest in place of the one of its name. A stone
+// that the new side brings stays, unless the manifest has a higher release: the stone is
+// a build of that manifest, and says more. As on the server, a package that its recipe
+// no longer builds stays too.
+func (u *Update) applyOverlays() {
 	before, after := u.Sides[0], u.Sides[1]
-	for _, r := range u.Recipes {
-		releases := map[string]uint64{} // by recipe
-		for _, b := range r.side.ByName {
-			releases[b.Recipe()] = max(releases[b.Recipe()], b.Release)
-		}
-		maps.DeleteFunc(after.ByName, func(name string, b *Build) bool {
-			release, replaced := releases[b.Recipe()]
-			if rival := r.side.ByName[name]; rival != nil {
-				release, replaced = rival.Release, true
+	for _, o := range u.Overlays {
+		for _, stone := range o.stones {
+			after.offered = append(after.offered, stone)
+			if b := after.ByName[stone.Name]; b != nil && b.VersionRelease() == stone.VersionRelease() && b.BuildRelease == stone.BuildRelease {
+				b.laidFrom = stone
 			}
-			isNewStone := b.Tree != "" && (before.ByName[name] == nil || before.ByName[name].Hash != b.Hash)
-			return replaced && (!isNewStone || b.Release < release)
-		})
-		after.all = slices.DeleteFunc(after.all, func(b *Build) bool { return after.ByName[b.Name] == nil })
-		after.add(contents{unreadable: r.side.unreadable, reports: r.side.LoneReports, builds: slices.DeleteFunc(slices.Clone(r.side.all), func(b *Build) bool { return after.ByName[b.Name] != nil })})
+		}
+		replaced := map[string]bool{}
+		for _, m := range o.manifests.builds {
+			b, old := after.ByName[m.Name], before.ByName[m.Name]
+			isNewStone := b != nil && b.Tree != "" && (old == nil || old.Hash != b.Hash)
+			replaced[m.Name] = !isNewStone
+		}
+		maps.DeleteFunc(after.ByName, func(name string, _ *Build) bool { return replaced[name] })
+		after.all = slices.DeleteFunc(after.all, func(b *Build) bool { return replaced[b.Name] })
+		after.add(o.manifests)
 	}
 }

@@ -61,7 +61,7 @@ func (u summarizer) compareAll(ctx context.Context, pairs []distro.Pair) (all []
 		switch {
 		case p[1] == nil:
 			removed = append(removed, p)
-		case p.HasSameListing(), p.IsWhole() && (p[0].Report == nil) != (p[1].Report == nil) && !differs(p, compareMeta(p)):
+		case p.HasSameListing(), p.IsWhole() && (p[0].JSONC == nil) != (p[1].JSONC == nil) && !differs(p, compareMeta(p)):
 			all = append(all, u.compare(p, [2]*distro.Listing{}))
 		default:
 			present = append(present, p)

@@ -55,7 +55,7 @@ type Package struct {
 	Metadata       []string               `json:"metadata,omitempty"`
 	MetadataValues map[string]ValueChange `json:"metadata_values,omitempty"`
 	// Files is nil unless both sides are whole packages, and one has a layout, or
-	// nothing but the paths in their reports tells them apart.
+	// nothing but the paths in their .jsonc files tells them apart.
 	Files *Files `json:"files,omitzero"`
 }
 
