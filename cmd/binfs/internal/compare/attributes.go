@@ -9,11 +9,14 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
+// ModeAttribute is the name of the permissions among the Attributes of a [Change].
+const ModeAttribute = "mode"
+
 // An attribute is anything about an entry but its content.
 type attribute struct{ name, value string }
 
 func attributes(ctx context.Context, e index.Entry) ([]attribute, error) {
-	attrs := []attribute{{"type", index.TypeName(e.Mode)}, {"mode", fmt.Sprintf("%04o", index.Permissions(e.Mode))}}
+	attrs := []attribute{{"type", index.TypeName(e.Mode)}, {ModeAttribute, fmt.Sprintf("%04o", index.Permissions(e.Mode))}}
 	if e.Target != "" {
 		attrs = append(attrs, attribute{"link", e.Target})
 	}
@@ -27,7 +30,8 @@ func attributes(ctx context.Context, e index.Entry) ([]attribute, error) {
 	return attrs, err
 }
 
-func describeChanges(before, after []attribute) (notes []string) {
+// describeChanges returns the names of the attributes that differ, and a note for each.
+func describeChanges(before, after []attribute) (names, notes []string) {
 	value := func(attrs []attribute, name string) string {
 		if i := slices.IndexFunc(attrs, func(a attribute) bool { return a.name == name }); i >= 0 {
 			return attrs[i].value
@@ -36,9 +40,9 @@ func describeChanges(before, after []attribute) (notes []string) {
 	}
 	for _, a := range slices.Concat(before, after) {
 		was, is := value(before, a.name), value(after, a.name)
-		if note := strings.Join([]string{a.name, was, "->", is}, " "); was != is && !slices.Contains(notes, note) {
-			notes = append(notes, note)
+		if was != is && !slices.Contains(names, a.name) {
+			names, notes = append(names, a.name), append(notes, strings.Join([]string{a.name, was, "->", is}, " "))
 		}
 	}
-	return notes
+	return names, notes
 }

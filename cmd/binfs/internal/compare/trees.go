@@ -29,8 +29,9 @@ type Change struct {
 	// Unseen is set for two containers that differ in bytes which their trees do not
 	// show. The one note says where, and Content has the containers' own bytes.
 	Unseen bool
-	// Notes describe changes of attributes, such as "mode 0644 -> 0755".
-	Notes []string
+	// Attributes names what differs besides the content, and Notes describes that for
+	// people, as in "mode 0644 -> 0755".
+	Attributes, Notes []string
 	// Content is nil if the bytes are the same.
 	Content *ContentChange
 }
@@ -218,7 +219,7 @@ func (c *comparer) compareEntries(ctx context.Context, change *Change) *Error {
 		return err
 	})
 	if p[0] != nil && p[1] != nil && !slices.Equal(attrs[0], attrs[1]) {
-		change.Notes = describeChanges(attrs[0], attrs[1])
+		change.Attributes, change.Notes = describeChanges(attrs[0], attrs[1])
 	}
 	return trouble
 }

@@ -43,8 +43,8 @@ func newDoubt(s, other *Side) doubt {
 			continue // Its entry in the index stands in for it.
 		}
 		names := held[trouble.Path]
-		if file, _, entry := strings.Cut(trouble.Path, "/packages/payload-"); entry {
-			names = slices.DeleteFunc(slices.Clone(held[file]), func(name string) bool { return s.ByName[name] != nil })
+		if trouble.list != "" {
+			names = slices.DeleteFunc(slices.Clone(held[trouble.list]), func(name string) bool { return s.ByName[name] != nil })
 		}
 		stem, isPackage := strings.CutSuffix(path.Base(trouble.Path), ".stone")
 		if isPackage {

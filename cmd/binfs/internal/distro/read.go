@@ -36,8 +36,15 @@ func (src *source) ErrorAt(path string, err error) *compare.Error {
 type contents struct {
 	isStone    bool
 	builds     []*Build
-	unreadable []*compare.Error
+	unreadable []unreadable
 	jsoncs     []string
+}
+
+// An unreadable is a file, a directory or an entry whose packages are not known.
+type unreadable struct {
+	*compare.Error
+	// list is the path of the index or manifest, if this is one of its entries.
+	list string
 }
 
 // visit reads one entry of a folder.
@@ -56,7 +63,7 @@ func (src *source) visit(ctx context.Context, v parallel.Visit, emit func(conten
 		err = src.checkPlain(ctx, v.Path, v.Entry)
 	}
 	if err != nil {
-		emit(contents{unreadable: []*compare.Error{src.ErrorAt(v.Path, err)}})
+		emit(contents{unreadable: []unreadable{{Error: src.ErrorAt(v.Path, err)}}})
 	}
 }
 
@@ -82,7 +89,7 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 			err = p.Err
 			continue
 		case p.Err != nil:
-			found.unreadable = append(found.unreadable, src.ErrorAt(path.Join(file, "packages", p.Label+".json"), p.Err))
+			found.unreadable = append(found.unreadable, unreadable{src.ErrorAt(path.Join(file, "packages", p.Label+".json"), p.Err), file})
 			continue
 		case p.Label == "":
 			b.Origin, b.Tree = inPackage, file
@@ -94,7 +101,7 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 		found.builds = append(found.builds, b)
 	}
 	if err != nil {
-		found.unreadable = append(found.unreadable, src.ErrorAt(file, err))
+		found.unreadable = append(found.unreadable, unreadable{Error: src.ErrorAt(file, err)})
 	}
 	src.hashListings(ctx, file, top, found.builds)
 	return found

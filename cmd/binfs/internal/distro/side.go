@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 )
 
@@ -21,7 +20,7 @@ type Side struct {
 	// offered are the stones of the overlays, of which a repository keeps one for each name.
 	offered []*Build
 	// unreadable are the files and directories whose packages are missing from all.
-	unreadable []*compare.Error
+	unreadable []unreadable
 	// LoneJSONCs are the paths of the .jsonc files without a manifest.
 	LoneJSONCs []string
 }

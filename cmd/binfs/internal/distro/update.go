@@ -54,7 +54,9 @@ func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Option
 	u.applyOverlays()
 	for number, s := range u.Sides {
 		u.doubts[number] = newDoubt(s, u.Sides[1-number])
-		u.AddTrouble(s.unreadable...)
+		for _, part := range s.unreadable {
+			u.AddTrouble(part.Error)
+		}
 	}
 	for number, s := range u.Sides {
 		// A manifest never lists these, so it does not show that they have come or gone.

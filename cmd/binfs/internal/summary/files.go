@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
@@ -87,11 +86,11 @@ func recordOf(path string, e *index.Entry) stone.Record {
 
 func (f *Files) addChange(c compare.Change) {
 	f.addMode(recordOf(c.OldPath, c.Old), recordOf(c.NewPath, c.New))
-	isOther := func(note string) bool { return !strings.HasPrefix(note, "mode ") }
+	isOther := func(name string) bool { return name != compare.ModeAttribute }
 	switch {
 	case c.Renamed:
 		f.Renamed = append(f.Renamed, Rename{distro.Path(c.OldPath), distro.Path(c.NewPath)})
-	case c.Content != nil || slices.ContainsFunc(c.Notes, isOther):
+	case c.Content != nil || slices.ContainsFunc(c.Attributes, isOther):
 		f.Changed = append(f.Changed, distro.Path(c.NewPath))
 	}
 }
