@@ -107,15 +107,20 @@ func Meta(name string, more ...[]byte) Payload {
 
 // Release returns the meta payload of a release. A word is a dependency, or after "+" a
 // provider, after "!" a conflict, after "<" a dependency of the build, after "@" the
-// source_id, and after "#" a license.
+// source_id, and after "#" a license. It has each field that a repository requires.
 func Release(name string, release uint64, words ...string) Payload {
-	const sourceID, depends, releaseTag, license, u64, text = 7, 8, 11, 12, 8, 9
+	const architecture, summary, description, homepage, sourceID, depends, releaseTag, license, buildRelease = 2, 4, 5, 6, 7, 8, 11, 12, 13
+	const u64, text = 8, 9
 	lists := map[byte]uint16{'+': 9, '!': 10, '<': 17}
-	records := [][]byte{MetaRecord(releaseTag, u64, string(be.AppendUint64(nil, release)))}
+	records := [][]byte{
+		MetaRecord(sourceID, text, name), MetaRecord(releaseTag, u64, string(be.AppendUint64(nil, release))),
+		MetaRecord(buildRelease, u64, string(be.AppendUint64(nil, 1))), MetaRecord(architecture, text, "x86_64"),
+		MetaRecord(summary, text, "A sample"), MetaRecord(description, text, "A sample."), MetaRecord(homepage, text, "https://example.org"),
+	}
 	for _, word := range words {
 		switch tag := lists[word[0]]; {
 		case word[0] == '@':
-			records = append(records, MetaRecord(sourceID, text, word[1:]))
+			records[0] = MetaRecord(sourceID, text, word[1:])
 		case word[0] == '#':
 			records = append(records, MetaRecord(license, text, word[1:]))
 		case tag != 0:

@@ -29,7 +29,7 @@ changed tie 1.0-1 -> 1.0-1
   changed  usr/f
 breaks  app: left without gone, which was in gone
 `)
-	Equal(t, Printed(summarize(t, a.Write(t)+"/gone.stone", b.Write(t)+"/tie.stone", distro.Options{}).Print), "changed gone 1.0-1 -> tie 1.0-1\n  added    usr/f\n")
+	Equal(t, Printed(summarize(t, a.Write(t)+"/gone.stone", b.Write(t)+"/tie.stone", distro.Options{}).Print), "changed gone 1.0-1 -> tie 1.0-1\n  metadata source_id: gone -> tie\n  added    usr/f\n")
 }
 
 func TestOneReleaseThatIsThereTwice(t *testing.T) {
@@ -122,8 +122,8 @@ func TestMovedPathsAndMetadataValues(t *testing.T) {
 	for _, form := range []func(...Spec) Folder{Stones, Checkout} {
 		s := summarize(t, form(a...).Write(t), form(b...).Write(t), distro.Options{})
 		Equal(t, AsJSON(s.Moved), `[{"path":"usr/bin/tool","from":"old","to":"lib-devel"},{"path":"usr/include/h","from":"lib","to":"lib-devel"}]`)
-		Equal(t, AsJSON(s.Packages[0].MetadataValues), `{"license":{"from":["MIT"],"to":["MIT","GPL"]},"source_id":{"from":null,"to":"src"}}`)
-		Contains(t, Printed(s.Print), "  metadata license: MIT -> MIT, GPL\n  metadata source_id: (none) -> src\n")
+		Equal(t, AsJSON(s.Packages[0].MetadataValues), `{"license":{"from":["MIT"],"to":["MIT","GPL"]},"source_id":{"from":"lib","to":"src"}}`)
+		Contains(t, Printed(s.Print), "  metadata license: MIT -> MIT, GPL\n  metadata source_id: lib -> src\n")
 		Contains(t, Printed(s.Print), "moved   usr/include/h from lib to lib-devel\n")
 	}
 	long := strings.Repeat("x", 100)
@@ -145,7 +145,7 @@ func TestExcludingHidesAndChangesNothingElse(t *testing.T) {
 	Equal(t, summaryOf(t, a, b, opts), "changed lib 1.0-1 -> 1.0-2\n  renamed  usr/qt-1 -> usr/g\nbreaks  app: left without qt, which was in qt-base\n")
 
 	junk := Folder{"qt-junk.stone": nil}
-	Equal(t, summaryOf(t, a, a.With(junk), opts), "warning in 1: qt-junk.stone: "+distro.ErrNoStone.Error()+"\n")
+	Equal(t, summaryOf(t, a, a.With(junk), opts), "warning in 1: qt-junk.stone: it is named like a stone, but does not begin like one\n")
 	Contains(t, summaryOf(t, a, b.With(junk), opts), "unsure  app: left without qt, which was in qt-base\ntrouble in 1: qt-junk.stone")
 }
 
@@ -158,7 +158,7 @@ func TestAnIndexIsTheSameAsItsManifests(t *testing.T) {
 func TestBuildThatCameOutEmpty(t *testing.T) {
 	full, empty := Stones("lib 1 : f"), Folder{"lib": forge.Stone(forge.Binary, forge.Release("lib", 2))}
 	hidden := forge.Package("lib", nil, File("f", "a"))
-	hidden[1].Kind = 99
+	hidden[0], hidden[1].Kind = forge.Release("lib", 0), 99
 	Equal(t, summaryOf(t, full, empty, distro.Options{}), "changed lib 1.0-1 -> 1.0-2\n  removed  usr/f\n")
 	Equal(t, summaryOf(t, empty, full, distro.Options{}), "changed lib 1.0-2 -> 1.0-1\n  added    usr/f\n")
 	Equal(t, summaryOf(t, full, Folder{"lib": forge.Stone(forge.Binary, hidden...)}, distro.Options{}),
