@@ -139,6 +139,13 @@ func Layout(ctx context.Context, top index.Dir) ([]Record, error) {
 	})
 }
 
+// IsDelta reports whether a package is a delta, given the top of its tree. A delta lacks
+// the content that it shares with an earlier release.
+func IsDelta(ctx context.Context, top index.Dir) (bool, error) {
+	types, err := withStone(ctx, top, func(s *stone, _ index.Dir) ([]fileType, error) { return []fileType{s.fileType}, nil })
+	return slices.Contains(types, typeDelta), err
+}
+
 func (s *stone) records(ctx context.Context) ([]Record, error) {
 	f, err := s.listedFiles(ctx)
 	if err != nil {
