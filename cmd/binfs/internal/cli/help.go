@@ -103,7 +103,7 @@ func tidyHelp(cmd *cobra.Command) {
 func fill(text string) string {
 	paragraphs := strings.Split(text, "\n\n")
 	for i, paragraph := range paragraphs {
-		if strings.HasPrefix(paragraph, "\t") {
+		if strings.HasPrefix(paragraph, "\t") || strings.HasPrefix(paragraph, " ") {
 			continue
 		}
 		var lines []string
