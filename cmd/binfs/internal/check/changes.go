@@ -54,7 +54,9 @@ func (c *checker) noteTrouble(work func(), kinds ...Kind) {
 
 func newChange(p distro.Pair, l [2]*distro.Listing) change {
 	c := change{Pair: p, listed: l[0] != nil, misreported: l[0].IsOfAnotherRelease(p[0]) || l[1].IsOfAnotherRelease(p[1])}
-	c.isStale = p.IsWhole() && p[0].Name == p[1].Name && p[1].Release <= p[0].Release && summary.DiffersInWhatBothState(p, l)
+	if p.IsWhole() && p[0].Name == p[1].Name && p[1].Release <= p[0].Release {
+		_, c.isStale = summary.Compare(p, l)
+	}
 	if !c.listed {
 		return c
 	}

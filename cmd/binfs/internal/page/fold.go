@@ -10,8 +10,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// A run is the items of a sorted list of paths that are shown as one line.
-type run struct {
+// A Run is the items of a sorted list of paths that are shown as one line.
+type Run struct {
 	// Dir is what their paths share. It is empty, or ends in a slash.
 	Dir   string
 	Items []int
@@ -20,7 +20,7 @@ type run struct {
 // fold divides sorted paths into at most limit runs. It opens up the runs that
 // take the fewest more lines first, so that a lone path is named and a crowded
 // directory is counted.
-func fold(paths []string, limit int) []run {
+func fold(paths []string, limit int) []Run {
 	if len(paths) == 0 {
 		return nil
 	}
@@ -28,8 +28,8 @@ func fold(paths []string, limit int) []run {
 	for i := range all {
 		all[i] = i
 	}
-	runs := []run{newRun(paths, all)}
-	parts := [][]run{runs[0].split(paths)}
+	runs := []Run{newRun(paths, all)}
+	parts := [][]Run{runs[0].split(paths)}
 	for {
 		best := -1
 		for i, p := range parts {
@@ -40,7 +40,7 @@ func fold(paths []string, limit int) []run {
 		if best < 0 {
 			return runs
 		}
-		var next [][]run
+		var next [][]Run
 		for _, r := range parts[best] {
 			next = append(next, r.split(paths))
 		}
@@ -50,20 +50,20 @@ func fold(paths []string, limit int) []run {
 }
 
 // Describe returns the text for a run of one item, or else a directory and a count.
-func (r run) Describe(single distro.Path) string {
+func (r Run) Describe(single distro.Path) string {
 	if len(r.Items) == 1 {
 		return string(single)
 	}
 	return fmt.Sprintf("%s (%d paths)", cmp.Or(r.Dir, "./"), len(r.Items))
 }
 
-func newRun(paths []string, items []int) run {
-	return run{sorted.CommonDir(paths[items[0]], paths[items[len(items)-1]]), items}
+func newRun(paths []string, items []int) Run {
+	return Run{sorted.CommonDir(paths[items[0]], paths[items[len(items)-1]]), items}
 }
 
 // split returns a run for each subdirectory, and one for the directory's own
 // files. If there are only those, each gets a run.
-func (r run) split(paths []string) (parts []run) {
+func (r Run) split(paths []string) (parts []Run) {
 	var order []string
 	groups := map[string][]int{}
 	for _, item := range r.Items {
@@ -76,7 +76,7 @@ func (r run) split(paths []string) (parts []run) {
 	}
 	if len(order) == 1 {
 		for i := range r.Items {
-			parts = append(parts, run{r.Dir, r.Items[i : i+1]})
+			parts = append(parts, Run{r.Dir, r.Items[i : i+1]})
 		}
 		return parts
 	}
@@ -84,4 +84,13 @@ func (r run) split(paths []string) (parts []run) {
 		parts = append(parts, newRun(paths, groups[subdir]))
 	}
 	return parts
+}
+
+// Fold divides items, which are sorted by their paths, into at most limit runs.
+func Fold[T any](items []T, pathOf func(T) distro.Path, limit int) []Run {
+	paths := make([]string, len(items))
+	for i, item := range items {
+		paths[i] = string(pathOf(item))
+	}
+	return fold(paths, limit)
 }

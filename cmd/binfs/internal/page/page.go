@@ -5,10 +5,10 @@ package page
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
-	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
@@ -31,14 +31,6 @@ func GroupBy[T any](items []T, keyFor func(T) string) (groups [][]T) {
 	return groups
 }
 
-func Fold[T any](items []T, pathOf func(T) distro.Path, limit int) []run {
-	paths := make([]string, len(items))
-	for i, item := range items {
-		paths[i] = string(pathOf(item))
-	}
-	return fold(paths, limit)
-}
-
 // Join lists one word of each item, sorted and once.
 func Join[T any](items []T, word func(T) string) string {
 	words := make([]string, len(items))
@@ -49,14 +41,38 @@ func Join[T any](items []T, word func(T) string) string {
 }
 
 // A Page is the lines that a command prints.
-type Page struct{ Lines []line }
+type Page struct{ lines []line }
 
+// Len returns the number of lines.
+func (p *Page) Len() int { return len(p.lines) }
+
+// Add adds a line.
 func (p *Page) Add(color term.Color, format string, args ...any) {
-	p.Lines = append(p.Lines, line{color, fmt.Sprintf(format, args...)})
+	p.lines = append(p.lines, line{color, fmt.Sprintf(format, args...)})
 }
 
+// Wrap breaks the lines that are longer than width, and indents what is carried over. It
+// breaks only after a comma or a semicolon, so a name or a phrase stays on one line.
+func (p *Page) Wrap(width int, indent string) {
+	var wrapped []line
+	for _, l := range p.lines {
+		var text string
+		for _, phrase := range phrases.FindAllString(l.text, -1) {
+			if text != "" && len(text)+len(strings.TrimRight(phrase, " ")) > width {
+				wrapped, text = append(wrapped, line{l.color, strings.TrimRight(text, " ")}), indent
+			}
+			text += phrase
+		}
+		wrapped = append(wrapped, line{l.color, text})
+	}
+	p.lines = wrapped
+}
+
+var phrases = regexp.MustCompile(`(?s).+?([,;] |$)`)
+
+// Print prints the lines, with control characters spelled out.
 func (p *Page) Print(out *term.Output) {
-	for _, l := range p.Lines {
+	for _, l := range p.lines {
 		out.Line(l.color, "%s", term.Escape(l.text))
 	}
 }

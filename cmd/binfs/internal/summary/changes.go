@@ -93,8 +93,10 @@ func differs(p distro.Pair, c Package) bool {
 	return rebuilt || c.OldName != "" || c.From != c.To || c.Depends.count()+c.Provides.count()+len(c.MetadataValues)+c.Files.count() > 0
 }
 
-// DiffersInWhatBothState takes nil for listings that are not known.
-func DiffersInWhatBothState(p distro.Pair, l [2]*distro.Listing) bool {
+// Compare returns how the two builds of a package differ, and whether they do. It passes
+// over what only one kind of source states, and over the order of lists. The listings
+// are nil if they are not known.
+func Compare(p distro.Pair, l [2]*distro.Listing) (Package, bool) {
 	c := compareMeta(p)
 	maps.DeleteFunc(c.MetadataValues, func(key string, v ValueChange) bool {
 		isOnlyInStone := p[0].Origin != p[1].Origin && key != "build_release" && isAboutTheBuild(key) // An index drops these.
@@ -103,5 +105,6 @@ func DiffersInWhatBothState(p distro.Pair, l [2]*distro.Listing) bool {
 	if l[0] != nil {
 		c.compareListings(l)
 	}
-	return differs(p, c)
+	c.Metadata = slices.Sorted(maps.Keys(c.MetadataValues))
+	return c, differs(p, c)
 }

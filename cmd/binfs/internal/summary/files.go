@@ -94,3 +94,20 @@ func (f *Files) addChange(c compare.Change) {
 		f.Changed = append(f.Changed, distro.Path(c.NewPath))
 	}
 }
+
+// Paths returns each path that differs in any way. A renamed file has its new one.
+func (f *Files) Paths() (paths []string) {
+	if f == nil {
+		return nil
+	}
+	for _, path := range slices.Concat(f.Added, f.Removed, f.Changed) {
+		paths = append(paths, string(path))
+	}
+	for _, r := range f.Renamed {
+		paths = append(paths, string(r.To))
+	}
+	for _, m := range f.Modes {
+		paths = append(paths, string(m.Path))
+	}
+	return paths
+}

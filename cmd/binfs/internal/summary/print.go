@@ -35,11 +35,11 @@ func (s *Summary) page() *printer {
 	var p *printer
 	for _, limit := range listLimits {
 		p = s.changes(limit)
-		if len(p.Lines) <= screenful {
+		if p.Len() <= screenful {
 			break
 		}
 	}
-	if len(p.Lines) > tooLong {
+	if p.Len() > tooLong {
 		p = s.changes(0)
 	}
 	if len(s.Unknown) > 0 {
