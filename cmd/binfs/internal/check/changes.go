@@ -39,7 +39,7 @@ func (c *checker) readChanges(ctx context.Context, pairs []distro.Pair) (changes
 			toRead = append(toRead, p)
 		}
 	}
-	c.noteTrouble(func() { changes = distro.ReadListings(ctx, c.Update, toRead, newChange) }, kindReleases, kindConflicts, kindStranded, kindSymbols)
+	c.noteTrouble(func() { changes = slices.Collect(distro.ReadListings(ctx, c.Update, toRead, newChange)) }, kindReleases, kindConflicts, kindStranded, kindSymbols)
 	slices.SortFunc(changes, func(a, b change) int { return strings.Compare(a.Name(), b.Name()) })
 	return changes
 }

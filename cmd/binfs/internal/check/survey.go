@@ -48,7 +48,7 @@ func (c *checker) survey(ctx context.Context, changes []change) *survey {
 		}
 	}
 	c.noteTrouble(func() {
-		for _, h := range distro.ReadListings(ctx, c.Update, toRead, s.look) {
+		for h := range distro.ReadListings(ctx, c.Update, toRead, s.look) {
 			if s.add(h, isChanged[h.Build]); !h.listed {
 				unlisted = append(unlisted, h.Name)
 			}

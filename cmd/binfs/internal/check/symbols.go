@@ -297,7 +297,7 @@ func (s *symbolSearch) findCopies(ctx context.Context, suspects []suspect) {
 	for _, b := range s.Sides[1].ByName {
 		all = append(all, distro.Pair{nil, b})
 	}
-	for _, copies := range distro.ReadListings(ctx, s.Update, all, func(p distro.Pair, l [2]*distro.Listing) map[string]*distro.Build {
+	for copies := range distro.ReadListings(ctx, s.Update, all, func(p distro.Pair, l [2]*distro.Listing) map[string]*distro.Build {
 		copies := map[string]*distro.Build{}
 		for _, file := range cmp.Or(l[1], &distro.Listing{}).Paths {
 			if isLost[path.Base(file)] { // The loader opens it by this name.

@@ -51,6 +51,17 @@ func (b *Build) Location() string {
 	return filepath.Join(b.Source.name, filepath.FromSlash(b.file))
 }
 
+// IsRemote reports whether the package's content may have to be downloaded.
+func (b *Build) IsRemote() bool { return b.Source.IsRemote() }
+
+// Manifest returns the path of a manifest's package within its source.
+func (b *Build) Manifest() string {
+	if b.file == "." {
+		return filepath.Base(b.Source.name)
+	}
+	return b.file
+}
+
 // HasPaths reports whether the package has a [Listing].
 func (b *Build) HasPaths() bool { return b.Tree != "" || b.JSONC != nil }
 

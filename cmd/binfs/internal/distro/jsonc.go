@@ -55,9 +55,10 @@ func (src *source) findJSONC(manifest string) (r *jsonc, hash xxh3.Uint128) {
 	return r, hash
 }
 
-// IsOfAnotherRelease reports whether a listing is from a .jsonc that does not match the manifest of b.
+// IsOfAnotherRelease reports whether the listing is from a .jsonc whose release is not that
+// of the manifest of b. It is false for nil.
 func (l *Listing) IsOfAnotherRelease(b *Build) bool {
-	return l != nil && l.release != "" && l.release != strconv.FormatUint(b.Release, 10)
+	return l != nil && l.Release != "" && l.Release != strconv.FormatUint(b.Release, 10)
 }
 
 func isNamedLikeJSONC(name string) bool {
@@ -149,7 +150,7 @@ func parseJSONC(text []byte) (packages map[string]*Listing, err error) {
 		return nil, errors.New("something follows the JSON")
 	}
 	for _, l := range packages {
-		l.release = release
+		l.Release = release
 	}
 	return packages, nil
 }

@@ -8,13 +8,13 @@ import (
 	"io/fs"
 	"iter"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
-	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/index"
@@ -26,8 +26,10 @@ type Listing struct {
 	Paths []string
 	// OnlyPaths is set if it comes from a .jsonc, which has none of the rest.
 	OnlyPaths bool
-	// release is the one that a .jsonc states, or "".
-	release string
+	// Release is the one that a .jsonc states, or "".
+	Release string
+	// IsDelta is set if the stone lacks the content that an earlier release has.
+	IsDelta bool
 	// Records has one for each path.
 	Records []stone.Record
 	// Attributes is the text of attributes.json, which few packages have.
@@ -43,6 +45,9 @@ func readListing(ctx context.Context, top index.Dir) (*Listing, error) {
 	l.Paths = make([]string, len(l.Records))
 	for i, r := range l.Records {
 		l.Paths[i] = r.Path
+	}
+	if l.IsDelta, err = stone.IsDelta(ctx, top); err != nil {
+		return nil, err
 	}
 	e, err := top.Lookup(ctx, "attributes.json")
 	if errors.Is(err, fs.ErrNotExist) {
@@ -60,7 +65,7 @@ func readListing(ctx context.Context, top index.Dir) (*Listing, error) {
 }
 
 func (l *Listing) hash() xxh3.Uint128 {
-	text := []byte(l.Attributes)
+	text := strconv.AppendBool([]byte(l.Attributes), l.IsDelta)
 	for _, r := range l.Records {
 		for _, s := range [...]string{r.Path, r.Type, r.Target, r.Digest} {
 			text = append(append(text, s...), 0)
@@ -86,8 +91,10 @@ func (l *Listing) FilesNotIn(other *Listing) []string {
 // A PathKey stands for a path where very many may have to be held.
 type PathKey xxh3.Uint128
 
+// KeyOf returns the key of a path.
 func KeyOf(path string) PathKey { return PathKey(xxh3.HashString128(path)) }
 
+// KeysOf returns the key of each path.
 func KeysOf(paths []string) []PathKey {
 	keys := make([]PathKey, len(paths))
 	for i, path := range paths {
@@ -115,52 +122,24 @@ func (l *Listing) Parents() iter.Seq[string] {
 	}
 }
 
-// Dirs yields the parents, and then the other directories that have a record.
-func (l *Listing) Dirs() iter.Seq[string] {
-	return func(yield func(string) bool) {
-		for dir := range l.Parents() {
-			if !yield(dir) {
-				return
-			}
-		}
-		for _, r := range l.Records {
-			if r.Type == "dir" && !l.HasBelow(r.Path) && !yield(r.Path) {
-				return
-			}
-		}
-	}
-}
-
+// HasBelow reports whether the package has a path below a directory.
 func (l *Listing) HasBelow(dir string) bool {
 	dir += "/"
 	i, _ := slices.BinarySearch(l.Paths, dir)
 	return i < len(l.Paths) && strings.HasPrefix(l.Paths[i], dir)
 }
 
-// ReadListings returns what use makes of the listings of each pair, in any order. It
+// ReadListings yields what use makes of the listings of each pair, in any order. It
 // calls use from several goroutines. A side that lacks the package has an empty
 // listing. Both listings are nil if either is not stated or cannot be read.
-func ReadListings[T any](ctx context.Context, u *Update, pairs []Pair, use func(Pair, [2]*Listing) T) (results []T) {
-	type outcome struct {
-		result  T
-		trouble [2]*compare.Error
-	}
-	batches := batchByJSONC(pairs)
-	for o := range parallel.Ordered(ctx, u.limits(len(batches)), func(_ context.Context, submit func(parallel.Job[outcome])) {
-		for _, batch := range batches {
-			submit(parallel.Job[outcome]{Run: func(ctx context.Context, _ int, emit func(outcome) bool) {
-				var readers [2]ListingReader
-				for _, p := range batch {
-					listings, trouble := p.readListings(ctx, &readers)
-					emit(outcome{use(p, listings), trouble})
-				}
-			}})
+func ReadListings[T any](ctx context.Context, u *Update, pairs []Pair, use func(Pair, [2]*Listing) T) iter.Seq[T] {
+	return each(ctx, u, batchByJSONC(pairs), func(ctx context.Context, batch []Pair, emit func(T, ...*compare.Error)) {
+		var readers [2]ListingReader
+		for _, p := range batch {
+			listings, trouble := p.readListings(ctx, &readers)
+			emit(use(p, listings), trouble[:]...)
 		}
-	}) {
-		results = append(results, o.result)
-		u.AddTrouble(o.trouble[:]...)
-	}
-	return results
+	})
 }
 
 // batchByJSONC puts the pairs together that need the same .jsonc, so that it is parsed once.
@@ -231,4 +210,19 @@ func (r *ListingReader) Read(ctx context.Context, b *Build) (l *Listing, trouble
 		return nil, b.Source.ErrorAt(b.Tree, err)
 	}
 	return l, nil
+}
+// Dirs yields the parents, and then the other directories that have a record.
+func (l *Listing) Dirs() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for dir := range l.Parents() {
+			if !yield(dir) {
+				return
+			}
+		}
+		for _, r := range l.Records {
+			if r.Type == "dir" && !l.HasBelow(r.Path) && !yield(r.Path) {
+				return
+			}
+		}
+	}
 }

@@ -55,10 +55,12 @@ func (m *meta) number(key string) (uint64, error) {
 	return n, nil
 }
 
+// VersionRelease returns the two as in 1.0-5.
 func (m *meta) VersionRelease() string { return fmt.Sprintf("%s-%d", m.Version, m.Release) }
 
 func (m *meta) equal(other *meta) bool { return slices.EqualFunc(m.Fields, other.Fields, EqualFields) }
 
+// EqualFields reports whether two fields have the same key and values.
 func EqualFields(a, b stone.Field) bool {
 	return a.Key == b.Key && a.Integer == b.Integer && slices.Equal(a.Values, b.Values)
 }

@@ -123,23 +123,3 @@ func (src *source) hashListings(ctx context.Context, file string, top index.Dir,
 		}
 	}
 }
-
-// WithTree calls use with the top of the package's own tree, which stays open meanwhile.
-// Other packages may have to wait for its room, so use must not wait for them.
-func (b *Build) WithTree(ctx context.Context, use func(top index.Entry) error) error {
-	top, err := index.Lstat(ctx, b.Source.Root, b.Tree+"/")
-	if err != nil {
-		return err
-	}
-	if lender, ok := top.Dir.(index.Lender); ok {
-		ctx, unreserve := containers.Reserve(ctx, 1)
-		defer unreserve()
-		dir, release, err := lender.Lend(ctx)
-		if err != nil {
-			return err
-		}
-		defer release()
-		top.Dir = dir
-	}
-	return use(top)
-}

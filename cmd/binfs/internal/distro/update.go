@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -21,6 +22,8 @@ type Update struct {
 	Options
 	Sides  [2]*Side
 	doubts [2]doubt
+	// HasOldSide is false if there is only one source. All its packages then count as added.
+	HasOldSide bool
 	// WithManifests is set if either side has any.
 	WithManifests bool
 	isRemote      bool
@@ -35,18 +38,27 @@ type place struct {
 	path   string
 }
 
-// NewUpdate returns nil if the sources are not made of packages.
+// NewUpdate reads the metadata of the sources, of which the old one may be nil. It returns
+// nil if they are not made of packages.
 func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Options) *Update {
-	u := &Update{Options: opts, troubled: map[place]bool{}}
-	var sources []*source
+	u := &Update{Options: opts, HasOldSide: opened[0] != nil, troubled: map[place]bool{}}
+	var sources [2]*source
 	for number, c := range opened {
+		if c == nil {
+			continue
+		}
 		if c.Format != "stone" && c.Format != "folder" {
 			return nil
 		}
-		sources = append(sources, newSource(number, opts.Sources[number], c, opts.Repo))
+		sources[number] = newSource(number, opts.Sources[number], c, opts.Repo)
 		u.isRemote = u.isRemote || sources[number].IsRemote()
 	}
-	sides := slices.Collect(parallel.Map(ctx, sources, func(ctx context.Context, src *source) *Side { return src.collect(ctx, nil) }))
+	sides := slices.Collect(parallel.Map(ctx, sources[:], func(ctx context.Context, src *source) *Side {
+		if src == nil {
+			return new(Side)
+		}
+		return src.collect(ctx, nil)
+	}))
 	if len(sides) < 2 || !sides[0].HasStones && !sides[1].HasStones {
 		return nil
 	}
@@ -104,17 +116,36 @@ func (u *Update) Warnings() (warnings []*compare.Error) {
 	return warnings
 }
 
-func (u *Update) limits(jobs int) parallel.Limits {
-	limits := parallel.Limits{Ahead: jobs, Results: 8}
+// each runs a job for each item, several at once, and yields what they emit. It adds the
+// errors that they emit to the update's trouble.
+func each[S, T any](ctx context.Context, u *Update, items []S, job func(context.Context, S, func(T, ...*compare.Error))) iter.Seq[T] {
+	type outcome struct {
+		result  T
+		trouble []*compare.Error
+	}
+	limits := parallel.Limits{Ahead: len(items), Results: 8}
 	if u.isRemote {
 		limits.Workers = parallel.RemoteWorkers
 	}
-	return limits
+	plan := func(_ context.Context, submit func(parallel.Job[outcome])) {
+		for _, item := range items {
+			submit(parallel.Job[outcome]{Run: func(ctx context.Context, _ int, emit func(outcome) bool) {
+				job(ctx, item, func(result T, trouble ...*compare.Error) { emit(outcome{result, trouble}) })
+			}})
+		}
+	}
+	return func(yield func(T) bool) {
+		for o := range parallel.Ordered(ctx, limits, plan) {
+			if u.AddTrouble(o.trouble...); !yield(o.result) {
+				return
+			}
+		}
+	}
 }
 
 // IsOfSingleStones reports whether each source is the stone of one package.
 func (u *Update) IsOfSingleStones() bool {
-	return u.Sides[0].single() != nil && u.Sides[1].single() != nil
+	return (u.Sides[0].single() != nil || !u.HasOldSide) && u.Sides[1].single() != nil
 }
 
 // A Pair is a package before and after. One of the two may be nil.

@@ -67,9 +67,9 @@ func (u summarizer) compareAll(ctx context.Context, pairs []distro.Pair) (all []
 			present = append(present, p)
 		}
 	}
-	all = append(all, distro.ReadListings(ctx, u.Update, present, u.compare)...)
+	all = slices.AppendSeq(all, distro.ReadListings(ctx, u.Update, present, u.compare))
 	if slices.ContainsFunc(all, func(c comparison) bool { return len(c.came) > 0 }) {
-		return append(all, distro.ReadListings(ctx, u.Update, removed, u.compare)...)
+		return slices.AppendSeq(all, distro.ReadListings(ctx, u.Update, removed, u.compare))
 	}
 	for _, p := range removed { // Their paths have moved nowhere.
 		all = append(all, u.compare(p, [2]*distro.Listing{}))

@@ -151,9 +151,12 @@ func Open(t *testing.T, source string, isRepo bool) *containers.Container {
 	return c
 }
 
-// OpenSides opens the two sources of an update, and names them in o.
+// OpenSides opens the two sources of an update, and names them in o. The old one may be "".
 func OpenSides(t *testing.T, o *distro.Options, a, b string) [2]*containers.Container {
 	o.Sources = [2]string{a, b}
+	if a == "" {
+		return [2]*containers.Container{nil, Open(t, b, o.Repo)}
+	}
 	return [2]*containers.Container{Open(t, a, o.Repo), Open(t, b, o.Repo)}
 }
 
