@@ -1,4 +1,18 @@
-// Package check says whether an update of packages may be published.
+// Package check says what is wrong with a set of AerynOS packages, by doing what moss, the
+// package manager, and the dynamic loader would do with them. The problems of an update
+// are those that its new side has, and its old side does not. A single source is checked
+// as an update from no packages at all.
+//
+// The work has three steps, and each reads more than the one before:
+//
+//   - The metadata shows the dependencies that nothing provides.
+//   - The listings go into one index of paths for both sides. That shows the paths that
+//     two packages share, and lets links be followed in a root, which is any set of
+//     packages as moss would install it.
+//   - With Deep, ELF files are read, and package loader starts each program in the root of
+//     its own package.
+//
+// Whatever cannot be decided is noted as a gap, which the verdict shows under not_checked.
 package check
 
 import (
@@ -7,63 +21,16 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"strings"
 
-	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
-	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
 
-// A Kind is a kind of problem, and its key in JSON.
-type Kind string
-
-const (
-	kindBreaks    Kind = "breaks"
-	kindUnmet     Kind = "unmet"
-	kindReleases  Kind = "releases"
-	kindConflicts Kind = "conflicts"
-	kindStranded  Kind = "stranded"
-	kindSymbols   Kind = "symbols"
-)
-
-// Kinds are all that [Check] looks for.
-var Kinds = []Kind{kindBreaks, kindUnmet, kindReleases, kindConflicts, kindStranded, kindSymbols}
-
-// A Verdict has the problems that an update brings. Every list is sorted, and none is nil.
-type Verdict struct {
-	// OK is set if there is no problem and no trouble.
-	OK        bool           `json:"ok"`
-	Breaks    []distro.Break `json:"breaks"`
-	Unmet     []distro.Unmet `json:"unmet"`
-	Releases  []Release      `json:"releases"`
-	Conflicts []Conflict     `json:"conflicts"`
-	Stranded  []Stranded     `json:"stranded"`
-	Symbols   []Symbol       `json:"symbols"`
-	// Rebuild has the recipes that the problems call for, in stages.
-	Rebuild [][]string `json:"rebuild"`
-	// RebuildCaveat says why the stages may be in the wrong order, if they may.
-	RebuildCaveat string `json:"rebuild_caveat,omitempty"`
-	// NotChecked has the reason for each kind that was not checked in full.
-	NotChecked map[Kind]string `json:"not_checked"`
-
-	// Trouble and Warnings are as in a [Summary].
-	Trouble  []*compare.Error `json:"-"`
-	Warnings []*compare.Error `json:"-"`
-}
-
-// A Release is a package that has changed, while its release has not risen.
-type Release struct {
-	Package string `json:"package"`
-	From    string `json:"from"`
-	To      string `json:"to"`
-}
-
-// CheckOptions changes what is checked.
-type CheckOptions struct {
+// Options changes what is checked.
+type Options struct {
 	distro.Options
-	// Deep allows reading content, which symbols need.
+	// Deep allows reading content, which libraries and symbols need.
 	Deep bool
 	Skip []Kind
 	// WillDownload, unless it is nil, is told of remote packages before their content is read.
@@ -73,137 +40,90 @@ type CheckOptions struct {
 // A checker is one run of [Check].
 type checker struct {
 	distro.Dependencies
-	// off are the kinds that are not looked for at all.
-	off          map[Kind]bool
-	notChecked   map[Kind]string
+	gaps
+	// isDeep is set if the loader is asked.
+	isDeep       bool
 	willDownload func(context.Context, ...index.Entry)
+
+	// changes are the packages that differ between the sides, by name.
+	changes []*change
+	// contents has the files of every package, and contentsOf finds those of a build.
+	contents   []*contents
+	contentsOf map[*distro.Build]*contents
+	paths      pathIndex
+	// dirLinks keeps the result of linksWithPathsBelow, until paths are added.
+	dirLinks []entry
 }
 
-// Check finds the problems that the new side has and the old one had not. It fails if
-// there are no packages to check.
-func Check(ctx context.Context, sources [2]*containers.Container, opts CheckOptions) (*Verdict, error) {
+// Check finds the problems that the new source has and the old one had not. If the old
+// source is nil, it finds all problems. It fails if there are no packages to check.
+func Check(ctx context.Context, sources [2]*containers.Container, opts Options) (*Verdict, error) {
 	u := distro.NewUpdate(ctx, sources, opts.Options)
 	switch {
 	case u == nil:
-		return nil, cmp.Or(ctx.Err(), errors.New("--check needs packages: stones, manifests, indexes, or folders of them"))
+		return nil, cmp.Or(ctx.Err(), errors.New("a check needs packages: stones, manifests, indexes, or folders of them"))
 	case !u.Sides[1].HasStones:
 		return nil, fmt.Errorf("%s: it has no stone, manifest or index to check", containers.DisplayName(opts.Sources[1]))
 	}
 	c := newChecker(u, opts)
 	pairs, _ := u.Pairs()
-	changes := c.readChanges(ctx, pairs)
-	others := c.survey(ctx, changes)
+	c.readChanges(ctx, pairs)
+	c.listWhatChangesTouch(ctx)
+
+	breaks, unmet := c.dependencyProblems(pairs)
+	loaded := c.loadPrograms(ctx, breaks, unmet)
 	v := &Verdict{
-		Breaks:    find(c, kindBreaks, func(p distro.Break, excludes func(string) bool) bool { return excludes(p.Package) }, func() []distro.Break { sure, _ := c.Breaks(); return sure }),
-		Unmet:     find(c, kindUnmet, func(p distro.Unmet, excludes func(string) bool) bool { return excludes(p.Package) }, func() []distro.Unmet { return c.Unmet(pairs) }),
-		Releases:  find(c, kindReleases, func(p Release, excludes func(string) bool) bool { return excludes(p.Package) }, func() []Release { return releases(changes) }),
-		Conflicts: find(c, kindConflicts, Conflict.isExcluded, func() []Conflict { return conflicts(others) }),
-		Stranded:  find(c, kindStranded, Stranded.isExcluded, func() []Stranded { return stranded(changes, others) }),
-		Symbols:   find(c, kindSymbols, Symbol.isExcluded, func() []Symbol { return c.symbols(ctx, changes) }),
+		Breaks:      find(c, kindBreaks, func() []Break { return breaks }),
+		Unmet:       find(c, kindUnmet, func() []Unmet { return unmet }),
+		BuildBreaks: find(c, kindBuildBreaks, c.buildBreaks),
+		Releases:    find(c, kindReleases, c.releases),
+		Refused:     find(c, kindRefused, c.refused),
+		Conflicts:   find(c, kindConflicts, func() []Conflict { return c.conflicts(ctx) }),
+		Stranded:    find(c, kindStranded, c.stranded),
+		Files:       find(c, kindFiles, func() []FileProblem { return c.files(loaded.files) }),
+		Libraries:   find(c, kindLibraries, func() []Library { return loaded.libraries }),
+		Symbols:     find(c, kindSymbols, func() []Symbol { return loaded.symbols }),
 	}
+	c.noteUnknownPaths()
 	v.Rebuild = c.stages(v.toRebuild())
 	v.RebuildCaveat = c.caveatOf(v.Rebuild)
-	v.NotChecked, v.Trouble, v.Warnings = c.notChecked, u.Trouble, u.Warnings()
+	v.gaps, v.NotChecked, v.Trouble, v.Warnings = c.gaps.all, c.byKind(), u.Trouble, u.Warnings()
 	v.OK = v.problems() == 0 && len(v.Trouble) == 0
 	return v, ctx.Err()
 }
 
-func newChecker(u *distro.Update, opts CheckOptions) *checker {
-	if u.WithManifests {
+func newChecker(u *distro.Update, opts Options) *checker {
+	if u.WithManifests { // Manifests never list these.
 		for _, s := range u.Sides {
 			maps.DeleteFunc(s.ByName, func(name string, _ *distro.Build) bool { return distro.IsDebugInfo(name) })
 		}
 	}
-	c := &checker{Dependencies: u.Dependencies(), off: map[Kind]bool{}, notChecked: map[Kind]string{}, willDownload: opts.WillDownload}
-	turnOff := func(reason string, kinds ...Kind) {
-		c.note(reason, kinds...)
-		for _, kind := range kinds {
-			c.off[kind] = true
-		}
-	}
-	turnOff("left out by --skip", opts.Skip...)
+	c := &checker{Dependencies: u.Dependencies(), willDownload: opts.WillDownload}
+	c.turnOff("left out by --skip", opts.Skip...)
 	if !opts.Deep {
-		turnOff("needs --deep", kindSymbols)
+		c.turnOff("needs --deep", kindLibraries, kindSymbols)
 	}
-	if u.IsOfSingleStones() {
-		turnOff("two single stones do not show the other packages", kindBreaks, kindUnmet, kindConflicts, kindStranded)
-	}
-	if len(u.Trouble) > 0 {
-		c.note(unreadable, Kinds...)
-	}
-	c.noteAbout("only one of several builds counts for", u.Sides[1].PassedOver(), Kinds...)
-	c.noteAbout("only one of several recipes counts for", u.NewlyShadowed(), Kinds...)
-	c.noteAbout("no manifest was read for", sorted.Without(sorted.Set(u.Sides[1].LoneJSONCs), sorted.Set(u.Sides[0].LoneJSONCs)), Kinds...)
+	c.isDeep = !c.isOff(kindLibraries, kindSymbols)
+	c.noteLimitsOfSources()
 	return c
 }
 
-const unreadable = "something could not be read"
+// lacksPackages reports whether the new side is only a part of a distribution. What seems
+// to be missing may then be in a package that is not there.
+func (c *checker) lacksPackages() bool { return c.IsOfSingleStones() || c.MayHidePackages() }
 
-// note says why some kinds are not checked in full.
-func (c *checker) note(reason string, kinds ...Kind) {
-	for _, kind := range kinds {
-		switch known := c.notChecked[kind]; {
-		case known == "":
-			c.notChecked[kind] = reason
-		case !c.off[kind] && !strings.Contains(known, reason):
-			c.notChecked[kind] += "; " + reason
-		}
-	}
-}
-
-// noteAbout is like note, for a reason that ends with some packages, if there are any.
-func (c *checker) noteAbout(reason string, packages []string, kinds ...Kind) {
-	if len(packages) > 0 {
-		c.note(reason+" "+firstOf(packages), kinds...)
-	}
-}
-
-// firstOf returns the name that sorts first, and counts the others.
-func firstOf(names []string) string {
-	if names = sorted.Set(names); len(names) > 1 {
-		return fmt.Sprintf("%s and %d more", names[0], len(names)-1)
-	}
-	return names[0]
-}
-
-// find runs one check, unless it is turned off.
-func find[P any](c *checker, kind Kind, isExcluded func(P, func(string) bool) bool, check func() []P) []P {
+// find runs one check, unless it is turned off, and leaves out what -x hides.
+func find[P problem](c *checker, kind Kind, check func() []P) []P {
 	shown := []P{}
-	if c.off[kind] {
+	if c.isOff(kind) {
 		return shown
 	}
 	for _, p := range check() {
-		if isExcluded(p, c.Excludes) {
+		if p.isExcluded(c.Excludes) {
 			c.note("-x hides a problem", kind)
 		} else {
 			shown = append(shown, p)
 		}
 	}
 	return shown
-}
-
-func (v *Verdict) problems() int {
-	return len(v.Breaks) + len(v.Unmet) + len(v.Releases) + len(v.Conflicts) + len(v.Stranded) + len(v.Symbols)
-}
-
-func (v *Verdict) toRebuild() (packages []string) {
-	for _, b := range v.Breaks {
-		packages = append(packages, b.Package)
-	}
-	for _, s := range v.Stranded {
-		packages = append(packages, s.Package)
-	}
-	for _, s := range v.Symbols {
-		packages = append(packages, s.Package)
-	}
-	return packages
-}
-
-func releases(changes []change) (problems []Release) {
-	for _, c := range changes {
-		if c.isStale {
-			problems = append(problems, Release{c.Name(), c.Pair[0].VersionRelease(), c.Pair[1].VersionRelease()})
-		}
-	}
-	return problems
 }

@@ -2,81 +2,204 @@ package check
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
+	"github.com/binfs/binfs/cmd/binfs/internal/loader"
 	"github.com/binfs/binfs/cmd/binfs/internal/page"
-	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// conflictLines is the most lines that the conflicts of the same packages take.
-const conflictLines = 5
+const (
+	// conflictLines is the most lines that the conflicts of the same packages take.
+	conflictLines = 5
+	// width is the length at which a line is wrapped.
+	width = 120
+	// indent lines up with the text after a label.
+	indent = "          "
+)
+
+// A printer makes the text form of a verdict.
+type printer struct{ page.Page }
 
 // Print prints the text form: the problems, the stages, and what was not checked.
-func (v *Verdict) Print(out *term.Output) { v.page().Print(out) }
-
-func (v *Verdict) page() *page.Page {
-	p := &page.Page{}
-	checked, gaps := v.coverage()
-	if v.OK {
-		var parts []string
-		if len(checked) > 0 {
-			parts = append(parts, "no problems in "+strings.Join(checked, ", "))
-		}
-		if len(gaps) > 0 {
-			parts = append(parts, "not checked: "+strings.Join(gaps, ", "))
-		}
-		p.Add(term.Green, "%s", strings.Join(parts, "; "))
-		return p
+func (v *Verdict) Print(out *term.Output) {
+	var p printer
+	p.addDependencies(v)
+	p.addPackages(v)
+	p.addPaths(v)
+	p.addLoaderProblems(v)
+	for i, stage := range v.Rebuild {
+		p.Add(term.Yellow, "%-9s stage %d: %s", "rebuild", i+1, strings.Join(stage, ", "))
 	}
+	p.addCoverage(v)
+	p.Wrap(width, indent)
+	p.Print(out)
+}
 
-	label := func(kind Kind) string { return fmt.Sprintf("%-9s", kind) }
-	summary.AddBreaks(p, term.Red, label(kindBreaks), v.Breaks)
-	summary.AddUnmet(p, label(kindUnmet), v.Unmet)
+// addProblem says one thing of some names, which commas separate. If they are too many for
+// a line, it counts them, and lists them below, so that what is said comes first.
+func (p *printer) addProblem(kind Kind, names, format string, args ...any) {
+	said := fmt.Sprintf(format, args...)
+	count := strings.Count(names, ", ") + 1
+	if line := fmt.Sprintf("%-9s %s: %s", kind, names, said); len(line) <= width || count <= 3 {
+		p.Add(term.Red, "%s", line)
+		return
+	}
+	p.Add(term.Red, "%-9s %d, listed below: %s", kind, count, said)
+	p.Add(term.Red, "%s%s", indent, names)
+}
+
+// wasIn returns the clause for the package that had something before, if one did.
+func wasIn(name string) string {
+	if name == "" {
+		return ""
+	}
+	return ", which was in " + name
+}
+
+func (p *printer) addDependencies(v *Verdict) {
+	for _, like := range page.GroupBy(v.Breaks, func(b Break) string { return b.Needs }) {
+		p.addProblem(kindBreaks, page.Join(like, func(b Break) string { return b.Package }), "left without %s%s", like[0].Needs, wasIn(like[0].WasIn))
+	}
+	for _, u := range v.Unmet {
+		p.addProblem(kindUnmet, u.Package, "nothing provides %s", strings.Join(u.Needs, ", "))
+	}
+	for _, like := range page.GroupBy(v.BuildBreaks, func(b BuildBreak) string { return b.Needs }) {
+		p.addProblem(kindBuildBreaks, page.Join(like, func(b BuildBreak) string { return b.Recipe }),
+			"cannot be built, since nothing provides %s%s", like[0].Needs, wasIn(like[0].WasIn))
+	}
+}
+
+func (p *printer) addPackages(v *Verdict) {
 	for _, like := range page.GroupBy(v.Releases, func(r Release) string { return r.From + " " + r.To }) {
-		p.Add(term.Red, "%s %s: changed without a higher release (%s -> %s)", label(kindReleases),
-			page.Join(like, func(r Release) string { return r.Package }), like[0].From, like[0].To)
+		p.addProblem(kindReleases, page.Join(like, func(r Release) string { return r.Package }),
+			"changed without a higher release (%s -> %s)", like[0].From, like[0].To)
+		for _, same := range page.GroupBy(like, Release.describe) {
+			p.Add(term.Red, "%swhat changed in %s: %s", indent, page.Join(same, func(r Release) string { return r.Package }), same[0].describe())
+		}
 	}
+	for _, like := range page.GroupBy(v.Refused, func(r Refusal) string { return r.Reason }) {
+		p.addProblem(kindRefused, page.Join(like, func(r Refusal) string { return r.Package }), "the server would refuse the stone, because %s", like[0].Reason)
+	}
+}
+
+func (r Release) describe() string {
+	words := slices.Clone(r.Changed)
+	for i, name := range words {
+		if example := r.examples[name]; example != "" {
+			words[i] += " (" + example + ")"
+		}
+	}
+	return strings.Join(words, ", ")
+}
+
+func (p *printer) addPaths(v *Verdict) {
 	for _, like := range page.GroupBy(v.Conflicts, func(c Conflict) string { return strings.Join(c.Packages, ", ") }) {
 		for _, r := range page.Fold(like, func(c Conflict) distro.Path { return c.Path }, conflictLines) {
-			p.Add(term.Red, "%s %s: each has %s", label(kindConflicts), strings.Join(like[0].Packages, ", "), r.Describe(like[r.Items[0]].Path))
+			p.addProblem(kindConflicts, strings.Join(like[0].Packages, ", "), "each has %s", r.Describe(like[r.Items[0]].Path))
 		}
 	}
 	for _, like := range page.GroupBy(v.Stranded, func(s Stranded) string { return string(s.Dir) }) {
-		p.Add(term.Red, "%s %s: still in %s, which %s has left", label(kindStranded),
-			page.Join(like, func(s Stranded) string { return s.Package }), like[0].Dir, page.Join(like, func(s Stranded) string { return s.LeftBy }))
+		p.addProblem(kindStranded, page.Join(like, func(s Stranded) string { return s.Package }),
+			"still in %s, which %s has left", like[0].Dir, page.Join(like, func(s Stranded) string { return s.LeftBy }))
 	}
-	for _, like := range page.GroupBy(v.Symbols, func(s Symbol) string { return s.Package + " " + string(s.Path) + " " + s.WasIn }) {
-		p.Add(term.Red, "%s %s: %s needs %s, which was in %s", label(kindSymbols), like[0].Package, like[0].Path,
-			page.Join(like, func(s Symbol) string { return elfabi.Import{Name: s.Needs, Version: s.Version}.String() }), like[0].WasIn)
+	for _, like := range page.GroupBy(v.Files, func(f FileProblem) string { return string(f.Path) + " " + f.explanation }) {
+		p.addProblem(kindFiles, page.Join(like, func(f FileProblem) string { return f.Package }), "%s %s", like[0].Path, like[0].explanation)
 	}
-	for i, stage := range v.Rebuild {
-		p.Add(term.Yellow, "%s stage %d: %s", label("rebuild"), i+1, strings.Join(stage, ", "))
-	}
-	if v.RebuildCaveat != "" {
-		gaps = append(gaps, "the order of the stages ("+v.RebuildCaveat+")")
-	}
-	for _, gap := range gaps {
-		p.Add(term.Magenta, "not checked: %s", gap)
-	}
-	return p
 }
 
-// coverage returns the kinds that were checked in full, and the others with their reasons.
-func (v *Verdict) coverage() (checked, gaps []string) {
-	var reasons []string
-	kinds := map[string][]string{}
-	for _, kind := range Kinds {
-		reason := v.NotChecked[kind]
-		if reason != "" && kinds[reason] == nil {
-			reasons = append(reasons, reason)
+func (p *printer) addLoaderProblems(v *Verdict) {
+	file := func(path, program distro.Path) string {
+		if program == "" {
+			return string(path)
 		}
-		kinds[reason] = append(kinds[reason], string(kind))
+		return fmt.Sprintf("%s (loaded by %s)", path, program)
+	}
+	for _, l := range v.Libraries {
+		p.addProblem(kindLibraries, l.Package, "%s needs %s, which the loader cannot find or use", file(l.Path, l.Program), l.Needs)
+	}
+	key := func(s Symbol) string {
+		return fmt.Sprint(s.Package, " ", s.Path, " ", s.WasIn, " ", s.Reason, " ", s.library)
+	}
+	for _, like := range page.GroupBy(v.Symbols, key) {
+		s, names := like[0], page.Join(like, func(s Symbol) string { return elfabi.Import{Name: s.Needs, Version: s.Version}.String() })
+		var said string
+		switch {
+		case s.Reason == loader.TooLarge:
+			said = fmt.Sprintf("has too small a copy of %s, which is larger in its library", names)
+		case s.Reason == loader.NoVersion:
+			said = fmt.Sprintf("needs %s, but %s has no version %s", names, s.library, page.Join(like, func(s Symbol) string { return s.Version }))
+		case s.WasIn == "":
+			said = fmt.Sprintf("needs %s, which no loaded file defines", names)
+		default:
+			said = fmt.Sprintf("needs %s%s", names, wasIn(s.WasIn))
+		}
+		p.addProblem(kindSymbols, s.Package, "%s %s", file(s.Path, s.Program), said)
+	}
+}
+
+// firstKinds are those that binfs has always checked. Scripts may match the lines that say
+// whether they were, so the other kinds get lines of their own.
+var firstKinds = []Kind{kindBreaks, kindUnmet, kindReleases, kindConflicts, kindStranded, kindSymbols}
+
+// addCoverage says which kinds were checked, and why the others were not.
+func (p *printer) addCoverage(v *Verdict) {
+	laterKinds := slices.DeleteFunc(slices.Clone(Kinds), func(kind Kind) bool { return slices.Contains(firstKinds, kind) })
+	off, laterOff := v.describeGaps(firstKinds, true), v.describeGaps(laterKinds, true)
+	if v.OK {
+		verdict := "no problems"
+		if checked := v.checkedInFull(firstKinds); checked != "" {
+			verdict += " in " + checked
+		}
+		if off != nil {
+			verdict, off = verdict+"; not checked: "+strings.Join(off, ", "), nil
+		}
+		p.Add(term.Green, "%s", verdict)
+		if checked := v.checkedInFull(laterKinds); checked != "" {
+			p.Add(term.Green, "no problems in %s", checked)
+		}
+	}
+	for _, gap := range slices.Concat(off, laterOff) {
+		p.Add(term.Magenta, "not checked: %s", gap)
+	}
+	for _, gap := range v.describeGaps(Kinds, false) {
+		p.Add(term.Magenta, "not checked in full: %s", gap)
+	}
+	if v.RebuildCaveat != "" {
+		p.Add(term.Magenta, "not checked: the order of the stages (%s)", v.RebuildCaveat)
+	}
+}
+
+func (v *Verdict) checkedInFull(kinds []Kind) string {
+	var checked []string
+	for _, kind := range kinds {
+		if v.NotChecked[kind] == "" {
+			checked = append(checked, string(kind))
+		}
+	}
+	return strings.Join(checked, ", ")
+}
+
+// describeGaps returns, for each reason, the kinds that it applies to and then the reason.
+func (v *Verdict) describeGaps(kinds []Kind, isTotal bool) (texts []string) {
+	var reasons []string
+	kindsOf := map[string][]string{}
+	for _, kind := range kinds {
+		for _, g := range v.gaps {
+			if g.kind != kind || g.isTotal != isTotal {
+				continue
+			}
+			if kindsOf[g.reason] == nil {
+				reasons = append(reasons, g.reason)
+			}
+			kindsOf[g.reason] = append(kindsOf[g.reason], string(kind))
+		}
 	}
 	for _, reason := range reasons {
-		gaps = append(gaps, fmt.Sprintf("%s (%s)", strings.Join(kinds[reason], ", "), reason))
+		texts = append(texts, fmt.Sprintf("%s (%s)", strings.Join(kindsOf[reason], ", "), reason))
 	}
-	return kinds[""], gaps
+	return texts
 }

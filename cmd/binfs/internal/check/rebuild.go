@@ -58,22 +58,16 @@ func (c *checker) stages(packages []string) [][]string {
 	return stages
 }
 
-// caveatOf returns why the order of some stages is not sure, or "".
+// caveatOf returns why the order of some stages is not sure, or "" if there are none.
 func (c *checker) caveatOf(stages [][]string) string {
-	recipes := slices.Concat(stages...)
-	if len(recipes) < 2 {
+	if len(stages) == 0 {
 		return ""
 	}
-	isKnown := map[string]bool{}
-	for _, b := range c.Sides[1].ByName {
-		if b.Origin == distro.InManifest || len(b.BuildDepends) > 0 {
-			isKnown[b.Recipe()] = true
-		}
+	const macros = "manifests omit the tools that boulder's macros add, such as meson"
+	if unstated := c.withoutManifest(slices.Concat(stages...)); len(unstated) > 0 {
+		return "no build dependencies are known for " + firstOf(unstated) + "; " + macros
 	}
-	if recipes = slices.DeleteFunc(recipes, func(name string) bool { return isKnown[name] }); len(recipes) == 0 {
-		return ""
-	}
-	return "no build dependencies are known for " + firstOf(recipes)
+	return macros
 }
 
 func latest(after map[step]int, steps []step) (stage int) {

@@ -37,7 +37,7 @@ func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperand
 }
 
 func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands, failed *failures) (hasProblems bool) {
-	opts := check.CheckOptions{Options: d.updateOptions(o), Deep: d.deep, WillDownload: downloadNotice{advice: "leave out --deep"}.announce}
+	opts := check.Options{Options: d.updateOptions(o), Deep: d.deep, WillDownload: downloadNotice{advice: "leave out --deep"}.announce}
 	for _, kind := range d.skip {
 		opts.Skip = append(opts.Skip, check.Kind(kind))
 	}

@@ -45,9 +45,9 @@ func (s *Summary) page() *printer {
 	if len(s.Unknown) > 0 {
 		p.Add(term.Magenta, "unknown %s (on one side only, unless in what could not be read)", strings.Join(s.Unknown, ", "))
 	}
-	AddUnmet(&p.Page, "unmet  ", s.Unmet)
-	AddBreaks(&p.Page, term.Magenta, "unsure ", s.PossibleBreaks)
-	AddBreaks(&p.Page, term.BoldRed, "breaks ", s.Breaks)
+	p.addUnmet("unmet  ", s.Unmet)
+	p.addBreaks(term.Magenta, "unsure ", s.PossibleBreaks)
+	p.addBreaks(term.BoldRed, "breaks ", s.Breaks)
 	return p
 }
 
@@ -203,15 +203,15 @@ func (p *printer) addRenamed(label string, renamed []Rename) {
 	}
 }
 
-// AddBreaks gives each missing dependency one line, with all that need it.
-func AddBreaks(p *page.Page, color term.Color, label string, breaks []distro.Break) {
+// addBreaks gives each missing dependency one line, with all that need it.
+func (p *printer) addBreaks(color term.Color, label string, breaks []distro.Break) {
 	for _, like := range page.GroupBy(breaks, func(b distro.Break) string { return b.Needs }) {
 		names := page.Join(like, func(b distro.Break) string { return b.Package })
 		p.Add(color, "%s %s: left without %s, which was in %s", label, names, like[0].Needs, like[0].WasIn)
 	}
 }
 
-func AddUnmet(p *page.Page, label string, unmet []distro.Unmet) {
+func (p *printer) addUnmet(label string, unmet []distro.Unmet) {
 	for _, u := range unmet {
 		p.Add(term.Red, "%s %s: nothing provides %s", label, u.Package, strings.Join(u.Needs, ", "))
 	}

@@ -1,0 +1,155 @@
+package check
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+)
+
+// files returns the problems with single paths, together with some that the loader found.
+func (c *checker) files(problems []FileProblem) []FileProblem {
+	for _, p := range c.side(1) {
+		problems = append(append(problems, p.newFaults()...), c.missingSonames(p)...)
+	}
+	if c.mayHaveNewDanglingLinks() {
+		problems = append(problems, c.danglingLinks()...)
+	}
+	return sortedOnce(problems, func(a, b FileProblem) int {
+		return cmp.Or(strings.Compare(a.Package, b.Package), cmp.Compare(a.Path, b.Path), cmp.Compare(a.Reason, b.Reason))
+	})
+}
+
+func (p *contents) problem(path string, reason FileReason, explanation string) FileProblem {
+	return FileProblem{p.in[1].Name, distro.Path(path), reason, p.in[1].Location(), explanation}
+}
+
+const lacksExecuteBit = "is not executable"
+
+// faultsOf returns the problems that a listing shows by itself. They name no package yet.
+func faultsOf(b *distro.Build, l *distro.Listing) (faults []FileProblem) {
+	if l.IsOfAnotherRelease(b) {
+		faults = append(faults, FileProblem{
+			Path: distro.Path(b.Manifest()), Reason: staleManifest,
+			explanation: fmt.Sprintf("is of release %d, but its .jsonc is of release %s", b.Release, l.Release),
+		})
+	}
+	for _, r := range l.Records {
+		if r.Digest != "" && !mayExecute(r) && isCommand(r.Path) {
+			faults = append(faults, FileProblem{Path: distro.Path(r.Path), Reason: notExecutable, explanation: lacksExecuteBit})
+		}
+	}
+	return faults
+}
+
+func (p *contents) newFaults() (problems []FileProblem) {
+	had := map[FileProblem]bool{}
+	if p.old != nil {
+		for _, f := range p.old.faults {
+			had[f] = true
+		}
+	}
+	for _, f := range p.faults {
+		if !had[f] {
+			problems = append(problems, p.problem(string(f.Path), f.Reason, f.explanation))
+		}
+	}
+	return problems
+}
+
+// absentSonames returns the sonames that a package provides, but has no path for. boulder
+// takes a soname from inside the library, but the loader opens a file by that name.
+func absentSonames(b *distro.Build, l *distro.Listing) (absent []string) {
+	var byBase map[string][]string
+	for _, provided := range b.Provides {
+		s, isSoname := parseSoname(provided)
+		if !isSoname {
+			continue
+		}
+		if _, isUsual := slices.BinarySearch(l.Paths, s.usualPath()); isUsual {
+			continue
+		}
+		if byBase == nil {
+			byBase = map[string][]string{}
+			for _, file := range l.Paths {
+				if name := file[strings.LastIndexByte(file, '/')+1:]; strings.Contains(name, ".so") {
+					byBase[name] = append(byBase[name], file)
+				}
+			}
+		}
+		// The loader is provided under several absolute paths, most of them through links.
+		isIt := func(file string) bool { return path.IsAbs(s.name) || strings.HasSuffix(file, "/"+s.name) }
+		if !slices.ContainsFunc(byBase[path.Base(s.name)], isIt) {
+			absent = append(absent, provided)
+		}
+	}
+	return absent
+}
+
+// usualPath returns where a package is expected to have the library.
+func (s soname) usualPath() string {
+	switch {
+	case path.IsAbs(s.name):
+		return s.name[1:]
+	case s.arch == "386" || s.arch == "x86":
+		return "usr/lib32/" + s.name
+	}
+	return "usr/lib/" + s.name
+}
+
+// missingSonames returns the absent sonames of a package that another one needs.
+func (c *checker) missingSonames(p *contents) (problems []FileProblem) {
+	dependents := func(side int, provided string) (names []string) {
+		for _, b := range c.Graphs[side].Dependents(provided) {
+			if b.Name != p.in[1].Name {
+				names = append(names, b.Name)
+			}
+		}
+		return names
+	}
+	for _, provided := range p.absentSonames {
+		wasMissing := p.old != nil && slices.Contains(p.old.absentSonames, provided) && dependents(0, provided) != nil
+		if wasMissing {
+			continue
+		}
+		if needers := dependents(1, provided); needers != nil {
+			s, _ := parseSoname(provided)
+			problems = append(problems, p.problem(s.usualPath(), missingSoname, "is missing, though "+firstOf(needers)+" will look for it"))
+		}
+	}
+	return problems
+}
+
+// danglingLinks follows each link with all packages of the new side installed. It judges
+// only what leads into /usr, which packages own, or into /mason, where boulder builds them.
+func (c *checker) danglingLinks() (problems []FileProblem) {
+	before, after := c.newRoot(c.side(0)), c.newRoot(c.side(1))
+	dangles := func(to destination) bool {
+		return to.owner == nil && (strings.HasPrefix(to.path, "usr/") || to.path == "mason")
+	}
+	isWhole := !c.lacksPackages() && after.unlisted() == nil
+	var unsure []string
+	for _, p := range after.packages {
+		for _, f := range p.links() {
+			to := after.resolve(f.path)
+			if !dangles(to) {
+				continue
+			}
+			if p.old != nil {
+				if old, ok := p.old.fileAt(p.oldPathOf(f)); ok && old.isLink() && dangles(before.resolve(old.path)) {
+					continue
+				}
+			}
+			if isWhole || to.path == "mason" {
+				problems = append(problems, p.problem(f.path, danglingLink, "is a link to "+f.target+", which no package has"))
+			} else {
+				unsure = append(unsure, f.path)
+			}
+		}
+	}
+	c.noteAbout("a package whose paths are not known may have the target of %s", unsure, kindFiles)
+	return problems
+}

@@ -1,0 +1,101 @@
+package check
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/fvbommel/sortorder"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	"github.com/binfs/binfs/cmd/binfs/internal/summary"
+)
+
+// newRelease says what differs between two builds, of which the new one has no higher release.
+func newRelease(p distro.Pair, how summary.Package) *Release {
+	r := &Release{Package: p.Name(), From: how.From, To: how.To, Source: p[1].Location(), examples: map[string]string{}}
+	addList := func(name string, items []string) {
+		if len(items) > 0 {
+			r.Changed, r.examples[name] = append(r.Changed, name), firstOf(items)
+		}
+	}
+	if p[0].Version != p[1].Version {
+		r.Changed = append(r.Changed, "version")
+	}
+	if p[0].Release != p[1].Release {
+		r.Changed = append(r.Changed, "release")
+	}
+	addList("depends", slices.Concat(how.Depends.Added, how.Depends.Removed))
+	addList("provides", slices.Concat(how.Provides.Added, how.Provides.Removed))
+	r.Changed = append(r.Changed, how.Metadata...)
+	addList("files", how.Files.Paths())
+	if r.Changed == nil { // Two indexes show no more than this.
+		r.Changed = []string{"package_hash"}
+	}
+	return r
+}
+
+// releases also reports a newer version that gives way to an older one with a higher
+// release. The server compares only releases, so it would refuse the newer version.
+func (c *checker) releases() (problems []Release) {
+	for _, ch := range c.changes {
+		if ch.release != nil {
+			problems = append(problems, *ch.release)
+		}
+	}
+	var oldBuilds []*distro.Build
+	for _, b := range c.Sides[1].All() {
+		counts := c.Sides[1].ByName[b.Name]
+		if counts == nil || b.Release >= counts.Release || b.Recipe() != counts.Recipe() || !sortorder.NaturalLess(counts.Version, b.Version) {
+			continue
+		}
+		if oldBuilds == nil {
+			oldBuilds = c.Sides[0].All()
+		}
+		if !slices.ContainsFunc(oldBuilds, func(old *distro.Build) bool { return old.Name == b.Name && old.VersionRelease() == b.VersionRelease() }) {
+			pair := distro.Pair{counts, b}
+			how, _ := summary.Compare(pair, [2]*distro.Listing{})
+			problems = append(problems, *newRelease(pair, how))
+		}
+	}
+	return sortedOnce(problems, func(a, b Release) int {
+		return cmp.Or(strings.Compare(a.Package, b.Package), strings.Compare(a.To, b.To))
+	})
+}
+
+// requiredFields are those without which neither moss nor the server reads a package.
+var requiredFields = []string{"name", "version", "release", "build_release", "architecture", "summary", "description", "source_id", "homepage"}
+
+func (c *checker) refused() (problems []Refusal) {
+	for _, p := range c.side(1) {
+		if !p.isChanged() {
+			continue
+		}
+		for _, reason := range p.refusals(1) {
+			if p.old == nil || !slices.Contains(p.old.refusals(0), reason) {
+				problems = append(problems, Refusal{p.in[1].Name, reason, p.in[1].Location()})
+			}
+		}
+	}
+	return problems
+}
+
+// refusals returns why the server would not take the package. It is never given a manifest.
+func (p *contents) refusals(side int) (reasons []string) {
+	b := p.in[side]
+	if b.Origin == distro.InManifest {
+		return nil
+	}
+	if p.isDelta {
+		reasons = append(reasons, "it is a delta")
+	}
+	for _, key := range requiredFields {
+		if b.Field(key).Key == "" {
+			reasons = append(reasons, "it has no "+key)
+		}
+	}
+	if b.Field("source_id").Key != "" && b.SourceID == "" {
+		reasons = append(reasons, "its source_id is empty")
+	}
+	return reasons
+}
