@@ -24,7 +24,7 @@ const (
 type Build struct {
 	meta
 	Origin origin
-	Source *source
+	source *source
 	// file is the path in the source of the container that has the metadata.
 	file string
 	// Tree is the path of the package's own tree, or "" if only a list has it.
@@ -46,18 +46,18 @@ func (b *Build) Location() string {
 	case b.Origin == inIndex:
 		return b.URI
 	case b.file == ".":
-		return containers.DisplayName(b.Source.name)
+		return containers.DisplayName(b.source.name)
 	}
-	return filepath.Join(b.Source.name, filepath.FromSlash(b.file))
+	return filepath.Join(b.source.name, filepath.FromSlash(b.file))
 }
 
 // IsRemote reports whether the package's content may have to be downloaded.
-func (b *Build) IsRemote() bool { return b.Source.IsRemote() }
+func (b *Build) IsRemote() bool { return b.source.isRemote() }
 
 // Manifest returns the path of a manifest's package within its source.
 func (b *Build) Manifest() string {
 	if b.file == "." {
-		return filepath.Base(b.Source.name)
+		return filepath.Base(b.source.name)
 	}
 	return b.file
 }

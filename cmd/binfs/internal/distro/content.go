@@ -15,14 +15,14 @@ import (
 
 // Top returns the top of the package's own tree, without opening the package.
 func (b *Build) Top(ctx context.Context) (index.Entry, error) {
-	top, err := index.Lstat(ctx, b.Source.Root, b.Tree+"/")
-	top.Origin = cmp.Or(top.Origin, b.Source.Root.Origin)
+	top, err := index.Lstat(ctx, b.source.root, b.Tree+"/")
+	top.Origin = cmp.Or(top.Origin, b.source.root.Origin)
 	return top, err
 }
 
 // ErrorAt returns the error for one of the package's paths.
 func (b *Build) ErrorAt(file string, err error) *compare.Error {
-	return b.Source.ErrorAt(path.Join(b.Tree, "files", file), err)
+	return b.source.errorAt(path.Join(b.Tree, "files", file), err)
 }
 
 // A Selection is some regular files of one package.
@@ -43,7 +43,7 @@ type FileResult[T any] struct {
 func ReadFiles[T any](ctx context.Context, u *Update, all []Selection, use func(path string, content *io.SectionReader) (T, error)) iter.Seq[[]FileResult[T]] {
 	return each(ctx, u, all, func(ctx context.Context, s Selection, emit func([]FileResult[T], ...*compare.Error)) {
 		var results []FileResult[T]
-		err := s.WithTree(ctx, func(top index.Entry) error {
+		err := s.withTree(ctx, func(top index.Entry) error {
 			for _, file := range s.Paths {
 				content, err := openFile(ctx, top, file)
 				if err != nil {
@@ -76,9 +76,9 @@ func openFile(ctx context.Context, top index.Entry, file string) (*io.SectionRea
 	return e.File.Open(ctx)
 }
 
-// WithTree calls use with the top of the package's own tree, which stays open meanwhile.
+// withTree calls use with the top of the package's own tree, which stays open meanwhile.
 // Other packages may have to wait for its room, so use must not wait for them.
-func (b *Build) WithTree(ctx context.Context, use func(top index.Entry) error) error {
+func (b *Build) withTree(ctx context.Context, use func(top index.Entry) error) error {
 	top, err := b.Top(ctx)
 	if err != nil {
 		return err

@@ -36,7 +36,7 @@ func (src *source) findJSONC(manifest string) (r *jsonc, hash xxh3.Uint128) {
 		onHost += string(filepath.Separator) + filepath.FromSlash(manifest)
 	}
 	stem, ok := strings.CutSuffix(onHost, ".bin")
-	if !ok || src.IsRemote() {
+	if !ok || src.isRemote() {
 		return nil, hash
 	}
 	r = &jsonc{hostPath: stem + ".jsonc", shownAs: filepath.Base(stem) + ".jsonc"}

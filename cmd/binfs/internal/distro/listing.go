@@ -134,7 +134,7 @@ func (l *Listing) HasBelow(dir string) bool {
 // listing. Both listings are nil if either is not stated or cannot be read.
 func ReadListings[T any](ctx context.Context, u *Update, pairs []Pair, use func(Pair, [2]*Listing) T) iter.Seq[T] {
 	return each(ctx, u, batchByJSONC(pairs), func(ctx context.Context, batch []Pair, emit func(T, ...*compare.Error)) {
-		var readers [2]ListingReader
+		var readers [2]listingReader
 		for _, p := range batch {
 			listings, trouble := p.readListings(ctx, &readers)
 			emit(use(p, listings), trouble[:]...)
@@ -162,13 +162,13 @@ func batchByJSONC(pairs []Pair) (batches [][]Pair) {
 	return batches
 }
 
-func (p Pair) readListings(ctx context.Context, readers *[2]ListingReader) (listings [2]*Listing, trouble [2]*compare.Error) {
+func (p Pair) readListings(ctx context.Context, readers *[2]listingReader) (listings [2]*Listing, trouble [2]*compare.Error) {
 	if !p.hasPaths() {
 		return listings, trouble
 	}
 	var reading sync.WaitGroup
 	for side, b := range p {
-		read := func() { listings[side], trouble[side] = readers[side].Read(ctx, b) }
+		read := func() { listings[side], trouble[side] = readers[side].read(ctx, b) }
 		if side == 0 && b != nil {
 			reading.Go(read) // Each side may have to wait for a server.
 		} else {
@@ -182,14 +182,14 @@ func (p Pair) readListings(ctx context.Context, readers *[2]ListingReader) (list
 	return listings, trouble
 }
 
-// A ListingReader remembers the .jsonc that it parsed last.
-type ListingReader struct {
+// A listingReader remembers the .jsonc that it parsed last.
+type listingReader struct {
 	jsonc    *jsonc
 	packages map[string]*Listing
 	err      error
 }
 
-func (r *ListingReader) Read(ctx context.Context, b *Build) (l *Listing, trouble *compare.Error) {
+func (r *listingReader) read(ctx context.Context, b *Build) (l *Listing, trouble *compare.Error) {
 	switch {
 	case b == nil:
 		return &Listing{}, nil
@@ -199,30 +199,15 @@ func (r *ListingReader) Read(ctx context.Context, b *Build) (l *Listing, trouble
 			r.packages, r.err = b.JSONC.parse()
 		}
 		if r.err != nil {
-			return nil, b.Source.ErrorAt(b.JSONC.shownAs, r.err)
+			return nil, b.source.errorAt(b.JSONC.shownAs, r.err)
 		}
 		return r.packages[b.Name], nil
 	}
-	if err := b.WithTree(ctx, func(top index.Entry) (err error) {
+	if err := b.withTree(ctx, func(top index.Entry) (err error) {
 		l, err = readListing(ctx, top.Dir)
 		return err
 	}); err != nil {
-		return nil, b.Source.ErrorAt(b.Tree, err)
+		return nil, b.source.errorAt(b.Tree, err)
 	}
 	return l, nil
-}
-// Dirs yields the parents, and then the other directories that have a record.
-func (l *Listing) Dirs() iter.Seq[string] {
-	return func(yield func(string) bool) {
-		for dir := range l.Parents() {
-			if !yield(dir) {
-				return
-			}
-		}
-		for _, r := range l.Records {
-			if r.Type == "dir" && !l.HasBelow(r.Path) && !yield(r.Path) {
-				return
-			}
-		}
-	}
 }

@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	ErrNoStone    = errors.New("it is named like a stone, but does not begin like one")
+	errNoStone    = errors.New("it is named like a stone, but does not begin like one")
 	errCompressed = errors.New("it is compressed, and in a folder such a stone is not read")
 	errWrapped    = errors.New("it may be a stone that is compressed, pasted or damaged, and in a folder that is not read")
 	errLink       = errors.New("the link does not lead to a stone")
@@ -30,7 +30,7 @@ func (src *source) checkPlain(ctx context.Context, name string, e index.Entry) e
 		return checkContent(ctx, e)
 	}
 	if e.Target != "" {
-		if target, err := index.Stat(ctx, src.Root, name); err == nil && target.Dir != nil {
+		if target, err := index.Stat(ctx, src.root, name); err == nil && target.Dir != nil {
 			return nil // It is read under its own name.
 		}
 		return errLink
@@ -40,7 +40,7 @@ func (src *source) checkPlain(ctx context.Context, name string, e index.Entry) e
 			return err
 		}
 	}
-	return ErrNoStone
+	return errNoStone
 }
 
 // checkContent looks for a stone in a plain file of any name.

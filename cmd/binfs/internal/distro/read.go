@@ -18,17 +18,17 @@ type source struct {
 	// number is the Side of its errors.
 	number           int
 	name             string
-	Root             index.Entry
+	root             index.Entry
 	isFolder, isRepo bool
 }
 
 func newSource(number int, name string, c *containers.Container, isRepo bool) *source {
-	return &source{number: number, name: name, Root: links.Follow(c.Root), isFolder: c.Format == "folder", isRepo: isRepo}
+	return &source{number: number, name: name, root: links.Follow(c.Root), isFolder: c.Format == "folder", isRepo: isRepo}
 }
 
-func (src *source) IsRemote() bool { return src.Root.Origin != nil && src.Root.Origin.Remote }
+func (src *source) isRemote() bool { return src.root.Origin != nil && src.root.Origin.Remote }
 
-func (src *source) ErrorAt(path string, err error) *compare.Error {
+func (src *source) errorAt(path string, err error) *compare.Error {
 	return &compare.Error{Side: src.number, Path: path, Err: err}
 }
 
@@ -63,7 +63,7 @@ func (src *source) visit(ctx context.Context, v parallel.Visit, emit func(conten
 		err = src.checkPlain(ctx, v.Path, v.Entry)
 	}
 	if err != nil {
-		emit(contents{unreadable: []unreadable{{Error: src.ErrorAt(v.Path, err)}}})
+		emit(contents{unreadable: []unreadable{{Error: src.errorAt(v.Path, err)}}})
 	}
 }
 
@@ -76,11 +76,11 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 	if (isOther || isDamaged && damage.Format != "stone") && !isNamedLikeStone(path.Base(file)) {
 		return contents{}
 	} else if isOther {
-		err = ErrNoStone
+		err = errNoStone
 	}
 	found.isStone = err == nil || len(packages) > 0
 	for _, p := range packages {
-		b := &Build{Source: src, file: file}
+		b := &Build{source: src, file: file}
 		if p.Err == nil {
 			b.meta, p.Err = newMeta(p.Fields)
 		}
@@ -89,7 +89,7 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 			err = p.Err
 			continue
 		case p.Err != nil:
-			found.unreadable = append(found.unreadable, unreadable{src.ErrorAt(path.Join(file, "packages", p.Label+".json"), p.Err), file})
+			found.unreadable = append(found.unreadable, unreadable{src.errorAt(path.Join(file, "packages", p.Label+".json"), p.Err), file})
 			continue
 		case p.Label == "":
 			b.Origin, b.Tree = inPackage, file
@@ -101,7 +101,7 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 		found.builds = append(found.builds, b)
 	}
 	if err != nil {
-		found.unreadable = append(found.unreadable, unreadable{Error: src.ErrorAt(file, err)})
+		found.unreadable = append(found.unreadable, unreadable{Error: src.errorAt(file, err)})
 	}
 	src.hashListings(ctx, file, top, found.builds)
 	return found

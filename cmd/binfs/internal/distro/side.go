@@ -30,13 +30,13 @@ type Side struct {
 func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) bool) *Side {
 	s := &Side{ByName: map[string]*Build{}}
 	if !src.isFolder {
-		s.add(src.readContainer(ctx, ".", src.Root.Dir))
+		s.add(src.readContainer(ctx, ".", src.root.Dir))
 		return s
 	}
 	filter := func(_ context.Context, v *parallel.Visit) bool {
 		return v.Member == "" && v.Entry.Name != ".git" && (wanted == nil || wanted(v))
 	}
-	for found := range parallel.Walk(ctx, ".", src.Root, filter, func() parallel.Worker[contents] { return src.visit }) {
+	for found := range parallel.Walk(ctx, ".", src.root, filter, func() parallel.Worker[contents] { return src.visit }) {
 		s.add(found)
 	}
 	s.dropPairedJSONCs()

@@ -51,7 +51,7 @@ func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Option
 			return nil
 		}
 		sources[number] = newSource(number, opts.Sources[number], c, opts.Repo)
-		u.isRemote = u.isRemote || sources[number].IsRemote()
+		u.isRemote = u.isRemote || sources[number].isRemote()
 	}
 	sides := slices.Collect(parallel.Map(ctx, sources[:], func(ctx context.Context, src *source) *Side {
 		if src == nil {
@@ -99,18 +99,18 @@ func (u *Update) AddTrouble(errs ...*compare.Error) {
 // Warnings returns the choices that the sources have left open.
 func (u *Update) Warnings() (warnings []*compare.Error) {
 	for _, b := range slices.Concat(u.Sides[0].ties(), u.Sides[1].ties()) {
-		warnings = append(warnings, b.Source.ErrorAt(b.file, fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", b.Name)))
+		warnings = append(warnings, b.source.errorAt(b.file, fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", b.Name)))
 	}
 	var gone []*Build
 	for name, is := range u.Sides[1].ByName {
 		was := u.Sides[0].ByName[name]
-		if was != nil && was.Origin == inPackage && is.Origin == inIndex && is.Source.isFolder && len(u.Sides[1].unreadable) == 0 {
+		if was != nil && was.Origin == inPackage && is.Origin == inIndex && is.source.isFolder && len(u.Sides[1].unreadable) == 0 {
 			gone = append(gone, is)
 		}
 	}
 	if len(gone) > 0 {
 		b := slices.MinFunc(gone, func(a, b *Build) int { return strings.Compare(a.Name, b.Name) })
-		warnings = append(warnings, b.Source.ErrorAt(b.file, fmt.Errorf(
+		warnings = append(warnings, b.source.errorAt(b.file, fmt.Errorf(
 			"packages that it lists have lost their stones, so their files are not compared: %d, such as %s", len(gone), b.Name)))
 	}
 	return warnings
