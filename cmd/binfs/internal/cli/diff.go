@@ -4,12 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
 
-	"github.com/binfs/binfs/cmd/binfs/internal/check"
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
@@ -52,15 +49,8 @@ match a whole path as diff prints it, or a directory above that path.
 repositories: versions, dependencies, providers and files, and the packages that
 are left without something that they need. It reads no content.
 
---check prints only the problems that such an update brings, the recipes to
-rebuild, and what could not be checked. The KINDs of problem:
-
-  breaks     a dependency that A provides, and B does not
-  unmet      a new dependency that nothing provides
-  releases   a package that has changed without a higher release
-  conflicts  a path that comes to be in two packages
-  stranded   files in a versioned directory that its owner has moved from
-  symbols    with --deep, an imported symbol that is gone while its soname stayed
+--check prints only the problems that such an update brings. It is another spelling of
+binfs check A B, which has a help page of its own.
 
 In repositories, packages with equal hashes are passed over. --with applies to B.
 If there is no B, the repository is compared without and with the stones.
@@ -72,9 +62,7 @@ With --check it is 0 without problems, and 1 with any.`,
   binfs diff --hex module-1.ccff module-2.ccff sections
   binfs diff -M --deep old.stone new.stone files/usr/lib
   binfs diff a.stone/files/usr/lib b.stone/files/usr/lib64
-  binfs diff --summary --repo 'https://HOST/main/#tag/old' https://HOST/main/
-  binfs diff --check recipes-before recipes
-  binfs diff --check --deep --repo --with new.stone https://HOST/main/`,
+  binfs diff --summary --repo 'https://HOST/main/#tag/old' https://HOST/main/`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if len(d.With) > 0 {
 				return cobra.MinimumNArgs(1)(cmd, args)
@@ -100,8 +88,14 @@ With --check it is 0 without problems, and 1 with any.`,
 	flags.VarPF(unifiedFlag{&d.context}, "unified", "u", "diffs are always unified; --unified=N is -U N").NoOptDefVal = "true"
 	flags.BoolP("subdirs", "r", false, "ignored: subdirectories are always compared")
 	flags.BoolP("new-file", "N", false, "ignored: added and removed files are always shown")
-	color := addColorFlag(cmd)
+	completeKinds(cmd)
+	d.attach(cmd)
+	return cmd
+}
 
+// attach makes d the body of a command.
+func (d *differ) attach(cmd *cobra.Command) {
+	color := addColorFlag(cmd)
 	cmd.RunE = run(func(ctx context.Context, out *term.Output, args []string) error {
 		color.apply(out)
 		status, err := d.run(ctx, out, args)
@@ -114,7 +108,6 @@ With --check it is 0 without problems, and 1 with any.`,
 		}
 		return exitError{status, err}
 	})
-	return cmd
 }
 
 func (d *differ) run(ctx context.Context, out *term.Output, args []string) (status int, err error) {
@@ -128,7 +121,7 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 	defer operands.close()
 	flags := d.sourceFlags
 	if d.check && !operands.areWhole() {
-		return 0, usageError{errors.New("--check takes whole sources, and no path in them")}
+		return 0, usageError{errors.New("a check takes whole sources, and no path in them")}
 	} else if (d.check || d.summary) && operands.areWhole() {
 		flags.With = operands.readOverlays(ctx, flags)
 	}
@@ -187,12 +180,7 @@ func (d *differ) checkModes() error {
 	case len(d.skip) > 0 && !d.check:
 		return errors.New("--skip needs --check")
 	}
-	for _, kind := range d.skip {
-		if !slices.Contains(check.Kinds, check.Kind(kind)) {
-			return fmt.Errorf("--skip takes one of %v, not %q", check.Kinds, kind)
-		}
-	}
-	return nil
+	return checkKinds(d.skip)
 }
 
 func (d *differ) compare(ctx context.Context, out *term.Output, o *diffOperands, opts compare.Options, failed *failures) (differs bool) {

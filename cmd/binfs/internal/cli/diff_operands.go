@@ -18,6 +18,8 @@ import (
 // diffOperands are the old and the new side of a diff.
 type diffOperands struct {
 	sources [2]string
+	// isSingle is set for the check of one source, which then stands for both.
+	isSingle bool
 	// inner are the paths that were joined to the sources, if any.
 	inner [2]string
 	// paths are the PATHs as they were typed.
@@ -31,15 +33,16 @@ func (d *differ) readOperands(args []string) (*diffOperands, error) {
 	if err := d.checkFlags(); err != nil {
 		return nil, err
 	}
-	if len(d.With) > 0 && (len(args) == 1 || !isRepoSource(args[1])) {
+	isSingle := len(args) == 1 && len(d.With) == 0
+	if len(args) == 1 || len(d.With) > 0 && !isRepoSource(args[1]) {
 		args = append([]string{args[0]}, args...)
 	}
-	o := &diffOperands{paths: args[2:]}
+	o := &diffOperands{paths: args[2:], isSingle: isSingle}
 	for side := range o.sources {
 		o.sources[side], o.inner[side], _ = pick.Split(args[side], d.Repo)
 	}
 	switch {
-	case o.sources == [2]string{stdin, stdin}:
+	case o.sources == [2]string{stdin, stdin} && !isSingle:
 		return nil, usageError{errors.New("only one side can be standard input")}
 	case o.joined() && len(o.paths) > 0:
 		return nil, usageError{errors.New("give either joined paths or PATHs, not both")}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"os"
 
-	"github.com/binfs/binfs/cmd/binfs/internal/check"
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/summary"
@@ -34,25 +33,6 @@ func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperand
 	}
 	o.tell(out, s.Warnings, s.Trouble, failed)
 	return s.Differs()
-}
-
-func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands, failed *failures) (hasProblems bool) {
-	opts := check.Options{Options: d.updateOptions(o), Deep: d.deep, WillDownload: downloadNotice{advice: "leave out --deep"}.announce}
-	for _, kind := range d.skip {
-		opts.Skip = append(opts.Skip, check.Kind(kind))
-	}
-	v, err := check.Check(ctx, o.containers, opts)
-	if err != nil {
-		failed.add(err)
-		return false
-	}
-	if d.json {
-		printJSON(out, "", "", v)
-	} else {
-		v.Print(out)
-	}
-	o.tell(out, v.Warnings, v.Trouble, failed)
-	return !v.OK
 }
 
 // tell passes on what went wrong with the packages.

@@ -23,7 +23,7 @@ const (
 
 // troubleStatus returns the status with which the named command fails.
 func troubleStatus(command string) int {
-	if command == "diff" || command == "find" || command == "grep" { // Their status 1 is an answer.
+	if command == "diff" || command == "check" || command == "find" || command == "grep" { // Their status 1 is an answer.
 		return exitTrouble
 	}
 	return exitFailure
@@ -156,7 +156,7 @@ The exit status is 0 for success, 1 for failure and 2 for wrong usage.`,
 	root.AddCommand(
 		newMountCommand(), newUnmountCommand(), newMountsCommand(),
 		newLsCommand(), newCatCommand(), newFindCommand(), newGrepCommand(),
-		newInfoCommand(), newVerifyCommand(), newExtractCommand(), newDiffCommand(), newDumpCommand(),
+		newInfoCommand(), newVerifyCommand(), newExtractCommand(), newDiffCommand(), newCheckCommand(), newDumpCommand(),
 		newCacheCommand(), newVersionCommand(),
 	)
 	addBuiltInCommands(root)
