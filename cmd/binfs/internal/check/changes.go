@@ -42,10 +42,13 @@ func (c *checker) readChanges(ctx context.Context, pairs []distro.Pair) {
 	needsListings := !c.isOff(kindsOfListings...)
 	var toRead []distro.Pair
 	for _, p := range pairs {
-		if needsListings || !c.isOff(kindReleases) && p.IsWhole() && p[1].Release <= p[0].Release {
+		needsListing := needsListings || !c.isOff(kindReleases) && p.IsWhole() && p[1].Release <= p[0].Release
+		if needsListing && !p.HasSameListing() {
 			toRead = append(toRead, p)
-		} else {
-			c.addComparison(c.compare(p, [2]*distro.Listing{}))
+		} else if compared := c.compare(p, [2]*distro.Listing{}); needsListing && !compared.isSame {
+			toRead = append(toRead, p)
+		} else { // Two indexes may have one package under different URIs, for example.
+			c.addComparison(compared)
 		}
 	}
 	c.noteTrouble(func() {

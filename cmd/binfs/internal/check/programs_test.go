@@ -278,3 +278,14 @@ func TestNoContentIsFetchedWithoutDeep(t *testing.T) {
 	Equal(t, problemsIn(verdictOf(t, url+"/a/stone.index", url+"/a/stone.index", opts))+strings.Join(slices.Sorted(maps.Keys(s.sent)), " "), "a/stone.index")
 	Equal(t, problemsIn(verdictOf(t, url+"/a/stone.index", url+"/b/stone.index", opts))+s.downloads(), "conflicts app, lib: each has usr/f\n")
 }
+
+func TestAPackageThatHasOnlyMovedIsListedOnce(t *testing.T) {
+	dir, moved := t.TempDir(), Spec("moved 1 : f").Listing()
+	Must(0, forge.WriteRepo(dir+"/a", moved, Spec("p 1").Listing()))
+	moved.URI = "pool/moved.stone"
+	Must(0, forge.WriteRepo(dir+"/b", moved, Spec("p 2 : g").Listing()))
+	s := &server{sent: map[string]int{}}
+	url := s.serve(t, dir)
+	v := verdictOf(t, url+"/a/stone.index", url+"/b/stone.index", Options{Options: distro.Options{Repo: true}})
+	Equal(t, problemsIn(v)+strings.Join(slices.Sorted(maps.Keys(s.sent)), " "), "a/p.stone a/stone.index b/p.stone b/pool/moved.stone b/stone.index")
+}
