@@ -5,13 +5,12 @@ import (
 	"fmt"
 	"net/http/httptest"
 	"path/filepath"
-	"strings"
 
 	"github.com/binfs/binfs/scripts/forge"
 )
 
 // checkout returns recipes like those of AerynOS: each has a manifest of three packages,
-// and a report of 400 paths. The first few are at the given release, and so are the
+// and a .jsonc of 400 paths. The first few are at the given release, and so are the
 // soname and the directory of their library.
 func (b *bench) checkout(recipes, moved int, release uint64) string {
 	return b.input(fmt.Sprint("checkout-", recipes, "-", moved, "-", release), func(out string) {
@@ -40,33 +39,31 @@ func (b *bench) checkout(recipes, moved int, release uint64) string {
 	})
 }
 
-// checkUpdate times diff --check beside diff --summary, which must find the same breaks.
+// checkUpdate times the check of an update without --deep. It uses the spelling diff
+// --check, which a baseline has too.
 func (b *bench) checkUpdate() {
-	for _, size := range []struct{ recipes, moved int }{{1700, updated}, {17000, updated}, {1700, 1700}} {
-		before, after, t := b.checkout(size.recipes, 0, 1), b.checkout(size.recipes, size.moved, 2), newTable()
-		var subjects []subject
-		for _, s := range b.builds("", "") {
-			subjects = append(subjects, s.called(s.name+" diff --summary"))
-		}
-		subjects = append(subjects, b.binfsOn("binfs diff --check", "", ""))
+	compare := func(title string, server *slowServer, args ...string) {
+		t, subjects := newTable(), b.builds("", "")
 		for s := range b.turns(subjects) {
-			_, flag, _ := strings.Cut(s.name, " diff ")
-			var answer struct{ Breaks json.RawMessage }
-			check(json.Unmarshal([]byte(t.timeWithPeakFor(1, s.name, b.direct(s, "diff", flag, "--json", before, after)...)), &answer))
-			t.agree(s.name, "breaks", string(answer.Breaks))
+			command := append([]string{s.open[0], "diff", "--check", "--json", "--cache-dir", b.emptyRepoCache()}, args...)
+			var answer struct{ Breaks, Unmet []struct{ Package string } }
+			check(json.Unmarshal([]byte(t.timeWithPeakFor(1, s.name, command...)), &answer))
+			t.agree(s.name, "dependencies", fmt.Sprint(answer))
+			if server != nil {
+				server.addTraffic(t, s.name)
+			}
 		}
-		t.print(fmt.Sprintf("%d recipes, %d changed, %d paths", size.recipes, size.moved, 400*size.recipes), subjects[0].name)
+		t.print(title, subjects[0].name)
+	}
+	for _, size := range []struct{ recipes, moved int }{{1700, updated}, {17000, updated}, {1700, 1700}} {
+		compare(fmt.Sprintf("%d recipes, %d changed, %d paths", size.recipes, size.moved, 400*size.recipes), nil,
+			b.checkout(size.recipes, 0, 1), b.checkout(size.recipes, size.moved, 2))
 	}
 
-	const row = "binfs diff --check --repo"
-	before, after, t := filepath.Base(b.repoDir()), filepath.Base(b.nextRepoDir()), newTable()
+	compare("5,463 packages on disk, 20 changed", nil, "--repo", b.repoDir(), b.nextRepoDir())
 	handler := &slowServer{dir: b.dir}
 	server := httptest.NewServer(handler)
 	defer server.Close()
-	for range b.rounds {
-		t.timeWithPeakFor(1, row, b.binfs, "diff", "--check", "--repo", "--cache-dir", b.emptyRepoCache(),
-			server.URL+"/"+before+"/stone.index", server.URL+"/"+after+"/stone.index")
-		handler.addTraffic(t, row)
-	}
-	t.print("5,463 packages, 20 changed", "")
+	at := func(dir string) string { return server.URL + "/" + filepath.Base(dir) + "/stone.index" }
+	compare("5,463 packages on a server, 20 changed", handler, "--repo", at(b.repoDir()), at(b.nextRepoDir()))
 }

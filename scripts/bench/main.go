@@ -54,6 +54,7 @@ var tables = []namedTable{
 	{"repo", (*bench).repo},
 	{"summary", (*bench).summary},
 	{"check", (*bench).checkUpdate},
+	{"loader", (*bench).loader},
 	{"root", (*bench).wholeRoot},
 	{"large", (*bench).largeFile},
 	{"extract", (*bench).extract},
