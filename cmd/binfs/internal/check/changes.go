@@ -153,25 +153,31 @@ func (c *checker) listWhatChangesTouch(ctx context.Context) {
 	if c.isOff(kindsOfListings...) {
 		return
 	}
-	var touched []*contents
-	needsAll := c.mayHaveNewDanglingLinks()
+	var changed, others []*contents
+	needsAll := false
 	for _, ch := range c.changes {
 		needsAll = needsAll || ch.gainsPaths && !c.isOff(kindConflicts) || ch.moves != nil && !c.isOff(kindStranded)
 		for _, b := range ch.Pair {
 			if b != nil { // It has not been read yet if the other side has no listing.
-				touched = append(touched, c.contentsOf[b])
+				changed = append(changed, c.contentsOf[b])
 			}
 		}
 		for _, name := range ch.GainedDependencies() {
 			if _, isSoname := parseSoname(name); isSoname && !c.isOff(kindFiles) {
-				touched = append(touched, c.contentsOfEach(c.Graphs[1].Providers(name))...)
+				others = append(others, c.contentsOfEach(c.Graphs[1].Providers(name))...)
 			}
 		}
 	}
-	if needsAll {
-		touched = append(touched, c.side(1)...)
+	c.list(ctx, changed, kindsOfListings...)
+
+	followsLinks := c.mayHaveNewDanglingLinks()
+	if needsAll || followsLinks {
+		others = c.side(1)
 	}
-	c.list(ctx, touched, kindsOfListings...)
+	if !followsLinks && !c.isDeep && slices.ContainsFunc(others, func(p *contents) bool { return !p.isFetched }) {
+		c.onlyPaths = c.paths.keys()
+	}
+	c.list(ctx, others, kindsOfListings...)
 }
 
 // mayHaveNewDanglingLinks is false for checkouts, because only stones tell what is a link.

@@ -51,6 +51,9 @@ type checker struct {
 	contents   []*contents
 	contentsOf map[*distro.Build]*contents
 	paths      pathIndex
+	// onlyPaths, unless it is nil, has the only paths that are still added to the index. If
+	// no link is followed, an unchanged package matters only where a changed one has a path.
+	onlyPaths map[pathKey]bool
 	// dirLinks keeps the result of linksWithPathsBelow, until paths are added.
 	dirLinks []entry
 }

@@ -120,6 +120,9 @@ func (c *checker) read(b *distro.Build, l *distro.Listing) (r reading) {
 	for dir := range l.Parents() {
 		r.entries = append(r.entries, entry{key: keyOf(dir), what: impliedDir})
 	}
+	if c.onlyPaths != nil {
+		r.entries = slices.DeleteFunc(r.entries, func(e entry) bool { return !c.onlyPaths[e.key] })
+	}
 	return r
 }
 

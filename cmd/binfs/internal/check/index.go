@@ -94,6 +94,17 @@ func (x *pathIndex) find(path string) []entry {
 	return bucket[start : start+length]
 }
 
+// keys returns the set of all its paths.
+func (x *pathIndex) keys() map[pathKey]bool {
+	keys := map[pathKey]bool{}
+	for _, bucket := range &x.buckets {
+		for _, e := range bucket {
+			keys[e.key] = true
+		}
+	}
+	return keys
+}
+
 // shared yields the entries of each path that has more than one.
 func (x *pathIndex) shared() iter.Seq[[]entry] {
 	return func(yield func([]entry) bool) {

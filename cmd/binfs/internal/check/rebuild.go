@@ -94,14 +94,17 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 		return step{stays: b}
 	}
 	add := func(own step, names []string) {
-		steps := needs[own]
+		steps := slices.Grow(needs[own], len(names))
 		for _, name := range names {
 			providers := c.Graphs[1].Providers(name) // Any of them may be installed.
-			if heir := byName[c.Graphs[0].Provider(name)]; providers == nil && heir != nil {
-				providers = []*distro.Build{heir} // The rebuilt package will need what took its place.
-			}
 			for _, b := range providers {
 				steps = append(steps, stepOf(b))
+			}
+			if providers != nil {
+				continue
+			}
+			if heir := byName[c.Graphs[0].Provider(name)]; heir != nil { // The rebuilt package will need what took its place.
+				steps = append(steps, stepOf(heir))
 			}
 		}
 		needs[own] = steps

@@ -77,6 +77,11 @@ func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Option
 			maps.DeleteFunc(u.Sides[1-number].ByName, func(name string, _ *Build) bool { return IsDebugInfo(name) && s.ByName[name] == nil })
 		}
 	}
+	for name, is := range u.Sides[1].ByName {
+		if was := u.Sides[0].ByName[name]; was != nil && was.equal(&is.meta) {
+			was.meta = is.meta // Most packages are unchanged, so this frees almost half of the memory.
+		}
+	}
 	return u
 }
 
