@@ -90,7 +90,7 @@ func Check(ctx context.Context, sources [2]*containers.Container, opts Options) 
 	c.noteUnknownPaths()
 	v.Rebuild = c.stages(v.toRebuild())
 	v.RebuildCaveat = c.caveatOf(v.Rebuild)
-	v.gaps, v.NotChecked, v.Trouble, v.Warnings = c.gaps.all, c.byKind(), u.Trouble, u.Warnings()
+	v.gaps, v.NotChecked, v.Trouble, v.Warnings = c.noted, c.byKind(), u.Trouble, u.Warnings()
 	v.OK = v.problems() == 0 && len(v.Trouble) == 0
 	return v, ctx.Err()
 }

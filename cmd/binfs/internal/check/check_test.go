@@ -10,6 +10,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
+	"github.com/binfs/binfs/cmd/binfs/internal/page"
 	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -191,10 +192,10 @@ func TestLongListsAreWrapped(t *testing.T) {
 		users = append(users, Spec(fmt.Sprintf("user-%03d 1 so", i)))
 	}
 	text := Printed(verdictOf(t, Checkout(append(users, "lib 1 +so")...).Write(t), Checkout(append(users, "lib 2")...).Write(t), Options{}).Print)
-	Contains(t, text, "breaks    200, listed below: left without so, which was in lib\n          user-000, user-001, ")
+	Contains(t, text, "breaks    the 200 below: left without so, which was in lib\n          user-000, user-001, ")
 	Equal(t, fmt.Sprint(strings.Count(text, "user-")), "400")
 	for line := range strings.Lines(text) {
-		if len(line) > width+len("\n") {
+		if len(line) > page.Width+len("\n") {
 			t.Errorf("too long: %s", line)
 		}
 	}

@@ -18,12 +18,12 @@ type gap struct {
 }
 
 // gaps collects them. A kind that is turned off has only the first reason for that.
-type gaps struct{ all []gap }
+type gaps struct{ noted []gap }
 
 // isOff reports whether all the kinds are turned off.
 func (g *gaps) isOff(kinds ...Kind) bool {
 	return !slices.ContainsFunc(kinds, func(kind Kind) bool {
-		return !slices.ContainsFunc(g.all, func(known gap) bool { return known.kind == kind && known.isTotal })
+		return !slices.ContainsFunc(g.noted, func(known gap) bool { return known.kind == kind && known.isTotal })
 	})
 }
 
@@ -31,7 +31,7 @@ func (g *gaps) isOff(kinds ...Kind) bool {
 func (g *gaps) turnOff(reason string, kinds ...Kind) {
 	for _, kind := range kinds {
 		if !g.isOff(kind) {
-			g.all = append(slices.DeleteFunc(g.all, func(known gap) bool { return known.kind == kind }), gap{kind, reason, true})
+			g.noted = append(slices.DeleteFunc(g.noted, func(known gap) bool { return known.kind == kind }), gap{kind, reason, true})
 		}
 	}
 }
@@ -39,8 +39,8 @@ func (g *gaps) turnOff(reason string, kinds ...Kind) {
 // note says why some kinds are checked only in part.
 func (g *gaps) note(reason string, kinds ...Kind) {
 	for _, kind := range kinds {
-		if partial := (gap{kind, reason, false}); !g.isOff(kind) && !slices.Contains(g.all, partial) {
-			g.all = append(g.all, partial)
+		if partial := (gap{kind, reason, false}); !g.isOff(kind) && !slices.Contains(g.noted, partial) {
+			g.noted = append(g.noted, partial)
 		}
 	}
 }
@@ -64,7 +64,7 @@ func firstOf(names []string) string {
 // byKind joins the reasons of each kind.
 func (g *gaps) byKind() map[Kind]string {
 	reasons := map[Kind]string{}
-	for _, known := range g.all {
+	for _, known := range g.noted {
 		reasons[known.kind] = strings.TrimPrefix(reasons[known.kind]+"; "+known.reason, "; ")
 	}
 	return reasons

@@ -35,8 +35,7 @@ not checked: libraries (only stones have content)
 	Equal(t, problemsIn(v)+v.NotChecked[kindUnmet], breaks+rebuild+"-x hides a problem")
 
 	const single = "(two single stones do not show the other packages)"
-	Equal(t, coverageIn(verdictOf(t, Stones(a...).Write(t)+"/lib.stone", Stones(b...).Write(t)+"/lib.stone", Options{Deep: true})), `no problems in releases; not checked: breaks, unmet, conflicts,
-          stranded `+single+`
+	Equal(t, coverageIn(verdictOf(t, Stones(a...).Write(t)+"/lib.stone", Stones(b...).Write(t)+"/lib.stone", Options{Deep: true})), `no problems in releases; not checked: breaks, unmet, conflicts, stranded `+single+`
 no problems in refused
 not checked: build_breaks (only manifests state build dependencies)
 not checked in full: files, libraries, symbols `+single+"\n")

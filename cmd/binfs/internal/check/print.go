@@ -15,10 +15,8 @@ import (
 const (
 	// conflictLines is the most lines that the conflicts of the same packages take.
 	conflictLines = 5
-	// width is the length at which a line is wrapped.
-	width = 120
-	// indent lines up with the text after a label.
-	indent = "          "
+	// longestProblem is the length up to which a problem stays on one line, for grep's sake.
+	longestProblem = 160
 )
 
 // A printer makes the text form of a verdict.
@@ -32,10 +30,9 @@ func (v *Verdict) Print(out *term.Output) {
 	p.addPaths(v)
 	p.addLoaderProblems(v)
 	for i, stage := range v.Rebuild {
-		p.Add(term.Yellow, "%-9s stage %d: %s", "rebuild", i+1, strings.Join(stage, ", "))
+		p.AddWrapped(term.Yellow, "%-9s stage %d: %s", "rebuild", i+1, strings.Join(stage, ", "))
 	}
 	p.addCoverage(v)
-	p.Wrap(width, indent)
 	p.Print(out)
 }
 
@@ -43,13 +40,15 @@ func (v *Verdict) Print(out *term.Output) {
 // a line, it counts them, and lists them below, so that what is said comes first.
 func (p *printer) addProblem(kind Kind, names, format string, args ...any) {
 	said := fmt.Sprintf(format, args...)
-	count := strings.Count(names, ", ") + 1
-	if line := fmt.Sprintf("%-9s %s: %s", kind, names, said); len(line) <= width || count <= 3 {
+	switch line, count := fmt.Sprintf("%-9s %s: %s", kind, names, said), strings.Count(names, ", ")+1; {
+	case len(line) <= longestProblem:
 		p.Add(term.Red, "%s", line)
-		return
+	case count <= 3:
+		p.AddWrapped(term.Red, "%s", line)
+	default:
+		p.AddWrapped(term.Red, "%-9s the %d below: %s", kind, count, said)
+		p.AddWrapped(term.Red, "%s%s", page.Indent, names)
 	}
-	p.Add(term.Red, "%-9s %d, listed below: %s", kind, count, said)
-	p.Add(term.Red, "%s%s", indent, names)
 }
 
 // wasIn returns the clause for the package that had something before, if one did.
@@ -78,7 +77,7 @@ func (p *printer) addPackages(v *Verdict) {
 		p.addProblem(kindReleases, page.Join(like, func(r Release) string { return r.Package }),
 			"changed without a higher release (%s -> %s)", like[0].From, like[0].To)
 		for _, same := range page.GroupBy(like, Release.describe) {
-			p.Add(term.Red, "%swhat changed in %s: %s", indent, page.Join(same, func(r Release) string { return r.Package }), same[0].describe())
+			p.AddWrapped(term.Red, "%swhat changed in %s: %s", page.Indent, page.Join(same, func(r Release) string { return r.Package }), same[0].describe())
 		}
 	}
 	for _, like := range page.GroupBy(v.Refused, func(r Refusal) string { return r.Reason }) {
@@ -163,13 +162,13 @@ func (p *printer) addCoverage(v *Verdict) {
 		}
 	}
 	for _, gap := range slices.Concat(off, laterOff) {
-		p.Add(term.Magenta, "not checked: %s", gap)
+		p.AddWrapped(term.Magenta, "not checked: %s", gap)
 	}
 	for _, gap := range v.describeGaps(Kinds, false) {
-		p.Add(term.Magenta, "not checked in full: %s", gap)
+		p.AddWrapped(term.Magenta, "not checked in full: %s", gap)
 	}
 	if v.RebuildCaveat != "" {
-		p.Add(term.Magenta, "not checked: the order of the stages (%s)", v.RebuildCaveat)
+		p.AddWrapped(term.Magenta, "not checked: the order of the stages (%s)", v.RebuildCaveat)
 	}
 }
 

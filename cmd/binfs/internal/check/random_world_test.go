@@ -83,7 +83,7 @@ func (w *world) chooseUses(name string) {
 	if name == "plugin" {
 		suppliers = append(suppliers, "app")
 	}
-	for i := 0; i < len(suppliers); i++ { //nolint:intrange // The list grows meanwhile.
+	for i := 0; i < len(suppliers); i++ { // The list grows meanwhile.
 		for _, symbol := range slices.Sorted(maps.Keys(w.sources[suppliers[i]].defines)) {
 			if _, isOwn := s.defines[symbol]; !isOwn && w.random.IntN(3) == 0 {
 				s.uses[symbol] = w.random.IntN(5) == 0

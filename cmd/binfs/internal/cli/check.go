@@ -33,7 +33,7 @@ These are the KINDs of problem:
   releases      a package that has changed without a higher release
   refused       a stone that the repository server would not take
   conflicts     a path that is in two packages
-  stranded      files in a directory such as python3.11, which its owner has left
+  stranded      files left behind in a directory such as python3.11
   files         a dangling link, a soname without a file, a command that is not
                 executable, or a manifest whose .jsonc is of another release
   libraries     with --deep, a library that the dynamic loader would not find

@@ -35,7 +35,7 @@ func (u *Update) Dependencies() Dependencies {
 // Lacks reports whether the new side is known not to provide a name. Manifests never list
 // the packages of debugging information, so a side that has manifests may have any of those.
 func (d Dependencies) Lacks(name string) bool {
-	return d.Graphs[1].Providers(name) == nil && !(d.WithManifests && IsDebugInfo(name))
+	return d.Graphs[1].Providers(name) == nil && (!d.WithManifests || !IsDebugInfo(name))
 }
 
 // Breaks returns each dependency of the new side that only the old one provides. The

@@ -71,7 +71,7 @@ type Need struct{ Package, Needs string }
 func (g *Graph) Closure(b *Build) (installed []*Build, missing []Need) {
 	installed = []*Build{b}
 	isChosen := map[*Build]bool{b: true}
-	for i := 0; i < len(installed); i++ { //nolint:intrange // The list grows meanwhile.
+	for i := 0; i < len(installed); i++ { // The list grows meanwhile.
 		for _, name := range installed[i].Depends {
 			switch providers := g.providers[name]; {
 			case providers == nil:

@@ -51,21 +51,23 @@ func (p *Page) Add(color term.Color, format string, args ...any) {
 	p.lines = append(p.lines, line{color, fmt.Sprintf(format, args...)})
 }
 
-// Wrap breaks the lines that are longer than width, and indents what is carried over. It
-// breaks only after a comma or a semicolon, so a name or a phrase stays on one line.
-func (p *Page) Wrap(width int, indent string) {
-	var wrapped []line
-	for _, l := range p.lines {
-		var text string
-		for _, phrase := range phrases.FindAllString(l.text, -1) {
-			if text != "" && len(text)+len(strings.TrimRight(phrase, " ")) > width {
-				wrapped, text = append(wrapped, line{l.color, strings.TrimRight(text, " ")}), indent
-			}
-			text += phrase
+// Width is the length at which [Page.AddWrapped] breaks a line.
+const Width = 120
+
+// Indent begins a line that carries on the one above. It is as wide as a label.
+const Indent = "          "
+
+// AddWrapped is like Add, but breaks a long line. It breaks only after a comma or a
+// semicolon, so that a name or a phrase stays on one line.
+func (p *Page) AddWrapped(color term.Color, format string, args ...any) {
+	var text string
+	for _, phrase := range phrases.FindAllString(fmt.Sprintf(format, args...), -1) {
+		if text != "" && len(text)+len(strings.TrimRight(phrase, " ")) > Width {
+			p.lines, text = append(p.lines, line{color, strings.TrimRight(text, " ")}), Indent
 		}
-		wrapped = append(wrapped, line{l.color, text})
+		text += phrase
 	}
-	p.lines = wrapped
+	p.lines = append(p.lines, line{color, text})
 }
 
 var phrases = regexp.MustCompile(`(?s).+?([,;] |$)`)

@@ -6,8 +6,10 @@ import (
 	"strings"
 )
 
+// Set returns the words sorted, each once.
 func Set(words []string) []string { return slices.Compact(slices.Sorted(slices.Values(words))) }
 
+// SameSet reports whether two lists have the same words, in any order and number.
 func SameSet(a, b []string) bool { return slices.Equal(Set(a), Set(b)) }
 
 // Without returns the words that others lacks. Both are sorted. The result is never
@@ -25,6 +27,7 @@ func Without(words, others []string) []string {
 	return rest
 }
 
+// Has reports whether a sorted list has a word.
 func Has(sorted []string, word string) bool {
 	_, found := slices.BinarySearch(sorted, word)
 	return found
