@@ -107,6 +107,9 @@ grep --repo -G -x -a .*Hel\{2\}o.* repo
 grep --repo -I -l -Z -R Hello repo stones/hello/files
 grep --repo --binary-files=text --color=always Hello repo
 grep --repo -F -c -f released/mounts.txt repo stones/hello/files
+diff --check --repo update/old update/new
+diff --check update/old update/old
+diff --check --deep --repo --with loader/builds/function-gone loader/repo
 diff -U1 -x *.md webapp-v3.spp/assets webapp-v3-edited.spp/assets
 diff --unified=0 --color=always webapp-v3.spp webapp-v3-edited.spp assets
 diff -M -q update/old/libgreet-1.0-1.stone update/new/libgreet-2.0-2.stone files/usr/lib
@@ -185,6 +188,7 @@ func TestReleasedCommands(t *testing.T) {
 	for _, line := range []string{
 		"cache --json", "find --json --repo repo libgreet.so", "verify --json missing faults/ends-early.levin README.md",
 		"diff --summary --json update/old update/new", "diff --summary --json --repo update/old update/new",
+		"diff --check --json update/old update/new", "diff --check --json --deep --repo --with loader/builds/function-gone loader/repo",
 		"diff --summary --json manifests/1.bin manifests/2.bin", "ls --json same-content.stone webapp-v3.spp",
 	} {
 		out, _ := s.run(strings.Fields(line)...)

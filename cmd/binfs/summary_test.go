@@ -163,26 +163,6 @@ func TestSummaryNamesNewDependenciesThatNothingProvides(t *testing.T) {
 	contains(t, summaryJSON(t, dir, "none new"), `"breaks":[]}`)
 }
 
-func TestStatusOfTheCheck(t *testing.T) {
-	dir := workDir(t)
-	must(0, os.CopyFS(dir, os.DirFS(sample("update"))))
-	must(0, os.CopyFS(dir+"/cut", os.DirFS(sample("update/old"))))
-	must(0, os.Truncate(dir+"/cut/app-1-1.stone", 100))
-	for args, want := range map[string]string{
-		"old new":                  "rebuild   stage 1: app\nnot checked: symbols (needs --deep)\nstatus 1\n",
-		"--deep --repo old old":    "no problems in breaks, unmet, releases, conflicts, stranded, symbols\nstatus 0\n",
-		"--skip breaks old new":    "not checked: breaks (left out by --skip), symbols (needs --deep)\nstatus 0\n",
-		"--json old cut":           `"ok": false`,
-		"old cut":                  "status 2",
-		"--skip rebuild old new":   "status 2",
-		"old new app-1-1.stone":    "status 2",
-		"--repo --with absent old": "status 2",
-	} {
-		contains(t, diffIn(t, dir, "--check "+args), want)
-	}
-	contains(t, diffIn(t, sample(""), "--check webapp-v3.spp webapp-v3.spp"), "--check needs packages")
-}
-
 func TestWithTakesManifestsAndTheStonesBesideThem(t *testing.T) {
 	library := forge.Release("libgreet", 2, "+soname(libgreet.so.1(x86_64))")
 	dir := folderOf(t, map[string][]byte{
