@@ -28,6 +28,11 @@ type installation struct {
 func (l *loading) install(side int, b *distro.Build) *installation {
 	builds, missing := l.Graphs[side].Closure(b)
 	in := &installation{root: l.newRoot(l.contentsOfEach(builds)), loading: l, missing: missing}
+	for _, p := range in.packages {
+		if !p.isListed {
+			l.skipped.withoutContent[p.build.Name] = true
+		}
+	}
 	var configs []string
 	for _, e := range l.paths.find(strings.TrimSuffix(loaderConfigDir, "/")) {
 		for _, f := range l.contents[e.owner].files {

@@ -7,6 +7,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
@@ -128,49 +129,40 @@ func (l *loading) judgePackage(p *contents, programs bool) (isDone bool) {
 		l.skipped.withoutContent[p.build.Name] = true
 		return true
 	}
-	var installations [2]*installation
-	install := func(side int) *installation {
-		if installations[side] == nil {
-			installations[side] = l.install(side, p.builds()[side])
+	builds := p.builds()
+	oldRoot := sync.OnceValue(func() *installation { return l.install(0, builds[0]) })
+	newRoot := sync.OnceValue(func() *installation { return l.install(1, builds[1]) })
+	// openOld returns a file as it was before the update, or the zero value.
+	openOld := func(f file) (old loader.File) {
+		if builds[0] != nil && oldRoot().isListed {
+			old, _ = oldRoot().Open(p.oldPathOf(f)) // Unless the file is new, it has noted a gap.
 		}
-		return installations[side]
-	}
-	// tryOld loads a file as it was before the update. It returns nil if it was not there.
-	tryOld := func(f file) (*attempt, loader.File) {
-		if p.old == nil || install(0).unlisted() != nil {
-			return nil, loader.File{}
-		}
-		old, err := install(0).Open(p.oldPathOf(f))
-		if err != nil || old.Object == nil {
-			return nil, old
-		}
-		return install(0).try(old), old
+		return old
 	}
 
 	for _, f := range p.files {
 		object := l.objectToJudge(p, f)
-		if object == nil || object.IsProgram() != programs || !programs && l.inPrograms[ownedPath{p, f.path}] {
+		if object == nil || object.IsProgram() != programs || !newRoot().isListed {
 			continue
 		}
-		if unlisted := install(1).unlisted(); unlisted != nil {
-			for _, name := range unlisted {
-				l.skipped.withoutContent[name] = true
-			}
-			return true
-		}
-		if programs && !f.mayExecute && !isCommand(f.path) { // It may be mere data, such as a sample for tests.
-			if _, old := tryOld(f); old.MayExecute {
+		opened, _ := newRoot().Open(f.path) // Another package may have won the path.
+		switch {
+		case opened.Object != object, !programs && l.inPrograms[ownedPath{p, opened.Path}]:
+		case programs && !f.mayExecute && !isCommand(f.path): // It may be mere data, such as a sample for tests.
+			if openOld(f).MayExecute {
 				l.found.files = append(l.found.files, p.problem(f.path, notExecutable, lacksExecuteBit))
 			}
-			continue
-		}
-		now := install(1).try(loader.File{Path: f.path, MayExecute: f.mayExecute, Object: object})
-		var before *attempt
-		if len(now.problems) > 0 {
-			before, _ = tryOld(f)
-		}
-		if !l.isWaiting {
-			l.judge(f.path, before, now)
+		default:
+			var before *attempt
+			now := newRoot().try(opened)
+			if len(now.problems) > 0 {
+				if old := openOld(f); old.Object != nil {
+					before = oldRoot().try(old)
+				}
+			}
+			if !l.isWaiting {
+				l.judge(opened.Path, before, now)
+			}
 		}
 	}
 	return !l.isWaiting
@@ -263,13 +255,10 @@ func (l *loading) isReported(now *attempt, library, wasIn string) bool {
 }
 
 func (found *loaderProblems) add(now *attempt, start string, p loader.Problem, wasIn string) {
-	owner := now.installation.packages[0].in[1]
+	owner := now.ownerOf(p.Path).in[1]
 	var program distro.Path
-	if p.Path != start {
-		owner = now.ownerOf(p.Path).in[1]
-		if now.isProgram {
-			program = distro.Path(start)
-		}
+	if now.isProgram && p.Path != start {
+		program = distro.Path(start)
 	}
 	if p.Reason == loader.NoLibrary {
 		found.libraries = append(found.libraries, Library{owner.Name, distro.Path(p.Path), distro.Path(p.Name), wasIn, program, owner.Location()})

@@ -207,6 +207,10 @@ func TestLoaderProblems(t *testing.T) {
 		"what unmet says already":             {b: app, want: "unmet app: nothing provides " + so + "\n"},
 		"an old problem":                      {both: app, a: packages{"f 1 +" + so: {less}}, b: f(less, moved(less, "lib/more.so", 0o755))},
 		"an old problem in a new program":     {both: f(less), b: app, want: "symbols app: usr/bin/app needs b, which no loaded file defines\n"},
+		"an old problem below a link": {
+			both: packages{"layout 1": {Link("lib64", "lib")}, "app 1 ld f layout": {moved(program, "lib64/app", 0o755)}},
+			a:    packages{"f 1": {less}}, b: packages{"f 2": {less, private}},
+		},
 		"a lost execute bit": {
 			both: old, a: packages{"app 1 ld f": {moved(program, "libexec/app-1", 0o755)}}, b: packages{"app 2 ld f": {moved(program, "libexec/app-2", 0o644)}},
 			want: "files app: usr/libexec/app-2 is not executable\n",
@@ -288,4 +292,13 @@ func TestAPackageThatHasOnlyMovedIsListedOnce(t *testing.T) {
 	url := s.serve(t, dir)
 	v := verdictOf(t, url+"/a/stone.index", url+"/b/stone.index", Options{Options: distro.Options{Repo: true}})
 	Equal(t, problemsIn(v)+strings.Join(slices.Sorted(maps.Keys(s.sent)), " "), "a/p.stone a/stone.index b/p.stone b/pool/moved.stone b/stone.index")
+}
+
+func TestAProgramOfWhichTheOldSideMayHaveABuild(t *testing.T) {
+	l := newLinker(t)
+	l.link("lib/libf.so.1", "void b(void) {}")
+	app := Spec("app 1 ld f").Stone(l.link("bin/app", "void b(void); void f(void) { b(); }", "libf.so.1"))
+	a := Folder{"ld.stone": Spec("ld 1").Stone(l.link("lib/ld.so", "")), "f.stone": Spec("f 1").Stone(), "app.stone": app[:50]}
+	b := a.With(Folder{"f.stone": Spec("f 2").Stone(l.link("lib/libf.so.1", "")), "app.stone": app})
+	Contains(t, problemsIn(verdictOf(t, a.Write(t), b.Write(t), Options{Deep: true})), "symbols app: usr/bin/app needs b")
 }

@@ -33,6 +33,8 @@ type root struct {
 	packages []*contents
 	// has is set for the number of each of those.
 	has []bool
+	// isListed is set if the paths of all of them are known.
+	isListed bool
 	// movedFrom has, for a directory, the links to it that some package has paths below.
 	// moss installs such paths in the directory: usr/lib64/x becomes usr/lib/x.
 	movedFrom map[string][]string
@@ -42,9 +44,9 @@ type root struct {
 }
 
 func (c *checker) newRoot(packages []*contents) *root {
-	r := &root{checker: c, packages: packages, has: make([]bool, len(c.contents)), movedFrom: map[string][]string{}, dirs: map[string]entry{}}
+	r := &root{checker: c, packages: packages, isListed: true, has: make([]bool, len(c.contents)), movedFrom: map[string][]string{}, dirs: map[string]entry{}}
 	for _, p := range slices.Concat(c.contents[:1], packages) {
-		r.has[p.number] = true
+		r.has[p.number], r.isListed = true, r.isListed && p.isListed
 	}
 	for _, e := range c.linksWithPathsBelow() {
 		// moss joins the link's text to its directory, and does not resolve "..".
@@ -78,16 +80,6 @@ func (c *checker) linksWithPathsBelow() []entry {
 		}
 	}
 	return c.dirLinks
-}
-
-// unlisted returns the names of the root's packages whose paths are not known.
-func (r *root) unlisted() (names []string) {
-	for _, p := range r.packages {
-		if !p.isListed {
-			names = append(names, p.build.Name)
-		}
-	}
-	return names
 }
 
 // lookup returns the entry that is installed at a path, which has no links above it.
