@@ -58,11 +58,11 @@ func TestRules(t *testing.T) {
 
 		"a soname without a path": {
 			[]Spec{"app 1 soname(libx.so.1(x86_64))"}, []Spec{"x 1 +soname(libx.so.1(x86_64)) : lib/libx.so.1"}, []Spec{"x 2 +soname(libx.so.1(x86_64)) : lib/libx.so.1.2"},
-			"files x: usr/lib/libx.so.1 is missing, though app will look for it\n",
+			"files x: usr/lib/libx.so.1 is missing, but that soname is needed by app\n",
 		},
 		"it comes to be needed": {
 			[]Spec{"x 1 +soname(libx.so.1(386))"}, []Spec{"app 1"}, []Spec{"app 2 soname(libx.so.1(386))"},
-			"files x: usr/lib32/libx.so.1 is missing, though app will look for it\n",
+			"files x: usr/lib32/libx.so.1 is missing, but that soname is needed by app\n",
 		},
 		"it was missing before":         {[]Spec{"app 1 soname(libx.so)"}, []Spec{"x 1 +soname(libx.so)"}, []Spec{"x 2 +soname(libx.so)"}, ""},
 		"only its own package needs it": {nil, nil, []Spec{"x 1 +soname(libx.so) soname(libx.so)"}, ""},
@@ -134,7 +134,7 @@ func TestOneSourceHasAllItsProblems(t *testing.T) {
 	Equal(t, problemsIn(v), `unmet app: nothing provides absent
 conflicts app, other: each has usr/f
 files app: usr/bin/plain is not executable
-files l: usr/lib/l is a link to gone, which no package has
+files l: usr/lib/l is a dangling link to gone
 `)
 	Equal(t, v.Files[1].Source+" "+v.NotChecked[kindStranded], filepath.Join(dir, "l.stone")+" needs an update")
 	Equal(t, problemsIn(verdictOf(t, dir, dir, Options{})), "")
@@ -156,7 +156,7 @@ func TestLinks(t *testing.T) {
 
 	devel := Folder{"devel.stone": Spec("devel 1").Stone(Link("lib/libx.so", "libx.so.1"), Link("lib/old", "never"))}
 	a := Stones("x 1 : lib/libx.so.1").With(devel).Write(t)
-	Equal(t, problemsIn(verdictOf(t, a, Stones("x 2").With(devel).Write(t), Options{})), "files devel: usr/lib/libx.so is a link to libx.so.1, which no package has\n")
+	Equal(t, problemsIn(verdictOf(t, a, Stones("x 2").With(devel).Write(t), Options{})), "files devel: usr/lib/libx.so is a dangling link to libx.so.1\n")
 	unlisted := verdictOf(t, a, IndexOf("x 2").With(devel).Write(t), Options{})
 	Contains(t, problemsIn(unlisted)+unlisted.NotChecked[kindFiles], "a package whose paths are not known may have the target of usr/lib/libx.so")
 
@@ -164,17 +164,18 @@ func TestLinks(t *testing.T) {
 		return Folder{"k": Spec("k " + release).Stone(append(more, Link("lib/modules/6."+release+"/build", "gone"))...), "o": Spec("o 1").Stone()}.Write(t)
 	}
 	Equal(t, problemsIn(verdictOf(t, kernel("1"), kernel("2"), Options{})), "")
-	Contains(t, problemsIn(verdictOf(t, kernel("1"), kernel("2", Link("lib/modules/6.1/build", "gone")), Options{})), "6.2/build is a link")
+	Contains(t, problemsIn(verdictOf(t, kernel("1"), kernel("2", Link("lib/modules/6.1/build", "gone")), Options{})), "6.2/build is a dangling link")
 }
 
 func TestWhatTheServerRefuses(t *testing.T) {
-	meta, newer, homeless := forge.Release("p", 6), forge.Release("p", 1), forge.Release("p", 6)
+	meta, newer, candidate, homeless := forge.Release("p", 6), forge.Release("p", 1), forge.Release("p", 3), forge.Release("p", 6)
+	candidate.Stored = bytes.Replace(candidate.Stored, []byte("1.0\x00"), []byte("1.0a"), 1)
 	newer.Stored = bytes.Replace(newer.Stored, []byte("1.0"), []byte("2.0"), 1)
 	homeless = forge.Plain(forge.KindMeta, homeless.Stored[:bytes.Index(homeless.Stored, []byte("https:"))-8]) // It is the last record.
 	homeless.Records = meta.Records - 1
 	a := Stones("p 5", "other 1")
 	for want, more := range map[string]Folder{
-		"": {"older.stone": Spec("p 4").Stone()},
+		"": {"older.stone": Spec("p 4").Stone(), "candidate.stone": forge.Built(candidate)},
 		"releases p: changed without a higher release (1.0-5 -> 2.0-1)\nwhat changed in p: version, release\n": {"newer.stone": forge.Built(newer)},
 		"refused p: the server would refuse the stone, because it is a delta\n":                                {"d.stone": forge.Stone(forge.Delta, meta)},
 		"refused q: the server would refuse the stone, because its source_id is empty\n":                       {"q.stone": Spec("q 1 @").Stone()},

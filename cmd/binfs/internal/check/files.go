@@ -117,7 +117,7 @@ func (c *checker) missingSonames(p *contents) (problems []FileProblem) {
 		}
 		if needers := dependents(1, provided); needers != nil {
 			s, _ := parseSoname(provided)
-			problems = append(problems, p.problem(s.usualPath(), missingSoname, "is missing, though "+firstOf(needers)+" will look for it"))
+			problems = append(problems, p.problem(s.usualPath(), missingSoname, "is missing, but that soname is needed by "+firstOf(needers)))
 		}
 	}
 	return problems
@@ -130,7 +130,7 @@ func (c *checker) danglingLinks() (problems []FileProblem) {
 	dangles := func(to destination) bool {
 		return to.owner == nil && (strings.HasPrefix(to.path, "usr/") || to.path == "mason")
 	}
-	isWhole := !c.lacksPackages() && after.unlisted() == nil
+	isWhole := !c.lacksPackages() && after.isListed
 	var unsure []string
 	for _, p := range after.packages {
 		for _, f := range p.links() {
@@ -144,7 +144,7 @@ func (c *checker) danglingLinks() (problems []FileProblem) {
 				}
 			}
 			if isWhole || to.path == "mason" {
-				problems = append(problems, p.problem(f.path, danglingLink, "is a link to "+f.target+", which no package has"))
+				problems = append(problems, p.problem(f.path, danglingLink, "is a dangling link to "+f.target))
 			} else {
 				unsure = append(unsure, f.path)
 			}

@@ -2,6 +2,7 @@ package check
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -46,7 +47,7 @@ func (c *checker) releases() (problems []Release) {
 	var oldBuilds []*distro.Build
 	for _, b := range c.Sides[1].All() {
 		counts := c.Sides[1].ByName[b.Name]
-		if counts == nil || b.Release >= counts.Release || b.Recipe() != counts.Recipe() || !sortorder.NaturalLess(counts.Version, b.Version) {
+		if counts == nil || b.Release >= counts.Release || b.Recipe() != counts.Recipe() || !isOlder(counts.Version, b.Version) {
 			continue
 		}
 		if oldBuilds == nil {
@@ -62,6 +63,14 @@ func (c *checker) releases() (problems []Release) {
 		return cmp.Or(strings.Compare(a.Package, b.Package), strings.Compare(a.To, b.To))
 	})
 }
+
+// isOlder compares the numbers that two versions begin with. What follows those, as in
+// 1.0rc1 or 1.0+git.5d41402, has no order that can be relied on.
+func isOlder(a, b string) bool {
+	return sortorder.NaturalLess(leadingNumbers.FindString(a), leadingNumbers.FindString(b))
+}
+
+var leadingNumbers = regexp.MustCompile(`^v?[0-9]+(\.[0-9]+)*`)
 
 // requiredFields are those without which neither moss nor the server reads a package.
 var requiredFields = []string{"name", "version", "release", "build_release", "architecture", "summary", "description", "source_id", "homepage"}
