@@ -12,10 +12,11 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
 )
 
-// These tests cover what a compiler for one machine cannot easily make. Package check
-// compares the rest with the real loader.
+// These tests cover what a compiler for one machine cannot easily make, and what a short
+// random test seldom meets. Package check compares the rest with the real loader.
 
-// A root has files without links. A nil interface is a file that is not ELF.
+// A root has files without links. A nil interface is a file that is not ELF. Each ELF file
+// is executable, unless its name ends in 644.
 type root map[string]*elfabi.Interface
 
 func (r root) Open(name string) (File, error) {
@@ -26,7 +27,7 @@ func (r root) Open(name string) (File, error) {
 	case i == nil:
 		return File{Path: name}, nil
 	default:
-		return File{Path: name, MayExecute: true, Object: NewObject(i)}, nil
+		return File{Path: name, MayExecute: !strings.HasSuffix(name, "644"), Object: NewObject(i)}, nil
 	}
 }
 
@@ -56,6 +57,17 @@ func TestWhereLibrariesAreFound(t *testing.T) {
 		"a program":           {object{}, root{"opt/conf/lib.so": {IsExecutable: true}, "usr/lib/lib.so": {}}, "missing"},
 		"a static program":    {object{IsExecutable: true}, root{}, ""},
 		"an endless run path": {object{RunPath: make([]string, maxTries), Needed: []string{"x", "y"}}, root{}, "missing unknown"},
+
+		"an inherited DT_RPATH": {object{RPath: []string{"/a"}}, root{"a/lib.so": {Needed: []string{"b.so"}}, "a/b.so": {}}, "a/lib.so a/b.so"},
+		"a DT_RUNPATH is not inherited": {
+			object{RunPath: []string{"/a"}}, root{"a/lib.so": {Needed: []string{"b.so"}}, "a/b.so": {}}, "missing a/lib.so",
+		},
+		"a DT_RUNPATH hides an inherited DT_RPATH": {
+			object{RPath: []string{"/a"}}, root{"a/lib.so": {Needed: []string{"b.so"}, RunPath: []string{"/b"}}, "a/b.so": {}}, "missing a/lib.so",
+		},
+		"an interpreter without an execute bit": {
+			object{IsExecutable: true, Interpreter: "/ld644"}, root{"ld644": {}, "usr/lib/lib.so": {}}, "missing usr/lib/lib.so",
+		},
 	} {
 		if c.first.Needed == nil {
 			c.first.Needed = needs
@@ -79,6 +91,18 @@ func TestAVersionWithoutSymbolsIsRequiredToo(t *testing.T) {
 	}
 	if got, want := fmt.Sprint(r.load("first").Bind()), "[{version first ABI_DT_RELR ABI_DT_RELR libc.so}]"; got != want {
 		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestOnlyAVariableThatHasGrownIsAProblem(t *testing.T) {
+	for size, want := range map[uint64]string{4: "[]", 8: "[]", 9: "[{size first table  }]"} {
+		r := root{
+			"first":          {Needed: []string{"lib.so"}, Imports: []elfabi.Import{{Name: "table", Relocated: true, IsCopy: true, Size: 8}}},
+			"usr/lib/lib.so": {Exports: []elfabi.Export{{Name: "table", IsVariable: true, Default: true, Size: size}}},
+		}
+		if got := fmt.Sprint(r.load("first").Bind()); got != want {
+			t.Errorf("%d bytes: got %s, want %s", size, got, want)
+		}
 	}
 }
 
