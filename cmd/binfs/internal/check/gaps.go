@@ -11,8 +11,9 @@ import (
 
 // A gap is a reason why one kind of problem was not looked for everywhere.
 type gap struct {
-	kind   Kind
-	reason string
+	kind Kind
+	// Where fullReason has a list of names, reason has only the first and a count.
+	reason, fullReason string
 	// isTotal is set if the kind was not looked for at all.
 	isTotal bool
 }
@@ -31,25 +32,27 @@ func (g *gaps) isOff(kinds ...Kind) bool {
 func (g *gaps) turnOff(reason string, kinds ...Kind) {
 	for _, kind := range kinds {
 		if !g.isOff(kind) {
-			g.noted = append(slices.DeleteFunc(g.noted, func(known gap) bool { return known.kind == kind }), gap{kind, reason, true})
+			g.noted = append(slices.DeleteFunc(g.noted, func(known gap) bool { return known.kind == kind }), gap{kind, reason, reason, true})
 		}
 	}
 }
 
 // note says why some kinds are checked only in part.
-func (g *gaps) note(reason string, kinds ...Kind) {
-	for _, kind := range kinds {
-		if partial := (gap{kind, reason, false}); !g.isOff(kind) && !slices.Contains(g.noted, partial) {
-			g.noted = append(g.noted, partial)
-		}
-	}
-}
+func (g *gaps) note(reason string, kinds ...Kind) { g.notePartial(reason, reason, kinds) }
 
 // noteAbout is like note, for a reason whose %s stands for some names. It does nothing if
 // there are none.
 func (g *gaps) noteAbout(format string, names []string, kinds ...Kind) {
 	if len(names) > 0 {
-		g.note(fmt.Sprintf(format, firstOf(names)), kinds...)
+		g.notePartial(fmt.Sprintf(format, firstOf(names)), fmt.Sprintf(format, strings.Join(sorted.Set(names), ", ")), kinds)
+	}
+}
+
+func (g *gaps) notePartial(reason, fullReason string, kinds []Kind) {
+	for _, kind := range kinds {
+		if partial := (gap{kind, reason, fullReason, false}); !g.isOff(kind) && !slices.Contains(g.noted, partial) {
+			g.noted = append(g.noted, partial)
+		}
 	}
 }
 
@@ -61,11 +64,11 @@ func firstOf(names []string) string {
 	return names[0]
 }
 
-// byKind joins the reasons of each kind.
+// byKind joins the full reasons of each kind.
 func (g *gaps) byKind() map[Kind]string {
 	reasons := map[Kind]string{}
 	for _, known := range g.noted {
-		reasons[known.kind] = strings.TrimPrefix(reasons[known.kind]+"; "+known.reason, "; ")
+		reasons[known.kind] = strings.TrimPrefix(reasons[known.kind]+"; "+known.fullReason, "; ")
 	}
 	return reasons
 }

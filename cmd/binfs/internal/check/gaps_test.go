@@ -68,6 +68,13 @@ func TestOnePackageWithoutPaths(t *testing.T) {
 	Contains(t, coverageIn(v), "not checked in full: conflicts, stranded, files (all packages were checked except bare, for which no paths are known)\n")
 }
 
+func TestOnlyTheJSONNamesAllThatIsLeftOut(t *testing.T) {
+	source := Checkout("p 1 : f").With(Folder{"bare/manifest.x86_64.bin": ManifestOf("a 1", "b 1", "c 1")}).Write(t)
+	v := verdictOf(t, source, source, Options{})
+	Contains(t, coverageIn(v), "except a and 2 more,")
+	Contains(t, v.NotChecked[kindConflicts], "except a, b, c, for which")
+}
+
 func TestPackagesThatNoRecipeBuildsAnyMoreAreNamed(t *testing.T) {
 	v := verdictOf(t, Checkout("p 1", "p-old 1 @p", "p-older 1 @p").Write(t), Checkout("p 2").Write(t), Options{})
 	Contains(t, v.NotChecked[kindBreaks], "a repository would keep them: p-old, p-older")

@@ -116,7 +116,7 @@ func (l *loading) noteSkipped() {
 		l.turnOff("only stones have content", kindLibraries, kindSymbols)
 	}
 	note("no content is known for %s", l.skipped.withoutContent)
-	note("%s was not downloaded, since the update does not touch it; a symbol that is said to be missing may be there", l.skipped.notDownloaded)
+	note("binfs did not download %s, which the update does not touch; if a symbol is reported as missing, it may be there", l.skipped.notDownloaded)
 	note("these ELF files are malformed: %s", l.skipped.malformed)
 	note("no program loads %s, so the program that opens it may supply what it lacks", l.skipped.needingHosts)
 }

@@ -173,7 +173,7 @@ func TestWhatIsDownloaded(t *testing.T) {
 	Equal(t, problemsIn(local)+local.NotChecked[kindSymbols], "symbols viewer: usr/bin/viewer needs legacy, which was in png\nrebuild stage 1: v\n")
 	Equal(t, downloads, "a/png.stone b/core.stone b/ld.stone b/png.stone b/served.stone b/viewer.stone")
 	Contains(t, problemsIn(remote), "symbols viewer: usr/bin/viewer needs legacy")
-	Contains(t, remote.NotChecked[kindSymbols], "other was not downloaded")
+	Contains(t, remote.NotChecked[kindSymbols], "did not download other,")
 }
 
 func TestLoaderProblems(t *testing.T) {
