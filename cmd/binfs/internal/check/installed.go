@@ -18,10 +18,10 @@ type installation struct {
 	missing    []distro.Need
 	configured []string
 
-	// objects has all its ELF files, and hosts all its programs. They are found when a
-	// shared object first needs them.
-	objects []loader.File
-	hosts   []*loader.Process
+	// objects has all its ELF files, hosts all its programs, and inHosts the files that
+	// those load. They are found when a shared object first needs them.
+	objects, inHosts []loader.File
+	hosts            []*loader.Process
 }
 
 // install returns the installation of a package of one side.
@@ -99,6 +99,8 @@ type attempt struct {
 	*loader.Process
 	isProgram bool
 	problems  []loader.Problem
+	// isDoubtful is set if a symbol is defined only by a file that no known host loads.
+	isDoubtful bool
 }
 
 // try loads a file. A shared object is opened by a program that is not known, its host. So
@@ -120,8 +122,12 @@ func (in *installation) try(f loader.File) *attempt {
 		if a.isProgram || p.Reason != loader.NoSymbol {
 			return false
 		}
-		_, isInHost := a.Definer(in.allObjects(), p)
-		return isInHost
+		_, isDefined := a.Definer(in.allObjects(), p)
+		if isDefined && !a.isDoubtful {
+			_, isInHost := a.Definer(in.allInHosts(), p)
+			a.isDoubtful = !isInHost
+		}
+		return isDefined
 	})
 	return a
 }
@@ -135,6 +141,19 @@ func (in *installation) allHosts() []*loader.Process {
 		}
 	}
 	return in.hosts
+}
+
+func (in *installation) allInHosts() []loader.File {
+	if in.inHosts == nil {
+		isLoaded := map[*loader.Object]bool{}
+		for _, host := range in.allHosts() {
+			for _, f := range host.Files() {
+				isLoaded[f.Object] = true
+			}
+		}
+		in.inHosts = slices.DeleteFunc(slices.Clone(in.allObjects()), func(f loader.File) bool { return !isLoaded[f.Object] })
+	}
+	return in.inHosts
 }
 
 // unloaded returns the names of the libraries that are missing, or whose content is not

@@ -199,6 +199,9 @@ func (l *loading) judge(start string, before, now *attempt) {
 			l.inPrograms[ownedPath{now.ownerOf(f.Path), f.Path}] = true
 		}
 	}
+	if now.isDoubtful && len(now.unloaded()) == 0 {
+		l.skipped.needingHosts[start] = true
+	}
 	if len(now.problems) == 0 {
 		return
 	}

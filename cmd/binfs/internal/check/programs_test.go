@@ -220,6 +220,8 @@ func TestLoaderProblems(t *testing.T) {
 		"a plugin loses its library":   {both: packages{"p 1 f": {plugin}}, a: old, b: f(private), want: "libraries p: usr/lib/plugin.so needs libf.so.1, which the loader cannot find or use\n"},
 		"its host has loaded that":     {both: packages{"p 1 host": {plugin}, "host 1 ld f": {host}}, a: old, b: f(private)},
 		"a plugin for an unknown host": {both: f(less), b: packages{"p 1 f": {plugin}}, gap: "no program loads usr/lib/plugin.so"},
+		"a symbol that its host has":   {both: f(less), b: packages{"p 1 host": {plugin}, "host 1 ld f": {l.link("bin/host", "void b(void) {}", "-rdynamic")}}},
+		"a symbol that nothing loads":  {both: packages{"p 1 f": {plugin}}, a: old, b: f(less, private), gap: "no program loads usr/lib/plugin.so"},
 		"a malformed library":          {both: app, a: old, b: f(File(lib, string(full.Data[:500]))), want: "trouble in 1: stones/f/files/usr/lib/libf.so.1: " + elfabi.ErrMalformed.Error() + "\n", gap: "malformed"},
 	} {
 		t.Run(name, func(t *testing.T) {
