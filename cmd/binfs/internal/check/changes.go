@@ -182,6 +182,5 @@ func (c *checker) listWhatChangesTouch(ctx context.Context) {
 
 // mayHaveNewDanglingLinks is false for checkouts, because only stones tell what is a link.
 func (c *checker) mayHaveNewDanglingLinks() bool {
-	return !c.isOff(kindFiles) && slices.ContainsFunc(c.changes, func(ch *change) bool { return ch.mayBreakLinks }) &&
-		slices.ContainsFunc(c.contents, func(p *contents) bool { return p.in[1] != nil && p.build.Tree != "" })
+	return !c.isOff(kindFiles) && slices.ContainsFunc(c.changes, func(ch *change) bool { return ch.mayBreakLinks }) && c.newSideHasStones()
 }

@@ -177,6 +177,12 @@ func (c *checker) side(side int) []*contents {
 	return slices.DeleteFunc(slices.Clone(c.contents), func(p *contents) bool { return p.in[side] == nil })
 }
 
+// newSideHasStones reports whether any package of the new side is read from its own stone,
+// and not only from a manifest or an index.
+func (c *checker) newSideHasStones() bool {
+	return slices.ContainsFunc(c.contents, func(p *contents) bool { return p.in[1] != nil && p.build.Tree != "" })
+}
+
 func (c *checker) contentsOfEach(builds []*distro.Build) []*contents {
 	all := make([]*contents, len(builds))
 	for i, b := range builds {

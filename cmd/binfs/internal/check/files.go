@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
 // files returns the problems with single paths, together with some that the loader found.
@@ -66,10 +67,7 @@ func absentSonames(b *distro.Build, l *distro.Listing) (absent []string) {
 	var byBase map[string][]string
 	for _, provided := range b.Provides {
 		s, isSoname := parseSoname(provided)
-		if !isSoname {
-			continue
-		}
-		if _, isUsual := slices.BinarySearch(l.Paths, s.usualPath()); isUsual {
+		if !isSoname || sorted.Has(l.Paths, s.usualPath()) {
 			continue
 		}
 		if byBase == nil {

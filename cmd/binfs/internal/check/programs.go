@@ -112,7 +112,7 @@ func (l *loading) noteSkipped() {
 	note := func(format string, names map[string]bool) {
 		l.noteAbout(format, slices.Collect(maps.Keys(names)), kindLibraries, kindSymbols)
 	}
-	if !slices.ContainsFunc(l.contents, func(p *contents) bool { return p.in[1] != nil && p.build.Tree != "" }) {
+	if !l.newSideHasStones() {
 		l.turnOff("only stones have content", kindLibraries, kindSymbols)
 	}
 	note("no content is known for %s", l.skipped.withoutContent)

@@ -66,9 +66,9 @@ func compareWithLoader(t *testing.T, before, after *world, complaints map[string
 	switch {
 	case rejects(whole) != programsFail:
 		t.Fatalf("after %q the loader says %q, and the check of the result says:\n%s", after.history, complaints, Printed(whole.Print))
-	case rejects(update) == (len(complaints) > 0) && rejects(update):
+	case rejects(update) && len(complaints) > 0:
 		return "rejected"
-	case rejects(update) == (len(complaints) > 0):
+	case !rejects(update) && len(complaints) == 0:
 		return "passed"
 	case !programsFail && !rejects(update) && strings.Contains(update.NotChecked[kindSymbols], "plugin.so"):
 		return "left to the plugin's host" // The plugin needs something new, which any host might have.

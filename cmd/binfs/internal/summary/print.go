@@ -45,7 +45,7 @@ func (s *Summary) page() *printer {
 	if len(s.Unknown) > 0 {
 		p.Add(term.Magenta, "unknown %s (on one side only, unless in what could not be read)", strings.Join(s.Unknown, ", "))
 	}
-	p.addUnmet("unmet  ", s.Unmet)
+	p.addUnmet(s.Unmet)
 	p.addBreaks(term.Magenta, "unsure ", s.PossibleBreaks)
 	p.addBreaks(term.BoldRed, "breaks ", s.Breaks)
 	return p
@@ -211,8 +211,8 @@ func (p *printer) addBreaks(color term.Color, label string, breaks []distro.Brea
 	}
 }
 
-func (p *printer) addUnmet(label string, unmet []distro.Unmet) {
+func (p *printer) addUnmet(unmet []distro.Unmet) {
 	for _, u := range unmet {
-		p.Add(term.Red, "%s %s: nothing provides %s", label, u.Package, strings.Join(u.Needs, ", "))
+		p.Add(term.Red, "unmet   %s: nothing provides %s", u.Package, strings.Join(u.Needs, ", "))
 	}
 }
