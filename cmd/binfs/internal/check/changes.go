@@ -42,6 +42,7 @@ func (c *checker) readChanges(ctx context.Context, pairs []distro.Pair) {
 	needsListings := !c.isOff(kindsOfListings...)
 	var toRead []distro.Pair
 	for _, p := range pairs {
+		// Listings that are known to be equal are read only if the metadata differs.
 		needsListing := needsListings || !c.isOff(kindReleases) && p.IsWhole() && p[1].Release <= p[0].Release
 		if needsListing && !p.HasSameListing() {
 			toRead = append(toRead, p)
@@ -59,7 +60,8 @@ func (c *checker) readChanges(ctx context.Context, pairs []distro.Pair) {
 	slices.SortFunc(c.changes, func(a, b *change) int { return strings.Compare(a.Name(), b.Name()) })
 }
 
-// numberContents makes two contents for a pair, and one for any other package.
+// numberContents fills c.contents. A package that may differ between the sides gets old
+// contents and new contents. Any other package gets only one, which both sides share.
 func (c *checker) numberContents(pairs []distro.Pair) {
 	c.contentsOf = make(map[*distro.Build]*contents, len(c.Sides[0].ByName)+len(c.Sides[1].ByName))
 	c.addSystemFiles()
@@ -96,7 +98,8 @@ func (c *checker) numberContents(pairs []distro.Pair) {
 	}
 }
 
-// assign makes p the contents of some builds. Of two, the one that tells more is read.
+// assign makes p the contents of one build, or of two equal ones. Of two, it chooses to read
+// the one that tells more: a stone has links and content, for example, and a manifest does not.
 func (c *checker) assign(p *contents, in distro.Pair) {
 	p.in, p.build = in, cmp.Or(in[1], in[0])
 	if old := in[0]; old != nil && (old.Tree != "" && p.build.Tree == "" || !p.build.HasPaths()) {
@@ -109,7 +112,8 @@ func (c *checker) assign(p *contents, in distro.Pair) {
 	}
 }
 
-// compare takes nil for listings that are not known. It may be called from any goroutine.
+// compare works out how the old and the new build of a package differ. The listings are nil
+// if they are not known. It may be called from any goroutine.
 func (c *checker) compare(p distro.Pair, l [2]*distro.Listing) comparison {
 	result := comparison{change: change{Pair: p, mayBreakLinks: true}, readings: [2]reading{c.read(p[0], l[0]), c.read(p[1], l[1])}}
 	if p.IsWhole() && p[0].Name == p[1].Name && p[1].Release <= p[0].Release {
@@ -147,8 +151,9 @@ func (c *checker) addComparison(compared comparison) {
 	}
 }
 
-// listWhatChangesTouch reads the listings of the other packages, as far as a change can
-// give them a problem. A new path may be in any of them, and so may a link to a lost one.
+// listWhatChangesTouch reads the listings of the unchanged packages that the update could
+// give a problem. If it adds a path, any of them may have that path too. If it removes one,
+// any of them may have a link to it. In either case, all are read.
 func (c *checker) listWhatChangesTouch(ctx context.Context) {
 	if c.isOff(kindsOfListings...) {
 		return
@@ -180,7 +185,8 @@ func (c *checker) listWhatChangesTouch(ctx context.Context) {
 	c.list(ctx, others, kindsOfListings...)
 }
 
-// mayHaveNewDanglingLinks is false for checkouts, because only stones tell what is a link.
+// mayHaveNewDanglingLinks reports whether the links must be followed. It is false for
+// checkouts, because only stones tell what is a link.
 func (c *checker) mayHaveNewDanglingLinks() bool {
 	return !c.isOff(kindFiles) && slices.ContainsFunc(c.changes, func(ch *change) bool { return ch.mayBreakLinks }) && c.newSideHasStones()
 }

@@ -12,7 +12,8 @@ import (
 // A gap is a reason why one kind of problem was not looked for everywhere.
 type gap struct {
 	kind Kind
-	// Where fullReason has a list of names, reason has only the first and a count.
+	// reason is for the text form, and fullReason for JSON. They differ only in a list of
+	// names, which reason shortens from "a, b, c" to "a and 2 more".
 	reason, fullReason string
 	// isTotal is set if the kind was not looked for at all.
 	isTotal bool

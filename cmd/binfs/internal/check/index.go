@@ -18,7 +18,8 @@ type pathIndex struct {
 
 const bucketBits = 12
 
-// A pathKey is the hash of a path.
+// A pathKey is the hash of a path. It has half the size of a [distro.PathKey], because the
+// index holds one for every path of a distribution.
 type pathKey uint64
 
 var pathSeed = maphash.MakeSeed()
@@ -90,6 +91,7 @@ func (x *pathIndex) find(path string) []entry {
 	key := keyOf(path)
 	bucket := *x.bucket(key)
 	start, _ := slices.BinarySearchFunc(bucket, key, func(e entry, key pathKey) int { return cmp.Compare(e.key, key) })
+	// An equal key counts as a smaller one here, so this search finds the end of the run.
 	length, _ := slices.BinarySearchFunc(bucket[start:], key, func(e entry, key pathKey) int { return cmp.Or(cmp.Compare(e.key, key), -1) })
 	return bucket[start : start+length]
 }

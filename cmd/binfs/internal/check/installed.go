@@ -18,8 +18,9 @@ type installation struct {
 	missing    []distro.Need
 	configured []string
 
-	// objects has all its ELF files, hosts all its programs, and inHosts the files that
-	// those load. They are found when a shared object first needs them.
+	// objects has all its ELF files. hosts has a process for each of its programs, and inHosts
+	// has the files that are in any of those processes. All three are filled in only when
+	// a shared object first needs them.
 	objects, inHosts []loader.File
 	hosts            []*loader.Process
 }

@@ -168,8 +168,9 @@ func (l *loading) judgePackage(p *contents, programs bool) (isDone bool) {
 	return !l.isWaiting
 }
 
-// objectToJudge returns nil for a file that is no ELF program or library. A malformed one
-// is trouble if the update brings it, and it is named as one that is meant to be loaded.
+// objectToJudge returns nil for a file that is no ELF program or library. It reports a
+// malformed ELF file as trouble if the update adds or changes it, and if it is a command or
+// is named like a library. Any other may be broken on purpose, as a sample for tests is.
 func (l *loading) objectToJudge(p *contents, f file) *loader.Object {
 	if f.isLink() {
 		return nil
@@ -190,9 +191,10 @@ func (l *loading) objectToJudge(p *contents, f file) *loader.Object {
 // judge records the problems of loading a file that are new, and certain. before is nil
 // if the file is new.
 //
-// A problem is not certain if something out of sight may solve it: a library that could
-// not be loaded, or the host of a shared object. Then it counts only if the old side had
-// what is lacking, and no more is out of sight now than was then.
+// A missing symbol or library is not always a certain problem. The symbol may be in a library
+// that could not be loaded, and the program that opens a shared object may supply either.
+// Such a problem counts only if the old side had the missing thing. For a symbol, the update
+// must also have left no further library unloaded, since the symbol may have moved there.
 func (l *loading) judge(start string, before, now *attempt) {
 	if now.isProgram {
 		for _, f := range now.Files()[1:] {
@@ -209,6 +211,8 @@ func (l *loading) judge(start string, before, now *attempt) {
 	if before != nil {
 		isNoLessLoaded = len(sorted.Without(now.unloaded(), before.unloaded())) == 0
 		wasNoLessLoaded := len(sorted.Without(before.unloaded(), now.unloaded())) == 0
+		// A symbol that seemed to be missing before may have been in a library that was not
+		// loaded then. If that library is loaded now, the symbol's absence is a new problem.
 		for _, p := range before.problems {
 			had[unversioned(p)] = p.Reason != loader.NoSymbol || wasNoLessLoaded
 		}
@@ -251,6 +255,7 @@ func unversioned(p loader.Problem) loader.Problem {
 // provides, of which the verdict tells already. wasIn is the package that had the library.
 func (l *loading) isReported(now *attempt, library, wasIn string) bool {
 	return slices.ContainsFunc(now.missing, func(need distro.Need) bool {
+		// A need for an interpreter is written like one for a soname: interpreter(PATH(ARCH)).
 		s, _ := parseSoname(strings.Replace(need.Needs, "interpreter(", "soname(", 1))
 		isIt := path.Base(s.name) == path.Base(library) || wasIn != "" && l.Graphs[0].Provider(need.Needs) == wasIn
 		return isIt && (l.reported[need] || l.lacksPackages())

@@ -54,7 +54,7 @@ func (b *Build) Location() string {
 // IsRemote reports whether the package's content may have to be downloaded.
 func (b *Build) IsRemote() bool { return b.source.isRemote() }
 
-// Manifest returns the path of a manifest's package within its source.
+// Manifest returns the path, within the source, of the manifest that lists the package.
 func (b *Build) Manifest() string {
 	if b.file == "." {
 		return filepath.Base(b.source.name)

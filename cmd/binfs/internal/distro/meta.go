@@ -55,7 +55,7 @@ func (m *meta) number(key string) (uint64, error) {
 	return n, nil
 }
 
-// VersionRelease returns the two as in 1.0-5.
+// VersionRelease returns the version and the release, as in "1.0-5".
 func (m *meta) VersionRelease() string { return fmt.Sprintf("%s-%d", m.Version, m.Release) }
 
 func (m *meta) equal(other *meta) bool { return slices.EqualFunc(m.Fields, other.Fields, EqualFields) }

@@ -79,7 +79,9 @@ func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Option
 	}
 	for name, is := range u.Sides[1].ByName {
 		if was := u.Sides[0].ByName[name]; was != nil && was.equal(&is.meta) {
-			was.meta = is.meta // Most packages are unchanged, so this frees almost half of the memory.
+			// Both sides now share one copy. Most packages are unchanged, so that frees almost
+			// half of the memory.
+			was.meta = is.meta
 		}
 	}
 	return u
