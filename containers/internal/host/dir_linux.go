@@ -108,51 +108,51 @@ func (d *Dir) at(name string, use func(dir int) error) error {
 	})
 }
 
-const openFlags = unix.O_RDONLY | unix.O_NONBLOCK | unix.O_NOCTTY | unix.O_CLOEXEC
-
 func (d *Dir) open(name string, flags int) (f *os.File, err error) {
-	err = d.at(name, func(dir int) error {
-		fd, err := unix.Openat(dir, name, openFlags|unix.O_NOFOLLOW|flags, 0)
-		if err == nil {
-			f, err = blockingFile(fd, name)
-		}
-		return err
-	})
+	f, err = openBelow(d.file, name, unix.O_NOFOLLOW|flags)
 	if errors.Is(err, unix.ENOTDIR) || errors.Is(err, unix.ELOOP) {
 		err = ErrReplaced
 	}
 	return f, err
 }
 
-// blockingFile takes over a descriptor that was opened with openFlags.
-func blockingFile(fd int, name string) (*os.File, error) {
-	if _, err := unix.FcntlInt(uintptr(fd), unix.F_SETFL, 0); err != nil {
-		_ = unix.Close(fd) // Nothing was written.
-		return nil, err
-	}
-	return os.NewFile(uintptr(fd), name), nil
-}
-
 // OpenAt opens a regular file by a slash-separated path from an open directory,
 // unless the path names a binfs mount on its way.
 func OpenAt(dir *os.File, path string) (f *os.File, err error) {
-	err = withDescriptor(dir, func(dir int) error {
-		fd, err := unix.Openat2(dir, path, &unix.OpenHow{Flags: openFlags, Resolve: unix.RESOLVE_NO_XDEV})
-		if errors.Is(err, unix.EXDEV) || isUnavailable(err) {
-			fd, err = openAcrossMounts(dir, path)
-		}
-		if err == nil {
-			f, err = blockingFile(fd, path)
-		}
-		return err
-	})
-	if err == nil {
+	if f, err = openBelow(dir, path, 0); err == nil {
 		f, _, err = keepIf(f, isRegular, errNotRegular)
 	}
 	return f, err
 }
 
-func openAcrossMounts(dir int, path string) (int, error) {
+// openBelow opens a path from an open directory, and enters no binfs mount. Most paths
+// cross no mount at all, which the kernel can check as part of the open.
+func openBelow(dir *os.File, path string, flags int) (f *os.File, err error) {
+	flags |= unix.O_RDONLY | unix.O_NOCTTY | unix.O_CLOEXEC | unix.O_LARGEFILE
+	if flags&unix.O_DIRECTORY == 0 {
+		flags |= unix.O_NONBLOCK // It may be a FIFO, or have a lease on it.
+	}
+	err = withDescriptor(dir, func(dir int) error {
+		fd, err := unix.Openat2(dir, path, &unix.OpenHow{Flags: uint64(flags), Resolve: unix.RESOLVE_NO_XDEV})
+		if errors.Is(err, unix.EXDEV) || isUnavailable(err) {
+			fd, err = openAcrossMounts(dir, path, flags)
+		}
+		if err != nil {
+			return err
+		}
+		if flags&unix.O_NONBLOCK != 0 {
+			if _, err := unix.FcntlInt(uintptr(fd), unix.F_SETFL, 0); err != nil {
+				_ = unix.Close(fd) // Nothing was written.
+				return err
+			}
+		}
+		f = os.NewFile(uintptr(fd), path)
+		return nil
+	})
+	return f, err
+}
+
+func openAcrossMounts(dir int, path string, flags int) (int, error) {
 	for end, c := range path + "/" {
 		if c != '/' || end == 0 {
 			continue
@@ -161,5 +161,5 @@ func openAcrossMounts(dir int, path string) (int, error) {
 			return -1, err
 		}
 	}
-	return unix.Openat(dir, path, openFlags, 0)
+	return unix.Openat(dir, path, flags, 0)
 }
