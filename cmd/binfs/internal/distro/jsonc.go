@@ -43,15 +43,13 @@ func (src *source) findJSONC(manifest string) (r *jsonc, hash xxh3.Uint128) {
 	if src.isFolder {
 		r.shownAs = strings.TrimSuffix(manifest, ".bin") + ".jsonc"
 	}
-	err := r.withText(func(text []byte) error {
+	if _, err := os.Lstat(r.hostPath); errors.Is(err, fs.ErrNotExist) { // A link that leads nowhere is trouble.
+		return nil, hash
+	}
+	_ = r.withText(func(text []byte) error { // The error comes again if the paths are needed.
 		hash = xxh3.Hash128(text)
 		return nil
 	})
-	if errors.Is(err, fs.ErrNotExist) {
-		if _, err := os.Lstat(r.hostPath); err != nil { // A link that leads nowhere is trouble.
-			return nil, hash
-		}
-	}
 	return r, hash
 }
 

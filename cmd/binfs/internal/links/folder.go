@@ -88,6 +88,14 @@ func (d *directory) Refresh() (index.Entry, error) {
 	return e, err
 }
 
+// Hold implements [index.Holder].
+func (d *directory) Hold() (release func(), err error) {
+	if holder, ok := d.host.(index.Holder); ok {
+		return holder.Hold()
+	}
+	return func() {}, nil
+}
+
 func (d *directory) At(ctx context.Context, slot int) (index.Entry, error) {
 	e, err := d.host.At(ctx, slot)
 	if err != nil {

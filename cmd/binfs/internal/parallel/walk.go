@@ -13,6 +13,11 @@ import (
 // jobsAhead bounds the memory of results that wait for their turn.
 const jobsAhead = 128
 
+// heldLevels is how many levels of a folder's directories stay open while they are walked.
+// A deeper one is opened again for each of its entries. That is slower, but it bounds the
+// file descriptors of a walk.
+const heldLevels = 3
+
 // A Visit is one call of an [index.WalkFunc].
 type Visit struct {
 	Path  string
@@ -50,6 +55,7 @@ func Walk[T any](ctx context.Context, path string, top index.Entry, filter Filte
 	return Steps(ctx, limits, newStep, func(ctx context.Context, p *Planner[Visit, T]) {
 		filter.walk(ctx, Visit{Path: path, Entry: top}, func(v Visit) (descend bool) {
 			lender, member := v.Entry.Dir.(index.Lender)
+			isInFolder := v.Loose
 			if member {
 				v.Member, v.Loose = v.Path, false
 			}
@@ -58,7 +64,7 @@ func Walk[T any](ctx context.Context, path string, top index.Entry, filter Filte
 				p.Add(v, size)
 				return true
 			}
-			p.AddContainers(1, filter.member(v, lender))
+			p.AddContainers(1, filter.member(v, lender, isInFolder))
 			return false
 		})
 	})
@@ -70,6 +76,11 @@ func (f Filter) walk(ctx context.Context, v Visit, visit func(Visit) (descend bo
 		return
 	}
 	_, live := v.Entry.Dir.(index.Live)
+	if holder, ok := v.Entry.Dir.(index.Holder); ok && live && strings.Count(v.Path, "/") < heldLevels {
+		if release, err := holder.Hold(); err == nil { // Listing it meets the same error.
+			defer release()
+		}
+	}
 	prefix := strings.TrimSuffix(v.Path, "/") + "/"
 	if v.Path == "." {
 		prefix = ""
@@ -90,7 +101,10 @@ func (f Filter) walk(ctx context.Context, v Visit, visit func(Visit) (descend bo
 }
 
 // member returns the job that keeps a container open while it visits all that is in it.
-func (f Filter) member(v Visit, lender index.Lender) func(context.Context, func(Visit) bool) func() {
+// The job then closes a folder's container, since the walk will not come back to it, and
+// idle containers make each later opening slower. A repository's package stays open,
+// because root/ may lead to it again.
+func (f Filter) member(v Visit, lender index.Lender, isInFolder bool) func(context.Context, func(Visit) bool) func() {
 	return func(ctx context.Context, visit func(Visit) bool) func() {
 		dir, release, err := lender.Lend(ctx)
 		if err != nil {
@@ -98,6 +112,9 @@ func (f Filter) member(v Visit, lender index.Lender) func(context.Context, func(
 			v.Err = err
 			visit(v)
 			return nil
+		}
+		if container, ok := lender.(index.Prefetcher); ok && isInFolder {
+			defer container.Discard()
 		}
 		defer release()
 		v.Entry.Dir = dir
