@@ -23,6 +23,7 @@ import (
 	"maps"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	"github.com/binfs/binfs/cmd/binfs/internal/rebuild"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
@@ -88,8 +89,7 @@ func Check(ctx context.Context, sources [2]*containers.Container, opts Options) 
 		Symbols:     find(c, kindSymbols, func() []Symbol { return loaded.symbols }),
 	}
 	c.noteUnknownPaths()
-	v.Rebuild = c.stages(v.toRebuild())
-	v.RebuildCaveat = c.caveatOf(v.Rebuild)
+	v.Plan = rebuild.NewPlan(c.Dependencies, v.toRebuild())
 	v.gaps, v.NotChecked, v.Trouble, v.Warnings = c.noted, c.byKind(), u.Trouble, u.Warnings()
 	v.OK = v.problems() == 0 && len(v.Trouble) == 0
 	return v, ctx.Err()

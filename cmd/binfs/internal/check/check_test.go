@@ -104,14 +104,14 @@ func TestStages(t *testing.T) {
 		"[[a b]]":         {"a 1 so between", "between 1 <b", "b 1 so"},
 	} {
 		v := verdictOf(t, Checkout(append(specs, "lib 1 +so")...).Write(t), Checkout(append(specs, "lib 2")...).Write(t), Options{})
-		Equal(t, fmt.Sprint(v.Rebuild), want)
+		Equal(t, fmt.Sprint(v.Stages), want)
 	}
 }
 
 func TestTheOrderOfTheStagesAlwaysHasACaveat(t *testing.T) {
 	const macros = "manifests omit the tools that boulder's macros add, such as meson"
 	a, b := []Spec{"lib 1 +so", "x 1 so", "y 1 so"}, []Spec{"lib 2", "x 1 so", "y 1 so"}
-	Equal(t, verdictOf(t, IndexOf(a...).Write(t), IndexOf(b...).Write(t), Options{}).RebuildCaveat, "no build dependencies are known for x and 1 more; "+macros)
+	Equal(t, verdictOf(t, IndexOf(a...).Write(t), IndexOf(b...).Write(t), Options{}).Caveat, "no build dependencies are known for x and 1 more; "+macros)
 	Contains(t, Printed(verdictOf(t, Checkout(a...).Write(t), Checkout(b...).Write(t), Options{}).Print), "not checked: the order of the stages ("+macros+")\n")
 }
 

@@ -2,7 +2,6 @@ package check
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
@@ -50,15 +49,6 @@ func (c *checker) buildBreaks() (problems []BuildBreak) {
 	return sortedOnce(problems, func(a, b BuildBreak) int {
 		return cmp.Or(strings.Compare(a.Recipe, b.Recipe), strings.Compare(a.Needs, b.Needs))
 	})
-}
-
-// withoutManifest returns those of some recipes whose build dependencies are not known.
-func (c *checker) withoutManifest(recipes []string) []string {
-	hasManifest := map[string]bool{}
-	for _, m := range c.Sides[1].Manifests() {
-		hasManifest[m.Recipe()] = true
-	}
-	return slices.DeleteFunc(recipes, func(name string) bool { return hasManifest[name] })
 }
 
 // A soname is a library as a package provides it or depends on it.

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	"github.com/binfs/binfs/cmd/binfs/internal/page"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
@@ -45,7 +46,7 @@ func (g *gaps) note(reason string, kinds ...Kind) { g.notePartial(reason, reason
 // there are none.
 func (g *gaps) noteAbout(format string, names []string, kinds ...Kind) {
 	if len(names) > 0 {
-		g.notePartial(fmt.Sprintf(format, firstOf(names)), fmt.Sprintf(format, strings.Join(sorted.Set(names), ", ")), kinds)
+		g.notePartial(fmt.Sprintf(format, page.FirstOf(names)), fmt.Sprintf(format, strings.Join(sorted.Set(names), ", ")), kinds)
 	}
 }
 
@@ -55,14 +56,6 @@ func (g *gaps) notePartial(reason, fullReason string, kinds []Kind) {
 			g.noted = append(g.noted, partial)
 		}
 	}
-}
-
-// firstOf returns the name that sorts first, and counts the others.
-func firstOf(names []string) string {
-	if names = sorted.Set(names); len(names) > 1 {
-		return fmt.Sprintf("%s and %d more", names[0], len(names)-1)
-	}
-	return names[0]
 }
 
 // byKind joins the full reasons of each kind.
@@ -105,7 +98,7 @@ func (c *checker) noteLimitsOfSources() {
 	for _, b := range after.ByName {
 		recipes = append(recipes, b.Recipe())
 	}
-	c.noteAbout("all recipes were checked except %s, for which there is no manifest", c.withoutManifest(recipes), kindBuildBreaks)
+	c.noteAbout("all recipes were checked except %s, for which there is no manifest", after.WithoutManifest(recipes), kindBuildBreaks)
 
 	for name, b := range before.ByName {
 		if b.Origin == distro.InManifest && after.ByName[name] == nil && !c.MayHidePackages() {
@@ -142,7 +135,7 @@ func (c *checker) noteUnknownPaths() {
 	}
 	kinds := []Kind{kindConflicts, kindStranded, kindFiles}
 	if len(unlisted) > 0 && !slices.ContainsFunc(c.contents, func(p *contents) bool { return p.in[1] != nil && p.build.HasPaths() }) {
-		c.turnOff("no paths are known for "+firstOf(unlisted), kinds...)
+		c.turnOff("no paths are known for "+page.FirstOf(unlisted), kinds...)
 	}
 	c.noteAbout("all packages were checked except %s, for which no paths are known", unlisted, kinds...)
 	if hasJSONC {

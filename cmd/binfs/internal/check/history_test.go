@@ -64,7 +64,7 @@ func TestHistory(t *testing.T) {
 			for _, s := range v.Stranded {
 				got.Stranded = append(got.Stranded, []string{s.Package, string(s.Dir), s.LeftBy})
 			}
-			got.Rebuild = slices.Collect(slices.Chunk(sorted.Set(slices.Concat(v.Rebuild...)), 1))
+			got.Rebuild = slices.Collect(slices.Chunk(sorted.Set(slices.Concat(v.Stages...)), 1))
 			Equal(t, AsJSON(got)+Describe("trouble", v.Trouble), AsJSON(want.findings))
 		})
 	}

@@ -29,9 +29,7 @@ func (v *Verdict) Print(out *term.Output) {
 	p.addPackages(v)
 	p.addPaths(v)
 	p.addLoaderProblems(v)
-	for i, stage := range v.Rebuild {
-		p.AddWrapped(term.Yellow, "%-9s stage %d: %s", "rebuild", i+1, strings.Join(stage, ", "))
-	}
+	v.AddStages(&p.Page)
 	p.addCoverage(v)
 	p.Print(out)
 }
@@ -167,9 +165,7 @@ func (p *printer) addCoverage(v *Verdict) {
 	for _, gap := range v.describeGaps(Kinds, false) {
 		p.AddWrapped(term.Magenta, "not checked in full: %s", gap)
 	}
-	if v.RebuildCaveat != "" {
-		p.AddWrapped(term.Magenta, "not checked: the order of the stages (%s)", v.RebuildCaveat)
-	}
+	v.AddCaveat(&p.Page)
 }
 
 func (v *Verdict) checkedInFull(kinds []Kind) string {

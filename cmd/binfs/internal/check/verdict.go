@@ -6,6 +6,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/loader"
+	"github.com/binfs/binfs/cmd/binfs/internal/rebuild"
 )
 
 // A Kind is a kind of problem, and its key in JSON.
@@ -44,10 +45,8 @@ type Verdict struct {
 	Files       []FileProblem `json:"files"`
 	Libraries   []Library     `json:"libraries"`
 	Symbols     []Symbol      `json:"symbols"`
-	// Rebuild has the recipes that the problems call for, in stages.
-	Rebuild [][]string `json:"rebuild"`
-	// RebuildCaveat says why the stages may be in the wrong order, if there are any.
-	RebuildCaveat string `json:"rebuild_caveat,omitempty"`
+	// Plan has the recipes to rebuild because of the problems.
+	rebuild.Plan
 	// NotChecked has the reasons for each kind that was not checked in full.
 	NotChecked map[Kind]string `json:"not_checked"`
 

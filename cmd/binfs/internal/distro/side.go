@@ -122,3 +122,12 @@ func (s *Side) Manifests() (entries []*Build) {
 	}
 	return entries
 }
+
+// WithoutManifest removes from some recipes those whose build dependencies are known.
+func (s *Side) WithoutManifest(recipes []string) []string {
+	hasManifest := map[string]bool{}
+	for _, m := range s.Manifests() {
+		hasManifest[m.Recipe()] = true
+	}
+	return slices.DeleteFunc(recipes, func(name string) bool { return hasManifest[name] })
+}

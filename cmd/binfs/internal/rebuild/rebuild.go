@@ -1,12 +1,44 @@
-package check
+// Package rebuild puts recipes in the order in which to build them.
+package rebuild
 
 import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	"github.com/binfs/binfs/cmd/binfs/internal/page"
+	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
+
+// A Plan is some recipes to rebuild.
+type Plan struct {
+	// Stages are built one after another. It is never nil.
+	Stages [][]string `json:"rebuild"`
+	// Caveat says why the stages may be in the wrong order, if there are any.
+	Caveat string `json:"rebuild_caveat,omitempty"`
+}
+
+// NewPlan returns the plan for some packages of the new side.
+func NewPlan(d distro.Dependencies, packages []string) Plan {
+	stages := order(graph(d, packages))
+	return Plan{stages, caveatOf(d.Sides[1], stages)}
+}
+
+// AddStages adds a line for each stage to a page.
+func (p Plan) AddStages(to *page.Page) {
+	for i, stage := range p.Stages {
+		to.AddWrapped(term.Yellow, "%-9s stage %d: %s", "rebuild", i+1, strings.Join(stage, ", "))
+	}
+}
+
+// AddCaveat adds the caveat to a page, if there is one.
+func (p Plan) AddCaveat(to *page.Page) {
+	if p.Caveat != "" {
+		to.AddWrapped(term.Magenta, "not checked: the order of the stages (%s)", p.Caveat)
+	}
+}
 
 // A step is a recipe to rebuild, or a package that stays as it is, through which one
 // recipe may need another.
@@ -15,11 +47,10 @@ type step struct {
 	stays  *distro.Build
 }
 
-// stages orders the recipes of some packages. A recipe comes after those that it needs,
-// to build or to run. Needs through packages that stay count too, except where they
-// would close a cycle.
-func (c *checker) stages(packages []string) [][]string {
-	needs := c.rebuildGraph(packages)
+// order divides the recipes of a graph into stages. A recipe comes after those that it
+// needs, to build or to run. Needs through packages that stay count too, except where
+// they would close a cycle.
+func order(needs map[step][]step) [][]string {
 	stages := [][]string{}
 	// after has, for each step, the first stage at which it may be used.
 	after := map[step]int{}
@@ -59,13 +90,13 @@ func (c *checker) stages(packages []string) [][]string {
 }
 
 // caveatOf returns why the order of some stages is not sure, or "" if there are none.
-func (c *checker) caveatOf(stages [][]string) string {
+func caveatOf(s *distro.Side, stages [][]string) string {
 	if len(stages) == 0 {
 		return ""
 	}
 	const macros = "manifests omit the tools that boulder's macros add, such as meson"
-	if unstated := c.withoutManifest(slices.Concat(stages...)); len(unstated) > 0 {
-		return "no build dependencies are known for " + firstOf(unstated) + "; " + macros
+	if unstated := s.WithoutManifest(slices.Concat(stages...)); len(unstated) > 0 {
+		return "no build dependencies are known for " + page.FirstOf(unstated) + "; " + macros
 	}
 	return macros
 }
@@ -77,13 +108,13 @@ func latest(after map[step]int, steps []step) (stage int) {
 	return stage
 }
 
-// rebuildGraph returns what each step needs.
-func (c *checker) rebuildGraph(packages []string) map[step][]step {
+// graph returns what each step needs, if the recipes of some packages are rebuilt.
+func graph(d distro.Dependencies, packages []string) map[step][]step {
 	needs := map[step][]step{}
 	if len(packages) == 0 {
 		return needs
 	}
-	byName, rebuilt := c.Sides[1].ByName, map[string]bool{}
+	byName, rebuilt := d.Sides[1].ByName, map[string]bool{}
 	for _, name := range packages {
 		rebuilt[byName[name].Recipe()] = true
 	}
@@ -96,14 +127,14 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 	add := func(own step, names []string) {
 		steps := slices.Grow(needs[own], len(names))
 		for _, name := range names {
-			providers := c.Graphs[1].Providers(name) // Any of them may be installed.
+			providers := d.Graphs[1].Providers(name) // Any of them may be installed.
 			for _, b := range providers {
 				steps = append(steps, stepOf(b))
 			}
 			if providers != nil {
 				continue
 			}
-			if heir := byName[c.Graphs[0].Provider(name)]; heir != nil { // The rebuilt package will need what took its place.
+			if heir := byName[d.Graphs[0].Provider(name)]; heir != nil { // The rebuilt package will need what took its place.
 				steps = append(steps, stepOf(heir))
 			}
 		}
@@ -112,7 +143,7 @@ func (c *checker) rebuildGraph(packages []string) map[step][]step {
 	for _, b := range byName {
 		add(stepOf(b), b.Depends)
 	}
-	for _, m := range c.Sides[1].Manifests() {
+	for _, m := range d.Sides[1].Manifests() {
 		if rebuilt[m.Recipe()] {
 			add(stepOf(m), m.BuildDepends)
 		}
