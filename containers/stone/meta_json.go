@@ -80,8 +80,11 @@ func (v metaValue) write(w *jsonw.Writer) {
 }
 
 func (m meta) fields() []Field {
-	const usual = 14
-	fields, texts := make([]Field, 0, usual), make([]string, 0, len(m))
+	count := len(m)
+	for _, t := range listTags {
+		count += 1 - len(m.all(t)) // A list is one field, even if it is empty.
+	}
+	fields, texts := make([]Field, 0, count), make([]string, 0, len(m))
 	m.eachMember(func(key string, values meta, isList bool) {
 		f, start := Field{Key: key, List: isList, Integer: len(values) > 0}, len(texts)
 		for _, v := range values {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -72,19 +73,28 @@ func Packages(ctx context.Context, top index.Dir) ([]Package, error) {
 		if err != nil {
 			return nil, err
 		}
-		var packages []Package
+		entries := make([]index.Entry, 0, len(s.metas))
 		for e, err := range index.Entries(ctx, dir.Dir) {
 			if err != nil {
-				return packages, err
+				return readEntries(ctx, entries), err
 			}
-			packages = append(packages, readEntry(ctx, e))
+			entries = append(entries, e)
 		}
-		return packages, hidden
+		return readEntries(ctx, entries), hidden
 	})
 }
 
 // A metaFunc is the value behind a file in packages/.
 type metaFunc func(context.Context) (meta, error)
+
+func readEntries(ctx context.Context, entries []index.Entry) []Package {
+	packages := make([]Package, len(entries))
+	_ = inBatches(len(entries), runtime.GOMAXPROCS(0), func(i int) error { // Each package has its own error.
+		packages[i] = readEntry(ctx, entries[i])
+		return nil
+	})
+	return packages
+}
 
 func readEntry(ctx context.Context, e index.Entry) Package {
 	p := Package{Label: strings.TrimSuffix(e.Name, ".json"), Err: fs.ErrInvalid}

@@ -50,11 +50,16 @@ func (l Locale) DecodeLast(text []byte) (r rune, size int) {
 }
 
 // Runes decodes all of a text.
-func (l Locale) Runes(text string) []rune {
-	runes := make([]rune, 0, len(text))
-	for rest := []byte(text); len(rest) > 0; {
-		r, size := l.Decode(rest)
-		runes, rest = append(runes, r), rest[size:]
+func (l Locale) Runes(text string) []rune { return l.AppendRunes(make([]rune, 0, len(text)), text) }
+
+// AppendRunes is like Runes, but appends to a buffer.
+func (l Locale) AppendRunes(runes []rune, text string) []rune {
+	for len(text) > 0 {
+		r, size := rune(text[0]), 1
+		if r >= utf8.RuneSelf {
+			r, size = l.Decode([]byte(text[:min(len(text), utf8.UTFMax)]))
+		}
+		runes, text = append(runes, r), text[size:]
 	}
 	return runes
 }

@@ -43,7 +43,8 @@ func NewPattern(text string, ignoreCase bool) Pattern {
 
 // Match reports whether all of a name or a path matches.
 func (p Pattern) Match(text string) bool {
-	items, rest := p.items, p.locale.Runes(text)
+	var buffer [128]rune // Most names fit, and then nothing is allocated.
+	items, rest := p.items, p.locale.AppendRunes(buffer[:0], text)
 	// After a mismatch, the latest star takes one more character.
 	var afterStar []func(rune) bool
 	var leftByStar []rune

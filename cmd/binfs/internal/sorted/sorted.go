@@ -7,7 +7,11 @@ import (
 )
 
 // Set returns the words sorted, each once.
-func Set(words []string) []string { return slices.Compact(slices.Sorted(slices.Values(words))) }
+func Set(words []string) []string {
+	set := append([]string(nil), words...)
+	slices.Sort(set)
+	return slices.Compact(set)
+}
 
 // SameSet reports whether two lists have the same words, in any order and number.
 func SameSet(a, b []string) bool { return slices.Equal(Set(a), Set(b)) }

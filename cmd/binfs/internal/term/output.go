@@ -87,6 +87,9 @@ func (o *Output) Err() error {
 // Escape spells out the control characters of s other than tab, and bytes that
 // are not UTF-8. Escaping a line of JSON leaves it valid.
 func Escape(s string) string {
+	if !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' }) {
+		return s
+	}
 	var out strings.Builder
 	for len(s) > 0 {
 		r, size := utf8.DecodeRuneInString(s)
