@@ -3,8 +3,10 @@ package pick
 import (
 	"context"
 	"io/fs"
+	"iter"
 	"path"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
 
@@ -44,20 +46,42 @@ func nearPath(ctx context.Context, root index.Entry, missing string) string {
 }
 
 // nearName returns the name in dir that is fewest edits away, if that is few.
-func nearName(ctx context.Context, dir index.Dir, name string) (near string) {
+func nearName(ctx context.Context, dir index.Dir, name string) string {
 	const maxLooks = 1 << 16
-	fewest, looks := min(len(name)/3, 2)+1, 0
-	for e, err := range index.Entries(ctx, dir) {
-		looks++
-		if err != nil || looks > maxLooks {
-			break
-		}
-		stem := strings.TrimSuffix(e.Name, path.Ext(e.Name))
-		if edits := min(EditDistance(name, e.Name), EditDistance(name, stem)); edits < fewest {
-			near, fewest = e.Name, edits
+	names := func(yield func(string) bool) {
+		looks := 0
+		for e, err := range index.Entries(ctx, dir) {
+			if looks++; err != nil || looks > maxLooks || !yield(e.Name) {
+				return
+			}
 		}
 	}
-	return near
+	stem := func(name string) string { return strings.TrimSuffix(name, path.Ext(name)) }
+	if near := Nearest(name, names, stem); near != nil {
+		return near[0]
+	}
+	return ""
+}
+
+// Nearest returns the names that are fewest edits away from a word, if that is few. The word
+// is compared with each name, and with the shorter form in which people may type that.
+func Nearest(word string, names iter.Seq[string], shorten func(name string) string) (nearest []string) {
+	fewest, length := min(len(word)/3, 2), utf8.RuneCountInString(word)
+	editsTo := func(name string) int {
+		if extra := utf8.RuneCountInString(name) - length; max(extra, -extra) > fewest {
+			return fewest + 1 // Counting the edits takes much longer.
+		}
+		return EditDistance(word, name)
+	}
+	for name := range names {
+		switch edits := min(editsTo(name), editsTo(shorten(name))); {
+		case edits < fewest:
+			nearest, fewest = []string{name}, edits
+		case edits == fewest:
+			nearest = append(nearest, name)
+		}
+	}
+	return nearest
 }
 
 // EditDistance counts the edits between two words, ignoring case.
