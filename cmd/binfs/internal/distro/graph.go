@@ -1,6 +1,8 @@
 package distro
 
 import (
+	"iter"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -14,12 +16,22 @@ type Graph struct {
 }
 
 func newGraph(s *Side) *Graph {
-	g := &Graph{providers: make(map[string][]*Build, 2*len(s.ByName))}
-	builds := s.Sorted()
+	builds, count := s.Sorted(), 0
 	for _, b := range builds {
-		g.providers[b.Name] = append(g.providers[b.Name], b)
+		count += 1 + len(b.Provides)
+	}
+	g := &Graph{providers: make(map[string][]*Build, count)}
+	for i, b := range builds {
+		add := func(name string) {
+			if earlier := g.providers[name]; earlier != nil {
+				g.providers[name] = append(earlier, b)
+			} else {
+				g.providers[name] = builds[i : i+1 : i+1] // Nearly every name has one provider, so this saves most allocations.
+			}
+		}
+		add(b.Name)
 		for _, name := range b.Provides {
-			g.providers[name] = append(g.providers[name], b)
+			add(name)
 		}
 	}
 	g.dependents = sync.OnceValue(func() map[string][]*Build {
@@ -36,6 +48,9 @@ func newGraph(s *Side) *Graph {
 
 // Providers returns the packages that provide a name, sorted by their own names.
 func (g *Graph) Providers(name string) []*Build { return g.providers[name] }
+
+// Provided yields the name of each package, and each other name that one provides.
+func (g *Graph) Provided() iter.Seq[string] { return maps.Keys(g.providers) }
 
 // Provider returns the name of the first package that provides a name, or "".
 func (g *Graph) Provider(name string) string {

@@ -20,10 +20,11 @@ type source struct {
 	name             string
 	root             index.Entry
 	isFolder, isRepo bool
+	onlyMetadata     bool
 }
 
-func newSource(number int, name string, c *containers.Container, isRepo bool) *source {
-	return &source{number: number, name: name, root: links.Follow(c.Root), isFolder: c.Format == "folder", isRepo: isRepo}
+func newSource(number int, name string, c *containers.Container, opts Options) *source {
+	return &source{number: number, name: name, root: links.Follow(c.Root), isFolder: c.Format == "folder", isRepo: opts.Repo, onlyMetadata: opts.OnlyMetadata}
 }
 
 func (src *source) isRemote() bool { return src.root.Origin != nil && src.root.Origin.Remote }
@@ -111,7 +112,7 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 // from now on. An error comes again if a listing is needed.
 func (src *source) hashListings(ctx context.Context, file string, top index.Dir, builds []*Build) {
 	switch {
-	case len(builds) == 0:
+	case len(builds) == 0 || src.onlyMetadata:
 	case builds[0].Origin == InManifest:
 		r, hash := src.findJSONC(file)
 		for _, b := range builds {

@@ -50,7 +50,7 @@ func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Option
 		if c.Format != "stone" && c.Format != "folder" {
 			return nil
 		}
-		sources[number] = newSource(number, opts.Sources[number], c, opts.Repo)
+		sources[number] = newSource(number, opts.Sources[number], c, opts)
 		u.isRemote = u.isRemote || sources[number].isRemote()
 	}
 	sides := slices.Collect(parallel.Map(ctx, sources[:], func(ctx context.Context, src *source) *Side {
@@ -199,6 +199,9 @@ type Options struct {
 	Sources [2]string
 	// Repo is set if the containers were opened as repositories.
 	Repo bool
+	// OnlyMetadata is set if no listing will be needed. No package is then known to have the
+	// same listing as another, and no manifest has a .jsonc.
+	OnlyMetadata bool
 	// Overlays are laid over the new side, in order. In an error, the Side of the first is 2.
 	Overlays []*Overlay
 	// Exclude, if not nil, picks the names of packages, and the paths of files and

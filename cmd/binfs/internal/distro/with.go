@@ -35,7 +35,7 @@ func ReadOverlay(ctx context.Context, number int, name string, c *containers.Con
 		about, _ := c.Summary(ctx) // The repository meets the same error when it is given the file.
 		hasManifest.Store(about.Type == "build-manifest")
 	}
-	s := newSource(number, name, c, false).collect(ctx, func(v *parallel.Visit) bool {
+	s := newSource(number, name, c, Options{}).collect(ctx, func(v *parallel.Visit) bool {
 		_, isContainer := v.Entry.Dir.(index.Lender)
 		switch {
 		case v.Entry.Name == stem+".bin":
