@@ -1,5 +1,5 @@
-// Command samplerepo writes the small repositories and the two manifests that the
-// manual's recipes use. Their packages are made up.
+// Command samplerepo writes the small repositories, checkouts and manifests that the
+// manual's examples use. Their packages are made up.
 //
 // Usage:
 //
@@ -62,6 +62,7 @@ func main() {
 		forge.WriteRepo(dir+"/history/200/x86_64", hello(2, "Hello, world"), library, headers),
 		os.WriteFile(dir+"/moss-root-index.json", []byte(rootIndex), 0o644),
 		writePrograms(os.Args[1]+"/programs"),
+		writeRecipes(os.Args[1]+"/recipes"),
 		os.MkdirAll(manifests, 0o755),
 		os.WriteFile(manifests+"/1.bin", manifest("libgreet.so.1"), 0o644),
 		os.WriteFile(manifests+"/2.bin", manifest("libgreet.so.2"), 0o644),
