@@ -81,11 +81,7 @@ func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands
 	for _, kind := range d.skip {
 		opts.Skip = append(opts.Skip, check.Kind(kind))
 	}
-	sources := o.containers
-	if o.isSingle {
-		sources[0] = nil
-	}
-	v, err := check.Check(ctx, sources, opts)
+	v, err := check.Check(ctx, o.update(), opts)
 	if err != nil {
 		failed.add(err)
 		return false

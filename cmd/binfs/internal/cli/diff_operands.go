@@ -18,7 +18,7 @@ import (
 // diffOperands are the old and the new side of a diff.
 type diffOperands struct {
 	sources [2]string
-	// isSingle is set for the check of one source, which then stands for both.
+	// isSingle is set if a check or deps has only one source, which then stands for both.
 	isSingle bool
 	// inner are the paths that were joined to the sources, if any.
 	inner [2]string
@@ -29,25 +29,25 @@ type diffOperands struct {
 	overlays []*distro.Overlay
 }
 
-func (d *differ) readOperands(args []string) (*diffOperands, error) {
-	if err := d.checkFlags(); err != nil {
+func (o *sourceFlags) readOperands(args []string) (*diffOperands, error) {
+	if err := o.checkFlags(); err != nil {
 		return nil, err
 	}
-	isSingle := len(args) == 1 && len(d.With) == 0
-	if len(args) == 1 || len(d.With) > 0 && !isRepoSource(args[1]) {
+	isSingle := len(args) == 1 && len(o.With) == 0
+	if len(args) == 1 || len(o.With) > 0 && !isRepoSource(args[1]) {
 		args = append([]string{args[0]}, args...)
 	}
-	o := &diffOperands{paths: args[2:], isSingle: isSingle}
-	for side := range o.sources {
-		o.sources[side], o.inner[side], _ = pick.Split(args[side], d.Repo)
+	operands := &diffOperands{paths: args[2:], isSingle: isSingle}
+	for side := range operands.sources {
+		operands.sources[side], operands.inner[side], _ = pick.Split(args[side], o.Repo)
 	}
 	switch {
-	case o.sources == [2]string{stdin, stdin} && !isSingle:
+	case operands.sources == [2]string{stdin, stdin} && !isSingle:
 		return nil, usageError{errors.New("only one side can be standard input")}
-	case o.joined() && len(o.paths) > 0:
+	case operands.joined() && len(operands.paths) > 0:
 		return nil, usageError{errors.New("give either joined paths or PATHs, not both")}
 	}
-	return o, nil
+	return operands, nil
 }
 
 // isRepoSource tells a second repository from a PATH in the first.
@@ -106,6 +106,14 @@ func (o *diffOperands) close() {
 		}
 	}
 	closing.Wait()
+}
+
+// update returns the old and the new source, of which the old one may be nil.
+func (o *diffOperands) update() [2]*containers.Container {
+	if o.isSingle {
+		return [2]*containers.Container{nil, o.containers[1]}
+	}
+	return o.containers
 }
 
 func (o *diffOperands) sides() (sides [2]compare.Side) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -23,7 +24,7 @@ const (
 
 // troubleStatus returns the status with which the named command fails.
 func troubleStatus(command string) int {
-	if command == "diff" || command == "check" || command == "find" || command == "grep" { // Their status 1 is an answer.
+	if slices.Contains([]string{"diff", "check", "deps", "find", "grep"}, command) { // Their status 1 is an answer.
 		return exitTrouble
 	}
 	return exitFailure
@@ -156,7 +157,7 @@ The exit status is 0 for success, 1 for failure and 2 for wrong usage.`,
 	root.AddCommand(
 		newMountCommand(), newUnmountCommand(), newMountsCommand(),
 		newLsCommand(), newCatCommand(), newFindCommand(), newGrepCommand(),
-		newInfoCommand(), newVerifyCommand(), newExtractCommand(), newDiffCommand(), newCheckCommand(), newDumpCommand(),
+		newInfoCommand(), newVerifyCommand(), newExtractCommand(), newDiffCommand(), newCheckCommand(), newDepsCommand(), newDumpCommand(),
 		newCacheCommand(), newVersionCommand(),
 	)
 	addBuiltInCommands(root)
