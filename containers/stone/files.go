@@ -57,6 +57,15 @@ func (f *files) fill(r tree.Record, e *index.Entry) {
 	}
 }
 
+// size returns the size of a regular file, if the index tells it.
+func (f *files) size(ctx context.Context, r tree.Record) (size int64, isKnown bool) {
+	if !f.layout.details[r.ID].regular || f.damage != nil {
+		return 0, false
+	}
+	size, err := f.ranges.file(f.layout, r.ID).Size(ctx)
+	return size, err == nil
+}
+
 func (s *stone) filesDir(ctx context.Context) (index.Dir, error) {
 	f, err := s.files.Get(ctx)
 	if err != nil {
@@ -88,10 +97,8 @@ func (s *stone) writeLayout(ctx context.Context, w *jsonw.Writer) error {
 	}
 	f.paths.WriteLayout(w, f.unlisted, func(r tree.Record) {
 		d := f.layout.details[r.ID]
-		if d.regular && f.damage == nil {
-			if size, err := f.ranges.file(f.layout, r.ID).Size(ctx); err == nil {
-				w.Key("size").Int(size)
-			}
+		if size, isKnown := f.size(ctx, r); isKnown {
+			w.Key("size").Int(size)
 		}
 		if r.Mode.Type() == fs.ModeSymlink {
 			w.Key("target").String(f.layout.links[r.ID])

@@ -152,8 +152,29 @@ func Layout(ctx context.Context, top index.Dir) ([]Record, error) {
 // IsDelta reports whether a package is a delta, given the top of its tree. A delta lacks
 // the content that it shares with an earlier release.
 func IsDelta(ctx context.Context, top index.Dir) (bool, error) {
-	types, err := withStone(ctx, top, func(s *stone, _ index.Dir) ([]fileType, error) { return []fileType{s.fileType}, nil })
-	return slices.Contains(types, typeDelta), err
+	return withStone(ctx, top, func(s *stone, _ index.Dir) (bool, error) { return s.fileType == typeDelta, nil })
+}
+
+// Sizes returns the size of each regular file of a package by the Digest of its [Record],
+// given the top of the package's tree. It reads no content. It leaves out a file whose
+// size the stone does not tell, as a delta does not for the content that it lacks.
+func Sizes(ctx context.Context, top index.Dir) (map[string]int64, error) {
+	return withStone(ctx, top, func(s *stone, _ index.Dir) (map[string]int64, error) {
+		if len(s.layouts) == 0 {
+			return nil, nil
+		}
+		f, err := s.listedFiles(ctx)
+		if err != nil {
+			return nil, err
+		}
+		sizes := map[string]int64{}
+		for _, r := range f.paths.Records() {
+			if size, isKnown := f.size(ctx, r); isKnown {
+				sizes[f.layout.details[r.ID].digest.String()] = size
+			}
+		}
+		return sizes, nil
+	})
 }
 
 func (s *stone) records(ctx context.Context) ([]Record, error) {
@@ -184,22 +205,22 @@ func (s *stone) records(ctx context.Context) ([]Record, error) {
 
 // withStone calls use with the stone behind a tree, which its header.json leads to.
 // It warns of payloads that no answer covers.
-func withStone[T any](ctx context.Context, top index.Dir, use func(*stone, index.Dir) ([]T, error)) ([]T, error) {
+func withStone[T any](ctx context.Context, top index.Dir, use func(*stone, index.Dir) (T, error)) (none T, _ error) {
 	if lender, ok := top.(index.Lender); ok {
 		lent, release, err := lender.Lend(ctx)
 		if err != nil {
-			return nil, err
+			return none, err
 		}
 		defer release()
 		top = lent
 	}
 	e, err := top.Lookup(ctx, "header.json")
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, err
+		return none, err
 	}
 	header, ok := e.File.(tree.Rendering[*stone])
 	if !ok {
-		return nil, ErrNotStone
+		return none, ErrNotStone
 	}
 	s := header.Of
 	values, err := use(s, top)

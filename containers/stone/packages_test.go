@@ -60,6 +60,8 @@ func TestLayout(t *testing.T) {
 	if diff := cmp.Diff(want, got); diff != "" || err != nil {
 		t.Errorf("%v\n%s", err, diff)
 	}
+	sizes, err := stone.Sizes(t.Context(), top)
+	tt.Equal(t, fmt.Sprint(sizes, err), fmt.Sprint(map[string]int64{want[1].Digest: 4}, nil))
 	if _, err := stone.Layout(t.Context(), tt.Open(t, forge.Rusk(1, nil), containers.Options{}).Root.Dir); !errors.Is(err, stone.ErrNotStone) {
 		t.Errorf("another format: got %v", err)
 	}
