@@ -13,15 +13,26 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-const updateSummary = `{"packages":[{"name":"data","status":"added","to":"1-1"},` +
-	`{"name":"libgreet","status":"changed","from":"1.0-1","to":"2.0-2","depends":{"added":["data"],"removed":[]},` +
-	`"provides":{"added":["soname(libgreet.so.2(x86_64))"],"removed":["soname(libgreet.so.1(x86_64))"]}` + updateFiles + `},` +
-	`{"name":"old-tool","status":"removed","from":"1-1"}],` +
-	`"breaks":[{"package":"app","needs":"soname(libgreet.so.1(x86_64))","was_in":"libgreet"}]}`
+// updateSummary is that of the sample update, with what is said of the files of two packages.
+func updateSummary(data, libgreet string) string {
+	return `{"packages":[{"name":"data","status":"added","to":"1-1",` + data + `},` +
+		`{"name":"libgreet","status":"changed","from":"1.0-1","to":"2.0-2","depends":{"added":["data"],"removed":[]},` +
+		`"provides":{"added":["soname(libgreet.so.2(x86_64))"],"removed":["soname(libgreet.so.1(x86_64))"]},` + libgreet + `},` +
+		`{"name":"old-tool","status":"removed","from":"1-1"}],` +
+		`"breaks":[{"package":"app","needs":"soname(libgreet.so.1(x86_64))","was_in":"libgreet"}]}`
+}
 
-const updateFiles = `,"files":{"added":["usr/share/fresh"],"removed":["usr/share/gone"],"changed":["usr/share/man/man3/greet.3.gz"],` +
-	`"renamed":[{"from":"usr/lib/libgreet.so.1","to":"usr/lib/libgreet.so.2"},{"from":"usr/lib/libgreet.so.1.0","to":"usr/lib/libgreet.so.2.0"},` +
-	`{"from":"usr/share/doc/guide.txt","to":"usr/share/doc/greet/GUIDE"}],"modes":[{"path":"usr/lib/greet/setup","from":"0644","to":"0755"}]}`
+const (
+	dataFiles = `"files":{"added":["usr/share/data"],"removed":[],"changed":[],"renamed":[],"modes":[],"sizes":[{"path":"usr/share/data","to":2}]},"size":{"to":2}`
+
+	libgreetFiles = `"files":{"added":["usr/share/fresh"],"removed":["usr/share/gone"],"changed":["usr/share/man/man3/greet.3.gz"],` +
+		`"renamed":[{"from":"usr/lib/libgreet.so.1","to":"usr/lib/libgreet.so.2"},{"from":"usr/lib/libgreet.so.1.0","to":"usr/lib/libgreet.so.2.0"},` +
+		`{"from":"usr/share/doc/guide.txt","to":"usr/share/doc/greet/GUIDE"}],"modes":[{"path":"usr/lib/greet/setup","from":"0644","to":"0755"}],` +
+		`"sizes":[{"path":"usr/share/fresh","to":6},{"path":"usr/share/gone","from":5}]},"size":{"from":6326,"to":6327}`
+
+	onlyInIndex = `"files_caveat":"files are not compared, since an index does not list them"`
+	unlisted    = `"files_caveat":"files are not compared, since no list of them could be read"`
+)
 
 // summaryJSON returns the JSON on one line, and all that comes after it.
 func summaryJSON(t *testing.T, dir, args string) string {
@@ -38,17 +49,17 @@ func summaryJSON(t *testing.T, dir, args string) string {
 func TestSummaryOfTheSampleUpdate(t *testing.T) {
 	s := serve(t, sample("update"))
 	for _, args := range []string{"old new", "--repo old new", "--repo " + s.URL + "/old/stone.index " + s.URL + "/new/stone.index"} {
-		equal(t, summaryJSON(t, sample("update"), args), updateSummary+" status 1\n")
+		equal(t, summaryJSON(t, sample("update"), args), updateSummary(dataFiles, libgreetFiles)+" status 1\n")
 	}
 	for _, args := range []string{"old/stone.index new/stone.index", "old new/stone.index"} {
-		equal(t, summaryJSON(t, sample("update"), args), strings.Replace(updateSummary, updateFiles, "", 1)+" status 1\n")
+		equal(t, summaryJSON(t, sample("update"), args), updateSummary(onlyInIndex, onlyInIndex)+" status 1\n")
 	}
 	equal(t, summaryJSON(t, sample("update"), "new new/stone.index"), `{"packages":[],"breaks":[]} status 0`+"\n")
 }
 
 func TestSummaryWithALocalBuild(t *testing.T) {
 	const with = "--repo --with new/libgreet-2.0-2.stone --with new/data-1-1.stone "
-	want := strings.Replace(updateSummary, `,{"name":"old-tool","status":"removed","from":"1-1"}`, "", 1)
+	want := strings.Replace(updateSummary(dataFiles, libgreetFiles), `,{"name":"old-tool","status":"removed","from":"1-1"}`, "", 1)
 	equal(t, summaryJSON(t, sample("update"), with+"old"), want+" status 1\n")
 	equal(t, summaryJSON(t, sample("update"), with+"old old"), want+" status 1\n")
 	equal(t, diffIn(t, sample("update"), "--summary --repo --with new new"), "status 0\n")
@@ -59,7 +70,8 @@ func TestSummaryOfOtherFormats(t *testing.T) {
 	equal(t, summaryJSON(t, sample(""), "webapp-v3.spp webapp-v3-edited.spp"),
 		`{"files":{"added":["assets/templates/docs/CHANGES.md"],"removed":["assets/templates/.gitignore"],`+
 			`"changed":["assets/static/main.go","header.json","layout.json"],"renamed":[],`+
-			`"modes":[{"path":"assets/static/env.example","from":"0600","to":"0644"}]}} status 1`+"\n")
+			`"modes":[{"path":"assets/static/env.example","from":"0600","to":"0644"}],"sizes":[{"path":"assets/templates/.gitignore","from":5},`+
+			`{"path":"assets/templates/docs/CHANGES.md","to":10},{"path":"layout.json","from":706,"to":712}]}} status 1`+"\n")
 	dir := folderOf(t, map[string][]byte{"a/old": []byte("x"), "b/sub/new": []byte("x")})
 	equal(t, diffIn(t, dir, "--summary a b"), "renamed  old -> sub/new\nstatus 1\n")
 }
@@ -77,9 +89,9 @@ func TestSummaryGoesOnPastAnUnreadablePackage(t *testing.T) {
 		return false
 	})
 	// The index says all but the files.
-	for _, args := range []string{"old new", "--repo old new", "--retry-time 1ms --repo old " + s.URL + "/new/stone.index"} {
+	for args, caveat := range map[string]string{"old new": onlyInIndex, "--repo old new": unlisted, "--retry-time 1ms --repo old " + s.URL + "/new/stone.index": unlisted} {
 		got := summaryJSON(t, dir, args)
-		contains(t, got, strings.Replace(updateSummary, updateFiles, "", 1)+" binfs: ")
+		contains(t, got, updateSummary(dataFiles, caveat)+" binfs: ")
 		contains(t, got, "status 2")
 	}
 
@@ -144,7 +156,7 @@ func TestAppleDoubleFilesAreNoDamagedStones(t *testing.T) {
 	dir := workDir(t)
 	must(0, os.CopyFS(dir, os.DirFS(sample("update"))))
 	must(0, os.WriteFile(dir+"/new/._data-1-1.stone", []byte("\x00\x05\x16\x07\x00\x02\x00\x00Mac OS X"), 0o644))
-	equal(t, summaryJSON(t, dir, "old new"), updateSummary+" status 1\n")
+	equal(t, summaryJSON(t, dir, "old new"), updateSummary(dataFiles, libgreetFiles)+" status 1\n")
 	equal(t, summaryJSON(t, dir, "--repo --with new new"), `{"packages":[],"breaks":[]} status 0`+"\n")
 	contains(t, sh(t, `binfs verify "$1/new"`, dir), "1 skipped")
 }

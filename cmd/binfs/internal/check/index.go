@@ -18,8 +18,8 @@ type pathIndex struct {
 
 const bucketBits = 12
 
-// A pathKey is the hash of a path. It has half the size of a [distro.PathKey], because the
-// index holds one for every path of a distribution.
+// A pathKey is the hash of a path. It has only 64 bits, because the index holds one for
+// every path of a distribution.
 type pathKey uint64
 
 var pathSeed = maphash.MakeSeed()

@@ -32,6 +32,8 @@ type Listing struct {
 	IsDelta bool
 	// Records has one for each path.
 	Records []stone.Record
+	// Sizes has the size of a regular file by its digest. It is read only for [Options.WithSizes].
+	Sizes map[string]int64
 	// Attributes is the text of attributes.json, which few packages have.
 	Attributes string
 }
@@ -88,21 +90,6 @@ func (l *Listing) FilesNotIn(other *Listing) []string {
 	return slices.DeleteFunc(sorted.Without(l.Paths, other.Paths), l.IsDir)
 }
 
-// A PathKey stands for a path where very many may have to be held.
-type PathKey xxh3.Uint128
-
-// KeyOf returns the key of a path.
-func KeyOf(path string) PathKey { return PathKey(xxh3.HashString128(path)) }
-
-// KeysOf returns the key of each path.
-func KeysOf(paths []string) []PathKey {
-	keys := make([]PathKey, len(paths))
-	for i, path := range paths {
-		keys[i] = KeyOf(path)
-	}
-	return keys
-}
-
 // Parents yields each directory that has a path below it, once.
 func (l *Listing) Parents() iter.Seq[string] {
 	return func(yield func(string) bool) {
@@ -134,7 +121,7 @@ func (l *Listing) HasBelow(dir string) bool {
 // listing. Both listings are nil if either is not stated or cannot be read.
 func ReadListings[T any](ctx context.Context, u *Update, pairs []Pair, use func(Pair, [2]*Listing) T) iter.Seq[T] {
 	return each(ctx, u, batchByJSONC(pairs), func(ctx context.Context, batch []Pair, emit func(T, ...*compare.Error)) {
-		var readers [2]listingReader
+		readers := [2]listingReader{{withSizes: u.WithSizes}, {withSizes: u.WithSizes}}
 		for _, p := range batch {
 			listings, trouble := p.readListings(ctx, &readers)
 			emit(use(p, listings), trouble[:]...)
@@ -184,6 +171,8 @@ func (p Pair) readListings(ctx context.Context, readers *[2]listingReader) (list
 
 // A listingReader remembers the .jsonc that it parsed last.
 type listingReader struct {
+	withSizes bool
+
 	jsonc    *jsonc
 	packages map[string]*Listing
 	err      error
@@ -204,7 +193,9 @@ func (r *listingReader) read(ctx context.Context, b *Build) (l *Listing, trouble
 		return r.packages[b.Name], nil
 	}
 	if err := b.withTree(ctx, func(top index.Entry) (err error) {
-		l, err = readListing(ctx, top.Dir)
+		if l, err = readListing(ctx, top.Dir); err == nil && r.withSizes {
+			l.Sizes, err = stone.Sizes(ctx, top.Dir)
+		}
 		return err
 	}); err != nil {
 		return nil, b.source.errorAt(b.Tree, err)

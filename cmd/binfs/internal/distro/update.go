@@ -202,6 +202,8 @@ type Options struct {
 	// OnlyMetadata is set if no listing will be needed. No package is then known to have the
 	// same listing as another, and no manifest has a .jsonc.
 	OnlyMetadata bool
+	// WithSizes is set if the listings of stones are to have their Sizes.
+	WithSizes bool
 	// Overlays are laid over the new side, in order. In an error, the Side of the first is 2.
 	Overlays []*Overlay
 	// Exclude, if not nil, picks the names of packages, and the paths of files and

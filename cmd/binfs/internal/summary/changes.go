@@ -29,7 +29,7 @@ func otherChanges(before, after *distro.Build) map[string]ValueChange {
 
 // isAboutTheBuild reports whether a package and its own manifest may differ in a key.
 func isAboutTheBuild(key string) bool {
-	return slices.Contains([]string{"build_release", "build_depends", "source_uri", "source_path", "source_ref"}, key)
+	return slices.Contains([]string{"build_release", buildDepends, "source_uri", "source_path", "source_ref"}, key)
 }
 
 // A Value is that of a key of the metadata. It is zero if the key is missing.
@@ -75,12 +75,12 @@ func compareMeta(p distro.Pair) Package {
 	return c
 }
 
-// compareListings adds what the listings of a whole pair tell.
+// compareListings adds what the listings of a pair tell.
 func (c *Package) compareListings(l [2]*distro.Listing) {
 	if len(l[0].Paths)+len(l[1].Paths) > 0 {
 		c.Files, c.Privileges = diffListings(l)
 	}
-	if l[0].Attributes != l[1].Attributes && !l[0].OnlyPaths && !l[1].OnlyPaths {
+	if c.Status == "changed" && l[0].Attributes != l[1].Attributes && !l[0].OnlyPaths && !l[1].OnlyPaths {
 		value := func(text string) Value { return Value{Key: "attributes", Values: []string{text}} }
 		c.MetadataValues["attributes"] = ValueChange{value(l[0].Attributes), value(l[1].Attributes)}
 	}

@@ -39,11 +39,13 @@ func (f *Files) sort() {
 	slices.Sort(f.Changed)
 	slices.SortFunc(f.Renamed, func(a, b Rename) int { return cmp.Compare(a.From, b.From) })
 	slices.SortFunc(f.Modes, func(a, b ModeChange) int { return cmp.Compare(a.Path, b.Path) })
+	slices.SortFunc(f.Sizes, func(a, b FileSize) int { return cmp.Compare(a.Path, b.Path) })
 }
 
 // OfTrees summarizes any two trees by their paths. It reads their content.
 func OfTrees(ctx context.Context, sides [2]compare.Side, opts compare.Options) *Summary {
 	f := newFiles()
+	f.Sizes = []FileSize{}
 	s := &Summary{Files: f}
 	opts.Detail, opts.Renames = compare.Exact, true
 	for c, trouble := range compare.Trees(ctx, sides, opts) {
@@ -52,6 +54,7 @@ func OfTrees(ctx context.Context, sides [2]compare.Side, opts compare.Options) *
 			continue
 		}
 		s.Privileges = addPrivilege(s.Privileges, recordOf(c.OldPath, c.Old), recordOf(c.NewPath, c.New))
+		s.addSize(ctx, c)
 		switch {
 		case (c.Old == nil || c.New == nil) && isImplied(ctx, cmp.Or(c.Old, c.New)):
 		case c.Old == nil:
@@ -65,6 +68,19 @@ func OfTrees(ctx context.Context, sides [2]compare.Side, opts compare.Options) *
 	f.sort()
 	sortPrivileges(s.Privileges)
 	return s
+}
+
+// addSize notes the sizes of a changed path, or the trouble of finding them out.
+func (s *Summary) addSize(ctx context.Context, c compare.Change) {
+	var size Size
+	var err error
+	if size.From, err = sizeOf(ctx, c.Old); err != nil {
+		s.Trouble = append(s.Trouble, &compare.Error{Side: 0, Path: c.OldPath, Err: err})
+	} else if size.To, err = sizeOf(ctx, c.New); err != nil {
+		s.Trouble = append(s.Trouble, &compare.Error{Side: 1, Path: c.NewPath, Err: err})
+	} else {
+		s.Files.addSize(distro.Path(c.Path()), size)
+	}
 }
 
 // isImplied reports whether e is a directory that the paths below it stand for.

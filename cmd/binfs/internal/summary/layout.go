@@ -75,6 +75,25 @@ func (l layout) notIn(other layout) (files []rename.File) {
 	return files
 }
 
+// pairByVersion turns the removed and the added paths that differ only in versions into
+// renames. That is all that can be told of files without digests.
+func (f *Files) pairByVersion() {
+	asFiles := func(paths []distro.Path) []rename.File {
+		files := make([]rename.File, len(paths))
+		for i, path := range paths {
+			files[i].Path = string(path)
+		}
+		return files
+	}
+	isPaired := map[distro.Path]bool{}
+	for _, p := range rename.Find(asFiles(f.Removed), asFiles(f.Added)) {
+		r := Rename{distro.Path(p.From), distro.Path(p.To)}
+		f.Renamed, isPaired[r.From], isPaired[r.To] = append(f.Renamed, r), true, true
+	}
+	f.Removed = slices.DeleteFunc(f.Removed, func(path distro.Path) bool { return isPaired[path] })
+	f.Added = slices.DeleteFunc(f.Added, func(path distro.Path) bool { return isPaired[path] })
+}
+
 func asPaths(names []string) []distro.Path {
 	paths := make([]distro.Path, len(names))
 	for i, name := range names {
@@ -88,4 +107,5 @@ func (f *Files) hide(excludes func(distro.Path) bool) {
 	f.Added, f.Removed, f.Changed = slices.DeleteFunc(f.Added, excludes), slices.DeleteFunc(f.Removed, excludes), slices.DeleteFunc(f.Changed, excludes)
 	f.Renamed = slices.DeleteFunc(f.Renamed, func(r Rename) bool { return excludes(r.From) && excludes(r.To) })
 	f.Modes = slices.DeleteFunc(f.Modes, func(m ModeChange) bool { return excludes(m.Path) })
+	f.Sizes = slices.DeleteFunc(f.Sizes, func(s FileSize) bool { return excludes(s.Path) })
 }

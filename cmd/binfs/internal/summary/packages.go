@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	"github.com/binfs/binfs/cmd/binfs/internal/page"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
 // A summarizer is one run of [OfPackages].
@@ -18,8 +20,7 @@ type comparison struct {
 	Package
 	shown bool
 	// came and left are the files that only the new one has, and only the old one.
-	came []string
-	left []distro.PathKey
+	came, left []string
 }
 
 func (u summarizer) summarize(ctx context.Context) *Summary {
@@ -32,6 +33,7 @@ func (u summarizer) summarize(ctx context.Context) *Summary {
 		}
 	}
 	slices.SortFunc(s.Packages, func(a, b Package) int { return strings.Compare(a.Name, b.Name) })
+	s.Recipes = recipesOf(s.Packages)
 	s.Moved = slices.DeleteFunc(moves(comparisons), func(m Move) bool { return u.Excludes(string(m.Path)) || u.Excludes(m.From) && u.Excludes(m.To) })
 	s.Unknown = slices.DeleteFunc(unknown, u.Excludes)
 
@@ -55,62 +57,118 @@ func (u summarizer) summarize(ctx context.Context) *Summary {
 }
 
 // compareAll reads no listing that it can do without.
-func (u summarizer) compareAll(ctx context.Context, pairs []distro.Pair) (all []comparison) {
-	var present, removed []distro.Pair
+func (u summarizer) compareAll(ctx context.Context, pairs []distro.Pair) []comparison {
+	var toRead, removedStones []distro.Pair
 	for _, p := range pairs {
+		// A manifest that says the same as a stone is taken to be that stone's.
+		isManifestAndStone := p.IsWhole() && (p[0].JSONC == nil) != (p[1].JSONC == nil)
 		switch {
-		case p[1] == nil:
-			removed = append(removed, p)
-		case p.HasSameListing(), p.IsWhole() && (p[0].JSONC == nil) != (p[1].JSONC == nil) && !differs(p, compareMeta(p)):
-			all = append(all, u.compare(p, [2]*distro.Listing{}))
-		default:
-			present = append(present, p)
+		case isRemovedStone(p):
+			removedStones = append(removedStones, p)
+		case !p.HasSameListing() && !isManifestAndStone || differs(p, compareMeta(p)):
+			toRead = append(toRead, p)
 		}
 	}
-	all = slices.AppendSeq(all, distro.ReadListings(ctx, u.Update, present, u.compare))
+	all := slices.Collect(distro.ReadListings(ctx, u.Update, toRead, u.compare))
 	if slices.ContainsFunc(all, func(c comparison) bool { return len(c.came) > 0 }) {
-		return slices.AppendSeq(all, distro.ReadListings(ctx, u.Update, removed, u.compare))
+		return slices.AppendSeq(all, distro.ReadListings(ctx, u.Update, removedStones, u.compare))
 	}
-	for _, p := range removed { // Their paths have moved nowhere.
+	for _, p := range removedStones { // Their paths have moved nowhere.
 		all = append(all, u.compare(p, [2]*distro.Listing{}))
 	}
 	return all
 }
 
-// compare takes nil for listings that are not known.
-func (u summarizer) compare(p distro.Pair, l [2]*distro.Listing) comparison {
-	c := comparison{shown: true}
+// isRemovedStone reports whether the update removes a package that is not a manifest's. Its
+// files are not shown, since a server may have deleted its stone by now.
+func isRemovedStone(p distro.Pair) bool { return p[1] == nil && p[0].Origin != distro.InManifest }
+
+// compare works out how the two packages of a name differ. The listings are nil if they
+// are not known.
+func (u summarizer) compare(p distro.Pair, l [2]*distro.Listing) (c comparison) {
 	switch {
 	case p[0] == nil:
 		c.Package = Package{Name: p.Name(), Status: "added", To: p[1].VersionRelease()}
-		if l[1] != nil && !l[1].OnlyPaths {
-			_, c.Privileges = diffListings(l)
-		}
 	case p[1] == nil:
 		c.Package = Package{Name: p.Name(), Status: "removed", From: p[0].VersionRelease()}
 	default:
 		c.Package = compareMeta(p)
-		hasLayouts := p[0].Tree != "" && p[1].Tree != ""
-		if l[0] != nil && (hasLayouts || !differs(p, c.Package)) {
-			c.compareListings(l)
-		} else if hasLayouts && p.HasSameListing() {
-			c.Files = newFiles()
+		if v, ok := c.MetadataValues[buildDepends]; ok && p[0].Recipe() == p[1].Recipe() && !sorted.SameSet(v.From.Values, v.To.Values) {
+			c.recipe = p[1].Recipe()
 		}
-		if c.Files != nil {
-			c.Files.hide(func(path distro.Path) bool { return u.Excludes(string(path)) })
-		}
-		c.Metadata, c.shown = slices.Sorted(maps.Keys(c.MetadataValues)), differs(p, c.Package)
+	}
+	if !isRemovedStone(p) {
+		c.FilesCaveat = c.compareFiles(p, l)
+	}
+	if l[0] != nil {
+		c.came, c.left = l[1].FilesNotIn(l[0]), l[0].FilesNotIn(l[1])
+	}
+	if c.Files != nil {
+		c.Files.hide(func(path distro.Path) bool { return u.Excludes(string(path)) })
 	}
 	c.Privileges = slices.DeleteFunc(c.Privileges, func(c Privilege) bool { return u.Excludes(string(c.Path)) })
-	if l[0] != nil {
-		c.came, c.left = l[1].FilesNotIn(l[0]), distro.KeysOf(l[0].FilesNotIn(l[1]))
-	}
+	c.Metadata, c.shown = slices.Sorted(maps.Keys(c.MetadataValues)), !p.IsWhole() || differs(p, c.Package)
 	return c
+}
+
+// compareFiles adds all that the listings tell, and returns what they leave open.
+func (c *Package) compareFiles(p distro.Pair, l [2]*distro.Listing) (caveat string) {
+	if l[0] == nil {
+		return whyUnlisted(p)
+	}
+	c.compareListings(l)
+	c.hasOnlyPaths = l[0].OnlyPaths || l[1].OnlyPaths
+	if c.Files == nil && (c.hasOnlyPaths || p.HasSameListing()) {
+		c.Files = newFiles()
+	}
+	if !c.hasOnlyPaths {
+		if !c.compareSizes(p, l) {
+			return "sizes are not compared, since a stone does not tell them all"
+		}
+		return ""
+	}
+	c.Files.pairByVersion()
+	if l[0].IsOfAnotherRelease(p[0]) || l[1].IsOfAnotherRelease(p[1]) {
+		return "the paths may be wrong, since a .jsonc is of another release than its manifest"
+	}
+	return "files are compared only by their paths, since a .jsonc tells no more"
+}
+
+// whyUnlisted returns why the files of a pair cannot be compared.
+func whyUnlisted(p distro.Pair) string {
+	reason := "no list of them could be read"
+	for _, b := range p {
+		switch {
+		case b == nil || b.HasPaths():
+		case b.Origin == distro.InManifest:
+			reason = "a manifest has no .jsonc beside it"
+		default:
+			reason = "an index does not list them"
+		}
+	}
+	return "files are not compared, since " + reason
+}
+
+// buildDepends is the key of the metadata that has the build dependencies.
+const buildDepends = "build_depends"
+
+// recipesOf returns how the build dependencies of some packages have changed, by recipe.
+func recipesOf(packages []Package) (recipes []Recipe) {
+	packages = slices.DeleteFunc(slices.Clone(packages), func(c Package) bool { return c.recipe == "" })
+	for _, siblings := range page.GroupBy(packages, func(c Package) string { return c.recipe }) {
+		var added, removed []string
+		for _, c := range siblings {
+			d := newDelta(c.MetadataValues[buildDepends].From.Values, c.MetadataValues[buildDepends].To.Values)
+			added, removed = append(added, d.Added...), append(removed, d.Removed...)
+		}
+		recipes = append(recipes, Recipe{siblings[0].recipe, newDelta(removed, added)})
+	}
+	return recipes
 }
 
 // moves names, of several packages that a path has left, the one that sorts first.
 func moves(comparisons []comparison) (moved []Move) {
-	from := map[distro.PathKey]string{}
+	from := map[string]string{}
 	for _, c := range comparisons {
 		for _, path := range c.left {
 			from[path] = min(cmp.Or(from[path], c.Name), c.Name)
@@ -118,7 +176,7 @@ func moves(comparisons []comparison) (moved []Move) {
 	}
 	for _, c := range comparisons {
 		for _, path := range c.came {
-			if name, left := from[distro.KeyOf(path)]; left {
+			if name, left := from[path]; left {
 				moved = append(moved, Move{distro.Path(path), name, c.Name})
 			}
 		}

@@ -22,38 +22,47 @@ const (
 // whole fit a screenful is used.
 var listLimits = []int{16, 8, 5, 3}
 
-// A printer is the text form. With a limit of 0, lists are only counted.
+// mostSizes is the most files whose change of size is shown for one package.
+const mostSizes = 5
+
+// A printer is the text form.
 type printer struct {
 	page.Page
+	// limit is the most lines that a list may take. With 0, lists are only counted.
 	limit int
+	// detail is the like for the lists that matter less: the sizes of files, the paths of a
+	// package that is added or removed, and paths from a .jsonc. With 0, they are left out.
+	detail int
+	// isShortened is set once a list has been longer than its limit.
+	isShortened bool
 }
 
 // Print prints the text form, with the breaks last.
-func (s *Summary) Print(out *term.Output) { s.page().Print(out) }
-
-func (s *Summary) page() *printer {
-	var p *printer
-	for _, limit := range listLimits {
-		p = s.changes(limit)
-		if p.Len() <= screenful {
-			break
-		}
-	}
-	if p.Len() > tooLong {
-		p = s.changes(0)
-	}
-	if len(s.Unknown) > 0 {
-		p.Add(term.Magenta, "unknown %s (on one side only, unless in what could not be read)", strings.Join(s.Unknown, ", "))
-	}
-	p.addUnmet(s.Unmet)
-	p.addBreaks(term.Magenta, "unsure ", s.PossibleBreaks)
-	p.addBreaks(term.BoldRed, "breaks ", s.Breaks)
-	return p
+func (s *Summary) Print(out *term.Output) {
+	// The details get the room that the rest leaves, so they never make another list shorter.
+	limit := fit(0, func(limit int) *printer { return s.changes(limit, 0) })
+	detail := fit(1, func(detail int) *printer { return s.changes(limit, detail) })
+	p := s.changes(limit, detail)
+	p.addCaveats(s.Packages)
+	p.addProblems(s, func(b distro.Break) string { return b.Needs })
+	p.Print(out)
 }
 
-func (s *Summary) changes(limit int) *printer {
-	p := &printer{limit: limit}
-	p.addFiles("", s.Files)
+// fit returns the first of listLimits with which a text fits a screenful, or else the last.
+// If the text is too long even then, it returns fallback.
+func fit(fallback int, text func(limit int) *printer) int {
+	for i, limit := range listLimits {
+		if lines := text(limit).Len(); lines <= screenful || i == len(listLimits)-1 && lines <= tooLong {
+			return limit
+		}
+	}
+	return fallback
+}
+
+func (s *Summary) changes(limit, detail int) *printer {
+	p := &printer{limit: limit, detail: detail}
+	p.addFiles("", s.Files, limit)
+	p.addSizes("", s.Files)
 	p.addPrivileges("", s.Privileges)
 	for _, pkg := range s.Packages {
 		switch pkg.Status {
@@ -65,9 +74,82 @@ func (s *Summary) changes(limit int) *printer {
 			p.addChanged(pkg)
 		}
 		p.addPrivileges("  ", pkg.Privileges)
+		if detail > 0 {
+			p.addDetails(pkg)
+		}
+	}
+	for _, r := range s.Recipes {
+		p.addRecipe(r)
 	}
 	p.addMoved(s.Moved)
 	return p
+}
+
+// hasStoneFiles reports whether the files are those of two stones. Only they tell what has
+// changed within a file.
+func (c Package) hasStoneFiles() bool { return c.Status == "changed" && !c.hasOnlyPaths }
+
+func (p *printer) addDetails(pkg Package) {
+	isChanged := pkg.Status == "changed"
+	if p.limit > 0 && !pkg.hasStoneFiles() {
+		p.addFiles("  ", pkg.Files, p.detail)
+	}
+	if pkg.Size != nil && pkg.Size.growth() != 0 && (isChanged || p.limit > 0) {
+		p.Add(term.Plain, "  size     %s", pkg.Size)
+	}
+	if isChanged && p.limit > 0 {
+		p.addSizes("  ", pkg.Files)
+	}
+}
+
+func (p *printer) addSizes(indent string, f *Files) {
+	if f == nil || p.detail == 0 {
+		return
+	}
+	for _, s := range f.largestChanges(min(p.detail, mostSizes)) {
+		p.Add(term.Plain, "%ssize     %s: %s", indent, s.Path, s.Size)
+	}
+}
+
+func (p *printer) addRecipe(r Recipe) {
+	if p.limit == 0 {
+		p.Add(term.Yellow, "recipe  %s (build_depends +%d -%d)", r.Name, len(r.BuildDepends.Added), len(r.BuildDepends.Removed))
+		return
+	}
+	p.Add(term.Yellow, "recipe  %s", r.Name)
+	p.addWords(term.Red, "build_depends -", r.BuildDepends.Removed)
+	p.addWords(term.Green, "build_depends +", r.BuildDepends.Added)
+}
+
+// addCaveats says for which packages something is not known.
+func (p *printer) addCaveats(packages []Package) {
+	for _, like := range page.GroupBy(packages, func(c Package) string { return c.FilesCaveat }) {
+		names := make([]string, len(like))
+		for i, c := range like {
+			names[i] = c.Name
+		}
+		if like[0].FilesCaveat != "" {
+			p.Add(term.Magenta, "note    %s: %s", page.FirstOf(names), like[0].FilesCaveat)
+		}
+	}
+}
+
+// addProblems adds what is unknown, unmet or broken. Breaks with the same key share a line.
+func (p *printer) addProblems(s *Summary, key func(distro.Break) string) {
+	if len(s.Unknown) > 0 {
+		p.Add(term.Magenta, "unknown %s (on one side only, unless in what could not be read)", strings.Join(s.Unknown, ", "))
+	}
+	for _, u := range s.Unmet {
+		p.Add(term.Red, "unmet   %s: nothing provides %s", u.Package, strings.Join(u.Needs, ", "))
+	}
+	p.addBreaks(term.Magenta, "unsure ", page.GroupBy(s.PossibleBreaks, key))
+	p.addBreaks(term.BoldRed, "breaks ", page.GroupBy(s.Breaks, key))
+}
+
+// fold is [page.Fold], and notes whether the list is shortened.
+func fold[T any](p *printer, items []T, pathOf func(T) distro.Path, limit int) []page.Run {
+	p.isShortened = p.isShortened || len(items) > max(limit, 1)
+	return page.Fold(items, pathOf, limit)
 }
 
 // addPrivileges heeds no limit.
@@ -79,7 +161,7 @@ func (p *printer) addPrivileges(indent string, privileges []Privilege) {
 
 func (p *printer) addMoved(moved []Move) {
 	for _, like := range page.GroupBy(moved, func(m Move) string { return m.From + " to " + m.To }) {
-		for _, r := range page.Fold(like, func(m Move) distro.Path { return m.Path }, p.limit) {
+		for _, r := range fold(p, like, func(m Move) distro.Path { return m.Path }, p.limit) {
 			p.Add(term.Plain, "moved   %s from %s to %s", r.Describe(like[r.Items[0]].Path), like[0].From, like[0].To)
 		}
 	}
@@ -103,9 +185,13 @@ func (p *printer) addChanged(pkg Package) {
 	p.addWords(term.Red, "provides -", pkg.Provides.Removed)
 	p.addWords(term.Green, "provides +", pkg.Provides.Added)
 	for _, key := range pkg.Metadata {
-		p.Add(term.Plain, "  metadata %s: %s", key, pkg.MetadataValues[key])
+		if key != buildDepends || pkg.recipe == "" {
+			p.Add(term.Plain, "  metadata %s: %s", key, pkg.MetadataValues[key])
+		}
 	}
-	p.addFiles("  ", pkg.Files)
+	if pkg.hasStoneFiles() {
+		p.addFiles("  ", pkg.Files, p.limit)
+	}
 }
 
 // String shows long values only around the place where they first differ.
@@ -150,26 +236,27 @@ func (p *printer) addWords(color term.Color, label string, words []string) {
 	for i, word := range words {
 		if i == p.limit-1 && len(words) > p.limit {
 			p.Add(color, "  %s and %d more", label, len(words)-i)
+			p.isShortened = true
 			break
 		}
 		p.Add(color, "  %s %s", label, word)
 	}
 }
 
-func (p *printer) addFiles(indent string, f *Files) {
+func (p *printer) addFiles(indent string, f *Files, limit int) {
 	if f == nil {
 		return
 	}
-	p.addPaths(term.Green, indent+"added   ", f.Added)
-	p.addPaths(term.Red, indent+"removed ", f.Removed)
-	p.addPaths(term.Plain, indent+"changed ", f.Changed)
-	p.addRenamed(indent+"renamed ", f.Renamed)
+	p.addPaths(term.Green, indent+"added   ", f.Added, limit)
+	p.addPaths(term.Red, indent+"removed ", f.Removed, limit)
+	p.addPaths(term.Plain, indent+"changed ", f.Changed, limit)
+	p.addRenamed(indent+"renamed ", f.Renamed, limit)
 	p.addModes(indent, f.Modes)
 }
 
 // addModes names each change of privilege, whatever the limit.
 func (p *printer) addModes(indent string, modes []ModeChange) {
-	for _, r := range page.Fold(modes, func(m ModeChange) distro.Path { return m.Path }, p.limit) {
+	for _, r := range fold(p, modes, func(m ModeChange) distro.Path { return m.Path }, p.limit) {
 		isAlone := len(r.Items) == 1 && p.limit > 0
 		if !isAlone && p.limit > 0 {
 			p.Add(term.Plain, "%smode     %s", indent, r.Describe(""))
@@ -182,14 +269,14 @@ func (p *printer) addModes(indent string, modes []ModeChange) {
 	}
 }
 
-func (p *printer) addPaths(color term.Color, label string, paths []distro.Path) {
-	for _, r := range page.Fold(paths, func(path distro.Path) distro.Path { return path }, p.limit) {
+func (p *printer) addPaths(color term.Color, label string, paths []distro.Path, limit int) {
+	for _, r := range fold(p, paths, func(path distro.Path) distro.Path { return path }, limit) {
 		p.Add(color, "%s %s", label, r.Describe(paths[r.Items[0]]))
 	}
 }
 
-func (p *printer) addRenamed(label string, renamed []Rename) {
-	for _, r := range page.Fold(renamed, func(r Rename) distro.Path { return r.From }, p.limit) {
+func (p *printer) addRenamed(label string, renamed []Rename, limit int) {
+	for _, r := range fold(p, renamed, func(r Rename) distro.Path { return r.From }, limit) {
 		first := renamed[r.Items[0]]
 		if len(r.Items) == 1 {
 			p.Add(term.Plain, "%s %s -> %s", label, first.From, first.To)
@@ -203,16 +290,10 @@ func (p *printer) addRenamed(label string, renamed []Rename) {
 	}
 }
 
-// addBreaks gives each missing dependency one line, with all that need it.
-func (p *printer) addBreaks(color term.Color, label string, breaks []distro.Break) {
-	for _, like := range page.GroupBy(breaks, func(b distro.Break) string { return b.Needs }) {
+// addBreaks gives a line to each group of breaks, which all lack the same dependency.
+func (p *printer) addBreaks(color term.Color, label string, groups [][]distro.Break) {
+	for _, like := range groups {
 		names := page.Join(like, func(b distro.Break) string { return b.Package })
 		p.Add(color, "%s %s: left without %s, which was in %s", label, names, like[0].Needs, like[0].WasIn)
-	}
-}
-
-func (p *printer) addUnmet(unmet []distro.Unmet) {
-	for _, u := range unmet {
-		p.Add(term.Red, "unmet   %s: nothing provides %s", u.Package, strings.Join(u.Needs, ", "))
 	}
 }

@@ -16,6 +16,8 @@ type Summary struct {
 	Breaks   []distro.Break `json:"breaks,omitzero"`
 	Files    *Files         `json:"files,omitzero"`
 
+	// Recipes are those whose build dependencies have changed.
+	Recipes []Recipe `json:"recipes,omitempty"`
 	// Moved are the paths that left one package for another. Each is also among the
 	// removed and the added files of those.
 	Moved []Move `json:"moved,omitempty"`
@@ -48,15 +50,31 @@ type Package struct {
 	// Files.Modes does not tell.
 	Privileges []Privilege `json:"privileges,omitempty"`
 
-	// The rest is only for a changed package.
+	// These four are only for a changed package.
 	Depends  *Delta `json:"depends,omitzero"`
 	Provides *Delta `json:"provides,omitzero"`
 	// Metadata names the other keys of meta.json that differ.
 	Metadata       []string               `json:"metadata,omitempty"`
 	MetadataValues map[string]ValueChange `json:"metadata_values,omitempty"`
-	// Files is nil unless both sides are whole packages, and one has a layout, or
-	// nothing but the paths in their .jsonc files tells them apart.
+
+	// Files is nil if the paths are not known, and for a removed stone. It may be nil if
+	// neither side has any.
 	Files *Files `json:"files,omitzero"`
+	// Size is the sum of the sizes of the regular files. It is nil unless stones tell those.
+	Size *Size `json:"size,omitzero"`
+	// FilesCaveat says what Files and Size do not tell, if anything.
+	FilesCaveat string `json:"files_caveat,omitempty"`
+
+	// hasOnlyPaths is set if Files comes from a .jsonc on either side.
+	hasOnlyPaths bool
+	// recipe is set if a [Recipe] of that name tells how the build dependencies have changed.
+	recipe string
+}
+
+// A Recipe builds one package or several, which all state the same build dependencies.
+type Recipe struct {
+	Name         string `json:"name"`
+	BuildDepends *Delta `json:"build_depends"`
 }
 
 // A ValueChange has the two values of a key of the metadata.
@@ -85,6 +103,8 @@ type Files struct {
 	Changed []distro.Path `json:"changed"`
 	Renamed []Rename      `json:"renamed"`
 	Modes   []ModeChange  `json:"modes"`
+	// Sizes is nil if they are not known.
+	Sizes []FileSize `json:"sizes,omitzero"`
 }
 
 // A Rename is a removed and an added path that are one file.
@@ -105,6 +125,7 @@ type ModeChange struct {
 // OfPackages summarizes an update. It returns nil if the sides are not made of
 // packages; then [OfTrees] applies.
 func OfPackages(ctx context.Context, sources [2]*containers.Container, opts distro.Options) *Summary {
+	opts.WithSizes = true
 	u := distro.NewUpdate(ctx, sources, opts)
 	if u == nil {
 		return nil

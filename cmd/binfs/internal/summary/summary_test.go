@@ -12,6 +12,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
+const onlyPaths = "files are compared only by their paths, since a .jsonc tells no more\n"
+
 func demo(files ...forge.File) Folder { return Folder{"demo.stone": Spec("demo 1").Stone(files...)} }
 
 func TestChoiceAmongPackagesOfOneName(t *testing.T) {
@@ -27,9 +29,11 @@ changed newer 1.0-10 -> 1.0-11
   provides - so
 changed tie 1.0-1 -> 1.0-1
   changed  usr/f
+note    heir and 1 more: files are not compared, since a manifest has no .jsonc beside it
 breaks  app: left without gone, which was in gone
 `)
-	Equal(t, Printed(summarize(t, a.Write(t)+"/gone.stone", b.Write(t)+"/tie.stone", distro.Options{}).Print), "changed gone 1.0-1 -> tie 1.0-1\n  metadata source_id: gone -> tie\n  added    usr/f\n")
+	Equal(t, Printed(summarize(t, a.Write(t)+"/gone.stone", b.Write(t)+"/tie.stone", distro.Options{}).Print), "changed gone 1.0-1 -> tie 1.0-1\n  metadata source_id: gone -> tie\n  added    usr/f\n"+
+		"  size     0 B -> 1 B (+1 B)\n  size     usr/f: (none) -> 1 B\n")
 }
 
 func TestOneReleaseThatIsThereTwice(t *testing.T) {
@@ -51,7 +55,8 @@ func TestLayouts(t *testing.T) {
 		forge.File{Path: "both", Mode: 0o4755, Data: []byte("b")}, forge.File{Path: "b\x1b", Mode: 0o600, Data: []byte("moved")})
 	Equal(t, AsJSON(summarize(t, a.Write(t), b.Write(t), distro.Options{}).Packages[0].Files), `{"added":["usr/empty","usr/filled/f","usr/opened/f"],"removed":[],`+
 		`"changed":["usr/both","usr/l","usr/type"],"renamed":[{"from":"0x7573722f61ff","to":"usr/b\u001b"}],"modes":[`+
-		`{"path":"usr/b\u001b","from":"0644","to":"0600"},{"path":"usr/both","from":"0644","to":"4755"},{"path":"usr/opened","from":"0700","to":"0755"}]}`)
+		`{"path":"usr/b\u001b","from":"0644","to":"0600"},{"path":"usr/both","from":"0644","to":"4755"},{"path":"usr/opened","from":"0700","to":"0755"}],`+
+		`"sizes":[{"path":"usr/filled/f","to":1},{"path":"usr/opened/f","to":1},{"path":"usr/type","from":0}]}`)
 }
 
 func TestNoContentIsRead(t *testing.T) {
@@ -67,7 +72,7 @@ func TestTextFoldsIntoAScreenful(t *testing.T) {
 	var before, after []forge.File
 	for i := range 300 {
 		before = append(before, File(fmt.Sprintf("lib/python3.11/m%d/f.py", i), fmt.Sprint(i)))
-		after = append(after, File(fmt.Sprintf("lib/python3.12/m%d/f.py", i), fmt.Sprint(i)), File(fmt.Sprintf("share/icons/%d.png", i), "png"))
+		after = append(after, File(fmt.Sprintf("lib/python3.12/m%d/f.py", i), fmt.Sprint(i)), File(fmt.Sprintf("share/icons/%d.png", i), ""))
 	}
 	Equal(t, summaryOf(t, demo(before...), demo(append(after, File("bin/new", ""))...), distro.Options{}), `changed demo 1.0-1 -> 1.0-1
   added    usr/bin/new
@@ -131,7 +136,7 @@ func TestMovedPathsAndMetadataValues(t *testing.T) {
 }
 
 func TestWhatOnlyAReportOrTheAttributesShowIsAChange(t *testing.T) {
-	Equal(t, summaryOf(t, Checkout("p 1 : a"), Checkout("p 1 : a b"), distro.Options{}), "changed p 1.0-1 -> 1.0-1\n  added    usr/b\n")
+	Equal(t, summaryOf(t, Checkout("p 1 : a"), Checkout("p 1 : a b"), distro.Options{}), "changed p 1.0-1 -> 1.0-1\n  added    usr/b\nnote    p: "+onlyPaths)
 	with := func(value string) Folder {
 		return Folder{"p": forge.Stone(forge.Binary, forge.Meta("p"), forge.Plain(forge.KindAttributes, forge.AttributeRecord("k", value)))}
 	}
@@ -162,7 +167,8 @@ func TestBuildThatCameOutEmpty(t *testing.T) {
 	Equal(t, summaryOf(t, full, empty, distro.Options{}), "changed lib 1.0-1 -> 1.0-2\n  removed  usr/f\n")
 	Equal(t, summaryOf(t, empty, full, distro.Options{}), "changed lib 1.0-2 -> 1.0-1\n  added    usr/f\n")
 	Equal(t, summaryOf(t, full, Folder{"lib": forge.Stone(forge.Binary, hidden...)}, distro.Options{}),
-		"changed lib 1.0-1 -> 1.0-0\ntrouble in 1: lib: the stone has no layout, unless that is its payload of unknown kind\n")
+		"changed lib 1.0-1 -> 1.0-0\nnote    lib: files are not compared, since no list of them could be read\n"+
+			"trouble in 1: lib: the stone has no layout, unless that is its payload of unknown kind\n")
 }
 
 func TestUnreadablePackageIsNeitherRemovedNorABreak(t *testing.T) {
