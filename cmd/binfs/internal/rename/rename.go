@@ -29,10 +29,21 @@ type Pair struct{ From, To string }
 // emptyDigest is that of no bytes. It does not show that two files are related.
 var emptyDigest = fmt.Sprintf("%x", xxh3.Hash128(nil).Bytes())
 
-var (
-	number  = regexp.MustCompile(`[0-9]+`)
-	numbers = regexp.MustCompile(`[0-9]+(\.[0-9]+)*`)
-)
+var number = regexp.MustCompile(`[0-9]+`)
+
+// nextNumbers returns where the first run of digits at or after from begins and ends. A run
+// may have single dots between its digits. Both are len(s) if there is none. A regular
+// expression would take most of the time of a large summary.
+func nextNumbers(s string, from int) (start, end int) {
+	isDigit := func(i int) bool { return i < len(s) && '0' <= s[i] && s[i] <= '9' }
+	for start = from; start < len(s) && !isDigit(start); {
+		start++
+	}
+	for end = start; isDigit(end) || isDigit(end+1) && s[end] == '.'; {
+		end++
+	}
+	return start, end
+}
 
 // placeholder is a byte that no path contains.
 const placeholder = "\x00"
@@ -42,13 +53,13 @@ const placeholder = "\x00"
 func mask(s string, replace func(version string) string) string {
 	var masked strings.Builder
 	done := 0
-	for _, at := range numbers.FindAllStringIndex(s, -1) {
-		digits := s[at[0]:at[1]]
-		before, _ := utf8.DecodeLastRuneInString(s[:at[0]])
-		after, _ := utf8.DecodeRuneInString(s[at[1]:])
+	for start, end := nextNumbers(s, 0); start < end; start, end = nextNumbers(s, end) {
+		digits := s[start:end]
+		before, _ := utf8.DecodeLastRuneInString(s[:start])
+		after, _ := utf8.DecodeRuneInString(s[end:])
 		if strings.Contains(digits, ".") || !unicode.IsLetter(before) && !unicode.IsLetter(after) {
-			masked.WriteString(s[done:at[0]] + replace(digits))
-			done = at[1]
+			masked.WriteString(s[done:start] + replace(digits))
+			done = end
 		}
 	}
 	return masked.String() + s[done:]

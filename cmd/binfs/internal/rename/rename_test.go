@@ -40,6 +40,7 @@ func TestFind(t *testing.T) {
 		"dots within a word":    {"python3.9m=1", "python3.10m=2", "python3.9m>python3.10m"},
 		"empty files":           {"a=" + empty + " p/c=xxh3-128:" + empty, "b=" + empty + " q/c=xxh3-128:" + empty, ""},
 		"empty, by version":     {"3.9/i=" + empty, "3.10/i=" + empty, "3.9/i>3.10/i"},
+		"dots beside numbers":   {"a1.=1 b1..2x=2 c.1.2=3", "a2.=4 b3..4x=5 c.10=6", "c.1.2>c.10"},
 		"a number is not none":  {"z.so=x", "z.so.1=y", ""},
 	} {
 		var got []string
