@@ -1,5 +1,5 @@
 // Package page builds the text form of a summary or a check. It folds long lists of
-// paths into counts.
+// paths into counts. A [Comment] is such a text as Markdown, for a pull request.
 package page
 
 import (
