@@ -22,15 +22,25 @@ const (
 // A printer makes the text form of a verdict.
 type printer struct{ page.Page }
 
+// sections are those of the text form, in order. Only a comment shows their titles.
+var sections = []struct {
+	title string
+	add   func(*printer, *Verdict)
+}{
+	{"Dependencies", (*printer).addDependencies},
+	{"Releases", (*printer).addPackages},
+	{"Paths", (*printer).addPaths},
+	{"Programs and libraries", (*printer).addLoaderProblems},
+	{"What to rebuild", func(p *printer, v *Verdict) { v.AddStages(&p.Page) }},
+	{"What was checked", (*printer).addCoverage},
+}
+
 // Print prints the text form: the problems, the stages, and what was not checked.
 func (v *Verdict) Print(out *term.Output) {
 	var p printer
-	p.addDependencies(v)
-	p.addPackages(v)
-	p.addPaths(v)
-	p.addLoaderProblems(v)
-	v.AddStages(&p.Page)
-	p.addCoverage(v)
+	for _, section := range sections {
+		section.add(&p, v)
+	}
 	p.Print(out)
 }
 

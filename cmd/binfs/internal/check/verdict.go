@@ -194,9 +194,20 @@ func (s Symbol) isExcluded(excludes func(string) bool) bool {
 	return excludes(s.Package) || excludes(string(s.Path))
 }
 
-func (v *Verdict) problems() int {
-	return len(v.Breaks) + len(v.Unmet) + len(v.BuildBreaks) + len(v.Releases) + len(v.Refused) +
-		len(v.Conflicts) + len(v.Stranded) + len(v.Files) + len(v.Libraries) + len(v.Symbols)
+// counts returns the number of problems of each kind.
+func (v *Verdict) counts() map[Kind]int {
+	return map[Kind]int{
+		kindBreaks: len(v.Breaks), kindUnmet: len(v.Unmet), kindBuildBreaks: len(v.BuildBreaks), kindReleases: len(v.Releases),
+		kindRefused: len(v.Refused), kindConflicts: len(v.Conflicts), kindStranded: len(v.Stranded), kindFiles: len(v.Files),
+		kindLibraries: len(v.Libraries), kindSymbols: len(v.Symbols),
+	}
+}
+
+func (v *Verdict) problems() (total int) {
+	for _, count := range v.counts() {
+		total += count
+	}
+	return total
 }
 
 // toRebuild returns the packages whose problems a new build may mend.

@@ -42,6 +42,8 @@ These are the KINDs of problem:
 --deep reads the programs and libraries, and works out what the loader would do with each
 program. Nothing is run. Without --deep, no package's content is read or downloaded.
 
+--markdown writes the answer as a comment for a pull request, within GitHub's limit.
+
 The exit status is 0 without problems, 1 with any, and 2 if something could not be read.`,
 		Example: `  binfs check recipes-before recipes
   binfs check --deep --repo --with builds https://HOST/main/
@@ -53,6 +55,7 @@ The exit status is 0 without problems, 1 with any, and 2 if something could not 
 	flags.BoolVar(&d.deep, "deep", false, "also check that the programs would start")
 	flags.StringSliceVar(&d.skip, "skip", nil, "leave out a `KIND` of problem; may be repeated")
 	flags.BoolVar(&d.json, "json", false, "print JSON")
+	flags.BoolVar(&d.markdown, "markdown", false, "print a comment for a pull request")
 	flags.StringArrayVarP(&d.exclude, "exclude", "x", nil, "hide the problems of packages or paths that match `GLOB`; may be repeated")
 	completeKinds(cmd)
 	d.attach(cmd)
@@ -86,11 +89,6 @@ func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands
 		failed.add(err)
 		return false
 	}
-	if d.json {
-		printJSON(out, "", "", v)
-	} else {
-		v.Print(out)
-	}
-	o.tell(out, v.Warnings, v.Trouble, failed)
+	d.print(out, v, failed, func() { o.tell(d.Warn, v.Warnings, v.Trouble, failed) })
 	return !v.OK
 }

@@ -39,7 +39,7 @@ With --repo it is a repository, of which only the index is fetched.
 
 NAME is a package, or something that packages provide, such as
 'soname(libz.so.1(x86_64))' or 'pkgconfig(zlib)'. It may be a glob, as in
-'soname(libz.so.*'. Quote it, because the shell gives brackets and stars a meaning.
+'soname(libz.so.*'. Quote it, because the shell gives parentheses and stars a meaning.
 
 --build looks at what recipes need to be built, in place of what packages need to run.
 Only the manifests in a checkout state that. Each line then begins with a recipe.
@@ -70,7 +70,8 @@ includes a NAME that matches nothing.`,
 		}
 		var failed failures
 		isListed, err := d.run(ctx, out, args[0], args[1:], &failed)
-		failed.flush() // What could not be read may explain why a NAME matches nothing.
+		_ = out.Interactive() // On a terminal the errors come last. A failure to write sticks.
+		failed.flush()        // What could not be read may explain why a NAME matches nothing.
 		switch failed.add(err); {
 		case failed.err() != nil:
 			return exitError{status: exitTrouble}
@@ -115,7 +116,7 @@ func (d *depsCommand) run(ctx context.Context, out *term.Output, source string, 
 	if u == nil {
 		return false, fmt.Errorf("%s: it has no stone, manifest or index", displayName(source))
 	}
-	defer o.tell(out, u.Warnings(), u.Trouble, failed)
+	defer o.tell(warn, u.Warnings(), u.Trouble, failed)
 	g, err := deps.NewGraph(u, d.build, warn)
 	if err != nil {
 		return false, err

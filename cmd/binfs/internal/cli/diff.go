@@ -21,11 +21,13 @@ type differ struct {
 	sourceFlags
 	stat, brief, renames, deep bool
 	hex, text                  bool
-	summary, check, json       bool
+	summary, check             bool
+	json, markdown             bool
 	skip                       []string
 	context                    contextLines
 	exclude                    []string
 	excluded                   exclusions // made from exclude
+	remarks                    remarkLog  // used only for markdown
 }
 
 func newDiffCommand() *cobra.Command {
@@ -46,8 +48,9 @@ in B, and any other row has its offset in A.
 match a whole path as diff prints it, or a directory above that path.
 
 --summary reviews an update of stones, manifests, indexes, folders of them or
-repositories: versions, dependencies, providers and files, and the packages that
-are left without something that they need. It reads no content.
+repositories: versions, dependencies, providers, files and sizes, and the packages
+that are left without something that they need. It reads no content. With --markdown,
+it is written as a comment for a pull request.
 
 --check prints only the problems that such an update brings. It is another spelling of
 binfs check A B, which has a help page of its own.
@@ -77,6 +80,7 @@ With --check it is 0 without problems, and 1 with any.`,
 	flags.BoolVar(&d.check, "check", false, "print only the problems that an update brings")
 	flags.StringSliceVar(&d.skip, "skip", nil, "with --check, leave out a `KIND` of problem; may be repeated")
 	flags.BoolVar(&d.json, "json", false, "with --summary or --check, print JSON")
+	flags.BoolVar(&d.markdown, "markdown", false, "with --summary or --check, print a comment for a pull request")
 	flags.BoolVar(&d.stat, "stat", false, "print one line for each path, and totals")
 	flags.BoolVarP(&d.brief, "brief", "q", false, "only name the paths; compare stored digests instead of content")
 	flags.BoolVarP(&d.renames, "find-renames", "M", false, "pair renamed files, and compare each pair")
@@ -114,6 +118,10 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 	if err := d.checkModes(); err != nil {
 		return 0, usageError{err}
 	}
+	var failed failures
+	if d.markdown {
+		d.Warn, failed.tell = d.remarks.warn, d.remarks.report
+	}
 	operands, err := d.readOperands(args)
 	if err != nil {
 		return 0, err
@@ -129,7 +137,6 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 		return 0, err
 	}
 
-	var failed failures
 	d.excluded = newExclusions(d.exclude)
 	opts := compare.Options{Renames: d.renames, Exclude: d.excluded.test(), AllText: d.text}
 	opts.Paths, err = operands.expandPaths(ctx, &failed)
@@ -169,6 +176,10 @@ func (d *differ) checkModes() error {
 	switch {
 	case d.json && !d.summary && !d.check:
 		return errors.New("--json needs --summary or --check")
+	case d.markdown && !d.summary && !d.check:
+		return errors.New("--markdown needs --summary or --check")
+	case d.markdown && d.json:
+		return errors.New("--markdown does not go with --json")
 	case d.summary && (d.stat || d.brief || d.deep):
 		return errors.New("--summary does not go with --stat, --brief or --deep")
 	case d.check && (d.summary || d.stat || d.brief):

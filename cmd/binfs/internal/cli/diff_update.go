@@ -6,6 +6,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
+	"github.com/binfs/binfs/cmd/binfs/internal/page"
 	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 	"github.com/binfs/binfs/containers"
@@ -26,18 +27,34 @@ func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperand
 		}
 		s = summary.OfTrees(ctx, o.sides(), opts)
 	}
-	if d.json {
-		printJSON(out, "", "", s)
-	} else {
-		s.Print(out)
-	}
-	o.tell(out, s.Warnings, s.Trouble, failed)
+	d.print(out, s, failed, func() { o.tell(d.Warn, s.Warnings, s.Trouble, failed) })
 	return s.Differs()
 }
 
-// tell passes on what went wrong with the packages.
-func (o *diffOperands) tell(out *term.Output, warnings, trouble []*compare.Error, failed *failures) {
+// A review is a summary or the verdict of a check.
+type review interface {
+	Print(*term.Output)
+	Comment(page.Remarks) page.Comment
+}
+
+// print prints a review in the form that was asked for. tell reports what went wrong with it.
+func (d *differ) print(out *term.Output, r review, failed *failures, tell func()) {
+	switch {
+	case d.markdown:
+		tell()
+		r.Comment(d.remarks.all(failed)).Print(out)
+		return
+	case d.json:
+		printJSON(out, "", "", r)
+	default:
+		r.Print(out)
+	}
 	_ = out.Interactive() // On a terminal the errors come last. A failure to write sticks.
+	tell()
+}
+
+// tell passes on what went wrong with the packages.
+func (o *diffOperands) tell(warn func(string), warnings, trouble []*compare.Error, failed *failures) {
 	names := o.sources[:]
 	for _, r := range o.overlays {
 		names = append(names, r.Name)
