@@ -53,6 +53,7 @@ var tables = []namedTable{
 	{"index", (*bench).indexFile},
 	{"repo", (*bench).repo},
 	{"summary", (*bench).summary},
+	{"deps", (*bench).deps},
 	{"check", (*bench).checkUpdate},
 	{"loader", (*bench).loader},
 	{"root", (*bench).wholeRoot},
