@@ -14,7 +14,7 @@ import (
 // TestRecipes runs the console blocks of the manual's recipes in one shell each,
 // beside a copy of testdata. They must print exactly what the page shows.
 func TestRecipes(t *testing.T) {
-	for _, page := range []string{"docs/recipes.md", "docs/check.md", "docs/diff.md", "README.md"} {
+	for _, page := range []string{"docs/recipes.md", "docs/check.md", "docs/deps.md", "docs/diff.md", "docs/summary.md", "README.md"} {
 		blocks := regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(string(must(os.ReadFile("../../"+page))), -1)
 		if len(blocks) == 0 {
 			t.Errorf("%s has no recipe", page)
