@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
-	"github.com/binfs/binfs/cmd/binfs/internal/page"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
@@ -116,7 +115,7 @@ func (c *checker) missingSonames(p *contents) (problems []FileProblem) {
 		}
 		if needers := dependents(1, provided); needers != nil {
 			s, _ := parseSoname(provided)
-			problems = append(problems, p.problem(s.usualPath(), missingSoname, "is missing, but that soname is needed by "+page.FirstOf(needers)))
+			problems = append(problems, p.problem(s.usualPath(), missingSoname, "is missing, but that soname is needed by "+sorted.FirstOf(needers)))
 		}
 	}
 	return problems

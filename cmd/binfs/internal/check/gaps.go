@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
-	"github.com/binfs/binfs/cmd/binfs/internal/page"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
@@ -46,7 +45,7 @@ func (g *gaps) note(reason string, kinds ...Kind) { g.notePartial(reason, reason
 // there are none.
 func (g *gaps) noteAbout(format string, names []string, kinds ...Kind) {
 	if len(names) > 0 {
-		g.notePartial(fmt.Sprintf(format, page.FirstOf(names)), fmt.Sprintf(format, strings.Join(sorted.Set(names), ", ")), kinds)
+		g.notePartial(fmt.Sprintf(format, sorted.FirstOf(names)), fmt.Sprintf(format, strings.Join(sorted.Set(names), ", ")), kinds)
 	}
 }
 
@@ -135,7 +134,7 @@ func (c *checker) noteUnknownPaths() {
 	}
 	kinds := []Kind{kindConflicts, kindStranded, kindFiles}
 	if len(unlisted) > 0 && !slices.ContainsFunc(c.contents, func(p *contents) bool { return p.in[1] != nil && p.build.HasPaths() }) {
-		c.turnOff("no paths are known for "+page.FirstOf(unlisted), kinds...)
+		c.turnOff("no paths are known for "+sorted.FirstOf(unlisted), kinds...)
 	}
 	c.noteAbout("all packages were checked except %s, for which no paths are known", unlisted, kinds...)
 	if hasJSONC {

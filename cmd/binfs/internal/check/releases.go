@@ -9,7 +9,7 @@ import (
 	"github.com/fvbommel/sortorder"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
-	"github.com/binfs/binfs/cmd/binfs/internal/page"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 )
 
@@ -18,7 +18,7 @@ func newRelease(p distro.Pair, how summary.Package) *Release {
 	r := &Release{Package: p.Name(), From: how.From, To: how.To, Source: p[1].Location(), examples: map[string]string{}}
 	addList := func(name string, items []string) {
 		if len(items) > 0 {
-			r.Changed, r.examples[name] = append(r.Changed, name), page.FirstOf(items)
+			r.Changed, r.examples[name] = append(r.Changed, name), sorted.FirstOf(items)
 		}
 	}
 	if p[0].Version != p[1].Version {

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
-	"github.com/binfs/binfs/cmd/binfs/internal/page"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
 // An Entry is one dependency, with one package that provides it.
@@ -140,6 +140,6 @@ func (g *Graph) warnOfUnknown(nodes []*node) {
 		}
 	}
 	if recipes != nil {
-		g.warn("the answer may be incomplete, since no manifest states the build dependencies of " + page.FirstOf(recipes))
+		g.warn("the answer may be incomplete, since no manifest states the build dependencies of " + sorted.FirstOf(recipes))
 	}
 }

@@ -40,14 +40,6 @@ func Join[T any](items []T, word func(T) string) string {
 	return strings.Join(sorted.Set(words), ", ")
 }
 
-// FirstOf returns the name that sorts first, and counts the others.
-func FirstOf(names []string) string {
-	if names = sorted.Set(names); len(names) > 1 {
-		return fmt.Sprintf("%s and %d more", names[0], len(names)-1)
-	}
-	return names[0]
-}
-
 // A Page is the lines that a command prints.
 type Page struct{ lines []line }
 

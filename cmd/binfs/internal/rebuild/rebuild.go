@@ -7,6 +7,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	"github.com/binfs/binfs/cmd/binfs/internal/page"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
@@ -45,7 +46,7 @@ func caveatOf(s *distro.Side, stages [][]string) string {
 	}
 	const macros = "manifests omit the tools that boulder's macros add, such as meson"
 	if unstated := s.WithoutManifest(slices.Concat(stages...)); len(unstated) > 0 {
-		return "no build dependencies are known for " + page.FirstOf(unstated) + "; " + macros
+		return "no build dependencies are known for " + sorted.FirstOf(unstated) + "; " + macros
 	}
 	return macros
 }

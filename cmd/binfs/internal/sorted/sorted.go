@@ -2,6 +2,7 @@
 package sorted
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 )
@@ -44,4 +45,12 @@ func CommonDir(a, b string) string {
 		n++
 	}
 	return a[:strings.LastIndexByte(a[:n], '/')+1]
+}
+
+// FirstOf returns the name that sorts first, and counts the others.
+func FirstOf(names []string) string {
+	if names = Set(names); len(names) > 1 {
+		return fmt.Sprintf("%s and %d more", names[0], len(names)-1)
+	}
+	return names[0]
 }

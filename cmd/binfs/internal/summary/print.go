@@ -129,7 +129,7 @@ func (p *printer) addCaveats(packages []Package) {
 			names[i] = c.Name
 		}
 		if like[0].FilesCaveat != "" {
-			p.Add(term.Magenta, "note    %s: %s", page.FirstOf(names), like[0].FilesCaveat)
+			p.Add(term.Magenta, "note    %s: %s", sorted.FirstOf(names), like[0].FilesCaveat)
 		}
 	}
 }
