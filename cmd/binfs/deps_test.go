@@ -5,6 +5,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/binfs/binfs/scripts/forge"
 )
 
 func TestStatusOfDeps(t *testing.T) {
@@ -40,6 +42,27 @@ func TestStatusOfDeps(t *testing.T) {
 		got := checkIn(t, dir, "deps "+args)
 		contains(t, got, want[0])
 		contains(t, "\n"+got, "\nstatus "+want[1]+"\n")
+	}
+}
+
+func TestAnswersSayWhichRecipesTheyLeaveOut(t *testing.T) {
+	for file, want := range map[string]string{
+		"new/hello/stone.yaml":            "",
+		"new/fresh/stone.yaml":            "no manifest was read for fresh/stone.yaml",
+		"new/fresh/manifest.x86_64.jsonc": "no manifest was read for fresh/manifest.x86_64.jsonc",
+		"new/fork/manifest.x86_64.bin":    "only one of several recipes counts for hello",
+	} {
+		data := []byte("{}")
+		if strings.HasSuffix(file, ".bin") {
+			data = forge.Stone(forge.Manifest, forge.Release("hello", 0, "@fork"))
+		}
+		dir := folderOf(t, map[string][]byte{file: data})
+		must(0, os.CopyFS(dir, os.DirFS(sample("recipes"))))
+		for _, args := range []string{"deps --reverse new libgreet", "deps --build new hello", "diff --summary old new"} {
+			_, warning, _ := strings.Cut(checkIn(t, dir, args), "new: the answer may be incomplete, since ")
+			warning, _, _ = strings.Cut(warning, "\n")
+			equal(t, warning, want)
+		}
 	}
 }
 

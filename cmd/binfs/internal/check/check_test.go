@@ -209,5 +209,10 @@ func TestARepositoryKeepsWhatARecipeNoLongerBuilds(t *testing.T) {
 	dir := Checkout("lib 2 @src : f g", "gdb 1 lib-dbginfo").With(Folder{"x/manifest.aarch64.bin": ManifestOf("app 2")}).Write(t)
 	opts := Options{Options: distro.Options{Repo: true, Overlays: []*distro.Overlay{distro.ReadOverlay(t.Context(), 2, dir, Open(t, dir, false), "")}}}
 	Equal(t, problemsIn(verdictOf(t, repo, repo, opts)), "breaks lib-old: left without gone, which was in lib\nconflicts app, lib: each has usr/g\nrebuild stage 1: src\n")
-	Equal(t, Printed(summary.OfPackages(t.Context(), OpenSides(t, &opts.Options, repo, repo), opts.Options).Print), "changed lib 1.0-1 -> 1.0-2\n  provides - gone\nbreaks  lib-old: left without gone, which was in lib\n")
+	Equal(t, Printed(summary.OfPackages(t.Context(), OpenSides(t, &opts.Options, repo, repo), opts.Options).Print), `changed lib 1.0-1 -> 1.0-2
+  provides - gone
+  added    usr/g
+note    lib: files are compared only by their paths, since a .jsonc tells no more
+breaks  lib-old: left without gone, which was in lib
+`)
 }

@@ -111,9 +111,10 @@ func (c *checker) noteLimitsOfSources() {
 	if len(c.Trouble) > 0 {
 		c.note(unreadable, Kinds...)
 	}
-	c.noteAbout("only one of several builds counts for %s", after.PassedOver(), Kinds...)
-	c.noteAbout("only one of several recipes counts for %s", c.NewlyShadowed(), Kinds...)
-	c.noteAbout("no manifest was read for %s", sorted.Without(sorted.Set(after.LoneJSONCs), sorted.Set(before.LoneJSONCs)), Kinds...)
+	c.noteAbout("only one of several builds counts for %s", after.Tied(), Kinds...)
+	for _, o := range c.Omissions() {
+		c.noteAbout(o.Format, o.Names, Kinds...)
+	}
 }
 
 // noteUnknownPaths notes the packages whose listings are missing, or say too little.

@@ -51,9 +51,9 @@ not checked in full: files, libraries, symbols `+single+"\n")
 	v = verdictOf(t, old, Checkout(b...).With(Folder{"x/manifest.x86_64.bin": nil}).Write(t), Options{})
 	Equal(t, fmt.Sprint(v.OK, " ", v.NotChecked[kindBreaks]), "false "+unreadable)
 
-	for _, other := range []forge.Payload{forge.Release("app", 1, "more"), forge.Meta("app", forge.MetaRecord(2, 9, "aarch64"))} {
+	for what, other := range map[string]forge.Payload{"builds": forge.Release("app", 1, "more"), "architectures": forge.Meta("app", forge.MetaRecord(2, 9, "aarch64"))} {
 		v := verdictOf(t, old, Checkout(a...).With(Folder{"z/manifest.x.bin": forge.Stone(forge.Manifest, other)}).Write(t), Options{})
-		Equal(t, fmt.Sprint(v.OK, " ", v.NotChecked[kindBreaks]), "true only one of several builds counts for app")
+		Equal(t, fmt.Sprint(v.OK, " ", v.NotChecked[kindBreaks]), "true only one of several "+what+" counts for app")
 	}
 
 	var opts Options
@@ -99,6 +99,8 @@ func TestCheckoutsThatDisagreeWithThemselves(t *testing.T) {
 	lone := Checkout("q 1").With(jsonc("1"))
 	Equal(t, gap(Checkout("q 1"), lone), "no manifest was read for p/manifest.x86_64.jsonc")
 	Equal(t, gap(lone, lone), "")
+	recipes := Folder{"q/stone.yaml": []byte("name: q\n"), "p/stone.yaml": []byte("name: p\n")}
+	Equal(t, gap(Checkout("q 1"), Checkout("q 1").With(recipes)), "no manifest was read for p/stone.yaml")
 
 	twice := Checkout("p 5", "p 1 @other absent")
 	Equal(t, gap(Checkout("p 5"), twice), "only one of several recipes counts for p")

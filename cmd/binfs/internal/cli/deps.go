@@ -116,7 +116,7 @@ func (d *depsCommand) run(ctx context.Context, out *term.Output, source string, 
 	if u == nil {
 		return false, fmt.Errorf("%s: it has no stone, manifest or index", displayName(source))
 	}
-	defer o.tell(warn, u.Warnings(), u.Trouble, failed)
+	defer o.tell(warn, u.WarningsWithOmissions(), u.Trouble, failed)
 	g, err := deps.NewGraph(u, d.build, warn)
 	if err != nil {
 		return false, err

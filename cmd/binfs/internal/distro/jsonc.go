@@ -59,21 +59,6 @@ func (l *Listing) IsOfAnotherRelease(b *Build) bool {
 	return l != nil && l.Release != "" && l.Release != strconv.FormatUint(b.Release, 10)
 }
 
-func isNamedLikeJSONC(name string) bool {
-	return strings.HasPrefix(name, "manifest.") && strings.HasSuffix(name, ".jsonc")
-}
-
-// dropPairedJSONCs leaves the .jsonc files whose manifest gave no package.
-func (s *Side) dropPairedJSONCs() {
-	hasManifest := map[string]bool{}
-	for _, b := range s.all {
-		if b.JSONC != nil {
-			hasManifest[b.JSONC.shownAs] = true
-		}
-	}
-	s.LoneJSONCs = slices.DeleteFunc(s.LoneJSONCs, func(path string) bool { return hasManifest[path] })
-}
-
 var jsoncBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // withText calls use with the bytes of the file, which it must not keep.

@@ -35,10 +35,10 @@ func (src *source) errorAt(path string, err error) *compare.Error {
 
 // contents is what one file has been found to hold.
 type contents struct {
-	isStone    bool
-	builds     []*Build
-	unreadable []unreadable
-	jsoncs     []string
+	isStone     bool
+	builds      []*Build
+	unreadable  []unreadable
+	recipeFiles []string
 }
 
 // An unreadable is a file, a directory or an entry whose packages are not known.
@@ -58,8 +58,8 @@ func (src *source) visit(ctx context.Context, v parallel.Visit, emit func(conten
 	case v.Member != "": // The visit before this one has met the same error.
 		return
 	case err == nil && v.Entry.Dir == nil:
-		if isNamedLikeJSONC(v.Entry.Name) {
-			emit(contents{jsoncs: []string{v.Path}})
+		if isRecipeFile(v.Entry.Name) {
+			emit(contents{recipeFiles: []string{v.Path}})
 		}
 		err = src.checkPlain(ctx, v.Path, v.Entry)
 	}

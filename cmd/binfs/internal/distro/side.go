@@ -21,8 +21,8 @@ type Side struct {
 	offered []*Build
 	// unreadable are the files and directories whose packages are missing from all.
 	unreadable []unreadable
-	// LoneJSONCs are the paths of the .jsonc files without a manifest.
-	LoneJSONCs []string
+	// loneRecipeFiles are the paths of the recipes and the .jsonc files that have no manifest.
+	loneRecipeFiles []string
 }
 
 // collect reads the packages of a source. In a folder it passes over the files
@@ -39,13 +39,13 @@ func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) boo
 	for found := range parallel.Walk(ctx, ".", src.root, filter, func() parallel.Worker[contents] { return src.visit }) {
 		s.add(found)
 	}
-	s.dropPairedJSONCs()
+	s.dropPairedRecipeFiles()
 	return s
 }
 
 func (s *Side) add(found contents) {
 	s.HasStones = s.HasStones || found.isStone
-	s.all, s.LoneJSONCs = append(s.all, found.builds...), append(s.LoneJSONCs, found.jsoncs...)
+	s.all, s.loneRecipeFiles = append(s.all, found.builds...), append(s.loneRecipeFiles, found.recipeFiles...)
 	for _, b := range found.builds {
 		if best := s.ByName[b.Name]; best == nil || compareRank(b, best) > 0 {
 			s.ByName[b.Name] = b
@@ -71,16 +71,10 @@ func (s *Side) ties() (ties []*Build) {
 	return ties
 }
 
-// PassedOver names the packages of which a build does not count, though it is not
-// superseded: it ties, or it is for another architecture.
-func (s *Side) PassedOver() (names []string) {
+// Tied names the packages that have several builds of the highest rank, which differ.
+func (s *Side) Tied() (names []string) {
 	for _, b := range s.ties() {
 		names = append(names, b.Name)
-	}
-	for _, b := range s.all {
-		if best := s.ByName[b.Name]; best != nil && best.Architecture != b.Architecture {
-			names = append(names, b.Name)
-		}
 	}
 	return names
 }

@@ -220,20 +220,3 @@ func (o Options) Excludes(path string) bool {
 	}
 	return false
 }
-
-// NewlyShadowed names the packages of which the update brings a build that gives way
-// to that of another recipe.
-func (u *Update) NewlyShadowed() (names []string) {
-	shadowed := func(s *Side) []*Build {
-		return slices.DeleteFunc(slices.Clone(s.all), func(b *Build) bool {
-			return s.ByName[b.Name] == nil || s.ByName[b.Name].Recipe() == b.Recipe()
-		})
-	}
-	before := shadowed(u.Sides[0])
-	for _, b := range shadowed(u.Sides[1]) {
-		if !slices.ContainsFunc(before, func(old *Build) bool { return old.Name == b.Name && old.equal(&b.meta) }) {
-			names = append(names, b.Name)
-		}
-	}
-	return names
-}

@@ -43,7 +43,7 @@ func ReadOverlay(ctx context.Context, number int, name string, c *containers.Con
 		case strings.HasSuffix(v.Entry.Name, ".stone") && isNamedLikeStone(v.Entry.Name):
 			hasStones.Store(true)
 		default:
-			return v.Entry.Name == stem+".jsonc" || v.Err != nil || v.Entry.Dir != nil && !isContainer
+			return v.Entry.Name == stem+".jsonc" || v.Entry.Name == recipeName || v.Err != nil || v.Entry.Dir != nil && !isContainer
 		}
 		return true
 	})
@@ -56,7 +56,7 @@ func ReadOverlay(ctx context.Context, number int, name string, c *containers.Con
 		}
 	}
 	if hasManifest.Load() {
-		o.manifests.unreadable, o.manifests.jsoncs = s.unreadable, s.LoneJSONCs
+		o.manifests.unreadable, o.manifests.recipeFiles = s.unreadable, s.loneRecipeFiles
 	}
 	return o
 }

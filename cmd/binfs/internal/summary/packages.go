@@ -24,7 +24,7 @@ type comparison struct {
 }
 
 func (u summarizer) summarize(ctx context.Context) *Summary {
-	s := &Summary{Packages: []Package{}, Warnings: u.Warnings()}
+	s := &Summary{Packages: []Package{}, Warnings: u.WarningsWithOmissions()}
 	pairs, unknown := u.Pairs()
 	comparisons := u.compareAll(ctx, pairs)
 	for _, c := range comparisons {

@@ -45,7 +45,8 @@ func TestOneReleaseThatIsThereTwice(t *testing.T) {
 	a := Folder{"manifest.x86_64.bin": builtFor("x86_64"), "1.stone": app.Stone(File("f", "1"))}
 	b := a.With(Folder{"manifest.aarch64.bin": builtFor("aarch64"), "2.stone": app.Stone(File("f", "2"))})
 	Equal(t, summaryOf(t, a.With(Folder{"copy.stone": a["1.stone"]}), b, distro.Options{}),
-		"warning in 1: 2.stone: an earlier app has the same release but differs, and is the one that counts\n")
+		"warning in 1: 2.stone: an earlier app has the same release but differs, and is the one that counts\n"+
+			"warning in 1: .: the answer may be incomplete, since only one of several architectures counts for lib\n")
 }
 
 func TestLayouts(t *testing.T) {

@@ -1,0 +1,89 @@
+package distro
+
+import (
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
+)
+
+// An Omission is a part of the new side that is readable, but on which no answer rests.
+type Omission struct {
+	// Format is a sentence in which %s stands for the Names, which are packages or paths.
+	Format string
+	Names  []string
+}
+
+// Omissions returns what is left out of the new side's packages, apart from its ties.
+func (u *Update) Omissions() []Omission {
+	before, after := u.Sides[0], u.Sides[1]
+	all := []Omission{
+		{"only one of several architectures counts for %s", after.ofOtherArchitectures()},
+		{"only one of several recipes counts for %s", u.newlyShadowed()},
+		{"no manifest was read for %s", sorted.Without(sorted.Set(after.loneRecipeFiles), sorted.Set(before.loneRecipeFiles))},
+	}
+	return slices.DeleteFunc(all, func(o Omission) bool { return len(o.Names) == 0 })
+}
+
+// WarningsWithOmissions is like [Update.Warnings], for an answer that has no place of its own
+// in which to name the omissions.
+func (u *Update) WarningsWithOmissions() []*compare.Error {
+	warnings := u.Warnings()
+	for _, o := range u.Omissions() {
+		err := fmt.Errorf("the answer may be incomplete, since "+o.Format, sorted.FirstOf(o.Names))
+		warnings = append(warnings, &compare.Error{Side: 1, Path: ".", Err: err})
+	}
+	return warnings
+}
+
+// ofOtherArchitectures names the packages that have a build for another architecture than the one that counts.
+func (s *Side) ofOtherArchitectures() (names []string) {
+	for _, b := range s.all {
+		if best := s.ByName[b.Name]; best != nil && best.Architecture != b.Architecture {
+			names = append(names, b.Name)
+		}
+	}
+	return names
+}
+
+// newlyShadowed names the packages of which the update brings a build that gives way
+// to that of another recipe.
+func (u *Update) newlyShadowed() (names []string) {
+	shadowed := func(s *Side) []*Build {
+		return slices.DeleteFunc(slices.Clone(s.all), func(b *Build) bool {
+			return s.ByName[b.Name] == nil || s.ByName[b.Name].Recipe() == b.Recipe()
+		})
+	}
+	before := shadowed(u.Sides[0])
+	for _, b := range shadowed(u.Sides[1]) {
+		if !slices.ContainsFunc(before, func(old *Build) bool { return old.Name == b.Name && old.equal(&b.meta) }) {
+			names = append(names, b.Name)
+		}
+	}
+	return names
+}
+
+// recipeName is the name of the file from which boulder builds.
+const recipeName = "stone.yaml"
+
+// isRecipeFile reports whether a file of some name ought to have a manifest beside it.
+func isRecipeFile(name string) bool {
+	return name == recipeName || strings.HasPrefix(name, "manifest.") && strings.HasSuffix(name, ".jsonc")
+}
+
+// dropPairedRecipeFiles removes from loneRecipeFiles each .jsonc whose manifest has been read,
+// and each recipe beside which any package has been read.
+func (s *Side) dropPairedRecipeFiles() {
+	if len(s.loneRecipeFiles) == 0 {
+		return
+	}
+	isPaired := map[string]bool{}
+	for _, b := range s.all {
+		isPaired[path.Join(path.Dir(b.file), recipeName)] = true
+		isPaired[strings.TrimSuffix(b.file, ".bin")+".jsonc"] = true
+	}
+	s.loneRecipeFiles = slices.DeleteFunc(s.loneRecipeFiles, func(file string) bool { return isPaired[file] })
+}
