@@ -166,6 +166,7 @@ func TestLongCommentSaysWhatItLeavesOut(t *testing.T) {
 	contains(t, cut.code, "files are compared only by their paths")
 
 	cut = commentOf(t, dir, "check a b")
+	equal(t, cut.heading, "binfs check: 5,000 problems (5,000 in breaks)")
 	contains(t, cut.prose, "Left out: the last ")
 	contains(t, cut.code, "not checked: symbols (needs --deep)")
 	if len(cut.markdown) < 60000 {
@@ -197,6 +198,10 @@ func TestCommentHasTheErrorsAndWarnings(t *testing.T) {
 	c := commentOf(t, dir, "check --repo --skip breaks old new")
 	equal(t, c.heading, "binfs check: incomplete, with no problems in what could be read")
 	contains(t, c.code, "new: stones/data: ")
+	must(0, os.Remove(dir+"/new/stone.index"))
+	contains(t, commentOf(t, dir, "diff --summary old new").heading, "1 dependency that may be broken, 1 changed package, 1 package that may be added or removed in")
+	contains(t, commentOf(t, dir, "diff --summary -x app -x data old old").code, "-x hides whatever matches app or data\n")
+	contains(t, commentOf(t, sample(""), "diff --summary webapp-v3.spp webapp-v3-edited.spp deps").code, "only these paths were compared: deps\n")
 
 	s := serve(t, sample("update/old"))
 	args := "check --retry-time 0 --cache-dir " + workDir(t) + " --repo old " + strings.Replace(s.URL, "//", "//me:secret@", 1) + "/stone.index"

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/page"
@@ -15,7 +16,7 @@ func (v *Verdict) Comment(remarks page.Remarks) page.Comment {
 	var counts []string
 	for _, kind := range Kinds {
 		if count := v.counts()[kind]; count > 0 {
-			counts = append(counts, fmt.Sprintf("%d in `%s`", count, kind))
+			counts = append(counts, fmt.Sprintf("%s in `%s`", humanize.Comma(int64(count)), kind))
 		}
 	}
 	if counts != nil {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"strings"
 	"sync"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/page"
@@ -20,6 +21,17 @@ func (r *remarkLog) warn(message string) {
 func (r *remarkLog) report(err error) {
 	report(err)
 	r.keep(&r.kept.Errors, err.Error())
+}
+
+// noteScope keeps a warning if the command line narrows the answer, since the readers of a
+// comment do not see the command line.
+func (r *remarkLog) noteScope(paths, excluded []string) {
+	if len(paths) > 0 {
+		r.keep(&r.kept.Warnings, "only these paths were compared: "+strings.Join(paths, ", "))
+	}
+	if len(excluded) > 0 {
+		r.keep(&r.kept.Warnings, "-x hides whatever matches "+strings.Join(excluded, " or "))
+	}
 }
 
 // keep hides the passwords of URLs, which matters even more in a comment than in a log.

@@ -119,12 +119,13 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 		return 0, usageError{err}
 	}
 	var failed failures
-	if d.markdown {
-		d.Warn, failed.tell = d.remarks.warn, d.remarks.report
-	}
 	operands, err := d.readOperands(args)
 	if err != nil {
 		return 0, err
+	}
+	if d.markdown {
+		d.Warn, failed.tell = d.remarks.warn, d.remarks.report
+		d.remarks.noteScope(operands.paths, d.exclude)
 	}
 	defer operands.close()
 	flags := d.sourceFlags

@@ -91,10 +91,12 @@ func (s *Summary) verdict(privileges int) string {
 	}
 	add(len(s.Breaks), "broken dependency", "broken dependencies")
 	add(unmet, "unmet dependency", "unmet dependencies")
+	add(len(s.PossibleBreaks), "dependency that may be broken", "dependencies that may be broken")
 	add(privileges, "change of privilege", "changes of privilege")
 	for _, status := range []string{"changed", "added", "removed"} {
 		add(packages[status], status+" package", "")
 	}
+	add(len(s.Unknown), "package that may be added or removed", "packages that may be added or removed")
 	add(len(sorted.Set(s.Files.Paths())), "changed path", "")
 	if parts == nil {
 		add(len(s.Moved), "moved path", "")
