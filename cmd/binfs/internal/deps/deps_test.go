@@ -108,6 +108,8 @@ func TestSuggestions(t *testing.T) {
 	} {
 		Equal(t, text(g.NeededBy([]string{"app", word}, false)), word+": no package or provider matches"+want)
 	}
+	zlib := ask(t, IndexOf("zlib 1 +binary(zlib) +cmake(zlib) +pkgconfig(zlib)"), false)
+	Contains(t, text(zlib.Needs(words("ZLIB"), false)), "did you mean zlib or ")
 	Equal(t, text(g.Needs(words("*gone*"), false)), "*gone*: nothing provides it; --reverse lists what needs it")
 	Equal(t, text(g.Why(words("app"), "lipc")), "lipc: no package or provider matches; did you mean libc?")
 }

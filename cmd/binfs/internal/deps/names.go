@@ -3,6 +3,7 @@ package deps
 import (
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
@@ -112,6 +113,9 @@ func (g *Graph) noMatch(word string) error {
 	}
 	if near = sorted.Set(near); near == nil {
 		return fmt.Errorf("%s: no package or provider matches", word)
+	}
+	if i := slices.IndexFunc(near, func(name string) bool { return g.packages[name] != nil }); i > 0 {
+		near[0], near[i] = near[i], near[0] // A package is the likeliest to have been meant.
 	}
 	return fmt.Errorf("%s: no package or provider matches; did you mean %s?", word, strings.Join(near[:min(len(near), mostSuggestions)], " or "))
 }
