@@ -50,8 +50,8 @@ them if those sonames change.
 The exit status is 0 if something is listed, 1 if nothing is, and 2 for trouble, which
 includes a NAME that matches nothing.`,
 		Example: `  binfs deps stone.index zstd
-  binfs deps --reverse recipes 'soname(libavcodec.so.62*'
-  binfs deps --why python --repo https://HOST/main/ gdb
+  binfs deps --reverse recipes 'soname(libavcodec.so.62(*'
+  binfs deps --why python-libs --repo https://HOST/main/ gdb
   binfs deps --rebuild recipes icu-libs`,
 		Args: cobra.MinimumNArgs(2),
 	}

@@ -42,7 +42,7 @@ func (o *sourceFlags) addFlags(cmd *cobra.Command) {
 	flags.StringArrayVar(&o.Roots, "root", nil,
 		"with --repo, lay out `PACKAGE` and its dependencies in root/; may be a provider, or a glob of package names, and may be repeated")
 	flags.StringArrayVar(&o.With, "with", nil,
-		"with --repo, lay the local stone at `PATH`, or each in that folder, over the repository; for check and diff --summary, also manifests; may be repeated")
+		"with --repo, lay the local stone at `PATH`, or each in that folder, over the repository; for check, deps and diff --summary, also manifests; may be repeated")
 	flags.StringVar(&o.Arch, "arch", "", "with --repo, the architecture `NAME` (default x86_64)")
 	flags.VisitAll(markAsSourceFlag)
 	cmd.Flags().AddFlagSet(flags)
