@@ -214,4 +214,5 @@ func TestCommentHasTheErrorsAndWarnings(t *testing.T) {
 	contains(t, c.prose, "Warnings")
 	contains(t, c.code, "503")
 	equal(t, strings.Contains(c.markdown, "secret"), false)
+	contains(t, commentOf(t, dir, "check -x https://me:secret@example.org/ old old").code, "matches https://example.org/\n")
 }

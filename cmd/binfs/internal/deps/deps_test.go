@@ -131,8 +131,8 @@ func TestRebuild(t *testing.T) {
 }
 
 func TestNamesAreQuotedAndEscaped(t *testing.T) {
-	entries := []Entry{{"a\"\n", "<b>\\", "é\u202e"}, {"p", "q", ""}}
-	Equal(t, text(entries, nil), `a"\n needs <b>\ from é\u202e`+"\np needs q, which nothing here provides\n")
+	entries := []Entry{{"a\"\n", "<b>\\\r", "é\u202e"}, {"p", "q", ""}}
+	Equal(t, text(entries, nil), `a"\n needs <b>\\r from é\u202e`+"\np needs q, which nothing here provides\n")
 	for _, want := range [][]Entry{entries, {}} {
 		var got []Entry
 		printed := Printed(func(out *term.Output) { PrintJSON(out, want) })
