@@ -13,14 +13,15 @@ import (
 // Comment returns the verdict as a comment for a pull request. It has the lines of the text form.
 func (v *Verdict) Comment(remarks page.Remarks) page.Comment {
 	c := page.Comment{Command: "binfs check", Verdict: "no problems", Remarks: remarks}
-	var counts []string
+	var parts []string
+	counts := v.counts()
 	for _, kind := range Kinds {
-		if count := v.counts()[kind]; count > 0 {
-			counts = append(counts, fmt.Sprintf("%s in `%s`", humanize.Comma(int64(count)), kind))
+		if counts[kind] > 0 {
+			parts = append(parts, fmt.Sprintf("%s in `%s`", humanize.Comma(int64(counts[kind])), kind))
 		}
 	}
-	if counts != nil {
-		c.Verdict = fmt.Sprintf("%s (%s)", english.Plural(v.problems(), "problem", ""), strings.Join(counts, ", "))
+	if parts != nil {
+		c.Verdict = fmt.Sprintf("%s (%s)", english.Plural(v.problems(), "problem", ""), strings.Join(parts, ", "))
 	}
 	for _, section := range sections {
 		var p printer

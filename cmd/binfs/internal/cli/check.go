@@ -89,6 +89,6 @@ func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands
 		failed.add(err)
 		return false
 	}
-	d.print(out, v, failed, func() { o.tell(d.Warn, v.Warnings, v.Trouble, failed) })
+	d.print(out, o, v, v.Warnings, v.Trouble, failed)
 	return !v.OK
 }

@@ -118,16 +118,16 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 	if err := d.checkModes(); err != nil {
 		return 0, usageError{err}
 	}
-	var failed failures
 	operands, err := d.readOperands(args)
 	if err != nil {
 		return 0, err
 	}
+	defer operands.close()
+	var failed failures
 	if d.markdown {
 		d.Warn, failed.tell = d.remarks.warn, d.remarks.report
 		d.remarks.noteScope(operands.paths, d.exclude)
 	}
-	defer operands.close()
 	flags := d.sourceFlags
 	if d.check && !operands.areWhole() {
 		return 0, usageError{errors.New("a check takes whole sources, and no path in them")}

@@ -27,7 +27,7 @@ func (d *differ) summarize(ctx context.Context, out *term.Output, o *diffOperand
 		}
 		s = summary.OfTrees(ctx, o.sides(), opts)
 	}
-	d.print(out, s, failed, func() { o.tell(d.Warn, s.Warnings, s.Trouble, failed) })
+	d.print(out, o, s, s.Warnings, s.Trouble, failed)
 	return s.Differs()
 }
 
@@ -37,20 +37,20 @@ type review interface {
 	Comment(page.Remarks) page.Comment
 }
 
-// print prints a review in the form that was asked for. tell reports what went wrong with it.
-func (d *differ) print(out *term.Output, r review, failed *failures, tell func()) {
-	switch {
-	case d.markdown:
-		tell()
+// print prints a review in the form that was asked for, and reports its warnings and its trouble.
+func (d *differ) print(out *term.Output, o *diffOperands, r review, warnings, trouble []*compare.Error, failed *failures) {
+	if d.markdown { // A comment repeats the warnings and errors, so those must come first.
+		o.tell(d.Warn, warnings, trouble, failed)
 		r.Comment(d.remarks.all(failed)).Print(out)
 		return
-	case d.json:
+	}
+	if d.json {
 		printJSON(out, "", "", r)
-	default:
+	} else {
 		r.Print(out)
 	}
 	_ = out.Interactive() // On a terminal the errors come last. A failure to write sticks.
-	tell()
+	o.tell(d.Warn, warnings, trouble, failed)
 }
 
 // tell passes on what went wrong with the packages.
