@@ -80,6 +80,7 @@ func (v metaValue) write(w *jsonw.Writer) {
 }
 
 func (m meta) fields() []Field {
+	// The fields of every package of an index are kept, so allocate no more of them than needed.
 	count := len(m)
 	for _, t := range listTags {
 		count += 1 - len(m.all(t)) // A list is one field, even if it is empty.

@@ -96,7 +96,8 @@ func (d *depsCommand) checkModes() error {
 
 func (d *depsCommand) run(ctx context.Context, out *term.Output, source string, names []string, failed *failures) (isListed bool, err error) {
 	// Nearly all that is read stays in use, so collecting garbage early would only cost time.
-	// This block is never touched, and takes no memory, but the collector counts it.
+	// Go collects whenever the heap has doubled, and this unused block makes the heap count as
+	// large from the start. It takes no real memory, because its pages are never touched.
 	defer runtime.KeepAlive(make([]byte, 64<<20))
 
 	o, err := d.readOperands([]string{source})

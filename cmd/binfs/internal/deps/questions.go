@@ -74,7 +74,8 @@ func (g *Graph) Why(words []string, target string) (chain []Entry, err error) {
 	if err != nil {
 		return nil, err
 	}
-	// A link is the entry that leads to a node, and the link that leads to that entry's package.
+	// The search is breadth first. A link is the last entry of a chain, and points to the link
+	// before it. linkTo has the chain by which each node was first reached.
 	type link struct {
 		Entry
 		previous *link
@@ -131,7 +132,8 @@ func entries(nodes []*node, isWanted func(need) bool) []Entry {
 	return slices.Compact(all) // A package may say twice that it provides a name.
 }
 
-// warnOfUnknown warns if the needs of any of the nodes on which an answer rests are not known.
+// warnOfUnknown takes the nodes that were looked at for an answer. It warns if any of them is a
+// recipe whose needs are not known.
 func (g *Graph) warnOfUnknown(nodes []*node) {
 	var recipes []string
 	for _, n := range nodes {

@@ -13,8 +13,9 @@ import (
 // Rebuild returns the recipes to rebuild if some sonames change. A word stands for a
 // soname, or for all the sonames of a package. The graph must be that of the packages.
 //
-// An update of a recipe usually changes the sonames of all its packages. So Rebuild warns
-// of those that are in use, if only another package of the recipe is named.
+// An update of a recipe usually changes the sonames of all its packages, but only those of the
+// named packages count. So if the user names libz, and a package needs a soname of libz-32bit
+// from the same recipe, Rebuild warns that libz-32bit was not counted.
 func (g *Graph) Rebuild(words []string) (rebuild.Plan, error) {
 	names, err := g.findNames(words)
 	if err != nil {

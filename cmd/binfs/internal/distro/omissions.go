@@ -10,14 +10,16 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// An Omission is a part of the new side that is readable, but on which no answer rests.
+// An Omission is something on the new side that no answer takes into account, although nothing
+// is damaged. An example is a recipe whose manifest was never committed.
 type Omission struct {
 	// Format is a sentence in which %s stands for the Names, which are packages or paths.
 	Format string
 	Names  []string
 }
 
-// Omissions returns what is left out of the new side's packages, apart from its ties.
+// Omissions returns the omissions of the new side. Builds that tie for the highest rank are not
+// among them, because [Update.Warnings] names those.
 func (u *Update) Omissions() []Omission {
 	before, after := u.Sides[0], u.Sides[1]
 	all := []Omission{
@@ -28,8 +30,8 @@ func (u *Update) Omissions() []Omission {
 	return slices.DeleteFunc(all, func(o Omission) bool { return len(o.Names) == 0 })
 }
 
-// WarningsWithOmissions is like [Update.Warnings], for an answer that has no place of its own
-// in which to name the omissions.
+// WarningsWithOmissions returns [Update.Warnings], and a warning for each omission. The summary
+// and deps use it. The check does not, since it lists the omissions under not_checked.
 func (u *Update) WarningsWithOmissions() []*compare.Error {
 	warnings := u.Warnings()
 	for _, o := range u.Omissions() {

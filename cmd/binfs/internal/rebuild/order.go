@@ -67,12 +67,12 @@ func graph(d distro.Dependencies, packages []string) (recipes []*step) {
 func order(recipes []*step) [][]string {
 	stages := [][]string{}
 	for _, cycle := range components(recipes, func(*step) bool { return true }) {
-		first, inCycle := latest(cycle), map[*step]bool{}
+		first, isRecipeOfCycle := latest(cycle), map[*step]bool{}
 		for _, s := range cycle {
-			inCycle[s] = s.isRecipe
+			isRecipeOfCycle[s] = s.isRecipe
 		}
 		end := first
-		for _, together := range components(cycle, func(s *step) bool { return inCycle[s] }) {
+		for _, together := range components(cycle, func(s *step) bool { return isRecipeOfCycle[s] }) {
 			stage := max(first, latest(together))
 			if stage == len(stages) {
 				stages = append(stages, nil)
@@ -104,8 +104,8 @@ func latest(steps []*step) (stage int) {
 }
 
 // components returns the strongly connected components that the roots lead to, each after
-// those that it leads to. It passes over the steps that counts refuses. This is Tarjan's
-// algorithm.
+// those that it leads to. It ignores each step for which counts returns false. This is
+// Tarjan's algorithm.
 func components(roots []*step, counts func(*step) bool) (all [][]*step) {
 	const done = math.MaxInt
 	var stack []*step

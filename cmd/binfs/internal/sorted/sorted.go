@@ -9,7 +9,7 @@ import (
 
 // Set returns the words sorted, each once.
 func Set(words []string) []string {
-	set := append([]string(nil), words...)
+	set := append([]string(nil), words...) // This allocates once, and slices.Sorted does so many times.
 	slices.Sort(set)
 	return slices.Compact(set)
 }

@@ -18,20 +18,22 @@ import (
 // as far as there is room.
 func (s *Summary) Comment(remarks page.Remarks) page.Comment {
 	var problems, notes printer
-	// Many names on one line would push what they lack out of sight.
+	// Each break gets its own line. A code block does not wrap, so after a long list of packages
+	// the reader would have to scroll to see which dependency they lack.
 	problems.addProblems(s, func(b distro.Break) string { return b.Needs + "\x00" + b.Package })
 	notes.addCaveats(s.Packages)
 	privileges, privilegeCount := s.privileges()
 	verdict, overview := s.verdict(privilegeCount), page.Section{Title: "Overview", Page: s.changes(0, 1).Page}
 	with := func(leftOut string, changes ...page.Section) page.Comment {
-		if changes[len(changes)-1].IsFolded() { // A change of privilege must not be overlooked in it.
+		if changes[len(changes)-1].IsFolded() { // A folded section could hide a change of privilege, so repeat those above it.
 			changes = slices.Insert(changes, 0, page.Section{Title: "Changes of privilege", Page: privileges})
 		}
 		sections := slices.Concat([]page.Section{{Title: "Problems", Page: problems.Page}}, changes, []page.Section{{Title: "Not compared", Page: notes.Page}})
 		return page.Comment{Command: "binfs diff", Verdict: verdict, Remarks: remarks, Sections: sections, LeftOut: leftOut}
 	}
 
-	// Each round allows longer lists, until they are whole or the comment no longer fits.
+	// Each round allows longer lists, until they are whole or the comment no longer fits. The
+	// first round already has room for all the sizes that a package may show.
 	best := with("The changed paths and dependencies are only counted.", overview)
 	for limit := mostSizes; ; limit *= 2 {
 		all, leftOut := s.changes(limit, limit), ""

@@ -60,12 +60,14 @@ func (u summarizer) summarize(ctx context.Context) *Summary {
 func (u summarizer) compareAll(ctx context.Context, pairs []distro.Pair) []comparison {
 	var toRead, removedStones []distro.Pair
 	for _, p := range pairs {
-		// A manifest that says the same as a stone is taken to be that stone's.
-		isManifestAndStone := p.IsWhole() && (p[0].JSONC == nil) != (p[1].JSONC == nil)
+		// If only one side has a .jsonc, it is usually a manifest that is compared with a stone. If
+		// their metadata is the same, they are taken to be one build, with the same files.
+		hasOneJSONC := p.IsWhole() && (p[0].JSONC == nil) != (p[1].JSONC == nil)
+		mayDifferInFiles := !p.HasSameListing() && !hasOneJSONC
 		switch {
 		case isRemovedStone(p):
 			removedStones = append(removedStones, p)
-		case !p.HasSameListing() && !isManifestAndStone || differs(p, compareMeta(p)):
+		case mayDifferInFiles || differs(p, compareMeta(p)):
 			toRead = append(toRead, p)
 		}
 	}
@@ -111,7 +113,8 @@ func (u summarizer) compare(p distro.Pair, l [2]*distro.Listing) (c comparison) 
 	return c
 }
 
-// compareFiles adds all that the listings tell, and returns what they leave open.
+// compareFiles sets the package's Files, Privileges and Size from its listings. It returns a
+// sentence about what could not be compared, or "" if everything could.
 func (c *Package) compareFiles(p distro.Pair, l [2]*distro.Listing) (caveat string) {
 	if l[0] == nil {
 		return whyUnlisted(p)
@@ -161,6 +164,7 @@ func recipesOf(packages []Package) (recipes []Recipe) {
 			d := newDelta(c.MetadataValues[buildDepends].From.Values, c.MetadataValues[buildDepends].To.Values)
 			added, removed = append(added, d.Added...), append(removed, d.Removed...)
 		}
+		// newDelta sorts the two lists and drops repeats. It also drops a name that is in both.
 		recipes = append(recipes, Recipe{siblings[0].recipe, newDelta(removed, added)})
 	}
 	return recipes

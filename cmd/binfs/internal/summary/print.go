@@ -30,8 +30,8 @@ type printer struct {
 	page.Page
 	// limit is the most lines that a list may take. With 0, lists are only counted.
 	limit int
-	// detail is the like for the lists that matter less: the sizes of files, the paths of a
-	// package that is added or removed, and paths from a .jsonc. With 0, they are left out.
+	// detail is the most lines that a less important list may take. Those are the sizes of files,
+	// the paths of an added or a removed package, and paths from a .jsonc. With 0, they are left out.
 	detail int
 	// isShortened is set once a list has been longer than its limit.
 	isShortened bool
@@ -39,7 +39,8 @@ type printer struct {
 
 // Print prints the text form, with the breaks last.
 func (s *Summary) Print(out *term.Output) {
-	// The details get the room that the rest leaves, so they never make another list shorter.
+	// First choose the limit as if there were no details, and then add as many details as still
+	// fit. That way the details never cause a more important list to be shortened.
 	limit := fit(0, func(limit int) *printer { return s.changes(limit, 0) })
 	detail := fit(1, func(detail int) *printer { return s.changes(limit, detail) })
 	p := s.changes(limit, detail)
