@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -111,4 +112,27 @@ func TestWhatIsUnfinishedOrTooLargeIsNotKept(t *testing.T) {
 	if f, err := c.Open(c.store, "large"); f != nil || err != nil {
 		t.Errorf("a miss gives %v, %v", f, err)
 	}
+}
+
+func TestProcessesMayAddOneEntryTogether(t *testing.T) {
+	c := newCache(t, 10)
+	c.add("a")
+	var writers sync.WaitGroup
+	for range 8 {
+		writers.Go(func() {
+			for range 300 {
+				store := c.store.Child()
+				w, err := c.Create(store)
+				if err == nil {
+					err = w.Commit("a", 0)
+				}
+				if err = errors.Join(err, store.Close()); err != nil || !c.Has("a") {
+					t.Errorf("the entry is missing, or %v", err)
+					return
+				}
+			}
+		})
+	}
+	writers.Wait()
+	c.want("a")
 }

@@ -3,6 +3,7 @@ package host
 import (
 	"crypto/rand"
 	"errors"
+	"io/fs"
 	"os"
 )
 
@@ -35,7 +36,15 @@ func CreateTemp(root *os.Root) (*TempFile, error) {
 // Publish gives the file a name, in place of any file that has it. The file stays open.
 func (f *TempFile) Publish(name string) error {
 	if f.part == "" {
-		return link(f.File, f.root, name)
+		if err := link(f.File, f.root, name); !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+		// Only a rename replaces a file in one step, whatever other processes are doing.
+		part := rand.Text() + PartSuffix
+		if err := link(f.File, f.root, part); err != nil {
+			return err
+		}
+		f.part = part
 	}
 	if err := f.root.Rename(f.part, name); err != nil {
 		return err

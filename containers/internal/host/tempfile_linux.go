@@ -3,9 +3,7 @@
 package host
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -35,14 +33,7 @@ func createLinkable(root *os.Root) (f *os.File, err error) {
 func link(f *os.File, root *os.Root, name string) error {
 	return withRoot(root, func(dir int) error {
 		return withDescriptor(f, func(fd int) error {
-			linkat := func() error {
-				return unix.Linkat(unix.AT_FDCWD, fmt.Sprint("/proc/self/fd/", fd), dir, name, unix.AT_SYMLINK_FOLLOW)
-			}
-			if err := linkat(); !errors.Is(err, fs.ErrExist) {
-				return err
-			}
-			_ = unix.Unlinkat(dir, name, 0) // If this matters, the next step fails too.
-			return linkat()
+			return unix.Linkat(unix.AT_FDCWD, fmt.Sprint("/proc/self/fd/", fd), dir, name, unix.AT_SYMLINK_FOLLOW)
 		})
 	})
 }
