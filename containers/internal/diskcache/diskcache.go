@@ -137,13 +137,17 @@ func (c *Cache) markInUse(store *cache.Store, in *folder, name string) {
 	store.Defer(func() { count(-1) })
 }
 
-// Remove removes an entry of either version, if it is there.
+// Remove removes an entry, if it is there.
 func (c *Cache) Remove(name string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	_ = c.search(false) // What cannot be opened is not used either.
-	for _, f := range c.opened() {
-		_ = host.Remove(f.root, name)
+	if current, _, _ := c.folders(false); current != nil { // What cannot be opened is not used either.
+		_ = host.Remove(current.root, name)
+	}
+}
+
+// RemoveV1 is like [Cache.Remove] for an entry of version 1.
+func (c *Cache) RemoveV1(name string) {
+	if _, v1, _ := c.folders(false); v1 != nil {
+		_ = host.Remove(v1.root, name)
 	}
 }
 

@@ -41,7 +41,7 @@ func (f *file) download() (*openFile, error) {
 	case remote.IsOutage(err) && resumable:
 		f.transfer = t
 		return nil, err
-	case errors.Is(err, errHash):
+	case isMismatch(err):
 		f.dropListing()
 	}
 	_ = t.store.Close() // What it wrote is of no use.

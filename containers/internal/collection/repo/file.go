@@ -93,12 +93,17 @@ func (f *file) ReadAt(p []byte, off int64) (int, error) {
 		return 0, err
 	}
 	if err := wire.ReadFull(whole.data, p, off); err != nil {
-		// The file has changed since it was checked, so the next read starts over.
-		f.whole.Reset()
-		_ = whole.store.Close() // Nothing is written any more.
+		f.closeWhole(whole) // It has changed since it was checked.
 		return 0, f.failure(err)
 	}
 	return len(p), nil
+}
+
+// closeWhole closes a checked copy of the package, so that the next read starts over.
+// Another reader may have done that already, and the copy that it then loaded stays.
+func (f *file) closeWhole(whole *openFile) {
+	f.whole.ResetIf(func(current *openFile) bool { return current == whole })
+	_ = whole.store.Close() // Nothing is written any more.
 }
 
 // closeKeptDownload is called once the package has been listed. A large download that
@@ -108,7 +113,6 @@ func (f *file) closeKeptDownload() {
 	const large = 1 << 20
 	whole, err := f.whole.Get(index.NoWait())
 	if err == nil && f.at.url != nil && whole.data.Size() > large && f.repo.DiskCache.Has(f.Hash+packageSuffix) {
-		f.whole.Reset()
-		_ = whole.store.Close() // Nothing is written any more.
+		f.closeWhole(whole)
 	}
 }

@@ -20,7 +20,16 @@ type openFile struct {
 	store *cache.Store // holds its file
 }
 
-var errHash = errors.New("SHA-256 mismatch")
+// A mismatchError reports a file that was read to its end, and whose SHA-256 is not the
+// one in the index.
+type mismatchError string
+
+func (e mismatchError) Error() string { return string(e) }
+
+func isMismatch(err error) bool {
+	_, ok := errors.AsType[mismatchError](err)
+	return ok
+}
 
 // peakDisk returns about how much disk reading the package takes. Decompressing takes
 // a copy of the stored bytes, beside any download.
@@ -79,19 +88,28 @@ func (f *file) fromDisk() (whole *openFile, err error) {
 	return whole, f.verify(whole)
 }
 
-// fromCache returns nil if the package has to be downloaded.
+// fromCache returns nil if the package has to be downloaded. It removes a copy only if
+// that has the wrong hash, since a failure to read one says nothing of its bytes.
 func (f *file) fromCache() (*openFile, error) {
-	name := f.Hash + packageSuffix
-	for _, open := range []entryOpener{f.repo.DiskCache.Open, f.repo.DiskCache.OpenV1} {
-		whole, err := f.openWith(func(store *cache.Store) (*os.File, error) { return open(store, name) })
-		switch {
-		case err != nil:
+	name, lasting := f.Hash+packageSuffix, f.repo.DiskCache
+	for _, folder := range []struct {
+		open   entryOpener
+		remove func(name string)
+	}{{lasting.Open, lasting.Remove}, {lasting.OpenV1, lasting.RemoveV1}} {
+		whole, err := f.openWith(func(store *cache.Store) (*os.File, error) { return folder.open(store, name) })
+		if err != nil {
 			return nil, err
-		case whole == nil:
-		case f.verify(whole) != nil:
-			f.repo.DiskCache.Remove(name)
-		default:
+		}
+		if whole == nil {
+			continue
+		}
+		switch err := f.verify(whole); {
+		case err == nil:
 			return whole, nil
+		case isMismatch(err):
+			folder.remove(name)
+		case errors.Is(err, os.ErrClosed): // The package was closed meanwhile.
+			return nil, err
 		}
 	}
 	return nil, nil
@@ -143,7 +161,7 @@ func (f *file) compareHash(hash string, data *io.SectionReader) error {
 		return nil
 	}
 	if other, ok := errors.AsType[*index.Error](checkMagic(data)); ok {
-		return fmt.Errorf("%s: %s", other.Cause, other.Detail)
+		return mismatchError(other.Cause + ": " + other.Detail)
 	}
-	return fmt.Errorf("%w: expected %s, computed %s", errHash, f.Hash, hash)
+	return mismatchError(fmt.Sprintf("SHA-256 mismatch: expected %s, computed %s", f.Hash, hash))
 }

@@ -63,8 +63,12 @@ func (v *Value[T]) Get(ctx context.Context) (T, error) {
 }
 
 // Reset drops the outcome of a load that has ended, so that the next Get loads again.
-func (v *Value[T]) Reset() {
-	if a := v.current.Load(); a != nil && a.finished() {
+func (v *Value[T]) Reset() { v.ResetIf(func(T) bool { return true }) }
+
+// ResetIf is like [Value.Reset], but drops only a value that isBad accepts. A caller
+// that has found a value to be bad uses it to spare one that has been loaded since.
+func (v *Value[T]) ResetIf(isBad func(T) bool) {
+	if a := v.current.Load(); a != nil && a.finished() && isBad(a.value) {
 		v.current.CompareAndSwap(a, nil)
 	}
 }
