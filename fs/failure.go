@@ -24,9 +24,29 @@ func (n *node) fail(err error) syscall.Errno {
 		return syscall.ESTALE
 	case errors.Is(err, iofs.ErrPermission) && n.isMirror():
 		return syscall.EACCES
+	case errors.Is(err, syscall.ESTALE):
+		n.withdraw()
 	}
 	n.fs.failures.report(n, err)
 	return syscall.EIO
+}
+
+// withdraw is called when the tree says that the entries around n were wrong, as when a
+// package has failed its hash. A path through the package's own name then leads to new
+// nodes. But a shell that is inside the package, or in a root/ that has it, would go on
+// seeing the old listings. So the kernel is told to drop every listing of the mount. That
+// cannot deadlock, because no request ever waits with a page of a listing locked.
+func (n *node) withdraw() {
+	if n.record.withdrawn.Swap(true) {
+		return
+	}
+	nodes := appendTree(nil, &n.fs.root.Inode, nil)
+	for _, below := range nodes {
+		if below.IsDir() {
+			_ = below.NotifyContent(0, 0) // The kernel may have forgotten it.
+		}
+	}
+	n.fs.prune(nodes)
 }
 
 // isMirror reports whether the node is a directory or a plain file of a folder.

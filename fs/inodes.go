@@ -27,8 +27,8 @@ const (
 // remembers them, so they survive the kernel forgetting a node.
 //
 // Most entries are numbered by their slot, which costs a few dozen bytes for a
-// directory, rather than for each of its entries. A name whose content changes in
-// place has a [record]: one in a folder, or a provisional file with an Origin.
+// directory, rather than for each of its entries. A name whose content can change in
+// place has an Origin of its own, as in a folder, and gets a [record].
 type inodeTable struct {
 	mu         sync.Mutex
 	last       uint64
@@ -49,6 +49,8 @@ type record struct {
 	// slot is where it was in the latest listing of that directory.
 	slot atomic.Int32
 	live index.Live // if it is such a directory itself
+	// withdrawn is set once [node.withdraw] has been called for a node below.
+	withdrawn atomic.Bool
 
 	// Guarded by the table's mu.
 	names  map[nameKey]*record
@@ -103,7 +105,7 @@ func (t *inodeTable) identify(dir *node, e index.Entry) identity {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	ino := dir.StableAttr().Ino
-	if dir.isLive() || e.Provisional && e.File != nil && e.Origin != nil {
+	if e.Origin != nil {
 		r := t.byName(dir.record, nameKey{ino, e.Name}, e)
 		return identity{r.attr, r}
 	}

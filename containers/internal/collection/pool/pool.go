@@ -56,6 +56,8 @@ type Member struct {
 	// Gone, if not nil, reports whether the file has been deleted or replaced. It is
 	// asked every few seconds while the file is open.
 	Gone func() bool
+	// Check, if not nil, returns an error once the source's entries must no longer be used.
+	Check func() error
 	// Digest, if not empty, is the [index.Digester] answer for the whole source.
 	Digest string
 	// Download, if not nil, gives the size for [index.Downloader].
@@ -121,6 +123,11 @@ type fate struct {
 
 // acquire returns the source's opening, which lasts until release.
 func (p *Pool) acquire(ctx context.Context, src *Member, hold budget.Hold) (*opened, error) {
+	if src.Check != nil {
+		if err := src.Check(); err != nil {
+			return nil, err
+		}
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	o := p.open[src.Key]

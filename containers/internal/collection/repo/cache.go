@@ -23,7 +23,8 @@ import (
 // What a repository keeps in the lasting cache:
 //
 //	HASH.stone  a whole package, checked against its SHA-256 before each use
-//	KEY.head    a package's listing
+//	KEY.head    a package's listing, or nothing if the server has sent a wrong package.
+//	            The next listing is then read from a package that has matched its hash.
 //	KEY.index   an index or a root index, after its time in Unix seconds
 //
 // No hash proves the last two, so their KEY includes the URL that they came from.

@@ -41,8 +41,6 @@ func (f *file) download() (*openFile, error) {
 	case remote.IsOutage(err) && resumable:
 		f.transfer = t
 		return nil, err
-	case isMismatch(err):
-		f.dropListing()
 	}
 	_ = t.store.Close() // What it wrote is of no use.
 	return nil, err

@@ -3,7 +3,6 @@ package repo
 import (
 	"context"
 	"io"
-	"io/fs"
 	"os"
 	"sync/atomic"
 
@@ -20,7 +19,7 @@ import (
 // Until then, nothing shows that these are the right bytes. So whatever is wrong
 // with them is transient, and never damage.
 type file struct {
-	*member
+	*version
 	at    location
 	store *cache.Store
 
@@ -38,22 +37,13 @@ type file struct {
 
 var _ wire.Remote = (*file)(nil)
 
-func newFile(m *member, at location, store *cache.Store) *file {
-	f := &file{member: m, at: at, store: store}
+func newFile(v *version, at location, store *cache.Store) *file {
+	f := &file{version: v, at: at, store: store}
 	f.whole = lazy.New(func(context.Context) (*openFile, error) {
 		whole, err := f.loadWhole()
-		return whole, f.failure(err)
+		return whole, f.at.failure(err)
 	})
 	return f
-}
-
-// failure returns an error, which may be nil, as transient and with the package's
-// location. Many packages that fail for one cause then have the same Err.
-func (f *file) failure(err error) error {
-	if err == nil {
-		return nil
-	}
-	return &fs.PathError{Op: "reading", Path: f.at.String(), Err: wire.Transient(err)}
 }
 
 func (f *file) isDeleted() bool {
@@ -94,7 +84,7 @@ func (f *file) ReadAt(p []byte, off int64) (int, error) {
 	}
 	if err := wire.ReadFull(whole.data, p, off); err != nil {
 		f.closeWhole(whole) // It has changed since it was checked.
-		return 0, f.failure(err)
+		return 0, f.at.failure(err)
 	}
 	return len(p), nil
 }

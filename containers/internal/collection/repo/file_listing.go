@@ -18,16 +18,20 @@ func (f *file) listingName() string {
 func (f *file) loadListing(ctx context.Context) (fresh bool, err error) {
 	store := f.store.Child() // What the listing is read from is of no use afterwards.
 	defer store.Close()
+	if _, suspect := f.state(); suspect {
+		return true, f.listWhole(ctx, store)
+	}
 	if f.at.url == nil {
 		return true, f.listLocal(ctx, store)
 	}
 
 	r := f.repo
-	f.listing = decodeListing(r.readEntry(r.DiskCache.Open, f.listingName()))
-	switch {
+	cached := r.readEntry(r.DiskCache.Open, f.listingName())
+	dropped := cached != nil && len(cached) == 0
+	switch f.listing = decodeListing(cached); {
 	case f.listing != nil:
 		return false, nil
-	case r.DiskCache.Has(f.Hash + packageSuffix):
+	case dropped, r.DiskCache.Has(f.Hash + packageSuffix):
 		return true, f.listWhole(ctx, store)
 	case r.offline && f.useV1Listing():
 		return false, nil
@@ -39,7 +43,7 @@ func (f *file) loadListing(ctx context.Context) (fresh bool, err error) {
 	case remote.IsOutage(err) && f.useV1Listing():
 		return false, nil
 	}
-	return false, f.failure(err)
+	return false, f.at.failure(err)
 }
 
 func (f *file) useV1Listing() bool {
@@ -50,7 +54,7 @@ func (f *file) useV1Listing() bool {
 func (f *file) listLocal(ctx context.Context, store *cache.Store) error {
 	var err error
 	if f.listed, err = f.openLocal(); err != nil {
-		return f.failure(err)
+		return f.at.failure(err)
 	}
 	if f.listed.data.Size() <= remote.FirstRequest {
 		return f.listWhole(ctx, store) // Checking so few bytes costs nothing.
@@ -69,7 +73,7 @@ func (f *file) listRemote(ctx context.Context, store *cache.Store, head *remote.
 		if err := f.listUnverified(ctx, store, src.Data); err != nil || f.isVerified() {
 			return err
 		}
-		return f.failure(head.Confirm())
+		return f.at.failure(head.Confirm())
 	}
 	return f.listWhole(ctx, store)
 }
@@ -80,7 +84,7 @@ func (f *file) listUnverified(ctx context.Context, store *cache.Store, data *io.
 	if err != nil && !wire.IsTransient(err) && (f.at.url == nil || f.Size <= limit.EagerCheck) {
 		return f.listWhole(ctx, store) // The hash tells a damaged package from a wrong one.
 	}
-	return f.failure(err)
+	return f.at.failure(err)
 }
 
 // listWhole checks the whole package first.
@@ -91,7 +95,7 @@ func (f *file) listWhole(ctx context.Context, store *cache.Store) error {
 	}
 	f.listing, err = readListing(ctx, store, whole.data)
 	if wire.IsTransient(err) {
-		return f.failure(err)
+		return f.at.failure(err)
 	}
 	return err
 }

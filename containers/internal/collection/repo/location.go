@@ -13,6 +13,7 @@ import (
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/host"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/containers/internal/source/remote"
 )
 
@@ -108,6 +109,15 @@ func (l location) open(store *cache.Store) (f *os.File, err error) {
 		store.Own(f)
 	}
 	return f, err
+}
+
+// failure returns an error from reading a package, which may be nil, as transient and with
+// the location. Many packages that fail for one cause then have the same Err.
+func (l location) failure(err error) error {
+	if err == nil {
+		return nil
+	}
+	return &fs.PathError{Op: "reading", Path: l.String(), Err: wire.Transient(err)}
 }
 
 // String returns the location as it may be shown.

@@ -4,18 +4,16 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
-	"errors"
 	"io"
 	"strconv"
 	"sync/atomic"
-
-	"github.com/zeebo/xxh3"
 
 	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/collection"
 	"github.com/binfs/binfs/containers/internal/collection/pool"
 	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/containers/internal/source"
 	"github.com/binfs/binfs/index"
@@ -27,9 +25,7 @@ type member struct {
 	repo *Repo
 	base location // from which its URI is resolved
 
-	// listed is a hash of the listing that was first shown. The kernel remembers
-	// what it was told, so a reopened package must not say anything else.
-	listed atomic.Pointer[xxh3.Uint128]
+	latest atomic.Pointer[version] // nil until it is first needed
 }
 
 // damage returns the error for an index or a package that breaks the rules.
@@ -37,19 +33,21 @@ func damage(cause, detail string) error {
 	return &index.Error{Format: "repository", Cause: cause, Detail: detail}
 }
 
-var errRelisted = errors.New("package replaced: its files were listed from another version, so open the repository again")
-
-func (m *member) origin() *index.Origin {
-	origin := m.repo.origin
-	origin.ID = m.Label + ":" + m.Hash
-	return &origin
+// entry returns the package's directory in stones/.
+func (m *member) entry() index.Entry {
+	v := m.current()
+	proved, _ := v.state()
+	shape := tree.Dir(m.Label, nil)
+	shape.Origin, shape.Provisional = v.origin(), !proved
+	return m.repo.Pool.Entry(v.source(), shape, 0)
 }
 
-func (m *member) source() pool.Member {
-	src := pool.Member{Key: m.Label, Descriptors: m.descriptors(), Download: m.downloadSize}
+func (v *version) source() pool.Member {
+	m := v.member
+	src := pool.Member{Key: v.key, Descriptors: m.descriptors(), Download: m.downloadSize, Check: v.check}
 	var opened atomic.Pointer[file]
 	src.Open = func(ctx context.Context, store *cache.Store) (index.Entry, error) {
-		c, f, err := m.open(ctx, store)
+		c, f, err := v.open(ctx, store)
 		if err != nil {
 			return index.Entry{}, err
 		}
@@ -102,19 +100,20 @@ func (m *member) downloadSize() int64 {
 }
 
 // open reads the package's listing, and leaves its content until that is read.
-func (m *member) open(ctx context.Context, store *cache.Store) (*collection.Opened, *file, error) {
+func (v *version) open(ctx context.Context, store *cache.Store) (*collection.Opened, *file, error) {
+	m := v.member
 	at, err := m.locate()
 	if err != nil {
 		return nil, nil, err
 	}
-	f := newFile(m, at, store)
+	f := newFile(v, at, store)
 	fresh, err := f.loadListing(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
 
 	data := io.NewSectionReader(f, 0, f.listing.size)
-	shape := index.Entry{Mode: 0o644, Origin: m.origin()}
+	shape := index.Entry{Mode: 0o644, Origin: v.origin()}
 	c, err := m.repo.Opener.Open(ctx, store, source.Source{Name: at.String(), File: shape, Data: data, Expensive: true})
 	if err != nil {
 		return nil, nil, err
@@ -128,8 +127,8 @@ func (m *member) open(ctx context.Context, store *cache.Store) (*collection.Open
 			return nil, nil, err
 		}
 	}
-	if err := m.fixListing(f.listing); err != nil {
-		return nil, nil, f.failure(err)
+	if !v.show(f.listing, f.isVerified()) {
+		return nil, nil, f.at.failure(f.dropListing(errRelisted))
 	}
 	if fresh && at.url != nil {
 		_ = m.repo.writeEntry(store, f.listingName(), f.listing.encoded) // It can be fetched again.
@@ -144,14 +143,4 @@ func (m *member) resembles(ctx context.Context, c *collection.Opened) bool {
 	s, err := c.Describe(ctx)
 	release, _ := strconv.ParseUint(s.Release, 10, 63) // One that is missing counts as 0.
 	return err == nil && s.Name == m.Name && s.Version == m.Version && release == m.Release && (m.Size == 0 || m.Size == c.Size)
-}
-
-// fixListing fails if another listing has been shown before.
-func (m *member) fixListing(l *listing) error {
-	sum := xxh3.Hash128(l.encoded)
-	m.listed.CompareAndSwap(nil, &sum)
-	if *m.listed.Load() != sum {
-		return errRelisted
-	}
-	return nil
 }

@@ -15,7 +15,7 @@ import (
 type claim struct {
 	path string // where it goes, which a link may change
 	*format.Install
-	owner *member // nil for what moss or binfs adds
+	owner *version // nil for what moss or binfs adds
 }
 
 func (c claim) isLink() bool { return c.Mode.Type() == fs.ModeSymlink }

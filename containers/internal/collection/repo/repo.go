@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sort"
 	"strings"
+	"sync/atomic"
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/collection"
@@ -52,6 +53,7 @@ type Repo struct {
 	origin   index.Origin // of the index
 	offline  bool         // the index has come from the cache
 	snapshot string       // what follows the "#" of Source
+	drops    atomic.Int64 // how many versions of packages have been dropped
 }
 
 // Open reads the index, and no package.
@@ -131,11 +133,6 @@ func stonesDir(members []*member) index.Dir {
 		Find: func(name string) int {
 			return sort.Search(len(members), func(i int) bool { return members[i].Label >= name })
 		},
-		Entry: func(slot int) (index.Entry, error) {
-			m := members[slot]
-			shape := tree.Dir(m.Label, nil)
-			shape.Origin = m.origin()
-			return m.repo.Pool.Entry(m.source(), shape, 0), nil
-		},
+		Entry: func(slot int) (index.Entry, error) { return members[slot].entry(), nil },
 	}
 }

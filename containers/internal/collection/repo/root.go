@@ -11,10 +11,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/binfs/binfs/containers/internal/collection"
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
-	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/containers/internal/source/remote"
 	"github.com/binfs/binfs/index"
@@ -25,16 +23,17 @@ const briefWait = time.Second
 
 // A root is some packages laid out as moss installs them.
 type root struct {
-	repo     *Repo
-	packages []*member // by name
-	missing  []string
+	*rootVersions
+	packages []*version // by name
+	origin   index.Origin
+	top      *rootDir
+	drops    int64 // the repository's count when the root was made
 
 	// attempt lists the packages that are not listed yet. It fails, and so is made
 	// again, for as long as its layout is not final.
 	attempt *lazy.Value[*layout]
 	latest  atomic.Pointer[layout]
 	running atomic.Pointer[time.Time] // when the attempt began, while one is under way
-	doubted atomic.Pointer[layout]    // an incomplete one that an answer has rested on
 	// For each package, used only by an attempt.
 	installs [][]format.Install
 	failures []error
@@ -60,37 +59,11 @@ type merged struct {
 	contested map[string]bool
 }
 
-// addRoot gives c the entries of top, root and root.json. It reads no package until
-// they are used.
-func (r *Repo) addRoot(c *collection.Opened, top tree.Fixed, members []*member) error {
-	packages, missing, err := closure(members, r.Roots)
-	if err != nil {
-		return err
-	}
-	if len(missing) > 0 {
-		r.Warn("nothing provides " + abridge(missing))
-	}
-	t := &root{repo: r, packages: packages, missing: missing}
-	t.attempt = lazy.New(t.lay)
-	dir := tree.Dir("root", &rootDir{root: t, path: "."})
-	dir.IsRoot = true
-	c.Top.Dir, c.Incomplete = append(top, dir).Then(reportDir{t}), t.incomplete
-	return nil
-}
-
 // answerFrom notes that an answer would be another, or might be, if l lacked nothing.
 func (t *root) answerFrom(l *layout) {
 	if l.lack != nil {
 		t.doubted.Store(l)
 	}
-}
-
-func (t *root) incomplete() error {
-	l := t.doubted.Load()
-	if l == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: the answer is not certain, because root/ lacks %s", t.repo.Name, abridge(l.unreadable))
 }
 
 // abridge lists as many names of root.json as fit a short message, and counts the rest.
@@ -183,10 +156,10 @@ func (t *root) listPackages(ctx context.Context, all bool) {
 	}
 	var workers errgroup.Group
 	workers.SetLimit(remote.MaxConnections)
-	for i, m := range t.packages {
+	for i, v := range t.packages {
 		if all || wire.IsTransient(t.failures[i]) {
 			workers.Go(func() error {
-				t.installs[i], t.failures[i] = m.installs(ctx)
+				t.installs[i], t.failures[i] = v.installs(ctx)
 				return nil
 			})
 		}

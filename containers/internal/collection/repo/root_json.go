@@ -90,11 +90,9 @@ func (t *root) report(l *layout) index.Entry {
 	if l.lack != nil {
 		e.File = lackingReport{l.report, t, l}
 	}
-	if !l.final {
-		origin := t.repo.origin
-		origin.ID = fmt.Sprint(origin.ID, " lacking ", len(l.unreadable)) // That count never rises.
-		e.Origin, e.Provisional = &origin, true
-	}
+	origin := t.origin
+	origin.ID = fmt.Sprint(origin.ID, " lacking ", len(l.unreadable)) // That count never rises.
+	e.Origin, e.Provisional = &origin, true
 	return e
 }
 

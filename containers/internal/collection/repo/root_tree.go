@@ -12,14 +12,14 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-func (m *member) installs(ctx context.Context) ([]format.Install, error) {
-	store := m.repo.Store.Cache().NewStore()
+func (v *version) installs(ctx context.Context) ([]format.Install, error) {
+	store := v.repo.Store.Cache().NewStore()
 	defer store.Close()
 	store.Account().Acquire(budget.Call) // Closing the store releases it.
-	if err := store.Account().AcquireDescriptors(m.descriptors()); err != nil {
+	if err := store.Account().AcquireDescriptors(v.descriptors()); err != nil {
 		return nil, err
 	}
-	c, _, err := m.open(ctx, store)
+	c, _, err := v.open(ctx, store)
 	if err != nil {
 		return nil, err
 	}

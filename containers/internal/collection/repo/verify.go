@@ -52,29 +52,35 @@ func (f *file) loadWhole() (whole *openFile, err error) {
 			whole, err = f.download()
 		}
 	}
-	if err != nil {
+	switch {
+	case isMismatch(err):
+		return nil, f.dropListing(err)
+	case err != nil:
 		return nil, err
-	}
-	if f.listing == nil {
+	case f.listing == nil:
 		return whole, nil
 	}
 	same, err := f.listing.describes(whole.data)
-	if same {
+	if same && f.show(f.listing, true) {
 		return whole, nil
 	}
 	_ = whole.store.Close() // Nothing is written any more.
 	if err != nil {
 		return nil, err
 	}
-	f.dropListing()
-	return nil, errRelisted
+	return nil, f.dropListing(errRelisted)
 }
 
-// dropListing removes a listing that may be that of another package from the cache.
-func (f *file) dropListing() {
-	if f.at.url != nil {
+// dropListing makes sure that a listing which may be that of another package is not shown
+// again, by this process or a later one. It returns the error to report for the cause.
+func (f *file) dropListing(cause error) error {
+	if f.hasProved(f.listing) {
+		return cause
+	}
+	if f.at.url != nil && f.repo.writeEntry(f.store, f.listingName(), nil) != nil {
 		f.repo.DiskCache.Remove(f.listingName())
 	}
+	return f.distrust(cause)
 }
 
 // fromDisk checks a local package.

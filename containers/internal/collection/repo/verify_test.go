@@ -32,7 +32,8 @@ func cachedFile(t *testing.T, right, current, v1 string) (f *file, copies func()
 	owner := cache.New(dir)
 	r := &Repo{Store: owner.NewStore(), DiskCache: diskcache.New(owner, 1<<30)}
 	t.Cleanup(func() { _ = errors.Join(r.Store.Close(), r.DiskCache.Close(), owner.Close()) })
-	return newFile(&member{Package: format.Package{Hash: hash}, repo: r}, location{path: "/a.stone"}, r.Store.Child()), func() string {
+	m := &member{Package: format.Package{Hash: hash}, repo: r}
+	return newFile(m.current(), location{path: "/a.stone"}, r.Store.Child()), func() string {
 		current, _ := os.ReadFile(paths[0])
 		v1, _ := os.ReadFile(paths[1])
 		return fmt.Sprintf("%s,%s", current, v1)
