@@ -75,6 +75,12 @@ func (f *filesystem) follows() bool { return f.root.isLive() && f.root.entry.Pro
 // isFolder reports whether the tree mirrors a folder, and does not follow it.
 func (f *filesystem) isFolder() bool { return f.root.isLive() && !f.root.entry.Provisional }
 
+// hasSources reports whether files of the host have to be held while programs have
+// entries of the tree open; see [holds].
+func (f *filesystem) hasSources() bool {
+	return f.isFolder() || f.root.origin.Deletable && !f.follows()
+}
+
 // background runs work that no request waits for, unless the mount is being closed.
 func (f *filesystem) background(work func()) {
 	f.starting.Lock()

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	gofs "github.com/hanwen/go-fuse/v2/fs"
+
+	"github.com/binfs/binfs/index"
 )
 
 const (
@@ -25,11 +27,12 @@ const (
 	reviewEvery         = 2 * time.Second
 )
 
-// holds keeps open files readable when their source is deleted or replaced, in a
-// folder's mount that is not told of opens.
+// holds keeps open files readable when their source is deleted or replaced, in a mount
+// that is not told of opens. A source is a name of a folder, or a package of a local
+// repository; see [node.isSource].
 //
 // The kernel looks a name up before it opens it, and never forgets a node that is open.
-// So each name of the folder is held from its lookup until the kernel has forgotten all
+// So each source is held from its lookup until the kernel has forgotten all
 // that is in it. The kernel is asked to forget those that have gone, and the oldest
 // when there are too many. What it keeps even so is in use.
 type holds struct {
@@ -81,7 +84,7 @@ func (h *holds) close() {
 	h.held = nil
 }
 
-// renew reports whether a name of the folder needs no new hold.
+// renew reports whether a source needs no new hold.
 func (h *holds) renew(n *node) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -93,7 +96,7 @@ func (h *holds) renew(n *node) bool {
 	return held != nil || h.held == nil
 }
 
-// forget is told when the kernel has forgotten a name of the folder.
+// forget is told when the kernel has forgotten a source.
 func (h *holds) forget(n *node) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -109,9 +112,9 @@ func (h *holds) has(r *record) bool {
 	return h.held[r] != nil || h.held == nil
 }
 
-// acquire holds the name of the folder that n is, or is in.
+// acquire holds the source that n is, or is in.
 func (h *holds) acquire(n *node) error {
-	for n != nil && !n.inFolder() {
+	for n != nil && !n.isSource() {
 		n = n.parent
 	}
 	if n == nil || h.renew(n) {
@@ -173,7 +176,7 @@ func (h *holds) review() {
 		case held.gone:
 			unwanted = appendTree(unwanted, &n.Inode, nil)
 		case !wanted: // Newer holds below it stay.
-			unwanted = appendTree(unwanted, &n.Inode, func(child *node) bool { return child.inFolder() && h.has(child.record) })
+			unwanted = appendTree(unwanted, &n.Inode, func(child *node) bool { return child.isSource() && h.has(child.record) })
 		}
 	}
 	h.fs.prune(unwanted)
@@ -194,9 +197,13 @@ func (h *holds) releaseUnlessUsed(r *record, since uint64) {
 	}
 }
 
-// hasGone looks the name up only if its directory has changed. dirChanges saves asking
-// that again for each name.
+// hasGone reports whether a source has been deleted or replaced. It looks a folder's name
+// up only if its directory has changed. dirChanges saves asking that again for each name.
 func (held *hold) hasGone(n *node, dirChanges map[*node]time.Time) bool {
+	if !n.inFolder() {
+		source, ok := n.entry.Dir.(index.DeletionReporter)
+		return ok && source.Deleted()
+	}
 	change, asked := dirChanges[n.parent]
 	if !asked {
 		if now, err := n.parent.record.live.Refresh(); err == nil {

@@ -17,10 +17,10 @@ type refusals struct{ open, opendir bool }
 
 // refusalsFor is given the kernel's version and the limit on descriptors.
 //
-// A folder's mount keeps the sources of open files within reach. Without opens it has to
-// hold all that the kernel knows, and so needs many descriptors and a kernel that can be
-// asked to forget; see [holds].
-func refusalsFor(kernel *fuse.InitIn, version [3]int, descriptors uint64, folder bool) refusals {
+// The mount of a folder or of a local repository has sources, which it keeps within reach
+// while files are open. Without opens it has to hold all that the kernel knows, and so needs
+// many descriptors and a kernel that can be asked to forget; see [holds].
+func refusalsFor(kernel *fuse.InitIn, version [3]int, descriptors uint64, hasSources, folder bool) refusals {
 	// Before Linux 6.18.3, refusing opens can deadlock the server when memory is short.
 	// No capability announces that fix.
 	fixed := slices.Compare(version[:], []int{6, 18, 3}) >= 0
@@ -29,7 +29,8 @@ func refusalsFor(kernel *fuse.InitIn, version [3]int, descriptors uint64, folder
 		opendir: kernel.Flags&fuse.CAP_NO_OPENDIR_SUPPORT != 0,
 	}
 	canHold := kernel.SupportsNotify(fuse.NOTIFY_PRUNE) && descriptors >= descriptorsForHolds
-	if folder && (!r.open || !r.opendir || !canHold) {
+	r.open = r.open && (canHold || !hasSources)
+	if folder && (!r.open || !r.opendir) {
 		return refusals{}
 	}
 	return r

@@ -11,23 +11,27 @@ import (
 func TestOpensAreRefusedOnlyWhereThatIsSafe(t *testing.T) {
 	const both = fuse.CAP_NO_OPEN_SUPPORT | fuse.CAP_NO_OPENDIR_SUPPORT
 	all, none := refusals{open: true, opendir: true}, refusals{}
+	dirs := refusals{opendir: true}
 	for name, c := range map[string]struct {
-		flags, minor       uint32
-		version            [3]int
-		descriptors        uint64
-		container, folders refusals
+		flags, minor                  uint32
+		version                       [3]int
+		descriptors                   uint64
+		container, folders, localRepo refusals
 	}{
-		"a new kernel":         {both, 45, [3]int{6, 18, 3}, 1 << 20, all, all},
-		"before the fix":       {both, 45, [3]int{6, 18, 2}, 1 << 20, refusals{opendir: true}, none},
-		"few descriptors":      {both, 45, [3]int{7, 0, 0}, 4096, all, none},
-		"no pruning":           {both, 44, [3]int{7, 0, 0}, 1 << 20, all, none},
-		"OPENDIR is needed":    {fuse.CAP_NO_OPEN_SUPPORT, 45, [3]int{7, 0, 0}, 1 << 20, refusals{open: true}, none},
-		"it announces nothing": {0, 45, [3]int{7, 0, 0}, 1 << 20, none, none},
+		"a new kernel":         {both, 45, [3]int{6, 18, 3}, 1 << 20, all, all, all},
+		"before the fix":       {both, 45, [3]int{6, 18, 2}, 1 << 20, dirs, none, dirs},
+		"few descriptors":      {both, 45, [3]int{7, 0, 0}, 4096, all, none, dirs},
+		"no pruning":           {both, 44, [3]int{7, 0, 0}, 1 << 20, all, none, dirs},
+		"OPENDIR is needed":    {fuse.CAP_NO_OPEN_SUPPORT, 45, [3]int{7, 0, 0}, 1 << 20, refusals{open: true}, none, refusals{open: true}},
+		"it announces nothing": {0, 45, [3]int{7, 0, 0}, 1 << 20, none, none, none},
 	} {
 		kernel := &fuse.InitIn{Major: 7, Minor: c.minor, Flags: c.flags}
-		container, folder := refusalsFor(kernel, c.version, c.descriptors, false), refusalsFor(kernel, c.version, c.descriptors, true)
-		if container != c.container || folder != c.folders {
-			t.Errorf("%s: %+v for a container, and %+v for a folder", name, container, folder)
+		of := func(hasSources, folder bool) refusals {
+			return refusalsFor(kernel, c.version, c.descriptors, hasSources, folder)
+		}
+		container, folder, localRepo := of(false, false), of(true, true), of(true, false)
+		if container != c.container || folder != c.folders || localRepo != c.localRepo {
+			t.Errorf("%s: %+v for a container, %+v for a folder and %+v for a local repository", name, container, folder, localRepo)
 		}
 	}
 }

@@ -78,6 +78,12 @@ func (n *node) slot() int {
 // inFolder reports whether the node is a name of a folder itself.
 func (n *node) inFolder() bool { return n.parent != nil && n.parent.isLive() }
 
+// isSource reports whether the node stands for something of the host that could be deleted
+// while a file in it is open: a name of a folder, or a package of a local repository.
+func (n *node) isSource() bool {
+	return n.inFolder() || n.parent != nil && n.entry.Origin != nil && n.entry.Origin.Deletable
+}
+
 // find returns the entry of a name in the node's directory, or an entry without a
 // name if there is none.
 func (n *node) find(ctx context.Context, name string) (index.Entry, error) {
@@ -163,6 +169,8 @@ func (n *node) OnForget() {
 	n.fs.pruner.forget(n)
 	if n.inFolder() {
 		n.fs.inodes.forgetNode(n)
+	}
+	if n.isSource() {
 		n.fs.holds.forget(n)
 	}
 }

@@ -115,6 +115,10 @@ type Origin struct {
 	// Inherited is set if the entry lies inside that file or directory, rather than standing
 	// for it. The entry takes its times from there, but not its owner or its permissions.
 	Inherited bool
+	// Deletable is set for a repository that has packages on the host, and for the entries
+	// in it that stand for those. Their files are opened only when they are used, and could
+	// be deleted in between. A [Holder] keeps them readable.
+	Deletable bool
 }
 
 // Size returns the size that stat reports: the length of a file or of a

@@ -14,6 +14,14 @@ type Holder interface {
 	Hold() (release func(), err error)
 }
 
+// A DeletionReporter is a [Holder] that can tell when its file has been deleted, so that
+// whoever holds it can give the disk back.
+type DeletionReporter interface {
+	Holder
+	// Deleted reports whether the file that is held has been deleted or replaced.
+	Deleted() bool
+}
+
 // A ContainerDir is the top directory of an open container. For a [Lender], it is
 // the directory that is lent.
 type ContainerDir interface {

@@ -4,6 +4,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -172,7 +173,40 @@ func TestDeletedPackageIsLetGo(t *testing.T) {
 	contains(t, m.read("stones/a/meta.json"), `"a"`)
 	must(0, os.Remove(dir+"/a.stone"))
 	equal(t, m.read("stones/a/files/usr/bin/a"), "a")
-	eventually(t, 30*time.Second, func() string { return sh(t, `find "$1" -lname '*.stone (deleted)' 2>/dev/null || :`, m.proc("fd")) })
+	eventually(t, 30*time.Second, func() string { return deletedStones(t, m) })
+}
+
+func TestOpenFileOutlivesItsDeletedPackage(t *testing.T) {
+	skipIfShort(t)
+	const inStones, inRoot = "stones/a/files/usr/share/noise", "root/usr/share/noise"
+	for name, c := range map[string]struct{ limit, part, path string }{
+		"opens refused":           {"hard", "", inStones},
+		"opens answered":          {"4096", "", inStones},
+		"in root, opens refused":  {"hard", "", inRoot},
+		"in root, opens answered": {"4096", "", inRoot},
+		"only the package":        {"hard", "/stones/a/files", "usr/share/noise"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			dir := repoOf(t, append(manyPackages(250), bulky("a", 1))...)
+			m := start(t, []string{"bash", "-c", `ulimit -n "$0"; exec "$@"`, c.limit, "binfs", "mount", "-f", "--repo", "--root", "a", dir + c.part})
+			defer m.stop(t)
+			open := must(os.Open(m.path(c.path)))
+			defer open.Close()
+			sh(t, `[ "$2" ] || cat "$1"/stones/p*/files/usr/bin/*`, m.dir, c.part) // This closes the package.
+			must(0, os.Remove(dir+"/a.stone"))
+			time.Sleep(8 * time.Second) // binfs looks for deleted packages that have gone unused for five.
+			equal(t, string(must(io.ReadAll(open))) == string(forge.Noise(1, 100<<10)), true)
+			if must(0, open.Close()); c.path == inStones {
+				eventually(t, 30*time.Second, func() string { return deletedStones(t, m) })
+			}
+		})
+	}
+}
+
+// deletedStones lists the deleted packages that a server still has open.
+func deletedStones(t *testing.T, m *mount) string {
+	return sh(t, `find "$1" -lname '*.stone (deleted)' 2>/dev/null || :`, m.proc("fd"))
 }
 
 func TestReadersTakeTurnsOnASmallDisk(t *testing.T) {

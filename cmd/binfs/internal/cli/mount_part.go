@@ -24,11 +24,27 @@ func (m *mounter) openPart(ctx context.Context, word string) (*containers.Contai
 		return c, c.Root, nil
 	}
 	route, err := findDirectory(ctx, c.Root, t.Paths[0])
+	if err == nil {
+		err = holdSource(route)
+	}
 	if err != nil {
 		_ = c.Close() // Nothing was written.
 		return nil, index.Entry{}, pathError(t.Source, t.Paths[0], err)
 	}
 	return c, m.mount.TopOf(route), nil
+}
+
+// holdSource keeps the package that a route leads into readable until the process ends,
+// even if its file is deleted. The mount cannot do that, since it never sees the package.
+func holdSource(route index.Route) error {
+	for _, e := range route.Entries {
+		_, isFolder := e.Dir.(index.Live)
+		if source, ok := e.Dir.(index.Holder); ok && !isFolder {
+			_, err := source.Hold()
+			return err
+		}
+	}
+	return nil
 }
 
 // followPart is openPart for --follow. A joined path is looked up anew in each version.

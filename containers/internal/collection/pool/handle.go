@@ -32,6 +32,8 @@ type top struct{ *handle }
 
 func (t top) Digest(context.Context) (string, error) { return t.source.Digest, nil }
 
+func (t top) Deleted() bool { return t.source.Gone != nil && t.source.Gone() }
+
 func (t top) Lend(ctx context.Context) (index.Dir, func(), error) {
 	pool := t.pool
 	o, err := pool.acquire(ctx, t.source, budget.Loan)

@@ -37,7 +37,7 @@ func (f *file) download() (*openFile, error) {
 	data, err := f.complete(t)
 	switch {
 	case err == nil:
-		return &openFile{data, t.store}, nil
+		return &openFile{data: data, store: t.store}, nil
 	case remote.IsOutage(err) && resumable:
 		f.transfer = t
 		return nil, err

@@ -3,11 +3,8 @@ package repo
 import (
 	"context"
 	"io"
-	"os"
-	"sync/atomic"
 
 	"github.com/binfs/binfs/containers/internal/cache"
-	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/index"
@@ -31,8 +28,6 @@ type file struct {
 	transfer *transfer // if not nil, a download to go on with
 	// listed, if not nil, is the local file that the listing came from, not yet checked.
 	listed *openFile
-	// local is the local file that was opened last.
-	local atomic.Pointer[os.File]
 }
 
 var _ wire.Remote = (*file)(nil)
@@ -44,15 +39,6 @@ func newFile(v *version, at location, store *cache.Store) *file {
 		return whole, f.at.failure(err)
 	})
 	return f
-}
-
-func (f *file) isDeleted() bool {
-	opened := f.local.Load()
-	if opened == nil {
-		return false
-	}
-	info, err := host.Stat(opened)
-	return err == nil && info.Deleted
 }
 
 func (f *file) Expect(wire.Span) {}

@@ -86,10 +86,22 @@ func (l location) beside(name string) location {
 }
 
 // open opens a local file until store is closed.
+func (l location) open(store *cache.Store) (f *os.File, err error) {
+	err = store.Retry(func() (err error) {
+		f, err = l.openFile()
+		return err
+	})
+	if err == nil {
+		store.Own(f)
+	}
+	return f, err
+}
+
+// openFile opens a local file.
 //
 // As in a URL, ".." takes a name off the path as it was given, wherever a link in
 // that leads. Only if nothing is there does it climb from where the link leads.
-func (l location) open(store *cache.Store) (f *os.File, err error) {
+func (l location) openFile() (f *os.File, err error) {
 	paths := []string{l.path}
 	if d := l.dir; strings.HasPrefix(l.path, "../") && d.real != "" && d.real != d.given {
 		if asGiven, err := filepath.Rel(d.real, filepath.Join(d.given, l.path)); err == nil {
@@ -97,16 +109,9 @@ func (l location) open(store *cache.Store) (f *os.File, err error) {
 		}
 	}
 	for _, p := range paths {
-		err = store.Retry(func() (err error) {
-			f, err = host.OpenAt(l.dir.file, p)
-			return err
-		})
-		if !errors.Is(err, fs.ErrNotExist) {
+		if f, err = host.OpenAt(l.dir.file, p); !errors.Is(err, fs.ErrNotExist) {
 			break
 		}
-	}
-	if err == nil {
-		store.Own(f)
 	}
 	return f, err
 }

@@ -12,10 +12,12 @@ import (
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/collection"
 	"github.com/binfs/binfs/containers/internal/collection/pool"
+	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 	"github.com/binfs/binfs/containers/internal/source"
+	"github.com/binfs/binfs/containers/internal/source/remote"
 	"github.com/binfs/binfs/index"
 )
 
@@ -26,6 +28,7 @@ type member struct {
 	base location // from which its URI is resolved
 
 	latest atomic.Pointer[version] // nil until it is first needed
+	local  sharedFile              // unused if the package is on a server
 }
 
 // damage returns the error for an index or a package that breaks the rules.
@@ -45,22 +48,37 @@ func (m *member) entry() index.Entry {
 func (v *version) source() pool.Member {
 	m := v.member
 	src := pool.Member{Key: v.key, Descriptors: m.descriptors(), Download: m.downloadSize, Check: v.check}
-	var opened atomic.Pointer[file]
 	src.Open = func(ctx context.Context, store *cache.Store) (index.Entry, error) {
-		c, f, err := v.open(ctx, store)
+		c, err := v.open(ctx, store)
 		if err != nil {
 			return index.Entry{}, err
 		}
-		opened.Store(f)
 		return c.Top, nil
 	}
-	if m.base.url == nil {
-		src.Gone = func() bool { return opened.Load() != nil && opened.Load().isDeleted() }
+	if m.isLocal() {
+		src.Hold, src.Gone = m.hold, m.local.isDeleted
 	}
 	if m.hasHash() {
 		src.Digest = "sha256:" + m.Hash
 	}
 	return src
+}
+
+// isLocal reports whether the package is a file on disk.
+func (m *member) isLocal() bool { return m.base.url == nil && !remote.IsURL(m.URI) }
+
+// hold implements [index.Holder] for a local package. If the package is missing or cannot
+// be opened, there is nothing to keep, and reading it will say why.
+func (m *member) hold() (release func(), err error) {
+	at, err := m.locate()
+	if err != nil || at.url != nil {
+		return func() {}, nil
+	}
+	if _, err := m.local.acquire(at, m.repo.Store.Cache().Retry); host.IsOutOfDescriptors(err) {
+		m.local.release()
+		return nil, at.failure(err)
+	}
+	return m.local.release, nil
 }
 
 // descriptors returns how many the package keeps while it is open.
@@ -100,23 +118,23 @@ func (m *member) downloadSize() int64 {
 }
 
 // open reads the package's listing, and leaves its content until that is read.
-func (v *version) open(ctx context.Context, store *cache.Store) (*collection.Opened, *file, error) {
+func (v *version) open(ctx context.Context, store *cache.Store) (*collection.Opened, error) {
 	m := v.member
 	at, err := m.locate()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	f := newFile(v, at, store)
 	fresh, err := f.loadListing(ctx)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 
 	data := io.NewSectionReader(f, 0, f.listing.size)
 	shape := index.Entry{Mode: 0o644, Origin: v.origin()}
 	c, err := m.repo.Opener.Open(ctx, store, source.Source{Name: at.String(), File: shape, Data: data, Expensive: true})
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	f.plainSize = c.Bytes
 	store.Account().Expect(f.peakDisk())
@@ -124,18 +142,18 @@ func (v *version) open(ctx context.Context, store *cache.Store) (*collection.Ope
 	// if the listing does not look like that of this package.
 	if f.isAtHand(wire.Span{Len: data.Size()}) || !m.resembles(ctx, c) {
 		if _, err := f.whole.Get(ctx); err != nil {
-			return nil, nil, err
+			return nil, err
 		}
 	}
 	if !v.show(f.listing, f.isVerified()) {
-		return nil, nil, f.at.failure(f.dropListing(errRelisted))
+		return nil, f.at.failure(f.dropListing(errRelisted))
 	}
 	if fresh && at.url != nil {
 		_ = m.repo.writeEntry(store, f.listingName(), f.listing.encoded) // It can be fetched again.
 	}
 	store.Charge(int64(len(f.listing.encoded)))
 	f.closeKeptDownload()
-	return c, f, nil
+	return c, nil
 }
 
 // resembles reports whether a package says of itself what the index says of it.

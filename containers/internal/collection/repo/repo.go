@@ -91,6 +91,7 @@ func (r *Repo) Open(ctx context.Context) (*collection.Opened, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.origin.Deletable = slices.ContainsFunc(members, (*member).isLocal)
 	slices.SortFunc(members, func(a, b *member) int { return strings.Compare(a.Label, b.Label) })
 	top = append(top, tree.Dir("stones", stonesDir(members)))
 	c.Top.Dir, c.Top.Origin = top, &r.origin

@@ -19,7 +19,7 @@ func (v *version) installs(ctx context.Context) ([]format.Install, error) {
 	if err := store.Account().AcquireDescriptors(v.descriptors()); err != nil {
 		return nil, err
 	}
-	c, _, err := v.open(ctx, store)
+	c, err := v.open(ctx, store)
 	if err != nil {
 		return nil, err
 	}

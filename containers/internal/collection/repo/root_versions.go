@@ -54,7 +54,7 @@ func (r *rootVersions) entries(context.Context) (index.Dir, error) {
 		r.latest = r.newRoot()
 	}
 	t := r.latest
-	dir := tree.Dir("root", outdatableDir{t.top, t})
+	dir := tree.Dir("root", rootTop{outdatableDir{t.top, t}})
 	dir.IsRoot, dir.Origin, dir.Provisional = true, &t.origin, true
 	return tree.Fixed{dir}.Then(reportDir{t}), nil
 }
@@ -87,6 +87,28 @@ func (t *root) outdated() error {
 		return nil
 	}
 	return fmt.Errorf("root/ has a wrong listing of %s: %w", t.packages[i].Name, t.packages[i].check())
+}
+
+// A rootTop is the top directory of a root.
+type rootTop struct{ outdatableDir }
+
+// Hold implements [index.Holder], by holding each of the root's packages.
+func (d rootTop) Hold() (release func(), err error) {
+	var releases []func()
+	releaseAll := func() {
+		for _, release := range releases {
+			release()
+		}
+	}
+	for _, m := range d.root.members {
+		release, err := m.hold()
+		if err != nil {
+			releaseAll()
+			return nil, err
+		}
+		releases = append(releases, release)
+	}
+	return releaseAll, nil
 }
 
 // An outdatableDir is a directory of a root, for those who are still in it when the root

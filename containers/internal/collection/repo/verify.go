@@ -17,6 +17,7 @@ import (
 // An openFile is the bytes of a whole package.
 type openFile struct {
 	data  *io.SectionReader
+	file  *os.File     // nil for a download
 	store *cache.Store // holds its file
 }
 
@@ -91,7 +92,10 @@ func (f *file) fromDisk() (whole *openFile, err error) {
 			return nil, err
 		}
 	}
-	return whole, f.verify(whole)
+	if err = f.verify(whole); err != nil {
+		f.local.discard(whole.file)
+	}
+	return whole, err
 }
 
 // fromCache returns nil if the package has to be downloaded. It removes a copy only if
@@ -123,9 +127,8 @@ func (f *file) fromCache() (*openFile, error) {
 
 func (f *file) openLocal() (*openFile, error) {
 	return f.openWith(func(store *cache.Store) (*os.File, error) {
-		opened, err := f.at.open(store)
-		f.local.Store(opened)
-		return opened, err
+		defer store.Defer(f.local.release)
+		return f.local.acquire(f.at, store.Retry)
 	})
 }
 
@@ -136,7 +139,7 @@ func (f *file) openWith(open func(*cache.Store) (*os.File, error)) (*openFile, e
 	if opened != nil {
 		var guarded *local.File
 		if guarded, err = local.Remember(opened); err == nil {
-			return &openFile{guarded.Reader(), store}, nil
+			return &openFile{guarded.Reader(), opened, store}, nil
 		}
 	}
 	_ = store.Close() // Nothing was written.

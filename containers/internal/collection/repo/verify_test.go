@@ -82,7 +82,7 @@ func TestALateFailureSparesTheCopyLoadedSince(t *testing.T) {
 				}
 			})
 		}
-		return &openFile{io.NewSectionReader(data, 0, 5), f.store.Child()}, nil
+		return &openFile{data: io.NewSectionReader(data, 0, 5), store: f.store.Child()}, nil
 	})
 	equal(t, fmt.Sprint(read() != nil, read(), loads), "true <nil> 2")
 }

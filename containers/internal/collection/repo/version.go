@@ -49,7 +49,7 @@ func (m *member) current() *version {
 
 func (v *version) origin() *index.Origin {
 	origin := v.repo.origin
-	origin.ID = v.key + ":" + v.Hash
+	origin.ID, origin.Deletable = v.key+":"+v.Hash, v.isLocal()
 	return &origin
 }
 
