@@ -35,3 +35,31 @@ func TestOpensAreRefusedOnlyWhereThatIsSafe(t *testing.T) {
 		}
 	}
 }
+
+func TestWhichKernelsHaveTheReadaheadFix(t *testing.T) {
+	const debian = "#1 SMP PREEMPT_DYNAMIC Debian "
+	for _, c := range []struct {
+		release, build string
+		want           bool
+	}{
+		{"6.1.159", "#1 SMP", false},
+		{"6.1.160", "#1 SMP", true},
+		{"6.12.63+deb13-amd64", debian + "6.12.63-1 (2025-12-30)", false},
+		{"6.12.64", "#1 SMP", true},
+		{"6.13.200", "#1 SMP", false},
+		{"6.8.0-170-generic", "#170-Ubuntu SMP PREEMPT_DYNAMIC", false},
+		{"6.18.2", "#1 SMP", false},
+		{"6.18.3", "#1 SMP", true},
+		{"6.19-rc1", "#1 SMP", true},
+		{"6.1.0-42-amd64", debian + "6.1.159-1 (2025-12-30)", false},
+		{"6.1.0-43-amd64", debian + "6.1.162-1 (2026-02-08)", true},
+		{"6.1.0-rpi9-rpi-v8", debian + "1:6.1.170-1+rpt1", true},
+		{"6.1.0-custom", "#170 SMP", false},
+		{"2.6.61", debian + "6.1.162-1 (2026-02-08)", false}, // as under setarch --uname-2.6
+		{"", "", false},
+	} {
+		if got := hasReadaheadFix(parseKernelVersion(c.release, c.build)); got != c.want {
+			t.Errorf("%q, %q: got %v", c.release, c.build, got)
+		}
+	}
+}
