@@ -122,6 +122,9 @@ func (l location) failure(err error) error {
 	if err == nil {
 		return nil
 	}
+	if answer, ok := errors.AsType[*remote.Error](err); ok && answer.NotFound() || errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w; if the repository has been republished, mounting or opening it again gives the new snapshot", err)
+	}
 	return &fs.PathError{Op: "reading", Path: l.String(), Err: wire.Transient(err)}
 }
 

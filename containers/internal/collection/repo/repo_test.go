@@ -114,7 +114,7 @@ func TestWrongPackageFailsAlone(t *testing.T) {
 	check(t, os.WriteFile(m.dir+"/page.stone", []byte("<html>sorry</html>"), 0o644))
 	for _, source := range []string{m.URL, m.dir} {
 		c := open(t, source, containers.Options{Repo: true, NoVerify: true})
-		for name, want := range map[string]string{"gone": "gone.stone: ", "swapped": "SHA-256 mismatch", "page": "not a stone"} {
+		for name, want := range map[string]string{"gone": "gives the new snapshot", "swapped": "SHA-256 mismatch", "page": "not a stone"} {
 			got := content(c, "stones/"+name+"/files/usr/bin/"+name)
 			tt.Contains(t, got, tt.Failed)
 			tt.Contains(t, got, want)
