@@ -255,9 +255,16 @@ func (p *Pool) spare(key string) (release func()) {
 func (p *Pool) bind(o *opened, h *handle, e *index.Entry) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if o.element != nil && h.entry.CompareAndSwap(nil, e) {
-		o.bound = append(o.bound, weak.Make(h))
+	if o.element == nil || !h.entry.CompareAndSwap(nil, e) {
+		return
 	}
+	if len(o.bound) == cap(o.bound) {
+		// Each lookup makes a new handle, so most are garbage by now. Leaving as much room
+		// as there are live ones keeps the cost of this constant for each handle.
+		live := slices.DeleteFunc(o.bound, func(ref weak.Pointer[handle]) bool { return ref.Value() == nil })
+		o.bound = append(make([]weak.Pointer[handle], 0, 2*len(live)+1), live...)
+	}
+	o.bound = append(o.bound, weak.Make(h))
 }
 
 // setResumed replaces o's resumed file, if that is old. Either may be nil.

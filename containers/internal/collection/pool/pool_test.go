@@ -146,6 +146,27 @@ func TestAClosedContainerIsGarbage(t *testing.T) {
 	runtime.KeepAlive(e)
 }
 
+func TestReadingAFileAgainAndAgainTakesNoMoreMemory(t *testing.T) {
+	_, sources := newSources(t, 1, 1)
+	kept := sources[0].file(t)
+	const batch = 1000
+	for range 50 {
+		for range batch {
+			sources[0].file(t)
+		}
+		runtime.GC()
+	}
+	p := sources[0].top.(top).pool
+	if bound := cap(p.open["0"].bound); bound > 3*batch {
+		t.Errorf("there is room for %d handles", bound)
+	}
+	p.discard("0")
+	readAt(t, kept, 0)
+	if opens := sources[0].opens.Load(); opens != 2 {
+		t.Errorf("a live handle kept its entry: the source was opened %d times", opens)
+	}
+}
+
 func TestAtMostSoManyAreOpenAndTheLastFewAlways(t *testing.T) {
 	for kept, want := range map[int64]int{0: minOpen, 1000: maxContainers} {
 		_, sources := newSources(t, 250, kept)
