@@ -74,6 +74,33 @@ func TestIdleDataGivesWayAndNoMore(t *testing.T) {
 	equal(t, m.log(), "")
 }
 
+func TestWhatIsIdleLeavesHalfOfTheDiskFree(t *testing.T) {
+	skipIfShort(t)
+	const size = 40 << 20
+	dir := repoOf(t, noisyPackages(8, 5<<20)...)
+	url := serve(t, dir).URL
+	wantHalfFree := func(t *testing.T, disk string) {
+		t.Helper()
+		eventually(t, 10*time.Second, func() string {
+			var st syscall.Statfs_t
+			must(0, syscall.Statfs(disk, &st))
+			free := int64(st.Bfree) * int64(st.Bsize) //nolint:unconvert // Bsize varies by architecture.
+			return unless(free >= size/2 && free < size-5<<20, fmt.Sprint(free>>20, " MiB are free"))
+		})
+	}
+	for name, source := range map[string][]string{"folder": {dir}, "local repository": {dir, "--repo"}, "remote repository": {url, "--repo"}} {
+		t.Run(name, func(t *testing.T) {
+			disk := smallDisk(t, fmt.Sprint(size))
+			m := mounted(t, source[0], append(source[1:], "--cache-dir", disk)...)
+			equal(t, sh(t, `cd "$1"; find . -name f | xargs grep -lF needle | wc -l`, m.dir), "8\n")
+			wantHalfFree(t, disk)
+		})
+	}
+	disk := smallDisk(t, fmt.Sprint(size))
+	sh(t, `binfs verify --repo --cache-dir "$1" "$2"`, disk, url)
+	wantHalfFree(t, disk)
+}
+
 func TestPackagesThatAreTooLongFailAlone(t *testing.T) {
 	listings := manyPackages(21)
 	dir := repoOf(t, listings...)

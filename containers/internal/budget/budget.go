@@ -25,6 +25,7 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/binfs/binfs/containers/internal/host"
 )
@@ -119,6 +120,23 @@ func (l *Ledger) Retry(on Disk, op func() error) error {
 	return l.retry(request{account: &Account{ledger: l, disk: on}, impatient: true}, new(int64), op)
 }
 
+// Trim frees what is idle on a disk, until that takes no more space than the disk has free.
+// Other programs need space too, and cannot ask the ledger for it. A container counts as
+// idle here only if it has not been used for minIdle.
+func (l *Ledger) Trim(on Disk, minIdle time.Duration) {
+	r := request{account: &Account{ledger: l, disk: on}, resource: disk, measure: on.Free, impatient: true, minIdle: minIdle}
+	l.mu.Lock()
+	caches := l.cachesFor(&r)
+	l.mu.Unlock()
+	free, cached := r.measureWith(caches)
+
+	l.mu.Lock()
+	s := l.survey(&r, free, cached)
+	l.mu.Unlock()
+	r.whole = (s.room + s.idle + s.cached) / 2
+	_ = l.await(r, func(int64) {}) // It asks for no least amount, so it cannot be refused.
+}
+
 // retry corrects the ledger's figure when the system refuses op: nothing is free but
 // what has been given back since op began.
 func (l *Ledger) retry(r request, need *int64, op func() error) error {
@@ -164,12 +182,7 @@ func (l *Ledger) await(r request, grant func(amount int64)) error {
 	for short := false; !a.closing; {
 		charged, returned := l.charged[r.resource], l.returned[r.resource]
 		var free, cached int64
-		l.unlocked(func() {
-			for _, c := range caches {
-				cached += c.Idle()
-			}
-			free = r.measure()
-		})
+		l.unlocked(func() { free, cached = r.measureWith(caches) })
 		s := l.survey(&r, free, cached)
 		s.room -= l.charged[r.resource] - charged // It may have been written after the measuring.
 		switch next := s.decide(&r); {
@@ -199,6 +212,15 @@ func (l *Ledger) await(r request, grant func(amount int64)) error {
 		}
 	}
 	return os.ErrClosed
+}
+
+// measureWith returns how much of the resource is free, and how much the caches could free.
+// The ledger's lock must not be held.
+func (r *request) measureWith(caches []Cache) (free, cached int64) {
+	for _, c := range caches {
+		cached += c.Idle()
+	}
+	return r.measure(), cached
 }
 
 func (l *Ledger) wait() {
@@ -270,9 +292,10 @@ type Account struct {
 	granted  int64
 	expected int64 // its disk once all of it has been read
 	holds    [holds]int
-	writes   int // grants that have not been released
-	requests int // in the queue
-	lastUse  uint64
+	writes   int    // grants that have not been released
+	requests int    // in the queue
+	lastUse  uint64 // orders the accounts, which the clock is too coarse for
+	usedAt   time.Time
 	resumed  bool
 	closing  bool
 }
@@ -313,7 +336,7 @@ func (a *Account) Release(h Hold) {
 	a.update(func() {
 		a.holds[h]--
 		a.ledger.uses++
-		a.lastUse = a.ledger.uses
+		a.lastUse, a.usedAt = a.ledger.uses, time.Now()
 	})
 }
 

@@ -468,3 +468,25 @@ func TestCallsThatFitAloneNeverFail(t *testing.T) {
 		})
 	}
 }
+
+func TestTrimLeavesHalfOfTheDiskAndSparesWhatIsInUse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := &machine{T: t, Ledger: New(func() int64 { return 6 })}
+		m.free.Store(100)
+		m.disk = Disk{Name: "disk", Free: m.free.Load}
+		use := func(name string, bytes int64) { m.member(name, Call).with(bytes).Release(Call) }
+		m.member("held", Loan).with(10)
+		use("oldest", 20)
+		use("older", 20)
+		use("old", 20)
+		time.Sleep(time.Minute)
+		use("recent", 25)
+
+		m.Trim(m.disk, time.Hour)
+		m.wantEvicted()
+		m.Trim(m.disk, time.Minute) // 60 bytes are idle and 5 are free.
+		m.wantEvicted("oldest", "older")
+		m.Trim(m.disk, time.Minute)
+		m.wantEvicted("oldest", "older")
+	})
+}

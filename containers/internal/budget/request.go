@@ -1,6 +1,9 @@
 package budget
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // This file decides what becomes of a request. It changes nothing, and the ledger's
 // lock is held throughout.
@@ -14,6 +17,8 @@ type request struct {
 	// measure returns how much is free. If gross is set, what accounts use is not yet taken off.
 	measure func() int64
 	gross   bool
+
+	minIdle time.Duration // containers that were used more recently are not closed for it
 
 	impatient bool // it never waits
 	spare     bool // nothing may be freed for it
@@ -85,7 +90,7 @@ func (l *Ledger) survey(r *request, free, cached int64) survey {
 			s.most += used + promised // What is being written is no longer free, and not yet counted as used.
 		}
 		switch {
-		case other.isIdle() && used > 0:
+		case other.isIdle() && used > 0 && (r.minIdle == 0 || time.Since(other.usedAt) >= r.minIdle):
 			s.idle += used
 			if s.victim == nil || other.closesBefore(s.victim) {
 				s.victim = other

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io/fs"
 	"sync/atomic"
+	"time"
 
 	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/host"
@@ -78,6 +79,14 @@ func (c *Cache) Disk() budget.Disk { return c.device }
 
 // Retry is [budget.Ledger.Retry] for the cache's disk.
 func (c *Cache) Retry(op func() error) error { return budget.Process.Retry(c.device, op) }
+
+// Trim is [budget.Ledger.Trim] for the cache's disk. maxKept is the most that the lasting
+// cache may hold. Measuring that cache is slow, so Trim first checks whether it could matter.
+func (c *Cache) Trim(maxKept int64, minIdle time.Duration) {
+	if c.freeSpace()-c.disk.Load() < maxKept {
+		budget.Process.Trim(c.device, minIdle)
+	}
+}
 
 // Dirs returns the directories that the cache may use, in order of preference.
 func (c *Cache) Dirs() []*host.TempDir { return c.dirs }

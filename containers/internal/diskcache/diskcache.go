@@ -17,6 +17,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -50,6 +51,7 @@ type Cache struct {
 	owner        *cache.Cache
 	maxSize      int64
 	stopEvicting func()
+	added        atomic.Bool // by this process
 
 	mu          sync.Mutex
 	current, v1 *folder        // either may be nil
@@ -151,8 +153,12 @@ func (c *Cache) RemoveV1(name string) {
 	}
 }
 
-// Close leaves the cache within its size.
+// Close leaves the cache within its size. If this process has added to it, Close also
+// leaves as much of the disk free as the cache takes.
 func (c *Cache) Close() error {
+	if c.added.Load() {
+		c.owner.Trim(c.maxSize, time.Hour) // The containers of other sources stay open.
+	}
 	c.stopEvicting()
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -192,6 +198,7 @@ func (c *Cache) create(store *cache.Store) (*Writer, error) {
 }
 
 func (c *Cache) noteAdded(size int64) {
+	c.added.Store(true)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.room -= size

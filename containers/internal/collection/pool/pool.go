@@ -35,8 +35,9 @@ const (
 	minOpen = 4
 
 	// A deleted file cannot be reopened, so it is kept until it has gone unused for goneGrace.
-	goneGrace  = 5 * time.Second
-	sweepEvery = 2 * time.Second
+	goneGrace = 5 * time.Second
+	// sweepEvery is also how long a file must go unused before it gives way to other programs.
+	sweepEvery = time.Second
 )
 
 // An OpenFunc opens a file. All that it holds must belong to store, which is
@@ -72,6 +73,7 @@ type Member struct {
 type Pool struct {
 	cache   *cache.Cache
 	maxOpen int
+	maxDisk int64 // 0 if its files cache nothing
 	// overLimit reports whether the open files hold too much memory or disk.
 	overLimit func() bool
 	windows   windows
@@ -82,13 +84,14 @@ type Pool struct {
 	resumed int            // how many of them have a resumed file
 	spared  map[string]int // how many hold each file that has no Hold, by key
 	sweeper *time.Timer    // nil unless a sweep is due
+	trimmed time.Time      // what was last used before this has been offered to other programs
 	closed  bool
 }
 
 // New returns a pool of containers, which closes idle ones when c has more than
 // maxDisk bytes on disk.
 func New(c *cache.Cache, maxDisk int64) *Pool {
-	return &Pool{cache: c, maxOpen: maxContainers, open: map[string]*opened{}, spared: map[string]int{}, overLimit: func() bool {
+	return &Pool{cache: c, maxOpen: maxContainers, maxDisk: maxDisk, open: map[string]*opened{}, spared: map[string]int{}, overLimit: func() bool {
 		memory, disk := c.Usage()
 		return memory > maxMemory || disk > maxDisk
 	}}
@@ -149,7 +152,7 @@ func (p *Pool) acquire(ctx context.Context, src *Member, hold budget.Hold) (*ope
 	o.store.Account().Acquire(hold) // It has nothing yet for which it could be evicted.
 	o.top = lazy.New(func(ctx context.Context) (index.Entry, error) { return tryOpen(ctx, src, o.store.Child()) })
 	o.element, p.open[src.Key] = p.recent.PushFront(o), o
-	if p.sweeper == nil && src.Gone != nil {
+	if p.sweeper == nil {
 		p.sweeper = time.AfterFunc(sweepEvery, p.sweep)
 	}
 	return o, nil
@@ -220,10 +223,14 @@ func (p *Pool) discard(key string) {
 	}
 }
 
-// sweep closes the files that are gone, once they have not been used for a while.
+// sweep closes the files that are gone, once they have not been used for a while. After any
+// use, it also makes sure that idle files leave other programs their share of the disk.
 func (p *Pool) sweep() {
 	p.mu.Lock()
-	unused := slices.DeleteFunc(slices.Collect(maps.Values(p.open)), func(o *opened) bool {
+	all := slices.Collect(maps.Values(p.open))
+	used := slices.ContainsFunc(all, func(o *opened) bool { return o.lastUse.After(p.trimmed) })
+	p.trimmed = time.Now().Add(-sweepEvery)
+	unused := slices.DeleteFunc(all, func(o *opened) bool {
 		return o.gone == nil || p.spared[o.key] > 0 || time.Since(o.lastUse) < goneGrace
 	})
 	p.sweeper = nil
@@ -235,6 +242,9 @@ func (p *Pool) sweep() {
 		if o.gone() && o.store.Account().MarkClosing() {
 			p.evict(o)
 		}
+	}
+	if _, disk := p.cache.Usage(); used && disk > 0 && p.maxDisk > 0 {
+		p.cache.Trim(p.maxDisk, sweepEvery)
 	}
 }
 
