@@ -25,6 +25,11 @@ const (
 
 const defaultCacheSize = 1 << 30
 
+// maxReleasing is how many sources may be released at a time. Closing a deleted file blocks a
+// thread while its disk is freed. The kernel does not wait for the answer to a close, so a
+// program that ends with thousands of files open would otherwise start as many threads.
+const maxReleasing = 8
+
 // filesystem is what the nodes of one mount share.
 type filesystem struct {
 	opts     Options
@@ -39,6 +44,7 @@ type filesystem struct {
 	prefetcher *prefetch.Prefetcher
 	pruner     pruner
 	holds      holds
+	releasing  chan struct{} // has an element for each release that is under way
 
 	// ctx ends the work that nobody has asked for. Then idle waits for it.
 	ctx      context.Context
@@ -50,6 +56,7 @@ type filesystem struct {
 func newFilesystem(root index.Entry, opts Options) *filesystem {
 	opts.CacheSize = cmp.Or(opts.CacheSize, defaultCacheSize)
 	f := &filesystem{opts: opts, mounted: time.Now(), uid: uint32(os.Geteuid()), gid: uint32(os.Getegid())}
+	f.releasing = make(chan struct{}, maxReleasing)
 	if opts.UID != nil {
 		f.uid = *opts.UID
 	}

@@ -64,7 +64,12 @@ func (n *node) holdSource() (release func(), err error) {
 	if !ok {
 		return func() {}, nil
 	}
-	return holder.Hold()
+	releaseNow, err := holder.Hold()
+	return func() {
+		n.fs.releasing <- struct{}{}
+		defer func() { <-n.fs.releasing }()
+		releaseNow()
+	}, err
 }
 
 // slot returns the node's position in its directory. In a folder that can change.

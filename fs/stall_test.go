@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	iofs "io/fs"
+	"os"
 	"os/exec"
 	"sync/atomic"
 	"syscall"
@@ -66,4 +67,47 @@ func TestStalledReadersStarveNobody(t *testing.T) {
 		_ = cat.Wait()
 	}
 	await(t, "the reads of the killed readers have ended", func() bool { return waiting.Load() == 0 })
+}
+
+// slowToClose is a file whose source takes a while to release, as a deleted one does.
+type slowToClose struct {
+	index.File
+	active, most, released *atomic.Int32
+}
+
+func (f slowToClose) Hold() (release func(), err error) {
+	return func() {
+		f.most.Store(max(f.most.Load(), f.active.Add(1)))
+		time.Sleep(5 * time.Millisecond)
+		f.active.Add(-1)
+		f.released.Add(1)
+	}, nil
+}
+
+func TestFilesThatAreClosedTogetherAreReleasedAFewAtATime(t *testing.T) {
+	const files = 300
+	var usual syscall.Rlimit
+	check(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &usual))
+	check(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: min(1024, usual.Max), Max: usual.Max})) // Opens are then answered.
+	defer func() { check(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &usual)) }()
+
+	var active, most, released atomic.Int32
+	e := textFile("f", "text")
+	e.File = slowToClose{e.File, &active, &most, &released}
+	dir := t.TempDir()
+	server, err := fs.Mount(dir, index.Entry{Mode: iofs.ModeDir | 0o755, Dir: fixed(e), Origin: &index.Origin{Deletable: true}}, fs.Options{})
+	check(t, err)
+	defer server.Close()
+	open := make([]*os.File, files)
+	for i := range open {
+		open[i], err = os.Open(dir + "/f")
+		check(t, err)
+	}
+	for _, f := range open {
+		check(t, f.Close())
+	}
+	await(t, "all are released", func() bool { return released.Load() == files })
+	if most.Load() > 8 {
+		t.Errorf("%d were released at once", most.Load())
+	}
 }
