@@ -140,6 +140,7 @@ func (s *session) openFolder(ctx context.Context, top *os.File) (*collection.Ope
 		Suspect: suspect, Audit: s.opts.Audit,
 		Warn: func(path, message string) { s.warnings.about(path)(message) },
 	}
+	s.store.Own(f)
 	s.store.Own(f.Plain)
 	return f.Open()
 }

@@ -127,8 +127,9 @@ func (d *directory) view(ctx context.Context, e index.Entry) index.Entry {
 		return e
 	}
 	child.id, e.Dir = e.Origin.ID, child
-	for above, way := d, "."; above != nil; above, way = above.parent, path.Join(way, "..") {
+	for above, levels := d, 0; above != nil; above, levels = above.parent, levels+1 {
 		if above.id == child.id {
+			way := path.Clean(strings.Repeat("../", levels))
 			return index.Entry{Name: e.Name, Mode: fs.ModeSymlink | fs.ModePerm, Target: way, Origin: e.Origin}
 		}
 	}

@@ -14,8 +14,8 @@ import (
 const jobsAhead = 128
 
 // heldLevels is how many levels of a folder's directories stay open while they are walked.
-// A deeper one is opened again for each of its entries. That is slower, but it bounds the
-// file descriptors of a walk.
+// A deeper one is opened again for each of its entries, from one that is a few levels up.
+// That is slower, but it bounds the file descriptors of a walk.
 const heldLevels = 3
 
 // A Visit is one call of an [index.WalkFunc].

@@ -18,6 +18,14 @@ type directory struct {
 	parent *directory
 	name   string
 	id     host.FileID
+	// These two are set if it has a parent.
+	depth   int    // how many parents there are above it
+	ownPath string // as path gives it
+}
+
+// child returns the directory that has a name in d.
+func (d *directory) child(name string, id host.FileID) *directory {
+	return &directory{folder: d.folder, parent: d, name: name, id: id, depth: d.depth + 1, ownPath: d.path(name)}
 }
 
 // heldDirs are the directories that are open.
@@ -36,7 +44,7 @@ func (d *directory) path(name string) string {
 	if d.parent == nil {
 		return filepath.Join(d.hostPath(), name)
 	}
-	return filepath.Join(d.parent.path(d.name), name)
+	return d.ownPath + string(filepath.Separator) + name
 }
 
 // use calls f with the directory open. It goes a name at a time from the nearest
@@ -71,7 +79,9 @@ func (d *directory) open() (dir *host.Dir, release func(), err error) {
 	if info.ID != d.id {
 		return nil, nil, errors.Join(errGone, dir.Close())
 	}
-	return d.share(dir), d.release, nil
+	dir = d.share(dir)
+	d.folder.recent.keep(d)
+	return dir, d.release, nil
 }
 
 // share adds a user to the held directory and returns it. If there is none yet,

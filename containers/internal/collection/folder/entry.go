@@ -70,7 +70,7 @@ func (d *directory) examineDir(dir *host.Dir, name string, info host.Info) (inde
 		return index.Entry{}, err
 	}
 	e := local.EntryOf(info, acl)
-	e.Dir = (&directory{folder: d.folder, parent: d, name: name, id: info.ID}).snapshot()
+	e.Dir = d.child(name, info.ID).snapshot()
 	return e, nil
 }
 

@@ -40,8 +40,9 @@ type Folder struct {
 	Audit bool
 	Warn  func(path, message string)
 
-	held  heldDirs
-	known knownContainers
+	held   heldDirs
+	recent recentDirs
+	known  knownContainers
 }
 
 // Open returns the folder's tree.

@@ -7,6 +7,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -160,5 +162,34 @@ func TestAHeldContainerIsReadAfterItIsDeleted(t *testing.T) {
 	check(t, os.Remove(path))
 	if got, err := fs.ReadFile(index.FS(e), "assets/a"); string(got) != "text" {
 		t.Errorf("read %q, %v", got, err)
+	}
+}
+
+// Every directory that is opened allocates, so allocations measure the work without a clock.
+func TestWorkOfAWalkGrowsOnlyAsTheDepthDoes(t *testing.T) {
+	walk := func(depth int) (allocations float64) {
+		top := t.TempDir()
+		for level, dir := 0, top; level < depth; level, dir = level+1, dir+"/d" {
+			check(t, errors.Join(os.WriteFile(dir+"/z", []byte("text"), 0o644), os.Mkdir(dir+"/d", 0o755)))
+		}
+		return testing.AllocsPerRun(1, func() {
+			c, err := containers.Open(t.Context(), top, containers.Options{})
+			check(t, err)
+			entries := 0
+			check(t, index.Walk(t.Context(), ".", c.Root, func(_ string, _ index.Entry, err error) error {
+				entries++
+				return err
+			}))
+			check(t, c.Close())
+			if links, _ := filepath.Glob("/proc/self/fd/*"); entries != 2*depth+1 || slices.ContainsFunc(links, func(link string) bool {
+				target, _ := os.Readlink(link)
+				return strings.HasPrefix(target, top)
+			}) {
+				t.Errorf("the walk found %d entries, or left a directory open", entries)
+			}
+		})
+	}
+	if ratio := walk(400) / walk(40); ratio > 20 {
+		t.Errorf("ten times the depth took %.0f times the work", ratio)
 	}
 }
