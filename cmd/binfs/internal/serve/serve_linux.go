@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/gc"
 	"github.com/binfs/binfs/cmd/binfs/internal/serve/daemon"
 	"github.com/binfs/binfs/fs"
 	"github.com/binfs/binfs/index"
@@ -36,7 +37,7 @@ func Run(ctx context.Context, cfg Config) (status int, err error) {
 
 // serve runs the mount to its end. child is nil in the foreground.
 func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
-	paceCollector()
+	gc.Pace() // A server lasts, and so does its peak.
 	log, err := cfg.Log.open(child != nil)
 	if err != nil {
 		return err

@@ -1,6 +1,5 @@
-//go:build linux && !portable
-
-package serve
+// Package gc tunes the garbage collector for commands whose peak of memory matters.
+package gc
 
 import (
 	"os"
@@ -9,9 +8,9 @@ import (
 	"runtime/metrics"
 )
 
-// paceCollector lets a large heap grow between collections by less than the
-// runtime would, which is to double it. A server lasts, and so does its peak.
-func paceCollector() {
+// Pace lets a large heap grow between collections by less than the runtime would,
+// which is to double it. It lasts until the process ends.
+func Pace() {
 	const leastPercent, mostPercent, room = 35, 100, 48 << 20
 	if os.Getenv("GOGC") != "" {
 		return
