@@ -181,6 +181,27 @@ func TestDiffTextTakesEveryFileForText(t *testing.T) {
 	equal(t, diffIn(t, dir, "-a a b"), "changed f\n--- a/f\n+++ b/f\n"+hunks+"status 1\n")
 }
 
+func TestDiffOnlySaysThatTextsOfTooManyLinesDiffer(t *testing.T) {
+	skipIfShort(t)
+	lines := func(count int, last string) []byte { return []byte(strings.Repeat("\n", count-1) + last + "\n") }
+	zipped := func(data []byte) []byte {
+		var out bytes.Buffer
+		w := gzip.NewWriter(&out)
+		must(w.Write(data))
+		must(0, w.Close())
+		return out.Bytes()
+	}
+	dir := folderOf(t, map[string][]byte{
+		"a/fits": lines(2_000_000, "a"), "b/fits": lines(2_000_000, "b"),
+		"a/long": lines(2_000_000, "a"), "b/long": lines(2_000_001, "b"),
+		"a/z.gz": zipped(lines(2_000_000, "a")), "b/z.gz": zipped(lines(2_000_001, "b")),
+	})
+	equal(t, diffIn(t, dir, "-U0 a b fits long"), "changed fits\n--- a/fits\n+++ b/fits\n@@ -2000000 +2000000 @@\n-a\n+b\n"+
+		"changed long (too large for a diff of text, 2000001 -> 2000002 bytes)\nstatus 1\n")
+	contains(t, diffIn(t, dir, "--deep a b z.gz"), "changed z.gz (too large for a diff of text, ")
+	contains(t, diffIn(t, dir, "--hex a b long"), "|.b|")
+}
+
 func TestDiffExcludesPaths(t *testing.T) {
 	dir := twoStones(t,
 		[]forge.File{file("share/info/dir", "old"), file("lib/dir", "old")}, []forge.File{file("share/info/dir", "new!"), file("lib/dir", "new!")})

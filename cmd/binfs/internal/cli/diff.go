@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
+	"github.com/binfs/binfs/cmd/binfs/internal/gc"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
@@ -204,6 +205,7 @@ func (d *differ) compare(ctx context.Context, out *term.Output, o *diffOperands,
 	default:
 		opts.Detail = compare.Text
 	}
+	gc.Pace() // Two large texts take hundreds of megabytes.
 	if d.Repo && !d.brief {
 		announceDownload(ctx, compare.Inputs(ctx, o.sides(), opts)...)
 	}

@@ -9,9 +9,10 @@ import (
 )
 
 const (
-	// maxText is the size above which a file is only said to differ, since a diff
-	// holds both sides in memory.
-	maxText = 64 << 20
+	// A diff holds both sides in memory, and some 60 bytes for each line. Past either of
+	// these limits two files are only said to differ, which keeps binfs within 600 MiB.
+	maxText  = 64 << 20  // bytes in one file
+	maxLines = 4_000_000 // in the two together
 	// bufferSize holds most files whole, so that one read also checks their digests.
 	bufferSize = 1 << 20
 )
@@ -21,10 +22,10 @@ type Kind int
 
 // The kinds of content.
 const (
-	// Binary content is not text, or is too large to be compared as text.
+	// Binary content is not text.
 	Binary Kind = iota
 	PlainText
-	// LongText is too large, although Options.AllText says that it is text.
+	// LongText is too large to be compared as text.
 	LongText
 	CompressedText
 	ELF
@@ -94,30 +95,40 @@ func readAt(f io.ReaderAt, p []byte, off int64) error {
 
 // load sets Kind, and what goes with it.
 func (c *ContentChange) load(opts Options) *Error {
-	var texts [2]string
-	plain := true
 	for side, f := range c.files {
-		text, err := opts.AllText, error(nil)
-		if !text {
-			text, err = isText(f)
+		if opts.AllText {
+			break
 		}
-		plain = plain && text && f.Size() <= maxText
-		if err == nil && plain {
-			texts[side], err = readString(f, f.Size())
+		switch text, err := isText(f); {
+		case err != nil:
+			return &Error{Side: side, Err: err}
+		case !text && opts.Detail == Deep:
+			return c.loadDeep()
+		case !text:
+			return nil
 		}
-		if err != nil {
+	}
+	if max(c.Sizes[0], c.Sizes[1]) > maxText {
+		c.Kind = LongText
+		return nil
+	}
+	var texts [2]string
+	for side, f := range c.files {
+		var err error
+		if texts[side], err = readString(f, f.Size()); err != nil {
 			return &Error{Side: side, Err: err}
 		}
 	}
-	switch {
-	case plain:
-		c.Kind, c.Text = PlainText, texts
-	case opts.AllText:
-		c.Kind = LongText
-	case opts.Detail == Deep:
-		return c.loadDeep()
-	}
+	c.setText(PlainText, texts)
 	return nil
+}
+
+// setText sets Kind and Text, unless the texts differ and have too many lines to compare.
+func (c *ContentChange) setText(kind Kind, texts [2]string) {
+	if strings.Count(texts[0], "\n")+strings.Count(texts[1], "\n") > maxLines && texts[0] != texts[1] {
+		kind, texts = LongText, [2]string{}
+	}
+	c.Kind, c.Text = kind, texts
 }
 
 // readString reads all of r, which is likely to have the given size.

@@ -25,7 +25,7 @@ func (c *ContentChange) loadDeep() *Error {
 		}
 		texts[side] = text
 	}
-	c.Kind, c.Text = CompressedText, texts
+	c.setText(CompressedText, texts)
 	return nil
 }
 
@@ -39,6 +39,9 @@ func (c *ContentChange) loadELF() *Error {
 		} else if err != nil {
 			return &Error{Side: side, Err: err}
 		}
+	}
+	if sides[0].Footprint+sides[1].Footprint > 2*maxText { // Comparing them takes as much again.
+		return nil
 	}
 	c.Kind, c.Only = ELF, elfabi.Diff(sides[0], sides[1])
 	return nil

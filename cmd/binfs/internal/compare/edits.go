@@ -53,26 +53,31 @@ func searchEdits(a, b []string, work int) (edits []lcs.Diff) {
 // sharedLines numbers the distinct lines. For each text, it returns the numbers and
 // the places of those that the other has too. The rest are edits in any case.
 func sharedLines(texts [2][]string) (ids, places [2][]int32) {
-	known := map[string]int32{}
-	var sides []uint8 // by number, a bit for each text that has the line
-	for side, text := range texts {
-		ids[side] = make([]int32, len(text))
-		for i, line := range text {
-			id, ok := known[line]
-			if !ok {
-				id = int32(len(sides))
-				known[line], sides = id, append(sides, 0)
-			}
-			ids[side][i] = id
-			sides[id] |= 1 << side
+	// Only the shorter text's lines are numbered, since the map takes much memory.
+	short, long := 0, 1
+	if len(texts[1]) < len(texts[0]) {
+		short, long = 1, 0
+	}
+	known, all := map[string]int32{}, make([]int32, len(texts[short]))
+	for i, line := range texts[short] {
+		id, ok := known[line]
+		if !ok {
+			id = int32(len(known))
+			known[line] = id
+		}
+		all[i] = id
+	}
+	shared := make([]bool, len(known))
+	for i, line := range texts[long] {
+		if id, ok := known[line]; ok {
+			shared[id] = true
+			ids[long], places[long] = append(ids[long], id), append(places[long], int32(i))
 		}
 	}
-	for side, all := range ids {
-		ids[side], places[side] = all[:0], make([]int32, 0, len(all))
-		for i, id := range all {
-			if sides[id] == 0b11 {
-				ids[side], places[side] = append(ids[side], id), append(places[side], int32(i))
-			}
+	ids[short] = all[:0]
+	for i, id := range all {
+		if shared[id] {
+			ids[short], places[short] = append(ids[short], id), append(places[short], int32(i))
 		}
 	}
 	return ids, places

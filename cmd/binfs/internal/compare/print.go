@@ -3,6 +3,7 @@ package compare
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/bytediff"
@@ -62,13 +63,13 @@ func (p *Printer) print(c Change) error {
 	if (c.Old == nil || c.New == nil) && entry.Target != "" {
 		notes = append(notes, "link to "+entry.Target)
 	}
-	var lines []string
+	var lines iter.Seq[line]
 	if c.Content != nil && !c.Unseen {
 		var more []string
 		lines, more = p.describe(c.Content)
 		notes = append(notes, more...)
 	}
-	if p.Stat && len(lines) > 0 {
+	if p.Stat && lines != nil {
 		notes, lines = append(notes, p.count(lines)), nil
 	}
 	showsBytes := p.Hex && !p.Brief && c.hasBinaryOnBothSides()
@@ -83,12 +84,12 @@ func (p *Printer) print(c Change) error {
 		name += " (" + strings.Join(notes, "; ") + ")"
 	}
 	p.Out.Line(color, "%-7s %s", verb, name)
-	if len(lines) > 0 {
+	if lines != nil {
 		p.Out.Line(term.Bold, "--- %s", label("a/", c.OldPath, c.Old))
 		p.Out.Line(term.Bold, "+++ %s", label("b/", c.NewPath, c.New))
-	}
-	for _, line := range lines {
-		p.Out.Line(lineColors[line[0]], "%s", line)
+		for l := range lines {
+			p.Out.Parts(lineColors[l.sign[0]], l.sign, l.text)
+		}
 	}
 	if showsBytes {
 		return (&hexPrinter{out: p.Out, files: sidesOf(c.Content), context: int64(p.Context) * rowSize}).print()
@@ -96,15 +97,16 @@ func (p *Printer) print(c Change) error {
 	return nil
 }
 
-// hasBinaryOnBothSides reports whether a change has two binary contents to compare. A file
+// hasBinaryOnBothSides reports whether a change has two contents to compare as bytes. A file
 // that was added or removed, or that changed its type, has only one.
 func (c Change) hasBinaryOnBothSides() bool {
 	bothFiles := c.Old != nil && c.Old.File != nil && c.New != nil && c.New.File != nil
-	return c.Content != nil && c.Content.Kind == Binary && (bothFiles || c.Unseen)
+	return c.Content != nil && (c.Content.Kind == Binary || c.Content.Kind == LongText) && (bothFiles || c.Unseen)
 }
 
-// describe returns the lines that show a change of content, and notes on it.
-func (p *Printer) describe(c *ContentChange) (lines, notes []string) {
+// describe returns the lines that show a change of content, or nil if there are none, and
+// notes on it.
+func (p *Printer) describe(c *ContentChange) (lines iter.Seq[line], notes []string) {
 	sizes := fmt.Sprintf("%d -> %d bytes", c.Sizes[0], c.Sizes[1])
 	switch c.Kind {
 	case PlainText:
@@ -117,29 +119,30 @@ func (p *Printer) describe(c *ContentChange) (lines, notes []string) {
 	case LongText:
 		return nil, []string{"too large for a diff of text, " + sizes}
 	case ELF:
-		lines = interleave(c.Only[0], c.Only[1])
-		if len(lines) == 0 {
+		if len(c.Only[0])+len(c.Only[1]) == 0 {
 			return nil, []string{"binary, " + sizes, "the same interface"}
 		}
+		lines = interleave(c.Only[0], c.Only[1])
 	}
 	return lines, []string{"binary, " + sizes}
 }
 
-// interleave returns sorted lines with - and +, so that those that begin with the
+// interleave yields sorted lines with - and +, so that those that begin with the
 // same word stand together.
-func interleave(removed, added []string) (lines []string) {
+func interleave(removed, added []string) iter.Seq[line] {
 	firstWord := func(line string) string {
 		word, _, _ := strings.Cut(line, " ")
 		return word
 	}
-	for len(removed) > 0 || len(added) > 0 {
-		if len(added) == 0 || len(removed) > 0 && firstWord(removed[0]) <= firstWord(added[0]) {
-			lines, removed = append(lines, "-"+term.Escape(removed[0])), removed[1:]
-		} else {
-			lines, added = append(lines, "+"+term.Escape(added[0])), added[1:]
+	return func(yield func(line) bool) {
+		for removed, added, more := removed, added, true; more && len(removed)+len(added) > 0; {
+			if len(added) == 0 || len(removed) > 0 && firstWord(removed[0]) <= firstWord(added[0]) {
+				more, removed = yield(line{"-", term.Escape(removed[0])}), removed[1:]
+			} else {
+				more, added = yield(line{"+", term.Escape(added[0])}), added[1:]
+			}
 		}
 	}
-	return lines
 }
 
 // Finish prints the totals of Stat, if anything differed.
@@ -166,13 +169,13 @@ func label(prefix, path string, e *index.Entry) string {
 	return prefix + term.Escape(path)
 }
 
-func (p *Printer) count(lines []string) string {
+func (p *Printer) count(lines iter.Seq[line]) string {
 	var plus, minus int
-	for _, line := range lines {
-		switch line[0] {
-		case '+':
+	for l := range lines {
+		switch l.sign {
+		case "+":
 			plus++
-		case '-':
+		case "-":
 			minus++
 		}
 	}

@@ -2,55 +2,68 @@ package compare
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
+
+	"github.com/aymanbagabas/go-udiff/lcs"
 )
 
 // DefaultContext is how many unchanged lines surround a change, as in diff -u.
 const DefaultContext = 3
 
-// hunks returns the lines of a unified diff, without its header. The library's
-// own printer numbers an empty range otherwise than diff(1) and patch(1) do.
-func hunks(before, after string, context int) (out []string) {
-	a, b := splitLines(before), splitLines(after)
-	context = min(context, len(a))
-	for edits := diffLines(a, b); len(edits) > 0; {
-		// Edits whose contexts touch share a hunk.
-		n := 1
-		for n < len(edits) && edits[n].Start-edits[n-1].End <= 2*context {
-			n++
-		}
-		first, last := edits[0], edits[n-1]
-		lead, trail := min(context, first.Start), min(context, len(a)-last.End)
-		out = append(out, fmt.Sprintf("@@ -%s +%s @@",
-			lineRange(first.Start-lead, last.End+trail), lineRange(first.ReplStart-lead, last.ReplEnd+trail)))
+// A line is one line of a diff, without its newline. It is in two parts so that the text,
+// which may be very long, need not be copied.
+type line struct{ sign, text string }
 
-		at := first.Start - lead
-		for _, e := range edits[:n] {
-			out = appendLines(out, " ", a[at:e.Start])
-			out = appendLines(out, "-", a[e.Start:e.End])
-			out = appendLines(out, "+", b[e.ReplStart:e.ReplEnd])
-			at = e.End
+// hunks yields the lines of a unified diff, without its header. The library's
+// own printer numbers an empty range otherwise than diff(1) and patch(1) do.
+func hunks(before, after string, context int) iter.Seq[line] {
+	return func(yield func(line) bool) {
+		a, b := splitLines(before), splitLines(after)
+		context := min(context, len(a))
+		for edits := diffLines(a, b); len(edits) > 0; {
+			// Edits whose contexts touch share a hunk.
+			n := 1
+			for n < len(edits) && edits[n].Start-edits[n-1].End <= 2*context {
+				n++
+			}
+			if !yieldHunk(yield, a, b, edits[:n], context) {
+				return
+			}
+			edits = edits[n:]
 		}
-		out = appendLines(out, " ", a[at:at+trail])
-		edits = edits[n:]
 	}
-	return out
+}
+
+// yieldHunk yields one hunk, and reports whether to go on.
+func yieldHunk(yield func(line) bool, a, b []string, edits []lcs.Diff, context int) bool {
+	first, last := edits[0], edits[len(edits)-1]
+	lead, trail := min(context, first.Start), min(context, len(a)-last.End)
+	more := yield(line{"@@", fmt.Sprintf(" -%s +%s @@",
+		lineRange(first.Start-lead, last.End+trail), lineRange(first.ReplStart-lead, last.ReplEnd+trail))})
+
+	at := first.Start - lead
+	for _, e := range edits {
+		more = more && yieldLines(yield, " ", a[at:e.Start]) &&
+			yieldLines(yield, "-", a[e.Start:e.End]) && yieldLines(yield, "+", b[e.ReplStart:e.ReplEnd])
+		at = e.End
+	}
+	return more && yieldLines(yield, " ", a[at:at+trail])
 }
 
 func splitLines(text string) []string {
 	return slices.AppendSeq(make([]string, 0, strings.Count(text, "\n")+1), strings.Lines(text))
 }
 
-func appendLines(out []string, sign string, lines []string) []string {
-	for _, line := range lines {
-		text, ended := strings.CutSuffix(line, "\n")
-		out = append(out, sign+text)
-		if !ended {
-			out = append(out, `\ No newline at end of file`)
+func yieldLines(yield func(line) bool, sign string, lines []string) bool {
+	for _, text := range lines {
+		text, ended := strings.CutSuffix(text, "\n")
+		if !yield(line{sign, text}) || !ended && !yield(line{`\`, " No newline at end of file"}) {
+			return false
 		}
 	}
-	return out
+	return true
 }
 
 // lineRange takes indexes from 0. It names an empty range by the line before it.

@@ -3,6 +3,7 @@ package compare
 import (
 	"fmt"
 	"io"
+	"iter"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -22,11 +23,18 @@ func withoutHeader(diff string) []string {
 	return strings.Split(strings.TrimSuffix(diff, "\n"), "\n")[2:]
 }
 
+func linesOf(lines iter.Seq[line]) (joined []string) {
+	for l := range lines {
+		joined = append(joined, l.sign+l.text)
+	}
+	return joined
+}
+
 func TestDefaultContextIsTheLibrarys(t *testing.T) {
 	text := rapid.StringMatching(`([abc]\n){0,30}a?`)
 	rapid.Check(t, func(t *rapid.T) {
 		before, after := text.Draw(t, "before"), text.Draw(t, "after")
-		if diff := cmp.Diff(withoutHeader(udiff.Unified("a", "b", before, after)), hunks(before, after, DefaultContext)); diff != "" {
+		if diff := cmp.Diff(withoutHeader(udiff.Unified("a", "b", before, after)), linesOf(hunks(before, after, DefaultContext))); diff != "" {
 			t.Fatal(diff)
 		}
 	})
@@ -54,7 +62,7 @@ func TestAnyContextIsGNUs(t *testing.T) {
 			}
 		}
 		want, _ := exec.Command("diff", fmt.Sprint("-U", context), paths[0], paths[1]).Output() // It fails if they differ.
-		if diff := cmp.Diff(withoutHeader(string(want)), hunks(texts[0], texts[1], context)); diff != "" {
+		if diff := cmp.Diff(withoutHeader(string(want)), linesOf(hunks(texts[0], texts[1], context))); diff != "" {
 			t.Fatalf("-U%d of %q: -GNU +ours:\n%s", context, texts, diff)
 		}
 	}

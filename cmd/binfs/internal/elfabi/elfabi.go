@@ -44,6 +44,8 @@ type Interface struct {
 	Requires []Requirement
 	Exports  []Export
 	Imports  []Import
+	// Footprint is about how many bytes of memory all this takes.
+	Footprint uint64
 
 	// facts is all the rest, in the words of [Diff].
 	facts []fact
@@ -96,6 +98,7 @@ func Read(r *io.SectionReader) (*Interface, error) {
 	if p.err != nil {
 		return nil, p.err
 	}
+	p.out.Footprint = maxBytes - p.left
 	return &p.out, nil
 }
 

@@ -70,6 +70,30 @@ func (o *Output) Line(c Color, format string, args ...any) {
 	_, _ = o.Write(append(o.Append(o.AvailableBuffer(), c, fmt.Sprintf(format, args...)), '\n'))
 }
 
+// Parts is like [Output.Line] for a line that is made of the given parts. It never copies
+// more than a small piece of them, so they may be very long.
+func (o *Output) Parts(c Color, parts ...string) {
+	const pieceSize = 16 << 10
+	colored := o.Color && c != Plain
+	if colored {
+		_, _ = o.WriteString("\x1b[" + string(c) + "m")
+	}
+	for _, rest := range parts {
+		for rest != "" {
+			end := min(pieceSize, len(rest))
+			for limit := end + utf8.UTFMax; end < min(limit, len(rest)) && !utf8.RuneStart(rest[end]); {
+				end++ // Half of a character would be escaped.
+			}
+			_, _ = o.Write(o.Append(o.AvailableBuffer(), Plain, rest[:end]))
+			rest = rest[end:]
+		}
+	}
+	if colored {
+		_, _ = o.WriteString("\x1b[0m")
+	}
+	_ = o.WriteByte('\n')
+}
+
 // Interactive flushes if a person is watching, and returns what Err does.
 func (o *Output) Interactive() error {
 	if o.Terminal {

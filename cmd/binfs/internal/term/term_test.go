@@ -1,8 +1,11 @@
 package term
 
 import (
+	"bufio"
+	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -38,5 +41,18 @@ func TestAFailedWriteSticks(t *testing.T) {
 	out.Line(Plain, "lost")
 	if out.Err() != nil || out.Flush() == nil || out.Err() == nil {
 		t.Error("want an error from the first flush on")
+	}
+}
+
+func TestPartsWritesWhatLineDoes(t *testing.T) {
+	long := strings.Repeat("é€\x1b😀\xff", 20_000)
+	for _, style := range []Style{{}, {Terminal: true}, {Terminal: true, Color: true}} {
+		var parts, line strings.Builder
+		inParts, whole := &Output{bufio.NewWriter(&parts), style}, &Output{bufio.NewWriter(&line), style}
+		inParts.Parts(Red, "-", long)
+		whole.Line(Red, "-%s", long)
+		if err := errors.Join(inParts.Flush(), whole.Flush()); err != nil || parts.String() != line.String() {
+			t.Errorf("%+v: they differ, or %v", style, err)
+		}
 	}
 }
