@@ -3,7 +3,6 @@ package chain
 import (
 	"encoding/binary"
 	"encoding/hex"
-	"fmt"
 	"math/bits"
 	"slices"
 
@@ -28,9 +27,11 @@ type Block struct {
 // what it has written is of no use.
 func ReadBlock(blob []byte, w *jsonw.Writer) (*Block, error) {
 	d, b := newDecoder("block", blob, w), &Block{blob: blob}
-	var major uint64
 	w.Object(func() {
-		major = d.number("major_version")
+		// All that follows may differ in another version. Wownero's, from 18, have more in the header.
+		if major := d.number("major_version"); major > lastMajorVersion {
+			d.refuseAsNewer("block version", major)
+		}
 		d.number("minor_version")
 		d.number("timestamp")
 		d.keys("prev_id")
@@ -47,9 +48,6 @@ func ReadBlock(blob []byte, w *jsonw.Writer) (*Block, error) {
 			w.HexBytes(id[:])
 		})
 	})
-	if d.c.Err() == nil && d.c.Rest().Len > 0 && major > lastMajorVersion {
-		return b, fmt.Errorf("block version %d is %w", major, ErrNewer)
-	}
 	return b, d.finish()
 }
 

@@ -155,6 +155,8 @@ func TestRefusals(t *testing.T) {
 	for want, blob := range map[string][]byte{
 		"left-over bytes":                  append(forge.MoneroBlock(16, miner), 0),
 		"block version 17 is either newer": append(forge.MoneroBlock(17, miner), 0),
+		"block version 18 is either newer": forge.MoneroBlock(18, miner),
+		"block version 20 is either newer": slices.Insert(forge.MoneroBlock(20, miner), 43, bytes.Repeat([]byte{0x80, 0}, 33)...), // Wownero's signature and vote
 		"tx_hashes too large":              forge.MoneroBlock(16, miner, Hash{})[:110],
 	} {
 		_, err := ReadBlock(blob, jsonw.New(io.Discard))
