@@ -27,10 +27,11 @@ type Side struct {
 	end      int64 // of all that is known to have been sent
 	dataEnd  int64 // the same, going only by segments with data
 	// reported is how far empty segments and the peer's acknowledgements say that
-	// the side has come. They count a FIN as a byte.
-	reported int64
-	peer     *Side // set by finish
-	base     uint32
+	// the side has come, also if no packet of its own was captured. They count a FIN as
+	// a byte. lastStep is by how much reported last grew.
+	reported, lastStep int64
+	peer               *Side // set by finish
+	base               uint32
 
 	hasBase   bool
 	seen      bool // a segment of its own was captured
@@ -89,9 +90,10 @@ func (s *Side) expect(seq uint32) {
 // returns its offset.
 func (s *Side) acknowledge(seq uint32) int64 {
 	s.setBase(seq)
-	off := s.offset(seq)
-	if s.seen && off < s.end+nearby {
-		s.reported = max(s.reported, off)
+	known := max(s.end, s.reported) // Without data, only acknowledgements tell how far it has come.
+	off := known + int64(int32(seq-s.base-uint32(known)))
+	if s.reported < off && off < known+nearby {
+		s.reported, s.lastStep = off, off-s.reported
 	}
 	return off
 }
@@ -105,7 +107,7 @@ func (s *Side) add(seg *packet.Segment, ack int64) outcome {
 	}
 	s.setBase(seq)
 	off := s.offset(seq)
-	if !s.seen && (!s.fromStart || off < s.start || off >= s.start+nearby) {
+	if !s.seen && (!s.fromStart || off < s.start || off >= s.reported+nearby) {
 		s.restart(off)
 		s.fromStart = false
 	}
@@ -185,6 +187,9 @@ func (s *Side) finish(peer *Side) {
 	}
 	if !s.finished && s.reported > s.end+1 { // One more may be a FIN that was lost.
 		s.end = s.reported
+		if s.lastStep == 1 { // So may the last of many.
+			s.end--
+		}
 	}
 	covered := s.start
 	gapUpTo := func(off int64) {

@@ -148,6 +148,28 @@ func TestLossBeforeTheFirstData(t *testing.T) {
 }
 
 // A server that still has an older connection answers a SYN with that one's numbers.
+func TestWhatOnlyAcknowledgementsShowIsAGap(t *testing.T) {
+	turns := pt.Exchange("ask", "reply", "more", "answer")
+	only := func(from int, turns ...pt.Segments) pt.Segments {
+		return slices.DeleteFunc(slices.Concat(turns...), func(s forge.Segment) bool { return s.From != forge.NewTalk(1, false).Ends[from] })
+	}
+	tt.Equal(t, streamsOf(t, only(0, turns...)), "[askmore ???????????]")
+	tt.Equal(t, streamsOf(t, only(1, turns...)), "[??????? replyanswer]")
+	tt.Equal(t, streamsOf(t, only(0, turns[1:4]...)), "[askmore ?????]")
+	tt.Equal(t, streamsOf(t, only(0, pt.Exchange("ask")...)), "[ask ]")
+
+	// The gap may be longer than sequence numbers can count.
+	talk := forge.NewTalk(1, false)
+	sent := only(0, talk.Open())
+	const step, steps = 10 << 20, 500
+	for range steps {
+		talk.Next[1] += step
+		sent = append(sent, talk.Send(0, []byte("a"), 1)...)
+	}
+	_, connections, _ := read(t, pt.Ethernet.Bytes(sent...))
+	tt.Equal(t, fmt.Sprint(connections[0].Sides()[1].Gaps), fmt.Sprint([]wire.Span{{Len: step * steps}}))
+}
+
 func TestRecoveryFromAHalfOpenConnection(t *testing.T) {
 	sent := pt.AskAndAnswer("question", "answer")
 	challenge, reset := sent[atLastACK], sent[atSYN]
