@@ -44,6 +44,8 @@ var (
 	dumpEntry = regexp.MustCompile(`(?m)^(\w+ .*) mode=(\d+)(.*)\n((?:[\t ].*\n)*)`)
 	dumpXattr = regexp.MustCompile(`user\.[\w.]+`)
 	dumpLink  = regexp.MustCompile(` link=\S+`)
+	// The first keys of a timeline must also keep their values. These are the others.
+	laterTimelineKeys = regexp.MustCompile(`, "connection": .*`)
 )
 
 // addKeys adds each key of a JSON text, by its path, with the kind of its value.
@@ -84,6 +86,12 @@ func (s *surface) addTree(label string, args ...string) {
 			mode = "-" // It depends on the umask of the checkout.
 		}
 		holds := mode + dumpLink.FindString(attributes)
+		if strings.HasSuffix(entry, "timeline.jsonl") {
+			for line := range strings.Lines(content) {
+				s.addKeys(where, "", []byte(line))
+			}
+			content = laterTimelineKeys.ReplaceAllString(content, "}")
+		}
 		if strings.HasSuffix(entry, ".json") {
 			s.addKeys(where, "", []byte(content))
 		} else if content != "" {

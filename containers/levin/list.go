@@ -1,10 +1,15 @@
 package levin
 
 import (
+	"fmt"
+
+	"github.com/binfs/binfs/containers/epee"
 	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// Messages lists those in the tree of a stream. It reads only their headers.
+// Messages lists those in the tree of a stream. It reads their headers, and of a response
+// the body as far as its status.
 func Messages(in format.Input) ([]format.Message, error) {
 	s, err := split(in)
 	if err != nil {
@@ -20,7 +25,13 @@ func Messages(in format.Input) ([]format.Message, error) {
 		if m.joined != nil {
 			last = m.joined.Parts()[len(m.joined.Parts())-1]
 		}
-		list = append(list, m.listed("messages/"+m.dirName(number), last.End()-1))
+		listed := m.listed("messages/"+m.dirName(number), last.End()-1)
+		if listed.Answers && listed.Failure == "" {
+			if listed.Failure, err = m.statusFailure(in); err != nil {
+				return nil, err
+			}
+		}
+		list = append(list, listed)
 	}
 	if s.partial != nil {
 		list = append(list, s.partial.listed("partial", -1))
@@ -30,5 +41,24 @@ func Messages(in format.Input) ([]format.Message, error) {
 
 func (m *message) listed(path string, last int64) format.Message {
 	answers := m.flags&flagResponse != 0
-	return format.Message{Path: path, Name: m.name(), First: m.offset, Last: last, Request: -1, Asks: m.expectResponse && !answers, Answers: answers}
+	listed := format.Message{
+		Path: path, Name: m.name(), First: m.offset, Last: last, Size: m.body.Len,
+		Request: -1, Asks: m.expectResponse && !answers, Answers: answers,
+	}
+	if answers && m.returnCode < 0 {
+		listed.Failure = fmt.Sprint("return code ", m.returnCode)
+	}
+	return listed
+}
+
+// statusFailure is [epee.Document.Failure] for the body. A damaged one reports nothing.
+func (m *message) statusFailure(in format.Input) (failure string, err error) {
+	doc, err := epee.NewBody(m.input(in), m.body)
+	if doc != nil && err == nil {
+		failure, err = doc.Failure()
+	}
+	if err != nil && !wire.IsTransient(err) {
+		return "", nil
+	}
+	return failure, err
 }

@@ -18,10 +18,14 @@ import (
 
 // An event is one line of timeline.jsonl.
 type event struct {
-	path, name  string
-	first, last moment // of its first byte, and of the one that made it whole
-	request     *event // if it is a reply whose request is known
-	presumed    bool
+	path, name       string
+	first, last      moment // of its first byte, and of the one that made it whole
+	request          *event // if it is a reply whose request is known
+	presumed         bool
+	connection, side int
+	size             int64  // of its body
+	status           int    // of an HTTP reply, or 0
+	failure          string // what a reply says has gone wrong
 }
 
 // A moment is a byte of the file, and when it was captured.
@@ -34,7 +38,7 @@ type moment struct {
 const unknown = math.MaxInt64
 
 // eventCost is about how much memory an event takes.
-const eventCost = 160
+const eventCost = 200
 
 // readTimeline returns the events in order.
 func (c *capture) readTimeline(ctx context.Context) ([]*event, error) {
@@ -96,7 +100,10 @@ func (c *capture) events(ctx context.Context) (events []*event, err error) {
 
 func (c *connection) event(side int, m format.Message) event {
 	path := fmt.Sprintf("connections/%d/%s/%s", c.number, sideNames[side], m.Path)
-	e := event{path: path, name: m.Name, first: moment{unknown, unknown}, last: moment{unknown, unknown}, presumed: m.Presumed}
+	e := event{
+		path: path, name: m.Name, first: moment{unknown, unknown}, last: moment{unknown, unknown}, presumed: m.Presumed,
+		connection: c.number, side: side, size: m.Size, status: m.Status, failure: m.Failure,
+	}
 	from := m.Last // if the start is in doubt
 	if m.First >= 0 {
 		from, e.first.position = m.First, c.sides[side].Arrival(m.First).Position
@@ -152,6 +159,15 @@ func (e *event) write(w *jsonw.Writer) {
 		if e.presumed {
 			w.Key("presumed").Bool(true)
 		}
+	}
+	w.Key("connection").Int(int64(e.connection))
+	w.Key("side").String(sideNames[e.side])
+	w.Key("size").Int(e.size)
+	if e.status != 0 {
+		w.Key("status").Int(int64(e.status))
+	}
+	if e.failure != "" {
+		w.Key("error").String(e.failure)
 	}
 }
 

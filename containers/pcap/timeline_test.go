@@ -16,11 +16,13 @@ import (
 )
 
 type line struct {
-	Time                 time.Time
-	EndTime              time.Time `json:"end_time"`
-	Path, Name           string
-	Took                 json.Number
-	Incomplete, Presumed bool
+	Time                     time.Time
+	EndTime                  time.Time `json:"end_time"`
+	Path, Name               string
+	Took                     json.Number
+	Incomplete, Presumed     bool
+	Side, Error              string
+	Connection, Size, Status int
 }
 
 // timelineOf also checks that each line's path is in the tree.
@@ -112,7 +114,7 @@ func TestTimelineInEveryForm(t *testing.T) {
 	for _, form := range pt.EveryForm() {
 		fraction := map[bool]string{false: "015", true: "01500007"}[form.Nano]
 		tt.Contains(t, tt.Of(t, form.Bytes(append(opening, sent...)...), containers.Options{})["timeline.jsonl"], fmt.Sprintf(
-			`{"time": "2023-11-14T22:13:20.5%sZ", "end_time": "2023-11-14T22:13:20.5%[1]sZ", "path": "connections/0/server/messages/0-a", "name": "a", "took": 0.0%[1]s}`+"\n", fraction))
+			`{"time": "2023-11-14T22:13:20.5%sZ", "end_time": "2023-11-14T22:13:20.5%[1]sZ", "path": "connections/0/server/messages/0-a", "name": "a", "took": 0.0%[1]s, "connection": 0, "side": "server", "size": 1, "status": 200}`+"\n", fraction))
 	}
 }
 
@@ -222,4 +224,59 @@ func TestFollowATransaction(t *testing.T) {
 		tt.Contains(t, tree[dir+"/decoded.json"], id)
 		tt.Contains(t, tree[dir+"/transactions/"+id+".json"], `"txnFee": 2605200000`)
 	}
+}
+
+func TestTimelineTellsFailuresFromSuccesses(t *testing.T) {
+	status := func(text string) string {
+		nested := forge.Member{Key: "a", Value: forge.Object(forge.Member{Key: "status", Value: forge.String("nested")})}
+		return string(forge.Epee(nested, forge.Member{Key: "status", Value: forge.String(text)}))
+	}
+	withStatus := func(line, body string) string { return strings.Replace(pt.Reply(body), "200 OK", line, 1) }
+	const rpcError = `{"id":0,"jsonrpc":"2.0","error":{"code":-32601,"message":"Method not found"}}`
+	zipped := pt.Compressed("gzip", rpcError)
+	for reply, want := range map[string]string{
+		pt.Reply(`{"result":{"status":"OK"}}`):                                "200 26 ",
+		withStatus("399 Odd", ""):                                             "399 0 ",
+		withStatus("400 Bad", ""):                                             "400 0 400 Bad",
+		withStatus("401 ", "<html>"):                                          "401 6 401 Unauthorized",
+		withStatus("500 Oops", rpcError):                                      "500 77 500 Oops: Method not found (code -32601)",
+		pt.Reply(rpcError):                                                    "200 77 Method not found (code -32601)",
+		pt.Reply(pt.Chunked(rpcError), "Transfer-Encoding: chunked"):          "200 77 Method not found (code -32601)",
+		pt.Reply(zipped, pt.Length(zipped), "Content-Encoding: gzip"):         "200 77 Method not found (code -32601)",
+		pt.Reply(`[{"result":1},{"error":{"code":-2}},{"error":"later"}]`):    "200 54 (code -2)",
+		pt.Reply(`{"error":"no"}`):                                            "200 14 no",
+		pt.Reply(`{"error":{}}`):                                              "200 12 an error without a message",
+		pt.Reply(`{"error":null,"result":1}`):                                 "200 25 ",
+		pt.Reply(`{"error":{"code":0,"message":""}}`):                         "200 33 ",
+		pt.Reply(`{"result":{"status":"BUSY"}}`):                              "200 28 BUSY",
+		pt.Reply(`{"status":"Failed"}`):                                       "200 19 Failed",
+		pt.Reply(status("a" + strings.Repeat("é", 200))):                      "200 440 a" + strings.Repeat("é", 127) + "...",
+		pt.Reply(`{"status":""}`):                                             "200 13 an empty status",
+		pt.Reply(`{"result":[{"status":"x"}],"a":{"status":"x"},"status":1}`): "200 57 ",
+		pt.Reply(`{"result.status":"x"}`):                                     "200 21 ",
+		pt.Reply(status("OK")):                                                "200 40 ",
+		pt.Reply(status("BUSY")):                                              "200 42 BUSY",
+		pt.Reply(status("BUSY")[:40]):                                         "200 40 ",
+		pt.Reply(rpcError)[:60]:                                               "200 21 ",
+	} {
+		lines := timelineOf(t, tt.Of(t, pt.CaptureOf(pt.Post("/json_rpc", `{"method":"m","status":"x"}`), reply), containers.Options{}))
+		asked, answered := lines[0], lines[1]
+		tt.Equal(t, fmt.Sprintf("%s %d %d %s", asked.Side, asked.Status, asked.Size, asked.Error), "client 0 27 ")
+		tt.Equal(t, fmt.Sprintf("%s %d %d %s", answered.Side, answered.Status, answered.Size, answered.Error), "server "+want)
+	}
+
+	const request, response = 1, 2
+	ping := func(flags uint32, code int32, body string) string {
+		return string(tt.Patch(forge.Levin(1003, flags, []byte(body)), 21, binary.LittleEndian.AppendUint32(nil, uint32(code))...))
+	}
+	first := pt.AskAndAnswer(pt.Post("/", ""), pt.Reply(`{"error":"not JSON-RPC"}`))
+	second := slices.Concat(pt.Exchange(ping(request, -1, status("x")), ping(response, 1, status("OK"))+ping(response, -6, "")+ping(response, 1, status("BUSY")))...)
+	for i := range second {
+		second[i].Seq, second[i].Ack = second[i].Seq+1<<30, second[i].Ack+1<<30 // The ports are used again.
+	}
+	var got []string
+	for _, l := range timelineOf(t, pt.TreeOf(t, first, second)) {
+		got = append(got, fmt.Sprintf("%d %s %d %s", l.Connection, l.Side, l.Size, l.Error))
+	}
+	tt.Equal(t, got, []string{"0 client 0 ", "0 server 24 ", "1 client 39 ", "1 server 40 ", "1 server 0 return code -6", "1 server 42 BUSY"})
 }

@@ -30,11 +30,11 @@ type JSON struct {
 func ReadJSON(in format.Input) (*JSON, error) {
 	p := newParser(in, jsonw.New(io.Discard))
 	j := &JSON{in: in, outline: NewOutline()}
-	p.topMember = func(key string, text []byte) {
-		if key == "method" {
-			j.Method = string(text)
+	p.member = func(path string, first byte, value []byte) {
+		if path == ".method" && first == '"' {
+			j.Method = string(value)
 		}
-		j.HasVersion = j.HasVersion || key == "jsonrpc"
+		j.HasVersion = j.HasVersion || path == ".jsonrpc"
 	}
 	if err := p.document(j.outline, func() {}); err != nil {
 		return nil, err

@@ -27,9 +27,15 @@ type parser struct {
 	// oddity is the first sign that monerod would miss some of what the sender meant.
 	oddity error
 	ended  bool // the end of the input has stood in for a brace
-	// topMember, if not nil, is given each key of the top object with its string, if any.
-	topMember func(key string, text []byte)
+	// member, if not nil, is called after each member of an object near the top. path is as
+	// in jq, such as ".error.code" or "[].id". first is the first byte of the member's value,
+	// and value its text, which is empty for an object or an array.
+	member func(path string, first byte, value []byte)
+	path   []byte // of the value that is being read
 }
+
+// maxMemberDepth reaches the members of an error in a batch of JSON-RPC replies.
+const maxMemberDepth = 3
 
 func newParser(in format.Input, w *jsonw.Writer) *parser {
 	return &parser{in: in, c: in.Cursor(in.Whole()), w: w}
@@ -119,14 +125,17 @@ func (p *parser) members(outline *Outline, depth int) {
 		p.expect(':')
 		p.advance()
 		p.w.Key(key)
-		isString := p.next == '"'
+		first, outer := p.next, len(p.path)
+		p.path = append(append(p.path, '.'), key...)
 		p.value(key, outline, depth)
-		if depth == 1 && p.topMember != nil {
-			if !isString {
-				p.text = p.text[:0]
-			}
-			p.topMember(key, p.text)
+		if first == '{' || first == '[' {
+			p.text = p.text[:0]
 		}
+		// A key with a dot could pass for two.
+		if p.member != nil && depth <= maxMemberDepth && !strings.Contains(key, ".") {
+			p.member(string(p.path), first, p.text)
+		}
+		p.path = p.path[:outer]
 	})
 }
 
@@ -137,7 +146,9 @@ func (p *parser) value(key string, object *Outline, depth int) {
 	case '{':
 		p.w.Object(func() { p.members(object.Add(key), depth+1) })
 	case '[':
+		p.path = append(p.path, "[]"...)
 		p.w.Array(func() { p.list(']', depth+1, func() { p.value(key, object, depth+1) }) })
+		p.path = p.path[:len(p.path)-len("[]")]
 	case '"':
 		start := p.c.Offset()
 		p.readString()

@@ -13,4 +13,10 @@ type Message struct {
 	Presumed bool
 	// Asks and Answers mark the calls of a protocol that leaves pairing to its caller.
 	Asks, Answers bool
+	// Size is that of its body as the tree shows it.
+	Size int64
+	// Status is that of an HTTP reply, or 0.
+	Status int
+	// Failure is what a reply says has gone wrong, or "".
+	Failure string
 }

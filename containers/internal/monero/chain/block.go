@@ -28,7 +28,7 @@ type Block struct {
 func ReadBlock(blob []byte, w *jsonw.Writer) (*Block, error) {
 	d, b := newDecoder("block", blob, w), &Block{blob: blob}
 	w.Object(func() {
-		// All that follows may differ in another version. Wownero's, from 18, have more in the header.
+		// All that follows may differ in another version. Wownero's has more in its header.
 		if major := d.number("major_version"); major > lastMajorVersion {
 			d.refuseAsNewer("block version", major)
 		}

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/binfs/binfs/containers/internal/kit/codec"
+	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
@@ -95,8 +96,9 @@ func (b *Budget) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// decompress undoes a body's content and transfer codings.
-func (s *side) decompress(ctx context.Context, m message, codings string, body *io.SectionReader) (*io.SectionReader, error) {
+// decompress undoes a body's content and transfer codings. The result belongs to in.Store.
+func (s *side) decompress(ctx context.Context, m message, codings string, in format.Input) (*io.SectionReader, error) {
+	body := in.Data
 	if body.Size() == 0 {
 		return body, nil
 	}
@@ -122,7 +124,7 @@ func (s *side) decompress(ctx context.Context, m message, codings string, body *
 	if err != nil {
 		return nil, err
 	}
-	blob, err := s.Store.Fill(size, func(w io.Writer) error {
+	blob, err := in.Store.Fill(size, func(w io.Writer) error {
 		_, err := decode(w)
 		return err
 	})

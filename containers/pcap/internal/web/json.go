@@ -35,7 +35,7 @@ func (s *side) rpcMethod(ctx context.Context, m message) (string, error) {
 	var call *monero.JSON
 	h, in, err := s.read(m)
 	if err == nil {
-		in.Data, err = s.decompress(ctx, m, h.codings(), in.Data)
+		in.Data, err = s.decompress(ctx, m, h.codings(), in)
 	}
 	if err == nil {
 		call, err = monero.ReadJSON(in)

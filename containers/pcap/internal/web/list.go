@@ -3,12 +3,17 @@ package web
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"net/http"
 	"strings"
 
+	"github.com/binfs/binfs/containers/epee"
 	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/containers/internal/monero"
 )
 
-// Messages lists those in the tree of each side. It reads no body of a reply.
+// Messages lists those in the tree of each side.
 func Messages(ctx context.Context, streams [2]Stream) (lists [2][]format.Message, err error) {
 	sides, err := splitBoth(streams)
 	if err != nil {
@@ -25,6 +30,9 @@ func Messages(ctx context.Context, streams [2]Stream) (lists [2][]format.Message
 				listed.Last = -1
 			}
 			method, err := s.rpcMethod(ctx, m)
+			if err == nil {
+				err = s.describeBody(ctx, m, method != "", &listed)
+			}
 			if err != nil {
 				return lists, err
 			}
@@ -34,4 +42,56 @@ func Messages(ctx context.Context, streams [2]Stream) (lists [2][]format.Message
 		}
 	}
 	return lists, nil
+}
+
+// describeBody sets the Size, the Status and the Failure of a message. isRPC says that it
+// belongs to a JSON-RPC call. A body that is damaged or incomplete reports no failure.
+func (s *side) describeBody(ctx context.Context, m message, isRPC bool, listed *format.Message) error {
+	h, in, err := s.read(m)
+	if err != nil {
+		return onlyTransient(err) // It shows when the message is entered.
+	}
+	listed.Size, listed.Status = in.Data.Size(), h.status
+	if h.status >= http.StatusBadRequest {
+		listed.Failure = strings.TrimSpace(fmt.Sprint(h.status, " ", cmp.Or(h.reason, http.StatusText(h.status))))
+	}
+	if !m.whole {
+		return nil
+	}
+	in.Store = s.Store.Child() // A decompressed body is not needed afterwards.
+	defer in.Store.Close()
+	if in.Data, err = s.decompress(ctx, m, h.codings(), in); err != nil {
+		return onlyTransient(err)
+	}
+	listed.Size = in.Data.Size()
+	if m.isRequest || h.isRange() {
+		return nil
+	}
+	failure, err := bodyFailure(in, isRPC)
+	switch {
+	case err != nil || failure == "":
+	case listed.Failure == "":
+		listed.Failure = failure
+	default:
+		listed.Failure += ": " + failure
+	}
+	return onlyTransient(err)
+}
+
+// bodyFailure returns the failure that a reply's body of epee or JSON reports, if any.
+func bodyFailure(in format.Input, isRPC bool) (string, error) {
+	switch doc, err := epee.NewBody(in, in.Whole()); {
+	case err != nil:
+		return "", err
+	case doc != nil:
+		return doc.Failure()
+	}
+	return monero.JSONFailure(in, isRPC)
+}
+
+func onlyTransient(err error) error {
+	if wire.IsTransient(err) {
+		return err
+	}
+	return nil
 }

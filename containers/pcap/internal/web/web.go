@@ -172,7 +172,7 @@ func (s *side) messageDir(ctx context.Context, m message) (dir index.Dir, flaw, 
 	}
 
 	var doc *epee.Document
-	plain, flaw := s.decompress(ctx, m, h.codings(), in.Data)
+	plain, flaw := s.decompress(ctx, m, h.codings(), in)
 	if flaw == nil {
 		in.Data = plain
 	}

@@ -1,0 +1,20 @@
+package epee
+
+import "github.com/binfs/binfs/containers/internal/monero"
+
+// Failure returns the failure that a reply's top-level status field reports, or "" if it
+// reports none. It reads only as far as that field, so it does not check the document.
+func (d *Document) Failure() (string, error) {
+	c := d.cursorAt(d.body.Off)
+	sc := scanner{doc: d, c: c}
+	for n := d.readCount(c, value{kind: kindObject, at: d.body.Off}); n > 0 && c.Err() == nil; n-- {
+		isStatus := string(d.readKey(c)) == "status"
+		member := readValue(c, kind(c.Byte("type")))
+		if isStatus && member.kind == kindString {
+			status := c.Bytes(int(min(varint(c, "string length"), monero.MaxFailure+1)), "string")
+			return monero.StatusFailure(status), c.Err()
+		}
+		sc.skip(member, 1)
+	}
+	return "", c.Err()
+}

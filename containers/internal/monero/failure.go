@@ -1,0 +1,80 @@
+package monero
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/binfs/binfs/containers/internal/kit/format"
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+)
+
+// MaxFailure is how many bytes are kept of a text by which a reply reports a failure.
+const MaxFailure = 256
+
+// abridge returns a text, or its first MaxFailure bytes and three dots.
+func abridge(text []byte) string {
+	if len(text) <= MaxFailure {
+		return string(text)
+	}
+	return strings.ToValidUTF8(string(text[:MaxFailure]), "") + "..."
+}
+
+// StatusFailure returns the failure that a reply's status field reports, or "" for success.
+func StatusFailure(status []byte) string {
+	if string(status) == "OK" {
+		return ""
+	}
+	return cmp.Or(abridge(status), "an empty status")
+}
+
+// An rpcError is the member "error" of a JSON-RPC reply.
+type rpcError struct{ code, message string }
+
+// String returns "" if the member reports no failure. Monero's programs take a code of 0
+// without a message for success.
+func (e rpcError) String() string {
+	if e.code == "" || e.code == "0" {
+		return e.message
+	}
+	return strings.TrimSpace(fmt.Sprintf("%s (code %s)", e.message, e.code))
+}
+
+// JSONFailure returns the failure that a reply of JSON reports, or "" if it reports none.
+// That is a JSON-RPC error, of a batch the first, or else a status other than OK. isRPC says
+// that the request was JSON-RPC, which a reply need not repeat.
+func JSONFailure(in format.Input, isRPC bool) (string, error) {
+	var rpcFailure, statusFailure string
+	var pending rpcError
+	p := newParser(in, jsonw.New(io.Discard))
+	p.member = func(path string, first byte, value []byte) {
+		switch path {
+		case ".jsonrpc", "[].jsonrpc":
+			isRPC = true
+		case ".error.code", "[].error.code":
+			pending.code = abridge(value)
+		case ".error.message", "[].error.message":
+			pending.message = abridge(value)
+		case ".error", "[].error":
+			switch {
+			case first == '{' && pending == rpcError{}:
+				pending.message = "an error without a message"
+			case first != '{' && string(value) != "null" && string(value) != "false": // JSON-RPC 1.0 allows any value.
+				pending.message = abridge(value)
+			}
+			rpcFailure, pending = cmp.Or(rpcFailure, pending.String()), rpcError{}
+		case ".status", ".result.status":
+			if first == '"' {
+				statusFailure = cmp.Or(statusFailure, StatusFailure(value))
+			}
+		}
+	}
+	if err := p.document(nil, func() {}); err != nil {
+		return "", err
+	}
+	if isRPC && rpcFailure != "" {
+		return rpcFailure, nil
+	}
+	return statusFailure, nil
+}
