@@ -79,7 +79,7 @@ func drawPatterns(rt *rapid.T) []string {
 	body, end := joined(0, 3, "a", "b", "B", "s", "k", " ", ".", "é", "(", "\n"), rapid.Just("")
 	switch kind {
 	case "-E":
-		body, end = joined(1, 3, append(atoms, "b+", ".?", "(ab|K)", "(b ){2}", "a{,2}", "a{", "(a|ab)+", `\(`)...), joined(0, 1, "$", "|bb")
+		body, end = joined(1, 3, append(atoms, "b+", ".?", "(ab|K)", "(b ){2}", "a{,2}", "a{", "(a|ab)+", "ab+?", "a.+?b", "a*?b", "b{2}?a", "a??b", "a+*", `\(`)...), joined(0, 1, "$", "|bb")
 	case "-G":
 		body, end = joined(1, 3, append(atoms, `b\+`, `.\?`, `\(ab\|K\)`, `\(b \)\{2\}`, `a\{,2\}`, "(", "+", "a^", "$a")...), joined(0, 1, "$", `\|bb`)
 	}

@@ -40,7 +40,8 @@ func newGrepCommand() *cobra.Command {
 		Long: `Print what GNU grep -r would in the top directory of SOURCE, or for each PATH in it,
 without a mount and on all cores. A PATH may be a glob, and may be joined to SOURCE.
 PATTERN is an extended regular expression, unless -F or -G says otherwise. It may
-use Go's additions, such as \d, but no back-references.
+use Go's additions, such as \d, but no back-references. No repetition is lazy:
+as in GNU grep, a+? means (a+)?.
 
 With --hex, PATTERN is a sequence of bytes such as 'de ad ?? ef', where ?? is any
 byte. Each match is printed as PATH:0xOFFSET:BYTES, and -c counts the matches.

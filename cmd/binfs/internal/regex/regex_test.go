@@ -27,6 +27,7 @@ func matchesOf(t *testing.T, p *Pattern, text []byte) (selected bool, bounds [][
 var (
 	// sharedSyntax is a part of the syntax that means the same to package regexp.
 	sharedSyntax = regexp.MustCompile(`^([a-z .*+?|()^$]|\\[bBwW.]|\[\^?[a-z ]+\]|\{[1-9]\})*$`)
+	lazy         = regexp.MustCompile(`[*+?}]\?`) // Here the ? makes what precedes it optional.
 	printable    = regexp.MustCompile(`^[ -~]*$`)
 )
 
@@ -42,7 +43,7 @@ func FuzzPattern(f *testing.F) {
 			}
 		}
 		re, err := regexp.Compile(pattern)
-		if err != nil || !sharedSyntax.MatchString(pattern) || !printable.Match(text) {
+		if err != nil || !sharedSyntax.MatchString(pattern) || lazy.MatchString(pattern) || !printable.Match(text) {
 			return
 		}
 		p, err := Compile([]string{pattern}, Syntax{})

@@ -143,13 +143,10 @@ func (t *translator) openGroup() {
 }
 
 func (t *translator) repeat(operator string) {
-	if t.repeated && t.operand >= 0 { // Go refuses a** as it stands.
+	if t.repeated && t.operand >= 0 { // As they stand, Go would refuse a**, and take a+? for a lazy a+.
 		t.out = append(t.out[:t.operand], "(?:"+string(t.out[t.operand:])+")"...)
 	}
 	t.out, t.repeated = append(t.out, operator...), true
-	if t.Dialect == Extended {
-		t.skip("?") // Go's lazy form selects the same lines.
-	}
 }
 
 func (t *translator) interval() error {
