@@ -224,3 +224,22 @@ func TestBackgroundLogsToSyslog(t *testing.T) {
 	n, _, err := syscall.Recvfrom(socket, buf, syscall.MSG_DONTWAIT)
 	contains(t, string(buf[:must(n, err)]), "folder: cut.spp: spudpack: truncated source")
 }
+
+func TestPastTheLimitOnNestingNothingAdvisesAFlagThatWasGiven(t *testing.T) {
+	data := []byte("text")
+	for range 10 {
+		data = stoneOf(file("inner", string(data)))
+	}
+	source := write(t, "deep.stone", data)
+	for command, want := range map[string]string{
+		`verify "$1"`:      "the verdict leaves out 1 container over the limit on nesting",
+		`grep absent "$1"`: "extract each",
+		`find "$1" absent`: "has to be extracted first",
+	} {
+		got := sh(t, `binfs `+command+` --recursive 2>&1 || :`, source)
+		if !strings.Contains(got, want) || strings.Contains(got, "--recursive") {
+			t.Errorf("%s: %s", command, got)
+		}
+	}
+	contains(t, sh(t, `binfs verify "$1" 2>&1`, write(t, "deeper.stone", stoneOf(file("inner", string(data))))), "--recursive tells why")
+}

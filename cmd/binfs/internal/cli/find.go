@@ -94,7 +94,7 @@ func (f *finder) run(ctx context.Context, out *term.Output, args []string) error
 	for _, glob := range f.doubtful {
 		warn(glob.word + " was taken for a GLOB, and matches nothing; " + onlyFilesTogether)
 	}
-	f.tellPassedOver("-L")
+	f.tellPassedOver("-L", f.Recursive)
 	f.tellOmitted()
 	return f.status(out, f.found.Load() || len(f.globs) == 0)
 }

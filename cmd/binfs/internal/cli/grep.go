@@ -131,7 +131,7 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 	}
 	err = g.status(out, g.found.Load())
 	if !g.quiet && !g.silent {
-		g.tellPassedOver("-R")
+		g.tellPassedOver("-R", g.Recursive)
 		g.tellPacked()
 		g.tellOmitted()
 		// A search for a transaction's id finds the messages that spell it out, but misses the
@@ -163,7 +163,11 @@ func (g *grepper) tellPacked() {
 		report(fmt.Errorf("searched %s as bytes; --decompress searches the text inside", english.Plural(n, "compressed file", "")))
 	}
 	if n := g.packed[grep.NestedStone]; n > 0 {
-		report(fmt.Errorf("searched %s as bytes; use --recursive, or name a compressed one as SOURCE", english.Plural(n, "nested stone", "")))
+		advice := "use --recursive, or name a compressed one as SOURCE"
+		if g.Recursive {
+			advice = "extract each, and name it as SOURCE"
+		}
+		report(fmt.Errorf("searched %s as bytes; %s", english.Plural(n, "nested stone", ""), advice))
 	}
 	if n := g.packed[grep.NestedOther]; n > 0 && !g.Recursive {
 		report(fmt.Errorf("searched %s as bytes; --recursive also searches the JSON that binfs makes of one", english.Plural(n, "nested container", "")))

@@ -85,8 +85,9 @@ func (o *searchOutcome) noteFile(ctx context.Context, v parallel.Visit, opts con
 	}
 }
 
-// tellPassedOver names the flag with which the command follows links.
-func (o *searchOutcome) tellPassedOver(followFlag string) {
+// tellPassedOver says what a search has not looked into. followFlag is the flag with which
+// the command follows links, and recursive says that it was given --recursive.
+func (o *searchOutcome) tellPassedOver(followFlag string, recursive bool) {
 	if o.outsideLinks > 0 {
 		report(fmt.Errorf("passed over %s to containers or folders outside the folder; %s follows links",
 			english.Plural(o.outsideLinks, "link", ""), followFlag))
@@ -96,8 +97,11 @@ func (o *searchOutcome) tellPassedOver(followFlag string) {
 			english.Plural(n, "file", "")))
 	}
 	if n := int(o.unopenedStored.Load()); n > 0 && !o.found.Load() {
-		report(fmt.Errorf("did not open %s that may hold a container; --recursive opens all but captures and those that are compressed or damaged",
-			english.Plural(n, "stored file", "")))
+		advice := "--recursive opens all but captures and those that are compressed or damaged"
+		if recursive {
+			advice = "one that is a capture, compressed, damaged or nested too deeply has to be extracted first"
+		}
+		report(fmt.Errorf("did not open %s that may hold a container; %s", english.Plural(n, "stored file", ""), advice))
 	}
 }
 

@@ -26,8 +26,9 @@ type Gaps struct {
 type coverage struct {
 	Tally
 	// structureOnly counts containers without checksums, and nested those that are
-	// stored in another and are damaged or could not be checked.
-	structureOnly, nested int
+	// stored in another and are damaged or could not be checked. tooDeep counts those that
+	// even a recursive check leaves as files, being over the limit on nesting.
+	structureOnly, nested, tooDeep int
 }
 
 // coverageOf returns what is lost by a container's format alone.
@@ -43,6 +44,7 @@ func (c *coverage) add(more coverage) {
 	c.Skipped += more.Skipped
 	c.structureOnly += more.structureOnly
 	c.nested += more.nested
+	c.tooDeep += more.tooDeep
 }
 
 func (c *coverage) gaps(omitted containers.Omitted) (g Gaps) {
@@ -57,6 +59,9 @@ func (c *coverage) gaps(omitted containers.Omitted) (g Gaps) {
 	}
 	if c.nested > 0 {
 		g.Nested = english.Plural(c.nested, "nested container", "") + " did not pass, which the verdict leaves out; --recursive tells why"
+	}
+	if c.tooDeep > 0 { // Only a check without --recursive counts the others.
+		g.Nested = "the verdict leaves out " + english.Plural(c.tooDeep, "container", "") + " over the limit on nesting; extract such a one, and verify that"
 	}
 	return g
 }

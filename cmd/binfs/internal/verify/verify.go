@@ -128,14 +128,14 @@ func (k Checker) checkStored(ctx context.Context, file parallel.Visit, emit func
 		k.inWrapper = format == ""
 		passed := true
 		_, err := k.checkAsSource(ctx, file, r, func(s step) bool {
-			passed = passed && s.Err == nil && s.nested == 0
+			passed = passed && s.Err == nil && s.tooDeep == 0
 			return true
 		})
 		if err != nil || !passed {
 			c.nested++
 		}
 	case format != "": // It is a file even so, being over the limit on nesting.
-		c.nested++
+		c.tooDeep++
 	case k.inWrapper:
 		return c, errWrappedTwice
 	default:
