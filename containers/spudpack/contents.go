@@ -60,7 +60,7 @@ func (p *pack) indexAssets(ctx context.Context) (*tree.Paths, error) {
 		if x := c.extents[r.ID]; !r.Mode.IsDir() {
 			e.File = p.file(stored, wire.Span{Off: int64(x.off), Len: int64(x.len)})
 		}
-	}), nil
+	}).Pack(), nil
 }
 
 func (p *pack) assetsDir(ctx context.Context) (index.Dir, error) {

@@ -41,7 +41,7 @@ func (s *stone) indexFiles(ctx context.Context) (*files, error) {
 		}
 		return lacking
 	})
-	f.paths = tree.NewPaths(records, f.fill)
+	f.paths = tree.NewPaths(records, f.fill).Pack()
 	return f, nil
 }
 
