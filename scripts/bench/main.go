@@ -65,6 +65,7 @@ var tables = []namedTable{
 	{"folder", (*bench).folder},
 	{"capture", (*bench).capture},
 	{"refusals", (*bench).refusals},
+	{"bounds", (*bench).bounds},
 }
 
 func main() {
