@@ -16,11 +16,14 @@ func Pace() {
 		return
 	}
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	var peak uint64 // the largest heap that has been allowed so far
 	var adjust func(struct{})
 	adjust = func(struct{}) {
 		metrics.Read(live)
-		percent := 100 * room / max(live[0].Value.Uint64(), 1)
-		debug.SetGCPercent(int(min(max(percent, leastPercent), mostPercent)))
+		size := max(live[0].Value.Uint64(), 1)
+		// Growing to an earlier peak again costs no more memory, and saves collections.
+		peak = max(peak, size+room, size+size*leastPercent/100)
+		debug.SetGCPercent(int(min(100*(peak-size)/size, mostPercent)))
 		runtime.AddCleanup(new(*byte), adjust, struct{}{}) // It runs after the next collection.
 	}
 	adjust(struct{}{})
