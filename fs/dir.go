@@ -199,7 +199,7 @@ var _ gofs.FileLookuper = (*dirHandle)(nil)
 // and the kernel asks again if it needs them. So a listing never waits for the
 // size of a generated file.
 func (h *dirHandle) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*gofs.Inode, syscall.Errno) {
-	if name != h.last.Name || h.id.record == nil {
+	if name != h.last.Name || h.id.record == nil || !h.node.listsAttributes(h.last.Slot) {
 		return nil, syscall.EAGAIN
 	}
 	size, err := h.last.Size(index.NoWait())
@@ -213,6 +213,14 @@ func (h *dirHandle) Lookup(ctx context.Context, name string, out *fuse.EntryOut)
 		out.SetEntryTimeout(0) // A listing holds nothing, so it has to be looked up before it is opened.
 	}
 	return inode, 0
+}
+
+// listsAttributes reports whether a listing should carry the attributes of the entry in a
+// slot. That makes a node, and in a huge directory each new node has an older one pruned,
+// which is wasted on a program that wants only names. So one early entry goes without
+// attributes, as a test. A program that examines the entries has to look that one up.
+func (n *node) listsAttributes(slot int) bool {
+	return slot != longListing && (slot < keptNodes || n.searched.Load())
 }
 
 var _ gofs.FileFsyncdirer = (*dirHandle)(nil)

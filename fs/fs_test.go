@@ -30,8 +30,8 @@ import (
 // numbered is a directory of files named 0, 1 and so on, each holding its name
 // many times. It counts what the mount does with them.
 type numbered struct {
-	len, panicAt int
-	opened, live atomic.Int64
+	len, panicAt        int
+	opened, sized, live atomic.Int64
 }
 
 func (d *numbered) At(_ context.Context, slot int) (index.Entry, error) {
@@ -58,7 +58,10 @@ type numberedFile struct {
 
 func content(slot int) string { return strings.Repeat(strconv.Itoa(slot), 1000) }
 
-func (f *numberedFile) Size(context.Context) (int64, error) { return int64(len(content(f.slot))), nil }
+func (f *numberedFile) Size(context.Context) (int64, error) {
+	f.dir.sized.Add(1)
+	return int64(len(content(f.slot))), nil
+}
 
 func (f *numberedFile) Open(context.Context) (*io.SectionReader, error) {
 	if f.slot == f.dir.panicAt {
@@ -280,12 +283,40 @@ func TestLongWalkIsPruned(t *testing.T) {
 	skipIfShort(t)
 	needPruning(t)
 	d := &numbered{len: 150_000, panicAt: -1}
-	dir, _ := mount(t, d)
+	dir, _ := mountWith(t, d, fs.Options{})
+	read(t, dir, 0) // A listing now makes a node of every entry.
+	list(t, dir)
+	if sized := d.sized.Load(); sized < 149_000 {
+		t.Errorf("only %d entries were listed with their attributes", sized)
+	}
 	await(t, "the oldest nodes are freed", func() bool {
 		runtime.GC()
 		return d.live.Load() < 110_000
 	})
 	read(t, dir, 0)
+}
+
+func TestHugeListingHasAttributesOnlyForThoseWhoUseThem(t *testing.T) {
+	skipIfShort(t)
+	const count = 130_000
+	d := &numbered{len: count, panicAt: -1}
+	dir, _ := mountWith(t, d, fs.Options{})
+	if entries, err := os.ReadDir(dir); len(entries) != count || d.sized.Load() > 103_000 {
+		t.Errorf("%d entries were listed, %d of them with attributes: %v", len(entries), d.sized.Load(), err)
+	}
+	read(t, dir, count-1)
+
+	// A program that examines each entry as it goes is given the attributes of the last ones too.
+	d = &numbered{len: count, panicAt: -1}
+	dir, _ = mountWith(t, d, fs.Options{})
+	open, err := os.Open(dir)
+	check(t, err)
+	defer open.Close()
+	_, err = open.Readdir(20_000)
+	check(t, err)
+	if _, err := open.Readdirnames(-1); err != nil || d.sized.Load() < count {
+		t.Errorf("%d entries had attributes: %v", d.sized.Load(), err)
+	}
 }
 
 // An example with an Output comment could not skip where FUSE is missing.

@@ -36,6 +36,8 @@ type node struct {
 	unsettled atomic.Bool
 	// entered is set once the directory has shown that it can be listed.
 	entered atomic.Bool
+	// searched is set once a name has been looked up in the directory.
+	searched atomic.Bool
 	// firstOpen holds back all opens of a file while the first is being answered.
 	firstOpen sync.Once
 }
@@ -107,6 +109,7 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 		return nil, syscall.ENAMETOOLONG
 	}
 	n.noteEntered()
+	n.searched.Store(true)
 	if n.isLive() {
 		n.fs.holds.renew(n)
 	}

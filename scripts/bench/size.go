@@ -52,6 +52,11 @@ func (b *bench) scale() {
 				expect(fmt.Sprint(strings.Count(listing, "\n")), fmt.Sprint(entries))
 			})
 		}
+		for s := range b.turns(b.rows(size.name, pack, "assets")) {
+			b.with(s, func(_ float64, files string) {
+				t.time(s.name, "find, only their names", func() { expect(run(files, "sh", "-c", "find . -type f | wc -l"), fmt.Sprint(entries)) })
+			})
+		}
 		for s := range b.turns(b.rows(size.name, stone, stoneTree)) {
 			b.with(s, func(_ float64, files string) {
 				t.add(s.name, "peak MiB in cat", peakMiB(b.server(files), func() {
