@@ -97,7 +97,7 @@ func TestFilesThatAreClosedTogetherAreReleasedAFewAtATime(t *testing.T) {
 	dir := t.TempDir()
 	server, err := fs.Mount(dir, index.Entry{Mode: iofs.ModeDir | 0o755, Dir: fixed(e), Origin: &index.Origin{Deletable: true}}, fs.Options{})
 	check(t, err)
-	defer server.Close()
+	defer func() { check(t, server.Close()) }()
 	open := make([]*os.File, files)
 	for i := range open {
 		open[i], err = os.Open(dir + "/f")
