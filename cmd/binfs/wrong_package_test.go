@@ -5,10 +5,13 @@ package main
 import (
 	"errors"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -17,7 +20,7 @@ import (
 // file usr/bin/right, and the other usr/bin/wrong.
 func lookalikes(t *testing.T) (right, wrong forge.Listing) {
 	build := func(name string) forge.Listing {
-		files := []forge.File{file("bin/"+name, name), file("share/noise", string(forge.Noise(1, 100<<10)))}
+		files := []forge.File{file("bin/"+name, name), link("share/"+name, "noise"), file("share/noise", string(forge.Noise(1, 100<<10)))}
 		return forge.Listing{Name: "a", Stone: forge.Stone(forge.Binary, forge.Package("a", nil, files...)...)}
 	}
 	right, wrong = build("right"), build("wrong")
@@ -35,7 +38,7 @@ func TestMountDropsTheListingOfAWrongPackage(t *testing.T) {
 				source = serve(t, dir).URL
 			}
 			must(0, os.WriteFile(dir+"/a.stone", wrong.Stone, 0o644))
-			m := mounted(t, source, "--repo", "--root", "*")
+			m := mounted(t, source, "--repo", "--root", "*", "--cache-dir", t.TempDir())
 			look := func() string {
 				return sh(t, `cd "$1"; for bin in stones/a/files/usr/bin root/usr/bin; do
 					echo $(ls $bin 2>&1) / $(cat $bin/right 2>&1); done | sed "s/'[^']*'//g; s|[^ ]*/right||"`, m.dir)
@@ -47,8 +50,10 @@ func TestMountDropsTheListingOfAWrongPackage(t *testing.T) {
 			equal(t, m.read("stones/a/files/usr/bin/wrong"), eio)
 			contains(t, m.log(), "SHA-256 mismatch")
 			for _, dir := range inside {
-				_, err := dir.ReadDir(-1)
+				names, err := dir.Readdirnames(-1)
 				equal(t, errors.Is(err, syscall.EIO), true)
+				equal(t, slices.Contains(names, "wrong"), false)
+				equal(t, errors.Is(unix.Fstatat(int(dir.Fd()), "../share/wrong", new(unix.Stat_t), unix.AT_SYMLINK_NOFOLLOW), syscall.EIO), true)
 				must(0, dir.Close())
 			}
 			if got := look(); strings.Contains(got, "wrong") || strings.Count(got, "Input/output error") != 4 {
@@ -85,7 +90,7 @@ func TestLaterCommandsGetNoListingThatWasDropped(t *testing.T) {
 func TestAProvedListingOutlastsAWrongPackage(t *testing.T) {
 	right, wrong := lookalikes(t)
 	dir := repoOf(t, append(manyPackages(200), right)...)
-	m := mounted(t, serve(t, dir).URL, "--repo", "--cache-size", "1K")
+	m := mounted(t, serve(t, dir).URL, "--repo", "--cache-size", "1K", "--cache-dir", t.TempDir())
 	equal(t, m.read("stones/a/files/usr/bin/right"), "right")
 	before := must(os.Stat(m.path("stones/a")))
 	must(0, os.WriteFile(dir+"/a.stone", wrong.Stone, 0o644))

@@ -57,6 +57,8 @@ type merged struct {
 	report index.File // root.json
 	// contested are the paths that an unreadable package would win, if it has them.
 	contested map[string]bool
+	// owner returns the package that a path comes from, or nil.
+	owner func(path string) *version
 }
 
 // answerFrom notes that an answer would be another, or might be, if l lacked nothing.

@@ -64,5 +64,11 @@ func (t *root) merge(unreadable []string) *merged {
 			e.File = t.repo.Pool.File(c.owner.source(), c.Shown, c.Size)
 		}
 	})
-	return &merged{paths.Root(), tree.Quick(func(w *jsonw.Writer) { t.writeReport(w, conflicts, unreadable) }), contested}
+	owner := func(path string) *version {
+		if r, found := paths.Find(path); found {
+			return claims[r.ID].owner
+		}
+		return nil
+	}
+	return &merged{paths.Root(), tree.Quick(func(w *jsonw.Writer) { t.writeReport(w, conflicts, unreadable) }), contested, owner}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"path"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -54,7 +55,7 @@ func (r *rootVersions) entries(context.Context) (index.Dir, error) {
 		r.latest = r.newRoot()
 	}
 	t := r.latest
-	dir := tree.Dir("root", rootTop{outdatableDir{t.top, t}})
+	dir := tree.Dir("root", rootTop{outdatableDir{t.top, t, "."}})
 	dir.IsRoot, dir.Origin, dir.Provisional = true, &t.origin, true
 	return tree.Fixed{dir}.Then(reportDir{t}), nil
 }
@@ -89,6 +90,16 @@ func (t *root) outdated() error {
 	return fmt.Errorf("root/ has a wrong listing of %s: %w", t.packages[i].Name, t.packages[i].check())
 }
 
+// isWrong reports whether a name in one of the root's directories comes from a version that
+// has been dropped.
+func (t *root) isWrong(dir, name string) bool {
+	if t.repo.drops.Load() == t.drops {
+		return false
+	}
+	owner := t.latest.Load().owner(path.Join(dir, name))
+	return owner != nil && owner.check() != nil
+}
+
 // A rootTop is the top directory of a root.
 type rootTop struct{ outdatableDir }
 
@@ -112,27 +123,47 @@ func (d rootTop) Hold() (release func(), err error) {
 }
 
 // An outdatableDir is a directory of a root, for those who are still in it when the root
-// is outdated. They are treated as if a package could not be listed: the names that are
-// there keep working, but any other name, and the end of a listing, give an error.
+// is outdated. They are treated as if the wrong package could not be listed: its files and
+// links vanish, and the other names keep working. Any name that is not there, and the end
+// of a listing, give an error.
 type outdatableDir struct {
 	dir  index.Dir
 	root *root
+	path string // from the top of the root
 }
 
 func (d outdatableDir) At(ctx context.Context, slot int) (index.Entry, error) {
-	return d.check(d.dir.At(ctx, slot))
+	e, err := d.view(d.dir.At(ctx, slot))
+	if errors.Is(err, io.EOF) {
+		err = cmp.Or(d.lack(), err)
+	}
+	return e, err
 }
 
 func (d outdatableDir) Lookup(ctx context.Context, name string) (index.Entry, error) {
-	return d.check(d.dir.Lookup(ctx, name))
-}
-
-func (d outdatableDir) check(e index.Entry, err error) (index.Entry, error) {
-	if e.Dir != nil {
-		e.Dir = outdatableDir{e.Dir, d.root}
-	}
-	if (errors.Is(err, io.EOF) || errors.Is(err, fs.ErrNotExist)) && !d.root.repo.Salvage {
-		err = cmp.Or(d.root.outdated(), err)
+	e, err := d.view(d.dir.Lookup(ctx, name))
+	if errors.Is(err, fs.ErrNotExist) {
+		err = cmp.Or(d.lack(), err)
 	}
 	return e, err
+}
+
+// view returns what is shown for an answer of the underlying directory.
+func (d outdatableDir) view(e index.Entry, err error) (index.Entry, error) {
+	switch {
+	case err != nil:
+	case e.Dir != nil:
+		e.Dir = outdatableDir{e.Dir, d.root, path.Join(d.path, e.Name)}
+	case d.root.isWrong(d.path, e.Name):
+		return index.Entry{}, fs.ErrNotExist
+	}
+	return e, err
+}
+
+// lack is like the field of a [layout].
+func (d outdatableDir) lack() error {
+	if d.root.repo.Salvage {
+		return nil
+	}
+	return d.root.outdated()
 }

@@ -78,6 +78,15 @@ func (p *Paths) Root() index.Dir { return p.dir(run{hi: int32(len(p.records))}) 
 // Records returns the records, sorted by path. The caller must not change them.
 func (p *Paths) Records() []Record { return p.records }
 
+// Find returns the record of a path, if it has one.
+func (p *Paths) Find(path string) (r Record, found bool) {
+	i, found := p.search(path)
+	if found {
+		r = p.records[i]
+	}
+	return r, found
+}
+
 func fitPath(path string) string {
 	if len(path) <= maxName {
 		return path
