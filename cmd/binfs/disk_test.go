@@ -74,6 +74,12 @@ func TestIdleDataGivesWayAndNoMore(t *testing.T) {
 	equal(t, m.log(), "")
 }
 
+func freeMiB(disk string) int {
+	var st syscall.Statfs_t
+	must(0, syscall.Statfs(disk, &st))
+	return int(st.Bfree) * int(st.Bsize) >> 20
+}
+
 func TestWhatIsIdleLeavesHalfOfTheDiskFree(t *testing.T) {
 	skipIfShort(t)
 	const size = 40 << 20
@@ -82,10 +88,8 @@ func TestWhatIsIdleLeavesHalfOfTheDiskFree(t *testing.T) {
 	wantHalfFree := func(t *testing.T, disk string) {
 		t.Helper()
 		eventually(t, 10*time.Second, func() string {
-			var st syscall.Statfs_t
-			must(0, syscall.Statfs(disk, &st))
-			free := int64(st.Bfree) * int64(st.Bsize) //nolint:unconvert // Bsize varies by architecture.
-			return unless(free >= size/2 && free < size-5<<20, fmt.Sprint(free>>20, " MiB are free"))
+			free := freeMiB(disk)
+			return unless(free >= 20 && free < 35, fmt.Sprint(free, " MiB are free"))
 		})
 	}
 	for name, source := range map[string][]string{"folder": {dir}, "local repository": {dir, "--repo"}, "remote repository": {url, "--repo"}} {
@@ -99,6 +103,17 @@ func TestWhatIsIdleLeavesHalfOfTheDiskFree(t *testing.T) {
 	disk := smallDisk(t, fmt.Sprint(size))
 	sh(t, `binfs verify --repo --cache-dir "$1" "$2"`, disk, url)
 	wantHalfFree(t, disk)
+}
+
+func TestAnIdleMountGivesWayToAProgramThatFillsTheDiskLater(t *testing.T) {
+	skipIfShort(t)
+	disk := smallDisk(t, "40m")
+	m := mounted(t, repoOf(t, noisyPackages(3, 5<<20)...), "--cache-dir", disk)
+	equal(t, sh(t, `cd "$1"; find . -name f | xargs grep -lF needle | wc -l`, m.dir), "3\n")
+	time.Sleep(4 * time.Second) // By then, the last use has been dealt with.
+	equal(t, freeMiB(disk), 24)
+	must(0, os.WriteFile(disk+"/other", make([]byte, 22<<20), 0o644))
+	eventually(t, 10*time.Second, func() string { return unless(freeMiB(disk) >= 9, fmt.Sprint(freeMiB(disk), " MiB are free")) })
 }
 
 func TestPackagesThatAreTooLongFailAlone(t *testing.T) {

@@ -77,6 +77,7 @@ type Pool struct {
 	// overLimit reports whether the open files hold too much memory or disk.
 	overLimit func() bool
 	windows   windows
+	free      atomic.Int64 // the most that has been free on the cache's disk since it was trimmed
 
 	mu      sync.Mutex
 	open    map[string]*opened
@@ -223,8 +224,8 @@ func (p *Pool) discard(key string) {
 	}
 }
 
-// sweep closes the files that are gone, once they have not been used for a while. After any
-// use, it also makes sure that idle files leave other programs their share of the disk.
+// sweep closes the files that are gone, once they have not been used for a while. It also
+// makes sure that idle files leave other programs their share of the disk.
 func (p *Pool) sweep() {
 	p.mu.Lock()
 	all := slices.Collect(maps.Values(p.open))
@@ -243,8 +244,22 @@ func (p *Pool) sweep() {
 			p.evict(o)
 		}
 	}
-	if _, disk := p.cache.Usage(); used && disk > 0 && p.maxDisk > 0 {
+	if _, disk := p.cache.Usage(); disk > 0 && p.maxDisk > 0 {
+		p.trimDisk(used)
+	}
+}
+
+// trimDisk calls [cache.Cache.Trim]. That can be slow, so it does so only if a file has been
+// used since the last time, or something else has taken a sixteenth of the free space.
+func (p *Pool) trimDisk(used bool) {
+	measure := p.cache.Disk().Free
+	free, before := measure(), p.free.Load()
+	switch {
+	case used || free < before-before/16:
 		p.cache.Trim(p.maxDisk, sweepEvery)
+		p.free.Store(measure())
+	case free > before:
+		p.free.Store(free)
 	}
 }
 
