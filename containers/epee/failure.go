@@ -12,7 +12,10 @@ func (d *Document) Failure() (string, error) {
 		member := readValue(c, kind(c.Byte("type")))
 		if isStatus && member.kind == kindString {
 			status := c.Bytes(int(min(varint(c, "string length"), monero.MaxFailure+1)), "string")
-			return monero.StatusFailure(status), c.Err()
+			if c.Err() != nil {
+				break
+			}
+			return monero.StatusFailure(status), nil
 		}
 		sc.skip(member, 1)
 	}

@@ -27,9 +27,10 @@ func Messages(in format.Input) ([]format.Message, error) {
 		}
 		listed := m.listed("messages/"+m.dirName(number), last.End()-1)
 		if listed.Answers && listed.Failure == "" {
-			if listed.Failure, err = m.statusFailure(in); err != nil {
+			if listed.Failure, err = m.statusFailure(in); wire.IsTransient(err) {
 				return nil, err
 			}
+			listed.Unreadable = err != nil
 		}
 		list = append(list, listed)
 	}
@@ -51,14 +52,11 @@ func (m *message) listed(path string, last int64) format.Message {
 	return listed
 }
 
-// statusFailure is [epee.Document.Failure] for the body. A damaged one reports nothing.
-func (m *message) statusFailure(in format.Input) (failure string, err error) {
+// statusFailure is [epee.Document.Failure] for the body.
+func (m *message) statusFailure(in format.Input) (string, error) {
 	doc, err := epee.NewBody(m.input(in), m.body)
-	if doc != nil && err == nil {
-		failure, err = doc.Failure()
+	if doc == nil || err != nil {
+		return "", err
 	}
-	if err != nil && !wire.IsTransient(err) {
-		return "", nil
-	}
-	return failure, err
+	return doc.Failure()
 }

@@ -26,6 +26,7 @@ type event struct {
 	size             int64  // of its body
 	status           int    // of an HTTP reply, or 0
 	failure          string // what a reply says has gone wrong
+	unreadable       bool   // its body may report a failure, but could not be read
 }
 
 // A moment is a byte of the file, and when it was captured.
@@ -102,7 +103,7 @@ func (c *connection) event(side int, m format.Message) event {
 	path := fmt.Sprintf("connections/%d/%s/%s", c.number, sideNames[side], m.Path)
 	e := event{
 		path: path, name: m.Name, first: moment{unknown, unknown}, last: moment{unknown, unknown}, presumed: m.Presumed,
-		connection: c.number, side: side, size: m.Size, status: m.Status, failure: m.Failure,
+		connection: c.number, side: side, size: m.Size, status: m.Status, failure: m.Failure, unreadable: m.Unreadable,
 	}
 	from := m.Last // if the start is in doubt
 	if m.First >= 0 {
@@ -168,6 +169,9 @@ func (e *event) write(w *jsonw.Writer) {
 	}
 	if e.failure != "" {
 		w.Key("error").String(e.failure)
+	}
+	if e.unreadable {
+		w.Key("unreadable").Bool(true)
 	}
 }
 

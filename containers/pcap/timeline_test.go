@@ -21,8 +21,16 @@ type line struct {
 	Path, Name               string
 	Took                     json.Number
 	Incomplete, Presumed     bool
+	Unreadable               bool
 	Side, Error              string
 	Connection, Size, Status int
+}
+
+func (l line) outcome() string {
+	if l.Unreadable {
+		return l.Error + "unreadable"
+	}
+	return l.Error
 }
 
 // timelineOf also checks that each line's path is in the tree.
@@ -256,13 +264,17 @@ func TestTimelineTellsFailuresFromSuccesses(t *testing.T) {
 		pt.Reply(`{"result.status":"x"}`):                                     "200 21 ",
 		pt.Reply(status("OK")):                                                "200 40 ",
 		pt.Reply(status("BUSY")):                                              "200 42 BUSY",
-		pt.Reply(status("BUSY")[:40]):                                         "200 40 ",
+		pt.Reply(status("BUSY")[:40]):                                         "200 40 unreadable",
+		pt.Reply(rpcError[:70]):                                               "200 70 unreadable",
+		pt.Reply("abc", pt.Length("abc"), "Content-Encoding: br"):             "200 3 unreadable",
+		pt.Reply("plain text"):                                                "200 10 ",
+		pt.Reply(`[{"result":{"status":"BUSY"}}]`):                            "200 30 BUSY",
 		pt.Reply(rpcError)[:60]:                                               "200 21 ",
 	} {
 		lines := timelineOf(t, tt.Of(t, pt.CaptureOf(pt.Post("/json_rpc", `{"method":"m","status":"x"}`), reply), containers.Options{}))
 		asked, answered := lines[0], lines[1]
 		tt.Equal(t, fmt.Sprintf("%s %d %d %s", asked.Side, asked.Status, asked.Size, asked.Error), "client 0 27 ")
-		tt.Equal(t, fmt.Sprintf("%s %d %d %s", answered.Side, answered.Status, answered.Size, answered.Error), "server "+want)
+		tt.Equal(t, fmt.Sprintf("%s %d %d %s", answered.Side, answered.Status, answered.Size, answered.outcome()), "server "+want)
 	}
 
 	const request, response = 1, 2
@@ -270,13 +282,14 @@ func TestTimelineTellsFailuresFromSuccesses(t *testing.T) {
 		return string(tt.Patch(forge.Levin(1003, flags, []byte(body)), 21, binary.LittleEndian.AppendUint32(nil, uint32(code))...))
 	}
 	first := pt.AskAndAnswer(pt.Post("/", ""), pt.Reply(`{"error":"not JSON-RPC"}`))
-	second := slices.Concat(pt.Exchange(ping(request, -1, status("x")), ping(response, 1, status("OK"))+ping(response, -6, "")+ping(response, 1, status("BUSY")))...)
+	second := slices.Concat(pt.Exchange(ping(request, -1, status("x")), ping(response, 1, status("OK"))+ping(response, -6, "")+
+		ping(response, 1, status("BUSY"))+ping(response, 1, status("BUSY")[:40]))...)
 	for i := range second {
 		second[i].Seq, second[i].Ack = second[i].Seq+1<<30, second[i].Ack+1<<30 // The ports are used again.
 	}
 	var got []string
 	for _, l := range timelineOf(t, pt.TreeOf(t, first, second)) {
-		got = append(got, fmt.Sprintf("%d %s %d %s", l.Connection, l.Side, l.Size, l.Error))
+		got = append(got, fmt.Sprintf("%d %s %d %s", l.Connection, l.Side, l.Size, l.outcome()))
 	}
-	tt.Equal(t, got, []string{"0 client 0 ", "0 server 24 ", "1 client 39 ", "1 server 40 ", "1 server 0 return code -6", "1 server 42 BUSY"})
+	tt.Equal(t, got, []string{"0 client 0 ", "0 server 24 ", "1 client 39 ", "1 server 40 ", "1 server 0 return code -6", "1 server 42 BUSY", "1 server 40 unreadable"})
 }

@@ -64,7 +64,7 @@ func JSONFailure(in format.Input, isRPC bool) (string, error) {
 				pending.message = abridge(value)
 			}
 			rpcFailure, pending = cmp.Or(rpcFailure, pending.String()), rpcError{}
-		case ".status", ".result.status":
+		case ".status", ".result.status", "[].result.status":
 			if first == '"' {
 				statusFailure = cmp.Or(statusFailure, StatusFailure(value))
 			}

@@ -19,4 +19,6 @@ type Message struct {
 	Status int
 	// Failure is what a reply says has gone wrong, or "".
 	Failure string
+	// Unreadable is set for a whole reply whose body could not be read for a Failure.
+	Unreadable bool
 }

@@ -52,6 +52,11 @@ func (s *side) rpcMethod(ctx context.Context, m message) (string, error) {
 // jsonStart matches a body that is meant as JSON, whatever its Content-Type says.
 var jsonStart = regexp.MustCompile(`^\x{feff}?\s*(\{|\[\s*["{[])`)
 
+func isMeantAsJSON(h *head, body format.Input) (bool, error) {
+	start, err := wire.Head(body.Data, 256)
+	return jsonStart.Match(start) || len(start) > 0 && strings.Contains(strings.ToLower(h.get("Content-Type")), "json"), err
+}
+
 // jsonDir returns what --decode adds to a body that is not epee.
 func (s *side) jsonDir(m message, h *head, body format.Input) index.Dir {
 	return tree.Lazy(func(ctx context.Context) (index.Dir, error) {
@@ -60,8 +65,8 @@ func (s *side) jsonDir(m message, h *head, body format.Input) index.Dir {
 		case wire.IsTransient(err):
 			return nil, err
 		case err != nil:
-			start, readErr := wire.Head(body.Data, 256)
-			if jsonStart.Match(start) || len(start) > 0 && strings.Contains(strings.ToLower(h.get("Content-Type")), "json") {
+			meant, readErr := isMeantAsJSON(h, body)
+			if meant {
 				body.Warn(fmt.Sprintf("%v; there is no decoded.json", err))
 			}
 			return tree.Fixed{}, readErr

@@ -33,9 +33,10 @@ func Messages(ctx context.Context, streams [2]Stream) (lists [2][]format.Message
 			if err == nil {
 				err = s.describeBody(ctx, m, method != "", &listed)
 			}
-			if err != nil {
+			if wire.IsTransient(err) {
 				return lists, err
 			}
+			listed.Unreadable = err != nil && !m.isRequest // Entering the message tells what is wrong.
 			_, endpoint, _ := strings.Cut(m.name, "-")
 			listed.Name = cmp.Or(method, endpoint)
 			lists[i] = append(lists[i], listed)
@@ -44,12 +45,12 @@ func Messages(ctx context.Context, streams [2]Stream) (lists [2][]format.Message
 	return lists, nil
 }
 
-// describeBody sets the Size, the Status and the Failure of a message. isRPC says that it
-// belongs to a JSON-RPC call. A body that is damaged or incomplete reports no failure.
+// describeBody sets the Size, the Status and the Failure of a message, as far as it can
+// read them. isRPC says that the message belongs to a JSON-RPC call.
 func (s *side) describeBody(ctx context.Context, m message, isRPC bool, listed *format.Message) error {
 	h, in, err := s.read(m)
 	if err != nil {
-		return onlyTransient(err) // It shows when the message is entered.
+		return err
 	}
 	listed.Size, listed.Status = in.Data.Size(), h.status
 	if h.status >= http.StatusBadRequest {
@@ -61,37 +62,33 @@ func (s *side) describeBody(ctx context.Context, m message, isRPC bool, listed *
 	in.Store = s.Store.Child() // A decompressed body is not needed afterwards.
 	defer in.Store.Close()
 	if in.Data, err = s.decompress(ctx, m, h.codings(), in); err != nil {
-		return onlyTransient(err)
+		return err
 	}
 	listed.Size = in.Data.Size()
 	if m.isRequest || h.isRange() {
 		return nil
 	}
-	failure, err := bodyFailure(in, isRPC)
-	switch {
-	case err != nil || failure == "":
-	case listed.Failure == "":
-		listed.Failure = failure
-	default:
-		listed.Failure += ": " + failure
+	failure, err := bodyFailure(h, in, isRPC)
+	if listed.Failure != "" && failure != "" {
+		listed.Failure += ": "
 	}
-	return onlyTransient(err)
+	listed.Failure += failure
+	return err
 }
 
 // bodyFailure returns the failure that a reply's body of epee or JSON reports, if any.
-func bodyFailure(in format.Input, isRPC bool) (string, error) {
+func bodyFailure(h *head, in format.Input, isRPC bool) (string, error) {
 	switch doc, err := epee.NewBody(in, in.Whole()); {
 	case err != nil:
 		return "", err
 	case doc != nil:
 		return doc.Failure()
 	}
-	return monero.JSONFailure(in, isRPC)
-}
-
-func onlyTransient(err error) error {
-	if wire.IsTransient(err) {
-		return err
+	failure, err := monero.JSONFailure(in, isRPC)
+	if err != nil && !wire.IsTransient(err) {
+		if meant, readErr := isMeantAsJSON(h, in); !meant {
+			return "", readErr
+		}
 	}
-	return nil
+	return failure, err
 }
