@@ -235,6 +235,7 @@ func TestPastTheLimitOnNestingNothingAdvisesAFlagThatWasGiven(t *testing.T) {
 		`verify "$1"`:      "the verdict leaves out 1 container over the limit on nesting",
 		`grep absent "$1"`: "extract each",
 		`find "$1" absent`: "has to be extracted first",
+		`cat "$1" ` + strings.Repeat("files/usr/inner/", 9) + "meta.json": "inner is over the limit on nesting",
 	} {
 		got := sh(t, `binfs `+command+` --recursive 2>&1 || :`, source)
 		if !strings.Contains(got, want) || strings.Contains(got, "--recursive") {

@@ -33,9 +33,13 @@ func adviceFor(ctx context.Context, root index.Entry, missing string) string {
 		}
 		switch {
 		case beside(name):
-			if i < len(names)-1 && isContainer(ctx, root, path.Join(dir, name)) {
-				return "--recursive shows " + name + " as a directory"
+			if i == len(names)-1 || !isContainer(ctx, root, path.Join(dir, name)) {
+				continue
 			}
+			if isInNested(ctx, root, dir) {
+				return name + " is over the limit on nesting; extract it, and name it as SOURCE"
+			}
+			return "--recursive shows " + name + " as a directory"
 		case name == "decoded.json" && beside("data.json", "body.bin"):
 			return "--decode adds " + name
 		case (name == "blocks" || name == "transactions") && beside("data.json", "body.bin") && !beside("decoded.json"):
@@ -58,6 +62,17 @@ func adviceFor(ctx context.Context, root index.Entry, missing string) string {
 // isContainer reports whether a path is a file that --recursive would show as a directory.
 func isContainer(ctx context.Context, root index.Entry, p string) bool {
 	return containers.Recognize(headOf(ctx, root, p)) != ""
+}
+
+// isInNested reports whether a directory is in a container that --recursive has opened.
+func isInNested(ctx context.Context, root index.Entry, dir string) bool {
+	for ; dir != "" && dir != "." && dir != "/"; dir = path.Dir(dir) {
+		e, _ := index.Lstat(ctx, root, dir) // What cannot be examined is no such container.
+		if _, ok := e.Dir.(index.ContainerDir); ok {
+			return true
+		}
+	}
+	return false
 }
 
 // isRepository reports whether a tree is that of a repository's index or folder.

@@ -58,8 +58,11 @@ func New(o Outer) *Nest {
 		return min(o.Level.grown*max(1, stored/o.Size), over), err
 	})
 	n.warned = lazy.NewCheck(func(context.Context) error {
-		o.Warn(fmt.Sprintf("containers inside it stay files: over the limit on nesting (%d levels, growing %d times)",
-			limit.NestingDepth, limit.NestingGrowth))
+		why := fmt.Sprintf("the containers around them unpack to over %d times their size", limit.NestingGrowth)
+		if o.Level.depth == limit.NestingDepth {
+			why = fmt.Sprint(limit.NestingDepth, " levels")
+		}
+		o.Warn("containers inside it stay files: over the limit on nesting (" + why + ")")
 		return nil
 	})
 	return n
