@@ -5,6 +5,7 @@ import (
 	"context"
 	"io/fs"
 	"slices"
+	"strings"
 
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
@@ -27,6 +28,21 @@ type extent struct{ off, len uint32 }
 // assetCost is about what an asset's index takes in memory, besides its path.
 const assetCost = 48
 
+// stringBlocks keeps many short strings in a few blocks of memory. A million separate ones
+// would make every collection of garbage slow.
+type stringBlocks struct{ last strings.Builder }
+
+// add returns a copy of text.
+func (b *stringBlocks) add(text []byte) string {
+	const maxBlock = 64 << 10
+	if size := b.last.Cap(); size-b.last.Len() < len(text) {
+		b.last.Reset()
+		b.last.Grow(max(len(text), min(2*size, maxBlock)))
+	}
+	b.last.Write(text)
+	return b.last.String()[b.last.Len()-len(text):]
+}
+
 func (p *pack) readContents(ctx context.Context) (*contents, error) {
 	most := min(int64(p.assetCount), p.body.Len/minAssetSize)
 	c := &contents{records: make([]tree.Record, 0, most), extents: make([]extent, 0, most)}
@@ -38,8 +54,9 @@ func (p *pack) readContents(ctx context.Context) (*contents, error) {
 		return nil, crcErr
 	}
 	var cost int
+	var paths stringBlocks
 	c.structure, err = p.scan(func(path []byte, mode fs.FileMode, data wire.Span) {
-		c.records = append(c.records, tree.Record{Path: string(path), Mode: mode, ID: uint32(len(c.extents))})
+		c.records = append(c.records, tree.Record{Path: paths.add(path), Mode: mode, ID: uint32(len(c.extents))})
 		c.extents = append(c.extents, extent{uint32(data.Off), uint32(data.Len)})
 		cost += assetCost + len(path)
 	})
@@ -60,7 +77,7 @@ func (p *pack) indexAssets(ctx context.Context) (*tree.Paths, error) {
 		if x := c.extents[r.ID]; !r.Mode.IsDir() {
 			e.File = p.file(stored, wire.Span{Off: int64(x.off), Len: int64(x.len)})
 		}
-	}).Pack(), nil
+	}), nil
 }
 
 func (p *pack) assetsDir(ctx context.Context) (index.Dir, error) {

@@ -41,7 +41,7 @@ func (s *stone) indexFiles(ctx context.Context) (*files, error) {
 		}
 		return lacking
 	})
-	f.paths = tree.NewPaths(records, f.fill).Pack()
+	f.paths = tree.NewPaths(records, f.fill)
 	return f, nil
 }
 

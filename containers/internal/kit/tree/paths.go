@@ -55,23 +55,6 @@ func NewPaths(records []Record, content func(Record, *index.Entry)) *Paths {
 	return p
 }
 
-// Pack moves the paths into one block of memory, in their order, and returns p. It is for a
-// caller that keeps no other reference to them. A million separate strings make every
-// collection of garbage slow, and a listing would jump about in memory to read them.
-func (p *Paths) Pack() *Paths {
-	size := 0
-	for _, r := range p.records {
-		size += len(r.Path)
-	}
-	var block strings.Builder
-	block.Grow(size)
-	for i, r := range p.records {
-		block.WriteString(r.Path)
-		p.records[i].Path = block.String()[block.Len()-len(r.Path):]
-	}
-	return p
-}
-
 // Root returns the top directory.
 func (p *Paths) Root() index.Dir { return p.dir(run{hi: int32(len(p.records))}) }
 
