@@ -151,10 +151,11 @@ func (v *version) refer(path string, e index.Entry) reference {
 			return e, err
 		}
 	}
-	id := v.idOf(e)
+	// An entry that ceases to be provisional is still the same entry.
+	origin, slot, provisional := e.Origin.ID, e.Slot, e.Provisional
 	return func(ctx context.Context) (index.Entry, error) {
 		again, err := v.find(ctx, path)
-		if err == nil && v.idOf(again) != id {
+		if err == nil && (again.Origin.ID != origin || provisional && again.Slot != slot) {
 			err = local.ErrChanged
 		}
 		return again, err
