@@ -60,8 +60,10 @@ func TestIdleDataGivesWayAndNoMore(t *testing.T) {
 	for _, l := range listings {
 		contains(t, m.read("stones/" + l.Name + "/files/usr/f")[:10], "needle "+l.Name)
 	}
-	if kept := must(filepath.Glob(disk + "/*/*.stone")); len(kept) < 3 {
-		t.Errorf("only %d packages are still cached", len(kept))
+	// Each package is a little over 5 MiB, so two fit in half of the disk, and three do not.
+	eventually(t, 10*time.Second, func() string { return unless(freeMiB(disk) >= 15, fmt.Sprint(freeMiB(disk), " MiB are free")) })
+	if kept := must(filepath.Glob(disk + "/*/*.stone")); len(kept) != 2 {
+		t.Errorf("%d packages are still cached, want 2", len(kept))
 	}
 	if indexes := must(filepath.Glob(disk + "/*/*.index")); len(indexes) != 1 {
 		t.Errorf("%d indexes are cached", len(indexes))
