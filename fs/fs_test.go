@@ -185,13 +185,15 @@ func TestReadAhead(t *testing.T) {
 	for slot := range d.len {
 		read(t, dir, slot)
 	}
-	before := d.opened.Load()
-	for slot := range d.len {
-		read(t, dir, slot)
-	}
-	if again := d.opened.Load() - before; again > 10 {
-		t.Fatalf("a second pass opened %d files", again)
-	}
+	// The kernel may drop cached pages at any time, so one pass that reads
+	// files again proves nothing.
+	await(t, "a later pass is served from the kernel's cache", func() bool {
+		before := d.opened.Load()
+		for slot := range d.len {
+			read(t, dir, slot)
+		}
+		return d.opened.Load()-before <= 10
+	})
 }
 
 func TestTreeIsListedDuringAStalledRead(t *testing.T) {
