@@ -165,7 +165,7 @@ func TestOrdinaryUser(t *testing.T) {
 		cp p.spp "a, b\\c
 		d"
 		binfs mount a,* m
-		stat -c %u m; tail -1 m/assets/templates/scripts/run.sh; grep -c "/m fuse.binfs ro,nosuid,nodev" /proc/self/mounts
+		stat -c %u m; tail -1 m/assets/templates/scripts/run.sh; grep -cF " $PWD/m fuse.binfs ro,nosuid,nodev" /proc/self/mounts
 		exec 3<m/header.json
 		binfs unmount m 2>&1 | grep -o busy
 		exec 3<&-
@@ -193,7 +193,7 @@ func TestRealMount8(t *testing.T) {
 	out := inNamespace(t, `
 		mkdir sbin m; cp /sbin/mount.fuse sbin; ln -s "$PWD/binfs" sbin/mount.binfs; cp binfs sbin
 		mount --bind sbin /sbin
-		show() { ls m/deps; grep -o "/m fuse.binfs ro,nosuid,nodev" /proc/self/mounts; umount m; }
+		show() { ls m/deps; grep -F " $PWD/m " /proc/self/mounts | grep -o "/m fuse.binfs ro,nosuid,nodev"; umount m; }
 		mount -t binfs -n -s -o rw,suid,dev,bogus,raw p.spp m; show
 		mount -t fuse.binfs -o raw,log-level=error,uid=7 "$PWD/p.spp" m; stat -c %u m; show
 		echo "$PWD/p.spp $PWD/m binfs noauto,nofail,_netdev,x-systemd.automount,x-a.b=c,no_verify 0 0" >fstab
