@@ -173,6 +173,23 @@ func TestReadAhead(t *testing.T) {
 	if os.Geteuid() != 0 {
 		t.Skip("the helper needs user namespaces, which many machines restrict")
 	}
+	// A second pass over the files should be served from the kernel's cache. The
+	// kernel may drop cached pages at any time, though, so the test fails only
+	// if files are opened again on three mounts in a row.
+	for range 3 {
+		again := opensInSecondPass(t)
+		if again <= 10 {
+			return
+		}
+		t.Logf("a second pass opened %d files", again)
+	}
+	t.Fatal("no second pass was served from the kernel's cache")
+}
+
+// opensInSecondPass mounts 5,000 files, checks that they are read ahead, and
+// reads them all. It then reads them all again, and returns how many files
+// binfs had to open for that.
+func opensInSecondPass(t *testing.T) int64 {
 	d := &numbered{len: 5000, panicAt: -1}
 	dir, _ := mountWith(t, d, fs.Options{Helper: true})
 	read(t, dir, 0)
@@ -185,15 +202,11 @@ func TestReadAhead(t *testing.T) {
 	for slot := range d.len {
 		read(t, dir, slot)
 	}
-	// The kernel may drop cached pages at any time, so one pass that reads
-	// files again proves nothing.
-	await(t, "a later pass is served from the kernel's cache", func() bool {
-		before := d.opened.Load()
-		for slot := range d.len {
-			read(t, dir, slot)
-		}
-		return d.opened.Load()-before <= 10
-	})
+	before := d.opened.Load()
+	for slot := range d.len {
+		read(t, dir, slot)
+	}
+	return d.opened.Load() - before
 }
 
 func TestTreeIsListedDuringAStalledRead(t *testing.T) {
