@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"regexp"
 	"runtime"
@@ -11,17 +12,19 @@ import (
 	"github.com/google/go-cmp/cmp"
 )
 
-// TestRecipes runs the console blocks of the manual's recipes in one shell each,
-// beside a copy of testdata. They must print exactly what the page shows.
+// TestRecipes runs every console block of the README and the manual, each in a shell of its
+// own beside a copy of testdata. A block must print exactly what the page shows.
 func TestRecipes(t *testing.T) {
-	for _, page := range []string{"docs/recipes.md", "docs/check.md", "docs/deps.md", "docs/diff.md", "docs/summary.md", "README.md"} {
-		blocks := regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(string(must(os.ReadFile("../../"+page))), -1)
-		if len(blocks) == 0 {
-			t.Errorf("%s has no recipe", page)
-		}
+	project, found := os.DirFS("../.."), 0
+	for _, page := range append(must(fs.Glob(project, "docs/*.md")), "README.md") {
+		blocks := regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(string(must(fs.ReadFile(project, page))), -1)
+		found += len(blocks)
 		for i, block := range blocks {
 			t.Run(fmt.Sprint(page, "/", i), func(t *testing.T) { runRecipe(t, block[1]) })
 		}
+	}
+	if found < 2 {
+		t.Errorf("found %d console blocks", found)
 	}
 }
 
