@@ -490,3 +490,89 @@ func TestTrimLeavesHalfOfTheDiskAndSparesWhatIsInUse(t *testing.T) {
 		m.wantEvicted("oldest", "older")
 	})
 }
+
+func TestAJobThatRunsAheadLeavesAsMuchAgainFree(t *testing.T) {
+	// The second job starts early only if twice the sizes of both, and its write, fit into 100 bytes.
+	for size, want := range map[int64]error{20: nil, 21: errWaiting} {
+		onMachine(t, func(m *machine) {
+			first, release := m.Reserve(m.Context(), 1)
+			second, _ := m.Reserve(m.Context(), 1)
+			m.member("a", Loan).join(first, size)
+			read := m.member("b", Loan).join(second, size).startRead(size)
+			m.want(read(), want)
+			release()
+			m.want(read(), nil)
+		})
+	}
+}
+
+func TestBytesWrittenWhileTheDiskIsMeasuredAreNotGrantedAgain(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		writer := m.member("writer", Call)
+		release, err := writer.AcquireDisk(60)
+		m.want(err, nil)
+		// The writer uses its grant right after the disk has said that 100 bytes are free.
+		write := sync.OnceFunc(func() { writer.put(60) })
+		m.disk.Free = func() int64 {
+			defer write()
+			return m.free.Load()
+		}
+		read := m.member("reader", Call).startRead(60)
+		m.want(read(), errWaiting)
+		release()
+		writer.Release(Call)
+		m.want(read(), nil)
+	})
+}
+
+func TestBytesFreedWhileTheDiskIsMeasuredAreNotMissed(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		other := m.source().with(60)
+		closeOther := sync.OnceFunc(other.close)
+		m.disk.Free = func() int64 {
+			defer closeOther()
+			return m.free.Load()
+		}
+		m.want(m.member("reader", Call).startRead(60)(), nil)
+	})
+}
+
+// slowDownloads is a Cache whose files have left its index some time before the disk gets them back.
+type slowDownloads struct {
+	downloads
+	removed chan struct{}
+}
+
+func (d *slowDownloads) Free(int64) int64 {
+	n := d.bytes
+	d.bytes = 0
+	<-d.removed
+	d.m.free.Add(n)
+	return n
+}
+
+func TestNothingIsRefusedWhileACacheIsBeingFreed(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		cache := &slowDownloads{downloads{m, 90}, make(chan struct{})}
+		m.free.Add(-cache.bytes)
+		m.AddCache(m.disk, cache)
+		first, second := m.source().startRead(40), m.source().startRead(40)
+		m.want(second(), errWaiting)
+		close(cache.removed)
+		m.want(first(), nil)
+		m.want(second(), nil)
+	})
+}
+
+// stuckDownloads is a Cache whose files cannot be removed.
+type stuckDownloads struct{ downloads }
+
+func (*stuckDownloads) Free(int64) int64 { return 0 }
+
+func TestACacheThatFreesNothingIsNotAskedForever(t *testing.T) {
+	onMachine(t, func(m *machine) {
+		m.free.Add(-90)
+		m.AddCache(m.disk, &stuckDownloads{downloads{m, 90}})
+		m.want(m.source().startRead(40)(), syscall.ENOSPC)
+	})
+}
