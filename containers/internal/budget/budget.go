@@ -125,12 +125,7 @@ func (l *Ledger) Retry(on Disk, op func() error) error {
 func (l *Ledger) Trim(on Disk, minIdle time.Duration) {
 	r := request{account: &Account{ledger: l, disk: on}, resource: disk, measure: on.Free, impatient: true, minIdle: minIdle}
 	l.mu.Lock()
-	caches := l.cachesFor(&r)
-	l.mu.Unlock()
-	free, cached := r.measureWith(caches)
-
-	l.mu.Lock()
-	s := l.survey(&r, free, cached)
+	s := l.survey(&r, l.cachesFor(&r))
 	l.mu.Unlock()
 	r.whole = (s.room + s.idle + s.cached) / 2
 	_ = l.await(r, func(int64) {}) // It asks for no least amount, so it cannot be refused.
@@ -162,8 +157,19 @@ func (l *Ledger) retry(r request, need *int64, op func() error) error {
 	}
 }
 
-// await returns once the request has been decided. If it is granted, grant has been
-// called with the lock held.
+// await queues a request and returns once it has been granted or refused. If it is granted,
+// await calls grant with the amount, while the ledger's lock is held.
+//
+// Each round takes a new [survey], and follows the first of these rules that applies:
+//
+//  1. If even the least amount could never be free, refuse.
+//  2. If the whole amount is free, grant it.
+//  3. If closing idle containers and emptying caches would free the whole amount, free one.
+//  4. If something is sure to be given back, wait for that.
+//  5. Otherwise free all that is idle and grant what there is, or refuse if that would be
+//     less than the least amount.
+//
+// Before any rule but the second, a request also waits while the survey is unreliable.
 func (l *Ledger) await(r request, grant func(amount int64)) error {
 	a := r.account
 	l.mu.Lock()
@@ -177,57 +183,34 @@ func (l *Ledger) await(r request, grant func(amount int64)) error {
 		l.wake()
 	}()
 
-	var caches []Cache // They are costly to measure, and so are left out at first.
-	for short := false; !a.closing; {
-		charged, returned := l.charged[r.resource], l.returned[r.resource]
-		var free, cached int64
-		l.unlocked(func() { free, cached = r.measureWith(caches) })
-		s := l.survey(&r, free, cached)
-		s.room -= l.charged[r.resource] - charged // It may have been written after the measuring.
-		switch next := s.decide(&r); {
-		case next == granting && r.whole <= s.room:
-			grant(r.whole)
+	for useCaches := true; !a.closing; {
+		changed := l.nextChange() // It is taken first, so that a change during the survey ends a wait.
+		s := l.survey(&r, nil)
+		if useCaches && r.whole > s.room { // Caches are slow to measure, so they are asked only now.
+			s = l.survey(&r, l.cachesFor(&r))
+		}
+		switch s.decide(&r) {
+		case granting:
+			grant(max(r.least, min(r.whole, s.room)))
 			return nil
-		case !short:
-			short, caches = true, l.cachesFor(&r)
-		case returned != l.returned[r.resource]: // The figures are out of date.
-		case l.clearing > 0 && !r.impatient:
-			l.wait()
-		case next != freeing && next != waiting && !r.yielded:
-			r.yielded = true // Another holder may need less, and then give back what it has.
-			l.wake()
-		case next == granting:
-			grant(max(r.least, s.room))
-			return nil
-		case next == freeing:
-			if !l.free(&r, s, caches) {
-				caches = nil
-			}
-		case next == waiting:
-			l.wait()
-			short, caches = false, nil
-		default:
+		case freeing:
+			useCaches = l.free(&r, s) && useCaches
+		case waiting:
+			l.unlocked(func() { <-changed })
+			useCaches = true
+		case refusing:
 			return syscall.ENOSPC
 		}
 	}
 	return os.ErrClosed
 }
 
-// measureWith returns how much of the resource is free, and how much the caches could free.
-// The ledger's lock must not be held.
-func (r *request) measureWith(caches []Cache) (free, cached int64) {
-	for _, c := range caches {
-		cached += c.Idle()
-	}
-	return r.measure(), cached
-}
-
-func (l *Ledger) wait() {
+// nextChange returns a channel that is closed by the next call of wake.
+func (l *Ledger) nextChange() <-chan struct{} {
 	if l.changed == nil {
 		l.changed = make(chan struct{})
 	}
-	changed := l.changed
-	l.unlocked(func() { <-changed })
+	return l.changed
 }
 
 func (l *Ledger) unlocked(f func()) {
@@ -247,7 +230,7 @@ func (l *Ledger) cachesFor(r *request) (caches []Cache) {
 
 // free frees one thing, and reports whether it could. An idle container is cheaper to
 // get back than a download, unless closing it has already proved a mistake.
-func (l *Ledger) free(r *request, s survey, caches []Cache) bool {
+func (l *Ledger) free(r *request, s survey) bool {
 	if v := s.victim; v != nil && (!v.resumed || s.cached == 0) {
 		v.closing = true
 		l.wake()
@@ -257,7 +240,7 @@ func (l *Ledger) free(r *request, s survey, caches []Cache) bool {
 	var freed int64
 	l.clearing++
 	l.unlocked(func() {
-		for _, c := range caches {
+		for _, c := range s.caches {
 			if lacking := r.whole - s.room - freed; lacking > 0 {
 				freed += c.Free(lacking)
 			}

@@ -22,7 +22,6 @@ type request struct {
 
 	impatient bool // it never waits
 	spare     bool // nothing may be freed for it
-	yielded   bool // it could not be granted, and has let other holders go first
 }
 
 // A survey is the ledger as one request sees it.
@@ -30,11 +29,13 @@ type survey struct {
 	room   int64 // free, and not promised to anyone else
 	idle   int64 // in idle containers
 	cached int64 // in caches
+	caches []Cache
 	// most is the room that there would be if all that can come back did.
 	most   int64
 	victim *Account // the idle container to close first
 	wait   bool     // something is sure to come back, or to have its turn first
 	blind  bool     // an earlier job has not told its size yet
+	stale  bool
 }
 
 type decision int
@@ -54,6 +55,8 @@ func (s survey) decide(r *request) decision {
 		freeable = 0
 	}
 	switch {
+	case s.stale && r.whole > s.room:
+		return waiting
 	case r.least > max(s.most, 0):
 		return refusing
 	case s.blind && !r.impatient && r.account.used[disk]+r.whole > s.room/sliver:
@@ -72,9 +75,20 @@ func (s survey) decide(r *request) decision {
 	return granting
 }
 
-func (l *Ledger) survey(r *request, free, cached int64) survey {
+func (l *Ledger) survey(r *request, caches []Cache) survey {
+	s := survey{caches: caches}
+	charged, returned := l.charged[r.resource], l.returned[r.resource]
+	l.unlocked(func() {
+		for _, c := range caches {
+			s.cached += c.Idle()
+		}
+		s.room = r.measure()
+	})
+	s.most = s.room + s.cached
+	s.room -= l.charged[r.resource] - charged // It may have been written after the measuring.
+	s.stale = l.returned[r.resource] != returned || l.clearing > 0 && !r.impatient
+
 	a := r.account
-	s := survey{room: free, cached: cached, most: free + cached}
 	place := l.placeOf(a)
 	for other := range l.accounts {
 		if r.gross {
@@ -149,8 +163,8 @@ func (l *Ledger) precedes(x, y *request) bool {
 		return false // Either may be made on the other's behalf.
 	case hasSome(x) != hasSome(y):
 		return hasSome(x)
-	case hasSome(x) && x.yielded != y.yielded:
-		return y.yielded
+	case hasSome(x) && x.whole != y.whole:
+		return x.whole < y.whole
 	}
 	return slices.Index(l.queue, x) < slices.Index(l.queue, y)
 }
