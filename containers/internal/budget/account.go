@@ -10,6 +10,8 @@ const (
 	Call Hold = iota
 	// Loan lasts for as long as the borrower likes.
 	Loan
+	// Pin keeps the container open unless the ledger needs what it has.
+	Pin
 	holds
 )
 
@@ -72,13 +74,15 @@ func (a *Account) Release(h Hold) {
 	})
 }
 
-func (a *Account) isIdle() bool { return a.evict != nil && a.holds == [holds]int{} && !a.closing }
+func (a *Account) isIdle() bool {
+	return a.evict != nil && a.holds[Call] == 0 && a.holds[Loan] == 0 && !a.closing
+}
 
 // MarkClosing reports whether the container is idle. If so, it can no longer be
 // acquired, and the caller must close it.
 func (a *Account) MarkClosing() (idle bool) {
 	a.update(func() {
-		if idle = a.isIdle(); idle {
+		if idle = a.isIdle() && a.holds[Pin] == 0; idle {
 			a.closing = true
 		}
 	})

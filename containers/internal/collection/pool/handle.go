@@ -163,10 +163,14 @@ func (h *handle) Lookup(ctx context.Context, name string) (index.Entry, error) {
 }
 
 func (h *handle) Hold() (release func(), err error) {
-	if h.source.Hold == nil {
-		return h.pool.spare(h.source.Key), nil
+	if h.source.Hold != nil {
+		return h.source.Hold()
 	}
-	return h.source.Hold()
+	o, err := h.pool.acquire(context.Background(), h.source, budget.Pin)
+	if err != nil {
+		return func() {}, nil // There is nothing to keep open, and a read reports why.
+	}
+	return func() { h.pool.release(o, budget.Pin) }, nil
 }
 
 func (h *handle) Download() (key string, size int64) {

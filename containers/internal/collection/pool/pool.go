@@ -81,18 +81,17 @@ type Pool struct {
 
 	mu      sync.Mutex
 	open    map[string]*opened
-	recent  list.List      // of *opened, most recently used first
-	resumed int            // how many of them have a resumed file
-	spared  map[string]int // how many hold each file that has no Hold, by key
-	sweeper *time.Timer    // nil unless a sweep is due
-	trimmed time.Time      // what was last used before this has been offered to other programs
+	recent  list.List   // of *opened, most recently used first
+	resumed int         // how many of them have a resumed file
+	sweeper *time.Timer // nil unless a sweep is due
+	trimmed time.Time   // what was last used before this has been offered to other programs
 	closed  bool
 }
 
 // New returns a pool of containers, which closes idle ones when c has more than
 // maxDisk bytes on disk.
 func New(c *cache.Cache, maxDisk int64) *Pool {
-	return &Pool{cache: c, maxOpen: maxContainers, maxDisk: maxDisk, open: map[string]*opened{}, spared: map[string]int{}, overLimit: func() bool {
+	return &Pool{cache: c, maxOpen: maxContainers, maxDisk: maxDisk, open: map[string]*opened{}, overLimit: func() bool {
 		memory, disk := c.Usage()
 		return memory > maxMemory || disk > maxDisk
 	}}
@@ -101,7 +100,7 @@ func New(c *cache.Cache, maxDisk int64) *Pool {
 // NewPlain returns a pool of files that cache nothing. They are kept apart from
 // containers so that they never push one out, which is costly to open again.
 func NewPlain(c *cache.Cache) *Pool {
-	return &Pool{cache: c, maxOpen: maxPlain, open: map[string]*opened{}, spared: map[string]int{}, overLimit: func() bool { return false }}
+	return &Pool{cache: c, maxOpen: maxPlain, open: map[string]*opened{}, overLimit: func() bool { return false }}
 }
 
 // An opened is one opening of a source.
@@ -204,7 +203,7 @@ func (p *Pool) oldestIdle() (o *opened, found bool) {
 	element := p.recent.Back()
 	for range p.recent.Len() - minOpen - p.resumed {
 		o, _ = element.Value.(*opened)
-		if p.spared[o.key] == 0 && o.store.Account().MarkClosing() {
+		if o.store.Account().MarkClosing() {
 			p.remove(o)
 			return o, true
 		}
@@ -216,7 +215,7 @@ func (p *Pool) oldestIdle() (o *opened, found bool) {
 func (p *Pool) discard(key string) {
 	p.mu.Lock()
 	o := p.open[key]
-	idle := o != nil && p.spared[key] == 0 && o.store.Account().MarkClosing()
+	idle := o != nil && o.store.Account().MarkClosing()
 	p.mu.Unlock()
 	if idle {
 		o.fate.trimmed.Store(true)
@@ -232,7 +231,7 @@ func (p *Pool) sweep() {
 	used := slices.ContainsFunc(all, func(o *opened) bool { return o.lastUse.After(p.trimmed) })
 	p.trimmed = time.Now().Add(-sweepEvery)
 	unused := slices.DeleteFunc(all, func(o *opened) bool {
-		return o.gone == nil || p.spared[o.key] > 0 || time.Since(o.lastUse) < goneGrace
+		return o.gone == nil || time.Since(o.lastUse) < goneGrace
 	})
 	p.sweeper = nil
 	if len(p.open) > 0 {
@@ -261,19 +260,6 @@ func (p *Pool) trimDisk(used bool) {
 	case free > before:
 		p.free.Store(free)
 	}
-}
-
-// spare keeps the pool's own limits from closing a file, whenever it is open, until release.
-func (p *Pool) spare(key string) (release func()) {
-	count := func(change int) {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		if p.spared[key] += change; p.spared[key] == 0 {
-			delete(p.spared, key)
-		}
-	}
-	count(1)
-	return func() { count(-1) }
 }
 
 // bind gives a handle its entry for as long as o is open.

@@ -126,6 +126,39 @@ func TestIdleContainersCloseAndTheirEntriesGoOnWorking(t *testing.T) {
 	readAt(t, first, 0)
 }
 
+func TestAHeldContainerIsClosedOnlyInAShortage(t *testing.T) {
+	c, sources := newSources(t, 20, 6)
+	held := sources[0]
+	hold := func() (release func()) {
+		release, err := held.top.(index.Holder).Hold()
+		if err != nil || held.isOpen() {
+			t.Fatalf("holding it has opened it, or %v", err)
+		}
+		return release
+	}
+	openAll := func() {
+		for _, s := range sources {
+			s.file(t)
+		}
+	}
+	release := hold()
+	if openAll(); !held.isOpen() {
+		t.Error("the pool's limit has closed it")
+	}
+	if held.top.(index.Prefetcher).Discard(); !held.isOpen() {
+		t.Error("Discard has closed it")
+	}
+	if _ = c.Retry(func() error { return syscall.ENOSPC }); held.isOpen() {
+		t.Error("it stays open on a full disk")
+	}
+	release()
+
+	hold()()
+	if openAll(); held.isOpen() {
+		t.Error("it stays open after its release")
+	}
+}
+
 func TestAClosedContainerIsGarbage(t *testing.T) {
 	c := cache.New(t.TempDir())
 	defer c.Close()
