@@ -31,7 +31,7 @@ linters:
         index-stands-alone:
           files: ["${base-path}/index/**", "!$test"]
           list-mode: strict
-          allow: [$gostd]
+          allow: [$gostd, github.com/binfs/binfs/index]
         fs-knows-no-format:
           files: ["${base-path}/fs/**", "!$test"]
           deny:

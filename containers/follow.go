@@ -10,6 +10,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 // Follow is like [Open], but the tree always shows the source as it is now. The source is a
@@ -43,7 +44,7 @@ func Follow(ctx context.Context, path string, opts Options, top func(context.Con
 		if err == nil && top != nil {
 			opened.Top, err = top(ctx, opened.Top)
 		}
-		return opened, withoutPath(err)
+		return opened, failure.WithoutPath(err)
 	}))
 	if c != nil {
 		c.following = true

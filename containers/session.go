@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io/fs"
 	"net/http"
 	"os"
 	"sync/atomic"
@@ -21,6 +20,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/source/remote"
 	"github.com/binfs/binfs/containers/rusk"
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 const defaultCacheSize = 1 << 30
@@ -157,14 +157,7 @@ func (s *session) newPool(ctx context.Context) *pool.Pool {
 func (s *session) finish(c *collection.Opened, err error) (*Container, error) {
 	if err != nil {
 		_ = s.store.Close() // The first error is the one to tell.
-		return nil, fmt.Errorf("%s: %w", s.name, withoutPath(err))
+		return nil, fmt.Errorf("%s: %w", s.name, failure.WithoutPath(err))
 	}
 	return &Container{Root: c.Top, Format: c.Format, Size: c.Size, tree: c.Tree, store: s.store, inputs: s.inputs, omitted: s.omitted}, nil
-}
-
-func withoutPath(err error) error {
-	if pathErr, ok := err.(*fs.PathError); ok { //nolint:errorlint // Deeper down, the path is another file's.
-		return pathErr.Err
-	}
-	return err
 }

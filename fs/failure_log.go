@@ -3,14 +3,12 @@
 package fs
 
 import (
-	"errors"
-	iofs "io/fs"
 	"sync"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 const (
@@ -31,7 +29,7 @@ type failureLog struct {
 	source string
 
 	mu     sync.Mutex
-	causes map[string]*cause
+	causes map[failure.Cause]*cause
 	known  int // victims of all causes
 }
 
@@ -44,24 +42,15 @@ type cause struct {
 }
 
 func (l *failureLog) report(n *node, err error) {
-	victim, text := n.origin.ID, err.Error()
-	key := victim + "\x00" + text
-	if _, damage := errors.AsType[*index.Error](err); !damage {
-		// Such an error names a package or a file, and wraps the cause.
-		if pathErr, ok := errors.AsType[*iofs.PathError](err); ok {
-			victim, text = pathErr.Path, pathErr.Err.Error()
-		}
-		key = text
-	}
-
+	key, victim := failure.CauseOf(err, n.origin.ID)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.causes == nil || l.known >= maxFailures {
-		l.causes, l.known = map[string]*cause{}, 0
+		l.causes, l.known = map[failure.Cause]*cause{}, 0
 	}
 	c := l.causes[key]
-	if c == nil || key == text && time.Since(c.last) > forgetTime {
-		c = &cause{text: text, victims: map[string]bool{}, told: 1}
+	if c == nil || !key.IsDamage && time.Since(c.last) > forgetTime {
+		c = &cause{text: key.Text, victims: map[string]bool{}, told: 1}
 		l.causes[key] = c
 		l.log.Errorf("%s: %s: %v", l.source, n.path(), err)
 	}

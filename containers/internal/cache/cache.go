@@ -6,15 +6,14 @@
 package cache
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"sync/atomic"
 	"time"
 
 	"github.com/binfs/binfs/containers/internal/budget"
 	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/kit/wire"
+	"github.com/binfs/binfs/index/failure"
 )
 
 const (
@@ -122,8 +121,5 @@ func Failure(dir string, err error) error {
 	if err == nil {
 		return nil
 	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
-	}
-	return wire.Transient(fmt.Errorf("cannot write to the cache in %s: %w", dir, err))
+	return wire.Transient(fmt.Errorf("cannot write to the cache in %s: %w", dir, failure.WithoutPath(err)))
 }

@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"github.com/binfs/binfs/index/failure"
 )
 
 // A Dir is an open directory. Its methods take single names, and follow no
@@ -55,7 +57,7 @@ func (d *Dir) Usage() (bytes, files int64) { return 0, 0 }
 func (d *Dir) Names() ([]string, error) {
 	listing, err := d.root.Open(".")
 	if err != nil {
-		return nil, cause(err)
+		return nil, failure.WithoutPath(err)
 	}
 	defer listing.Close()
 	return listing.Readdirnames(-1)
@@ -90,13 +92,13 @@ func (d *Dir) lstat(name string) (fs.FileInfo, error) {
 		return nil, fs.ErrNotExist
 	}
 	info, err := d.root.Lstat(name)
-	return info, cause(err)
+	return info, failure.WithoutPath(err)
 }
 
 // Readlink returns the target of a symbolic link.
 func (d *Dir) Readlink(name string) (string, error) {
 	target, err := d.root.Readlink(name)
-	return filepath.ToSlash(target), cause(err)
+	return filepath.ToSlash(target), failure.WithoutPath(err)
 }
 
 const openFlags = os.O_RDONLY | syscall.O_NONBLOCK | syscall.O_NOCTTY
@@ -109,7 +111,7 @@ func (d *Dir) OpenFile(name string) (*os.File, Info, error) {
 	}
 	f, err := d.root.OpenFile(name, openFlags, 0)
 	if err != nil {
-		return nil, Info{}, cause(err)
+		return nil, Info{}, failure.WithoutPath(err)
 	}
 	return keepIfSame(f, named)
 }
@@ -122,7 +124,7 @@ func (d *Dir) OpenDir(name string) (*Dir, Info, error) {
 	}
 	root, err := d.root.OpenRoot(name)
 	if err != nil {
-		return nil, Info{}, cause(err)
+		return nil, Info{}, failure.WithoutPath(err)
 	}
 	var info Info
 	f, err := root.Open(".")
@@ -131,7 +133,7 @@ func (d *Dir) OpenDir(name string) (*Dir, Info, error) {
 	}
 	if err != nil {
 		_ = root.Close() // Nothing was written.
-		return nil, Info{}, cause(err)
+		return nil, Info{}, failure.WithoutPath(err)
 	}
 	return &Dir{root, f}, info, nil
 }
@@ -161,16 +163,8 @@ func OpenAt(dir *os.File, path string) (*os.File, error) {
 	}
 	f, err := os.OpenFile(path, openFlags, 0)
 	if err != nil {
-		return nil, cause(err)
+		return nil, failure.WithoutPath(err)
 	}
 	f, _, err = keepIf(f, isRegular, errNotRegular)
 	return f, err
-}
-
-// cause strips the path from an error, since callers know a better one.
-func cause(err error) error {
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return pathErr.Err
-	}
-	return err
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/containers"
-	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 // failures collects the errors after which a command carries on. One cause can
@@ -20,7 +20,10 @@ type failures struct {
 	known  map[causeKey]*cause
 }
 
-type causeKey struct{ source, member, message string }
+type causeKey struct {
+	source string
+	cause  failure.Cause
+}
 
 type cause struct {
 	source, path string // of the paths that it affects, the first by name
@@ -60,12 +63,8 @@ func (f *failures) within(source, member, path string, err error) {
 
 // causeOf returns the cause that an error shares with earlier ones, or a new one.
 func (f *failures) causeOf(source, member string, err error) *cause {
-	key := causeKey{source: source, message: err.Error()}
-	if _, damage := errors.AsType[*index.Error](err); damage {
-		key.member = member // Each damaged container needs mending by itself.
-	} else if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		key.message = pathErr.Err.Error()
-	}
+	key := causeKey{source: source}
+	key.cause, _ = failure.CauseOf(err, member)
 	if f.known == nil {
 		f.known = map[causeKey]*cause{}
 	}

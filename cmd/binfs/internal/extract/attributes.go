@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 // attributes are what is kept of an entry, besides its name and content.
@@ -58,10 +59,10 @@ func (a attributes) apply(chmod, chtimes func() error) error {
 // tolerate makes one warning of a disk's refusals to set modes or times.
 func (j *Job) tolerate(err error) error {
 	if err == nil || !errors.Is(err, fs.ErrPermission) && !errors.Is(err, errors.ErrUnsupported) {
-		return cause(err)
+		return failure.WithoutPath(err)
 	}
 	j.refused.Do(func() {
-		j.Report(".", skipped(fmt.Sprint("modes or times are not kept, since the destination refuses to set them: ", cause(err))))
+		j.Report(".", skipped(fmt.Sprint("modes or times are not kept, since the destination refuses to set them: ", failure.WithoutPath(err))))
 	})
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 // A directory is open in the destination. It gets its mode and time when its
@@ -37,7 +38,7 @@ type directory struct {
 func (j *Job) newDirectory(root *os.Root, path string, e index.Entry, ours bool) (*directory, error) {
 	disk, err := newDisk(root)
 	if err != nil {
-		return nil, errors.Join(err, root.Close())
+		return nil, errors.Join(failure.WithoutPath(err), root.Close())
 	}
 	d := &directory{job: j, path: path, place: ".", entry: e, root: root, disk: disk, ours: ours}
 	return d.acquire(), nil
@@ -52,7 +53,7 @@ func (d *directory) subdirectory(e index.Entry) (*directory, error) {
 		err = d.reuse(e.Name, mode)
 	}
 	if err != nil {
-		return nil, cause(err)
+		return nil, failure.WithoutPath(err)
 	}
 	return d.enter(e.Name, e, made || d.job.Force)
 }
@@ -61,11 +62,11 @@ func (d *directory) subdirectory(e index.Entry) (*directory, error) {
 func (d *directory) enter(below string, e index.Entry, ours bool) (*directory, error) {
 	root, err := d.root.OpenRoot(below)
 	if err != nil {
-		return nil, cause(err)
+		return nil, failure.WithoutPath(err)
 	}
 	child, err := d.job.newDirectory(root, d.pathOf(e.Name), e, ours)
 	if err != nil {
-		return nil, cause(err)
+		return nil, err
 	}
 	child.place, child.depth = path.Join(d.place, below), d.depth+1
 	if child.loan = d.loan; d.loan != nil {
@@ -87,7 +88,7 @@ func (d *directory) spare() (reopen func() error) {
 		q.drain()
 		root, err := d.job.dest.OpenRoot(d.place)
 		if err != nil {
-			return cause(err)
+			return failure.WithoutPath(err)
 		}
 		now, err := root.Stat(".")
 		if err = cmp.Or(statErr, closeErr, err); err == nil && !os.SameFile(before, now) {
@@ -98,7 +99,7 @@ func (d *directory) spare() (reopen func() error) {
 			reopened, err = newDisk(root)
 		}
 		if err != nil {
-			return errors.Join(cause(err), root.Close())
+			return errors.Join(failure.WithoutPath(err), root.Close())
 		}
 		d.root, d.disk = root, reopened
 		return nil
@@ -191,7 +192,7 @@ func (d *directory) has(name string) (bool, error) {
 	case errors.Is(err, fs.ErrNotExist):
 		return false, nil
 	case err != nil:
-		return false, cause(err)
+		return false, failure.WithoutPath(err)
 	}
 	return true, d.checkSpelling(name)
 }
@@ -254,22 +255,10 @@ func (d *directory) release() {
 	if d.ours {
 		err = d.disk.setAttributes(d.job.attributesOf(d.entry))
 	}
-	if err = errors.Join(cause(err), d.close()); err != nil {
+	if err = errors.Join(failure.WithoutPath(err), d.close()); err != nil {
 		d.job.Report(d.path, err)
 	}
 	if d.loan != nil && d.loan.users.Add(-1) == 0 {
 		d.loan.release()
 	}
-}
-
-// cause drops the names from an error of package os. They may be scratch names,
-// and they would keep one cause from being told once for all its paths.
-func cause(err error) error {
-	if e, ok := errors.AsType[*os.LinkError](err); ok {
-		return e.Err
-	}
-	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		return e.Err
-	}
-	return err
 }

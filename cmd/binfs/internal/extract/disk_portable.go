@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"syscall"
+
+	"github.com/binfs/binfs/index/failure"
 )
 
 // A disk makes entries in one directory, by what package os offers everywhere.
@@ -24,13 +26,13 @@ func (*disk) renameIfFree(_, _ string) error       { return errors.ErrUnsupporte
 
 func (d *disk) create(name string, a attributes) (file, error) {
 	f, err := d.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, a.initialMode(0o600))
-	return &namedFile{file: f, root: d.root, name: name}, cause(err)
+	return &namedFile{file: f, root: d.root, name: name}, failure.WithoutPath(err)
 }
 
 // symlink cannot keep the link's time.
 func (d *disk) symlink(name, target string, _ attributes) error {
 	if err := d.root.Symlink(target, name); err != nil {
-		return fmt.Errorf("cannot make a symbolic link: %w", cause(err))
+		return fmt.Errorf("cannot make a symbolic link: %w", failure.WithoutPath(err))
 	}
 	return nil
 }
@@ -59,7 +61,7 @@ type namedFile struct {
 
 func (f *namedFile) write(p []byte) error {
 	_, err := f.file.Write(p)
-	return cause(err)
+	return failure.WithoutPath(err)
 }
 
 func (f *namedFile) setAttributes(a attributes) error {
@@ -69,7 +71,7 @@ func (f *namedFile) setAttributes(a attributes) error {
 
 func (f *namedFile) close() error {
 	if err := f.file.Close(); err != nil || f.attributes == nil {
-		return cause(err)
+		return failure.WithoutPath(err)
 	}
 	return setAttributes(f.root, f.name, *f.attributes)
 }

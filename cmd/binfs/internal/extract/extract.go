@@ -3,6 +3,9 @@
 // Directories are opened through os.Root, and never through a symbolic link.
 // Everything else is made by one name in an open directory. So nothing that the
 // tree holds, or that is already in the destination, can lead a write outside.
+//
+// The errors of package os are reported without their paths. Those may be temporary
+// names, and they would keep one cause from being reported once for all its files.
 package extract
 
 import (

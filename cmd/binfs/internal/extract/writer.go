@@ -9,6 +9,7 @@ import (
 	"io/fs"
 
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 // A file is open for writing in the destination.
@@ -66,14 +67,14 @@ func (w *writer) writeUnnamed(ctx context.Context, dir *directory, l leaf) error
 }
 
 // publish renames the scratch entry, or removes it if making it has failed.
-func (w *writer) publish(dir *directory, name string, failure error) error {
-	if failure == nil {
-		failure = cause(dir.rename(w.scratch, name))
+func (w *writer) publish(dir *directory, name string, err error) error {
+	if err == nil {
+		err = failure.WithoutPath(dir.rename(w.scratch, name))
 	}
-	if failure != nil {
+	if err != nil {
 		_ = dir.disk.remove(w.scratch) // It may never have been made.
 	}
-	return failure
+	return err
 }
 
 // create makes e under the scratch name.

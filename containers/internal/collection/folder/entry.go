@@ -13,6 +13,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 // examine describes a name in the directory, which is open as dir.
@@ -114,12 +115,5 @@ func readHead(file *os.File, size int64) ([]byte, error) {
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
-	return head[:n], withoutPath(err)
-}
-
-func withoutPath(err error) error {
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return pathErr.Err
-	}
-	return err
+	return head[:n], failure.WithoutPath(err)
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/source"
 	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 // A guarded file gives the bytes of one version, or an error.
@@ -162,7 +163,7 @@ func (f *file) gone() bool {
 func (d *directory) plainEntry(name string, opened *os.File, info host.Info) (index.Entry, error) {
 	version, err := local.NewPlain(opened, info)
 	if err != nil {
-		return index.Entry{}, withoutPath(err)
+		return index.Entry{}, failure.WithoutPath(err)
 	}
 	f := &file{folder: d.folder, dir: d, name: name, id: info.ID}
 	f.guard = func(raw *os.File, _ host.Info) (guarded, error) { return version.Open(raw) }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 var _ index.Follower = (*listing)(nil)
@@ -21,14 +22,14 @@ func (l *listing) Follow(name string) (index.Entry, error) {
 		target, err = filepath.EvalSymlinks(target)
 	}
 	if err != nil {
-		return index.Entry{}, withoutPath(err)
+		return index.Entry{}, failure.WithoutPath(err)
 	}
 	e, err := l.folder.entryAt(target)
 	e.Name = name
 	if err == nil && e.File != nil && l.folder.Audit && l.folder.Suspect(name, nil) {
 		err = errNoContainer
 	}
-	return e, withoutPath(err)
+	return e, failure.WithoutPath(err)
 }
 
 // hostPath is not cleaned, since a ".." in the folder's name may come after a link.

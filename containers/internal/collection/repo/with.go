@@ -16,6 +16,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/containers/internal/source/remote"
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/index/failure"
 )
 
 // A build is a local stone that is laid over the repository.
@@ -68,13 +69,13 @@ func (r *Repo) overlay(ctx context.Context, members []*member, top tree.Fixed) (
 func (r *Repo) readBuilds(ctx context.Context, path string) (map[string]build, error) {
 	base, files, err := r.findStones(path)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, withoutPath(err))
+		return nil, fmt.Errorf("%s: %w", path, failure.WithoutPath(err))
 	}
 	builds := map[string]build{}
 	for _, file := range files {
 		b, err := r.readBuild(ctx, base, file)
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", base.beside(file), withoutPath(err))
+			return nil, fmt.Errorf("%s: %w", base.beside(file), failure.WithoutPath(err))
 		}
 		rival, taken := builds[b.Label]
 		switch {
@@ -182,11 +183,4 @@ func (r *Repo) readBuild(ctx context.Context, base location, file string) (b bui
 	}
 	b.Label = strings.TrimSuffix(tree.NewNames([]string{tree.Label(b.Name)}, ".json").Name(0), ".json")
 	return b, nil
-}
-
-func withoutPath(err error) error {
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return pathErr.Err
-	}
-	return err
 }
