@@ -78,12 +78,10 @@ func MayHold(ctx context.Context, e index.Entry, opts Options) (formatName strin
 
 // hasUsualName is true of p.stone, p.stone.zst and node.pcap.
 func hasUsualName(name string) bool {
-	for _, suffix := range []string{".gz", ".zst", ".xz", ".bz2", ".lz4"} {
-		name = strings.TrimSuffix(name, suffix)
-	}
+	name = codec.TrimSuffix(name)
 	// A folder opens no capture, so their names are not among those of the formats.
 	isCapture := path.Ext(name) == ".pcap" || path.Ext(name) == ".pcapng"
-	return suspect(name, nil) || isCapture && !strings.HasPrefix(name, "._")
+	return suspect(name, nil) || isCapture && !format.IsAppleDouble(name)
 }
 
 // A failureNoter remembers why reading failed, which the layers above it may reword.

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"path"
 	"slices"
 	"strings"
 
@@ -44,19 +43,10 @@ func byMagic(head []byte) *format.Format {
 
 // suspect reports whether a file has a format's magic or usual name.
 func suspect(name string, head []byte) bool {
-	if strings.HasPrefix(name, "._") { // macOS keeps the attributes of NAME in ._NAME.
-		return false
+	if f := byMagic(head); f != nil && f.Plausible != nil {
+		return !format.IsAppleDouble(name)
 	}
-	f, ext := byMagic(head), path.Ext(name)
-	return f != nil && f.Plausible != nil || slices.ContainsFunc(formats, func(f *format.Format) bool {
-		return slices.ContainsFunc(f.Names, func(pattern string) bool {
-			if path.Ext(pattern) != ext { // A search asks about every name, and Match is slow.
-				return false
-			}
-			matched, _ := path.Match(pattern, name) // The patterns are valid.
-			return matched
-		})
-	})
+	return slices.ContainsFunc(formats, func(f *format.Format) bool { return f.MatchesName(name) })
 }
 
 // byContent returns the format of a stream that was recorded from the middle,

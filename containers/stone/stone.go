@@ -6,8 +6,10 @@ package stone
 import (
 	"context"
 	"fmt"
+	"path"
 	"slices"
 
+	"github.com/binfs/binfs/containers/internal/kit/codec"
 	"github.com/binfs/binfs/containers/internal/kit/format"
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
 	"github.com/binfs/binfs/containers/internal/kit/tree"
@@ -19,6 +21,17 @@ import (
 var Format = format.Format{
 	Name: "stone", Magic: magic, Names: []string{"*.stone", "stone.index", "*.stone.index", "manifest.*.bin"},
 	Checksummed: true, Plausible: plausible, Open: open,
+}
+
+// IsPackageName reports whether a file is named like a package, such as zstd.stone, rather than
+// like an index, a manifest or anything else.
+func IsPackageName(name string) bool { return path.Ext(name) == ".stone" && Format.MatchesName(name) }
+
+// IsCompressedPackageName reports whether a file is named like a compressed package, such as
+// zstd.stone.gz.
+func IsCompressedPackageName(name string) bool {
+	plain := codec.TrimSuffix(name)
+	return plain != name && IsPackageName(plain)
 }
 
 type stone struct {

@@ -3,11 +3,9 @@ package distro
 import (
 	"context"
 	"errors"
-	"path"
-	"slices"
-	"strings"
 
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/index"
 )
 
@@ -24,9 +22,9 @@ func (src *source) checkPlain(ctx context.Context, name string, e index.Entry) e
 	switch _, err := e.Size(ctx); {
 	case err != nil:
 		return err // What could not be examined may even be a directory.
-	case isNamedLikeCompressedStone(e.Name):
+	case stone.IsCompressedPackageName(e.Name):
 		return errCompressed
-	case !isNamedLikeStone(e.Name):
+	case !stone.Format.MatchesName(e.Name):
 		return checkContent(ctx, e)
 	}
 	if e.Target != "" {
@@ -54,19 +52,4 @@ func checkContent(ctx context.Context, e index.Entry) error {
 		return errWrapped
 	}
 	return err
-}
-
-func isNamedLikeCompressedStone(name string) bool {
-	ext := path.Ext(name)
-	plain := strings.TrimSuffix(name, ext)
-	return slices.Contains([]string{".gz", ".zst", ".xz", ".bz2", ".lz4"}, ext) && path.Ext(plain) == ".stone" && isNamedLikeStone(plain)
-}
-
-// isNamedLikeStone is false for ._NAME, in which macOS keeps the attributes of NAME.
-func isNamedLikeStone(name string) bool {
-	patterns := []string{"*.stone", "stone.index", "*.stone.index", "manifest.*.bin"}
-	return !strings.HasPrefix(name, "._") && slices.ContainsFunc(patterns, func(pattern string) bool {
-		matched, _ := path.Match(pattern, name) // The patterns are valid.
-		return matched
-	})
 }

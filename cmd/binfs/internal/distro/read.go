@@ -74,7 +74,7 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 	packages, err := stone.Packages(ctx, top)
 	damage, isDamaged := errors.AsType[*index.Error](err)
 	isOther := errors.Is(err, stone.ErrNotStone)
-	if (isOther || isDamaged && damage.Format != "stone") && !isNamedLikeStone(path.Base(file)) {
+	if (isOther || isDamaged && damage.Format != "stone") && !stone.Format.MatchesName(path.Base(file)) {
 		return contents{}
 	} else if isOther {
 		err = errNoStone

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/containers/stone"
 )
 
 // A Side is one set of packages: those before an update, or those after it.
@@ -52,7 +53,7 @@ func (s *Side) add(found contents) {
 		}
 	}
 	for _, trouble := range found.unreadable {
-		s.HasStones = s.HasStones || trouble.Path == "." || isNamedLikeStone(path.Base(trouble.Path))
+		s.HasStones = s.HasStones || trouble.Path == "." || stone.Format.MatchesName(path.Base(trouble.Path))
 		s.unreadable = append(s.unreadable, trouble)
 	}
 }

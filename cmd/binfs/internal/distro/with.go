@@ -5,11 +5,11 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
 	"sync/atomic"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/index"
 )
 
@@ -40,7 +40,7 @@ func ReadOverlay(ctx context.Context, number int, name string, c *containers.Con
 		switch {
 		case v.Entry.Name == stem+".bin":
 			hasManifest.Store(true)
-		case strings.HasSuffix(v.Entry.Name, ".stone") && isNamedLikeStone(v.Entry.Name):
+		case stone.IsPackageName(v.Entry.Name):
 			hasStones.Store(true)
 		default:
 			return v.Entry.Name == stem+".jsonc" || v.Entry.Name == recipeName || v.Err != nil || v.Entry.Dir != nil && !isContainer

@@ -15,6 +15,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 	"github.com/binfs/binfs/containers/internal/source/local"
 	"github.com/binfs/binfs/containers/internal/source/remote"
+	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/index/failure"
 )
@@ -128,7 +129,7 @@ func (r *Repo) stonesBelow(top, dir string, within []fs.FileInfo) (files []strin
 	}
 	for _, e := range entries {
 		name := filepath.Join(dir, e.Name())
-		if !e.IsDir() && !isStoneName(e.Name()) && e.Type() != fs.ModeSymlink {
+		if !e.IsDir() && !stone.IsPackageName(e.Name()) && e.Type() != fs.ModeSymlink {
 			continue
 		}
 		info, err := r.statInput(filepath.Join(top, name))
@@ -136,7 +137,7 @@ func (r *Repo) stonesBelow(top, dir string, within []fs.FileInfo) (files []strin
 		case err != nil && e.IsDir():
 			return nil, err
 		case err != nil || !info.IsDir(): // A stone that cannot be opened fails when it is read.
-			if isStoneName(e.Name()) {
+			if stone.IsPackageName(e.Name()) {
 				files = append(files, filepath.ToSlash(name))
 			}
 		case !slices.ContainsFunc(within, func(outer fs.FileInfo) bool { return os.SameFile(outer, info) }):
@@ -148,11 +149,6 @@ func (r *Repo) stonesBelow(top, dir string, within []fs.FileInfo) (files []strin
 		}
 	}
 	return files, nil
-}
-
-// isStoneName is false for ._NAME, in which macOS keeps the attributes of NAME.
-func isStoneName(name string) bool {
-	return strings.HasSuffix(name, ".stone") && !strings.HasPrefix(name, "._")
 }
 
 func (r *Repo) readBuild(ctx context.Context, base location, file string) (b build, err error) {

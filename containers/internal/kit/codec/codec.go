@@ -22,19 +22,20 @@ import (
 type Codec struct {
 	Name string
 
+	suffix  string                 // of a file name, or "" if it has none
 	codings []string               // its names in HTTP
 	matches func(head []byte) bool // nil if it has no magic
 	open    func(*bufio.Reader) (io.Reader, error)
 }
 
 var codecs = []*Codec{
-	{"gzip", []string{"gzip", "x-gzip"}, hasPrefix("\x1f\x8b\x08"), openGzip},
-	{"deflate", []string{"deflate", "x-deflate"}, nil, openDeflate},
-	{"zstd", []string{"zstd"}, isZstd, openZstd},
-	{"xz", []string{"xz", "x-xz"}, hasPrefix("\xfd7zXZ\x00"), openXZ},
-	{"bzip2", []string{"bzip2", "x-bzip2"}, isBzip2, openBzip2},
-	{"lz4", []string{"lz4"}, isLZ4, openLZ4},
-	{"zstd or lz4", nil, isSkippable, openAfterSkippable},
+	{"gzip", ".gz", []string{"gzip", "x-gzip"}, hasPrefix("\x1f\x8b\x08"), openGzip},
+	{"deflate", "", []string{"deflate", "x-deflate"}, nil, openDeflate},
+	{"zstd", ".zst", []string{"zstd"}, isZstd, openZstd},
+	{"xz", ".xz", []string{"xz", "x-xz"}, hasPrefix("\xfd7zXZ\x00"), openXZ},
+	{"bzip2", ".bz2", []string{"bzip2", "x-bzip2"}, isBzip2, openBzip2},
+	{"lz4", ".lz4", []string{"lz4"}, isLZ4, openLZ4},
+	{"zstd or lz4", "", nil, isSkippable, openAfterSkippable},
 }
 
 // HeadSize is how many of a stream's first bytes [ByMagic] needs.
@@ -60,6 +61,14 @@ func ByCoding(name string) *Codec {
 		}
 	}
 	return nil
+}
+
+// TrimSuffix returns a file name without the suffix that a compressor adds, such as ".gz".
+func TrimSuffix(name string) string {
+	for _, c := range codecs {
+		name = strings.TrimSuffix(name, c.suffix)
+	}
+	return name
 }
 
 // unsupportedCodings are the rest of IANA's registry, and some that were once in use.

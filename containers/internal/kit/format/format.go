@@ -5,6 +5,9 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"path"
+	"slices"
+	"strings"
 
 	"github.com/binfs/binfs/containers/internal/cache"
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
@@ -40,6 +43,22 @@ type Format struct {
 	// Open reads the container's headers, and no more.
 	Open func(Input) (*Tree, error)
 }
+
+// MatchesName reports whether a file is named as those of the format usually are.
+func (f *Format) MatchesName(name string) bool {
+	ext := path.Ext(name)
+	return !IsAppleDouble(name) && slices.ContainsFunc(f.Names, func(pattern string) bool {
+		if path.Ext(pattern) != ext { // A search asks about every name, and Match is slow.
+			return false
+		}
+		matched, _ := path.Match(pattern, name) // The patterns are valid.
+		return matched
+	})
+}
+
+// IsAppleDouble reports whether a name has the form ._NAME. macOS keeps the attributes of
+// NAME in such a file, so it is no container even if it ends like one.
+func IsAppleDouble(name string) bool { return strings.HasPrefix(name, "._") }
 
 // Input is a container to open, and how.
 type Input struct {
