@@ -12,6 +12,7 @@ linters:
     - durationcheck
     - errname
     - errorlint
+    - forbidigo
     - gocritic
     - intrange
     - makezero
@@ -91,11 +92,18 @@ linters:
         - (*github.com/binfs/binfs/containers/internal/diskcache.Writer).Close
         - (*github.com/binfs/binfs/containers/internal/diskcache.Cache).Close
         - (*github.com/binfs/binfs/containers/internal/cache.Store).Close
+    forbidigo:
+      forbid:
+        - {pattern: '^containers\.Reserve$|\.Lend$', msg: 'call package borrow, which does both in the right order'}
     misspell:
       ignore-rules: [rela] # ELF's relocations with addends
     nolintlint:
       require-explanation: true
       require-specific: true
+  exclusions:
+    rules:
+      - {linters: [forbidigo], path-except: ^cmd/}
+      - {linters: [forbidigo], path: internal/borrow/}
 
 issues:
   max-issues-per-linter: 0

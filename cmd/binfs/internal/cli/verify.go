@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/borrow"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
@@ -49,9 +50,9 @@ To check that a repository has each package that its index lists, add --repo.`,
 			}
 			var failed failures
 			check := func(ctx context.Context, source string) verify.Verdict {
-				ctx, release := containers.Reserve(ctx, 1)
-				defer release()
-				return verifySource(ctx, *o, source, progress)
+				loan := borrow.Source(ctx)
+				defer loan.Release()
+				return verifySource(loan.Context(), *o, source, progress)
 			}
 			for v := range parallel.Map(ctx, pick.ExpandWildcards(sources...), check) {
 				failed.seen = failed.seen || !v.OK

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/borrow"
 	"github.com/binfs/binfs/index"
 )
 
@@ -17,9 +18,9 @@ func (p pair) either(is func(*index.Entry) bool) bool {
 	return p[0] != nil && is(p[0]) || p[1] != nil && is(p[1])
 }
 
-func (p pair) hasDir() bool    { return p.either(func(e *index.Entry) bool { return e.Dir != nil }) }
-func (p pair) hasLink() bool   { return p.either(func(e *index.Entry) bool { return e.Target != "" }) }
-func (p pair) hasLender() bool { return p.either(isLender) }
+func (p pair) hasDir() bool       { return p.either(func(e *index.Entry) bool { return e.Dir != nil }) }
+func (p pair) hasLink() bool      { return p.either(func(e *index.Entry) bool { return e.Target != "" }) }
+func (p pair) hasContainer() bool { return p.either(isContainer) }
 func (p pair) bothDirs() bool {
 	return p[0] != nil && p[0].Dir != nil && p[1] != nil && p[1].Dir != nil
 }
@@ -29,20 +30,18 @@ func (p pair) sameAccess() bool {
 	return p[0].Mode == p[1].Mode && p[0].UID == p[1].UID && p[0].GID == p[1].GID
 }
 
-// lenders counts the sides that are containers of a folder or a repository.
-func (p pair) lenders() (count int) {
-	for _, e := range p {
-		if e != nil && isLender(e) {
-			count++
+// dirs returns the directory of each side, or nil for a side that has none.
+func (p pair) dirs() []index.Dir {
+	dirs := make([]index.Dir, len(p))
+	for side, e := range p {
+		if e != nil {
+			dirs[side] = e.Dir
 		}
 	}
-	return count
+	return dirs
 }
 
-func isLender(e *index.Entry) bool {
-	_, ok := e.Dir.(index.Lender)
-	return ok
-}
+func isContainer(e *index.Entry) bool { return borrow.IsContainer(e.Dir) }
 
 // both calls f for each side that has an entry. If the old side has to wait, as
 // for decompression, the new side goes ahead meanwhile. f may be called twice.
@@ -86,24 +85,6 @@ func (p pair) open(ctx context.Context) ([2]*io.SectionReader, *Error) {
 	return files, trouble
 }
 
-// lend keeps the sides open that are containers of a folder or a repository.
-// It returns entries that are quicker to use, until release is called.
-func (p pair) lend(ctx context.Context) (lent pair, release func(), trouble *Error) {
-	releases, lent := [2]func(){func() {}, func() {}}, p
-	trouble = p.both(ctx, func(ctx context.Context, side int, e *index.Entry) error {
-		lender, ok := e.Dir.(index.Lender)
-		if !ok {
-			return nil
-		}
-		dir, release, err := lender.Lend(ctx)
-		if err == nil {
-			lent[side], releases[side] = &index.Entry{Dir: dir}, release
-		}
-		return err
-	})
-	return lent, func() { releases[0](); releases[1]() }, trouble
-}
-
 // digests returns what both sides store of their content, if they can be compared.
 func (p pair) digests(ctx context.Context) (digests [2]string, ok bool) {
 	var kinds [2]string
@@ -134,7 +115,7 @@ func (p pair) samePackage(ctx context.Context) bool {
 
 // compareQuickly tells whether the sides differ, if it can without reading their content.
 func (p pair) compareQuickly(ctx context.Context) (decided, differ bool, trouble *Error) {
-	if p[0] != nil && p[1] != nil && p.hasLender() && !p.bothDirs() {
+	if p[0] != nil && p[1] != nil && p.hasContainer() && !p.bothDirs() {
 		return false, false, nil // The other side may be a container that cannot be read.
 	}
 	if p[0] == nil || p[1] == nil || !p.sameAccess() {

@@ -48,7 +48,7 @@ func findRenames(ctx context.Context, trees *comparison) renames {
 
 func describeLone(ctx context.Context, n node) (f loneFile, lone bool, trouble *Error) {
 	if n.entries[0] != nil && n.entries[1] != nil {
-		if n.entries.hasLender() && !n.entries.bothDirs() {
+		if n.entries.hasContainer() && !n.entries.bothDirs() {
 			// The files of a container must not move away if its other side is unreadable.
 			_, trouble = n.entries.open(ctx)
 		}

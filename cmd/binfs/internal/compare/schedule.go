@@ -7,7 +7,9 @@ import (
 	"runtime"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/borrow"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
+	"github.com/binfs/binfs/index"
 )
 
 // maxReading bounds the jobs in hand when content is read. Each may keep that of two
@@ -71,8 +73,8 @@ func examine[T any](ctx context.Context, trees *comparison, newExaminer func() e
 			})
 		}
 		delegate := func(n node) bool {
-			p.AddContainers(n.entries.lenders(), func(ctx context.Context, do func(task[T]) bool) func() {
-				return trees.walkLent(ctx, n, func(_ context.Context, s step) bool { return do(task[T]{step: s}) })
+			p.AddContainers(n.entries.dirs(), func(loan *borrow.Loan, do func(task[T]) bool) {
+				trees.walkBorrowed(loan, n, func(_ context.Context, s step) bool { return do(task[T]{step: s}) })
 			})
 			return true
 		}
@@ -80,15 +82,19 @@ func examine[T any](ctx context.Context, trees *comparison, newExaminer func() e
 	})
 }
 
-// walkLent visits all below a node that has containers, and leaves those open until release.
-func (c *comparison) walkLent(ctx context.Context, n node, visit func(context.Context, step) bool) (release func()) {
-	var trouble *Error
-	if n.entries, release, trouble = n.entries.lend(ctx); trouble != nil {
-		visit(ctx, step{n, trouble})
-	} else {
-		walker{comparison: c, visit: visit}.children(ctx, n)
+// walkBorrowed opens the loan of a node's containers, and visits everything below the node.
+func (c *comparison) walkBorrowed(loan *borrow.Loan, n node, visit func(context.Context, step) bool) {
+	tops, err := loan.Open()
+	if err != nil {
+		visit(loan.Context(), step{n, &Error{Side: len(tops), Err: err}})
+		return
 	}
-	return release
+	for side, e := range n.entries {
+		if e != nil && isContainer(e) {
+			n.entries[side] = &index.Entry{Dir: tops[side]}
+		}
+	}
+	walker{comparison: c, visit: visit}.children(loan.Context(), n)
 }
 
 // run examines a step, and reports whether that went well.

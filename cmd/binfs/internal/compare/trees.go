@@ -132,7 +132,7 @@ func Trees(ctx context.Context, sides [2]Side, opts Options) iter.Seq2[Change, *
 func Inputs(ctx context.Context, sides [2]Side, opts Options) (inputs []index.Entry) {
 	add := func(p pair) {
 		for side, e := range p {
-			if e != nil && (e.File != nil || isLender(e)) {
+			if e != nil && (e.File != nil || isContainer(e)) {
 				input := *e
 				input.Origin = cmp.Or(e.Origin, sides[side].Root.Origin)
 				inputs = append(inputs, input)

@@ -77,7 +77,7 @@ func (w walker) enter(ctx context.Context, n node) {
 	if !n.entries.hasDir() || n.entries.samePackage(ctx) {
 		return
 	}
-	if n.entries.hasLender() && w.delegate != nil && w.delegate(n) {
+	if n.entries.hasContainer() && w.delegate != nil && w.delegate(n) {
 		return
 	}
 	w.children(ctx, n)

@@ -8,8 +8,8 @@ import (
 	"path"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/borrow"
 	"github.com/binfs/binfs/cmd/binfs/internal/compare"
-	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 )
 
@@ -83,15 +83,12 @@ func (b *Build) withTree(ctx context.Context, use func(top index.Entry) error) e
 	if err != nil {
 		return err
 	}
-	if lender, ok := top.Dir.(index.Lender); ok {
-		ctx, unreserve := containers.Reserve(ctx, 1)
-		defer unreserve()
-		dir, release, err := lender.Lend(ctx)
-		if err != nil {
-			return err
-		}
-		defer release()
-		top.Dir = dir
+	loan := borrow.Dirs(ctx, top.Dir)
+	defer loan.Release()
+	tops, err := loan.Open()
+	if err != nil {
+		return err
 	}
+	top.Dir = tops[0]
 	return use(top)
 }

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/borrow"
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/containers/stone"
-	"github.com/binfs/binfs/index"
 )
 
 // An Overlay is a file or a folder that --with lays over a repository. The repository
@@ -36,14 +36,13 @@ func ReadOverlay(ctx context.Context, number int, name string, c *containers.Con
 		hasManifest.Store(about.Type == "build-manifest")
 	}
 	s := newSource(number, name, c, Options{}).collect(ctx, func(v *parallel.Visit) bool {
-		_, isContainer := v.Entry.Dir.(index.Lender)
 		switch {
 		case v.Entry.Name == stem+".bin":
 			hasManifest.Store(true)
 		case stone.IsPackageName(v.Entry.Name):
 			hasStones.Store(true)
 		default:
-			return v.Entry.Name == stem+".jsonc" || v.Entry.Name == recipeName || v.Err != nil || v.Entry.Dir != nil && !isContainer
+			return v.Entry.Name == stem+".jsonc" || v.Entry.Name == recipeName || v.Err != nil || v.Entry.Dir != nil && !borrow.IsContainer(v.Entry.Dir)
 		}
 		return true
 	})

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/cmd/binfs/internal/borrow"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/index/failure"
 )
@@ -25,10 +25,10 @@ type directory struct {
 	entry index.Entry
 	root  *os.Root
 	disk  *disk
-	ours  bool   // its mode and time are to be set
-	loan  *loan  // nil unless it is part of a container in a folder or a repository
-	place string // in the destination
-	depth int    // how many directories above it are in use
+	ours  bool        // its mode and time are to be set
+	loan  *sharedLoan // nil unless it is part of a container in a folder or a repository
+	place string      // in the destination
+	depth int         // how many directories above it are in use
 	users atomic.Int32
 
 	mu    sync.Mutex
@@ -108,30 +108,26 @@ func (d *directory) spare() (reopen func() error) {
 
 func (d *directory) close() error { return errors.Join(d.disk.close(), d.root.Close()) }
 
-// A loan keeps a container open, and its content decompressed, until the last
+// A sharedLoan keeps a container open, and its content decompressed, until the last
 // directory of it has been written.
-type loan struct {
-	users   atomic.Int32
-	release func()
+type sharedLoan struct {
+	*borrow.Loan
+	users atomic.Int32 // the directories that have not been released
 }
 
-// lend makes a loan if d is the top of a container in a folder or a repository. If
-// that fails, listing d will tell why.
-func (d *directory) lend(ctx context.Context) {
-	lender, ok := d.entry.Dir.(index.Lender)
-	if !ok {
+// borrow makes a loan if d is the top of a container in a folder or a repository. If the
+// container does not open, listing d reports why.
+func (d *directory) borrow(ctx context.Context) {
+	if !borrow.IsContainer(d.entry.Dir) {
 		return
 	}
-	ctx, unreserve := containers.Reserve(ctx, 1)
-	top, release, err := lender.Lend(ctx)
+	loan := borrow.Dirs(ctx, d.entry.Dir)
+	tops, err := loan.Open()
 	if err != nil {
-		unreserve()
+		loan.Release()
 		return
 	}
-	d.entry.Dir, d.loan = top, &loan{release: func() {
-		release()
-		unreserve()
-	}}
+	d.entry.Dir, d.loan = tops[0], &sharedLoan{Loan: loan}
 	d.loan.users.Add(1)
 }
 
@@ -259,6 +255,6 @@ func (d *directory) release() {
 		d.job.Report(d.path, err)
 	}
 	if d.loan != nil && d.loan.users.Add(-1) == 0 {
-		d.loan.release()
+		d.loan.Release()
 	}
 }

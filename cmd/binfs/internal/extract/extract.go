@@ -144,7 +144,7 @@ func (j *Job) descend(ctx context.Context, dir *directory, e index.Entry, wanted
 		err = j.merger.adopt(child)
 	}
 	reopen := dir.spare()
-	child.lend(ctx)
+	child.borrow(ctx)
 	j.fill(ctx, child, wanted)
 	return cmp.Or(reopen(), err)
 }

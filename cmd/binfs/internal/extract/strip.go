@@ -24,7 +24,7 @@ func (j *Job) strip(ctx context.Context, dir *directory, wanted pick.Selection, 
 			var child *directory
 			if child, err = dir.enter(".", e, false); err == nil {
 				reopen := dir.spare()
-				child.lend(ctx)
+				child.borrow(ctx)
 				j.strip(ctx, child, wanted[e.Name], levels-1)
 				err = reopen()
 			}

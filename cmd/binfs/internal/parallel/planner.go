@@ -4,7 +4,8 @@ import (
 	"context"
 	"iter"
 
-	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/cmd/binfs/internal/borrow"
+	"github.com/binfs/binfs/index"
 )
 
 const (
@@ -58,39 +59,31 @@ func (p *Planner[S, T]) flush() {
 		return
 	}
 	p.batch, p.bytes = nil, 0
-	// A step may open a container of its own, such as one in a compressed file.
-	p.addJob(1, func(_ context.Context, do func(S) bool) func() {
+	// A step may open a source of its own, such as a container in a compressed file.
+	p.addJob(borrow.Source(p.ctx), func(loan *borrow.Loan, do func(S) bool) {
+		defer loan.Release()
 		for _, step := range batch {
 			do(step)
 		}
-		return nil
 	})
 }
 
-// AddContainers adds a job that borrows count containers with the context that it is
-// given, and passes the steps within them to do. If their results still need the
-// containers, it returns what gives them back once those have been used.
-func (p *Planner[S, T]) AddContainers(count int, walk func(ctx context.Context, do func(S) bool) (release func())) {
+// AddContainers adds a job that borrows the containers among dirs. A worker calls walk, which
+// opens the loan and passes each step within the containers to do. The loan lasts until the
+// job's results have been used, unless walk releases it sooner.
+func (p *Planner[S, T]) AddContainers(dirs []index.Dir, walk func(loan *borrow.Loan, do func(S) bool)) {
 	p.flush()
-	p.addJob(count, walk)
+	p.addJob(borrow.Dirs(p.ctx, dirs...), walk)
 }
 
-// addJob reserves here, on the planner's goroutine, so that jobs get room in their order.
-func (p *Planner[S, T]) addJob(count int, walk func(context.Context, func(S) bool) func()) {
-	ctx, unreserve := containers.Reserve(p.ctx, count)
-	var release func()
+// addJob submits a job. Its loan was made on the planner's goroutine, so that jobs get disk
+// space in the order in which their results are needed.
+func (p *Planner[S, T]) addJob(loan *borrow.Loan, walk func(*borrow.Loan, func(S) bool)) {
+	ctx := loan.Context()
 	p.submit(Job[T]{
 		Run: func(_ context.Context, worker int, emit func(T) bool) {
-			release = walk(ctx, func(step S) bool { return ctx.Err() == nil && p.workers[worker](ctx, step, emit) })
-			if release == nil {
-				unreserve()
-			}
+			walk(loan, func(step S) bool { return ctx.Err() == nil && p.workers[worker](ctx, step, emit) })
 		},
-		Release: func() {
-			if release != nil {
-				release()
-			}
-			unreserve()
-		},
+		Release: loan.Release,
 	})
 }

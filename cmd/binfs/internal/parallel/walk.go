@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"strings"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/borrow"
 	"github.com/binfs/binfs/index"
 )
 
@@ -54,8 +55,7 @@ func Walk[T any](ctx context.Context, path string, top index.Entry, filter Filte
 	}
 	return Steps(ctx, limits, newStep, func(ctx context.Context, p *Planner[Visit, T]) {
 		filter.walk(ctx, Visit{Path: path, Entry: top}, func(v Visit) (descend bool) {
-			lender, member := v.Entry.Dir.(index.Lender)
-			isInFolder := v.Loose
+			member, isInFolder := borrow.IsContainer(v.Entry.Dir), v.Loose
 			if member {
 				v.Member, v.Loose = v.Path, false
 			}
@@ -64,7 +64,7 @@ func Walk[T any](ctx context.Context, path string, top index.Entry, filter Filte
 				p.Add(v, size)
 				return true
 			}
-			p.AddContainers(1, filter.member(v, lender, isInFolder))
+			p.AddContainers([]index.Dir{v.Entry.Dir}, filter.member(v, isInFolder))
 			return false
 		})
 	})
@@ -104,21 +104,20 @@ func (f Filter) walk(ctx context.Context, v Visit, visit func(Visit) (descend bo
 // The job then closes a folder's container, since the walk will not come back to it, and
 // idle containers make each later opening slower. A repository's package stays open,
 // because root/ may lead to it again.
-func (f Filter) member(v Visit, lender index.Lender, isInFolder bool) func(context.Context, func(Visit) bool) func() {
-	return func(ctx context.Context, visit func(Visit) bool) func() {
-		dir, release, err := lender.Lend(ctx)
+func (f Filter) member(v Visit, isInFolder bool) func(*borrow.Loan, func(Visit) bool) {
+	return func(loan *borrow.Loan, visit func(Visit) bool) {
+		if container, ok := v.Entry.Dir.(index.Prefetcher); ok && isInFolder {
+			defer container.Discard()
+		}
+		defer loan.Release()
+		tops, err := loan.Open()
 		if err != nil {
 			visit(v)
 			v.Err = err
 			visit(v)
-			return nil
+			return
 		}
-		if container, ok := lender.(index.Prefetcher); ok && isInFolder {
-			defer container.Discard()
-		}
-		defer release()
-		v.Entry.Dir = dir
-		f.walk(ctx, v, visit)
-		return nil
+		v.Entry.Dir = tops[0]
+		f.walk(loan.Context(), v, visit)
 	}
 }
