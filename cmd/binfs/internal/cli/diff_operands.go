@@ -124,7 +124,7 @@ func (o *diffOperands) sides() (sides [2]compare.Side) {
 }
 
 // expandPaths fails if a PATH matches nothing on either side.
-func (o *diffOperands) expandPaths(ctx context.Context, failed *failures) (paths []compare.Path, err error) {
+func (o *diffOperands) expandPaths(ctx context.Context, failed *failures) (paths []pick.Path, err error) {
 	roots := []index.Entry{o.containers[0].Root, o.containers[1].Root}
 	for _, typed := range o.paths {
 		found, err := pick.Expand(ctx, typed, roots...)
@@ -140,7 +140,7 @@ func (o *diffOperands) expandPaths(ctx context.Context, failed *failures) (paths
 			failed.at(source, typed, err)
 		}
 		for _, path := range found {
-			paths = append(paths, compare.Path{Typed: path, Matched: path != typed})
+			paths = append(paths, pick.Path{Typed: path, Matched: path != typed})
 		}
 	}
 	return paths, nil

@@ -104,7 +104,10 @@ func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest
 		failed.at(t.Source, path, err)
 		if err == nil {
 			// With the links on the way, the path works below DEST as it was typed.
-			job.Paths, wanted = append(append(job.Paths, r.Path), r.Links...), append(wanted, r.Entry)
+			wanted = append(wanted, r.Entry)
+			for _, p := range append(r.Links, r.Path) {
+				job.Paths = append(job.Paths, pick.Path{Typed: p})
+			}
 		}
 	}
 	if len(wanted) == 0 {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -109,7 +110,7 @@ func TestContainersWhoseTreesAreTheSame(t *testing.T) {
 	}{
 		{a + "/unseen", b + "/unseen", Options{Detail: Text}, "." + note},
 		{a + "/unseen", b + "/unseen", Options{Detail: Brief}, "." + brief},
-		{a + "/unseen", b + "/unseen", Options{Detail: Text, Paths: []Path{{Typed: "root"}}}, ""},
+		{a + "/unseen", b + "/unseen", Options{Detail: Text, Paths: []pick.Path{{Typed: "root"}}}, ""},
 		{a + "/equal", packed, Options{Detail: Text}, ""},
 		{a, b, Options{Detail: Text, Renames: true}, "changed/data.json[] changed/root/n[] nested/sections/in" + note + " unseen" + note},
 		{a, b, Options{Detail: Brief, Exclude: exclude("data.json", "n", "in")}, "unseen" + brief},

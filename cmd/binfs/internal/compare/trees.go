@@ -9,6 +9,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 )
 
@@ -74,7 +75,7 @@ const (
 // Options changes how trees are compared.
 type Options struct {
 	// Paths, if not empty, are the only parts to compare.
-	Paths []Path
+	Paths []pick.Path
 	// Exclude, if not nil, picks the paths to pass over, unless they are in Paths. It is
 	// given each path as it is printed, and may be called from any goroutine.
 	Exclude func(path string) bool

@@ -21,7 +21,7 @@ type node struct {
 	// whole is set if the node is to be compared. If not, it is only on the way
 	// to what is wanted.
 	whole  bool
-	wanted *selection
+	wanted *pick.Selection
 }
 
 // A step is a node to compare, or one that could not be reached.
@@ -42,7 +42,7 @@ type walker struct {
 
 // walk starts at the places that are to be compared.
 func (w walker) walk(ctx context.Context) {
-	top := node{wanted: selectPaths(w.Paths)}
+	top := node{wanted: pick.Select(w.Paths)}
 	for side, s := range w.sides {
 		top.paths[side], top.entries[side] = s.Path, &s.Root
 		if s.Path == "" {
@@ -58,7 +58,7 @@ func (w walker) walk(ctx context.Context) {
 		}
 		top.entries[side] = &e
 	}
-	top.whole = top.wanted.whole
+	top.whole = top.wanted.Whole
 	// The mode of a tree's top comes from the source file, not from its bytes.
 	if top.entries.bothDirs() && (pick.Clean(top.paths[0]) == "." || pick.Clean(top.paths[1]) == ".") {
 		w.children(ctx, top)
@@ -86,9 +86,11 @@ func (w walker) enter(ctx context.Context, n node) {
 // follow goes on through a link that a wanted path crosses. It reports whether
 // that leaves nothing to do below n.
 func (w walker) follow(ctx context.Context, n node) (done bool) {
+	// A link that the user has named is followed if both sides agree on its target. Otherwise
+	// the links themselves are the difference.
 	equal := n.entries[0] != nil && n.entries[1] != nil && n.entries[0].Target == n.entries[1].Target
-	target := node{paths: n.paths, whole: n.wanted.follow || n.wanted.followEqual && equal, wanted: n.wanted}
-	if !target.whole && len(n.wanted.below) == 0 {
+	target := node{paths: n.paths, whole: n.wanted.Follow || n.wanted.Named && equal, wanted: n.wanted}
+	if !target.whole && len(n.wanted.Below) == 0 {
 		return false
 	}
 	for side, e := range n.entries {
@@ -100,7 +102,7 @@ func (w walker) follow(ctx context.Context, n node) (done bool) {
 		switch {
 		case err == nil:
 			target.entries[side] = &found
-		case !pick.IsAbsent(err) && (!errors.Is(err, syscall.ELOOP) || len(n.wanted.below) > 0):
+		case !pick.IsAbsent(err) && (!errors.Is(err, syscall.ELOOP) || len(n.wanted.Below) > 0):
 			w.visit(ctx, step{n, &Error{Side: side, Err: err}})
 			return true
 		}
@@ -122,12 +124,12 @@ func (w walker) children(ctx context.Context, dir node) {
 		if ctx.Err() != nil {
 			return
 		}
-		n := node{entries: pairs[name], whole: dir.whole, wanted: dir.wanted.child(name)}
+		n := node{entries: pairs[name], whole: dir.whole, wanted: dir.wanted.Child(name)}
 		for side, parent := range dir.paths {
 			n.paths[side] = parent + "/" + name
 		}
 		if n.wanted != nil {
-			n.whole = n.whole || n.wanted.whole || n.wanted.follow && !n.entries.hasLink()
+			n.whole = n.whole || n.wanted.Whole || n.wanted.Follow && !n.entries.hasLink()
 		} else if w.excludes(n) {
 			continue
 		}
@@ -176,25 +178,18 @@ func (w walker) list(ctx context.Context, dir node) (map[string]pair, *Error) {
 	return pairs, trouble
 }
 
+// listSide returns the wanted entries of one side of a directory. A wanted name that this
+// side lacks is no error, since the other side may have it.
 func (w walker) listSide(ctx context.Context, dir node, side int) (listing []index.Entry, err error) {
 	if dir.whole {
-		for e, err := range index.Entries(ctx, dir.entries[side].Dir) {
-			if err != nil {
-				return nil, err
-			}
-			listing = append(listing, e)
-		}
-		return listing, nil
+		dir.wanted = nil
 	}
-	for name := range dir.wanted.below {
-		e, err := index.Lstat(ctx, *dir.entries[side], name)
-		if pick.IsAbsent(err) {
-			continue
-		} else if err != nil {
+	for e, err := range dir.wanted.Entries(ctx, *dir.entries[side]) {
+		if err == nil {
+			listing = append(listing, e)
+		} else if dir.whole || !pick.IsAbsent(err) {
 			return nil, err
 		}
-		e.Name = name
-		listing = append(listing, e)
 	}
 	return listing, nil
 }

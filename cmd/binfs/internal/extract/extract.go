@@ -39,8 +39,8 @@ var (
 
 // A Job is one extraction.
 type Job struct {
-	// Paths, if not empty, are the only parts to write. They must be clean.
-	Paths []string
+	// Paths, if not empty, are the only parts to write. They must be clean, and cross no link.
+	Paths []pick.Path
 	// Exclude, if not nil, picks paths to leave out, with all that is below them.
 	Exclude func(path string) bool
 	// Strip is how many names to drop from the start of each path.
@@ -79,7 +79,7 @@ func (j *Job) Run(ctx context.Context, top index.Entry, dest string) error {
 	if j.Strip > 0 {
 		j.merger = newMerger(j.Strip)
 	}
-	j.strip(ctx, dir.acquire(), pick.Paths(j.Paths), j.Strip)
+	j.strip(ctx, dir.acquire(), pick.Select(j.Paths).Partial(), j.Strip)
 	close(j.queue.batches)
 	workers.Wait()
 	if j.merger != nil {
@@ -108,7 +108,7 @@ func (j *Job) openDest(dest string, top index.Entry) (*directory, error) {
 }
 
 // fill makes the directories below dir, and hands all else to the workers.
-func (j *Job) fill(ctx context.Context, dir *directory, wanted pick.Selection) {
+func (j *Job) fill(ctx context.Context, dir *directory, wanted *pick.Selection) {
 	defer dir.release()
 	b := batch{dir: dir}
 	j.each(ctx, dir, wanted, func(e index.Entry) {
@@ -119,8 +119,8 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted pick.Selection) {
 		switch {
 		case err != nil:
 		case e.Dir != nil:
-			err = j.descend(ctx, dir, e, wanted[e.Name])
-		case wanted[e.Name] != nil:
+			err = j.descend(ctx, dir, e, wanted.Child(e.Name).Partial())
+		case wanted.Child(e.Name).Partial() != nil:
 			err = errors.New("not a directory")
 		default:
 			err = j.add(ctx, &b, e)
@@ -135,7 +135,7 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted pick.Selection) {
 }
 
 // descend makes and fills the directory e in dir.
-func (j *Job) descend(ctx context.Context, dir *directory, e index.Entry, wanted pick.Selection) error {
+func (j *Job) descend(ctx context.Context, dir *directory, e index.Entry, wanted *pick.Selection) error {
 	child, err := dir.subdirectory(e)
 	if err != nil {
 		return err
@@ -169,8 +169,8 @@ func (j *Job) add(ctx context.Context, b *batch, e index.Entry) error {
 }
 
 // each visits the entries of dir that are wanted, each with an Origin if dir has one.
-func (j *Job) each(ctx context.Context, dir *directory, wanted pick.Selection, visit func(index.Entry)) {
-	for e, err := range wanted.Entries(ctx, dir.entry.Dir) {
+func (j *Job) each(ctx context.Context, dir *directory, wanted *pick.Selection, visit func(index.Entry)) {
+	for e, err := range wanted.Entries(ctx, dir.entry) {
 		e.Origin = cmp.Or(e.Origin, dir.entry.Origin)
 		switch {
 		case ctx.Err() != nil:

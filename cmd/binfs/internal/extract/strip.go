@@ -12,7 +12,7 @@ import (
 
 // strip goes down the given number of levels from dir without making anything, and
 // fills the destination from each directory that it comes to, one after another.
-func (j *Job) strip(ctx context.Context, dir *directory, wanted pick.Selection, levels int) {
+func (j *Job) strip(ctx context.Context, dir *directory, wanted *pick.Selection, levels int) {
 	if levels == 0 {
 		j.fill(ctx, dir, wanted)
 		return
@@ -25,7 +25,7 @@ func (j *Job) strip(ctx context.Context, dir *directory, wanted pick.Selection, 
 			if child, err = dir.enter(".", e, false); err == nil {
 				reopen := dir.spare()
 				child.borrow(ctx)
-				j.strip(ctx, child, wanted[e.Name], levels-1)
+				j.strip(ctx, child, wanted.Child(e.Name).Partial(), levels-1)
 				err = reopen()
 			}
 		}
