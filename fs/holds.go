@@ -155,7 +155,7 @@ func (h *holds) review() {
 	nodes, forgotten := make([]*node, len(all)), make([]bool, len(all))
 	for i, held := range all {
 		n := held.node
-		if current := n.parent.GetChild(n.entry.Name); current != nil && nodeOf(current).record == n.record {
+		if current := knownChild(&n.parent.Inode, n.entry.Name, n.record); current != nil {
 			held.node, held.forgotten = nodeOf(current), false
 		}
 		nodes[i], forgotten[i] = held.node, held.forgotten

@@ -55,7 +55,6 @@ type record struct {
 	// Guarded by the table's mu.
 	names  map[nameKey]*record
 	blocks map[blockKey]block
-	node   *node     // while the kernel knows it
 	swept  time.Time // the ChangeTime of a live directory that had all of names
 }
 
@@ -176,21 +175,6 @@ func (t *inodeTable) count() uint64 {
 	return t.seen + 1
 }
 
-// setNode notes the node by which the kernel knows a name of a folder.
-func (t *inodeTable) setNode(n *node) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	n.record.node = n
-}
-
-func (t *inodeTable) forgetNode(n *node) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if n.record.node == n {
-		n.record.node = nil
-	}
-}
-
 // sweepAfter is the fewest new names that are worth a sweep.
 const sweepAfter = 512
 
@@ -205,15 +189,17 @@ func (t *inodeTable) sweepIfDue(f *filesystem) {
 	}
 	t.sweeping, t.added = true, 0
 	f.background(func() {
-		kept := t.sweep(f, f.root.record)
+		kept := t.sweep(f, f.root.record, &f.root.Inode)
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		t.sweeping, t.kept = false, kept
 	})
 }
 
-// sweep returns how many records it has left below that of a live directory.
-func (t *inodeTable) sweep(f *filesystem, dir *record) (kept int) {
+// sweep drops the records of names that have gone from a live directory or from one below
+// it, and returns how many records are left there. known is the directory's node, or nil if
+// the kernel has none.
+func (t *inodeTable) sweep(f *filesystem, dir *record, known *gofs.Inode) (kept int) {
 	t.mu.Lock()
 	names, swept := maps.Clone(dir.names), dir.swept
 	t.mu.Unlock()
@@ -221,16 +207,20 @@ func (t *inodeTable) sweep(f *filesystem, dir *record) (kept int) {
 	now, err := dir.live.Refresh()
 	changed := err == nil && !now.Origin.ChangeTime.Equal(swept)
 	for key, r := range names {
+		child := knownChild(known, key.name, r)
 		if changed {
 			e, err := dir.live.Lookup(context.Background(), key.name)
 			if errors.Is(err, iofs.ErrNotExist) || err == nil && r.live != nil && e.Origin.ID != r.id {
-				t.drop(f, dir, key, r)
+				t.drop(dir, key, r)
+				if child != nil {
+					f.prune(appendTree(nil, child, nil))
+				}
 				continue
 			}
 		}
 		kept++
 		if r.live != nil {
-			kept += t.sweep(f, r)
+			kept += t.sweep(f, r, child)
 		}
 	}
 	if changed {
@@ -241,15 +231,11 @@ func (t *inodeTable) sweep(f *filesystem, dir *record) (kept int) {
 	return kept
 }
 
-// drop removes a record, and asks the kernel to forget its nodes.
-func (t *inodeTable) drop(f *filesystem, dir *record, key nameKey, r *record) {
+// drop removes the record of a name, unless a newer one has replaced it.
+func (t *inodeTable) drop(dir *record, key nameKey, r *record) {
 	t.mu.Lock()
+	defer t.mu.Unlock()
 	if dir.names[key] == r {
 		delete(dir.names, key)
-	}
-	top := r.node
-	t.mu.Unlock()
-	if top != nil {
-		f.prune(appendTree(nil, &top.Inode, nil))
 	}
 }

@@ -55,6 +55,18 @@ func newNode(f *filesystem, parent *node, e index.Entry, r *record) *node {
 
 func nodeOf(inode *gofs.Inode) *node { return inode.Operations().(*node) }
 
+// knownChild returns the node that the kernel has for a name in dir, if that node is the
+// version that r describes. Otherwise it returns nil, as it does if dir is nil.
+func knownChild(dir *gofs.Inode, name string, r *record) *gofs.Inode {
+	if dir == nil {
+		return nil
+	}
+	if child := dir.GetChild(name); child != nil && nodeOf(child).record == r {
+		return child
+	}
+	return nil
+}
+
 func (n *node) isLive() bool { return n.listings != nil }
 
 // holdSource keeps the file or directory of the host that the node comes from within reach.
@@ -151,9 +163,6 @@ func (n *node) adopt(ctx context.Context, child *node, size int64, attr gofs.Sta
 		return known
 	}
 	inode := n.NewInode(ctx, child, attr)
-	if n.isLive() {
-		n.fs.inodes.setNode(child)
-	}
 	n.fs.pruner.note(child)
 	return inode
 }
@@ -175,9 +184,6 @@ var _ gofs.NodeOnForgetter = (*node)(nil)
 
 func (n *node) OnForget() {
 	n.fs.pruner.forget(n)
-	if n.inFolder() {
-		n.fs.inodes.forgetNode(n)
-	}
 	if n.isSource() {
 		n.fs.holds.forget(n)
 	}
