@@ -3,16 +3,16 @@ package budget
 import "time"
 
 // A Hold is a way of keeping a container from being idle.
-type Hold int
+type Ref int
 
 const (
 	// Call lasts for one call into the container, and so ends by itself.
-	Call Hold = iota
+	Call Ref = iota
 	// Loan lasts for as long as the borrower likes.
 	Loan
 	// Pin keeps the container open unless the ledger needs what it has.
 	Pin
-	holds
+	refKinds
 )
 
 // An Account is what one container has, and has been promised.
@@ -25,7 +25,7 @@ type Account struct {
 	// granted is how much disk it may come to use. It lapses with the last call or write.
 	granted  int64
 	expected int64 // its disk once all of it has been read
-	holds    [holds]int
+	refs     [refKinds]int
 	writes   int    // grants that have not been released
 	requests int    // in the queue
 	lastUse  uint64 // orders the accounts, which the clock is too coarse for
@@ -49,40 +49,40 @@ func (a *Account) update(f func()) {
 	a.ledger.mu.Lock()
 	defer a.ledger.mu.Unlock()
 	f()
-	if a.holds[Call] == 0 && a.writes == 0 {
+	if a.refs[Call] == 0 && a.writes == 0 {
 		a.granted = 0
 	}
 	a.ledger.wake()
 }
 
 // Acquire keeps the container from being idle. It reports false if that is too late.
-func (a *Account) Acquire(h Hold) (ok bool) {
+func (a *Account) Acquire(kind Ref) (ok bool) {
 	a.update(func() {
 		if ok = !a.closing; ok {
-			a.holds[h]++
+			a.refs[kind]++
 		}
 	})
 	return ok
 }
 
 // Release ends a hold.
-func (a *Account) Release(h Hold) {
+func (a *Account) Release(kind Ref) {
 	a.update(func() {
-		a.holds[h]--
+		a.refs[kind]--
 		a.ledger.uses++
 		a.lastUse, a.usedAt = a.ledger.uses, time.Now()
 	})
 }
 
 func (a *Account) isIdle() bool {
-	return a.evict != nil && a.holds[Call] == 0 && a.holds[Loan] == 0 && !a.closing
+	return a.evict != nil && a.refs[Call] == 0 && a.refs[Loan] == 0 && !a.closing
 }
 
 // MarkClosing reports whether the container is idle. If so, it can no longer be
 // acquired, and the caller must close it.
 func (a *Account) MarkClosing() (idle bool) {
 	a.update(func() {
-		if idle = a.isIdle() && a.holds[Pin] == 0; idle {
+		if idle = a.isIdle() && a.refs[Pin] == 0; idle {
 			a.closing = true
 		}
 	})
@@ -133,7 +133,7 @@ func (a *Account) AcquireContent(bytes int64) (release func(), err error) {
 // TryContent is [Account.AcquireContent] for reading ahead. It takes only room that is free.
 func (a *Account) TryContent() (release func(), ok bool) {
 	bytes := a.Remaining()
-	release, err := a.acquireDisk(request{least: bytes, whole: bytes, impatient: true, spare: true})
+	release, err := a.acquireDisk(request{least: bytes, whole: bytes, noWait: true, onlyFree: true})
 	return release, err == nil
 }
 
@@ -167,7 +167,7 @@ func (a *Account) AcquireDescriptors(n int) error {
 // TryDescriptors is like [Account.AcquireDescriptors], but fails rather than wait or
 // go past the ledger's number.
 func (a *Account) TryDescriptors(n int) bool {
-	return a.acquireDescriptors(request{least: int64(n), whole: int64(n), impatient: true}) == nil
+	return a.acquireDescriptors(request{least: int64(n), whole: int64(n), noWait: true}) == nil
 }
 
 func (a *Account) acquireDescriptors(r request) error {
@@ -177,7 +177,7 @@ func (a *Account) acquireDescriptors(r request) error {
 	if has {
 		return nil
 	}
-	r.account, r.resource, r.measure, r.gross = a, descriptors, l.descriptors, true
+	r.account, r.resource, r.measure, r.isLimit = a, descriptors, l.descriptors, true
 	return l.await(r, func(int64) { a.used[descriptors] = r.whole })
 }
 

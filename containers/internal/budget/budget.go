@@ -79,9 +79,9 @@ type Ledger struct {
 	mu       sync.Mutex
 	accounts map[*Account]bool
 	caches   map[Cache]string // with the names of their disks
-	line     []*reservation   // oldest first
+	jobs     []*reservation   // oldest first
 	queue    []*request       // likewise
-	clearing int              // how many requests are freeing room in caches
+	emptying int              // how many requests are freeing room in caches
 	uses     uint64           // counts the holds that have ended
 	// How much has ever been written, and how much given back.
 	charged, returned [resources]int64
@@ -116,18 +116,18 @@ func (l *Ledger) AddCache(on Disk, c Cache) (remove func()) {
 // Retry is [Account.Retry] for an operation of no one container. It never waits,
 // since it might be what the holders are waiting for.
 func (l *Ledger) Retry(on Disk, op func() error) error {
-	return l.retry(request{account: &Account{ledger: l, disk: on}, impatient: true}, new(int64), op)
+	return l.retry(request{account: &Account{ledger: l, disk: on}, noWait: true}, new(int64), op)
 }
 
 // Trim frees what is idle on a disk, until that takes no more space than the disk has free.
 // Other programs need space too, and cannot ask the ledger for it. A container counts as
 // idle here only if it has not been used for minIdle.
 func (l *Ledger) Trim(on Disk, minIdle time.Duration) {
-	r := request{account: &Account{ledger: l, disk: on}, resource: disk, measure: on.Free, impatient: true, minIdle: minIdle}
+	r := request{account: &Account{ledger: l, disk: on}, resource: disk, measure: on.Free, noWait: true, minIdle: minIdle}
 	l.mu.Lock()
 	s := l.survey(&r, l.cachesFor(&r))
 	l.mu.Unlock()
-	r.whole = (s.room + s.idle + s.cached) / 2
+	r.whole = (s.free + s.idle + s.cached) / 2
 	_ = l.await(r, func(int64) {}) // It asks for no least amount, so it cannot be refused.
 }
 
@@ -186,15 +186,15 @@ func (l *Ledger) await(r request, grant func(amount int64)) error {
 	for useCaches := true; !a.closing; {
 		changed := l.nextChange() // It is taken first, so that a change during the survey ends a wait.
 		s := l.survey(&r, nil)
-		if useCaches && r.whole > s.room { // Caches are slow to measure, so they are asked only now.
+		if useCaches && r.whole > s.free { // Caches are slow to measure, so they are asked only now.
 			s = l.survey(&r, l.cachesFor(&r))
 		}
 		switch s.decide(&r) {
 		case granting:
-			grant(max(r.least, min(r.whole, s.room)))
+			grant(max(r.least, min(r.whole, s.free)))
 			return nil
 		case freeing:
-			useCaches = l.free(&r, s) && useCaches
+			useCaches = l.freeOne(&r, s) && useCaches
 		case waiting:
 			l.unlocked(func() { <-changed })
 			useCaches = true
@@ -221,7 +221,7 @@ func (l *Ledger) unlocked(f func()) {
 
 func (l *Ledger) cachesFor(r *request) (caches []Cache) {
 	for c, name := range l.caches {
-		if r.resource == disk && name == r.account.disk.Name && !r.spare {
+		if r.resource == disk && name == r.account.disk.Name && !r.onlyFree {
 			caches = append(caches, c)
 		}
 	}
@@ -230,7 +230,7 @@ func (l *Ledger) cachesFor(r *request) (caches []Cache) {
 
 // free frees one thing, and reports whether it could. An idle container is cheaper to
 // get back than a download, unless closing it has already proved a mistake.
-func (l *Ledger) free(r *request, s survey) bool {
+func (l *Ledger) freeOne(r *request, s survey) bool {
 	if v := s.victim; v != nil && (!v.resumed || s.cached == 0) {
 		v.closing = true
 		l.wake()
@@ -238,15 +238,15 @@ func (l *Ledger) free(r *request, s survey) bool {
 		return true
 	}
 	var freed int64
-	l.clearing++
+	l.emptying++
 	l.unlocked(func() {
 		for _, c := range s.caches {
-			if lacking := r.whole - s.room - freed; lacking > 0 {
+			if lacking := r.whole - s.free - freed; lacking > 0 {
 				freed += c.Free(lacking)
 			}
 		}
 	})
-	l.clearing--
+	l.emptying--
 	l.returned[disk] += freed
 	l.wake()
 	return freed > 0

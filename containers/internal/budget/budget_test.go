@@ -59,14 +59,14 @@ type container struct {
 	written atomic.Int64
 }
 
-// member returns a container of a pool, with the given holds.
-func (m *machine) member(name string, holds ...Hold) *container {
+// member returns a container of a pool, with the given references.
+func (m *machine) member(name string, refs ...Ref) *container {
 	c := &container{m: m}
 	c.Account = m.NewAccount(m.disk, func() {
 		m.noteEvicted(name)
 		c.close()
 	})
-	for _, h := range holds {
+	for _, h := range refs {
 		c.Acquire(h)
 	}
 	return c
@@ -289,7 +289,7 @@ func TestAWriteIsWaitedForSinceItMayGiveSomeBack(t *testing.T) {
 	})
 }
 
-func TestALaterJobLeavesTheRoomOfAnEarlierOne(t *testing.T) {
+func TestALaterJobLeavesSpaceForAnEarlierOne(t *testing.T) {
 	onMachine(t, func(m *machine) {
 		first, release := m.Reserve(m.Context(), 2)
 		second, _ := m.Reserve(m.Context(), 1)

@@ -16,26 +16,26 @@ type request struct {
 	least, whole int64
 	// measure returns how much is free. If gross is set, what accounts use is not yet taken off.
 	measure func() int64
-	gross   bool
+	isLimit bool
 
 	minIdle time.Duration // containers that were used more recently are not closed for it
 
-	impatient bool // it never waits
-	spare     bool // nothing may be freed for it
+	noWait   bool // it never waits
+	onlyFree bool // nothing may be freed for it
 }
 
 // A survey is the ledger as one request sees it.
 type survey struct {
-	room   int64 // free, and not promised to anyone else
+	free   int64 // free, and not promised to anyone else
 	idle   int64 // in idle containers
 	cached int64 // in caches
 	caches []Cache
 	// most is the room that there would be if all that can come back did.
-	most   int64
-	victim *Account // the idle container to close first
-	wait   bool     // something is sure to come back, or to have its turn first
-	blind  bool     // an earlier job has not told its size yet
-	stale  bool
+	most        int64
+	victim      *Account // the idle container to close first
+	canWait     bool     // something is sure to come back, or to have its turn first
+	sizeUnknown bool     // an earlier job has not told its size yet
+	stale       bool
 }
 
 type decision int
@@ -51,23 +51,23 @@ func (s survey) decide(r *request) decision {
 	// A job does not wait to hear the size of earlier ones for a sliver of the disk.
 	const sliver = 256
 	freeable := s.idle + s.cached
-	if r.spare {
+	if r.onlyFree {
 		freeable = 0
 	}
 	switch {
-	case s.stale && r.whole > s.room:
+	case s.stale && r.whole > s.free:
 		return waiting
 	case r.least > max(s.most, 0):
 		return refusing
-	case s.blind && !r.impatient && r.account.used[disk]+r.whole > s.room/sliver:
+	case s.sizeUnknown && !r.noWait && r.account.used[disk]+r.whole > s.free/sliver:
 		return waiting
-	case r.whole <= s.room:
+	case r.whole <= s.free:
 		return granting
-	case r.whole <= s.room+freeable:
+	case r.whole <= s.free+freeable:
 		return freeing
-	case s.wait && !r.impatient:
+	case s.canWait && !r.noWait:
 		return waiting
-	case r.least > max(s.room+freeable, 0):
+	case r.least > max(s.free+freeable, 0):
 		return refusing
 	case freeable > 0:
 		return freeing
@@ -82,25 +82,25 @@ func (l *Ledger) survey(r *request, caches []Cache) survey {
 		for _, c := range caches {
 			s.cached += c.Idle()
 		}
-		s.room = r.measure()
+		s.free = r.measure()
 	})
-	s.most = s.room + s.cached
-	s.room -= l.charged[r.resource] - charged // It may have been written after the measuring.
-	s.stale = l.returned[r.resource] != returned || l.clearing > 0 && !r.impatient
+	s.most = s.free + s.cached
+	s.free -= l.charged[r.resource] - charged // It may have been written after the measuring.
+	s.stale = l.returned[r.resource] != returned || l.emptying > 0 && !r.noWait
 
 	a := r.account
-	place := l.placeOf(a)
+	position := l.jobIndex(a)
 	for other := range l.accounts {
-		if r.gross {
-			s.room -= other.used[r.resource]
+		if r.isLimit {
+			s.free -= other.used[r.resource]
 			s.most -= other.used[r.resource]
 		}
-		used, promised := other.share(r)
+		used, promised := other.usage(r)
 		if other == a || used+promised == 0 {
 			continue
 		}
-		s.room -= promised
-		if other.evict != nil || other.holds[Call] > 0 || other.writes > 0 || l.placeOf(other) >= 0 {
+		s.free -= promised
+		if other.evict != nil || other.refs[Call] > 0 || other.writes > 0 || l.jobIndex(other) >= 0 {
 			s.most += used + promised // What is being written is no longer free, and not yet counted as used.
 		}
 		switch {
@@ -109,44 +109,44 @@ func (l *Ledger) survey(r *request, caches []Cache) survey {
 			if s.victim == nil || other.closesBefore(s.victim) {
 				s.victim = other
 			}
-		case a.canWaitFor(other, place >= 0):
-			s.wait = true
+		case a.canWaitFor(other, position >= 0):
+			s.canWait = true
 		}
 	}
 	for _, other := range l.queue {
-		if other.account != a && other.resource == r.resource && other.account.shares(r) && l.precedes(other, r) {
-			s.room, s.wait = s.room-other.whole, true
+		if other.account != a && other.resource == r.resource && other.account.competesFor(r) && l.precedes(other, r) {
+			s.free, s.canWait = s.free-other.whole, true
 		}
 	}
-	if place >= 0 {
-		s.allowFor(l.line[:place], l.line[place], r)
+	if position >= 0 {
+		s.reserveFor(l.jobs[:position], l.jobs[position], r)
 	}
 	return s
 }
 
 // allowFor keeps the room of earlier jobs. A job that runs ahead of them leaves as much
 // again, for estimates that are too low and for other programs.
-func (s *survey) allowFor(earlier []*reservation, own *reservation, r *request) {
+func (s *survey) reserveFor(earlier []*reservation, own *reservation, r *request) {
 	var need, used int64
 	for _, job := range earlier {
-		jobNeed, jobUsed := job.share(r)
+		jobNeed, jobUsed := job.usage(r)
 		need, used = need+jobNeed, used+jobUsed
-		s.blind = s.blind || r.resource == disk && job.unopened > 0
+		s.sizeUnknown = s.sizeUnknown || r.resource == disk && job.unopened > 0
 	}
 	if need > 0 {
-		ownNeed, ownUsed := own.share(r)
-		s.room -= 2*(need+ownNeed) - (used + ownUsed)
-		s.wait = true
+		ownNeed, ownUsed := own.usage(r)
+		s.free -= 2*(need+ownNeed) - (used + ownUsed)
+		s.canWait = true
 	}
 }
 
 // placeOf returns the account's place in the line, or -1. A call has none, since an
 // earlier job may be the caller.
-func (l *Ledger) placeOf(a *Account) int {
-	if a.holds[Call] > 0 {
+func (l *Ledger) jobIndex(a *Account) int {
+	if a.refs[Call] > 0 {
 		return -1
 	}
-	return slices.IndexFunc(l.line, func(job *reservation) bool { return slices.Contains(job.accounts, a) })
+	return slices.IndexFunc(l.jobs, func(job *reservation) bool { return slices.Contains(job.accounts, a) })
 }
 
 // precedes reports whether x is to be decided before y. The line has an order of its
@@ -155,9 +155,9 @@ func (l *Ledger) placeOf(a *Account) int {
 func (l *Ledger) precedes(x, y *request) bool {
 	hasSome := func(r *request) bool { return r.account.used[r.resource] > 0 }
 	switch {
-	case x.impatient || l.placeOf(x.account) >= 0:
+	case x.noWait || l.jobIndex(x.account) >= 0:
 		return false
-	case l.placeOf(y.account) >= 0:
+	case l.jobIndex(y.account) >= 0:
 		return true
 	case x.account.isInCall() != y.account.isInCall():
 		return false // Either may be made on the other's behalf.
@@ -170,7 +170,7 @@ func (l *Ledger) precedes(x, y *request) bool {
 }
 
 // isInCall is also true of the work that a call has left behind when it was cancelled.
-func (a *Account) isInCall() bool { return a.holds[Call] > 0 || a.evict != nil && a.holds[Loan] == 0 }
+func (a *Account) isInCall() bool { return a.refs[Call] > 0 || a.evict != nil && a.refs[Loan] == 0 }
 
 // canWaitFor applies the rules of the package's comment.
 func (a *Account) canWaitFor(other *Account, reserved bool) bool {
@@ -180,7 +180,7 @@ func (a *Account) canWaitFor(other *Account, reserved bool) bool {
 	case other.requests > 0:
 		return false
 	}
-	return other.holds[Call] > 0 && (a.isInCall() || reserved) || other.writes > 0 && !a.isInCall()
+	return other.refs[Call] > 0 && (a.isInCall() || reserved) || other.writes > 0 && !a.isInCall()
 }
 
 func (a *Account) closesBefore(other *Account) bool {
@@ -190,14 +190,14 @@ func (a *Account) closesBefore(other *Account) bool {
 	return a.lastUse < other.lastUse
 }
 
-func (a *Account) shares(r *request) bool {
+func (a *Account) competesFor(r *request) bool {
 	return r.resource == descriptors || a.disk.Name == r.account.disk.Name
 }
 
 // share returns how much of the requested resource the account uses, and how much more it may.
-func (a *Account) share(r *request) (used, promised int64) {
+func (a *Account) usage(r *request) (used, promised int64) {
 	switch {
-	case !a.shares(r):
+	case !a.competesFor(r):
 		return 0, 0
 	case r.resource == descriptors:
 		return a.used[descriptors], 0
@@ -206,11 +206,11 @@ func (a *Account) share(r *request) (used, promised int64) {
 }
 
 // share returns how much of the requested resource the job may need in all, and uses now.
-func (job *reservation) share(r *request) (need, used int64) {
+func (job *reservation) usage(r *request) (need, used int64) {
 	for _, a := range job.accounts {
-		has, promised := a.share(r)
+		has, promised := a.usage(r)
 		used += has
-		if r.resource == disk && a.shares(r) {
+		if r.resource == disk && a.competesFor(r) {
 			need += max(has+promised, a.expected)
 		}
 	}

@@ -22,11 +22,11 @@ type reservationKey struct{}
 func (l *Ledger) Reserve(ctx context.Context, containers int) (_ context.Context, release func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if outer, ok := ctx.Value(reservationKey{}).(*reservation); ok && slices.Contains(l.line, outer) {
+	if outer, ok := ctx.Value(reservationKey{}).(*reservation); ok && slices.Contains(l.jobs, outer) {
 		return ctx, func() {}
 	}
 	r := &reservation{ledger: l, unopened: containers}
-	l.line = append(l.line, r)
+	l.jobs = append(l.jobs, r)
 	return context.WithValue(ctx, reservationKey{}, r), r.release
 }
 
@@ -34,7 +34,7 @@ func (r *reservation) release() {
 	l := r.ledger
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.line = slices.DeleteFunc(l.line, func(other *reservation) bool { return other == r })
+	l.jobs = slices.DeleteFunc(l.jobs, func(other *reservation) bool { return other == r })
 	l.wake()
 }
 

@@ -11,8 +11,8 @@ import (
 
 // Entry returns an entry like shape, whose content comes from src. size is that
 // of a regular file.
-func (p *Pool) Entry(src Member, shape index.Entry, size int64) index.Entry {
-	h := &handle{pool: p, source: &src, size: size}
+func (p *Pool) Entry(member Member, shape index.Entry, size int64) index.Entry {
+	h := &handle{pool: p, member: &member, size: size}
 	shape = h.replaceContent(shape)
 	if shape.Dir != nil {
 		shape.Dir = top{h}
@@ -22,21 +22,21 @@ func (p *Pool) Entry(src Member, shape index.Entry, size int64) index.Entry {
 
 // File returns the regular file at a path in a container, without opening that.
 // size is -1 if it is unknown.
-func (p *Pool) File(src Member, path string, size int64) index.File {
-	container := &handle{pool: p, source: &src}
-	return &handle{pool: p, source: &src, parent: container, path: path, size: size}
+func (p *Pool) File(member Member, path string, size int64) index.File {
+	container := &handle{pool: p, member: &member}
+	return &handle{pool: p, member: &member, parent: container, path: path, size: size}
 }
 
 // top is the handle of a container's top directory.
 type top struct{ *handle }
 
-func (t top) Digest(context.Context) (string, error) { return t.source.Digest, nil }
+func (t top) Digest(context.Context) (string, error) { return t.member.Digest, nil }
 
-func (t top) Deleted() bool { return t.source.Gone != nil && t.source.Gone() }
+func (t top) Deleted() bool { return t.member.Gone != nil && t.member.Gone() }
 
 func (t top) Lend(ctx context.Context) (index.Dir, func(), error) {
 	pool := t.pool
-	o, err := pool.acquire(ctx, t.source, budget.Loan)
+	o, err := pool.acquire(ctx, t.member, budget.Loan)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -51,7 +51,7 @@ func (t top) Lend(ctx context.Context) (index.Dir, func(), error) {
 }
 
 func (t top) DiskShare() float64 {
-	o, err := t.pool.acquire(index.NoWait(), t.source, budget.Loan)
+	o, err := t.pool.acquire(index.NoWait(), t.member, budget.Loan)
 	if err != nil {
 		return 0
 	}
@@ -67,13 +67,13 @@ func (t top) DiskShare() float64 {
 // holds the entry itself only while the source is open.
 type handle struct {
 	pool   *Pool
-	source *Member
+	member *Member
 	parent *handle // nil for the top
 	slot   int
 	path   string // from the parent, in place of slot
 	size   int64  // of a file, or -1 if that takes work
 	entry  atomic.Pointer[index.Entry]
-	readIn atomic.Pointer[fate] // of the opening in which the file was last read
+	readIn atomic.Pointer[generation] // of the opening in which the file was last read
 }
 
 var errMoved = errors.New("the entry is not what it was before its container was reopened")
@@ -93,7 +93,7 @@ func (h *handle) replaceContent(e index.Entry) index.Entry {
 func use[T any](ctx context.Context, h *handle, f func(*index.Entry) (T, error)) (T, error) {
 	var zero T
 	pool := h.pool
-	o, err := pool.acquire(ctx, h.source, budget.Call)
+	o, err := pool.acquire(ctx, h.member, budget.Call)
 	if err != nil {
 		return zero, err
 	}
@@ -143,7 +143,7 @@ func (h *handle) child(ctx context.Context, find func(index.Dir) (index.Entry, e
 		if err != nil {
 			return index.Entry{}, err
 		}
-		child := &handle{pool: h.pool, source: h.source, parent: h, slot: e.Slot, size: -1}
+		child := &handle{pool: h.pool, member: h.member, parent: h, slot: e.Slot, size: -1}
 		if size, err := e.Size(index.NoWait()); err == nil {
 			child.size = size
 		}
@@ -163,10 +163,10 @@ func (h *handle) Lookup(ctx context.Context, name string) (index.Entry, error) {
 }
 
 func (h *handle) Hold() (release func(), err error) {
-	if h.source.Hold != nil {
-		return h.source.Hold()
+	if h.member.Hold != nil {
+		return h.member.Hold()
 	}
-	o, err := h.pool.acquire(context.Background(), h.source, budget.Pin)
+	o, err := h.pool.acquire(context.Background(), h.member, budget.Pin)
 	if err != nil {
 		return func() {}, nil // There is nothing to keep open, and a read reports why.
 	}
@@ -174,10 +174,10 @@ func (h *handle) Hold() (release func(), err error) {
 }
 
 func (h *handle) Download() (key string, size int64) {
-	if h.source.Download == nil {
-		return h.source.Key, 0
+	if h.member.Download == nil {
+		return h.member.Key, 0
 	}
-	return h.source.Key, h.source.Download()
+	return h.member.Key, h.member.Download()
 }
 
 func (h *handle) xattrs(ctx context.Context, want string) ([]index.Xattr, error) {

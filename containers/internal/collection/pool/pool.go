@@ -105,11 +105,11 @@ func NewPlain(c *cache.Cache) *Pool {
 
 // An opened is one opening of a source.
 type opened struct {
-	key   string
-	gone  func() bool // may be nil
-	store *cache.Store
-	top   *lazy.Value[index.Entry]
-	fate  *fate
+	key        string
+	gone       func() bool // may be nil
+	store      *cache.Store
+	top        *lazy.Value[index.Entry]
+	generation *generation
 
 	// Guarded by the pool's mu.
 	element *list.Element // nil once it has left the pool
@@ -119,22 +119,22 @@ type opened struct {
 }
 
 // A fate identifies an opening, and outlives it.
-type fate struct {
+type generation struct {
 	// trimmed is set if the pool's own limits ended it, and not a shortage.
 	trimmed atomic.Bool
 }
 
 // acquire returns the source's opening, which lasts until release.
-func (p *Pool) acquire(ctx context.Context, src *Member, hold budget.Hold) (*opened, error) {
-	if src.Check != nil {
-		if err := src.Check(); err != nil {
+func (p *Pool) acquire(ctx context.Context, member *Member, kind budget.Ref) (*opened, error) {
+	if member.Check != nil {
+		if err := member.Check(); err != nil {
 			return nil, err
 		}
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	o := p.open[src.Key]
-	if o != nil && o.store.Account().Acquire(hold) {
+	o := p.open[member.Key]
+	if o != nil && o.store.Account().Acquire(kind) {
 		p.recent.MoveToFront(o.element)
 		return o, nil
 	}
@@ -147,20 +147,20 @@ func (p *Pool) acquire(ctx context.Context, src *Member, hold budget.Hold) (*ope
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	}
-	o = &opened{key: src.Key, gone: src.Gone, fate: new(fate)}
+	o = &opened{key: member.Key, gone: member.Gone, generation: new(generation)}
 	o.store = p.cache.NewEvictableStore(func() { p.evict(o) })
-	o.store.Account().Acquire(hold) // It has nothing yet for which it could be evicted.
-	o.top = lazy.New(func(ctx context.Context) (index.Entry, error) { return tryOpen(ctx, src, o.store.Child()) })
-	o.element, p.open[src.Key] = p.recent.PushFront(o), o
+	o.store.Account().Acquire(kind) // It has nothing yet for which it could be evicted.
+	o.top = lazy.New(func(ctx context.Context) (index.Entry, error) { return tryOpen(ctx, member, o.store.Child()) })
+	o.element, p.open[member.Key] = p.recent.PushFront(o), o
 	if p.sweeper == nil {
 		p.sweeper = time.AfterFunc(sweepEvery, p.sweep)
 	}
 	return o, nil
 }
 
-func tryOpen(ctx context.Context, src *Member, store *cache.Store) (e index.Entry, err error) {
-	if err = store.Account().AcquireDescriptors(src.Descriptors); err == nil {
-		e, err = src.Open(ctx, store)
+func tryOpen(ctx context.Context, member *Member, store *cache.Store) (e index.Entry, err error) {
+	if err = store.Account().AcquireDescriptors(member.Descriptors); err == nil {
+		e, err = member.Open(ctx, store)
 	}
 	if err == nil {
 		return e, nil
@@ -173,16 +173,16 @@ func tryOpen(ctx context.Context, src *Member, store *cache.Store) (e index.Entr
 }
 
 // release also closes idle files until the rest are within the limits.
-func (p *Pool) release(o *opened, hold budget.Hold) {
+func (p *Pool) release(o *opened, kind budget.Ref) {
 	p.mu.Lock()
 	o.lastUse = time.Now()
-	o.store.Account().Release(hold)
+	o.store.Account().Release(kind)
 	full := p.isFull()
 	p.mu.Unlock()
 	for full {
 		var old *opened
 		if old, full = p.oldestIdle(); old != nil {
-			old.fate.trimmed.Store(true)
+			old.generation.trimmed.Store(true)
 			p.evict(old)
 		}
 	}
@@ -218,7 +218,7 @@ func (p *Pool) discard(key string) {
 	idle := o != nil && o.store.Account().MarkClosing()
 	p.mu.Unlock()
 	if idle {
-		o.fate.trimmed.Store(true)
+		o.generation.trimmed.Store(true)
 		p.evict(o)
 	}
 }

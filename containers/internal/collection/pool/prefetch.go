@@ -20,13 +20,13 @@ var errTooMany = errors.New("too many entries to prefetch")
 
 // Prefetch implements [index.Prefetcher].
 func (t top) Prefetch(ctx context.Context, maxDisk int64) (disk int64) {
-	o, err := t.pool.acquire(ctx, t.source, budget.Call)
+	o, err := t.pool.acquire(ctx, t.member, budget.Call)
 	if err != nil {
 		return 0
 	}
 	defer t.pool.release(o, budget.Call)
 	account := o.store.Account()
-	if !account.TryDescriptors(t.source.Descriptors) {
+	if !account.TryDescriptors(t.member.Descriptors) {
 		return 0
 	}
 	e, err := o.top.Get(ctx)
@@ -51,7 +51,7 @@ func (t top) Prefetch(ctx context.Context, maxDisk int64) (disk int64) {
 }
 
 // Discard implements [index.Prefetcher].
-func (t top) Discard() { t.pool.discard(t.source.Key) }
+func (t top) Discard() { t.pool.discard(t.member.Key) }
 
 // worthOpening returns a container's large files, and its last, which stands for the
 // content that they share. It has the generated files measured too, so that listings

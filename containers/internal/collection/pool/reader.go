@@ -40,7 +40,7 @@ func (r *reader) ReadAt(p []byte, off int64) (int, error) {
 	if pool.windows.read(h, p, off) {
 		return len(p), nil
 	}
-	o, err := pool.acquire(ctx, h.source, budget.Call)
+	o, err := pool.acquire(ctx, h.member, budget.Call)
 	if err != nil {
 		return 0, err
 	}
@@ -55,11 +55,11 @@ func (r *reader) ReadAt(p []byte, off int64) (int, error) {
 			return 0, err
 		}
 	}
-	switch before := h.readIn.Swap(o.fate); {
+	switch before := h.readIn.Swap(o.generation); {
 	case off+int64(len(p)) >= content.Size():
 		pool.setResumed(o, h, nil)
 	// The kernel's first reads of a file come in any order, so the offset alone proves nothing.
-	case before != nil && before != o.fate && off > 0:
+	case before != nil && before != o.generation && off > 0:
 		pool.setResumed(o, nil, h)
 		if !before.trimmed.Load() {
 			pool.windows.fill(h, content, off)
