@@ -1,21 +1,39 @@
-// Package budget decides who may use the two things that run out: the cache's disk,
-// and descriptors.
+// Package budget shares out the two resources that binfs can run out of: space on the disk that has
+// its cache, and file descriptors.
 //
-// Each open container has an [Account] in the one [Ledger]. A request is granted at
-// once if there is room. Otherwise the ledger frees what is idle, or has the request
-// wait, in order of arrival, until something is given back. It is refused if it could
-// not fit even then. Something is idle when nobody holds it, and for no other reason.
+// # Terms
 //
-// A request waits only for what is sure to end without it, so there is no deadlock
-// and no timeout:
+// Each open container, such as one package of a repository, has an [Account] in the process's one
+// [Ledger]. The account records how much of each resource the container uses. Before the container
+// writes to the disk or opens a file, it makes a request, which the ledger grants, delays or
+// refuses. Granted bytes that have not been written yet are called promised.
 //
-//   - A call into a container waits for other calls, which end by themselves.
-//   - A command's job waits for calls and writes, and for the jobs that made their
-//     reservation before it. A later job may be waiting for its results.
-//   - Anything else waits only for writes. A container that a program has opened or
-//     borrowed comes back when the program likes, which may be never.
+// Whoever uses a container takes a reference to its account; see [Ref]. There are two main kinds. A
+// call lasts for one method call, such as a read from a mount, and so is sure to end soon. A loan
+// lasts until the borrower gives the container back. A container is idle when it has neither, and
+// its owner has allowed the ledger to close it. The ledger closes idle containers to get their
+// resources back. It also deletes downloads from each [Cache].
 //
-// Nobody waits for a holder that is itself waiting behind it.
+// A job is a piece of a command's work that borrows containers, such as searching one package. Jobs
+// announce themselves with [Ledger.Reserve], and get resources in that order.
+//
+// # Waiting
+//
+// A request is granted at once if enough is free. Otherwise the ledger frees what is idle, or makes
+// the request wait until something is given back. A request that could not fit even then is
+// refused. The comment of Ledger.await has the exact rules.
+//
+// A request waits only for something that is sure to end without the request's help. That is why
+// there is no deadlock, and no need for a timeout:
+//
+//   - A request from a call waits for other calls.
+//   - A request from a job waits for calls, for writes that are in progress, and for
+//     earlier jobs. It never waits for a later job, which may be waiting for its results.
+//   - Any other request waits only for writes that are in progress.
+//
+// So no request waits for a loan outside a job, or for a container that a program has opened by
+// itself. The program may never give those back. Nor does a request wait for a container whose own
+// request is behind it in the queue.
 package budget
 
 import (
@@ -29,36 +47,40 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 )
 
-// Process is the ledger of this process. Descriptors are the whole process's, and
-// two sources, as in a diff, usually share one disk.
+// Process is the ledger of this process. There is only one, because the limit on descriptors
+// applies to the whole process, and because two sources, as in a diff, usually share a disk.
 var Process = New(spareDescriptors)
 
-// spareDescriptors leaves the rest to the program, whose own opens cannot make the
-// ledger give any back, and to files that are open only for a moment.
+// spareDescriptors returns how many descriptors containers may use, which is about half of the
+// process's limit. The other half is for files that are open only for a moment, and for the rest of
+// the program, which opens files without asking the ledger.
 func spareDescriptors() int64 {
 	const atStart = 16 // the standard streams, the runtime's, and the cache's directories
 	return int64(host.MaxDescriptors()-atStart) / 2
 }
 
-// ContainerDescriptors is the most that an open container keeps: its source, its
-// file in the cache, and a connection.
+// ContainerDescriptors is the most descriptors that an open container keeps: one each for its
+// source file, its file in the cache, and a connection to a server.
 const ContainerDescriptors = 3
 
-// A Disk is where accounts keep their bytes. Those of one name share its room.
+// A Disk is the file system to which an account writes. Disks with the same Name are one disk, and
+// their accounts compete for its space.
 type Disk struct {
 	Name string
-	// Free returns how many bytes the system has left, or [Unknown].
+	// Free returns how many bytes are free on the disk, or [Unknown].
 	Free func() int64
 }
 
-// Unknown is the free room of a disk that does not tell.
+// Unknown stands for the free space of a disk that does not report it. It is large enough for every
+// request, and small enough to be added up without overflow.
 const Unknown = math.MaxInt64 / 8
 
-// A Cache keeps files on a disk that could be fetched again.
+// A Cache keeps files on a disk that may be deleted, because they can be downloaded again.
 type Cache interface {
 	// Idle returns how many bytes Free could remove.
 	Idle() int64
-	// Free removes about n bytes, the least recently used, and returns how many.
+	// Free removes about n bytes, beginning with the least recently used files, and returns how
+	// many bytes it has removed.
 	Free(n int64) int64
 }
 
@@ -67,33 +89,37 @@ type resource int
 const (
 	disk resource = iota
 	descriptors
-	resources
+	resources // the number of resources
 )
 
-// A Ledger is the accounts, and the requests that wait. Its lock also guards the
-// fields of each account and reservation. It is not held while anything is measured
-// or freed.
+// A Ledger keeps the accounts of all open containers, and decides their requests.
+//
+// Its lock also guards the fields of each account and reservation. The lock is released while a
+// disk or a cache is measured, and while anything is freed.
 type Ledger struct {
-	descriptors func() int64 // how many it may grant
+	descriptors func() int64 // returns how many descriptors the accounts may have in all
 
 	mu       sync.Mutex
 	accounts map[*Account]bool
-	caches   map[Cache]string // with the names of their disks
-	jobs     []*reservation   // oldest first
-	queue    []*request       // likewise
-	emptying int              // how many requests are freeing room in caches
-	uses     uint64           // counts the holds that have ended
-	// How much has ever been written, and how much given back.
+	caches   map[Cache]string // the name of each cache's disk
+	jobs     []*reservation   // in the order of their reservations
+	queue    []*request       // the undecided requests, oldest first
+	emptying int              // how many requests are deleting files from caches right now
+	uses     uint64           // counts released references, to give each a lastUse
+	// charged and returned are running totals of what accounts have written and given back. They
+	// show what has happened between two moments.
 	charged, returned [resources]int64
-	// changed is closed when a request should look again. It is nil if none would.
+	// changed is closed by wake. It is nil if no request has asked for it since then.
 	changed chan struct{}
 }
 
-// New returns a ledger that grants as many descriptors as the function says.
+// New returns an empty ledger. descriptors returns how many descriptors the ledger may grant in
+// all.
 func New(descriptors func() int64) *Ledger {
 	return &Ledger{descriptors: descriptors, accounts: map[*Account]bool{}, caches: map[Cache]string{}}
 }
 
+// wake makes all waiting requests look at the ledger again. The caller must hold l.mu.
 func (l *Ledger) wake() {
 	if l.changed != nil {
 		close(l.changed)
@@ -101,7 +127,8 @@ func (l *Ledger) wake() {
 	}
 }
 
-// AddCache lets the ledger free room in c, until remove is called.
+// AddCache lets the ledger delete files from c when the disk is short of space, until remove is
+// called.
 func (l *Ledger) AddCache(on Disk, c Cache) (remove func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -113,15 +140,15 @@ func (l *Ledger) AddCache(on Disk, c Cache) (remove func()) {
 	}
 }
 
-// Retry is [Account.Retry] for an operation of no one container. It never waits,
-// since it might be what the holders are waiting for.
+// Retry is like [Account.Retry], for an operation that belongs to no container. It frees what is
+// idle but never waits, because those who have the resources might be waiting for op.
 func (l *Ledger) Retry(on Disk, op func() error) error {
 	return l.retry(request{account: &Account{ledger: l, disk: on}, noWait: true}, new(int64), op)
 }
 
-// Trim frees what is idle on a disk, until that takes no more space than the disk has free.
-// Other programs need space too, and cannot ask the ledger for it. A container counts as
-// idle here only if it has not been used for minIdle.
+// Trim leaves space on a disk for other programs, which cannot ask the ledger for it. It frees idle
+// containers and cached files until the rest of them take no more space than the disk has free. A
+// container counts as idle here only if it has not been used for minIdle.
 func (l *Ledger) Trim(on Disk, minIdle time.Duration) {
 	r := request{account: &Account{ledger: l, disk: on}, resource: disk, measure: on.Free, noWait: true, minIdle: minIdle}
 	l.mu.Lock()
@@ -131,8 +158,9 @@ func (l *Ledger) Trim(on Disk, minIdle time.Duration) {
 	_ = l.await(r, func(int64) {}) // It asks for no least amount, so it cannot be refused.
 }
 
-// retry corrects the ledger's figure when the system refuses op: nothing is free but
-// what has been given back since op began.
+// retry implements both Retry methods. When op fails for lack of a resource, the system has shown
+// that none is free, whatever the ledger's own figures say. So retry makes a request that counts as
+// free only what has been given back since op began.
 func (l *Ledger) retry(r request, need *int64, op func() error) error {
 	returned := func() [resources]int64 {
 		l.mu.Lock()
@@ -157,19 +185,19 @@ func (l *Ledger) retry(r request, need *int64, op func() error) error {
 	}
 }
 
-// await queues a request and returns once it has been granted or refused. If it is granted,
-// await calls grant with the amount, while the ledger's lock is held.
+// await queues a request and returns once it has been granted or refused. If it is granted, await
+// calls grant with the amount, while the ledger's lock is held.
 //
-// Each round takes a new [survey], and follows the first of these rules that applies:
+// Each round takes a new [survey], and [survey.decide] applies the first rule that fits:
 //
-//  1. If even the least amount could never be free, refuse.
-//  2. If the whole amount is free, grant it.
-//  3. If closing idle containers and emptying caches would free the whole amount, free one.
-//  4. If something is sure to be given back, wait for that.
-//  5. Otherwise free all that is idle and grant what there is, or refuse if that would be
+//  1. If the request does not fit, but the survey's figures are stale, wait and look again.
+//  2. If even the least amount could never be free, refuse.
+//  3. If an earlier job's size is not known yet, wait for it, unless the request is tiny.
+//  4. If the whole amount is free, grant it.
+//  5. If idle containers and caches have enough to make up the whole amount, free one.
+//  6. If something is sure to be given back, wait for that.
+//  7. Otherwise free all that is idle, and grant what there is. Refuse if that would be
 //     less than the least amount.
-//
-// Before any rule but the second, a request also waits while the survey is unreliable.
 func (l *Ledger) await(r request, grant func(amount int64)) error {
 	a := r.account
 	l.mu.Lock()
@@ -183,8 +211,10 @@ func (l *Ledger) await(r request, grant func(amount int64)) error {
 		l.wake()
 	}()
 
+	// A cache may fail to remove the files that it calls idle. Caches then no longer count until
+	// the request has waited, so that it does not ask them for ever.
 	for useCaches := true; !a.closing; {
-		changed := l.nextChange() // It is taken first, so that a change during the survey ends a wait.
+		changed := l.nextChange() // Taking it first lets a change during the survey end the wait.
 		s := l.survey(&r, nil)
 		if useCaches && r.whole > s.free { // Caches are slow to measure, so they are asked only now.
 			s = l.survey(&r, l.cachesFor(&r))
@@ -213,12 +243,14 @@ func (l *Ledger) nextChange() <-chan struct{} {
 	return l.changed
 }
 
+// unlocked calls f with the ledger's lock released.
 func (l *Ledger) unlocked(f func()) {
 	l.mu.Unlock()
 	defer l.mu.Lock()
 	f()
 }
 
+// cachesFor returns the caches that may be emptied for a request.
 func (l *Ledger) cachesFor(r *request) (caches []Cache) {
 	for c, name := range l.caches {
 		if r.resource == disk && name == r.account.disk.Name && !r.onlyFree {
@@ -228,8 +260,10 @@ func (l *Ledger) cachesFor(r *request) (caches []Cache) {
 	return caches
 }
 
-// free frees one thing, and reports whether it could. An idle container is cheaper to
-// get back than a download, unless closing it has already proved a mistake.
+// freeOne closes one idle container or deletes files from the caches, and reports whether that has
+// freed anything. It prefers the container, because decompressing it again costs less than a
+// download. The exception is a container that has already had to be reopened in the middle of a
+// file.
 func (l *Ledger) freeOne(r *request, s survey) bool {
 	if v := s.victim; v != nil && (!v.resumed || s.cached == 0) {
 		v.closing = true

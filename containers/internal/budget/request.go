@@ -5,37 +5,41 @@ import (
 	"time"
 )
 
-// This file decides what becomes of a request. It changes nothing, and the ledger's
-// lock is held throughout.
+// This file decides what becomes of a request. It changes nothing in the ledger. Every function
+// here is called with the ledger's lock held.
 
-// A request is for one resource.
+// A request asks for an amount of one resource for an account.
 type request struct {
 	account  *Account
 	resource resource
-	// whole is what it waits for, and least what will do if no more is to come.
+	// whole is the amount that the request waits for. It settles for less, down to least, if
+	// waiting would not help.
 	least, whole int64
-	// measure returns how much is free. If gross is set, what accounts use is not yet taken off.
+	// measure returns how much of the resource is free. If isLimit is set, it returns the limit for
+	// all accounts instead, from which their use has to be subtracted.
 	measure func() int64
 	isLimit bool
 
-	minIdle time.Duration // containers that were used more recently are not closed for it
+	minIdle time.Duration // a container that was used more recently than this is not closed
 
-	noWait   bool // it never waits
-	onlyFree bool // nothing may be freed for it
+	noWait   bool // the request must not wait for other users
+	onlyFree bool // no container may be closed for the request, and no cache emptied
 }
 
-// A survey is the ledger as one request sees it.
+// A survey is the state of one resource, as it looks to one request.
 type survey struct {
-	free   int64 // free, and not promised to anyone else
-	idle   int64 // in idle containers
-	cached int64 // in caches
-	caches []Cache
-	// most is the room that there would be if all that can come back did.
+	free   int64   // what is free, and neither promised nor due to others first; may be negative
+	idle   int64   // what closing the idle containers would free
+	cached int64   // what emptying the caches would free
+	caches []Cache // those that were measured
+	// most is what would be free if everything that can be given back were.
 	most        int64
 	victim      *Account // the idle container to close first
-	canWait     bool     // something is sure to come back, or to have its turn first
-	sizeUnknown bool     // an earlier job has not told its size yet
-	stale       bool
+	canWait     bool     // something is sure to be given back, or another request goes first
+	sizeUnknown bool     // an earlier job has not opened all its containers, so its size is unknown
+	// stale is set if the figures may be too low, because something was being given back while they
+	// were measured.
+	stale bool
 }
 
 type decision int
@@ -47,8 +51,10 @@ const (
 	refusing
 )
 
+// decide applies the rules that the comment of [Ledger.await] lists.
 func (s survey) decide(r *request) decision {
-	// A job does not wait to hear the size of earlier ones for a sliver of the disk.
+	// A job that needs less than 1/256 of the free space is unlikely to get in the way of an
+	// earlier one, so it does not wait to learn that job's size.
 	const sliver = 256
 	freeable := s.idle + s.cached
 	if r.onlyFree {
@@ -75,6 +81,8 @@ func (s survey) decide(r *request) decision {
 	return granting
 }
 
+// survey measures the resource and the given caches, and works out how much of that is available to
+// r. It releases the ledger's lock while it measures.
 func (l *Ledger) survey(r *request, caches []Cache) survey {
 	s := survey{caches: caches}
 	charged, returned := l.charged[r.resource], l.returned[r.resource]
@@ -85,7 +93,7 @@ func (l *Ledger) survey(r *request, caches []Cache) survey {
 		s.free = r.measure()
 	})
 	s.most = s.free + s.cached
-	s.free -= l.charged[r.resource] - charged // It may have been written after the measuring.
+	s.free -= l.charged[r.resource] - charged // Bytes written meanwhile may have been measured as free.
 	s.stale = l.returned[r.resource] != returned || l.emptying > 0 && !r.noWait
 
 	a := r.account
@@ -101,7 +109,7 @@ func (l *Ledger) survey(r *request, caches []Cache) survey {
 		}
 		s.free -= promised
 		if other.evict != nil || other.refs[Call] > 0 || other.writes > 0 || l.jobIndex(other) >= 0 {
-			s.most += used + promised // What is being written is no longer free, and not yet counted as used.
+			s.most += used + promised // Promised bytes may be on the disk already, and so not measured as free.
 		}
 		switch {
 		case other.isIdle() && used > 0 && (r.minIdle == 0 || time.Since(other.usedAt) >= r.minIdle):
@@ -124,8 +132,9 @@ func (l *Ledger) survey(r *request, caches []Cache) survey {
 	return s
 }
 
-// allowFor keeps the room of earlier jobs. A job that runs ahead of them leaves as much
-// again, for estimates that are too low and for other programs.
+// reserveFor subtracts what the earlier jobs will need from the free amount. A job that wants to
+// run ahead of them must leave a margin as large as all their needs and its own. The margin covers
+// estimates that are too low, and other programs that write to the disk.
 func (s *survey) reserveFor(earlier []*reservation, own *reservation, r *request) {
 	var need, used int64
 	for _, job := range earlier {
@@ -140,8 +149,9 @@ func (s *survey) reserveFor(earlier []*reservation, own *reservation, r *request
 	}
 }
 
-// placeOf returns the account's place in the line, or -1. A call has none, since an
-// earlier job may be the caller.
+// jobIndex returns the index in l.jobs of the job that has borrowed the account, or -1. It also
+// returns -1 while a call is in progress. The caller may be an earlier job, which must not be made
+// to wait for a later one.
 func (l *Ledger) jobIndex(a *Account) int {
 	if a.refs[Call] > 0 {
 		return -1
@@ -149,9 +159,14 @@ func (l *Ledger) jobIndex(a *Account) int {
 	return slices.IndexFunc(l.jobs, func(job *reservation) bool { return slices.Contains(job.accounts, a) })
 }
 
-// precedes reports whether x is to be decided before y. The line has an order of its
-// own. Before it, a container that has some of the resource goes first, since it
-// cannot give that back while it waits, and among those, one that has not yielded.
+// precedes reports whether x goes before y, so that y must leave x's amount free.
+//
+// A request that does not wait goes before none. Nor does a job's request, since reserveFor orders
+// the jobs among themselves. Any other request goes before those of jobs.
+//
+// Among the others, a container that already has some of the resource goes first, because it cannot
+// give that back while it waits. Of two such containers the smaller request goes first, since it
+// may fit where the larger does not. The rest go in order of arrival.
 func (l *Ledger) precedes(x, y *request) bool {
 	hasSome := func(r *request) bool { return r.account.used[r.resource] > 0 }
 	switch {
@@ -160,7 +175,7 @@ func (l *Ledger) precedes(x, y *request) bool {
 	case l.jobIndex(y.account) >= 0:
 		return true
 	case x.account.isInCall() != y.account.isInCall():
-		return false // Either may be made on the other's behalf.
+		return false // Either may be working for the other, so neither may wait for the other.
 	case hasSome(x) != hasSome(y):
 		return hasSome(x)
 	case hasSome(x) && x.whole != y.whole:
@@ -169,10 +184,13 @@ func (l *Ledger) precedes(x, y *request) bool {
 	return slices.Index(l.queue, x) < slices.Index(l.queue, y)
 }
 
-// isInCall is also true of the work that a call has left behind when it was cancelled.
+// isInCall reports whether the account's requests count as coming from a call. That includes a
+// container that is open for neither a loan nor its owner. Its request comes from work that a
+// cancelled call has left running.
 func (a *Account) isInCall() bool { return a.refs[Call] > 0 || a.evict != nil && a.refs[Loan] == 0 }
 
-// canWaitFor applies the rules of the package's comment.
+// canWaitFor reports whether a request of a may wait for other to give something back, by the rules
+// in the package's comment. reserved says whether a belongs to a job.
 func (a *Account) canWaitFor(other *Account, reserved bool) bool {
 	switch {
 	case other.closing:
@@ -183,6 +201,7 @@ func (a *Account) canWaitFor(other *Account, reserved bool) bool {
 	return other.refs[Call] > 0 && (a.isInCall() || reserved) || other.writes > 0 && !a.isInCall()
 }
 
+// closesBefore reports whether a is the better one to close of two idle containers.
 func (a *Account) closesBefore(other *Account) bool {
 	if a.resumed != other.resumed {
 		return other.resumed
@@ -190,11 +209,13 @@ func (a *Account) closesBefore(other *Account) bool {
 	return a.lastUse < other.lastUse
 }
 
+// competesFor reports whether the account draws on the same supply as a request.
 func (a *Account) competesFor(r *request) bool {
 	return r.resource == descriptors || a.disk.Name == r.account.disk.Name
 }
 
-// share returns how much of the requested resource the account uses, and how much more it may.
+// usage returns how much of the requested resource the account uses, and how much more it has been
+// promised.
 func (a *Account) usage(r *request) (used, promised int64) {
 	switch {
 	case !a.competesFor(r):
@@ -205,7 +226,8 @@ func (a *Account) usage(r *request) (used, promised int64) {
 	return a.used[disk], max(a.granted-a.used[disk], 0)
 }
 
-// share returns how much of the requested resource the job may need in all, and uses now.
+// usage returns how much of the requested resource the job may need in all, and how much it uses
+// now.
 func (job *reservation) usage(r *request) (need, used int64) {
 	for _, a := range job.accounts {
 		has, promised := a.usage(r)

@@ -5,20 +5,21 @@ import (
 	"slices"
 )
 
-// A reservation is a job's place in the line.
+// A reservation stands for one job, from Reserve until its release.
 type reservation struct {
 	ledger   *Ledger
-	accounts []*Account
-	unopened int // how many containers have yet to tell their size
+	accounts []*Account // those of the containers that have joined it
+	unopened int        // how many of the job's containers have not reported their size yet
 }
 
 type reservationKey struct{}
 
-// Reserve takes the next place in the line for a job that will hold the given number
-// of containers. Those that join it get room together, and only as far as all earlier
-// jobs still fit. So the job must be able to reach release without any later one.
+// Reserve announces a job that will have the given number of containers open at once. Each of them
+// passes the returned context to [Account.Join]. Their requests are then granted only as far as all
+// earlier jobs still fit. So the job must be able to reach release without waiting for a later job.
 //
-// Within another job's context, it is a part of that job.
+// If ctx belongs to a job that has not been released, the new job is a part of that one, and
+// release does nothing.
 func (l *Ledger) Reserve(ctx context.Context, containers int) (_ context.Context, release func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -38,16 +39,16 @@ func (r *reservation) release() {
 	l.wake()
 }
 
-// Leave releases the reservation of ctx early, if it has one. It is for a job whose
-// source turns out to have many containers, which then take their own places.
+// Leave releases the reservation of ctx early, if it has one. It is for a job whose source turns
+// out to be a folder or a repository. Each container in that source becomes a job of its own.
 func Leave(ctx context.Context) {
 	if r, ok := ctx.Value(reservationKey{}).(*reservation); ok {
 		r.release()
 	}
 }
 
-// Join makes the container a part of the reservation of ctx, if it has one. Call
-// opened once [Account.Expect] has had its turn.
+// Join makes the container a part of the job that ctx belongs to, if there is one. Call opened once
+// the container is open, and has had its chance to call [Account.Expect].
 func (a *Account) Join(ctx context.Context) (opened func()) {
 	r, ok := ctx.Value(reservationKey{}).(*reservation)
 	if !ok {

@@ -9,8 +9,9 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Entry returns an entry like shape, whose content comes from src. size is that
-// of a regular file.
+// Entry returns the entry for a member, without opening the member. The entry is a copy of shape,
+// which gives its name and mode, with a handle as its Dir or File. size is the length if shape is a
+// regular file.
 func (p *Pool) Entry(member Member, shape index.Entry, size int64) index.Entry {
 	h := &handle{pool: p, member: &member, size: size}
 	shape = h.replaceContent(shape)
@@ -20,20 +21,22 @@ func (p *Pool) Entry(member Member, shape index.Entry, size int64) index.Entry {
 	return shape
 }
 
-// File returns the regular file at a path in a container, without opening that.
-// size is -1 if it is unknown.
+// File returns the regular file at a path in a container, without opening the container. size is
+// the file's length, or -1 if that is unknown.
 func (p *Pool) File(member Member, path string, size int64) index.File {
 	container := &handle{pool: p, member: &member}
 	return &handle{pool: p, member: &member, parent: container, path: path, size: size}
 }
 
-// top is the handle of a container's top directory.
+// A top is the handle of a container's top directory. Its extra methods implement the optional
+// interfaces of package index that apply to a whole container.
 type top struct{ *handle }
 
 func (t top) Digest(context.Context) (string, error) { return t.member.Digest, nil }
 
 func (t top) Deleted() bool { return t.member.Gone != nil && t.member.Gone() }
 
+// Lend implements [index.Lender]. It returns the container's real top directory, not a handle.
 func (t top) Lend(ctx context.Context) (index.Dir, func(), error) {
 	pool := t.pool
 	o, err := pool.acquire(ctx, t.member, budget.Loan)
@@ -50,6 +53,7 @@ func (t top) Lend(ctx context.Context) (index.Dir, func(), error) {
 	return e.Dir, release, nil
 }
 
+// DiskShare implements [index.DiskUser].
 func (t top) DiskShare() float64 {
 	o, err := t.pool.acquire(index.NoWait(), t.member, budget.Loan)
 	if err != nil {
@@ -63,22 +67,23 @@ func (t top) DiskShare() float64 {
 	return float64(o.store.Account().Remaining()) / float64(max(free, 1))
 }
 
-// A handle stands in for an entry of a source. It knows the way there, and
-// holds the entry itself only while the source is open.
+// A handle is an [index.Dir] or [index.File] that stands for a real entry of a member. It remembers
+// the way to that entry from the member's top, and caches the entry itself only while the member is
+// open.
 type handle struct {
 	pool   *Pool
 	member *Member
-	parent *handle // nil for the top
-	slot   int
-	path   string // from the parent, in place of slot
-	size   int64  // of a file, or -1 if that takes work
-	entry  atomic.Pointer[index.Entry]
-	readIn atomic.Pointer[generation] // of the opening in which the file was last read
+	parent *handle                     // nil for the member's top
+	slot   int                         // the entry's position in parent
+	path   string                      // if not empty, the entry's path from parent, which is used in place of slot
+	size   int64                       // the length of a file, or -1 if the member has to be asked
+	entry  atomic.Pointer[index.Entry] // the cached real entry, or nil
+	readIn atomic.Pointer[generation]  // the opening of the member in which the file was last read
 }
 
 var errMoved = errors.New("the entry is not what it was before its container was reopened")
 
-// replaceContent returns e with the handle as its content.
+// replaceContent returns e with the handle in place of its Dir or File.
 func (h *handle) replaceContent(e index.Entry) index.Entry {
 	switch {
 	case e.Mode.IsDir():
@@ -89,7 +94,7 @@ func (h *handle) replaceContent(e index.Entry) index.Entry {
 	return e
 }
 
-// use calls f with the real entry, and keeps the source open meanwhile.
+// use calls f with the real entry of a handle, and keeps the member open meanwhile.
 func use[T any](ctx context.Context, h *handle, f func(*index.Entry) (T, error)) (T, error) {
 	var zero T
 	pool := h.pool
@@ -105,6 +110,8 @@ func use[T any](ctx context.Context, h *handle, f func(*index.Entry) (T, error))
 	return f(e)
 }
 
+// resolve returns the real entry, from the handle's cache if it is there. The caller must have a
+// reference to o.
 func (h *handle) resolve(ctx context.Context, o *opened) (*index.Entry, error) {
 	if e := h.entry.Load(); e != nil {
 		return e, nil
@@ -117,6 +124,7 @@ func (h *handle) resolve(ctx context.Context, o *opened) (*index.Entry, error) {
 	return &e, nil
 }
 
+// find looks the real entry up, by way of the handle's parents.
 func (h *handle) find(ctx context.Context, o *opened) (index.Entry, error) {
 	if h.parent == nil {
 		return o.top.Get(ctx)
@@ -134,6 +142,8 @@ func (h *handle) find(ctx context.Context, o *opened) (index.Entry, error) {
 	return parent.Dir.At(ctx, h.slot)
 }
 
+// child calls find with the real directory, and returns the entry that it finds with a new handle
+// as its content.
 func (h *handle) child(ctx context.Context, find func(index.Dir) (index.Entry, error)) (index.Entry, error) {
 	return use(ctx, h, func(dir *index.Entry) (index.Entry, error) {
 		if dir.Dir == nil {
@@ -162,6 +172,7 @@ func (h *handle) Lookup(ctx context.Context, name string) (index.Entry, error) {
 	return h.child(ctx, func(dir index.Dir) (index.Entry, error) { return dir.Lookup(ctx, name) })
 }
 
+// Hold implements [index.Holder]; see [Member.Hold].
 func (h *handle) Hold() (release func(), err error) {
 	if h.member.Hold != nil {
 		return h.member.Hold()
@@ -173,6 +184,7 @@ func (h *handle) Hold() (release func(), err error) {
 	return func() { h.pool.release(o, budget.Pin) }, nil
 }
 
+// Download implements [index.Downloader].
 func (h *handle) Download() (key string, size int64) {
 	if h.member.Download == nil {
 		return h.member.Key, 0

@@ -1,9 +1,16 @@
-// Package pool keeps a bounded number of a collection's files open. It hands out
-// entries that hold nothing of the file behind them, so that an idle one can be
-// closed with all its indexes and cached bytes, and reopened when next used.
+// Package pool keeps a bounded number of a collection's files open. A collection is a folder or a
+// repository, and may have far more files than memory and descriptors allow to be open. Each of
+// those files is a [Member] of the pool.
 //
-// The pool keeps to the limits that the user has set. When the machine's own run
-// out, package budget closes idle files of any pool.
+// The entries that the pool returns do not point into an open member. They are handles, which
+// remember the way to the real entry. A handle opens its member when it is used, and finds the real
+// entry again. So the pool can close a member that nobody is using, with all its indexes and cached
+// bytes, and the entries go on working.
+//
+// Members are closed in two ways. The pool closes the least recently used ones when it is over its
+// own limits, which include the user's --cache-size. And in a shortage, when the disk or the
+// descriptors run out, package budget closes idle members of any pool. Each use of a member takes a
+// reference to its account in package budget, which keeps both from closing it meanwhile.
 package pool
 
 import (
@@ -27,69 +34,75 @@ import (
 )
 
 const (
+	// A pool has at most so many members open. The containers also stay under maxMemory bytes of
+	// memory together.
 	maxContainers = 192
 	maxPlain      = 16
 	maxMemory     = 48 << 20
-	// minOpen files stay open whatever the limits. Otherwise comparing two large
-	// packages would decompress each again for every file.
+	// minOpen members stay open even if they are over the limits. Otherwise comparing two large
+	// packages would decompress each of them again for every file.
 	minOpen = 4
 
-	// A deleted file cannot be reopened, so it is kept until it has gone unused for goneGrace.
+	// goneGrace is how long a deleted member stays open after its last use. It cannot be reopened,
+	// so closing it at once would break a program that is still reading it.
 	goneGrace = 5 * time.Second
-	// sweepEvery is also how long a file must go unused before it gives way to other programs.
+	// sweepEvery is the time between two sweeps. It is also how long a member must go unused before
+	// it is closed to leave disk space for other programs.
 	sweepEvery = time.Second
 )
 
-// An OpenFunc opens a file. All that it holds must belong to store, which is
-// closed if it fails.
+// An OpenFunc opens a member and returns its top entry. Every resource that it acquires must belong
+// to store. The pool closes store when it closes the member, or if the function fails.
 type OpenFunc func(ctx context.Context, store *cache.Store) (index.Entry, error)
 
-// A Member is a file of a collection, which a pool can open.
+// A Member describes one file of a collection, and how to open it.
 type Member struct {
-	// Key is equal for sources that may share one opening.
+	// Key identifies the member in the pool. Members with equal keys are opened only once.
 	Key  string
 	Open OpenFunc
-	// Descriptors is how many it keeps while it is open.
+	// Descriptors is how many file descriptors the member keeps while it is open.
 	Descriptors int
-	// Hold is the [index.Holder] of all the source's entries. If it is nil, holding one
-	// keeps the file open instead, unless there is a shortage.
+	// Hold implements [index.Holder] for all the member's entries, and keeps a local file readable
+	// after it has been deleted. If Hold is nil, as for a package on a server, holding an entry
+	// pins the member instead. The pool's own limits then do not close it. A shortage still does,
+	// and ends the pin.
 	Hold func() (release func(), err error)
-	// Gone, if not nil, reports whether the file has been deleted or replaced. It is
-	// asked every few seconds while the file is open.
+	// Gone, if not nil, reports whether the file has been deleted or replaced. The pool asks it
+	// about members that are open but unused.
 	Gone func() bool
-	// Check, if not nil, returns an error once the source's entries must no longer be used.
+	// Check, if not nil, is called before each use. It returns an error once the member's entries
+	// must no longer be used.
 	Check func() error
-	// Digest, if not empty, is the [index.Digester] answer for the whole source.
+	// Digest is the hash of the whole file in the form of [index.Digester], or "" if none is known.
 	Digest string
-	// Download, if not nil, gives the size for [index.Downloader].
+	// Download, if not nil, returns how many bytes reading the content would still download.
 	Download func() int64
 }
 
-// A Pool is the open files of one collection.
+// A Pool is the open members of one collection. It is safe for concurrent use.
 //
-// A file is in open and recent from its first use until its account begins to close,
-// and only then may handles hold entries of it. The lock is not held while a file is
-// opened or closed.
+// A member is in open and in recent from its first use until it is evicted. Only during that time
+// may handles cache its real entries. The lock is never held while a member is opened or closed.
 type Pool struct {
 	cache   *cache.Cache
 	maxOpen int
-	maxDisk int64 // 0 if its files cache nothing
-	// overLimit reports whether the open files hold too much memory or disk.
+	maxDisk int64 // 0 if the members cache nothing
+	// overLimit reports whether the open members take too much memory or disk space.
 	overLimit func() bool
 	windows   windows
-	free      atomic.Int64 // the most that has been free on the cache's disk since it was trimmed
+	free      atomic.Int64 // the most free space that trimDisk has seen since it last trimmed
 
 	mu      sync.Mutex
 	open    map[string]*opened
 	recent  list.List   // of *opened, most recently used first
-	resumed int         // how many of them have a resumed file
-	sweeper *time.Timer // nil unless a sweep is due
-	trimmed time.Time   // what was last used before this has been offered to other programs
+	resumed int         // how many of the open members have a resumed file
+	sweeper *time.Timer // nil unless a sweep is scheduled
+	trimmed time.Time   // a member that was used after this time has not been considered by trimDisk
 	closed  bool
 }
 
-// New returns a pool of containers, which closes idle ones when c has more than
-// maxDisk bytes on disk.
+// New returns a pool for containers. It closes idle ones while c has more than maxDisk bytes on
+// disk.
 func New(c *cache.Cache, maxDisk int64) *Pool {
 	return &Pool{cache: c, maxOpen: maxContainers, maxDisk: maxDisk, open: map[string]*opened{}, overLimit: func() bool {
 		memory, disk := c.Usage()
@@ -97,34 +110,38 @@ func New(c *cache.Cache, maxDisk int64) *Pool {
 	}}
 }
 
-// NewPlain returns a pool of files that cache nothing. They are kept apart from
-// containers so that they never push one out, which is costly to open again.
+// NewPlain returns a pool for a folder's plain files, which cache nothing. They have a pool of
+// their own so that they never push out a container, which costs much more to open again.
 func NewPlain(c *cache.Cache) *Pool {
 	return &Pool{cache: c, maxOpen: maxPlain, open: map[string]*opened{}, overLimit: func() bool { return false }}
 }
 
-// An opened is one opening of a source.
+// An opened is a member while it is in the pool. A member that is reopened gets a new one.
 type opened struct {
 	key        string
-	gone       func() bool // may be nil
+	gone       func() bool // the member's Gone, which may be nil
 	store      *cache.Store
-	top        *lazy.Value[index.Entry]
+	top        *lazy.Value[index.Entry] // opens the member when it is first asked for
 	generation *generation
 
 	// Guarded by the pool's mu.
 	element *list.Element // nil once it has left the pool
 	lastUse time.Time
-	resumed *handle                // a file that is being read on from an earlier opening, or nil
-	bound   []weak.Pointer[handle] // those that hold one of its entries
+	// resumed is a file whose reader began before the member was closed and reopened, and has not
+	// reached the end yet. It is nil if there is none.
+	resumed *handle
+	bound   []weak.Pointer[handle] // the handles that have cached a real entry of the member
 }
 
-// A fate identifies an opening, and outlives it.
+// A generation identifies one opening of a member. It is separate from [opened] so that a handle
+// can remember it without keeping the closed member's memory alive.
 type generation struct {
-	// trimmed is set if the pool's own limits ended it, and not a shortage.
+	// trimmed is set if the pool closed the member by its own choice, rather than in a shortage.
 	trimmed atomic.Bool
 }
 
-// acquire returns the source's opening, which lasts until release.
+// acquire takes a reference to a member, and adds the member to the pool if it is not there. The
+// member is really opened only when its top is asked for. The caller must call release.
 func (p *Pool) acquire(ctx context.Context, member *Member, kind budget.Ref) (*opened, error) {
 	if member.Check != nil {
 		if err := member.Check(); err != nil {
@@ -139,7 +156,7 @@ func (p *Pool) acquire(ctx context.Context, member *Member, kind budget.Ref) (*o
 		return o, nil
 	}
 	if o != nil {
-		p.remove(o) // It is being evicted.
+		p.remove(o) // The ledger has begun to evict it, so it is opened anew.
 	}
 	switch {
 	case p.closed:
@@ -149,7 +166,7 @@ func (p *Pool) acquire(ctx context.Context, member *Member, kind budget.Ref) (*o
 	}
 	o = &opened{key: member.Key, gone: member.Gone, generation: new(generation)}
 	o.store = p.cache.NewEvictableStore(func() { p.evict(o) })
-	o.store.Account().Acquire(kind) // It has nothing yet for which it could be evicted.
+	o.store.Account().Acquire(kind) // This cannot fail: the ledger evicts no account that is empty.
 	o.top = lazy.New(func(ctx context.Context) (index.Entry, error) { return tryOpen(ctx, member, o.store.Child()) })
 	o.element, p.open[member.Key] = p.recent.PushFront(o), o
 	if p.sweeper == nil {
@@ -158,6 +175,7 @@ func (p *Pool) acquire(ctx context.Context, member *Member, kind budget.Ref) (*o
 	return o, nil
 }
 
+// tryOpen requests a member's descriptors and opens it. If that fails, it closes store.
 func tryOpen(ctx context.Context, member *Member, store *cache.Store) (e index.Entry, err error) {
 	if err = store.Account().AcquireDescriptors(member.Descriptors); err == nil {
 		e, err = member.Open(ctx, store)
@@ -165,14 +183,15 @@ func tryOpen(ctx context.Context, member *Member, store *cache.Store) (e index.E
 	if err == nil {
 		return e, nil
 	}
-	_ = store.Close() // The first error is the one to tell.
+	_ = store.Close() // The first error is the one to report.
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, io.EOF) {
-		err = wire.Transient(err) // The source is missing, and not an entry of it.
+		err = wire.Transient(err) // A missing member must not look like a missing entry in it.
 	}
 	return index.Entry{}, err
 }
 
-// release also closes idle files until the rest are within the limits.
+// release gives up a reference that acquire has taken. Then it closes idle members until the pool
+// is within its limits.
 func (p *Pool) release(o *opened, kind budget.Ref) {
 	p.mu.Lock()
 	o.lastUse = time.Now()
@@ -188,12 +207,14 @@ func (p *Pool) release(o *opened, kind budget.Ref) {
 	}
 }
 
+// isFull reports whether the pool is over one of its limits. The caller must hold p.mu.
 func (p *Pool) isFull() bool { return len(p.open) > p.maxOpen || p.overLimit() }
 
-// oldestIdle returns a file that the caller must evict, if the pool is full and has one.
+// oldestIdle takes the least recently used idle member out of a pool that is over its limits. The
+// caller must evict that member.
 //
-// A file that had to be reopened in the middle of a read shows that more are being read
-// together than the pool kept. So for each of those, it keeps one more.
+// The newest minOpen members are never taken, nor one more for each resumed file. A resumed file
+// shows that more files are being read at the same time than the pool has kept open.
 func (p *Pool) oldestIdle() (o *opened, found bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -212,6 +233,7 @@ func (p *Pool) oldestIdle() (o *opened, found bool) {
 	return nil, false
 }
 
+// discard closes a member if it is open, idle and not pinned.
 func (p *Pool) discard(key string) {
 	p.mu.Lock()
 	o := p.open[key]
@@ -223,8 +245,8 @@ func (p *Pool) discard(key string) {
 	}
 }
 
-// sweep closes the files that are gone, once they have not been used for a while. It also
-// makes sure that idle files leave other programs their share of the disk.
+// sweep runs regularly while any member is open. It closes the deleted members that have not been
+// used for goneGrace, and then calls trimDisk.
 func (p *Pool) sweep() {
 	p.mu.Lock()
 	all := slices.Collect(maps.Values(p.open))
@@ -248,8 +270,9 @@ func (p *Pool) sweep() {
 	}
 }
 
-// trimDisk calls [cache.Cache.Trim]. That can be slow, so it does so only if a file has been
-// used since the last time, or something else has taken a sixteenth of the free space.
+// trimDisk makes idle members leave disk space for other programs, by calling [cache.Cache.Trim].
+// That can be slow. So it does so only if a member has been used since the last time, or if the
+// free space has shrunk by a sixteenth.
 func (p *Pool) trimDisk(used bool) {
 	measure := p.cache.Disk().Free
 	free, before := measure(), p.free.Load()
@@ -262,7 +285,7 @@ func (p *Pool) trimDisk(used bool) {
 	}
 }
 
-// bind gives a handle its entry for as long as o is open.
+// bind caches a real entry of o in its handle. The cache is cleared when o leaves the pool.
 func (p *Pool) bind(o *opened, h *handle, e *index.Entry) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -270,15 +293,17 @@ func (p *Pool) bind(o *opened, h *handle, e *index.Entry) {
 		return
 	}
 	if len(o.bound) == cap(o.bound) {
-		// Each lookup makes a new handle, so most are garbage by now. Leaving as much room
-		// as there are live ones keeps the cost of this constant for each handle.
+		// Each lookup makes a new handle, so most of the handles are garbage by now, and are
+		// dropped. The new slice has as many free slots as live handles, which keeps the average
+		// cost of bind constant.
 		live := slices.DeleteFunc(o.bound, func(ref weak.Pointer[handle]) bool { return ref.Value() == nil })
 		o.bound = append(make([]weak.Pointer[handle], 0, 2*len(live)+1), live...)
 	}
 	o.bound = append(o.bound, weak.Make(h))
 }
 
-// setResumed replaces o's resumed file, if that is old. Either may be nil.
+// setResumed makes h the resumed file of o, provided that old is its resumed file now. A nil handle
+// stands for none.
 func (p *Pool) setResumed(o *opened, old, h *handle) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -295,14 +320,16 @@ func (p *Pool) setResumed(o *opened, old, h *handle) {
 	o.store.Account().SetResumed(h != nil)
 }
 
+// evict takes o out of the pool and closes it.
 func (p *Pool) evict(o *opened) {
 	p.mu.Lock()
 	p.remove(o)
 	p.mu.Unlock()
-	_ = o.store.Close() // Nothing was written that anyone will miss.
+	_ = o.store.Close() // The store has only scratch data.
 }
 
-// remove needs mu to be held.
+// remove takes o out of the pool, if it is still there, and clears the entries that its handles
+// have cached. The caller must hold p.mu.
 func (p *Pool) remove(o *opened) {
 	if o.element == nil {
 		return
@@ -320,7 +347,7 @@ func (p *Pool) remove(o *opened) {
 	o.element, o.bound = nil, nil
 }
 
-// Close closes every open file.
+// Close closes every open member. The pool's entries fail from then on.
 func (p *Pool) Close() error {
 	p.mu.Lock()
 	p.closed = true

@@ -10,9 +10,10 @@ import (
 )
 
 const (
-	// maxEntries bounds the walk that readies a container.
+	// maxEntries is how many entries of a container Prefetch walks. If there are more, it prepares
+	// no content.
 	maxEntries = 1 << 16
-	// largeFile is the size from which checking a file is worth doing ahead too.
+	// largeFile is the size above which checking a file's digest is also worth doing ahead.
 	largeFile = 1 << 20
 )
 
@@ -53,9 +54,10 @@ func (t top) Prefetch(ctx context.Context, maxDisk int64) (disk int64) {
 // Discard implements [index.Prefetcher].
 func (t top) Discard() { t.pool.discard(t.member.Key) }
 
-// worthOpening returns a container's large files, and its last, which stands for the
-// content that they share. It has the generated files measured too, so that listings
-// can give their sizes.
+// worthOpening returns the files that Prefetch should open: the large ones, and the last small one.
+// The files of a container share one compressed payload, so opening any of them decompresses the
+// content of all. The walk also makes generated files, such as JSON, work out their sizes, so that
+// a later listing has them ready.
 func worthOpening(ctx context.Context, top index.Entry) (files []index.File) {
 	var entries int
 	var last index.File

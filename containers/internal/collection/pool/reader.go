@@ -8,6 +8,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
+// Open implements [index.File]. If the file has a window, it leaves the member closed.
 func (h *handle) Open(ctx context.Context) (*io.SectionReader, error) {
 	if w := h.pool.windows.of(h); w != nil {
 		return io.NewSectionReader(&reader{handle: h}, 0, w.fileSize), nil
@@ -21,6 +22,7 @@ func (h *handle) Open(ctx context.Context) (*io.SectionReader, error) {
 	})
 }
 
+// openFile opens a real entry that is expected to be a regular file.
 func openFile(ctx context.Context, e *index.Entry) (*io.SectionReader, error) {
 	if e.File == nil {
 		return nil, errMoved
@@ -28,13 +30,16 @@ func openFile(ctx context.Context, e *index.Entry) (*io.SectionReader, error) {
 	return e.File.Open(ctx)
 }
 
-// A reader holds its source only during a read, and reopens it if it has been closed since.
+// A reader reads a file of a member. It keeps the member open only during each read, and reopens it
+// if it has been closed in between.
 type reader struct {
 	handle *handle
-	entry  *index.Entry // from which r was opened, or nil
+	entry  *index.Entry // the real entry from which r was opened, or nil
 	r      *io.SectionReader
 }
 
+// ReadAt also notices when the member was closed in the middle of the file. It then marks the file
+// as resumed until its end is read. If a shortage was the reason, it fills a window too.
 func (r *reader) ReadAt(p []byte, off int64) (int, error) {
 	ctx, h, pool := context.Background(), r.handle, r.handle.pool
 	if pool.windows.read(h, p, off) {
@@ -58,7 +63,8 @@ func (r *reader) ReadAt(p []byte, off int64) (int, error) {
 	switch before := h.readIn.Swap(o.generation); {
 	case off+int64(len(p)) >= content.Size():
 		pool.setResumed(o, h, nil)
-	// The kernel's first reads of a file come in any order, so the offset alone proves nothing.
+	// The kernel's first reads of a file come in any order, so a read from the middle alone does
+	// not show that the file is resumed. An earlier read from another generation does.
 	case before != nil && before != o.generation && off > 0:
 		pool.setResumed(o, nil, h)
 		if !before.trimmed.Load() {

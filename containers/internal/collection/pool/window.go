@@ -13,9 +13,12 @@ const (
 	maxWindows = 8
 )
 
-// windows keeps the next part of a few files in memory. On a disk with room for one
-// container, the readers of two take it from each other between reads. A window makes
-// each turn last for many reads, where every one would otherwise decompress it all again.
+// windows keeps a window for each of a few files. A window is a copy in memory of the bytes that
+// the file's reader will need next.
+//
+// Suppose that the disk has space for only one container, and that two programs read from two
+// containers. Each read would then close the other container and decompress its own again. With a
+// window, that happens only once for every windowSize bytes.
 type windows struct {
 	mu   sync.Mutex
 	kept []*window // oldest first
@@ -37,7 +40,8 @@ func (ws *windows) of(file *handle) *window {
 	return nil
 }
 
-// fill ignores a failure, which the read that it comes before will meet too.
+// fill gives a file a new window that begins at off. It ignores a failure, because the read that
+// follows will meet the same one.
 func (ws *windows) fill(file *handle, content *io.SectionReader, off int64) {
 	w := &window{file, off, content.Size(), make([]byte, min(windowSize, content.Size()-off))}
 	if wire.ReadFull(content, w.data, off) == nil {
@@ -45,7 +49,8 @@ func (ws *windows) fill(file *handle, content *io.SectionReader, off int64) {
 	}
 }
 
-// read reports whether the file's window had all of p. One that lacks it is dropped.
+// read fills p from the file's window, and reports whether the window had all those bytes. It drops
+// a window that did not, or whose file has been read to the end.
 func (ws *windows) read(file *handle, p []byte, off int64) bool {
 	w := ws.of(file)
 	if w == nil {
@@ -62,6 +67,8 @@ func (ws *windows) read(file *handle, p []byte, off int64) bool {
 	return has
 }
 
+// replace drops a file's window and adds the given one, if any. It keeps only the newest
+// maxWindows.
 func (ws *windows) replace(file *handle, with ...*window) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
