@@ -12,30 +12,32 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
-// A body is the answer to one request. It holds one of its client's slots, and
-// gives that back by itself if the server stalls or nobody reads on.
+// A body is the answer to one request, from which the file's bytes are read. It occupies one of its
+// client's slots until it is closed. If the server stalls, or the caller stops reading, a timer
+// cancels the request and so frees the slot.
 type body struct {
 	reply   *reply
 	version version
-	start   int64 // in the file
-	length  int64 // toEnd unless it is a range
-	// insteadOfRange is set if a range was wanted, and this is the whole file.
+	start   int64 // the offset in the file of the body's first byte
+	length  int64 // the length of the range, or toEnd if the body is the whole file
+	// insteadOfRange is set if a range was wanted, but the body is the whole file.
 	insteadOfRange bool
 
 	client  *Client
 	ctx     context.Context
 	cancel  context.CancelCauseFunc
-	release func()
-	began   time.Time
-	// stalled runs while a read waits for the server, and idle between reads.
+	release func()    // frees the slot
+	began   time.Time // when the request was sent
+	// These timers cancel the request. stalled runs while a read waits for the server, and idle
+	// runs between reads.
 	stalled, idle *time.Timer
-	plain         io.Reader
-	// How many bytes have been read, as sent and as decoded.
+	plain         io.Reader // reads the content with its Content-Encoding undone; set by begin
+	// sent and decoded count the bytes read so far, before and after decompression.
 	sent, decoded int64
 }
 
-// get sends a request when its turn has come. It moves the deadline on by the time
-// that it waited for a slot.
+// get waits for a free slot and for the end of any pause, sends req, and returns the answer
+// whatever its status. It extends *deadline by the time that it waited for the slot.
 func (c *Client) get(ctx context.Context, req request, deadline *time.Time) (_ *body, err error) {
 	b := &body{client: c, length: toEnd}
 	b.ctx, b.cancel = context.WithCancelCause(ctx)
@@ -66,6 +68,7 @@ func (c *Client) get(ctx context.Context, req request, deadline *time.Time) (_ *
 	return b, nil
 }
 
+// codings returns the compressions that the answer's Content-Encoding names.
 func (b *body) codings() (codec.Chain, error) {
 	return codec.ParseCodings(strings.Join(b.reply.Header.Values("Content-Encoding"), ","))
 }
@@ -77,7 +80,9 @@ func (b *body) isPart() bool {
 	return fields >= 2 && (first > 0 || last+1 != size)
 }
 
-// parseRange reports whether a partial answer is plain, and has the byte at off.
+// parseRange sets b.start, b.length and the file's size from the Content-Range of a partial answer.
+// It reports whether the answer is usable: the range must be valid, contain the byte at off, and
+// not be compressed.
 func (b *body) parseRange(off int64) bool {
 	var last int64
 	_, err := fmt.Sscanf(b.reply.Header.Get("Content-Range"), "bytes %d-%d/%d", &b.start, &last, &b.version.size)
@@ -86,8 +91,8 @@ func (b *body) parseRange(off int64) bool {
 	return err == nil && 0 <= b.start && b.start <= off && off <= last && last < b.version.size && codingErr == nil && len(codings) == 0
 }
 
-// begin prepares to undo any compression, which some servers apply unasked. If it
-// fails, it closes the body.
+// begin prepares b for reading. It sets up decompression, since some servers compress unasked; the
+// size of the file is then unknown. If begin fails, it closes b.
 func (b *body) begin() error {
 	codings, err := b.codings()
 	if err != nil {
@@ -101,7 +106,8 @@ func (b *body) begin() error {
 	return nil
 }
 
-// resumable reports whether the rest of the body could be had by another request.
+// resumable reports whether the server can be expected to send the rest of the body in answer to a
+// range request.
 func (b *body) resumable() bool {
 	return b.length != toEnd || b.version.size >= 0 && !b.insteadOfRange && b.reply.Header.Get("Accept-Ranges") == "bytes"
 }
@@ -121,6 +127,7 @@ func (b *body) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// A rawBody reads a body as the server sent it, before decompression, and runs the body's timers.
 type rawBody body
 
 func (b *rawBody) Read(p []byte) (int, error) {
@@ -136,7 +143,8 @@ func (b *rawBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// Close keeps the connection for the next request if it can.
+// Close ends the request and frees its slot. If the body has been read to its end, the connection
+// is kept for the next request.
 func (b *body) Close() {
 	if b.plain != nil && b.decoded == b.length { // The end of a chunked body may still be on its way.
 		_, _ = (*rawBody)(b).Read(make([]byte, 1))

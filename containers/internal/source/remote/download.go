@@ -12,44 +12,45 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A Download reads a run of a file in order, and resumes where it is broken off.
-// After an error it may be read again. It is not safe for concurrent use.
+// A Download reads a file, or one range of it, in order. If a connection breaks, it resumes with a
+// new request. It may be read again after an error, and is not safe for concurrent use.
 //
-// Bytes from two answers are joined in one of three cases: the server's validator
-// proves them to be of one version, the caller checks them, or the later answer
-// repeats all the earlier bytes.
+// It joins the bytes of two answers only in one of three cases: a reliable validator proves them to
+// be of one version, the caller checks them against a hash or checksum, or the later answer repeats
+// all the earlier bytes exactly.
 type Download struct {
 	res      *resource
-	pos, end int64
+	pos, end int64 // the offsets still to be read; end may be toEnd
 	// ranged is set if other downloads read other parts of the file.
 	ranged  bool
 	version *version // of the bytes before pos; nil before the first answer
-	// checked is set if the caller has a hash or checksum of the bytes. Then doubt,
-	// if not nil, is called when they may be of another version.
+	// checked is set if the caller verifies the bytes with a hash or checksum. An answer that may
+	// be of another version is then accepted, and doubt is called if it is not nil.
 	checked bool
 	doubt   func()
 
-	// sum is the hash of the file's first summed bytes, all of which have been returned.
-	// A later answer that begins at the start of the file is compared with it.
+	// sum is the hash of the file's bytes from offset 0 to summed, all of which have been returned
+	// to the caller. A later answer that begins at the start of the file is compared with it.
 	sum    *xxh3.Hasher
 	summed int64
-	// again is the hash of the first repeated bytes of such an answer.
+	// again is the hash of such a later answer from offset 0 to repeated. The comparison is
+	// unfinished while repeated is less than summed.
 	again    *xxh3.Hasher
 	repeated int64
 	restarts int // how many answers could not be used because of their version
 
-	body  *body
-	asked int64 // of the bytes that Progress was told to expect, those still to come
+	body  *body // the answer being read, or nil
+	asked int64 // bytes that were announced to Options.Progress and have not arrived yet
 }
 
-// Download returns a reader of a whole file, which lasts until store is closed.
-// checked says that the caller compares it with a hash.
+// Download returns a reader of the whole file at u, which can be used until store is closed. Set
+// checked if the caller will compare the bytes with a hash.
 func (c *Client) Download(store *cache.Store, u *url.URL, checked bool) *Download {
 	return &Download{res: c.newResource(store, u), end: toEnd, checked: checked, sum: xxh3.New()}
 }
 
-// sibling returns a download of a later part of the same version of the file. d
-// must be closed, and not be read again.
+// sibling returns a new download of the given part of the same version of the file. d must be
+// closed, and must not be read again.
 func (d *Download) sibling(part wire.Span) *Download {
 	other := *d
 	other.pos, other.end = part.Off, part.End()
@@ -73,7 +74,8 @@ func (d *Download) Read(p []byte) (n int, err error) {
 	return n, err
 }
 
-// readOnce fails only if it made no progress.
+// readOnce reads from the current answer, and first makes a request if there is none. It returns an
+// error only if it read no bytes.
 func (d *Download) readOnce(p []byte, deadline *time.Time) (int, error) {
 	if d.body == nil {
 		if err := d.connect(deadline); err != nil {
@@ -105,6 +107,8 @@ func (d *Download) readOnce(p []byte, deadline *time.Time) (int, error) {
 	return 0, err
 }
 
+// advance moves d.pos past the bytes that were just read, hashes them unless d is ranged, and
+// reports the progress.
 func (d *Download) advance(read []byte) {
 	n := int64(len(read))
 	if !d.ranged {
@@ -118,7 +122,7 @@ func (d *Download) advance(read []byte) {
 	d.res.client.progress(n, n-expected)
 }
 
-// Close drops the connection, if there is one. A later read makes another.
+// Close ends the current request, if there is one. A later Read makes a new request.
 func (d *Download) Close() {
 	if d.body != nil {
 		d.body.Close()
@@ -127,6 +131,6 @@ func (d *Download) Close() {
 	}
 }
 
-// ModTime returns the file's Last-Modified, or else the present. It may be
-// called once a read has succeeded.
+// ModTime returns the file's Last-Modified, or the current time if the server gave none. It must
+// not be called before a Read has succeeded.
 func (d *Download) ModTime() time.Time { return cmp.Or(d.version.modified, time.Now()) }

@@ -15,17 +15,19 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// An Error is a failure to fetch, which is always transient. It wraps nothing,
-// since an EOF or a missing host must not pass for the end of a file or a missing entry.
+// An Error is a failure to fetch a file. It is always transient in the sense of [wire.IsTransient].
+// It does not wrap its cause, because an EOF on a connection or a missing host must not be mistaken
+// for the end of a file or a missing directory entry.
 type Error struct {
-	// Status is the server's answer, if that is the failure.
+	// Status is the HTTP status if the server answered with an error, and otherwise 0.
 	Status int
-	// Final is set if asking again at once would be in vain: the server, a proxy or a
-	// certificate has said no. Otherwise the server is out of reach, or in trouble.
+	// Final is set if retrying at once is pointless: the server or a proxy has refused, a
+	// certificate is invalid, or the answer is unusable. Otherwise the server is unreachable,
+	// overloaded or failing, and may recover.
 	Final bool
 
 	message string
-	after   time.Duration // from Retry-After
+	after   time.Duration // how long to wait before retrying, from Retry-After
 }
 
 func (e *Error) Error() string { return e.message }
@@ -33,18 +35,20 @@ func (e *Error) Error() string { return e.message }
 // Is matches [wire.ErrNetwork].
 func (e *Error) Is(target error) bool { return target == wire.ErrNetwork }
 
-// NotFound reports whether the server has nothing at the URL, which object stores say
-// with 403.
+// NotFound reports whether the server has no file at the URL. That includes status 403, with which
+// object stores answer for a missing file.
 func (e *Error) NotFound() bool {
 	return e.Status == http.StatusNotFound || e.Status == http.StatusGone || e.Status == http.StatusForbidden
 }
 
-// IsOutage reports whether err says that a server is out of reach, or in trouble.
+// IsOutage reports whether err is an [Error] that is not final, which means that the server is
+// unreachable, overloaded or failing.
 func IsOutage(err error) bool {
 	e, ok := errors.AsType[*Error](err)
 	return ok && !e.Final
 }
 
+// final returns an Error with Final set.
 func final(format string, args ...any) *Error {
 	return &Error{Final: true, message: fmt.Sprintf(format, args...)}
 }
@@ -53,11 +57,11 @@ var (
 	errChanged = final("the file was replaced on the server while in use, or the server sent another in its place")
 	errStalled = &Error{message: "the server has stalled"}
 	errCut     = &Error{message: "the connection was closed early"}
-	// errAgain asks for another request at once. It is no failure.
+	// errAgain makes [resource.retry] send another request at once. It is not a failure.
 	errAgain = errors.New("ask again")
 )
 
-// statusError describes an answer of the server or of the proxy, as who says.
+// statusError returns the Error for an answer with an error status. who is "server" or "proxy".
 func statusError(who string, resp *http.Response) *Error {
 	code := resp.StatusCode
 	if code == http.StatusProxyAuthRequired {
@@ -66,7 +70,7 @@ func statusError(who string, resp *http.Response) *Error {
 	e := &Error{Status: code, message: strings.TrimSpace(fmt.Sprintf("the %s answered %d %s", who, code, http.StatusText(code)))}
 	e.Final = code != http.StatusRequestTimeout && code != http.StatusTooManyRequests && code/100 != 5
 	if who == "proxy" {
-		e.Status = 0 // It says nothing of the file.
+		e.Status = 0 // A proxy's status says nothing about the file.
 	}
 	after := resp.Header.Get("Retry-After")
 	if seconds, err := strconv.ParseUint(after, 10, 31); err == nil {
@@ -77,8 +81,9 @@ func statusError(who string, resp *http.Response) *Error {
 	return e
 }
 
-// classify decides whether a failure is final. It words it the same way each
-// time, without port numbers, so that one cause is told once.
+// classify converts any failure of a request to an Error, and decides whether it is final. The
+// message leaves out details that vary, such as port numbers, so that repeated failures with one
+// cause have the same text and are reported only once.
 func classify(err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e

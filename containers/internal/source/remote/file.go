@@ -11,31 +11,32 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A file reads a resource in ranges, and keeps them in the cache. No byte is
-// fetched twice, however many wait for it.
+// A file gives random access to a resource. It fetches ranges on demand and keeps them in the
+// cache. No byte is fetched twice, however many readers wait for it, unless it has been discarded.
 type file struct {
 	res   *resource
 	store *cache.Store
 	size  int64
-	head  []byte
-	// first is the download that brought head. Each fetch starts from a copy of it.
+	head  []byte // the first bytes of the file, which stay in memory
+	// first is the download that fetched head. Each fetch starts from a copy of it.
 	first Download
-	// doubtful is set once an answer may have been of another version.
+	// doubtful is set once an answer has been accepted that may be of another version of the file.
 	doubtful atomic.Bool
 
 	mu       sync.Mutex
-	progress sync.Cond
-	rest     *cache.Scratch // has the bytes after head, at their own offsets
-	have     wire.Spans
-	fetches  []*fetch
-	hints    []wire.Span
-	last     wire.Span // the latest fetch
-	requests int
+	progress sync.Cond      // signalled when bytes arrive or a fetch ends
+	rest     *cache.Scratch // stores the bytes after head, at their offsets in the file
+	have     wire.Spans     // the bytes that have arrived
+	fetches  []*fetch       // the fetches in progress
+	hints    []wire.Span    // the latest spans that were passed to Expect
+	last     wire.Span      // the span of the latest fetch
+	requests int            // how many fetches have been started
 }
 
 var _ wire.Remote = (*file)(nil)
 
-// A fetch goes on to its end whether or not anyone waits.
+// A fetch is the download of one span in the background. It runs to its end whether or not a reader
+// is still waiting for it.
 type fetch struct {
 	span wire.Span
 	err  error
@@ -73,7 +74,8 @@ func (f *file) Discard(s wire.Span) bool {
 	return true
 }
 
-// ReadAt is called only for bytes within the file.
+// ReadAt waits until the bytes have been fetched, and copies them to p. They must lie within the
+// file, which the SectionReader from [Head.Source] ensures.
 func (f *file) ReadAt(p []byte, off int64) (int, error) {
 	rest, err := f.await(wire.Span{Off: off, Len: int64(len(p))})
 	if err != nil {
@@ -89,6 +91,8 @@ func (f *file) ReadAt(p []byte, off int64) (int, error) {
 	return len(p), nil
 }
 
+// await blocks until all of s has arrived, and starts fetches for the parts that no fetch covers
+// yet. It returns f.rest, or the error of a fetch that it waited for.
 func (f *file) await(s wire.Span) (_ *cache.Scratch, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -119,6 +123,7 @@ func (f *file) await(s wire.Span) (_ *cache.Scratch, err error) {
 
 func covers(s wire.Span, off int64) bool { return s.Off <= off && off < s.End() }
 
+// run downloads the span of job into f.rest, and wakes the waiting readers after each piece.
 func (f *file) run(job *fetch) {
 	d := f.first.sibling(job.span)
 	defer d.Close()
@@ -128,7 +133,7 @@ func (f *file) run(job *fetch) {
 		if err == nil {
 			_, err = f.rest.WriteAt(buf[:n], at)
 		} else if errors.Is(err, io.EOF) {
-			err = errChanged // It has become shorter.
+			err = errChanged // The file has become shorter.
 		}
 
 		f.mu.Lock()

@@ -9,7 +9,8 @@ import (
 	"strings"
 )
 
-// credentialsFor returns those in the URL, or else in the user's .netrc, or nil.
+// credentialsFor returns the credentials in u if they include a password, and otherwise the
+// matching entry of the user's .netrc. Without a match it returns u.User, which may be nil.
 func credentialsFor(u *url.URL) *url.Userinfo {
 	if _, complete := u.User.Password(); complete {
 		return u.User
@@ -25,7 +26,8 @@ func credentialsFor(u *url.URL) *url.Userinfo {
 	return u.User
 }
 
-// readNetrc returns "" if the user has no such file.
+// readNetrc returns the text of the file that $NETRC names, or by default of the user's .netrc. It
+// returns "" if the file cannot be read.
 func readNetrc() string {
 	paths := []string{os.Getenv("NETRC")}
 	if home, err := os.UserHomeDir(); err == nil && paths[0] == "" {
@@ -47,8 +49,8 @@ type netrcEntry struct {
 	isDefault                bool
 }
 
-// parseNetrc reads the file as curl does. Keywords may be in either case, and a
-// word after a keyword is its value, whatever it looks like.
+// parseNetrc parses a .netrc file as curl does. Keywords are case-insensitive, and the word after a
+// keyword is its value, even if it looks like a keyword or a comment.
 func parseNetrc(text string) []*netrcEntry {
 	var entries []*netrcEntry
 	entry := new(netrcEntry) // Words before the first entry are dropped.
@@ -88,7 +90,8 @@ func parseNetrc(text string) []*netrcEntry {
 	return entries
 }
 
-// netrcSpace has only ASCII, so that a password may have any other character.
+// netrcSpace is the white space that separates words. It is ASCII only, so that a password may
+// contain any other character.
 const netrcSpace = " \t\r\n\v\f"
 
 // cutWord returns the first word of a line, and the line from the next word on. In

@@ -16,8 +16,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// FirstRequest is how much of a file is asked for before anything is known of
-// it. That is all the metadata of most packages.
+// FirstRequest is how many bytes [Client.Head] asks for. That is enough for all the metadata of
+// most stone packages.
 const FirstRequest = 12 << 10
 
 // A Head is the first bytes of a file, from which the caller decides how to read it.
@@ -26,11 +26,11 @@ type Head struct {
 
 	store    *cache.Store
 	download *Download
-	file     *file // if it is read in ranges
+	file     *file // nil unless Source has chosen to read in ranges
 }
 
-// Head fetches the start of a file, in one request if all goes well. Closing store
-// ends all fetching for the file.
+// Head fetches the first [FirstRequest] bytes of the file at u, with a single GET if all goes well.
+// Closing store ends all fetching for the file.
 func (c *Client) Head(store *cache.Store, u *url.URL) (*Head, error) {
 	d := c.Download(store, u, false)
 	d.end = FirstRequest
@@ -48,22 +48,25 @@ func (c *Client) Head(store *cache.Store, u *url.URL) (*Head, error) {
 	return &Head{Bytes: head.Bytes(), store: store, download: d}, err
 }
 
-// An Access says how a file may be read.
+// An Access says whether a file may be read in ranges.
 type Access int
 
 const (
-	// Sequential is for a file that has to be read from start to end anyway.
+	// Sequential never uses ranges. It is for a file that has to be read from start to end anyway.
 	Sequential Access = iota
-	// Random allows ranges only if the server would show a replacement.
+	// Random allows ranges only if the server's validator would reveal that the file was replaced.
 	Random
-	// RandomChecked is for a file whose own checksums would show one.
+	// RandomChecked allows ranges with any validator. It is for a file whose own checksums would
+	// reveal a mix of two versions.
 	RandomChecked
 )
 
-// Source returns the whole file. It may be called once.
+// Source returns the whole file as a source. The result has Data if h.Bytes is all of the file or
+// ranges can be used, and otherwise Stream. Source must be called at most once.
 func (h *Head) Source(access Access) source.Source {
 	d, v := h.download, h.download.version
-	// A stream is opened as a local file is, where a checksum that fails means damage.
+	// A file of unknown size becomes a stream, which is then opened like a local file. There a
+	// failed checksum means damage, so checksums cannot be relied on to reveal a mix of versions.
 	d.checked = access == RandomChecked && v.size >= 0
 	name := Redact(d.res.url.String())
 	src := source.Source{Name: name, File: Describe(fmt.Sprint(name, v.etag, v.size), d.ModTime()), Expensive: true}
@@ -83,9 +86,11 @@ func (h *Head) Source(access Access) source.Source {
 	return src
 }
 
-// Confirm is for the time when a file's headers have been read, which no checksum
-// covers. If they came in answers that may be of different versions, it fetches
-// the start of the file again in one piece, and fails unless that is the same.
+// Confirm checks that the file's headers, which no checksum covers, all came from one version of
+// the file. Call it once the headers have been read.
+//
+// If any answer so far may have been of another version, Confirm downloads the cached start of the
+// file again in one piece, and fails if the bytes differ. Otherwise it does nothing.
 func (h *Head) Confirm() error {
 	f := h.file
 	if f == nil || !f.doubtful.Load() {
@@ -109,8 +114,8 @@ func (h *Head) Confirm() error {
 	return nil
 }
 
-// Describe returns the mode and origin of a file from a server. id must differ
-// between its versions, as far as they can be told apart.
+// Describe returns an entry with the mode and origin for a file from a server. id must differ
+// between versions of the file, as far as they can be distinguished.
 func Describe(id string, modified time.Time) index.Entry {
 	return index.Entry{Mode: 0o644, Origin: &index.Origin{
 		ID: fmt.Sprint(id, modified.Unix()), ModTime: modified, UID: uint32(os.Geteuid()), GID: uint32(os.Getegid()),

@@ -8,29 +8,31 @@ import (
 )
 
 const (
-	// probeEvery is how often one request is let through a pause that is too long to
-	// wait for, to learn whether it is over.
+	// A probe is a request that is let through a pause that is too long to wait for, to learn
+	// whether the server is back. probeEvery is the time between probes.
 	probeEvery = 3 * time.Second
-	// Other requests wait up to probeWait for its answer, and look every probePoll.
+	// Other requests wait up to probeWait for a probe's answer, and check for it every probePoll.
+	// indefinite is a duration that is longer than any deadline.
 	probeWait  = time.Second
 	probePoll  = 20 * time.Millisecond
 	indefinite = 1 << 62
 )
 
-// A pause holds back all of a client's requests: when the server has asked for
-// that, or has stopped answering. Otherwise each of thousands of packages would
-// ask, or wait, for itself.
+// A pause delays all of a client's requests when the server has asked for that with status 429, or
+// has stopped answering. Without it, each of a repository's thousands of packages would send its
+// own request, or wait for its own timeout.
 type pause struct {
 	mu           sync.Mutex
 	began, until time.Time
 	nextProbe    time.Time
 	probeDue     time.Time // when the wait for a probe's answer ends
-	cause        Error
-	stalls       int // requests in a row that got no answer
+	cause        Error     // returned to the requests that cannot wait
+	stalls       int       // requests in a row that got no answer
 }
 
-// wait returns once a request may be sent. If that would be after the deadline,
-// it fails at once, with the cause of the pause.
+// wait blocks until a request may be sent. If the pause lasts beyond the deadline, wait fails with
+// the cause of the pause instead, unless the request is chosen as a probe or a pending probe ends
+// the pause.
 func (p *pause) wait(ctx context.Context, deadline time.Time) error {
 	for {
 		remaining, err := p.check(deadline)
@@ -43,6 +45,8 @@ func (p *pause) wait(ctx context.Context, deadline time.Time) error {
 	}
 }
 
+// check is one round of wait. It returns how long to sleep before checking again. If that is not
+// positive, the request may be sent, unless err is set.
 func (p *pause) check(deadline time.Time) (remaining time.Duration, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -61,7 +65,8 @@ func (p *pause) check(deadline time.Time) (remaining time.Duration, err error) {
 	return 0, &cause
 }
 
-// observe is told the outcome of each request, and when that was sent.
+// observe records the outcome of a request that was sent at the given time, and begins or ends the
+// pause accordingly. Only a request that was sent after the pause began can end it.
 func (p *pause) observe(sent time.Time, r *reply, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -87,6 +92,7 @@ func (p *pause) observe(sent time.Time, r *reply, err error) {
 	}
 }
 
+// begin starts a pause, or sets a new end for the current pause. The caller must hold p.mu.
 func (p *pause) begin(cause *Error, length time.Duration) {
 	now := time.Now()
 	if !now.Before(p.until) {

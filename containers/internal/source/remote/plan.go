@@ -7,19 +7,21 @@ import (
 )
 
 const (
-	// A read that no hint covers fetches a window, which grows while reads go on
-	// in order.
+	// A read that no hint covers fetches at least a window of bytes. While reads go on in order,
+	// each window is windowGrowth times as large as the previous fetch. A hint is a span that was
+	// passed to Expect.
 	minWindow    = 16 << 10
 	maxWindow    = 256 << 20
 	windowGrowth = 4
-	// exactRequests is how many requests may keep to a hint that is smaller than
-	// the window. That is enough for a package's metadata, and a file of many
-	// small parts still costs few requests.
+	// exactRequests is how many fetches of a file may stop at the end of a hint that is smaller
+	// than the window. That is enough to fetch a package's metadata and nothing else. Later fetches
+	// take a whole window, so that a file of many small parts still costs few requests.
 	exactRequests = 4
-	maxHints      = 8
+	maxHints      = 8 // how many hints a file remembers
 )
 
-// plan returns what to fetch for a read that lacks the given bytes.
+// plan returns the span to fetch for a read that lacks the bytes in missing. The span contains no
+// bytes that have arrived or are being fetched. The caller must hold f.mu.
 func (f *file) plan(missing wire.Span) wire.Span {
 	window := int64(minWindow)
 	if ahead := missing.Off - f.last.End(); ahead >= 0 && ahead <= max(f.last.Len, minWindow) {
@@ -32,14 +34,15 @@ func (f *file) plan(missing wire.Span) wire.Span {
 			if f.requests >= exactRequests {
 				end = max(end, s.End())
 			}
-			// A header comes after the records that it was hinted with.
+			// Fetch the part of the hint before missing too. A stone hints at a payload's records
+			// together with the header that follows them, and reads that header first.
 			s = wire.Span{Off: f.gapStart(hint.Off, missing.Off)}
 			s.Len = end - s.Off
 			break
 		}
 	}
 	if _, rangeless := f.res.state(); rangeless {
-		// Every request starts from the beginning, so keep all that passes.
+		// Every answer starts at the beginning of the file, so keep the earlier bytes too.
 		end := s.End()
 		if f.requests >= exactRequests {
 			end = f.size
@@ -60,8 +63,8 @@ func (f *file) claimed() wire.Spans {
 	return claimed
 }
 
-// gapStart returns where the unclaimed run that holds off begins, or from if
-// that is later.
+// gapStart returns where the run of unclaimed bytes that contains off begins, or from if that is
+// later.
 func (f *file) gapStart(from, off int64) int64 {
 	for _, s := range f.claimed() {
 		if s.End() <= off {

@@ -11,10 +11,12 @@ import (
 	"golang.org/x/net/http/httpproxy"
 )
 
-// proxyFromEnvironment is like [http.ProxyFromEnvironment], but knows ALL_PROXY as
-// curl does, and fails where a setting is malformed rather than go direct.
+// proxyFromEnvironment returns a function that chooses the proxy for a request. It is like
+// [http.ProxyFromEnvironment], but also honours ALL_PROXY as curl does. If a setting is malformed,
+// the request fails instead of bypassing the proxy.
 func proxyFromEnvironment() func(*http.Request) (*url.URL, error) {
-	// The library knows the rules of NO_PROXY, and answers nil where they apply.
+	// Package httpproxy is used only for the rules of NO_PROXY: given a dummy proxy, it returns nil
+	// for the URLs that are exempt.
 	_, noProxy := setting("NO_PROXY")
 	exceptions := (&httpproxy.Config{HTTPProxy: "proxy", HTTPSProxy: "proxy", NoProxy: noProxy}).ProxyFunc()
 	return func(req *http.Request) (*url.URL, error) {
@@ -37,7 +39,8 @@ func proxyFromEnvironment() func(*http.Request) (*url.URL, error) {
 	}
 }
 
-// setting returns an environment variable that may be spelled in either case.
+// setting returns the name and the value of an environment variable that may be spelled in upper or
+// lower case. Upper case is preferred.
 func setting(upper string) (name, value string) {
 	// Under CGI, a client can set HTTP_PROXY through the header Proxy.
 	untrusted := upper == "HTTP_PROXY" && os.Getenv("REQUEST_METHOD") != ""
@@ -48,7 +51,8 @@ func setting(upper string) (name, value string) {
 	return name, os.Getenv(name)
 }
 
-// checkTunnel keeps the status with which a proxy refuses CONNECT.
+// checkTunnel turns a proxy's refusal of CONNECT into an Error, so that the status decides whether
+// the request is retried.
 func checkTunnel(_ context.Context, _ *url.URL, _ *http.Request, resp *http.Response) error {
 	if resp.StatusCode != http.StatusOK {
 		return statusError("proxy", resp)

@@ -21,15 +21,16 @@ type request struct {
 // A reply is the answer to a request, after any redirects.
 type reply struct {
 	*http.Response
-	from    *url.URL
+	from    *url.URL  // the URL that answered
 	content io.Reader // reads Body
 }
 
-// send waits until the first byte of the answer has come, for at most timeout.
+// send sends req, and waits at most timeout for the first byte of the answer.
 //
-// A server that is slow to begin cannot be told from a connection that is dead.
-// So while the first request waits, it is repeated on a new connection, and the
-// earlier answer counts.
+// A server that is slow to begin cannot be distinguished from a dead connection. So while the first
+// request is waiting, send repeats it on a new connection after every stallTime, and returns
+// whichever outcome comes first. Each repeat cancels the previous repeat, but not the first
+// request.
 func (c *Client) send(ctx context.Context, req request, timeout time.Duration) (*reply, error) {
 	type outcome struct {
 		number int
@@ -65,7 +66,7 @@ func (c *Client) send(ctx context.Context, req request, timeout time.Duration) (
 				continue
 			}
 			if latest != 0 {
-				cancels[latest-o.number]() // the other of the two
+				cancels[latest-o.number]() // Cancel whichever of the first and the latest has lost.
 			}
 			return o.reply, o.err
 		case <-stalled:
@@ -82,8 +83,9 @@ func (c *Client) send(ctx context.Context, req request, timeout time.Duration) (
 	}
 }
 
-// follow follows redirects itself, because net/http would pass credentials on to
-// other ports and subdomains, and the query in a Referer.
+// follow sends req and follows its redirects. An http.Client is not used for that, because it would
+// pass the credentials on to other ports and to subdomains, and would reveal the URL's query in a
+// Referer header.
 func (c *Client) follow(ctx context.Context, transport http.RoundTripper, req request) (*reply, error) {
 	for range maxRedirects + 1 {
 		r, err := c.roundTrip(ctx, transport, req)
@@ -107,6 +109,7 @@ func (c *Client) follow(ctx context.Context, transport http.RoundTripper, req re
 	return nil, final("more than %d redirects", maxRedirects)
 }
 
+// roundTrip sends a single request, with the credentials if it goes to the user's origin.
 func (c *Client) roundTrip(ctx context.Context, transport http.RoundTripper, req request) (*reply, error) {
 	get, err := http.NewRequestWithContext(ctx, http.MethodGet, Canonical(req.url), nil)
 	if err != nil {
@@ -144,7 +147,7 @@ func (c *Client) roundTrip(ctx context.Context, transport http.RoundTripper, req
 	return r, nil
 }
 
-// close may be called on nil.
+// close closes the reply's body. It does nothing if r is nil.
 func (r *reply) close() {
 	if r != nil {
 		_ = r.Body.Close() // Nothing was written.

@@ -15,7 +15,8 @@ import (
 	"github.com/binfs/binfs/containers/internal/cache"
 )
 
-// A resource is the file at a URL, and what has been learnt of its server.
+// A resource is the file at a URL, together with what has been learnt about its server. All
+// downloads of parts of the file share it.
 type resource struct {
 	client *Client
 	ctx    context.Context
@@ -23,7 +24,7 @@ type resource struct {
 	outage outage
 
 	mu     sync.Mutex
-	target *url.URL // where url last redirected to
+	target *url.URL // where url last redirected to, or nil
 	// rangeless is set once the server has shown that it cannot send ranges.
 	rangeless bool
 }
@@ -46,7 +47,8 @@ func (r *resource) redirectTo(target *url.URL) {
 	r.target = target
 }
 
-// accept is told of an answer that has proved to be of the right file.
+// accept records what an answer shows about the server: where the URL redirects to, and whether
+// ranges are ignored. Call it only once the answer has proved to be of the right file.
 func (r *resource) accept(b *body) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -71,11 +73,12 @@ var rangeRefusals = []int{
 	http.StatusBadRequest, http.StatusForbidden, http.StatusMethodNotAllowed, http.StatusRequestedRangeNotSatisfiable, http.StatusNotImplemented,
 }
 
-// open asks for the bytes from off to end. The body may begin before off, and end
-// before or after end.
+// open requests the bytes from off to end, and returns a body that is ready to read. The body may
+// begin before off, and may end before or after end. If the server refuses the range, open requests
+// the whole file instead.
 func (r *resource) open(off, end int64, deadline *time.Time) (*body, error) {
 	target, rangeless := r.state()
-	r.redirectTo(nil) // until it has worked again
+	r.redirectTo(nil) // accept sets the target again if it still works.
 	req := request{url: cmp.Or(target, r.url)}
 	ranged := !rangeless && (off > 0 || end != toEnd)
 	if ranged {
@@ -101,7 +104,7 @@ func (r *resource) open(off, end int64, deadline *time.Time) (*body, error) {
 		failure := statusError("server", b.reply.Response)
 		switch {
 		case !partial && failure.Final && req.url != r.url:
-			req.url = r.url // A signed URL has expired, and the first one gives a new one.
+			req.url = r.url // A signed URL may have expired; the original URL gives a new one.
 		case req.byteRange != "" && (partial || slices.Contains(rangeRefusals, code)):
 			req.byteRange = ""
 		case partial:

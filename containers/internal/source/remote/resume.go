@@ -8,13 +8,16 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-// maxNodes is how many answers with another validator it takes to give a range up.
+// maxNodes is how many times a range is requested again when the answer has a different validator,
+// before the file is taken to have been replaced.
 const maxNodes = 4
 
-// canResume reports whether an answer that begins in the middle can be of use.
+// canResume reports whether an answer that begins in the middle of the file can safely be joined to
+// the earlier bytes.
 func (d *Download) canResume() bool { return d.checked || d.version.reliable }
 
-// connect leaves d.body ready to read from d.pos.
+// connect makes a request, checks the version of the answer, and leaves d.body ready to read from
+// d.pos.
 func (d *Download) connect(deadline *time.Time) error {
 	from := d.pos
 	switch {
@@ -40,7 +43,9 @@ func (d *Download) connect(deadline *time.Time) error {
 	return nil
 }
 
-// checkVersion decides whether an answer may be joined to the bytes before it.
+// checkVersion decides whether the answer b may be joined to the bytes before d.pos. It returns nil
+// if so, errAgain if another request may get a usable answer, and errChanged if the file has been
+// replaced.
 func (d *Download) checkVersion(b *body) error {
 	if d.version == nil || d.pos == 0 {
 		d.version = &b.version
@@ -56,8 +61,8 @@ func (d *Download) checkVersion(b *body) error {
 			d.doubt()
 		}
 	case d.ranged:
-		// Other readers have bytes that cannot be compared. But if this is another node
-		// of a balancer, the next request may reach the first one.
+		// Other downloads have returned bytes that cannot be compared with this answer. But if it
+		// came from a different node, the next request may reach the original node.
 		d.restarts++
 		if d.restarts <= maxNodes {
 			return errAgain
@@ -71,7 +76,8 @@ func (d *Download) checkVersion(b *body) error {
 		}
 		return errAgain
 	default:
-		// All the bytes so far are about to be compared, and then are of this version.
+		// The answer starts at offset 0, so skipRepeated will compare all the earlier bytes with
+		// it. If they are equal, they belong to this version too.
 		size := max(d.version.size, b.version.size)
 		d.version = &b.version
 		d.version.size = size
@@ -79,8 +85,9 @@ func (d *Download) checkVersion(b *body) error {
 	return nil
 }
 
-// skipRepeated reads an answer up to d.pos. If it began at the start of the file, or
-// continues one that did, it is compared with the bytes that were returned before.
+// skipRepeated reads and discards b up to d.pos. If b begins at the start of the file, or continues
+// an answer that did, its bytes are compared with those that d has already returned, and a
+// difference is errChanged.
 func (d *Download) skipRepeated(b *body) error {
 	if b.start == 0 && d.summed > 0 {
 		d.again, d.repeated = xxh3.New(), 0
@@ -105,7 +112,9 @@ func (d *Download) skipRepeated(b *body) error {
 	return d.endedEarly(b, err)
 }
 
-// endedEarly explains an error, which may be nil, of reading an answer that should go on.
+// endedEarly translates the error from reading b at a point where more bytes were wanted. EOF
+// becomes errCut if b was cut off, and errAgain if b was a complete but short range. Any other
+// error, or nil, is returned unchanged.
 func (d *Download) endedEarly(b *body, err error) error {
 	switch {
 	case !errors.Is(err, io.EOF):
@@ -115,6 +124,6 @@ func (d *Download) endedEarly(b *body, err error) error {
 	case d.canResume():
 		return errAgain // The server sends less than it is asked for.
 	}
-	d.res.stopRanges() // Its parts cannot be joined.
+	d.res.stopRanges() // The server's short ranges cannot be joined safely.
 	return errAgain
 }

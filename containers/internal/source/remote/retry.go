@@ -9,9 +9,9 @@ import (
 	"github.com/cenkalti/backoff/v5"
 )
 
-// An outage is the time just after giving up. The kernel repeats a failed read
-// at once, and a walk has many more files to fail. Each of those gets one try,
-// not all the waiting again.
+// An outage is the half second after [resource.retry] has given up. During it, a request is tried
+// only once instead of for the whole retry time, because the kernel repeats a failed read at once,
+// and a walk of the tree has many more files that would each wait again.
 type outage struct{ until atomic.Pointer[time.Time] }
 
 func (o *outage) begin() { o.until.Store(new(time.Now().Add(time.Second / 2))) }
@@ -22,8 +22,9 @@ func (o *outage) ongoing() bool {
 	return until != nil && time.Now().Before(*until)
 }
 
-// retry calls try until it succeeds, fails for good, or time is up. try moves the
-// deadline on by any time that it spends waiting for other requests.
+// retry calls try, with growing delays, until it succeeds, its failure is final, or the retry time
+// is over. try extends the deadline by any time that it spends queued behind other requests. If the
+// resource has been closed, retry returns [os.ErrClosed].
 func (r *resource) retry(try func(deadline *time.Time) error) error {
 	c := r.client
 	deadline := time.Now()

@@ -8,20 +8,20 @@ import (
 )
 
 const (
-	// A request that has waited starvedAfter for a slot makes the downloads that have
-	// had theirs for timeSlice give way, so that slow files cannot block all others.
+	// Once a request has waited starvedAfter for a slot, the downloads that have had their slots
+	// for timeSlice give them up and resume later, so that slow files cannot block all others.
 	starvedAfter = time.Second
 	timeSlice    = 2 * time.Second
 )
 
-// slots bounds the requests that are under way.
+// slots is a semaphore that limits the requests in progress. Each request occupies one slot.
 type slots struct {
 	taken   chan struct{}
-	starved atomic.Int32 // requests that have waited long
+	starved atomic.Int32 // how many requests have been waiting for more than starvedAfter
 }
 
-// acquire waits for a slot. It is given back by release or when ctx ends, whichever
-// is first, so it cannot outlast its request.
+// acquire waits for a free slot and takes it. The slot is freed when release is called or ctx ends,
+// whichever comes first, so it cannot outlast its request.
 func (s *slots) acquire(ctx context.Context) (release func(), err error) {
 	for starving := time.After(starvedAfter); ; {
 		select {
@@ -38,7 +38,8 @@ func (s *slots) acquire(ctx context.Context) (release func(), err error) {
 	}
 }
 
-// shouldYield reports whether a slot that was taken at the given time is needed elsewhere.
+// shouldYield reports whether a download that took its slot at the given time should give it up to
+// a waiting request.
 func (s *slots) shouldYield(taken time.Time) bool {
 	return s.starved.Load() > 0 && time.Since(taken) > timeSlice
 }

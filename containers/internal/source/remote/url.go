@@ -16,14 +16,15 @@ func IsURL(source string) bool {
 
 var errInvalidURL = errors.New("not a valid URL; special characters in a password must be percent-encoded")
 
-// Parse parses a URL. Its error repeats no part of it, since any may be secret.
+// Parse parses a URL, which must have a host. The error quotes no part of the URL, since any part
+// may be secret.
 func Parse(source string) (*url.URL, error) {
 	u, err := url.Parse(source)
 	if err != nil || u.Hostname() == "" {
 		return nil, errInvalidURL
 	}
-	// A "#", "?" or "/" in a password ends the authority early. The user's name then
-	// reads as the host, and the start of the password, if any, as the port.
+	// An unescaped "#", "?" or "/" in a password ends the authority early. The user name is then
+	// parsed as the host, and the start of the password, if any, as the port. Refuse such a URL.
 	_, rest, _ := strings.Cut(source, "://")
 	rest = rest[strings.IndexAny(rest+"/", "/?#"):]
 	if strings.Contains(rest, "@") && (strings.HasSuffix(u.Host, ":") || u.Port() != "" && u.Path == "") || strings.Contains(u.Fragment, "@") {
@@ -32,10 +33,11 @@ func Parse(source string) (*url.URL, error) {
 	return u, nil
 }
 
-// Redact returns a URL without its credentials and its query.
+// Redact returns a URL without its credentials and its query, so that it is safe to print. The URL
+// need not be valid.
 func Redact(source string) string {
 	scheme, rest, _ := strings.Cut(source, "://")
-	// If the URL is not valid, a password may be where a path or a query should.
+	// In an invalid URL, a password may extend into what looks like the path or the query.
 	authority := rest
 	if _, err := Parse(source); err == nil {
 		authority = rest[:strings.IndexAny(rest+"/", "/?#")]
