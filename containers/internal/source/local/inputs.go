@@ -14,36 +14,39 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 )
 
-// Inputs records the paths from which a tree was made, and what each led to at the
-// time, so as to tell later whether the tree is out of date. Add a path before opening
-// it: a change in between is then noticed too.
+// Inputs records the paths from which a tree was built, and the state of each at that time, so that
+// [Inputs.Changed] can later report whether the tree is out of date. Add a path before opening it,
+// so that a change between the two steps is detected too.
 //
-// Adding to a nil Inputs does nothing. Once all paths have been added, an Inputs is safe
-// for concurrent use.
+// Adding to a nil Inputs does nothing. Once all paths have been added, an Inputs is safe for
+// concurrent use.
 type Inputs struct {
-	// Exact is for a caller that must notice every change, even a chmod. Adding a path then
-	// fails if its changes could not be told.
+	// Exact makes every change count, even a chmod. Adding a path then fails if changes to it could
+	// not be detected, as for a pipe.
 	Exact bool
 
 	resolver host.Resolver
 	paths    []input
 }
 
+// An input is one recorded path.
 type input struct {
 	path string
-	info host.Info // zero if the path led to nothing
+	info host.Info // zero if the path did not exist
 	err  error     // why info is not known
-	// listed is set for a directory whose names matter, and not only which one it is.
+	// listed is set for a directory that counts as changed when its entries change, and not only
+	// when it is replaced.
 	listed bool
 	// content, if not nil, is all the bytes of the file.
 	content []byte
 }
 
-// Add records a file, a directory or a path that is missing. A directory counts as
-// changed only if another takes its place.
+// Add records a file, a directory or a path that does not exist. A directory counts as changed only
+// if it is removed or replaced.
 func (in *Inputs) Add(path string) error { return in.add(input{path: path}) }
 
-// AddListed is like Add, but a directory also counts as changed if its names change.
+// AddListed is like Add, but a directory also counts as changed if names in it are added or
+// removed.
 func (in *Inputs) AddListed(path string) error { return in.add(input{path: path, listed: true}) }
 
 func (in *Inputs) add(p input) error {
@@ -63,14 +66,15 @@ func (in *Inputs) add(p input) error {
 	case p.err != nil:
 		return fmt.Errorf("cannot follow it: %w", p.err)
 	}
-	// Before Linux 6.13, two writes within one tick of the clock give a file the same times.
-	// After this wait, a write either is read now or changes the times.
+	// Before Linux 6.13, two writes within one tick of the clock give a file the same times. So
+	// wait until a tick has passed since the last change. Every write then either precedes the
+	// caller's read or changes the times.
 	const tick = 10 * time.Millisecond
 	time.Sleep(min(tick-time.Since(p.info.ChangeTime), tick))
 	return nil
 }
 
-// stat returns a zero Info for a path that leads to nothing.
+// stat describes the file at path. It returns a zero Info and no error if there is no such file.
 func (in *Inputs) stat(path string) (host.Info, error) {
 	info, err := in.resolver.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
@@ -79,16 +83,18 @@ func (in *Inputs) stat(path string) (host.Info, error) {
 	return info, err
 }
 
-// SetContent records the bytes of the file that was added last. Unless Exact is set, that
-// file then counts as changed only while it has other bytes, whatever its times and mode.
+// SetContent records the bytes of the file that was added last. That file then counts as changed
+// only while its bytes differ, whatever its times and mode. SetContent does nothing if Exact is
+// set.
 func (in *Inputs) SetContent(content []byte) {
 	if len(in.paths) > 0 && !in.Exact {
 		in.paths[len(in.paths)-1].content = content
 	}
 }
 
-// Changed reports whether any path now leads to something else than it did. If none is
-// known to, but one cannot be examined, it returns the reason.
+// Changed reports whether any recorded path has changed since it was added. If no path is known to
+// have changed, but some path cannot be examined, it returns false and the reason. An Inputs
+// without paths always gives an error.
 func (in *Inputs) Changed() (changed bool, err error) {
 	if in == nil || len(in.paths) == 0 {
 		return false, errors.New("the source is not watched")
@@ -119,7 +125,7 @@ func (in *Inputs) changed(p input) (bool, error) {
 	return true, nil
 }
 
-// differs reports whether the file at path begins with anything else than content.
+// differs reports whether the file at path does not begin with content.
 func differs(path string, content []byte) (bool, error) {
 	f, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {

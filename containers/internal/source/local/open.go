@@ -12,20 +12,24 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Options say how [Open] protects a file from those who write to it.
+// Options say how [Open] protects against changes to a file.
 type Options struct {
-	// Checksummed is as for [Guard].
+	// Checksummed reports whether a file with the given first bytes is of a format with checksums.
 	Checksummed func(head []byte) bool
-	// Loaded, if not nil, makes a small file be read into memory, where no writer can
-	// change it. It is called with the bytes.
+	// Loaded, if not nil, makes Open read a file of up to [limit.EagerCheck] bytes into memory,
+	// where no writer can change it. Open calls Loaded with the bytes.
 	Loaded func(content []byte)
-	// Grows, if not nil, reports whether a large file with the given first bytes may be
-	// appended to. Such a file is hashed whole at once, since its times would prove nothing.
+	// Grows, if not nil, reports whether a large file with the given first bytes may be appended
+	// to. Such a file is hashed whole as it is opened, since its times change with every append and
+	// so prove nothing.
 	Grows func(head []byte) bool
 }
 
-// Open returns the source that f is, and hands f over to store. file is what
-// [Describe] says of it.
+// Open returns a source that reads f. file must be the result of [Describe] for f.
+//
+// A regular file or block device that is positioned at its start gets random access, and anything
+// else becomes a stream. If the source reads f through a [File], store closes f when it is itself
+// closed.
 func Open(store *cache.Store, f *os.File, file index.Entry, opts Options) (src source.Source, err error) {
 	src = source.Source{Name: f.Name(), File: file}
 	inPlace := file.Mode.IsRegular() || isBlockDevice(file.Mode)
@@ -55,6 +59,6 @@ func Open(store *cache.Store, f *os.File, file index.Entry, opts Options) (src s
 	return src, nil
 }
 
-// OpenAt opens a regular file by a slash-separated path from an open directory,
-// unless the path names a binfs mount on its way.
+// OpenAt opens the regular file at a slash-separated path relative to the open directory dir. It
+// fails if the path passes through a binfs mount.
 func OpenAt(dir *os.File, path string) (*os.File, error) { return host.OpenAt(dir, path) }

@@ -15,36 +15,37 @@ import (
 )
 
 const (
-	// endSize is how many bytes at each end of a file help to tell an append from
-	// a longer file that was written over it.
+	// endSize is how many bytes at each end of a file are hashed in advance. They help to
+	// distinguish an append from an overwrite with a longer file.
 	endSize = 40
-	// appendTime is how long an append may take to lengthen a file, after it has
-	// set the file's times.
+	// appendTime is how long an append may take to lengthen a file after it has set the file's
+	// times.
 	appendTime = 200 * time.Millisecond
 )
 
-// A Plain is one version of a file that is shown as it is, and that may be
-// appended to meanwhile, as a log is. It gives the bytes up to the size that it was
-// found with, or an error. Opening it reads nothing.
+// A Plain is one version of an ordinary file, which is shown unparsed and may be appended to
+// meanwhile, as a log is. Reading it returns the bytes up to the size that the file had when the
+// Plain was made, or an error. The content is not hashed in advance, apart from a few bytes at each
+// end.
 //
-// Chunks are hashed as they are read. Whenever the file's size or times move, all
-// that was read before must still be there, so no reader sees a mix of versions.
-// Once every chunk is hashed, the hashes alone decide.
+// Chunks are hashed as they are read. Whenever the file's size or times change, all chunks that
+// were read before are verified, so no reader sees a mix of versions. Once every chunk has a hash,
+// the size and times are ignored and the hashes alone decide.
 type Plain struct {
 	size   int64
-	ends   uint64
+	ends   uint64 // the hash of the first and the last endSize bytes
 	hashes *hashes
 	// complete is set once the hashes cover the whole file.
 	complete atomic.Bool
 
 	mu      sync.Mutex
-	last    host.Info // as the file was when it was last checked
-	reread  int64     // how many bytes those checks have read
-	changed bool
+	last    host.Info // the state of the file at the last check
+	reread  int64     // how many bytes all checks have read again
+	changed bool      // set for good once a check has found a change
 }
 
-// NewPlain returns the version of f that info describes. It does not keep f,
-// which is nil for a file that may not be read.
+// NewPlain returns the version of f that info describes. It does not keep f. f is nil if there is
+// no permission to read the file.
 func NewPlain(f *os.File, info host.Info) (p *Plain, err error) {
 	p = &Plain{size: info.Size, last: info, hashes: newHashes(info.Size, largeChunk)}
 	if f != nil {
@@ -53,7 +54,8 @@ func NewPlain(f *os.File, info host.Info) (p *Plain, err error) {
 	return p, err
 }
 
-// hashEnds accepts a file that is shorter than its size says, as those of /sys are.
+// hashEnds returns the hash of the first and the last endSize bytes of this version, as f has them
+// now. It accepts a file that is shorter than its stated size, as the files in /sys are.
 func (p *Plain) hashEnds(f *os.File) (uint64, error) {
 	var ends [2 * endSize]byte
 	n := min(endSize, p.size)
@@ -65,13 +67,14 @@ func (p *Plain) hashEnds(f *os.File) (uint64, error) {
 	return xxh3.Hash(ends[:]), nil
 }
 
-// Open takes over f, unless it fails.
+// Open returns a PlainFile that reads this version through f, or [ErrChanged] if f no longer has
+// it. The PlainFile owns f, unless Open fails.
 func (p *Plain) Open(f *os.File) (*PlainFile, error) {
 	file := &PlainFile{version: p, file: f}
 	watch := host.NewWatch(f)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	// The watch knows nothing of the time before it began, so this check is without it.
+	// The watch has seen no events from before it began, so this check must not rely on it.
 	if err := file.check(); err != nil {
 		watch.Close()
 		return nil, err
@@ -90,7 +93,8 @@ type PlainFile struct {
 // Reader returns a reader of the whole version.
 func (f *PlainFile) Reader() *io.SectionReader { return io.NewSectionReader(f, 0, f.version.size) }
 
-// ReadAt reads first and checks afterwards.
+// ReadAt implements [io.ReaderAt]. It checks for changes after reading, so that a write during the
+// read is detected too.
 func (f *PlainFile) ReadAt(buf []byte, off int64) (int, error) {
 	p := f.version
 	if p.complete.Load() {
@@ -102,8 +106,8 @@ func (f *PlainFile) ReadAt(buf []byte, off int64) (int, error) {
 	if readErr != nil && !errors.Is(readErr, io.EOF) {
 		return 0, readErr
 	}
-	// A small file is hashed whole at its first read. So is a large one that keeps
-	// growing, once checking it again and again has cost as much.
+	// A small file is hashed whole at its first read. So is a large file that keeps growing, once
+	// the repeated checks have read more bytes than hashing it whole would.
 	if (p.size <= limit.EagerCheck || p.reread > p.size) && p.hashes.knownBytes() < p.size {
 		if err := p.hashes.copyAll(io.Discard, Reader(f.file)); err != nil {
 			return 0, err
@@ -125,8 +129,8 @@ func (f *PlainFile) Close() error {
 	return f.file.Close()
 }
 
-// check returns [ErrChanged] unless all that has been read belongs to the version,
-// which must be locked.
+// check returns [ErrChanged] unless all bytes that have been read belong to f.version. The caller
+// must hold f.version.mu.
 func (f *PlainFile) check() error {
 	p := f.version
 	if p.changed {
@@ -144,7 +148,8 @@ func (f *PlainFile) check() error {
 	return nil
 }
 
-// checkChange accepts an append, and a change that wrote nothing.
+// checkChange examines a file whose size or times have changed. It returns nil if the change was an
+// append or wrote nothing, and otherwise [ErrChanged] or the error from reading.
 func (f *PlainFile) checkChange(now host.Info) error {
 	p := f.version
 	if now.ID != p.last.ID || now.Size < p.last.Size || now.Size == p.size && f.wasWritten(now) && !f.grows() {
@@ -159,7 +164,8 @@ func (f *PlainFile) checkChange(now host.Info) error {
 	return p.hashes.verify(Reader(f.file))
 }
 
-// wasWritten tells a write from a chmod or a touch, as far as that can be done.
+// wasWritten reports whether the file was written since the last check, as opposed to changed by
+// chmod or touch. Without a watch, any new modification time counts as a write.
 func (f *PlainFile) wasWritten(now host.Info) bool {
 	var events host.Events
 	if f.watch != nil {
@@ -169,7 +175,8 @@ func (f *PlainFile) wasWritten(now host.Info) bool {
 	return events&host.Written != 0 || !now.ModTime.Equal(f.version.last.ModTime) && !touched
 }
 
-// grows waits for an append that may be under way.
+// grows waits about appendTime for an append that may be in progress, and reports whether the file
+// has become longer.
 func (f *PlainFile) grows() bool {
 	for pause := time.Millisecond; pause < appendTime; pause *= 2 {
 		time.Sleep(pause)

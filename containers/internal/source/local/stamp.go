@@ -7,24 +7,25 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 )
 
-// A stamp tells from a file's size and times whether it has been written. A
-// write sets the times before it changes a byte, so while they stay the same,
-// everything read so far is good.
+// A stamp detects from a file's size and times whether the file has been written. A write sets the
+// times before it changes a byte, so as long as they stay the same, everything read so far is
+// valid.
 //
-// A writer can put the modification time back, but not the change time. That
-// also moves for chmod, mv or rm, which only a watch can tell from a write.
+// A writer can restore the modification time, but not the change time. However, chmod, mv and rm
+// also update the change time, and only a watch can distinguish those from a write.
 type stamp struct {
 	file *os.File
 
 	mu      sync.Mutex
-	watch   *host.Watch // nil if writes could go unseen
+	watch   *host.Watch // nil if a watch could miss writes
 	last    host.Info
 	changed bool
 }
 
 func newStamp(f *os.File, opened host.Info) (*stamp, error) {
 	s := &stamp{file: f, last: opened, watch: host.NewWatch(f)}
-	// The watch knows nothing of the time before it began.
+	// The watch has seen no events from before it began, so any change since opening counts as a
+	// write.
 	now, err := restat(f)
 	if err != nil {
 		s.close()
@@ -58,8 +59,8 @@ func (s *stamp) isHarmless(now host.Info) bool {
 		s.watch != nil && s.watch.Events()&(host.Written|host.ClosedForWriting) == 0
 }
 
-// latest returns the last description under which the file had its bytes, and
-// whether it still had them when it was last checked.
+// latest returns the state of the file at the last successful check, and whether no check so far
+// has found a write.
 func (s *stamp) latest() (host.Info, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -26,8 +26,8 @@ func EntryOf(info host.Info, acl bool) index.Entry {
 	}}
 }
 
-// originID changes with every change to a file. A directory keeps its own while
-// its entries come and go.
+// originID returns the [index.Origin] ID of a file, which changes whenever the file does. The ID of
+// a directory stays the same while its entries come and go.
 func originID(info host.Info) string {
 	if info.Mode.IsDir() {
 		return info.ID.String()
