@@ -1,6 +1,8 @@
-// Package source says what a source of bytes is. The packages below it fetch
-// the bytes from a file, a pipe or a URL, and take wrappers off them. None of
-// them knows a format.
+// Package source defines [Source], the bytes from which package containers opens one container.
+//
+// The packages below it supply those bytes: local reads a file or a pipe, remote reads a URL, and
+// unwrap removes wrappers such as gzip. Package nearmiss explains a file that turns out not to be a
+// container. None of them parses a container format.
 package source
 
 import (
@@ -13,13 +15,13 @@ import (
 type Source struct {
 	// Name is used in errors and warnings.
 	Name string
-	// File has the mode and the origin of what holds the bytes.
+	// File has the mode and the [index.Origin] of the file, pipe or URL that the bytes come from.
 	File index.Entry
-	// Data reads the bytes in place. It is nil if they can be read only once,
-	// and then Stream is set.
+	// Data gives random access to the bytes. If they can be read only once and in order, as from a
+	// pipe, Data is nil and Stream is set instead.
 	Data   *io.SectionReader
 	Stream io.Reader
-	// Expensive is set if reading Data is costly, so that only what is asked for
-	// should be read.
+	// Expensive is set if reading Data is costly, as it is over a network. Nothing should then be
+	// read before it is needed, not even to check the container as it is opened.
 	Expensive bool
 }

@@ -5,9 +5,10 @@ import (
 	"slices"
 )
 
-// captureFormats are the kinds of packet capture that have a magic, and that
-// Wireshark reads but binfs does not. Unless they are told by it, one that holds
-// Monero's traffic passes for a Levin stream that starts late.
+// captureFormats are the packet capture formats that Wireshark reads but binfs does not, as far as
+// they have a magic number. They have to be recognised: otherwise such a capture of Monero's
+// traffic would be mistaken for a raw stream of Monero's peer protocol, Levin, whose recording
+// began in the middle of a message.
 var captureFormats = []struct {
 	name   string
 	magics []string
@@ -35,7 +36,8 @@ var captureFormats = []struct {
 	{"an Ixia lcap", []string{"\xac\x01\x00\x1c", "\x1c\x00\x01\xac", "\xab\x01\x00\x1c", "\x1c\x00\x01\xab"}},
 }
 
-// otherCapture names a capture of one of those formats, or returns "".
+// otherCapture describes a packet capture in a format that binfs does not read, with advice on
+// converting it. It returns "" if head does not begin such a capture.
 func otherCapture(head []byte) string {
 	const advice = " capture: convert it with editcap -F pcapng FILE NEW.pcapng"
 	for _, f := range captureFormats {

@@ -11,7 +11,8 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// compression returns the layer for a codec.
+// compression returns the layer that decompresses with c. If a zstd frame needs too large a window
+// for the streaming decoder, the layer continues with [Stream.openLongZstd].
 func compression(c *codec.Codec) *layer {
 	return &layer{name: c.Name, open: func(s *Stream) (io.Reader, error) {
 		decoder := c.NewReader(s.Reader)
@@ -29,8 +30,10 @@ func compression(c *codec.Codec) *layer {
 	}}
 }
 
-// openLongZstd reads what zstd --long writes, the way a stone's content is read:
-// through the cache, since its window is too large for memory.
+// openLongZstd returns a reader of the decompressed frames, for the output of zstd --long. Their
+// window is too large to keep in memory, so they are decompressed into the cache, as a stone's
+// content is. If they are damaged, the reader returns the bytes before the damage and then the
+// error.
 func (s *Stream) openLongZstd(frames io.Reader) (io.Reader, error) {
 	plain, err := s.unzstd(frames)
 	damage, isDamage := errors.AsType[*unzstd.DataError](err)
@@ -47,6 +50,7 @@ func (s *Stream) openLongZstd(frames io.Reader) (io.Reader, error) {
 	return nil, s.fail(err)
 }
 
+// unzstd copies frames into a blob of the cache, and decompresses that into a second blob.
 func (s *Stream) unzstd(frames io.Reader) (*cache.Blob, error) {
 	spooled, err := s.opts.Store.Spool(frames)
 	if err != nil {

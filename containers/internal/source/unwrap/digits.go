@@ -8,14 +8,14 @@ import (
 	"io"
 )
 
-// hexStart matches sixteen hex digits. Even the shortest container has that many,
-// and prose does not begin with them.
+// hexStart matches text that begins with sixteen hex digits, with optional separators. Even the
+// shortest container has that many digits in hex, and prose does not begin with them.
 const hexStart = `^(?:[\s\x{a0}:-]*(?:0[xX])?[0-9a-fA-F]){16}`
 
 func openHex(s *Stream) (io.Reader, error) { return &hexReader{r: s.Reader}, nil }
 
-// A hexReader decodes pairs of digits. It passes over white space, and over
-// "0x", a colon or a dash between bytes.
+// A hexReader decodes pairs of hex digits. It skips white space anywhere, and "0x", a colon or a
+// dash between bytes.
 type hexReader struct {
 	r      *bufio.Reader
 	offset int64
@@ -50,6 +50,7 @@ func (h *hexReader) Read(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// next returns the next character that is not white space.
 func (h *hexReader) next() (rune, error) {
 	for {
 		r, size, err := h.r.ReadRune()
@@ -74,7 +75,8 @@ func nibble(r rune) byte {
 	return byte(r|0x20) - 'a' + 10
 }
 
-// Unlike prose, base64 has only long words, and capitals within them.
+// These tests distinguish base64 from prose: base64 has only long words, and has capital letters
+// inside them.
 var (
 	hasLongWords     = like(`^\s*(?:[\w+/-]{11,}\s*)+[\w+/-]*[=\s]*$`)
 	hasInnerCapitals = like(`\S[A-Z]`)
@@ -82,9 +84,12 @@ var (
 
 func isBase64(head []byte) bool { return hasLongWords(head) && hasInnerCapitals(head) }
 
+// openBase64 returns a reader that decodes standard or URL-safe base64, with or without padding and
+// white space.
 func openBase64(s *Stream) (io.Reader, error) {
 	from, padded := s.Reader, false
-	// The decoder takes one alphabet, no spaces, and padding either always or never.
+	// Go's decoder accepts one alphabet, no spaces, and padding either always or never. So first
+	// convert the text to the standard alphabet without padding.
 	plain := readerFunc(func(p []byte) (int, error) {
 		for n := 0; n < len(p); {
 			b, err := from.ReadByte()

@@ -15,26 +15,28 @@ import (
 	"unicode/utf8"
 )
 
-// dumpStart matches an offset, and then hex. It also matches a dump that does not
-// begin at zero, so that this is refused instead of being read as plain hex.
+// dumpStart matches the start of a hex dump: an offset followed by hex. It also matches a dump that
+// does not begin at offset zero, so that such a dump is refused instead of being misread as plain
+// hex.
 const dumpStart = `^\s*(0x)?(0{4,16}[ \t]+|[[:xdigit:]]{4,16}:[ \t]+|000[[:xdigit:]]{1,13}[ \t]+[[:xdigit:]]{2} )[[:xdigit:]]{2}`
 
-// A dumpReader reads the lines of xxd, hexdump -C, od -tx1 or Wireshark. Each has
-// an offset, bytes in hex, and perhaps the same as text. The offsets are
-// checked, so a line that was lost in pasting is noticed.
+// A dumpReader decodes the output of xxd, hexdump -C, od -tx1 or Wireshark. Each line has an
+// offset, bytes in hex, and perhaps a column that shows the same bytes as text. The offsets are
+// checked, so a line that was lost in pasting is detected.
 type dumpReader struct {
 	lines *bufio.Scanner
-	count int
+	count int // how many lines have been read
 
-	radixes []int  // in which the offsets so far add up
-	offset  int64  // of the next line
-	last    []byte // the bytes of the line before
+	radixes []int  // the bases in which all offsets so far are correct
+	offset  int64  // the offset that the next line should have
+	last    []byte // the bytes of the previous line
 	hasText bool   // the first line had a column of text
-	starred bool   // a * stands for repeats of last, up to the next offset
+	starred bool   // a line "*" was read: last repeats up to the next line's offset
 
-	out io.Reader // what the latest line gives
+	out io.Reader // the unread bytes of the latest line
 }
 
+// openDump returns a dumpReader. Lines may end in LF, CRLF or a lone CR.
 func openDump(s *Stream) (io.Reader, error) {
 	lines := bufio.NewScanner(s.Reader)
 	lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {
@@ -64,6 +66,7 @@ func (d *dumpReader) Read(p []byte) (int, error) {
 	}
 }
 
+// take parses one line, and makes its bytes available in d.out.
 func (d *dumpReader) take(line string) error {
 	if line == "" || line == "*" {
 		d.starred = d.starred || line == "*" && len(d.last) > 0
@@ -84,7 +87,9 @@ func (d *dumpReader) take(line string) error {
 	return err
 }
 
-// advance checks a line's offset, and returns how many bytes a * before it stands for.
+// advance checks the offset with which a line begins, and drops the bases in which it is wrong. If
+// a "*" came before the line, advance returns how many bytes that stands for, and adds them to
+// d.offset.
 func (d *dumpReader) advance(digits string) (repeated int64, err error) {
 	parse := func(radix int) int64 {
 		offset, err := strconv.ParseInt(digits, radix, 62)
@@ -108,8 +113,9 @@ func (d *dumpReader) advance(digits string) (repeated int64, err error) {
 	return repeated, nil
 }
 
-// parseBytes reads the hex of a line. A column of text may look like more hex,
-// so the hex ends where the rest of the line spells it, or else at a wide space.
+// parseBytes decodes the hex in a line, given the part after the offset. The column of text may
+// itself look like hex. So the hex is taken to end where the rest of the line is the text form of
+// the bytes so far, or else at the first wide gap.
 func (d *dumpReader) parseBytes(rest string) ([]byte, error) {
 	var data []byte
 	beforeSpace, text := 0, ""
@@ -138,11 +144,12 @@ func (d *dumpReader) parseBytes(rest string) ([]byte, error) {
 	return nil, fmt.Errorf("%.20q is neither hex nor its text", strings.TrimSpace(rest))
 }
 
-// fits reports whether text is short enough to be the column for n bytes: a
-// character for each, and perhaps a frame and a space.
+// fits reports whether text is short enough to be the column of text for n bytes: one character for
+// each byte, and perhaps two delimiters and a space.
 func fits(text string, n int) bool { return utf8.RuneCountInString(strings.TrimSpace(text)) <= n+3 }
 
-// spells reports whether a column of text shows data, whatever its spaces.
+// spells reports whether text is the column of text that a dump prints for data. It ignores spaces,
+// and allows the delimiters |...| and >...<.
 func spells(text string, data []byte) bool {
 	text = strings.TrimSpace(text)
 	if !fits(text, len(data)) {

@@ -12,21 +12,23 @@ import (
 	"strings"
 )
 
-// maxHeaderLines bounds all the replies of one transfer together.
+// maxHeaderLines limits the header lines of all the replies in one saved transfer together.
 const maxHeaderLines = 10_000
 
 func isReply(start []byte) bool { return bytes.HasPrefix(start, []byte("HTTP/")) }
 
-// A head is the headers as curl -i prints them. That is not quite what was on the
-// wire, which rules out net/http: the version may be "HTTP/2", and the body has
-// been decoded though the headers still say otherwise.
+// A head is the first line and the headers of an HTTP message, as curl -i prints them. net/http
+// cannot parse that, because it differs from what was sent: the version may be "HTTP/2", and the
+// body may have been decoded although the headers still describe its encoding.
 type head struct {
 	status  string // such as "404 Not Found"
 	length  int64  // -1 if not stated
 	chunked bool
-	encoded bool
+	encoded bool // there is a Content-Encoding other than identity
 }
 
+// openReply returns a reader of the body of the last reply in a saved transfer. It fails unless
+// that reply has a 2xx status.
 func openReply(s *Stream) (io.Reader, error) {
 	r, lines := s.Reader, 0
 	for {
@@ -49,6 +51,7 @@ func openReply(s *Stream) (io.Reader, error) {
 	}
 }
 
+// openRequest returns a reader of the body of a saved HTTP request.
 func openRequest(s *Stream) (io.Reader, error) {
 	h, err := readHead(s.Reader, new(0))
 	return h.body(s.Reader, httpRequest, s.opts.Warn), err
@@ -60,6 +63,8 @@ func follows(r *bufio.Reader, skip int) bool {
 	return isReply(ahead[min(skip, len(ahead)):])
 }
 
+// readHead reads a message's head up to the empty line that ends it, and adds the number of lines
+// to *lines.
 func readHead(r *bufio.Reader, lines *int) (head, error) {
 	h := head{length: -1}
 	for first := true; ; first = false {
@@ -83,6 +88,7 @@ func readHead(r *bufio.Reader, lines *int) (head, error) {
 	}
 }
 
+// note records one header, whose name and value must be in lower case.
 func (h *head) note(name, value string) {
 	switch name {
 	case "content-length":
@@ -96,9 +102,10 @@ func (h *head) note(name, value string) {
 	}
 }
 
-// chunkStart is how a body begins if it was saved with curl --raw.
+// chunkStart matches the start of a body that is still in chunks, as curl --raw saves it.
 var chunkStart = regexp.MustCompile(`^[0-9a-fA-F]{1,16}[ \t]*(;[^\r\n]*)?\r\n`)
 
+// body returns a reader of the body that follows h in r. layer is the name to use in warnings.
 func (h *head) body(r *bufio.Reader, layer string, warn func(string)) io.Reader {
 	if h.chunked {
 		if ahead, _ := r.Peek(PeekSize); chunkStart.Match(ahead) {
@@ -113,8 +120,9 @@ func (h *head) body(r *bufio.Reader, layer string, warn func(string)) io.Reader 
 	return &sizedBody{r: r, left: h.length, layer: layer, warn: warn}
 }
 
-// A sizedBody is held to its Content-Length. A cut-off download might otherwise
-// pass for a whole one, since not every format states its own length.
+// A sizedBody reads exactly as many bytes as Content-Length states. It fails if there are fewer,
+// and warns if there are more. Otherwise a truncated download could be mistaken for a complete one,
+// since not every format states its own length.
 type sizedBody struct {
 	r     *bufio.Reader
 	left  int64

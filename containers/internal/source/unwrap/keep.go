@@ -8,7 +8,8 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
-// KeepSecret holds a stream in memory, whatever the cache's budget.
+// KeepSecret reads all of r into memory, whatever the cache's memory budget. It is for a wallet,
+// which must never be written to the cache's disk. It fails if r is longer than [limit.Secret].
 func KeepSecret(r io.Reader) (*io.SectionReader, error) {
 	data, err := io.ReadAll(io.LimitReader(r, limit.Secret+1))
 	if err == nil && len(data) > limit.Secret {

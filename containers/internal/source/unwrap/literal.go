@@ -9,8 +9,9 @@ import (
 	"strings"
 )
 
-// These patterns find the literals of C, Rust and Python. In each, the first group
-// is what comes before the literal's own text.
+// These patterns recognise bytes that are written as a literal of C, Rust or Python. listStart
+// matches the start of a list of numbers, and stringStart the start of a string. In both, the first
+// group is the code before the literal's own text, such as a declaration.
 const (
 	blank       = `(?:\s|//.*|#.*|/\*(?s:.*?)\*/)*`
 	declaration = `[\w\s:;&*!<>.=()\[\]]*`
@@ -18,16 +19,19 @@ const (
 	listStart   = `^(` + blank + `(?:` + declaration + `[\[{(])?)` + blank + `(?:-?\d\w*\s*,` + blank + `){4}`
 	stringStart = `^(` + blank + `(?:` + declaration + `[=(]\s*[&*]?)?)` +
 		`(?:[bB]?["'](?:[^"'\n]{0,16}\\[x0-7]|(?:[[:xdigit:]x][: ]?){16}|[\w+/-]{11})|\\x[[:xdigit:]]{2})`
-	// afterLiteral is what may follow, such as the length that xxd -i declares.
+	// afterLiteral matches the code that may follow the literal, such as the length that xxd -i
+	// declares.
 	afterLiteral = `^(?:[\])};,]|\.\w+\(\)|[\w\s]+=\s*\d+\s*;|` + blank + `)*$`
 )
 
-// A literal is source code that is being read.
+// A literal reads the source code of a list or a string.
 type literal struct {
 	*bufio.Reader
-	before string
+	before string // the code before the literal, which has been skipped
 }
 
+// openLiteral skips the code before a literal. start is listStart or stringStart, and must match
+// s.Head.
 func openLiteral(s *Stream, start string) *literal {
 	before := regexp.MustCompile(start).FindSubmatch(s.Head)[1]
 	_, _ = s.Discard(len(before)) // It is in the buffer.
@@ -48,18 +52,19 @@ func byteReader(next func() (byte, error)) io.Reader {
 	})
 }
 
+// sees reports whether the unread input begins with text. It consumes nothing.
 func (l *literal) sees(text string) bool {
 	next, _ := l.Peek(len(text))
 	return string(next) == text
 }
 
-// skipBlank passes over white space, comments and the given bytes.
+// skipBlank skips white space, comments and any of the bytes in also.
 func (l *literal) skipBlank(also string) {
 	for end := ""; ; {
 		next, err := l.Peek(1)
 		switch {
 		case err != nil:
-			return // It comes again with the next read.
+			return // The caller's next read meets the error.
 		case end != "" && l.sees(end):
 			_, _ = l.Discard(len(end) - 1)
 			end = ""
@@ -75,7 +80,8 @@ func (l *literal) skipBlank(also string) {
 	}
 }
 
-// finish returns io.EOF if nothing of substance is left.
+// finish reads what follows the literal. It returns io.EOF if that matches afterLiteral, and
+// otherwise an error.
 func (l *literal) finish() error {
 	rest, err := io.ReadAll(io.LimitReader(l, PeekSize))
 	if err == nil && (len(rest) == PeekSize || !regexp.MustCompile(afterLiteral).Match(rest)) {

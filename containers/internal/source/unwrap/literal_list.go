@@ -9,6 +9,7 @@ import (
 	"strings"
 )
 
+// openList returns a reader of the bytes in a list of numbers, such as {0x1f, 0x8b} or [31, 139].
 func openList(s *Stream) (io.Reader, error) {
 	l := openLiteral(s, listStart)
 	bracketed := strings.ContainsAny(l.before[max(0, len(l.before)-1):], "[{(")
@@ -35,6 +36,8 @@ func openList(s *Stream) (io.Reader, error) {
 	}), nil
 }
 
+// parseElement parses one number of a list, in hex or decimal and perhaps with a suffix such as u8.
+// A negative number is a signed byte. Leading zeros are refused as ambiguous.
 func parseElement(word string) (byte, error) {
 	number := strings.TrimRight(strings.TrimSuffix(word, "u8"), "_uU")
 	if len(number) > 1 && number[0] == '0' && !strings.ContainsAny(number[1:2], "xX") {

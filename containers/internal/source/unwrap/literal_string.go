@@ -11,10 +11,10 @@ import (
 // A stringReader reads one string literal, or several that follow each other.
 type stringReader struct {
 	*literal
-	quote     byte // that will end the literal, or 0 between two
-	bare      bool // there are escapes, but no quotes
-	binary    bool // it has an escape, or the prefix b
-	maybeRust bool
+	quote     byte // the quote that will end the current literal, or 0 between literals
+	bare      bool // the text is escapes without quotes around them
+	binary    bool // the current literal has had an escape, or has the prefix b
+	maybeRust bool // the current literal began with b", so it may be Rust or Python
 }
 
 func openString(s *Stream) (io.Reader, error) {
@@ -23,6 +23,7 @@ func openString(s *Stream) (io.Reader, error) {
 	return byteReader(r.next), nil
 }
 
+// next returns the next byte of the string's value, or io.EOF after the last literal.
 func (r *stringReader) next() (byte, error) {
 	for {
 		if r.quote == 0 && !r.bare && !r.open() {
@@ -52,7 +53,7 @@ func (r *stringReader) next() (byte, error) {
 	}
 }
 
-// open reports whether another literal begins.
+// open skips past the opening quote of the next literal, and reports whether there is one.
 func (r *stringReader) open() bool {
 	r.skipBlank(`+\`)
 	for _, opening := range []string{`"`, `'`, `b"`, `b'`, `B"`, `B'`} {
@@ -65,6 +66,7 @@ func (r *stringReader) open() bool {
 	return false
 }
 
+// escape decodes an escape sequence whose backslash has just been read.
 func (r *stringReader) escape() (byte, error) {
 	const letters, values = `abfnrtv\'"?/`, "\a\b\f\n\r\t\v\\'\"?/"
 	next, _ := r.Peek(3)

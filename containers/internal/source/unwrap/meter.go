@@ -16,7 +16,8 @@ type readerFunc func([]byte) (int, error)
 
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
-// meterSource counts the bytes of the source, and notes if reading it fails.
+// meterSource wraps r, the outermost reader. It counts the bytes in s.consumed, and records a read
+// error or the end of ctx with [Stream.fail].
 func (s *Stream) meterSource(ctx context.Context, r io.Reader) io.Reader {
 	return readerFunc(func(p []byte) (int, error) {
 		if err := cmp.Or(s.failure, ctx.Err()); err != nil {
@@ -24,18 +25,19 @@ func (s *Stream) meterSource(ctx context.Context, r io.Reader) io.Reader {
 		}
 		n, err := r.Read(p)
 		s.consumed += int64(n)
-		if err != nil && err != io.EOF { // An error that wraps EOF, such as a lost connection, is no end.
+		if err != nil && err != io.EOF { // An error that wraps EOF, such as a lost connection, is a failure.
 			return n, s.fail(err)
 		}
 		return n, err
 	})
 }
 
-// fail notes a failure of the source or of the cache. Whatever a layer makes of
-// that, it is neither damage nor the end of the stream.
+// fail records a failure of the source or of the cache, and returns the first failure that was
+// recorded. Whatever error a layer turns it into, the failure is then reported as itself, and never
+// as damage or as the end of the stream.
 func (s *Stream) fail(err error) error {
 	if errors.Is(err, io.EOF) {
-		err = errors.New(err.Error()) // No reader above may take it for the end.
+		err = errors.New(err.Error()) // No layer may mistake it for the end of the stream.
 	}
 	if s.failure == nil {
 		s.failure = wire.ReadError(err)
@@ -46,9 +48,9 @@ func (s *Stream) fail(err error) error {
 var errExpansion = fmt.Errorf("over the expansion limit of %d MiB or %d times the input",
 	limit.Wrapper.Floor>>20, limit.Wrapper.Ratio)
 
-// meterLayer names a layer in its errors, and holds it to the limit on expansion.
-// That goes by the bytes of the source used so far, so a bomb is stopped early
-// however long it is.
+// meterLayer wraps r, the output of the named layer. It adds the name to errors, salvages damage if
+// the options ask for that, and enforces [limit.Wrapper]. The limit is relative to the bytes of the
+// source read so far, so a decompression bomb is stopped early however long it is.
 func (s *Stream) meterLayer(name string, r io.Reader) io.Reader {
 	var produced int64
 	var end error
@@ -76,7 +78,8 @@ func (s *Stream) meterLayer(name string, r io.Reader) io.Reader {
 	})
 }
 
-// salvage warns of the first damage only. The layers inside are cut short by it.
+// salvage records damage and warns of it, unless some was recorded before. The first damage also
+// truncates the inner layers, and their errors would add nothing.
 func (s *Stream) salvage(damage error) {
 	if s.damage == nil {
 		s.damage = damage
@@ -94,7 +97,9 @@ func isLayerError(err error) bool {
 	return ok
 }
 
-// blame returns the first cause of a layer's error.
+// blame returns the error to report when the named layer fails with err. An earlier cause comes
+// first: a failure of the source or the cache, salvaged damage, or the error of an outer layer.
+// Otherwise err becomes a layerError of this layer.
 func (s *Stream) blame(layer string, err error) error {
 	if first := cmp.Or(s.failure, s.damage); first != nil {
 		return first

@@ -8,7 +8,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// textEncoding tells UTF-8 with a byte-order mark, and UTF-16 with or without.
+// textEncoding detects UTF-8 with a byte-order mark, and UTF-16 with or without a mark. It returns
+// nil for anything else.
 func textEncoding(head []byte) encoding.Encoding {
 	switch {
 	case bytes.HasPrefix(head, []byte("\xef\xbb\xbf")):
@@ -21,8 +22,8 @@ func textEncoding(head []byte) encoding.Encoding {
 	return nil
 }
 
-// isWideASCII reports whether head begins with eight ASCII characters of two
-// bytes each, of which the one at index low carries the value.
+// isWideASCII reports whether head begins with eight ASCII characters in UTF-16. low is the index
+// of each character's low byte: 0 for little-endian, and 1 for big-endian.
 func isWideASCII(head []byte, low int) bool {
 	const enough = 16
 	for i := 0; i < enough; i += 2 {
