@@ -1,5 +1,15 @@
-// Package tree has the parts from which formats build their trees: fixed and
-// lazy directories, byte ranges, generated files, and legal, unique names.
+// Package tree has the parts from which the container formats build their trees. It implements
+// [index.Dir] and [index.File] in several ways:
+//
+//   - [Fixed] is a short directory, [Table] is a long one whose entries are made on demand, and
+//     [Lazy] is a directory that is built on first use.
+//   - [Paths] builds a whole hierarchy from a flat list of paths.
+//   - [Storage.Range] is a stored file: a range of the container's bytes.
+//   - [Text], [Quick] and [Generated] are generated files, whose bytes binfs itself writes, such
+//     as header.json. To render such a file is to produce its bytes.
+//
+// [Label] and [Names] turn arbitrary strings into legal, unique file names. A slot is the position
+// of an entry in its directory, counting from 0.
 package tree
 
 import (
@@ -12,7 +22,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Dir returns the entry of an implied directory.
+// Dir returns the entry of a directory that has no stored mode.
 func Dir(name string, dir index.Dir) index.Entry {
 	return index.Entry{Name: name, Mode: fs.ModeDir | 0o755, DefaultMode: true, Dir: dir}
 }
@@ -22,12 +32,13 @@ func File(name string, file index.File) index.Entry {
 	return index.Entry{Name: name, Mode: 0o644, DefaultMode: true, File: file}
 }
 
-// Xattrs returns a fixed set of extended attributes.
+// Xattrs returns an [index.XattrFunc] that always gives attrs.
 func Xattrs(attrs ...index.Xattr) index.XattrFunc {
 	return func(context.Context, string) ([]index.Xattr, error) { return attrs, nil }
 }
 
-// Fixed is a directory of a handful of entries, with distinct names.
+// Fixed is a directory of a handful of entries, which must have distinct names. Lookup searches
+// them one by one.
 type Fixed []index.Entry
 
 // At implements [index.Dir].
@@ -50,8 +61,8 @@ func (d Fixed) Lookup(ctx context.Context, name string) (index.Entry, error) {
 	return index.Entry{}, fs.ErrNotExist
 }
 
-// Then returns a directory of d's entries followed by those of rest. Finding
-// one of d's own does not touch rest, which may be slow or damaged.
+// Then returns a directory of d's entries followed by the entries of rest. Finding one of d's
+// entries does not use rest, which may be slow or damaged.
 func (d Fixed) Then(rest index.Dir) index.Dir { return joined{d, rest} }
 
 type joined struct {
@@ -77,12 +88,13 @@ func (d joined) Lookup(ctx context.Context, name string) (index.Entry, error) {
 	return e, err
 }
 
-// Lazy returns a directory that load indexes on first use.
+// Lazy returns a directory that load builds on first use. The outcome is kept as by a [lazy.Value].
 func Lazy(load func(context.Context) (index.Dir, error)) index.Dir {
 	return Deferred(lazy.New(load).Get)
 }
 
-// Deferred is a directory that is fetched anew for each use.
+// Deferred is a directory that calls the function on every use, and forwards to the directory that
+// it returns.
 type Deferred func(context.Context) (index.Dir, error)
 
 // At implements [index.Dir].
@@ -103,7 +115,8 @@ func (d Deferred) Lookup(ctx context.Context, name string) (index.Entry, error) 
 	return dir.Lookup(ctx, name)
 }
 
-// Checked returns a directory whose listing ends with the outcome of a check.
+// Checked returns a directory like dir that runs check when a listing reaches its end. If check
+// fails, its error ends the listing in place of [io.EOF].
 func Checked(dir index.Dir, check func(context.Context) error) index.Dir {
 	return checked{dir, lazy.NewCheck(check)}
 }

@@ -9,16 +9,17 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Storage yields stored bytes once they may be read: after their checksum
-// has been checked, say.
+// A Storage returns a reader of a container's bytes. It first does whatever must precede reading
+// them, such as verifying a checksum.
 type Storage func(context.Context) (io.ReaderAt, error)
 
-// Unchecked is the Storage of a format without checksums.
+// Unchecked returns a Storage that gives r at once, for a format without checksums.
 func Unchecked(r io.ReaderAt) Storage {
 	return func(context.Context) (io.ReaderAt, error) { return r, nil }
 }
 
-// Range returns a file of stored bytes.
+// Range returns a file whose content is the given span of the storage. s is called when the file is
+// opened.
 func (s Storage) Range(span wire.Span) index.File { return &storedFile{s, span} }
 
 type storedFile struct {
@@ -56,12 +57,12 @@ func (b Broken) Size(context.Context) (int64, error) { return 0, b.Err }
 // Open implements [index.File].
 func (b Broken) Open(context.Context) (*io.SectionReader, error) { return nil, b.Err }
 
-// A Fragment is a stored file that may begin like a container, but is only the
-// cut end of the one around it.
+// A Fragment marks a stored file that is only the truncated end of the container around it. It may
+// begin like a container, but must not be opened as a nested container.
 type Fragment struct{ index.File }
 
-// A Rendering is a generated file that gives its format a way back to the value
-// that it shows.
+// A Rendering is a generated file together with the value that it was rendered from, so that a
+// format can get the value back from an entry without parsing the file.
 type Rendering[T any] struct {
 	index.File
 	Of T
@@ -69,8 +70,8 @@ type Rendering[T any] struct {
 
 func (Rendering[T]) isRendering() {}
 
-// IsGenerated reports whether binfs wrote the file's bytes, rather than found
-// them in a container.
+// IsGenerated reports whether binfs generates the file's bytes, as opposed to finding them in a
+// container.
 func IsGenerated(f index.File) bool {
 	switch f.(type) {
 	case Text, *quick, *generated, interface{ isRendering() }:

@@ -14,19 +14,20 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// smallFile is the size up to which a generated file is rendered for each
-// Open instead of being kept. The kernel keeps the pages anyway.
+// smallFile is the size up to which a generated file is rendered again for each Open instead of
+// being kept in the cache. In a mount, the kernel caches the pages anyway.
 const smallFile = 64 << 10
 
-// singlePass is the size up to which a file that is opened before it has been
-// measured is rendered only once.
+// singlePass is the size up to which one rendering both measures a file and serves its first Open.
+// That applies if the file is opened before its size has been asked for.
 const singlePass = 4 << 20
 
-// A RenderFunc writes a generated file, the same bytes each time.
+// A RenderFunc writes the content of a generated file. It must write the same bytes on every call.
 type RenderFunc func(context.Context, io.Writer) error
 
-// Generated returns a file that is measured on first use, by rendering it
-// without keeping it, and that goes to the cache on its first read.
+// Generated returns a file whose content render writes. The size is measured on first use, by
+// rendering the file and counting the bytes. A file larger than smallFile is rendered into store
+// when it is opened, and kept there; see singlePass for an exception.
 func Generated(store *cache.Store, render RenderFunc) index.File {
 	g := &generated{render: render}
 	g.size = lazy.New(g.measure)
@@ -51,7 +52,7 @@ func JSON(store *cache.Store, render func(context.Context, *jsonw.Writer) error)
 	})
 }
 
-// Object renders a short JSON object at once.
+// Object renders a short JSON object at once. members writes its keys and values.
 func Object(members func(*jsonw.Writer)) Text {
 	var buf bytes.Buffer
 	w := jsonw.New(&buf)
@@ -60,8 +61,8 @@ func Object(members func(*jsonw.Writer)) Text {
 	return buf.Bytes()
 }
 
-// Quick is like [Object], but renders on first use. That must take so little
-// time that nobody minds waiting for it.
+// Quick is like [Object], but renders on first use. members must be fast, since the file ignores
+// contexts and so the wait cannot be cancelled.
 func Quick(members func(*jsonw.Writer)) index.File { return &quick{members: members} }
 
 type quick struct {
@@ -78,17 +79,19 @@ func (q *quick) render() Text {
 func (q *quick) Size(ctx context.Context) (int64, error)             { return q.render().Size(ctx) }
 func (q *quick) Open(ctx context.Context) (*io.SectionReader, error) { return q.render().Open(ctx) }
 
+// generated is the file that [Generated] returns.
 type generated struct {
 	render RenderFunc
 	size   *lazy.Value[int64]
 	kept   *lazy.Value[*cache.Blob]
 
-	// If wanted is set when the file is measured, the bytes are left in measured
-	// for the Open that is waiting.
+	// wanted is set once Open has been called. If measure finds it set, measure keeps the bytes in
+	// measured, and the waiting Open takes them from there.
 	wanted   atomic.Bool
 	measured atomic.Pointer[Text]
 }
 
+// measure renders the file to learn its size.
 func (g *generated) measure(ctx context.Context) (int64, error) {
 	if g.wanted.Load() {
 		var buf boundedBuffer
@@ -104,7 +107,7 @@ func (g *generated) measure(ctx context.Context) (int64, error) {
 	return counter.N, err
 }
 
-// A boundedBuffer takes up to singlePass bytes.
+// A boundedBuffer collects up to singlePass bytes. A write beyond that fails and sets full.
 type boundedBuffer struct {
 	text Text
 	full bool
@@ -115,7 +118,7 @@ func (b *boundedBuffer) Write(p []byte) (int, error) {
 		b.full = true
 		return 0, io.ErrShortWrite
 	}
-	if len(b.text) > smallFile { // Growing by steps would copy it many times.
+	if len(b.text) > smallFile { // Growing in steps would copy the text many times.
 		b.text = slices.Grow(b.text, singlePass-len(b.text))
 	}
 	b.text = append(b.text, p...)

@@ -11,8 +11,11 @@ import (
 // maxName is the longest file name that Linux allows.
 const maxName = 255
 
-// Label turns any byte string into a file name, short of its length. Distinct
-// strings give distinct names.
+// Label turns any byte string into a legal file name, except that the result may be too long;
+// [NewNames] shortens it. Distinct strings give distinct names.
+//
+// Slashes, percent signs and ASCII control characters are percent-encoded, so "a/b" becomes
+// "a%2Fb". The dots of "." and ".." are encoded too, and the empty string becomes "%".
 func Label(s string) string {
 	switch s {
 	case "":
@@ -40,9 +43,9 @@ func needsEscape(r rune) bool {
 	return r == '/' || r == '%' || r < ' ' || r == 0x7f
 }
 
-// fit returns stem followed by suffix. If that is too long for a name, the end
-// of stem gives way to a digest of it, which depends on no other entry and so
-// is the same in every version of a container.
+// fit returns stem followed by suffix, in at most maxName bytes. If that would be too long, the end
+// of stem is replaced by "~" and a hash of stem. The hash depends on no other entry, so the name is
+// the same in every version of a container.
 func fit(stem, suffix string) string {
 	if len(stem)+len(suffix) <= maxName {
 		return stem + suffix
@@ -56,8 +59,8 @@ func fit(stem, suffix string) string {
 	return stem[:cut] + suffix
 }
 
-// alternatives returns a function that gives the names stem~2, stem~3 and so
-// on, each followed by ext, passing over those that are taken.
+// alternatives returns a function that gives the names stem~2, stem~3 and so on, each followed by
+// ext. It skips the names for which taken returns true.
 func alternatives(stem, ext string, taken func(string) bool) func() string {
 	n := 1
 	return func() string {

@@ -9,21 +9,22 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Unlisted is a stored path that a tree cannot show, with the name of its type.
+// An Unlisted is a stored path that appears in layout.json but not in the tree, for example because
+// binfs does not know its type. Type is the name to print for the type.
 type Unlisted struct {
 	Record
 	Type string
 }
 
-// WriteLayout writes layout.json: one record to a line, sorted by path, the
-// unlisted ones among the others. more adds the members that follow path, type
-// and mode.
+// WriteLayout writes layout.json, the list of all stored paths. It is an array with one object on
+// each line, for the records of p and of unlisted together, sorted by path. Each object begins with
+// the members path, type and mode, and the function more writes any further members.
 func (p *Paths) WriteLayout(w *jsonw.Writer, unlisted []Unlisted, more func(Record)) {
 	write := func(r Record, typeName string) {
 		w.Line(func() {
 			w.Key("path").String(r.Path)
 			w.Key("type").String(typeName)
-			// The fifth digit pads the other four with zeros.
+			// Setting a fifth octal digit and cutting it off pads the mode to four digits.
 			w.Key("mode").String(strconv.FormatUint(uint64(0o10000|index.Permissions(r.Mode)), 8)[1:])
 			more(r)
 		})

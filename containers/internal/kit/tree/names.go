@@ -8,12 +8,13 @@ import (
 
 // Names gives each slot of a directory a legal and unique name.
 type Names struct {
-	names  []string
-	sorted []int32 // slots, by name
+	names  []string // by slot
+	sorted []int32  // the slots, sorted by name
 }
 
-// NewNames names one slot for each stem, as given by [Label], adding ext. Of
-// equal stems the first keeps its name. It takes over the slice.
+// NewNames names one slot for each stem, which must be a result of [Label]. A name is the stem
+// followed by ext, shortened if it is too long. Of equal stems the first keeps its name, and the
+// others get "~2", "~3" and so on before ext. NewNames keeps and overwrites the slice stems.
 func NewNames(stems []string, ext string) *Names {
 	n := &Names{names: stems, sorted: make([]int32, len(stems))}
 	for slot, stem := range stems {
@@ -46,6 +47,8 @@ func (n *Names) sort() {
 	})
 }
 
+// renameClashes gives a new name to each slot that has the same name as an earlier slot, and
+// reports whether there was any. n.sorted must be in order, and has to be sorted again afterwards.
 func (n *Names) renameClashes(ext string) bool {
 	renamed := map[int32]string{}
 	var next func() string

@@ -10,13 +10,14 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Record is one stored path. It is small because a container may have
-// millions, and they are all that is kept of its tree.
+// A Record is one path that a container stores. It is kept small because a container may have
+// millions of records, and they are all that [Paths] keeps of the tree.
 type Record struct {
 	// Path has no empty, "." or ".." segment, and no NUL.
 	Path string
 	Mode fs.FileMode
-	// ID is the record's place in stored order, by which its format finds the rest.
+	// ID is the record's position in the container's own order. The format uses it to find the
+	// record's other details.
 	ID uint32
 }
 
@@ -31,18 +32,20 @@ func Mode(bits uint32) fs.FileMode {
 	return mode
 }
 
-// Paths is the tree of a list of stored paths. It keeps them sorted, so all
-// that lies below a directory is one run of records, and finds a directory's
-// children in its run when it is first used.
+// Paths is a directory hierarchy that is built from a flat list of records. A directory that has no
+// record of its own, but has paths below it, is called implied.
+//
+// The records are sorted by path, so everything below a directory is one contiguous run of records.
+// A directory's children are picked out of its run when the directory is first used.
 type Paths struct {
 	records []Record
 	content func(Record, *index.Entry)
-	large   lazy.Memo[run, index.Dir]
+	large   lazy.Memo[run, index.Dir] // the directories with at least largeRun records below them
 }
 
-// NewPaths builds the tree of records, which it takes over. It shortens
-// over-long names and renames those that clash. content is called to set the
-// File, Target or owner of an entry that has a record.
+// NewPaths builds the tree of records. It keeps and modifies the slice: names that are too long are
+// shortened, and paths that clash are renamed. content is called to set the File, Target or owner
+// of each entry that has a record.
 func NewPaths(records []Record, content func(Record, *index.Entry)) *Paths {
 	p := &Paths{records: records, content: content}
 	for i := range records {
@@ -70,6 +73,7 @@ func (p *Paths) Find(path string) (r Record, found bool) {
 	return r, found
 }
 
+// fitPath shortens each segment of path that is too long for a file name.
 func fitPath(path string) string {
 	if len(path) <= maxName {
 		return path

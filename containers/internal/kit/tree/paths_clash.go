@@ -6,12 +6,12 @@ import (
 	"strings"
 )
 
-// renameClashes gives a new path to each record that cannot keep its own, and
-// reports whether there was one. The records must be sorted.
+// renameClashes gives a new path to each record that clashes with another record or with an implied
+// directory, and reports whether there was any. The records must be sorted.
 //
-// A directory wins over anything else, even if it is only implied, so nothing
-// ever lies below a file or a symbolic link. Otherwise the first stored wins.
-// Equal records of one directory say the same thing, and are left to merge.
+// A directory keeps its path, even if it is only implied, so nothing ever lies below a file or a
+// symbolic link. Otherwise the record that was stored first keeps the path. Records of one
+// directory that have the same mode are not renamed, and appear as a single entry.
 func (p *Paths) renameClashes() bool {
 	renamed := map[int]string{}
 	var hi int
@@ -20,7 +20,7 @@ func (p *Paths) renameClashes() bool {
 		for hi = lo + 1; hi < len(p.records) && p.records[hi].Path == stored; {
 			hi++
 		}
-		// What lies below a path follows it, though not always directly.
+		// The paths below stored sort after it, but not always next: "a.txt" comes before "a/b".
 		implied := hi < len(p.records) && strings.HasPrefix(p.records[hi].Path, stored) && p.hasBelow(stored)
 		if hi-lo == 1 && !implied {
 			continue
@@ -48,6 +48,7 @@ func (p *Paths) renameClashes() bool {
 	return len(renamed) > 0
 }
 
+// hasBelow reports whether any record lies below the path dir.
 func (p *Paths) hasBelow(dir string) bool {
 	dir += "/"
 	i, _ := p.search(dir)

@@ -10,16 +10,17 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// largeRun is the number of records from which a directory's listing is kept,
-// rather than worked out again whenever the directory is looked up.
+// largeRun is the number of records below a directory from which its listing is kept. A smaller
+// directory's listing is worked out again whenever the directory is looked up.
 const largeRun = 256
 
-// A run is the records below one directory. Their paths share its path and a
-// slash, which are prefix bytes long.
+// A run is the records below one directory, from index lo up to but not including hi. Their paths
+// all begin with the directory's path and a slash, which together are prefix bytes long.
 type run struct {
 	lo, hi, prefix int32
 }
 
+// dir returns the directory of a run. Its listing is worked out on first use.
 func (p *Paths) dir(r run) index.Dir {
 	create := func() index.Dir {
 		list := sync.OnceValue(func() index.Dir { return p.list(r) })
@@ -31,8 +32,8 @@ func (p *Paths) dir(r run) index.Dir {
 	return create()
 }
 
-// list represents each child by its own record, or if it is an implied
-// directory, by the first record below it.
+// list returns the listing of a run's directory, sorted by name. Each child is represented by the
+// index of its own record, or for an implied directory by the index of the first record below it.
 func (p *Paths) list(r run) *Table {
 	name := func(i int32) string {
 		name, _, _ := strings.Cut(p.records[i].Path[r.prefix:], "/")
@@ -47,7 +48,7 @@ func (p *Paths) list(r run) *Table {
 			i++
 		}
 	}
-	// "a.txt" sorts between the record of "a" and those below it.
+	// A directory can occur twice, and not side by side: "a.txt" sorts between "a" and "a/b".
 	slices.SortStableFunc(children, func(a, b int32) int { return strings.Compare(name(a), name(b)) })
 	children = slices.CompactFunc(children, func(a, b int32) bool { return name(a) == name(b) })
 
@@ -62,6 +63,8 @@ func (p *Paths) list(r run) *Table {
 	}
 }
 
+// entry returns the entry of the named child of parent. rec is the child's own record, or a record
+// below the child if that is an implied directory.
 func (p *Paths) entry(parent run, rec Record, name string) index.Entry {
 	if int(parent.prefix)+len(name) < len(rec.Path) {
 		return Dir(name, p.dir(p.below(parent, name)))

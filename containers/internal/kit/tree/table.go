@@ -16,9 +16,11 @@ type Table struct {
 	Len int
 	// Entry makes the entry of a slot below Len.
 	Entry func(slot int) (index.Entry, error)
-	// Find returns the only slot that could have the name, or -1.
+	// Find returns the only slot that could have the name, or -1. Lookup checks the slot's range
+	// and its name, so Find need not.
 	Find func(name string) int
-	// Damage, if not nil, is why the listing stops at Len.
+	// Damage, if not nil, is the error that cut the listing short at Len. It is returned in place
+	// of [io.EOF] and [fs.ErrNotExist].
 	Damage error
 }
 
@@ -42,7 +44,7 @@ func (t *Table) Lookup(ctx context.Context, name string) (index.Entry, error) {
 	return index.Entry{}, cmp.Or(t.Damage, fs.ErrNotExist)
 }
 
-// Number is a [Table.Find] for entries that are named by their slot.
+// Number is a [Table.Find] for a directory whose entries are named by their slot numbers.
 func Number(name string) int {
 	slot, err := strconv.Atoi(name)
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
-// T is what testing.T and rapid.T have in common.
+// T is the part of testing.T that rapid.T also has, so that property tests can use the helpers.
 type T interface {
 	Helper()
 	Fatalf(format string, args ...any)
@@ -20,13 +20,15 @@ type T interface {
 	Context() context.Context
 }
 
-// A Refusal is an input, and how the error for it must begin.
+// A Refusal is an input that must fail to open. Want is how the error must begin, after the
+// source's name.
 type Refusal struct {
 	Data []byte
 	Want string
 }
 
-// Refuses checks that each input is refused as it is opened, in one line.
+// Refuses runs a subtest for each case, which checks that opening the input fails with the wanted
+// error, and that the error is a single line.
 func Refuses(t *testing.T, cases map[string]Refusal) {
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
@@ -45,8 +47,9 @@ func Patch(data []byte, offset int, with ...byte) []byte {
 	return data
 }
 
-// Fuzz walks and reads all of any input that keeps the seeds' magic. Half the
-// inputs skip checksums, which would otherwise shield the parser.
+// Fuzz runs a fuzz target that opens each input and reads its whole tree with [Read]. The seeds
+// must begin with magic, and so does every input. Half the inputs skip checksums, which would
+// otherwise reject most mutations before they reach the parser.
 func Fuzz(f *testing.F, magic string, seeds ...[]byte) {
 	for _, seed := range seeds {
 		f.Add(seed[len(magic):], true)
@@ -56,7 +59,8 @@ func Fuzz(f *testing.F, magic string, seeds ...[]byte) {
 	f.Fuzz(func(t *testing.T, rest []byte, noVerify bool) {
 		data := append([]byte(magic), rest...)
 		c, err := Try(t, data, containers.Options{
-			// An audit opens what a check would refuse, as happens with large files.
+			// Audit opens inputs that the check on opening would refuse, as happens with large
+			// files.
 			NoVerify: noVerify, Audit: len(data)%2 == 0, Raw: true, Decode: true, Recursive: true, CacheDir: cacheDir,
 		})
 		if err != nil {
@@ -70,7 +74,8 @@ func Fuzz(f *testing.F, magic string, seeds ...[]byte) {
 	})
 }
 
-// ValidJSON checks the generated files at the top of a tree.
+// ValidJSON checks that the usual generated files at the top of a tree, such as header.json, are
+// valid JSON in UTF-8 and end in a newline. It skips those that are absent or unreadable.
 func ValidJSON(t T, tree Tree) {
 	t.Helper()
 	for _, name := range []string{"header.json", "meta.json", "layout.json", "attributes.json", "data.json"} {

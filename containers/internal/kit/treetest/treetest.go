@@ -1,4 +1,5 @@
-// Package treetest has what the tests of all formats share.
+// Package treetest has the helpers that the tests of all container formats share. A typical test
+// builds a container in memory, reads it into a [Tree] with [Of], and compares that with [Equal].
 package treetest
 
 import (
@@ -18,7 +19,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Sample returns a file of the project's testdata.
+// Sample returns the content of the named file in the project's top testdata directory.
 func Sample(tb testing.TB, name string) []byte {
 	tb.Helper()
 	_, here, _, _ := runtime.Caller(0)
@@ -29,12 +30,13 @@ func Sample(tb testing.TB, name string) []byte {
 	return data
 }
 
-// Try opens data under the name "test". The caller closes it.
+// Try opens data as a container named "test", and returns any error. The caller must close the
+// container.
 func Try(t T, data []byte, opts containers.Options) (*containers.Container, error) {
 	return containers.OpenReader(t.Context(), "test", bytes.NewReader(data), int64(len(data)), opts)
 }
 
-// Open opens data for the rest of the test.
+// Open opens data as a container that is closed when the test ends. An error fails the test.
 func Open(t T, data []byte, opts containers.Options) *containers.Container {
 	t.Helper()
 	c, err := Try(t, data, opts)
@@ -45,15 +47,17 @@ func Open(t T, data []byte, opts containers.Options) *containers.Container {
 	return c
 }
 
-// A Tree maps each path to a file's content, "/" for a directory, "-> target"
-// for a link, the type for any other node, or Failed and the error.
+// A Tree is a container's whole tree as a map from path to description. The description is the
+// content of a file, "/" for a directory, "-> target" for a symbolic link, the name of the type for
+// any other entry, or [Failed] followed by an error.
 type Tree map[string]string
 
 // Failed begins the value of a path that cannot be read or listed.
 const Failed = "error: "
 
-// Read reads a whole tree. It also holds it to what every tree promises: legal
-// and unique names, lookups that agree with listings, and exact sizes.
+// Read reads the whole tree of c. It fails the test unless the tree keeps the promises of package
+// index: names are legal and unique, lookups agree with listings, and sizes are exact. Every error
+// must be an [index.Error].
 func Read(t T, c *containers.Container) Tree {
 	t.Helper()
 	tree, dirs := Tree{}, map[string]index.Dir{}
@@ -119,7 +123,7 @@ func Of(t T, data []byte, opts containers.Options) Tree {
 	return Read(t, Open(t, data, opts))
 }
 
-// Below returns the part of the tree below a directory.
+// Below returns the part of the tree below dir, with paths relative to dir.
 func (tree Tree) Below(dir string) Tree {
 	part := Tree{}
 	for path, value := range tree {
