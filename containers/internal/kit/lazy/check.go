@@ -12,7 +12,7 @@ func NewCheck(check func(context.Context) error) Check {
 	})}
 }
 
-// Wait returns the outcome, as [Value.Get] does.
+// Wait runs the check if necessary and returns its error, by the rules of [Value.Get].
 func (c Check) Wait(ctx context.Context) error {
 	_, err := c.value.Get(ctx)
 	return err

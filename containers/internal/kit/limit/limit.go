@@ -1,78 +1,86 @@
-// Package limit holds the limits that binfs sets where a format sets none.
-// docs/guarantees.md lists the main ones for users; change both together.
+// Package limit defines the limits that binfs sets where a format sets none, so that a hostile or
+// damaged file cannot use unbounded memory, disk or time. Sizes are in bytes.
+//
+// docs/guarantees.md lists the main limits for users; change both together.
 package limit
 
 const (
-	// EagerCheck is the size up to which a container's structure and checksums
-	// are checked as it is opened.
+	// EagerCheck is the size up to which a container's structure and checksums are checked as it is
+	// opened. Local files up to this size are also hashed whole, to detect changes.
 	EagerCheck = 16 << 20
 
-	// EpeeDepth counts sections and arrays. Monero stops short of 100.
+	// EpeeDepth is how deeply sections and arrays may nest in epee, the binary format of Monero's
+	// messages. Monero itself allows fewer than 100 levels.
 	EpeeDepth = 256
-	// Blob is the size of a Monero block or transaction, or of a string in a JSON
-	// body, which are decoded in memory.
+	// Blob is the largest size of a Monero block or transaction, or of a string in a JSON body.
+	// These are decoded in memory.
 	Blob = 64 << 20
-	// BlobValues counts the values of one message that may hold or describe a blob.
+	// BlobValues is the most values in one Monero message that may contain or describe a block or a
+	// transaction.
 	BlobValues = 1 << 20
-	// DependencyDepth counts spudpacks inside spudpacks.
+	// DependencyDepth is how deeply spudpacks may nest as dependencies of other spudpacks.
 	DependencyDepth = 64
-	// NestingDepth counts stored files that are shown as directories.
+	// NestingDepth is how many levels of containers inside containers are shown as directories.
 	NestingDepth = 8
-	// NestingGrowth bounds how far nested containers together may multiply the
-	// bytes of the first, through compression or overlap.
+	// NestingGrowth is the largest factor by which nested containers together may multiply the size
+	// of the outermost container, through compression or overlapping files.
 	NestingGrowth = 1024
-	// Wrappers counts the layers of compression and encoding around a source.
+	// Wrappers is the most layers of compression and encoding around a source or an HTTP body.
 	Wrappers = 8
 
-	// LateStart is how far into a stream its first header is looked for.
+	// LateStart is how far binfs searches for the first header in a stream whose recording began in
+	// the middle of a message.
 	LateStart = 1 << 20
 
-	// Packet is the size of a captured packet, or of a block of pcapng.
+	// Packet is the largest size of a captured packet, or of a block in a pcapng file.
 	Packet = 16 << 20
-	// PacketHeaders is how much of a packet is read to find its TCP header. Reading
-	// all of a usual packet also keeps the reads of the file large.
+	// PacketHeaders is how much of a packet is read to find its TCP header. It covers all of a
+	// packet of the usual size, which also keeps the reads of the file large.
 	PacketHeaders = 2048
-	// Tunnels counts those around one packet.
+	// Tunnels is the most tunnels that may be nested around one packet.
 	Tunnels = 16
-	// FragmentDistance is how many packets apart the fragments of a datagram may be.
+	// FragmentDistance is how many packets apart the fragments of an IP datagram may be.
 	FragmentDistance = 1 << 14
-	// Interfaces counts those of one section of pcapng.
+	// Interfaces is the most network interfaces in one section of a pcapng file.
 	Interfaces = 1 << 16
-	// Connections counts those of a packet capture.
+	// Connections is the most TCP connections in a packet capture.
 	Connections = 1 << 18
-	// Disorder counts a capture's segments that come too late, or after a gap.
+	// Disorder is the most TCP segments in a capture that arrive out of order or after a gap.
 	Disorder = 1 << 21
-	// HTTPHead is the size of a captured message's headers.
+	// HTTPHead is the largest size of the headers of a captured HTTP message.
 	HTTPHead = 64 << 10
-	// HTTPMessages counts the messages of one side of a connection.
+	// HTTPMessages is the most HTTP messages in one direction of a connection.
 	HTTPMessages = 1 << 20
-	// PathDepth counts the segments of a stored path.
+	// PathDepth is the most segments in a path that a container stores.
 	PathDepth = 1024
-	// PathLength is in bytes, and applies to dependency names too.
+	// PathLength is the largest size of a stored path, or of a dependency's name, in a spudpack.
 	PathLength = 1<<16 - 1
-	// LinkLength is the longest link text that Linux can return.
+	// LinkLength is the longest target of a symbolic link that Linux can return.
 	LinkLength = 4095
 
-	// MetaPayload is the size of one stone meta payload, which is parsed in
-	// memory.
+	// MetaPayload is the largest size of one meta payload of a stone, which is parsed in memory.
 	MetaPayload = 16 << 20
-	// Records counts the records of one stone payload.
+	// Records is the most records in a stone's payload, or in its payloads of one kind together. It
+	// also limits the chunks of a captured HTTP body.
 	Records = 1 << 22
-	// Listing is the size of a repository's index, and of the metadata of one of
-	// its packages, which are held in memory.
+	// Listing is the largest size of a repository's index, and of the metadata of one of its
+	// packages. Both are kept in memory.
 	Listing = 128 << 20
-	// ZstdWindow is what the stone packager uses, and the most libzstd writes.
+	// ZstdWindow is the largest zstd window that is accepted. The stone packager uses this size,
+	// and libzstd writes none larger.
 	ZstdWindow = 2 << 30
-	// ZstdStreamWindow is the largest window that is held in memory.
+	// ZstdStreamWindow is the largest zstd window that the streaming decoder of package codec keeps
+	// in memory.
 	ZstdStreamWindow = 32 << 20
 
-	// XZDictionary is twice what xz -9 uses. It is held in memory.
+	// XZDictionary is the largest xz dictionary, which is kept in memory. It is twice what xz -9
+	// uses.
 	XZDictionary = 128 << 20
 	// JSONIndent is the depth past which JSON is indented no further, which
 	// keeps its size linear in the size of the document.
 	JSONIndent = 32
-	// Secret is the size of a wallet that arrives as a stream, and so has to be
-	// held in memory.
+	// Secret is the largest size of a Rusk wallet that arrives as a stream. Such a wallet is kept
+	// in memory, since it must not be written to the cache's disk.
 	Secret = 16 << 20
 )
 
@@ -82,9 +90,11 @@ type Expansion struct {
 	Floor, Ratio int64
 }
 
-// The expansion limits. Stone payloads declare their size, so a refusal costs
-// nothing and the floor can be high. A wrapper is refused only once it has
-// produced that much.
+// The expansion limits. Content applies to a stone's file content, Metadata to its payloads of
+// records, and Wrapper to compression around a source or an HTTP body.
+//
+// A stone's payloads declare their sizes, so refusing them costs nothing and the floor can be high.
+// A wrapper can be refused only after it has produced that much output.
 var (
 	Content  = Expansion{Floor: 16 << 30, Ratio: 1024}
 	Metadata = Expansion{Floor: 256 << 20, Ratio: 64}

@@ -18,9 +18,10 @@ const (
 	blockCompressed = 2
 )
 
-// bounds returns the least and the most that in can decompress to, from its
-// block headers. Unlike a declared size, the upper bound is backed by blocks
-// that are really there. It stops at damage, which the decoder then reports.
+// bounds returns the least and the most bytes that in can decompress to, judging by its frame and
+// block headers. A frame may declare any size, but the upper bound of a complete frame counts only
+// blocks that are really there. bounds stops at damage, and leaves it to the decoder to report; err
+// is only ever an error from reading.
 func bounds(in *io.SectionReader) (least, most int64, err error) {
 	r := &headerReader{in: in}
 	var h zstd.Header
@@ -42,16 +43,17 @@ func bounds(in *io.SectionReader) (least, most int64, err error) {
 	return least, most, r.err
 }
 
-// A headerReader reads a few bytes at a time, at rising offsets.
+// A headerReader reads a few bytes at a time through a small buffer. The offsets must not decrease.
 type headerReader struct {
 	in    *io.SectionReader
 	buf   [512]byte
-	start int64  // of ahead
+	start int64  // the offset of ahead in the input
 	ahead []byte // the part of buf that is filled
 	err   error
 }
 
-// at returns n bytes, or fewer at the end of the input or after a failure.
+// at returns the n bytes at off, or fewer at the end of the input. After a read error it returns
+// nil, and r.err is set.
 func (r *headerReader) at(off, n int64) []byte {
 	n = max(min(n, r.in.Size()-off), 0)
 	if n > 0 && r.err == nil && off+n > r.start+int64(len(r.ahead)) {
@@ -64,6 +66,9 @@ func (r *headerReader) at(off, n int64) []byte {
 	return r.ahead[off-r.start:][:n]
 }
 
+// measureFrame walks the block headers of the frame at off, whose header is h. It returns the
+// offset where the frame ends, the least and the most bytes that its blocks can decompress to, and
+// whether the input contains the whole frame.
 func (r *headerReader) measureFrame(off int64, h *zstd.Header) (end, least, most int64, whole bool) {
 	end = off + int64(h.HeaderSize) + int64(h.SkippableSize)
 	last := h.Skippable

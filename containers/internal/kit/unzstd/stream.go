@@ -12,12 +12,12 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
-// decodeStream fills the blob where files cannot be mapped. It holds the frame's
-// window in memory.
+// decodeStream decompresses src into dst with a streaming decoder, which keeps the frame's window
+// in memory. It is the fallback for systems on which files cannot be mapped.
 func decodeStream(dst *cache.Blob, src io.Reader) error {
 	in := &recordingReader{r: src}
 	frames := bufio.NewReaderSize(in, maxBlock)
-	head, _ := frames.Peek(zstd.HeaderMaxSize) // A failure is recorded.
+	head, _ := frames.Peek(zstd.HeaderMaxSize) // A read error is recorded in in.failure.
 	shrinkWindow(head, dst.Cap())
 	dec, err := newDecoder(frames)
 	if err != nil {
@@ -43,8 +43,8 @@ func decodeStream(dst *cache.Blob, src io.Reader) error {
 	}
 }
 
-// shrinkWindow rewrites a frame's header to declare no larger a window than size
-// bytes of output can use. The decoder allocates all that is declared, and stones
+// shrinkWindow rewrites a frame header in place, so that it declares a window no larger than is
+// needed for size bytes of output. The decoder allocates the whole declared window, and stones
 // declare 2 GiB however small they are.
 func shrinkWindow(header []byte, size int64) {
 	const descriptorOffset, minWindowLog = 5, 10
@@ -55,8 +55,8 @@ func shrinkWindow(header []byte, size int64) {
 	}
 }
 
-// A recordingReader keeps the error of a failed read, which the decoder above it
-// would report like damaged data.
+// A recordingReader records the error of a failed read. The decoder passes such an error on in the
+// same way as damaged data, and the two must be distinguished.
 type recordingReader struct {
 	r       io.Reader
 	failure error

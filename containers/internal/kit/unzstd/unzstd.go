@@ -1,7 +1,10 @@
-// Package unzstd decompresses zstd from one blob of the cache into another.
+// Package unzstd decompresses zstd data from one blob of the cache into another. It is used for the
+// payloads of stone packages, and for sources that were compressed with zstd --long.
 //
-// A streaming decoder keeps its window, up to 2 GiB, on the heap. So wherever
-// files can be mapped, the output is its own window instead.
+// Such data has a very large window, which is the earlier output that the decoder may copy from. A
+// streaming decoder keeps the window, up to 2 GiB, on the heap. So wherever files can be mapped
+// into memory, this package decodes straight into the mapped output, which then serves as the
+// window.
 package unzstd
 
 import (
@@ -17,7 +20,8 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
-// ErrTooLong reports output beyond what the caller allowed.
+// ErrTooLong reports that the output is longer than the caller allowed. It is wrapped in a
+// [DataError].
 var ErrTooLong = errors.New("output is too long")
 
 // A DataError reports compressed data that cannot be decoded.
@@ -26,8 +30,8 @@ type DataError struct{ Err error }
 func (e *DataError) Error() string { return e.Err.Error() }
 func (e *DataError) Unwrap() error { return e.Err }
 
-// Decode decompresses src into store, to at most maxSize bytes. With a [DataError]
-// it may also return the output that came before the damage.
+// Decode decompresses src into a new blob in store, which may have at most maxSize bytes. Along
+// with a [DataError] it may return a blob of the output that came before the damage.
 func Decode(store *cache.Store, src *cache.Blob, maxSize int64) (*cache.Blob, error) {
 	least, most, err := bounds(src.Reader())
 	if err != nil {
@@ -51,14 +55,17 @@ func Decode(store *cache.Store, src *cache.Blob, maxSize int64) (*cache.Blob, er
 	return dst, cmp.Or(err, damage)
 }
 
+// decodeInPlace decompresses in directly into the memory of dst.
 func decodeInPlace(dst *cache.Blob, in []byte) error {
-	// Only so many pages are made ready before the decoder has shown that it needs them.
+	// These limit how much of dst is prepared in advance, before the decoder has shown that it
+	// needs the space.
 	const likelyRatio, maxLikely = 8, 1 << 30
 	var decodeErr error
 	err := dst.Overwrite(min(likelyRatio*int64(len(in)), maxLikely), func(mem []byte) (out []byte) {
 		out, decodeErr = decodeAll(mem, in, dst.Cap())
 		if decodeErr != nil && dst.InMemory() {
-			// The decoder calls a block that does not fit damaged. Tell the two apart.
+			// The decoder reports a block that does not fit as damaged. Decode again with space for
+			// one more block, to distinguish output that is too long from damage.
 			out, decodeErr = decodeAll(make([]byte, dst.Cap()+maxBlock), in, dst.Cap())
 		}
 		return out
@@ -79,7 +86,8 @@ func newDecoder(r io.Reader) (*zstd.Decoder, error) {
 
 var decoders sync.Pool
 
-// decodeAll decompresses in over out, and returns at most maxSize bytes.
+// decodeAll decompresses in into the memory of out, overwriting it, and returns at most maxSize
+// bytes. With a [DataError] it returns the output so far.
 func decodeAll(out, in []byte, maxSize int64) (_ []byte, err error) {
 	dec, _ := decoders.Get().(*zstd.Decoder)
 	if dec == nil {

@@ -7,17 +7,19 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// The cursor reads ahead by minWindow after a long skip, and doubles that up
-// to maxWindow while it reads on. So a scan of headers between large files
-// reads little else, and a scan of dense records makes few system calls.
+// A cursor reads minWindow bytes at first and after a long skip, and doubles that with each further
+// read, up to maxWindow. So a scan of headers between large files reads little else, and a scan of
+// dense records makes few system calls.
 const (
 	minWindow = 512
 	maxWindow = 128 << 10
 )
 
-// A Cursor reads forward through a span. Its first error sticks: after that it
-// returns zeros and empty spans, so a parser needs to look at [Cursor.Err]
-// only in loops and at its end.
+// A Cursor reads forward through a span. It keeps its first error, and from then on returns zeros
+// and empty spans, so a parser needs to check [Cursor.Err] only in loops and at its end.
+//
+// The parameter what of its methods names the field being read, for an error such as "truncated
+// file header".
 type Cursor struct {
 	format string
 	r      io.ReaderAt
@@ -25,13 +27,14 @@ type Cursor struct {
 	err    error
 	failed *index.Error // err, if it came from Fail
 
-	buf    []byte // the bytes at base
+	buf    []byte // the bytes that have been read, from offset base on
 	base   int64
-	pos    int // within buf
-	window int
+	pos    int // the cursor's position within buf
+	window int // how many bytes the next refill reads
 }
 
-// NewCursor returns a cursor at the start of s, whose errors name format.
+// NewCursor returns a cursor at the start of the span s of r. format is the name of the container
+// format, for errors.
 func NewCursor(format string, r io.ReaderAt, s Span) *Cursor {
 	return &Cursor{format: format, r: r, base: s.Off, end: s.End(), window: minWindow}
 }
@@ -44,8 +47,9 @@ func NewCursorOf(format string, data []byte) *Cursor {
 // Err returns the first error.
 func (c *Cursor) Err() error { return c.err }
 
-// Damage returns the first error if it is about the cursor's own bytes, and nil
-// if there is none or it came from reading them.
+// Damage returns the first error if it is damage that this cursor found or that was passed to
+// [Cursor.Fail]. It returns nil if there is no error, or if the error came from the underlying
+// reader or from [Cursor.Abort].
 func (c *Cursor) Damage() *index.Error { return c.failed }
 
 // Offset returns the position in the underlying reader.
@@ -54,7 +58,8 @@ func (c *Cursor) Offset() int64 { return c.base + int64(c.pos) }
 // Rest returns the span that is still unread.
 func (c *Cursor) Rest() Span { return Span{c.Offset(), c.end - c.Offset()} }
 
-// Fail records damage at the given offset. detail is a format for args.
+// Fail records damage at the offset at, unless the cursor already has an error. detail and args are
+// formatted as by [fmt.Sprintf].
 func (c *Cursor) Fail(at int64, cause, detail string, args ...any) {
 	if c.err == nil {
 		c.failed = &index.Error{Format: c.format, Cause: cause, Offset: at, Detail: fmt.Sprintf(detail, args...)}
@@ -62,7 +67,7 @@ func (c *Cursor) Fail(at int64, cause, detail string, args ...any) {
 	}
 }
 
-// Abort records err, if it is the first error.
+// Abort stops the cursor with err, unless err is nil or the cursor already has an error.
 func (c *Cursor) Abort(err error) {
 	if c.err == nil && err != nil {
 		c.err = err
@@ -70,7 +75,7 @@ func (c *Cursor) Abort(err error) {
 	}
 }
 
-// Byte reads one byte. what names the field, for the error if there is none.
+// Byte reads one byte.
 func (c *Cursor) Byte(what string) byte {
 	if c.pos < len(c.buf) {
 		c.pos++
@@ -79,9 +84,9 @@ func (c *Cursor) Byte(what string) byte {
 	return c.refill(1, what)[0]
 }
 
-// Bytes reads n bytes, which are valid until the next call. It always returns
-// that many, so n must be small: a constant, a length of 16 bits at most, or a
-// vetted count within a limit.
+// Bytes reads n bytes, which are valid until the next call on the cursor. It returns n bytes even
+// after an error, so n must be small: a constant, a length of at most 16 bits, or a count that has
+// been checked against a limit.
 func (c *Cursor) Bytes(n int, what string) []byte {
 	if n <= len(c.buf)-c.pos {
 		c.pos += n
@@ -90,7 +95,8 @@ func (c *Cursor) Bytes(n int, what string) []byte {
 	return c.refill(n, what)
 }
 
-// Only is like Bytes, but reads nothing ahead, for where that may be expensive.
+// Only is like [Cursor.Bytes], but does not read ahead. Use it where reading unneeded bytes may be
+// expensive, as over a network.
 func (c *Cursor) Only(n int, what string) []byte {
 	window := c.window
 	c.window = 0
@@ -138,8 +144,9 @@ func (c *Cursor) Skip(n uint64, what string) Span {
 	return Span{at, int64(n)}
 }
 
-// Count vets the number, read at the given offset, of the items that follow,
-// each of which takes at least size bytes.
+// Count checks a declared number n of items that follow, each of which takes at least size bytes,
+// and returns n. If that many cannot fit in the remaining bytes, it records damage at the offset
+// at, where n was read. It returns 0 after any error.
 func (c *Cursor) Count(at int64, n uint64, size int64, what string) int {
 	if rest := c.end - c.Offset(); n > uint64(rest) || int64(n)*size > rest {
 		c.Fail(at, "truncated: "+what+" too large", "%d declared, %d bytes remain", n, rest)
@@ -150,6 +157,8 @@ func (c *Cursor) Count(at int64, n uint64, size int64, what string) int {
 	return int(n)
 }
 
+// holds reports whether n more bytes remain and the cursor has no error. If too few remain, it
+// records damage.
 func (c *Cursor) holds(n uint64, what string) bool {
 	if rest := c.Rest(); n > uint64(rest.Len) {
 		c.Fail(rest.Off, "truncated "+what, "%d bytes needed, %d remain", n, rest.Len)
@@ -157,6 +166,8 @@ func (c *Cursor) holds(n uint64, what string) bool {
 	return c.err == nil
 }
 
+// refill reads the buffer anew from the current position, and consumes and returns its first n
+// bytes. After an error it returns n zeros.
 func (c *Cursor) refill(n int, what string) []byte {
 	if !c.holds(uint64(n), what) {
 		return make([]byte, n)

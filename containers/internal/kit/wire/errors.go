@@ -9,15 +9,11 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A failure is of one of two kinds, and the code where it arises decides which.
-// Damage is an [index.Error]: the right bytes break their format. It may be
-// remembered. Everything else is transient, and is tried again.
-
-// ErrNetwork is matched by a failure of the network or of a server.
+// ErrNetwork is matched, with [errors.Is], by a failure of the network or of a server.
 var ErrNetwork = errors.New("network failure")
 
-// IsTransient reports whether err is a failure that a second try may not meet,
-// such as a failed read or a full disk, rather than damage.
+// IsTransient reports whether err is a transient failure, such as a failed read or a full disk,
+// that may not recur on a second try. That is every non-nil error that is not damage.
 func IsTransient(err error) bool {
 	_, damage := errors.AsType[*index.Error](err)
 	return err != nil && !damage
@@ -45,8 +41,9 @@ func (e *transientError) Is(target error) bool {
 	return errors.Is(e.cause, target)
 }
 
-// ReadError returns the error from reading a source that is open. If that is ENOENT,
-// as from a network file system, it can no longer pass for a missing entry of the tree.
+// ReadError adapts an error from reading a source that is already open. A network file system may
+// fail such a read with ENOENT, which ReadError makes [Transient] so that it is not mistaken for a
+// missing entry of the tree. Any other error, or nil, is returned unchanged.
 func ReadError(err error) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return Transient(fmt.Errorf("reading the source: %w", err))
@@ -54,7 +51,7 @@ func ReadError(err error) error {
 	return err
 }
 
-// Source returns r with its errors as [ReadError] gives them.
+// Source returns a reader of r that passes its errors through [ReadError].
 func Source(r io.ReaderAt) io.ReaderAt { return source{r} }
 
 type source struct{ r io.ReaderAt }

@@ -5,7 +5,7 @@ import (
 	"sort"
 )
 
-// Joined reads several spans as one run of bytes, without copying.
+// Joined presents several spans of a reader as one contiguous run of bytes, without copying them.
 type Joined struct {
 	r      io.ReaderAt
 	parts  []Span  // in r
@@ -13,7 +13,7 @@ type Joined struct {
 	size   int64
 }
 
-// NewJoined returns a Joined of no spans of r.
+// NewJoined returns an empty Joined, to which spans of r can be added.
 func NewJoined(r io.ReaderAt) *Joined { return &Joined{r: r} }
 
 // Add appends a span.
@@ -28,7 +28,7 @@ func (j *Joined) Parts() []Span { return j.parts }
 // Reader returns a reader of the spans that have been added.
 func (j *Joined) Reader() *io.SectionReader { return io.NewSectionReader(j, 0, j.size) }
 
-// locate returns the rest of the part that holds off, as a span of r.
+// locate returns the span of r from the joined offset off to the end of the part that contains off.
 func (j *Joined) locate(off int64) Span {
 	i := sort.Search(len(j.starts), func(i int) bool { return j.starts[i] > off }) - 1
 	into := off - j.starts[i]

@@ -1,6 +1,11 @@
-// Package wire reads untrusted binary data. Every length and count from a file
-// passes through a [Cursor], which checks it against the bytes that remain
-// before anything is allocated or read.
+// Package wire reads untrusted binary data for the container formats. Every length and count from a
+// file passes through a [Cursor], which checks it against the bytes that remain before anything is
+// allocated or read. A [Span] says where bytes are without reading them.
+//
+// The package also defines the two kinds of failure, and the code where a failure arises decides
+// its kind. Damage is an [index.Error]: the bytes were read correctly, but break the rules of their
+// format. Damage may be remembered. Every other failure is transient, such as a full disk or a lost
+// connection, and the operation is tried again later. See [IsTransient].
 package wire
 
 import (
@@ -22,7 +27,8 @@ func (s Span) Of(r io.ReaderAt) *io.SectionReader {
 	return io.NewSectionReader(r, s.Off, s.Len)
 }
 
-// ReadFull fills p from r at off. It never returns [io.EOF] or [fs.ErrNotExist].
+// ReadFull fills p from r at off. A short read is [io.ErrUnexpectedEOF]; the error never matches
+// [io.EOF] or [fs.ErrNotExist].
 func ReadFull(r io.ReaderAt, p []byte, off int64) error {
 	n, err := r.ReadAt(p, off)
 	switch {
@@ -45,8 +51,8 @@ const ChunkSize = 128 << 10
 
 var chunks = sync.Pool{New: func() any { return new([ChunkSize]byte) }}
 
-// Chunks passes the span's bytes to use, a chunk at a time, until it returns
-// false. A chunk is valid only during the call.
+// Chunks reads the span s of r, and passes it to use one chunk at a time, until use returns false.
+// A chunk is valid only during the call of use.
 func Chunks(r io.ReaderAt, s Span, use func([]byte) bool) error {
 	if s.Len > ChunkSize {
 		Expect(r, s)

@@ -5,7 +5,7 @@ import (
 	"sort"
 )
 
-// Spans is a set of bytes, as spans that are sorted and do not touch.
+// Spans is a set of byte offsets. Its spans are sorted, and neither overlap nor touch.
 type Spans []Span
 
 // Add adds a span to the set.
@@ -23,8 +23,8 @@ func (set *Spans) Add(s Span) {
 	*set = slices.Replace(old, lo, hi, s)
 }
 
-// Missing returns the first run of s that is not in the set. It is empty if
-// there is none.
+// Missing returns the first contiguous part of s that is not in the set. The result has length 0 if
+// the set contains all of s.
 func (set Spans) Missing(s Span) Span {
 	from, to := s.Off, s.End()
 	i := sort.Search(len(set), func(i int) bool { return set[i].End() > from })
