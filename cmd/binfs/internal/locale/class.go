@@ -40,7 +40,8 @@ func isLower(r rune) bool {
 	return unicode.In(r, unicode.Ll, unicode.Other_Lowercase) || unicode.ToUpper(r) != r
 }
 
-// isSpace leaves out the spaces that forbid a line break, and U+0085.
+// isSpace reports whether r is white space as glibc defines it, which excludes the no-break spaces
+// and U+0085.
 func isSpace(r rune) bool {
 	return unicode.IsSpace(r) && !strings.ContainsRune("\u0085\u00a0\u2007\u202f", r)
 }
@@ -60,8 +61,8 @@ func IsWord(r rune) bool {
 // A Range is the characters from Lo to Hi, both included.
 type Range struct{ Lo, Hi rune }
 
-// unicodeRanges holds the classes that have been asked for, since each takes
-// milliseconds to work out.
+// unicodeRanges maps the name of each class to a function that returns its ranges in a UTF-8
+// locale. Each class is computed once and only on demand, since that takes milliseconds.
 var unicodeRanges = func() map[string]func() []Range {
 	all := map[string]func() []Range{}
 	for name, has := range classes {
@@ -83,10 +84,10 @@ func (l Locale) Class(name string) []Range {
 	}
 }
 
-// rangesOf returns the ranges of the characters below end that are in a class.
+// rangesOf returns the sorted ranges of the characters below end for which has returns true.
 func rangesOf(has func(rune) bool, end rune) (ranges []Range) {
-	// From its fifth plane on, Unicode is unassigned or private but for the tags,
-	// so there one character can stand for a block of 128.
+	// From U+40000 on, Unicode is unassigned or for private use, except for the tags and variation
+	// selectors. So there it is enough to test one character in each block of 128.
 	const sparseFrom, tagsFrom, tagsTo = 0x40000, 0xE0000, 0xE0200
 	for lo := rune(0); lo < end; {
 		hi := lo

@@ -1,5 +1,10 @@
-// Package locale knows characters as the C library does: bytes in the C locale,
-// and Unicode in a UTF-8 one. grep's patterns and find's globs both depend on it.
+// Package locale decodes and classifies characters as the C library does: each byte is a character
+// in the C locale, and text is Unicode in a UTF-8 locale. Package regex uses it for grep's
+// patterns, and package pick for globs such as those of find -name.
+//
+// A raw byte is a byte outside ASCII that is not part of a multi-byte character: any such byte in
+// the C locale, and a byte of invalid UTF-8 in a UTF-8 locale. The matchers work only with runes,
+// so each raw byte is decoded as a rune of its own; see [FirstRaw].
 package locale
 
 import (
@@ -10,7 +15,7 @@ import (
 	"unicode/utf8"
 )
 
-// A Locale says what a character is.
+// A Locale says how bytes form characters. The zero value is the C locale.
 type Locale struct {
 	// UTF8 is set in a UTF-8 locale. Otherwise each byte is a character.
 	UTF8 bool
@@ -23,15 +28,15 @@ func Current() Locale {
 	return Locale{UTF8: strings.Contains(name, "utf-8") || strings.Contains(name, "utf8") || name == "" && runtime.GOOS == "windows"}
 }
 
-// A raw byte is one that is not ASCII and, in a UTF-8 locale, not part of a
-// character either. Matchers know only runes, so each raw byte is shown to them as
-// a rune of its own, from FirstRaw to the very end of Unicode.
+// The raw byte b is decoded as the rune rawBase+b. These runes are the last 128 code points of
+// Unicode, and FirstRaw is the first of them.
 const (
 	rawBase  = 0x10FF00
 	FirstRaw = rawBase + utf8.RuneSelf
 )
 
-// Decode is [utf8.DecodeRune] with raw bytes.
+// Decode is like [utf8.DecodeRune], but follows the locale, and returns a raw byte as its own rune
+// instead of [utf8.RuneError].
 func (l Locale) Decode(text []byte) (r rune, size int) {
 	r, size = utf8.DecodeRune(text)
 	if r < utf8.RuneSelf || l.UTF8 && size > 1 || size == 0 {
@@ -40,7 +45,7 @@ func (l Locale) Decode(text []byte) (r rune, size int) {
 	return rawBase + rune(text[0]), 1
 }
 
-// DecodeLast is [utf8.DecodeLastRune] with raw bytes.
+// DecodeLast is like [Locale.Decode] for the last character of text.
 func (l Locale) DecodeLast(text []byte) (r rune, size int) {
 	_, size = utf8.DecodeLastRune(text)
 	if !l.UTF8 {
@@ -64,7 +69,7 @@ func (l Locale) AppendRunes(runes []rune, text string) []rune {
 	return runes
 }
 
-// Encode undoes [Locale.Runes].
+// Encode returns the bytes that runes were decoded from. It is the inverse of [Locale.Runes].
 func Encode(runes []rune) (text []byte) {
 	for _, r := range runes {
 		if r >= FirstRaw {

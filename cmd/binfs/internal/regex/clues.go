@@ -11,21 +11,25 @@ import (
 )
 
 const (
+	// maxClues is the most clues that an alternation may have. With more, none are used.
 	maxClues = 16
-	// MaxClueSize is how far the pieces of a line must overlap for a [Tracker].
+	// MaxClueSize is the greatest length of a clue in bytes. If a line is given to a [Tracker] in
+	// pieces, they must overlap by this much.
 	MaxClueSize = 256
 )
 
-// clues are strings of which every match has at least one. Looking for them is
-// many times faster than running a regular expression.
+// clues are literal strings of which every match contains at least one. For example, the clues of
+// (foo|bar)[0-9]+ are foo and bar. Searching for them is many times faster than running a regular
+// expression.
 type clues struct {
-	texts [][]byte // none if nothing is known
-	// folded is set if they are in lower case, and to be found in any.
+	texts [][]byte // empty if the pattern has no clues
+	// folded is set if texts are in lower case, and match ASCII letters of either case.
 	folded bool
-	// decisive is set if a line that has one is sure to match.
+	// decisive is set if a line that contains a clue is sure to match.
 	decisive bool
 }
 
+// shortest returns the length of the shortest clue, or 0 if there are none.
 func (c clues) shortest() int {
 	if len(c.texts) == 0 {
 		return 0
@@ -33,7 +37,9 @@ func (c clues) shortest() int {
 	return len(slices.MinFunc(c.texts, func(a, b []byte) int { return len(a) - len(b) }))
 }
 
-// otherForms are the forms that letters of ASCII have outside it, in Unicode's folding.
+// otherForms are the non-ASCII characters that Unicode's case folding equates with an ASCII letter:
+// the Kelvin sign and the long s. A case-insensitive match may contain one of them instead of the
+// letter, so they become additional clues.
 var otherForms = []struct{ letter, form string }{{"k", "\u212a"}, {"s", "\u017f"}}
 
 // cluesOf returns the clues of a whole pattern.
@@ -49,6 +55,8 @@ func (p *Pattern) cluesOf(re *syntax.Regexp) clues {
 	return c
 }
 
+// findClues returns the clues of a subexpression. For a concatenation, it takes the part whose
+// shortest clue is longest.
 func (p *Pattern) findClues(re *syntax.Regexp) (c clues) {
 	switch re.Op {
 	case syntax.OpLiteral:
@@ -72,6 +80,8 @@ func (p *Pattern) findClues(re *syntax.Regexp) (c clues) {
 	return c
 }
 
+// eitherClue returns the clues of an alternation, which are those of all the alternatives together.
+// There are none if any alternative has none.
 func (p *Pattern) eitherClue(alternatives []*syntax.Regexp) clues {
 	all := clues{decisive: len(alternatives) > 0}
 	for i, re := range alternatives {
@@ -91,7 +101,9 @@ func (p *Pattern) eitherClue(alternatives []*syntax.Regexp) clues {
 	return all
 }
 
-// literalClue returns the longest part of a literal that a search for bytes finds.
+// literalClue returns as a clue the longest part of a literal that a plain search for bytes can
+// find. That rules out NUL, newline, and a character whose bytes in the text may vary or be part of
+// another character, such as a non-ASCII letter when case is ignored.
 func (p *Pattern) literalClue(literal []rune, folded bool) clues {
 	unfit := func(r rune) bool {
 		if !p.Locale.UTF8 {
@@ -122,7 +134,8 @@ func lower(dst, src []byte) {
 	const ones, high = 0x0101010101010101, 0x8080808080808080
 	i := 0
 	for ; i+8 <= len(src); i += 8 {
-		// Each sum sets a byte's high bit if the byte is past a bound.
+		// Convert eight bytes at once. The first sum sets a byte's high bit if the byte is at least
+		// 'A', and the second if it is above 'Z'.
 		word := binary.LittleEndian.Uint64(src[i:])
 		ascii := word &^ high
 		upper := (ascii + ones*(0x80-'A')) &^ (ascii + ones*(0x7f-'Z')) &^ word & high
@@ -136,11 +149,12 @@ func lower(dst, src []byte) {
 	}
 }
 
-// A Tracker finds the clues of a pattern in one text, from front to back.
+// A Tracker searches a text from front to back for the clues of a pattern, so that the caller can
+// skip the lines that cannot match.
 type Tracker struct {
 	clues
 	text, lowered []byte
-	next          []int // where each clue was last found
+	next          []int // the offset at which each clue was last found, or -1 before the first search
 }
 
 // NewTracker returns a Tracker for the pattern.
@@ -148,10 +162,11 @@ func (p *Pattern) NewTracker() *Tracker {
 	return &Tracker{clues: p.clues, next: make([]int, len(p.clues.texts))}
 }
 
-// Decisive reports whether a line is sure to match if Find finds a place in it.
+// Decisive reports whether a line in which Find finds a clue is sure to match, so that the caller
+// need not run the [DFA].
 func (t *Tracker) Decisive() bool { return t.decisive }
 
-// Reset begins with another text.
+// Reset starts a search of a new text, which may have many lines.
 func (t *Tracker) Reset(text []byte) {
 	t.text = text
 	if t.folded {
@@ -164,8 +179,9 @@ func (t *Tracker) Reset(text []byte) {
 	}
 }
 
-// Find returns the first place from an offset on where a match may be, or the
-// length of the text.
+// Find returns the offset of the first clue at or after from, or the length of the text if there is
+// none. For a pattern without clues it returns from, since any line may match. from must not
+// decrease between calls, except after Reset.
 func (t *Tracker) Find(from int) int {
 	if len(t.texts) == 0 {
 		return from

@@ -7,20 +7,22 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 )
 
-// columns gives the bytes that a program cannot tell apart one column in the table
-// of a [DFA]. Narrow rows let it keep the many states of a long list of words.
+// columns maps each byte to a column of a [DFA]'s transition table. Bytes that the program treats
+// alike share a column. That keeps the rows narrow, so the DFA has memory for the many states that
+// a long list of words needs.
 type columns struct {
 	column [256]uint8
-	width  int
+	width  int // the number of columns
 }
 
+// columnsOf returns the columns for prog in the locale l.
 func columnsOf(prog *syntax.Prog, l locale.Locale) columns {
 	var c columns
 	var chars [256]rune
 	for b := range chars {
 		chars[b], _ = l.Decode([]byte{byte(b)})
 	}
-	// split parts each column by the answer of a test.
+	// split divides each column into the bytes that pass test and the bytes that fail it.
 	split := func(test func(rune) bool) {
 		var renumbered [256][2]int // counting from 1
 		c.width = 0
@@ -37,7 +39,8 @@ func columnsOf(prog *syntax.Prog, l locale.Locale) columns {
 		}
 	}
 	split(locale.IsWord)
-	// These may begin a longer character, which has no place in the table.
+	// Keep non-ASCII bytes apart from ASCII. They may begin a multi-byte character, whose
+	// transitions are not in the table.
 	split(func(r rune) bool { return r >= utf8.RuneSelf })
 
 	type literal struct {

@@ -9,32 +9,36 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 )
 
-// A state of a DFA is where its row begins in the table, or one of these.
+// A state is a state of a DFA. A positive value is the index in DFA.table at which the state's row
+// begins. The other values are the constants below.
 type state int32
 
 const (
-	unknown  state = 0 // the transition has not been worked out yet
-	accepted state = -1
-	rejected state = -2
+	unknown  state = 0  // the transition has not been worked out yet
+	accepted state = -1 // the line matches, whatever follows
+	rejected state = -2 // the line does not match, whatever follows
 )
 
-// maxDFABytes is about the memory at which a DFA forgets all and starts again.
+// maxDFABytes is about how much memory a DFA may use. Beyond that, it discards all its states and
+// builds them again as needed.
 const maxDFABytes = 16 << 20
 
-// A DFA tells whether a line matches. It remembers the steps of an [nfa] as the
-// text calls for them, so that most bytes cost one look into a table.
+// A DFA is a deterministic automaton that reports whether a line matches. It is built lazily: each
+// state is a set of [nfa] threads, and each transition is computed when the text first needs it and
+// then remembered. So most bytes cost one table lookup. A DFA is not safe for concurrent use.
 type DFA struct {
 	nfa      nfa
 	locale   locale.Locale
-	anchored bool // a match can begin only where the line does
+	anchored bool // a match can begin only at the start of the line
 
 	columns
-	table []state        // for characters of one byte
-	wide  map[move]state // for the others
-	rows  []row
-	byKey map[string]state
-	bytes int
+	table []state          // transitions on ASCII, or on any byte outside a UTF-8 locale
+	wide  map[move]state   // all other transitions
+	rows  []row            // indexed by state/width
+	byKey map[string]state // the states, by an encoding of their rows
+	bytes int              // an estimate of the memory in use
 
+	// These are scratch buffers.
 	current, next []thread
 	key           []byte
 }
@@ -44,11 +48,11 @@ type move struct {
 	char rune
 }
 
-// A row is what a state stands for.
+// A row describes one state.
 type row struct {
 	threads []thread
-	left    neighbor
-	atEnd   state // if the line ends here
+	left    neighbor // the kind of character that was read last
+	atEnd   state    // accepted or rejected if the line ends here; unknown until needed
 }
 
 // NewDFA returns a DFA for the pattern.
@@ -58,19 +62,22 @@ func (p *Pattern) NewDFA() *DFA {
 	return d
 }
 
+// reset discards all states but the one for the start of a line.
 func (d *DFA) reset() {
 	d.table = append(d.table[:0], make([]state, 2*d.width)...)
 	d.rows = append(d.rows[:0], row{}, row{left: lineEdge})
 	d.wide, d.byKey, d.bytes = map[move]state{}, map[string]state{}, 0
 }
 
-// lineStart has the second row. The first would be that of unknown.
+// lineStart returns the state at the start of a line. It has the second row, because the index of
+// the first row is 0, which means unknown.
 func (d *DFA) lineStart() state { return state(d.width) }
 
 // Matches reports whether a line matches.
 func (d *DFA) Matches(line []byte) bool { return d.finish(d.run(d.lineStart(), line)) }
 
-// MatchesPieces is [DFA.Matches] for a line in pieces that end between characters.
+// MatchesPieces is like [DFA.Matches] for a line that is given in pieces. No piece may end inside a
+// character.
 func (d *DFA) MatchesPieces(pieces iter.Seq[[]byte]) bool {
 	reached := d.lineStart()
 	for text := range pieces {
@@ -82,7 +89,8 @@ func (d *DFA) MatchesPieces(pieces iter.Seq[[]byte]) bool {
 	return d.finish(reached)
 }
 
-// run goes through a part of a line that does not end inside a character.
+// run returns the state that is reached from s by reading text. It stops early at accepted or
+// rejected. text is a part of a line, and must not end inside a character.
 func (d *DFA) run(s state, text []byte) state {
 	for i := 0; s > unknown; {
 		table := d.table
@@ -103,7 +111,8 @@ func (d *DFA) run(s state, text []byte) state {
 	return s
 }
 
-// advance takes one character, whatever is known of it.
+// advance reads the first character of text, and returns the next state and the character's size.
+// If the transition is not known yet, advance computes and stores it.
 func (d *DFA) advance(from state, text []byte) (to state, size int) {
 	cell := int(from) + int(d.column[text[0]])
 	if d.table[cell] != unknown {
@@ -125,7 +134,7 @@ func (d *DFA) advance(from state, text []byte) (to state, size int) {
 		to = d.intern(d.next, neighborOf(r))
 	}
 	switch {
-	case full: // from is forgotten.
+	case full: // The reset has discarded from, so the transition cannot be stored.
 	case narrow:
 		d.table[cell] = to
 	default:
@@ -135,8 +144,9 @@ func (d *DFA) advance(from state, text []byte) (to state, size int) {
 	return to, size
 }
 
-// step leaves the threads that survive r in d.next. It returns unknown, unless r
-// decides the line.
+// step runs the threads of the state from over r, together with a new thread for a match that
+// starts here, and leaves the surviving threads in d.next. It returns accepted or rejected if that
+// decides the line, and otherwise unknown.
 func (d *DFA) step(from state, r rune) state {
 	row := &d.rows[int(from)/d.width]
 	d.current = append(append(d.current[:0], row.threads...), d.nfa.start(0))
@@ -151,7 +161,8 @@ func (d *DFA) step(from state, r rune) state {
 	return unknown
 }
 
-// intern returns the state for a set of threads, and makes it if need be.
+// intern returns the state for a set of threads and the kind of the last character, and creates the
+// state if it is new.
 func (d *DFA) intern(threads []thread, left neighbor) state {
 	slices.SortFunc(threads, func(a, b thread) int { return int(a.pc) - int(b.pc) })
 	threads = slices.Compact(threads)
@@ -170,7 +181,7 @@ func (d *DFA) intern(threads []thread, left neighbor) state {
 	return s
 }
 
-// finish reports whether a line matches that ends in a state.
+// finish reports whether a line matches, given the state s at its end.
 func (d *DFA) finish(s state) bool {
 	if s < unknown {
 		return s == accepted

@@ -6,9 +6,12 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 )
 
-// A neighbor is all that an assertion knows of the character on one side of it.
-// The values are runes for which [syntax.EmptyOpContext] gives the right answers:
-// a word's edge is then Unicode's, and a line's edge means "no word here".
+// A neighbor is the kind of character on one side of a position, which is all that an assertion
+// such as \b needs to know.
+//
+// The values are stand-in runes for [syntax.EmptyOpContext], which knows only ASCII words. Every
+// word character of Unicode is passed as 'w', so \b follows Unicode. Every other character is
+// passed as a newline, so (?m:^) and (?m:$) hold wherever there is no word character on that side.
 type neighbor rune
 
 const (
@@ -17,7 +20,7 @@ const (
 	nonWord  neighbor = '\n'
 )
 
-// noChar is read past the edge of a line.
+// noChar is the character that is read beyond either end of a line.
 const noChar rune = -1
 
 func neighborOf(r rune) neighbor {
@@ -30,18 +33,19 @@ func neighborOf(r rune) neighbor {
 	return nonWord
 }
 
-// assertions returns those that hold between two characters.
+// assertions returns the empty-width assertions that hold between two characters.
 func assertions(left, right neighbor) syntax.EmptyOp {
 	return syntax.EmptyOpContext(rune(left), rune(right))
 }
 
 // A thread is a match in progress.
 type thread struct {
-	pc     uint32
-	origin int64 // the offset at which it started
+	pc     uint32 // the index of its next instruction
+	origin int64  // the offset at which it started
 }
 
-// An nfa runs all threads of a program in step, as Thompson's construction does.
+// An nfa simulates a program as a nondeterministic automaton, by Thompson's method: all threads
+// advance together, one character at a time.
 type nfa struct {
 	prog *syntax.Prog
 	// visited has, for each instruction, the last step in which a thread reached it.
@@ -54,9 +58,11 @@ func newNFA(prog *syntax.Prog) nfa {
 	return nfa{prog: prog, visited: make([]uint64, len(prog.Inst))}
 }
 
-// step takes the threads over the character r, and appends the survivors to next.
-// Where two meet, the earlier in the list goes on. It also returns the origin of
-// the first thread that is a whole match before r, or -1.
+// step advances threads over the character r, and appends the survivors to next. holding is the
+// assertions that are true at the position before r is read. If two threads reach the same
+// instruction, only the one that is earlier in threads survives.
+//
+// step also returns the origin of the first thread that has matched before reading r, or -1.
 func (n *nfa) step(next, threads []thread, holding syntax.EmptyOp, r rune) (_ []thread, matched int64) {
 	n.steps++
 	matched = -1
@@ -91,5 +97,5 @@ func (n *nfa) step(next, threads []thread, holding syntax.EmptyOp, r rune) (_ []
 	return next, matched
 }
 
-// start returns a new thread.
+// start returns a new thread at the start of the program.
 func (n *nfa) start(origin int64) thread { return thread{uint32(n.prog.Start), origin} }

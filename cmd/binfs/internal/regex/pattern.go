@@ -1,12 +1,28 @@
-// Package regex matches lines against the patterns of GNU grep.
+// Package regex matches lines against patterns in the syntax of GNU grep, for package grep.
 //
-// Package regexp/syntax parses and compiles the patterns. They are run here, since
-// package regexp knows the edges of ASCII words only. Matching takes time linear
-// in the text, and a line of any length can be given in pieces.
+// # Why not package regexp
 //
-// A [Pattern] may be shared. Each goroutine has its own [Tracker], which skips to
-// where a match may be, [DFA], which tells whether a line matches, and [SpanFinder],
-// which tells where.
+// binfs grep is meant to give the same answers as GNU grep, and package regexp cannot do that for
+// words. Its \b knows only ASCII letters, so it finds the edge of a word inside "café", and it has
+// no \< or \>. The flag -w needs the same kind of assertion. Package regexp offers no way to add or
+// redefine an assertion. So this package uses package regexp/syntax to parse and compile patterns,
+// and runs the compiled program itself.
+//
+// The matchers here also treat bytes as characters outside a UTF-8 locale, accept a line of any
+// length in pieces, and find all the matches of a line in time linear in its length.
+//
+// # Overview
+//
+// [Compile] translates the patterns to Go's syntax (translate.go) and returns a [Pattern], which
+// goroutines may share. Each goroutine makes its own matchers from it:
+//
+//   - A [Tracker] skips to the lines that may match. It searches for clues, which are literal
+//     strings of which every match contains at least one.
+//   - A [DFA] reports whether a line matches.
+//   - A [SpanFinder] finds where in the line the matches are.
+//
+// The last two are built on the type nfa. There, a thread is a partial match, not a goroutine. A
+// raw byte is a byte that is no character in the locale; see package locale.
 package regex
 
 import (
@@ -25,9 +41,9 @@ type Dialect int
 
 // The dialects.
 const (
-	Extended Dialect = iota // that of grep -E, with Go's additions
-	Basic                   // that of grep -G
-	Fixed                   // plain strings
+	Extended Dialect = iota // grep -E, with Go's additions such as \d
+	Basic                   // grep -G
+	Fixed                   // grep -F: plain strings
 )
 
 // Syntax says how to read patterns and text.
@@ -35,22 +51,28 @@ type Syntax struct {
 	Dialect    Dialect
 	Locale     locale.Locale
 	IgnoreCase bool
-	// Words and Lines let only whole words, or whole lines, match.
+	// Words allows only matches of whole words, as grep -w does, and Lines only matches of whole
+	// lines, as grep -x does.
 	Words, Lines bool
 }
 
-// A Pattern selects the lines that any of its alternatives matches.
+// A Pattern is a compiled list of patterns. A line matches if any of them matches.
 type Pattern struct {
 	Syntax
-	// forward finds whether a line matches, and backward where.
+	// forward is the program for a DFA. backward is the same expression reversed, for a SpanFinder.
 	forward, backward *syntax.Prog
 	columns           columns
 	clues             clues
 }
 
+// unicodeEscape matches the escapes that name Unicode characters, such as \pL and \x{e9}.
 var unicodeEscape = regexp.MustCompile(`\\[pP]|\\x\{`)
 
-// Compile returns one Pattern for several, none of which has a newline.
+// Compile returns a Pattern that matches where any of patterns does. With no patterns, nothing
+// matches. No pattern may contain a newline.
+//
+// If an Extended pattern has a Unicode escape such as \pL, patterns and text are read as UTF-8
+// whatever the locale.
 func Compile(patterns []string, s Syntax) (*Pattern, error) {
 	if s.Dialect == Extended && slices.ContainsFunc(patterns, unicodeEscape.MatchString) {
 		s.Locale.UTF8 = true
@@ -67,8 +89,8 @@ func Compile(patterns []string, s Syntax) (*Pattern, error) {
 	p := &Pattern{Syntax: s}
 	p.clues = p.cluesOf(either)
 
-	// Given them all in order, the parser merges their common beginnings, which
-	// keeps a long list of words quick.
+	// If the alternatives are sorted, the parser merges their common prefixes, which keeps a long
+	// list of words fast.
 	slices.Sort(texts)
 	whole := "(?:" + strings.Join(texts, "|") + ")"
 	switch {
@@ -92,6 +114,8 @@ func Compile(patterns []string, s Syntax) (*Pattern, error) {
 	return p, err
 }
 
+// parse translates one pattern to Go's syntax, and returns both the translation and its parsed
+// form.
 func (s Syntax) parse(pattern string) (translated string, re *syntax.Regexp, err error) {
 	translated, err = s.translate(pattern)
 	if err == nil {
@@ -107,7 +131,7 @@ func (s Syntax) parseTranslated(text string) (*syntax.Regexp, error) {
 	}
 	re, err := syntax.Parse(text, flags)
 	if invalid, ok := errors.AsType[*syntax.Error](err); ok {
-		return nil, errors.New(invalid.Code.String()) // The rest quotes the translation.
+		return nil, errors.New(invalid.Code.String()) // The full message would quote the translation.
 	}
 	if err == nil && s.Locale.UTF8 {
 		excludeRaw(re)
@@ -115,7 +139,7 @@ func (s Syntax) parseTranslated(text string) (*syntax.Regexp, error) {
 	return re, err
 }
 
-// excludeRaw keeps "." and classes such as [^a] to real characters.
+// excludeRaw rewrites re so that "." and classes such as [^a] do not match raw bytes.
 func excludeRaw(re *syntax.Regexp) {
 	switch re.Op {
 	case syntax.OpAnyChar, syntax.OpAnyCharNotNL:
@@ -130,8 +154,9 @@ func excludeRaw(re *syntax.Regexp) {
 	}
 }
 
-// reversed returns an expression for the same text read from right to left.
-// Assertions stay as they are, since they are always tested from left to right.
+// reversed returns an expression that matches the same text as re when that is read from right to
+// left. Assertions are not swapped, because [SpanFinder] passes the neighbors of a position in
+// their original order.
 func reversed(re *syntax.Regexp) *syntax.Regexp {
 	mirror := *re
 	mirror.Sub = make([]*syntax.Regexp, len(re.Sub))

@@ -6,22 +6,24 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 )
 
-// A Span is a part of a file.
+// A Span is the bytes of a file from the offset Start up to but not including End.
 type Span struct{ Start, End int64 }
 
-// A SpanFinder tells where in a line the matches are. It reads the line from right
-// to left, and starts a thread at each place where a match could end. Older threads
-// win, so one pass gives the longest match from every place. Trying each place in
-// turn from the left, as is usual, can take quadratic time.
+// A SpanFinder finds the positions of the matches in a line. It is not safe for concurrent use.
+//
+// It reads the line from right to left with the reversed program, and starts a thread at each
+// position, as the possible end of a match. When two threads meet, the older one survives, whose
+// match ends further right. So one pass gives the longest match that starts at each position. The
+// usual method, which searches again from the left for each match, can take quadratic time.
 type SpanFinder struct {
 	nfa    nfa
 	locale locale.Locale
 	progress
 	spare   []thread
-	longest []Span // of one piece, from right to left
+	longest []Span // the longest match at each position of one piece, from right to left
 }
 
-// progress is the state of a pass between two characters.
+// progress is the state of a right-to-left pass at a position between two characters.
 type progress struct {
 	threads []thread
 	right   neighbor
@@ -32,9 +34,12 @@ func (p *Pattern) NewSpanFinder() *SpanFinder {
 	return &SpanFinder{nfa: newNFA(p.backward), locale: p.Locale}
 }
 
-// Each calls found for the leftmost longest matches of a line that are not empty and
-// do not overlap, until that returns false. The line is given as its pieces, which end
-// between characters. What read returns for one is used until the next call.
+// Each calls found for the matches in a line, from left to right, until found returns false. The
+// matches are leftmost-longest, are not empty, and do not overlap.
+//
+// The line is given as consecutive pieces, none of which may end inside a character. read returns
+// the bytes of a piece, which need to stay valid only until the next call of read. A piece may be
+// read twice.
 func (f *SpanFinder) Each(pieces []Span, read func(Span) ([]byte, error), found func(Span) bool) error {
 	pass := func(i int) error {
 		text, err := read(pieces[i])
@@ -43,8 +48,9 @@ func (f *SpanFinder) Each(pieces []Span, read func(Span) ([]byte, error), found 
 		}
 		return err
 	}
-	// A first pass notes the state in which it enters each piece, so that each
-	// piece's matches can be found in turn.
+	// Matches are found from the right, but must be reported from the left. So a first pass only
+	// saves the state in which it enters each piece. Each piece is then scanned from its saved
+	// state, leftmost first, and only one piece's matches are in memory at a time.
 	f.progress = progress{f.threads[:0], lineEdge}
 	var saved []progress
 	for i := len(pieces) - 1; i > 0; i-- {
@@ -74,7 +80,8 @@ func (f *SpanFinder) Each(pieces []Span, read func(Span) ([]byte, error), found 
 	return nil
 }
 
-// findIn goes on with a pass, through a text at the offset off.
+// findIn continues the right-to-left pass through text, a piece at the file offset off, and leaves
+// the piece's matches in f.longest. startsLine is set for the first piece of the line.
 func (f *SpanFinder) findIn(text []byte, off int64, startsLine bool) {
 	f.longest = f.longest[:0]
 	for len(text) > 0 {
@@ -87,7 +94,8 @@ func (f *SpanFinder) findIn(text []byte, off int64, startsLine bool) {
 	}
 }
 
-// step notes the longest match from an offset, and then takes r, which is before it.
+// step records the longest non-empty match that starts at the offset at, and then advances the
+// threads over r, the character to the left of that offset.
 func (f *SpanFinder) step(at int64, r rune) {
 	left := neighborOf(r)
 	f.threads = append(f.threads, f.nfa.start(at))

@@ -14,14 +14,16 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 )
 
-// Package regexp/syntax has no assertion for the start or the end of a word. But a
-// line holds no newline, so the two for the start and the end of a line are free.
-// See [assertions] for how they are given these meanings.
+// These assertions hold where the previous character, or the next, is not a word character. Package
+// regexp/syntax has no such assertions, but its two for the start and the end of a line are free
+// for reuse: the text is always a single line, so ^ and $ are translated to \A and \z. See
+// [neighbor] for how the two get their new meanings.
 const (
 	notAfterWord  = `(?m:^)`
 	notBeforeWord = `(?m:$)`
 )
 
+// escapedAssertions maps the character after a backslash to the translation of that assertion.
 var escapedAssertions = map[rune]string{
 	'b': `\b`, 'B': `\B`, '<': `(?:\b` + notAfterWord + `)`, '>': `(?:\b` + notBeforeWord + `)`, '`': `\A`, '\'': `\z`,
 }
@@ -38,16 +40,16 @@ var (
 	goEscape = regexp.MustCompile(`^([pPx]\{[^}]*\}|[pP].|x[[:xdigit:]]{2}|0[0-7]{0,2}|[1-7][0-7]{1,2})`)
 )
 
-// A translator rewrites one pattern in the syntax of package regexp/syntax.
+// A translator rewrites one pattern from GNU grep's syntax to that of package regexp/syntax.
 type translator struct {
 	Syntax
-	rest string // what has not been read
+	rest string // the unread part of the pattern
 	out  []byte
-	// operand is where in out the thing begins that a repetition would apply to,
-	// or -1. repeated tells if it has one already.
+	// operand is the offset in out of the item that a repetition operator would apply to, or -1 if
+	// there is none. repeated is set if that item already has such an operator.
 	operand  int
 	repeated bool
-	groups   []int // where the open groups begin
+	groups   []int // the offsets in out of the groups that are still open
 	// atStart is set at the start of an alternative.
 	atStart bool
 }
@@ -81,7 +83,7 @@ func (t *translator) next() rune {
 	return r
 }
 
-// skip reads a prefix, if it is there.
+// skip consumes prefix if the unread pattern begins with it, and reports whether it did.
 func (t *translator) skip(prefix string) (found bool) {
 	t.rest, found = strings.CutPrefix(t.rest, prefix)
 	return found
@@ -89,13 +91,14 @@ func (t *translator) skip(prefix string) (found bool) {
 
 func quote(r rune) string { return regexp.QuoteMeta(string(r)) }
 
+// atom appends text, and makes it the operand of any repetition that follows.
 func (t *translator) atom(text string) {
 	t.operand, t.repeated, t.atStart = len(t.out), false, false
 	t.out = append(t.out, text...)
 }
 
-// operator translates a character that is special in the extended syntax, and takes
-// any other as itself.
+// operator translates r with the meaning that it has in the extended syntax. If r is not special,
+// or not special at this position, it stands for itself.
 func (t *translator) operator(r rune) error {
 	basic := t.Dialect == Basic
 	switch {
@@ -130,6 +133,8 @@ func (t *translator) operator(r rune) error {
 	return nil
 }
 
+// openGroup translates a "(" and any prefix of Go's after it. A setting of flags such as (?i) opens
+// no group.
 func (t *translator) openGroup() {
 	prefix := ""
 	if t.Dialect == Extended {
@@ -142,13 +147,17 @@ func (t *translator) openGroup() {
 	t.out, t.operand, t.atStart = append(t.out, "("+prefix...), -1, true
 }
 
+// repeat appends a repetition operator. An operand that is already repeated is first put in a
+// group, so a+? becomes (?:a+)?.
 func (t *translator) repeat(operator string) {
-	if t.repeated && t.operand >= 0 { // As they stand, Go would refuse a**, and take a+? for a lazy a+.
+	if t.repeated && t.operand >= 0 { // Ungrouped, Go would refuse a**, and read a+? as a lazy a+.
 		t.out = append(t.out[:t.operand], "(?:"+string(t.out[t.operand:])+")"...)
 	}
 	t.out, t.repeated = append(t.out, operator...), true
 }
 
+// interval translates a repetition such as {2,5}, whose "{" has been read. In the extended syntax,
+// a "{" that begins no valid interval stands for itself.
 func (t *translator) interval() error {
 	form := extendedInterval
 	if t.Dialect == Basic {
@@ -171,7 +180,8 @@ func (t *translator) interval() error {
 	return nil
 }
 
-// withoutZeros drops leading zeros, with which Go would take an interval for text.
+// withoutZeros returns number without leading zeros, or "0" if it is empty. Go would read an
+// interval with leading zeros as literal text.
 func withoutZeros(number string) string {
 	if digits := strings.TrimLeft(number, "0"); digits != "" {
 		return digits
@@ -179,6 +189,7 @@ func withoutZeros(number string) string {
 	return "0"
 }
 
+// escape translates an escape sequence whose backslash has been read.
 func (t *translator) escape() error {
 	if t.rest == "" {
 		return errors.New("trailing backslash")
@@ -212,7 +223,9 @@ func (t *translator) escape() error {
 	return nil
 }
 
-// longEscape reads one of Go's escapes such as \x41 or \pL, if one follows.
+// longEscape reads one of Go's multi-character escapes, such as \x41 or \pL, after its backslash,
+// and returns the translation. It returns "" if none follows, or if the dialect is not Extended.
+// Outside a UTF-8 locale, \x80 to \xff stand for raw bytes.
 func (t *translator) longEscape() string {
 	escape := goEscape.FindString(t.rest)
 	if escape == "" || t.Dialect != Extended {
@@ -232,12 +245,14 @@ var (
 
 	namedClass = regexp.MustCompile(`^\[:(\^?)(\w+):\]`)
 	bareClass  = regexp.MustCompile(`^:[a-z]+:\]`)
-	// collating is [.a.] or [=a=], which in these locales are just that character.
+	// collating matches [.a.] and [=a=], which in the supported locales both mean just the
+	// character a.
 	collating = regexp.MustCompile(`^\[(?:\.(.)\.|=(.)=)\]`)
 )
 
-// bracket translates a bracket expression. In the extended syntax a backslash in it
-// is an escape as in Go, unless the bracket would then stay open, as [a\] would.
+// bracket translates a bracket expression whose "[" has been read. In the extended syntax, a
+// backslash inside it begins an escape as in Go. If that reading fails, as for [a\], where the
+// bracket would stay open, the backslash is an ordinary character as in POSIX.
 func (t *translator) bracket() error {
 	if bareClass.MatchString(t.rest) {
 		return errBareClass
@@ -252,6 +267,8 @@ func (t *translator) bracket() error {
 	return err
 }
 
+// bracketItems reads the rest of a bracket expression and returns its translation. escapes says
+// whether a backslash begins an escape.
 func (t *translator) bracketItems(escapes bool) (string, error) {
 	var out strings.Builder
 	out.WriteByte('[')
@@ -275,11 +292,12 @@ func (t *translator) bracketItems(escapes bool) (string, error) {
 	return out.String() + "]", nil
 }
 
-// bracketItem translates a single character, or a class of them.
+// bracketItem translates one item of a bracket expression. single reports whether the item is one
+// character, which can be an end of a range, as opposed to a class.
 func (t *translator) bracketItem(escapes bool) (item string, single bool) {
 	if parts := namedClass.FindStringSubmatch(t.rest); parts != nil {
 		t.skip(parts[0])
-		// Go also has [:ascii:], and refuses any other.
+		// An unknown name is passed on to Go, which knows [:ascii:] and refuses any other.
 		return cmp.Or(t.class(parts[2], parts[1] != ""), parts[0]), false
 	}
 	if parts := collating.FindStringSubmatch(t.rest); parts != nil {
@@ -305,7 +323,7 @@ func (t *translator) bracketItem(escapes bool) (item string, single bool) {
 
 func hexRune(r rune) string { return fmt.Sprintf(`\x{%x}`, r) }
 
-// escapedClass returns the inside of a bracket for \w, \W, \s or \S.
+// escapedClass is like class for \w, \W, \s or \S, given the letter.
 func (t *translator) escapedClass(letter rune) string {
 	if unicode.ToLower(letter) == 'w' {
 		return t.class("word", letter == 'W')
@@ -313,7 +331,8 @@ func (t *translator) escapedClass(letter rune) string {
 	return t.class("space", letter == 'S')
 }
 
-// class returns the inside of a bracket for a named class, or "" if it is unknown.
+// class returns the character ranges of a named class such as "alpha", written for use inside a
+// bracket expression. It returns "" if the name is unknown.
 func (t *translator) class(name string, negated bool) string {
 	var ranges []locale.Range
 	switch {
