@@ -10,17 +10,18 @@ import (
 	"strings"
 )
 
-// maxHexSize keeps a pattern well within the part of a file that is held at a time.
+// maxHexSize is the most bytes in a HexPattern. It keeps a pattern much smaller than the window.
 const maxHexSize = window / 4
 
 // A HexPattern is a sequence of bytes, some of which may be any byte.
 type HexPattern struct {
-	size int
+	size int // in bytes, including the wildcards
 	// runs are the known bytes between the wildcards. The first is the one to search for,
 	// and the others are checked where that is found.
 	runs []run
 }
 
+// A run is a sequence of known bytes in a HexPattern.
 type run struct {
 	off   int // from the start of the pattern
 	bytes []byte
@@ -55,10 +56,12 @@ func ParseHex(text string) (p HexPattern, err error) {
 	return p, nil
 }
 
-// rarity guesses how seldom a run occurs. Binary files are full of zeros.
+// rarity estimates how rare a run is; a higher value is rarer. A zero byte counts for less than
+// other bytes, because binary files are full of zeros.
 func (r run) rarity() int { return 4*len(r.bytes) - 3*bytes.Count(r.bytes, []byte{0}) }
 
-// find returns where the first match from an offset on begins, or len(data) if there is none.
+// find returns the offset of the first match in data at or after from, or len(data) if there is
+// none.
 func (p HexPattern) find(data []byte, from int) int {
 	for at := from; at+p.size <= len(data); at++ {
 		if len(p.runs) > 0 {
@@ -80,14 +83,15 @@ func (p HexPattern) begins(data []byte) bool {
 	return len(data) >= p.size && !slices.ContainsFunc(p.runs, func(r run) bool { return !bytes.HasPrefix(data[r.off:], r.bytes) })
 }
 
-// searchHex finds the matches of the hex patterns that do not overlap an earlier one. Of
-// those that begin at one offset, it takes the longest.
+// searchHex searches file for the patterns in s.Hex, and passes each match that does not overlap an
+// earlier match to foundHex. Of several matches at one offset, it takes the longest.
 func (s *searcher) searchHex(file *io.SectionReader) error {
 	var longest int
 	for _, p := range s.Hex {
 		longest = max(longest, p.size)
 	}
-	// next has the offset in data of each pattern's next match, which is kept until it is passed.
+	// next has the offset in data of each pattern's next match. A pattern is searched for again
+	// only once the search has moved past that offset.
 	held, next := &s.scanner.ahead, make([]int, len(s.Hex))
 	s.scanner.head = s.scanner.head[:0]
 	for off := int64(0); off < file.Size(); {
@@ -98,7 +102,8 @@ func (s *searcher) searchHex(file *io.SectionReader) error {
 		if off == 0 {
 			s.scanner.head = append(s.scanner.head, data[:min(len(data), headSize)]...)
 		}
-		// A match that begins after limit might be cut off, so it is left for the next round.
+		// A match that begins at limit or later might be cut off, so it is left for the next
+		// window.
 		limit, from := len(data), 0
 		if off+int64(len(data)) < file.Size() {
 			limit -= longest - 1
@@ -126,7 +131,8 @@ func (s *searcher) searchHex(file *io.SectionReader) error {
 	return nil
 }
 
-// foundHex deals with a match, and reports whether to go on.
+// foundHex counts a match, prints it if the mode is Lines, and reports whether the search should
+// continue.
 func (s *searcher) foundHex(off int64, match []byte) bool {
 	s.countMatch()
 	if s.Mode == Lines {

@@ -2,50 +2,51 @@ package grep
 
 import "github.com/binfs/binfs/cmd/binfs/internal/term"
 
-// A Mode says what is printed of a file.
+// A Mode says what is printed for each file.
 type Mode int
 
 // The modes.
 const (
-	Lines        Mode = iota
-	Count             // of selected lines
-	WithMatch         // the file's name
-	WithoutMatch      // the file's name
-	Quiet
+	Lines        Mode = iota // the selected lines
+	Count                    // -c: the number of selected lines
+	WithMatch                // -l: the file's name, if a line is selected
+	WithoutMatch             // -L: the file's name, if no line is selected
+	Quiet                    // -q: nothing
 )
 
-// A BinaryRule says what becomes of a file that is not text.
+// A BinaryRule says how a file that is not text is treated.
 type BinaryRule int
 
 // The rules.
 const (
-	NoteBinary   BinaryRule = iota // a match is noted, and not printed
-	BinaryAsText                   // grep -a
-	SkipBinary                     // grep -I
+	NoteBinary   BinaryRule = iota // a match sets Result.Binary instead of being printed
+	BinaryAsText                   // -a: search and print the file as text
+	SkipBinary                     // -I: assume that the file does not match
 )
 
 // Options says which lines are selected, and how they are printed.
 type Options struct {
-	// Hex, if not nil, are patterns of bytes to search for in place of the query's pattern.
-	// Each match then counts as a selected line.
+	// Hex, if not nil, has the byte patterns to search for instead of [Query.Pattern]. Each match
+	// then counts as a selected line.
 	Hex []HexPattern
 
 	Mode   Mode
 	Binary BinaryRule
-	Invert bool
-	// Decompress searches what a compressed file holds, in place of its bytes.
+	Invert bool // -v: select the lines that do not match
+	// Decompress searches the decompressed content of a compressed file instead of its raw bytes.
 	Decompress bool
-	// MaxCount ends the search of a file at so many lines, unless it is negative.
+	// MaxCount ends the search of a file after that many selected lines. A negative value means no
+	// limit, and zero selects nothing.
 	MaxCount int64
 
-	// Before and After are lines of context. Groups puts "--" between lines that
-	// are not adjacent.
+	// Before and After are how many lines of context to print around a selected line. Groups, which
+	// must be set for context, prints "--" between lines that are not adjacent.
 	Before, After int64
 	Groups        bool
 
-	OnlyMatching bool
-	LineNumbers  bool
-	ByteOffsets  bool
+	OnlyMatching bool // -o
+	LineNumbers  bool // -n
+	ByteOffsets  bool // -b
 	NoNames      bool // leaves the file's name off lines and counts
 	NullNames    bool // puts a NUL after each name
 	Style        term.Style

@@ -12,27 +12,29 @@ import (
 )
 
 const (
-	// gnuBlock is how much GNU grep reads at a time. A file is binary from the
-	// block that has its first NUL, and NULs end lines as newlines do.
+	// gnuBlock is how much GNU grep reads at a time. As in GNU grep, a file counts as binary from
+	// the start of the block that has its first NUL, and from there on a NUL ends a line as a
+	// newline does.
 	gnuBlock = 96 << 10
-	// window is about how much of a file is held, and so the longest line that is.
+	// window is about how much of a file is in memory at a time. A longer line is searched in
+	// pieces.
 	window = 12 * gnuBlock
-	// headSize is enough to tell how a file is packed.
+	// headSize is how many of a file's first bytes are kept to detect its [Packing].
 	headSize = 64
 )
 
-// A span is a part of a file.
+// A span is the bytes of a file from start up to but not including end.
 type span struct{ start, end int64 }
 
-// A line is one of a file, without its newline.
+// A line is one line of a file, without its newline.
 type line struct {
 	span
-	number int64  // counting from 1, if the scanner counts
-	text   []byte // nil if it is too long to hold
-	binary bool   // it lies in the binary part of its file
+	number int64  // counting from 1; only valid with Options.LineNumbers
+	text   []byte // nil if the line is too long, and has to be read in pieces
+	binary bool   // the line reaches into the binary part of its file
 }
 
-// A scanner finds the selected lines of one file after another.
+// A scanner finds the selected lines of a file. It is reused for one file after another.
 type scanner struct {
 	*regex.Pattern
 	opts    Options
@@ -41,11 +43,12 @@ type scanner struct {
 	spans   *regex.SpanFinder
 
 	file *io.SectionReader
-	head []byte // its first bytes
-	// ahead holds the part that is being searched, and aside any other.
+	head []byte // the first headSize bytes of file
+	// ahead buffers the window that is being searched. aside buffers any other part of the file
+	// that is needed, such as context or a piece of a long line.
 	ahead, aside buffer
-	textEnd      int64 // where the binary part begins, as far as has been read
-	lines        int64 // how many have been passed
+	textEnd      int64 // where the binary part begins, or MaxInt64 if no NUL has been read yet
+	lines        int64 // the number of the last line that was counted
 }
 
 func newScanner(p *regex.Pattern, opts Options) scanner {
@@ -55,7 +58,7 @@ func newScanner(p *regex.Pattern, opts Options) scanner {
 	return scanner{Pattern: p, opts: opts, tracker: p.NewTracker(), dfa: p.NewDFA(), spans: p.NewSpanFinder()}
 }
 
-// scan calls found for each selected line, until that returns false.
+// scan calls found for each selected line of file, until found returns false.
 func (s *scanner) scan(file *io.SectionReader, found func(line) bool) error {
 	s.file, s.head, s.textEnd, s.lines = file, s.head[:0], math.MaxInt64, 0
 	s.ahead.clear()
@@ -90,6 +93,7 @@ func (s *scanner) scan(file *io.SectionReader, found func(line) bool) error {
 	return nil
 }
 
+// terminators returns the bytes that end a line.
 func (s *scanner) terminators() string {
 	if s.opts.Binary == BinaryAsText {
 		return "\n"
@@ -99,7 +103,8 @@ func (s *scanner) terminators() string {
 
 func (s *scanner) hasBinaryPart() bool { return s.textEnd != math.MaxInt64 }
 
-// read returns the bytes from an offset to the end of some block.
+// read loads the window that begins at off into s.ahead, and returns its bytes. The window ends at
+// a multiple of gnuBlock or at the end of the file. If it contains a NUL, read updates s.textEnd.
 func (s *scanner) read(off int64) ([]byte, error) {
 	err := s.ahead.load(s.file, span{off, min((off+window)/gnuBlock*gnuBlock, s.file.Size())})
 	if err != nil || s.opts.Binary == BinaryAsText {
@@ -111,7 +116,9 @@ func (s *scanner) read(off int64) ([]byte, error) {
 	return s.ahead.data, nil
 }
 
-// searchLines searches whole lines, and reports whether to go on.
+// searchLines calls found for the selected lines in data, which is whole lines from the file offset
+// off on. It reports whether the search should continue. In the binary part of a file, it may
+// replace the NULs in data with newlines.
 func (s *scanner) searchLines(data []byte, off int64, found func(line) bool) bool {
 	s.tracker.Reset(data)
 	at := s.tracker.Find(0)
@@ -142,7 +149,8 @@ func (s *scanner) searchLines(data []byte, off int64, found func(line) bool) boo
 	return s.pass(data[passed:], off+int64(passed), found)
 }
 
-// pass deals with lines that do not match, and reports whether to go on.
+// pass handles a run of lines that do not match: with Invert it calls found for each, and otherwise
+// it only counts them if line numbers are wanted. It reports whether the search should continue.
 func (s *scanner) pass(data []byte, off int64, found func(line) bool) bool {
 	if !s.opts.Invert {
 		if s.opts.LineNumbers {
@@ -167,13 +175,16 @@ func lineLength(data []byte) int {
 	return len(data)
 }
 
+// nextLine counts a line and returns it.
 func (s *scanner) nextLine(start int64, text []byte) line {
 	s.lines++
 	end := start + int64(len(text))
 	return line{span: span{start, end}, number: s.lines, text: text, binary: end >= s.textEnd}
 }
 
-// searchLongLine searches a line that is longer than the window.
+// searchLongLine finds the end of a line that begins at start and is longer than the window, and
+// reports whether the line matches. It first looks for the pattern's clues in overlapping windows,
+// and reads the line again for the DFA only if the clues do not decide.
 func (s *scanner) searchLongLine(start int64) (l line, matches bool, err error) {
 	end, hasClue := start, false
 	for from, last := start, false; !last; from = end - regex.MaxClueSize {
@@ -201,7 +212,7 @@ func (s *scanner) searchLongLine(start int64) (l line, matches bool, err error) 
 	return l, matches, err
 }
 
-// eachMatch is [regex.SpanFinder.Each] for a line.
+// eachMatch calls found for each match in l, by the rules of [regex.SpanFinder.Each].
 func (s *scanner) eachMatch(l line, found func(span) bool) error {
 	report := func(match regex.Span) bool { return found(span{match.Start, match.End}) }
 	if l.text != nil {
@@ -227,6 +238,7 @@ type buffer struct {
 
 func (b *buffer) clear() { b.data = b.data[:0] }
 
+// load replaces the buffer's content with the given part of file.
 func (b *buffer) load(file io.ReaderAt, part span) error {
 	size := int(part.end - part.start)
 	b.off, b.data = part.start, slices.Grow(b.data[:0], size)[:size]
@@ -244,7 +256,8 @@ func (b *buffer) slice(part span) (data []byte, held bool) {
 	return b.data[part.start-b.off : part.end-b.off], true
 }
 
-// peek returns a part of at most pieceSize bytes, which is valid until the next call.
+// peek returns the bytes of part, which must be at most pieceSize long. They are read into s.aside
+// unless a buffer has them already, and are valid until the next call.
 func (s *scanner) peek(part span) ([]byte, error) {
 	for _, b := range []*buffer{&s.ahead, &s.aside} {
 		if data, held := b.slice(part); held {
@@ -256,8 +269,8 @@ func (s *scanner) peek(part span) ([]byte, error) {
 	return data, err
 }
 
-// eachPiece calls use for a part of a line, in pieces that end between characters,
-// until that returns false.
+// eachPiece passes the given part of l to use, in pieces of at most pieceSize bytes that do not
+// split a character. It stops when use returns false.
 func (s *scanner) eachPiece(l line, part span, use func(text []byte, off int64) bool) error {
 	for off := part.start; off < part.end; {
 		end := min(off+pieceSize, part.end)
@@ -279,6 +292,7 @@ func (s *scanner) eachPiece(l line, part span, use func(text []byte, off int64) 
 	return nil
 }
 
+// withoutPartialRune returns text without any incomplete UTF-8 sequence at its end.
 func withoutPartialRune(text []byte) []byte {
 	for i := max(len(text)-utf8.UTFMax+1, 0); i < len(text); i++ {
 		if !utf8.FullRune(text[i:]) {
@@ -288,7 +302,7 @@ func withoutPartialRune(text []byte) []byte {
 	return text
 }
 
-// lineAt returns the line that begins at an offset.
+// lineAt reads the line that begins at start, and gives it the given number.
 func (s *scanner) lineAt(start, number int64) (line, error) {
 	l := line{span: span{start, start}, number: number}
 	for ended := false; !ended && l.end < s.file.Size(); {

@@ -1,5 +1,12 @@
-// Package grep searches the files of a tree by line, with the output of GNU grep, or for
-// patterns of bytes.
+// Package grep does the work of binfs grep. It searches the files of a tree line by line, and
+// produces the same output as GNU grep. It can also search for patterns of bytes.
+//
+// A line is selected if it matches the pattern, or with [Options.Invert] if it does not. A file is
+// read one window at a time, so neither a large file nor a long line has to fit in memory.
+//
+// Begin with [Query.Search] in tree.go, which walks the tree in parallel. Each worker has a
+// searcher (search.go), which formats the output for one file at a time. The searcher's scanner
+// (scan.go) finds the selected lines, using package regex.
 package grep
 
 import (
@@ -15,7 +22,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Result is a piece of a file's output. The last also has the file's outcome.
+// A Result is a piece of one file's output. A file with much output has several Results, and only
+// the last has the fields from Path on.
 type Result struct {
 	Output []byte
 	// NewGroup is set if [Options.GroupSeparator] belongs before Output, provided
@@ -26,20 +34,21 @@ type Result struct {
 	Matched      bool
 	// Binary is set if a selected line was not printed, because it is not text.
 	Binary bool
-	// Packing is set for a file without a match.
+	// Packing is set only for a file in which nothing was selected.
 	Packing Packing
 	Err     error
 }
 
-// pieceSize is about how much output is handed on at a time.
+// pieceSize is about how much output goes into one Result, and the most of a line that is processed
+// at a time.
 const pieceSize = 8 << 10
 
-// A searcher searches one file at a time, in memory of a fixed size.
+// A searcher searches one file at a time and formats the output, in bounded memory.
 type searcher struct {
 	Options
 	scanner scanner
-	out     []byte
-	scratch *bufio.Reader
+	out     []byte        // output that has not been emitted yet
+	scratch *bufio.Reader // for packing
 	fileState
 }
 
@@ -48,20 +57,22 @@ type fileState struct {
 	name    string
 	emit    func(Result) bool
 	result  Result
-	stopped bool // by emit, or by an error
+	stopped bool // emit has returned false, or there was an error
 
-	count int64
-	// satisfied is set if the search ended in the text part, having found enough.
+	count int64 // of selected lines
+	// satisfied is set once enough lines have been selected: MaxCount, or a single line if the mode
+	// prints neither lines nor a count.
 	satisfied bool
-	// unprinted is the line after the last that was printed. Its start is 0 until then.
+	// unprinted is the line after the last printed line. Its start is 0 until a line is printed.
 	unprinted struct{ start, number int64 }
 	// lastEnd is the end of the last selected line.
 	lastEnd int64
-	// pending is how many lines of context may still follow.
+	// pending is how many more lines of context may follow the last selected line.
 	pending int64
 }
 
-// search emits a file's output, but for the last piece: that it returns.
+// search searches one file, which is printed as name. It passes full pieces of output to emit, and
+// returns the last Result, which has the remaining output and the file's outcome.
 func (s *searcher) search(ctx context.Context, name string, file index.File, emit func(Result) bool) Result {
 	s.fileState, s.out = fileState{name: name, emit: emit}, s.out[:0]
 	s.unprinted.number = 1
@@ -70,7 +81,7 @@ func (s *searcher) search(ctx context.Context, name string, file index.File, emi
 	}
 	s.result.Matched = s.count > 0
 	switch {
-	case s.result.Err != nil: // No count or name must pass for the answer.
+	case s.result.Err != nil: // After an error, a count or a name could be wrong, so print neither.
 	case s.Mode == Count:
 		s.printCount()
 	case s.Mode == WithMatch && s.result.Matched, s.Mode == WithoutMatch && !s.result.Matched:
@@ -101,6 +112,8 @@ func (s *searcher) searchFile(ctx context.Context, file index.File) error {
 	return err
 }
 
+// searchLines searches r line by line. With SkipBinary, a file that turns out to have a binary part
+// counts as not matching, unless the search was satisfied before reaching that part.
 func (s *searcher) searchLines(r *io.SectionReader) error {
 	if err := s.scanner.scan(r, s.selected); err != nil {
 		return err
@@ -115,13 +128,14 @@ func (s *searcher) searchLines(r *io.SectionReader) error {
 	return nil
 }
 
-// countMatch counts a selected line or a match of bytes, and notes whether that is enough.
+// countMatch counts a selected line or a match of a HexPattern, and updates s.satisfied.
 func (s *searcher) countMatch() {
 	s.count++
 	s.satisfied = s.count == s.MaxCount || s.Mode != Lines && s.Mode != Count
 }
 
-// selected deals with a selected line, and reports whether to go on.
+// selected counts a selected line, prints it with its context if the mode is Lines, and reports
+// whether the search should continue.
 func (s *searcher) selected(l line) bool {
 	if l.binary && s.Binary == SkipBinary {
 		return false
@@ -143,12 +157,13 @@ func (s *searcher) selected(l line) bool {
 	return !s.satisfied && !s.stopped
 }
 
+// fail stops the search of the file if err is not nil, and records the first error.
 func (s *searcher) fail(err error) {
 	s.result.Err = cmp.Or(s.result.Err, err)
 	s.stopped = s.stopped || err != nil
 }
 
-// flushIfFull hands on the output if there is a piece of it.
+// flushIfFull emits the buffered output if it has reached pieceSize.
 func (s *searcher) flushIfFull() {
 	if len(s.out) < pieceSize {
 		return
@@ -159,14 +174,15 @@ func (s *searcher) flushIfFull() {
 	s.out, s.result.NewGroup = s.out[:0], false
 }
 
-// continuesRun reports whether GNU grep -v would print a line in one go with the one
-// before. It reads a last line that has no newline by itself.
+// continuesRun reports whether GNU grep -v would print l together with the previous selected line,
+// and so with no context or separator between them. That holds for adjacent lines, except for a
+// last line without a newline, which GNU grep reads separately.
 func (s *searcher) continuesRun(l line) bool {
 	return s.Invert && s.count > 1 && l.start == s.lastEnd+1 && l.end < s.scanner.file.Size()
 }
 
-// printAfter prints the pending context that lies before an offset. As in GNU grep,
-// that follows the last line that was printed, and ends at one that is not text.
+// printAfter prints the pending lines of context that begin before the offset limit. As in GNU
+// grep, the context starts after the last printed line, and ends at a line that is not text.
 func (s *searcher) printAfter(limit int64) {
 	for ; s.pending > 0 && s.unprinted.start < limit && !s.stopped; s.pending-- {
 		l, err := s.scanner.lineAt(s.unprinted.start, s.unprinted.number)
@@ -219,7 +235,8 @@ func (s *searcher) printCount() {
 	s.out = append(strconv.AppendInt(s.out, s.count, 10), '\n')
 }
 
-// printPrefix prints the name before a line or a count.
+// printPrefix prints the file's name and the separator before a line or a count, unless NoNames is
+// set. With NullNames, a NUL replaces the separator.
 func (s *searcher) printPrefix(separator byte) {
 	switch {
 	case s.NoNames:
@@ -235,8 +252,9 @@ func (s *searcher) printSeparator(separator byte) {
 	s.out = s.endColor(append(s.startColor(s.out, separatorColor), separator))
 }
 
-// printHead prints what comes before a part of a line. If that part is not text,
-// it prints nothing, and returns false.
+// printHead prints the file's name, the line number and the byte offset that precede the given part
+// of l, as far as the options ask for them. If the part is not text, it prints nothing, sets
+// Result.Binary and returns false.
 func (s *searcher) printHead(l line, part span, separator byte) bool {
 	if !s.isText(l, part) {
 		s.result.Binary = true
@@ -254,6 +272,8 @@ func (s *searcher) printHead(l line, part span, separator byte) bool {
 	return true
 }
 
+// isText reports whether the given part of l may be printed. In a UTF-8 locale it must be valid
+// UTF-8, unless the rule is BinaryAsText.
 func (s *searcher) isText(l line, part span) bool {
 	if !s.scanner.Locale.UTF8 || s.Binary == BinaryAsText {
 		return true
@@ -284,6 +304,8 @@ func (s *searcher) printLine(l line, separator byte) (printed bool) {
 	return printed
 }
 
+// printWhole prints all of l, with its matches in colour if highlight is set. It reports whether
+// the line was text.
 func (s *searcher) printWhole(l line, separator byte, highlight bool) bool {
 	if !s.printHead(l, l.span, separator) {
 		return false
@@ -303,6 +325,8 @@ func (s *searcher) printWhole(l line, separator byte, highlight bool) bool {
 	return true
 }
 
+// printMatches prints each match in l on a line of its own, for -o. It returns false if it stopped
+// at a match that is not text.
 func (s *searcher) printMatches(l line, separator byte) bool {
 	isText := true
 	s.fail(s.scanner.eachMatch(l, func(match span) bool {

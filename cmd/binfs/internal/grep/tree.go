@@ -18,24 +18,29 @@ import (
 type Query struct {
 	Pattern *regex.Pattern
 	Options
+	// Files and Dirs choose which files are searched and which directories are entered.
 	Files, Dirs Rules
-	// FollowLinks is for a tree from [links.Follow].
+	// FollowLinks searches the targets of symbolic links. The tree must come from [links.Follow].
 	FollowLinks bool
-	// Plain, if not nil, is told of each file that is not shown as a container.
+	// Plain, if not nil, is called for each regular file that the walk finds, even one that the
+	// rules exclude. It lets the command give a hint about containers that were not opened. It is
+	// called from several goroutines.
 	Plain func(ctx context.Context, v parallel.Visit)
 }
 
-// Rules choose names by --include and --exclude, in the order of those flags.
+// Rules choose names as the flags --include and --exclude do. They are in the order of the flags on
+// the command line.
 type Rules []Rule
 
-// A Rule is one of those flags.
+// A Rule includes or excludes the names that match a glob.
 type Rule struct {
 	Pattern pick.Pattern
 	Include bool
 }
 
-// admit goes by the last rule that matches any of the names. Without one, a name is
-// left out only if the first rule includes.
+// admit reports whether the rules allow an entry with the given alternative names. The last rule
+// that matches any of the names decides. If no rule matches, the entry is allowed unless the first
+// rule is an include.
 func (rules Rules) admit(names ...string) bool {
 	for _, rule := range slices.Backward(rules) {
 		if slices.ContainsFunc(names, rule.Pattern.Match) {
@@ -52,11 +57,12 @@ func (q *Query) rulesFor(e index.Entry) Rules {
 	return q.Files
 }
 
-// Wants reports whether the rules let an entry be searched that a walk comes to.
+// Wants reports whether the rules allow searching an entry that was found by walking a directory.
 func (q *Query) Wants(e index.Entry) bool { return q.rulesFor(e).admit(e.Name) }
 
-// Admits reports whether the rules let a path be searched that the user has named.
-// They apply to each of its endings.
+// Admits reports whether the rules allow searching e, which the user named by the path typed. The
+// rules are matched against the whole path and against each suffix after a slash: for a/b/c, also
+// against b/c and c.
 func (q *Query) Admits(typed string, e index.Entry) bool {
 	endings := []string{typed}
 	for i, c := range typed {
@@ -67,8 +73,8 @@ func (q *Query) Admits(typed string, e index.Entry) bool {
 	return q.rulesFor(e).admit(endings...)
 }
 
-// Search searches top, which lies at the path start below root, and all below it.
-// name gives what is printed for a path.
+// Search searches top and everything below it, and yields the results in the order of the tree. top
+// is the entry at the path start below root. name returns the text to print for a path.
 func (q *Query) Search(ctx context.Context, root, top index.Entry, start string, name func(path string) string) iter.Seq[Result] {
 	filter := func(ctx context.Context, v *parallel.Visit) bool {
 		if q.FollowLinks {
@@ -76,7 +82,7 @@ func (q *Query) Search(ctx context.Context, root, top index.Entry, start string,
 		} else if links.LeadsOut(ctx, root, start, v) {
 			v.Err = links.ErrNotFollowed
 		}
-		if v.Loose && v.Err != nil { // It may stand for a directory.
+		if v.Loose && v.Err != nil { // A folder's entry with an error may be a directory.
 			return q.Dirs.admit(v.Entry.Name)
 		}
 		if q.Plain != nil && v.Entry.File != nil {

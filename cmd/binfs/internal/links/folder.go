@@ -1,8 +1,13 @@
-// Package links follows symbolic links for the commands that are asked to.
+// Package links follows symbolic links for the commands that are asked to, such as grep -R and find
+// -L.
 //
-// [Follow] gives a view of a folder in which every link that is left stays in the
-// tree. That is all that a command needs which reads each container once. One that
-// lists every path, as grep -R does, also calls [Resolve] for each entry.
+// A folder is a directory of the host that binfs shows as a tree. Its links may lead out of that
+// tree, unlike the links inside a container. [Follow] returns a view of a folder in which such
+// links are replaced by their targets, so that every remaining link stays within the tree.
+//
+// That view is enough for a command that reads each container once. A command that lists every
+// path, as grep -R does, also calls [Resolve] for each entry, to follow the remaining links. A
+// command that does not follow links calls [LeadsOut] to learn when it should warn.
 package links
 
 import (
@@ -24,16 +29,17 @@ import (
 var (
 	// ErrDangling is matched by the error for a folder's link that cannot be followed.
 	ErrDangling = errors.New("the link leads nowhere")
-	// ErrNotFollowed stands for what lies behind a link that a command passes over.
+	// ErrNotFollowed is the error that a command reports for a link that it skipped, and for which
+	// [LeadsOut] is true.
 	ErrNotFollowed = errors.New("the link leads out of the folder, and was not followed")
 )
 
-// Follow returns the tree of a folder with each link that leads out of it replaced
-// by its target. Any other tree is returned as it is.
+// Follow returns a view of a folder's tree in which each link that leads out of the tree is
+// replaced by its target. Any other tree is returned as it is.
 //
-// A link that leads nowhere becomes an entry of unknown type, whose
-// [index.Entry.TypeError] matches [ErrDangling], so every walk reports it. A way
-// back to a directory above becomes a relative link to that, so every walk ends.
+// A dangling link becomes an entry of unknown type, whose [index.Entry.TypeError] matches
+// [ErrDangling], so that every walk reports it. A directory that turns out to be one of its own
+// ancestors becomes a relative link to that ancestor, so that every walk ends.
 func Follow(root index.Entry) index.Entry {
 	if top, ok := root.Dir.(index.Follower); ok {
 		root.Dir = &directory{host: top, root: root, path: ".", id: root.Origin.ID}
@@ -41,13 +47,17 @@ func Follow(root index.Entry) index.Entry {
 	return root
 }
 
-// LeadsOut reports whether a visit is that of a folder's link to a container or a
-// directory, or to what may be one, that a walk from the path start does not come to.
+// LeadsOut reports whether a walk that began at the path start may miss containers by not following
+// the entry of v. That is so if the entry is a folder's link, and its target is one of these:
+//
+//   - a directory that the walk does not reach by another path;
+//   - a file outside the tree that has the name of a container;
+//   - something that cannot be examined, other than because it does not exist.
 func LeadsOut(ctx context.Context, root index.Entry, start string, v *parallel.Visit) bool {
 	if !v.Loose || v.Entry.Mode.Type() != fs.ModeSymlink {
 		return false
 	}
-	e, _ := index.Lstat(ctx, Follow(root), v.Path) // If it has just gone, nothing is passed over.
+	e, _ := index.Lstat(ctx, Follow(root), v.Path) // If the link has just vanished, nothing is missed.
 	switch {
 	case e.TypeError() != nil:
 		return !errors.Is(e.TypeError(), ErrDangling)
@@ -57,7 +67,8 @@ func LeadsOut(ctx context.Context, root index.Entry, start string, v *parallel.V
 	case e.Dir != nil:
 		return true
 	}
-	// It stays in the tree. The way to a file, or to nothing, is an error.
+	// The link stays in the tree, or is of no interest. With the trailing slash, Resolve fails
+	// unless the target is a directory.
 	target, err := index.Resolve(ctx, root, v.Path+"/")
 	if err != nil {
 		return false
@@ -66,14 +77,15 @@ func LeadsOut(ctx context.Context, root index.Entry, start string, v *parallel.V
 	return err == nil && top.Path() != "." && !strings.HasPrefix(target.Path()+"/", top.Path()+"/")
 }
 
-// A directory is one of the host, in the view that [Follow] gives.
+// A directory is a directory of the host in the view that [Follow] returns.
 type directory struct {
 	host   index.Follower
-	root   index.Entry // of the tree without that view
+	root   index.Entry // the top of the original tree, without the view
 	parent *directory
 	path   string
-	id     string
-	// outside is set behind a link, where ".." is not the tree's.
+	id     string // the directory's Origin.ID, for detecting loops
+	// outside is set if the directory was reached through a link that leads out of the tree. There
+	// ".." on the host differs from ".." in the tree, so every link has to be replaced.
 	outside bool
 }
 
@@ -112,6 +124,7 @@ func (d *directory) Lookup(ctx context.Context, name string) (index.Entry, error
 	return d.view(ctx, e), nil
 }
 
+// view returns the entry that the view shows for e, an entry of d.host.
 func (d *directory) view(ctx context.Context, e index.Entry) index.Entry {
 	child := &directory{root: d.root, parent: d, path: path.Join(d.path, e.Name), outside: d.outside}
 	if e.Mode.Type() == fs.ModeSymlink {
@@ -136,6 +149,8 @@ func (d *directory) view(ctx context.Context, e index.Entry) index.Entry {
 	return e
 }
 
+// follow returns the target of one of d's links. If the link cannot be followed, it returns an
+// entry of unknown type that carries the error.
 func (d *directory) follow(link index.Entry) index.Entry {
 	target, err := d.host.Follow(link.Name)
 	switch {
@@ -150,7 +165,7 @@ func (d *directory) follow(link index.Entry) index.Entry {
 	return link
 }
 
-// unknown is the content of an entry whose type is unknown.
+// unknown is the File of an entry whose type is unknown. Its methods return the reason.
 type unknown struct{ err error }
 
 func (u unknown) Size(context.Context) (int64, error)             { return 0, u.err }

@@ -10,12 +10,13 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// ErrLoop is the error of a link that leads to a directory above it. Nothing is
-// lost by passing over it.
+// ErrLoop is the error for a link that leads to one of its own ancestors. A walk misses nothing by
+// skipping such a link.
 var ErrLoop = errors.New("recursive directory loop")
 
-// Resolve puts what a link leads to in its place, or sets the visit's error. The
-// walk began at the path start below root.
+// Resolve replaces a symbolic link in v with its target, under the link's name. It sets v.Err if
+// the link cannot be followed, or to [ErrLoop] if entering the directory would make the walk loop.
+// start is the path below root at which the walk began.
 func Resolve(ctx context.Context, root index.Entry, start string, v *parallel.Visit) {
 	if v.Entry.Mode.Type() == fs.ModeSymlink {
 		target, err := index.Stat(ctx, root, v.Path)
@@ -31,12 +32,14 @@ func Resolve(ctx context.Context, root index.Entry, start string, v *parallel.Vi
 	}
 }
 
+// checkLoop returns [ErrLoop] if the path dir leads, through links, to the same directory as one of
+// its ancestors in the walk.
 func checkLoop(ctx context.Context, root index.Entry, start, dir string) error {
 	here, err := pick.Resolve(ctx, root, dir+"/")
 	if err != nil || len(here.Links) == 0 {
 		return err
 	}
-	// The directories above are the prefixes of the path, back to where the walk began.
+	// The ancestors are the prefixes of the path, back to where the walk began.
 	above := []string{start}
 	for i, c := range dir {
 		if c == '/' && (i > len(start) || start == ".") {

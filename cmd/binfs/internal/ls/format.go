@@ -9,7 +9,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// An Entry is what ls and find print as JSON.
+// An Entry is the JSON form in which ls and find print an entry of a tree.
 type Entry struct {
 	Path   term.RawText `json:"path"`
 	Name   term.RawText `json:"name"`
@@ -19,13 +19,13 @@ type Entry struct {
 	Target term.RawText `json:"target,omitempty"`
 }
 
-// NewEntry describes e, whose size has been worked out.
+// NewEntry returns the JSON form of e, given its path and its size.
 func NewEntry(path string, e index.Entry, size int64) Entry {
 	mode := fmt.Sprintf("%04o", index.Permissions(e.Mode))
 	return Entry{term.RawText(path), term.RawText(e.Name), index.TypeName(e.Mode), mode, size, term.RawText(e.Target)}
 }
 
-// shortSize writes a size as ls -h does, rounded up.
+// shortSize formats a size as ls -h does, rounding up: 1025 becomes "1.1K".
 func shortSize(size int64) string {
 	n, units := float64(size), ""
 	for _, unit := range "KMGTPE" {
@@ -44,7 +44,8 @@ var typeLetters = map[string]string{
 	"file": "-", "dir": "d", "symlink": "l", "char": "c", "block": "b", "fifo": "p", "socket": "s",
 }
 
-// modeString writes a mode as ls(1) does, which FileMode.String does not.
+// modeString formats a mode as ls -l does, such as "-rwsr-xr-x". FileMode.String uses other letters
+// for types, and shows the setuid, setgid and sticky bits differently.
 func modeString(mode fs.FileMode) string {
 	s := []byte(typeLetters[index.TypeName(mode)] + mode.Perm().String()[1:])
 	for i, flag := range [...]fs.FileMode{fs.ModeSetuid, fs.ModeSetgid, fs.ModeSticky} {

@@ -1,4 +1,5 @@
-// Package ls lists trees as ls(1) lists directories.
+// Package ls does the work of binfs ls. A [Lister] lists the entries of a tree as ls(1) lists
+// directories, or reports them as values for JSON output.
 package ls
 
 import (
@@ -17,24 +18,26 @@ import (
 
 // Options are the flags of ls(1).
 type Options struct {
-	Long, Human bool
+	Long, Human bool // -l and -h
 	Deep        bool // -R
 	DirsAsFiles bool // -d
-	BySize      bool
+	BySize      bool // -S
 }
 
 // A Lister lists one tree after another.
 type Lister struct {
 	Options
 	Out *term.Output
-	// JSON, if not nil, is given each entry in place of Out.
+	// JSON, if not nil, is called for each entry, and nothing is written to Out.
 	JSON func(Entry)
-	// Prefix is printed before each path.
+	// Prefix is printed before each path. It names the source when several are listed.
 	Prefix string
-	// Fail is called with the outcome of looking at a path, which may be nil.
+	// Fail is called with the error from looking up or listing a path. err may be nil, which Fail
+	// must ignore.
 	Fail func(path string, err error)
 
-	// printed is set after the first line, so that a heading can stand apart.
+	// printed is set once a line has been printed, so that later headings get a blank line before
+	// them.
 	printed bool
 }
 
@@ -44,15 +47,17 @@ type node struct {
 	index.Entry
 }
 
-// List lists paths as they were typed, or the top of the tree if there are none, and
-// reports whether any was found. others tells that more trees are listed.
+// List lists the given paths below root, or root itself if there are none, and reports whether it
+// found anything to list. The paths are as the user typed them, and may be globs. Set others if
+// further trees are listed too, so that directories get headings and files their whole paths.
 func (l *Lister) List(ctx context.Context, root index.Entry, paths []string, others bool) bool {
 	items, several := l.operands(ctx, paths, root)
 	l.listOperands(ctx, items, several || others)
 	return len(items) > 0
 }
 
-// operands expands paths, and reports whether there is more than one plain path.
+// operands expands the globs in paths, and returns the entries to list. several is set if there is
+// more than one path, or if a path was expanded to anything but itself.
 func (l *Lister) operands(ctx context.Context, paths []string, root index.Entry) (items []node, several bool) {
 	if len(paths) == 0 {
 		return []node{{".", root}}, false
@@ -69,7 +74,8 @@ func (l *Lister) operands(ctx context.Context, paths []string, root index.Entry)
 		for _, match := range matches {
 			path, e, err := pick.Locate(ctx, root, match)
 			l.Fail(path, err)
-			// A file that ** matches in a directory that it matches is listed there.
+			// A glob with ** can match both a directory and a file in it. Skip the file, since the
+			// listing of the directory will show it.
 			parent := path[:max(strings.LastIndex(path, "/"), 0)]
 			if err == nil && (e.Dir != nil || !listed[parent]) {
 				items = append(items, node{path, e})
@@ -99,6 +105,8 @@ func (l *Lister) listOperands(ctx context.Context, items []node, several bool) {
 	}
 }
 
+// listDir prints the entries of dir, and with Deep everything below them. Unless they have to be
+// sorted, entries are printed as they are read.
 func (l *Lister) listDir(ctx context.Context, dir node) {
 	show := func(item node) {
 		l.print(ctx, item, false)
@@ -127,7 +135,9 @@ func (l *Lister) listDir(ctx context.Context, dir node) {
 	}
 }
 
-// sort sorts by size if -S asks for it, and if natural is set puts 2 before 10.
+// sort orders items by name, or with BySize by falling size and then by name. If natural is set,
+// numbers in names are compared by value, so 2 comes before 10. If neither BySize nor natural is
+// set, the order is left as it is.
 func (l *Lister) sort(ctx context.Context, items []node, natural bool) {
 	if !natural && !l.BySize {
 		return
@@ -139,7 +149,7 @@ func (l *Lister) sort(ctx context.Context, items []node, natural bool) {
 	sizes := map[string]int64{}
 	if l.BySize {
 		for _, item := range items {
-			sizes[item.path], _ = item.Size(ctx) // An error comes again when it is printed.
+			sizes[item.path], _ = item.Size(ctx) // print meets any error again and reports it.
 		}
 	}
 	slices.SortStableFunc(items, func(a, b node) int {
@@ -147,7 +157,7 @@ func (l *Lister) sort(ctx context.Context, items []node, natural bool) {
 	})
 }
 
-// shown returns a path with its source, if there are several.
+// shown returns path as it is printed, after l.Prefix.
 func (l *Lister) shown(path string) string {
 	if path == "." && l.Prefix != "" {
 		return strings.TrimSuffix(l.Prefix, "/")
@@ -163,6 +173,7 @@ func (l *Lister) printHeading(path string) {
 	l.printed = true
 }
 
+// print prints one entry: by its whole path if wholePath or Deep is set, and otherwise by its name.
 func (l *Lister) print(ctx context.Context, item node, wholePath bool) {
 	var size int64
 	if l.Long || l.JSON != nil || l.BySize {
@@ -194,6 +205,6 @@ func (l *Lister) print(ctx context.Context, item node, wholePath bool) {
 	if l.Long && item.Target != "" {
 		line = l.Out.Append(line, term.Plain, " -> "+item.Target)
 	}
-	_, _ = l.Out.Write(append(line, '\n')) // The error sticks.
+	_, _ = l.Out.Write(append(line, '\n')) // l.Out keeps the error.
 	l.printed = true
 }
