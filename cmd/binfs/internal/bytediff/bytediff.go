@@ -1,17 +1,19 @@
 // Package bytediff finds the bytes that were inserted, removed and replaced between two files.
+// Package compare uses it for binfs diff --hex.
 //
-// It reads both files side by side. At a byte that differs, it loads a window, which is the
-// next part of each file, and widens the windows until they share enough to show where the
-// files agree again. So its time grows only linearly, and its memory is bounded, whatever
-// the files are.
+// It reads both files side by side. At a byte that differs, it loads a window from each file, which
+// is the part that follows. It widens the windows until they have enough in common to show where
+// the files agree again. So its time grows only linearly, and its memory is bounded, whatever the
+// files are.
 //
-// A match is a run of bytes that both windows have. A chain is a list of matches that come
-// in the same order in both, and the gaps between them are the edits. Matches are found by
-// looking up keys, which are short runs of bytes, in an index of the old file's window.
+// A match is a run of bytes that both windows have. A chain is a list of matches that come in the
+// same order in both, and the gaps between them are the edits. Matches are found by looking up
+// keys, which are short runs of bytes, in an index of the old file's window. Throughout, a and side
+// 0 mean the old file, and b and side 1 mean the new file.
 //
-// The edits are few, but not always the fewest. Myers's algorithm, which the text diff
-// uses, would take quadratic time for a large insertion, and would find a chance match for
-// every few bytes of unrelated data.
+// The edits are few, but not always the fewest. Myers's algorithm, which the text diff uses, would
+// take quadratic time for a large insertion, and would find a chance match for every few bytes of
+// unrelated data.
 package bytediff
 
 import (
@@ -22,10 +24,11 @@ import (
 )
 
 const (
+	// minWindow is the width that the windows have at first.
 	minWindow = 16 << 10
-	// denseWindow is the least width in which short matches alone can show that the files
-	// agree again. A narrower window could lie within a large insertion, and its short
-	// matches be chance ones, such as runs of zeros.
+	// denseWindow is the least width at which short matches alone can show that the files agree
+	// again. A narrower window could lie within a large insertion, where short matches occur by
+	// chance, as in runs of zeros.
 	denseWindow = 1 << 20
 	// longMatch is the size from which a match is seldom due to chance.
 	longMatch = 256
@@ -39,8 +42,8 @@ const (
 // Start to End of the new file, side 1. One of the two ranges may be empty.
 type Edit struct{ Start, End [2]int64 }
 
-// Edits yields the edits that turn the first file into the second, in order. An error from
-// reading a file ends them.
+// Edits yields the edits that turn the first file into the second, in order. If reading a file
+// fails, the error is the last thing yielded.
 func Edits(files [2]*io.SectionReader) iter.Seq2[Edit, error] {
 	return func(yield func(Edit, error) bool) {
 		d := &differ{files: files}
@@ -53,6 +56,7 @@ func Edits(files [2]*io.SectionReader) iter.Seq2[Edit, error] {
 
 var errStopped = errors.New("the caller wants no more edits")
 
+// A differ is the state of one comparison.
 type differ struct {
 	files   [2]*io.SectionReader
 	emit    func(Edit) bool
@@ -78,10 +82,10 @@ func (d *differ) run() error {
 	}
 }
 
+// left returns how many bytes of one side remain to be compared.
 func (d *differ) left(side int) int64 { return d.files[side].Size() - d.at[side] }
 
-// load returns up to size bytes of each file, from where it has been compared. They are
-// valid until the next call.
+// load returns up to size bytes of each file, starting at d.at. They are valid until the next call.
 func (d *differ) load(size int) (a, b []byte, err error) {
 	for side, f := range d.files {
 		n := int(min(int64(size), d.left(side)))
@@ -111,8 +115,9 @@ func (d *differ) skipEqual() error {
 	}
 }
 
-// resynchronize emits the edits up to a place where the files agree again, and advances
-// past that.
+// resynchronize starts at a byte that differs. It widens the windows until it finds where the files
+// agree again, emits the edits up to there, and advances d.at past them. If even maxWindow shows no
+// such place, it advances past both windows.
 func (d *differ) resynchronize() error {
 	for width := minWindow; ; width *= 4 {
 		a, b, err := d.load(width)
@@ -136,11 +141,12 @@ func (d *differ) resynchronize() error {
 	}
 }
 
-// trusted returns the first matches of a chain, as far as they show that the files agree
-// again, or nil if the windows must be wider. Any one of these is proof enough:
+// trusted returns the leading matches of chain that show where the files agree again, or nil if the
+// windows must be wider. width is the width of the windows. Any one of these conditions is proof
+// enough:
 //
 //   - One match covers a quarter of the width.
-//   - Long matches cover half of it, and the windows have been widened before.
+//   - Long matches cover half of the width, and the windows have been widened before.
 //   - The width is denseWindow or more, and the matches cover an eighth of it.
 //   - The width is maxWindow, so there is nothing more to try.
 //
@@ -173,8 +179,8 @@ func trusted(chain []match, width int) []match {
 type region struct {
 	a, b []byte
 	at   [2]int64 // where a and b begin in their files
-	// shift is how many more bytes b must have than a, if the rest of the files is to line
-	// up. It decides between matches that are equally good, as within a run of zeros.
+	// shift is the difference between a match's offsets in b and in a that would line up the rest
+	// of the files. It decides between matches that are equally good, as within a run of zeros.
 	shift int64
 }
 
@@ -187,8 +193,9 @@ func (r region) slice(a0, a1, b0, b1 int) region {
 	return region{r.a[a0:a1], r.b[b0:b1], [2]int64{r.at[0] + int64(a0), r.at[1] + int64(b0)}, int64((b1 - b0) - (a1 - a0))}
 }
 
-// passes find ever shorter matches, each in the gaps that the one before has left. Short
-// matches occur by chance, so they are sought only in small gaps.
+// passes are the rounds of the search. Each pass looks for shorter matches, of at least keySize
+// bytes, in the gaps that the previous pass has left. Short matches occur by chance, so a pass is
+// used only for gaps of up to maxGap bytes.
 var passes = [...]struct{ keySize, maxGap int }{{32, maxWindow}, {16, 1 << 20}, {8, 64 << 10}, {4, 64}}
 
 // refine emits the edits of a region, using the passes from the given one on.
@@ -205,7 +212,7 @@ func (d *differ) refine(r region, pass int) error {
 	return nil
 }
 
-// refineBetween refines the gaps that a chain leaves in a region.
+// refineBetween calls refine for each gap that chain leaves in r.
 func (d *differ) refineBetween(r region, chain []match, pass int) error {
 	var a, b int
 	for _, m := range chain {

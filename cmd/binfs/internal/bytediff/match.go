@@ -11,35 +11,38 @@ import (
 // its new side.
 type match struct{ a, b, size int }
 
-// maxKeys bounds the places of a region's a that are indexed, so that the index stays
-// in the processor's cache. A larger region is indexed at even intervals.
+// maxKeys is the most offsets of a region's old side that are indexed, so that the index stays in
+// the processor's cache. A larger region is indexed at even intervals.
 const maxKeys = 1 << 16
 
 // A finder finds matches. It keeps its memory from one call to the next.
 type finder struct {
-	// keys are the indexed places of a region's a, after an unused first element.
+	// keys has the indexed keys of a region's old side. Element 0 is unused, so that the index 0
+	// can end a list.
 	keys []key
-	// slots is a hash table. Each slot heads a list of keys, in the order of their places.
+	// slots is a hash table. Each slot heads a linked list of keys, in order of offset.
 	slots []slot
 }
 
+// A key is an entry of the index.
 type key struct {
-	place int
-	check uint32 // more bits of its hash than chose the slot
-	next  int32  // in its list, or 0
+	place int    // its offset in the old side
+	check uint32 // bits of its hash that were not used to choose the slot
+	next  int32  // the index in finder.keys of the next key in its list, or 0
 }
 
-// A slot has the first key of a list, and the first that the search has not yet passed.
+// A slot is a bucket of the hash table. first is the first key of its list, and ahead is the first
+// key that the search has not yet passed. Both are indexes into finder.keys.
 type slot struct{ first, ahead int32 }
 
-// matches returns matches of at least keySize bytes. They come in the order of b, but may
-// lie anywhere in a.
+// matches returns matches of at least keySize bytes in r. They are found in order of their offsets
+// in r.b, but may lie anywhere in r.a.
 func (f *finder) matches(r region, keySize int) (found []match) {
 	if min(len(r.a), len(r.b)) < keySize {
 		return nil
 	}
 	f.indexKeys(r.a, keySize)
-	minSize := max(keySize, len(r.b)>>20) // This bounds how many there are.
+	minSize := max(keySize, len(r.b)>>20) // This bounds the number of matches.
 	var last match
 	for b := 0; b+keySize <= len(r.b); b++ {
 		var m match
@@ -52,9 +55,9 @@ func (f *finder) matches(r region, keySize int) (found []match) {
 		if m.size < keySize {
 			continue
 		}
-		// The next key is the first that reaches past the match.
+		// Continue with the first key that reaches past the end of the match.
 		b = m.b + m.size - keySize
-		// The match may have begun earlier. The limit on that keeps the time linear.
+		// Extend the match backwards, but only so far, which keeps the time linear.
 		before := commonSuffix(r.a[:m.a], r.b[max(m.b-max(m.size, 1024), 0):m.b])
 		if m = (match{m.a - before, m.b - before, m.size + before}); m.size >= minSize {
 			found, last = append(found, m), m
@@ -63,8 +66,9 @@ func (f *finder) matches(r region, keySize int) (found []match) {
 	return found
 }
 
-// afterSmallEdit returns the best match that follows another after a few bytes of a, of b
-// or of both. Most edits are that small, and in repetitive data the index may miss them.
+// afterSmallEdit returns the best match that follows last after skipping a few bytes of r.a, of r.b
+// or of both. Most edits are that small, and in repetitive data the index may miss the match that
+// follows them.
 func (r region) afterSmallEdit(last match) (best match) {
 	// Insertions, removals and replacements of equal length are tried up to maxEdit bytes,
 	// and replacements of unequal length only up to maxUneven.
@@ -88,11 +92,12 @@ func (r region) afterSmallEdit(last match) (best match) {
 	return best
 }
 
-// matchAt returns the best match that begins at an offset of b, or one of size 0.
+// matchAt returns the best match that begins at the offset b of r.b, or a match of size 0 if there
+// is none. last is the previous match.
 func (f *finder) matchAt(r region, b, keySize int, last match) (best match) {
-	// In repeated data the index has many places for a key. The likely ones are the first
-	// and the next, and those that would make the bytes since the last match a replacement
-	// or an insertion.
+	// In repetitive data a key occurs at many offsets of r.a, so only four are tried: the two that
+	// make the bytes since last a replacement or an insertion, the key's next occurrence after
+	// last, and its first occurrence.
 	first, next := f.lookUp(r.b[b:b+keySize], last.a+last.size-keySize) // The last match may have run on by chance.
 	for _, a := range [...]int{last.a + b - last.b, last.a + last.size, next, first} {
 		if a < 0 || a+keySize > len(r.a) || r.a[a] != r.b[b] || r.a[a+keySize-1] != r.b[b+keySize-1] {
@@ -105,9 +110,10 @@ func (f *finder) matchAt(r region, b, keySize int, last match) (best match) {
 	return best
 }
 
-// prefers reports whether m is better than another match that begins at about the same b.
-// The longer one wins. But sizes say little if they are equal, or are similar and both cut
-// off by the end of the region. Then the one wins that better lines up the rest of the files.
+// prefers reports whether m is better than other, a match that begins at about the same offset of
+// r.b. Normally the longer match wins. But if the sizes are equal, or are similar and both matches
+// are cut off by the end of the region, the winner is the match that better lines up the rest of
+// the files.
 func (r region) prefers(m, other match) bool {
 	reachesEnd := func(m match) bool { return m.a+m.size == len(r.a) || m.b+m.size == len(r.b) }
 	if other.size == 0 || m.size != other.size && (!reachesEnd(m) || !reachesEnd(other) || abs(m.size-other.size) > m.size/4) {
@@ -118,6 +124,7 @@ func (r region) prefers(m, other match) bool {
 
 func abs[T int | int64](n T) T { return max(n, -n) }
 
+// indexKeys builds a new index of the keys in a.
 func (f *finder) indexKeys(a []byte, keySize int) {
 	places := len(a) - keySize + 1
 	slots := 2 << bits.Len(uint(min(places, maxKeys)-1))
@@ -131,8 +138,9 @@ func (f *finder) indexKeys(a []byte, keySize int) {
 	}
 }
 
-// lookUp returns two places in a that probably have the given bytes: the first, and the
-// first from a given place on. Either is -1 if there is none.
+// lookUp returns two offsets in the old side at which text probably occurs: the first of all, and
+// the first at or after from. Either is -1 if none is found. Keys that an earlier call has passed
+// are not considered for next again.
 func (f *finder) lookUp(text []byte, from int) (first, next int) {
 	s, check := f.slotOf(text)
 	if s.first == 0 {
@@ -144,7 +152,8 @@ func (f *finder) lookUp(text []byte, from int) (first, next int) {
 	return f.find(s.first, check), f.find(s.ahead, check)
 }
 
-// find returns the place of the first key with the given check, among the few that begin a list.
+// find returns the offset of the first key in list that has the given check, or -1. It examines
+// only the first three keys.
 func (f *finder) find(list int32, check uint32) int {
 	for tries := 3; list != 0 && tries > 0; list, tries = f.keys[list].next, tries-1 {
 		if f.keys[list].check == check {
@@ -159,11 +168,12 @@ func (f *finder) slotOf(text []byte) (s *slot, check uint32) {
 	return &f.slots[hash&uint64(len(f.slots)-1)], uint32(hash >> 32)
 }
 
-// bestChain returns those matches that cover the most bytes while keeping their order
-// in both a and b. Where two overlap, the later one is shortened.
+// bestChain chooses from matches a chain that covers as many bytes as it can. Where two matches of
+// the chain overlap, the later match is shortened.
 func bestChain(matches []match) (chain []match) {
-	// Each match looks for its predecessor among the few before it, and the best so far.
-	// Every further match is one more edit, and so has to cover more than matchCost.
+	// A match's predecessor is chosen from the lookBack matches before it and the end of the best
+	// chain so far. Every further match means one more edit, and so has to cover more than
+	// matchCost bytes.
 	const lookBack, matchCost = 32, 3
 	type link struct{ covered, previous int }
 	links, best := make([]link, len(matches)), -1

@@ -1,4 +1,7 @@
-// Package rename decides which removed paths became which added ones.
+// Package rename detects renamed files. Given the paths that were removed from a tree and the paths
+// that were added, [Find] pairs those that are probably the same file, by content or because only a
+// version number in the path has changed. Package compare uses it for binfs diff, and packages
+// summary and check for comparing builds of packages.
 package rename
 
 import (
@@ -14,26 +17,28 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-// A File is a path that only one side has.
+// A File is a path that is in only one of the two trees being compared.
 type File struct {
 	Path string
 	// Type is "file", "dir", "symlink" and so on.
 	Type string
-	// Digest ends in the hex of a regular file's XXH3-128. It is empty for anything else.
+	// Digest identifies a regular file's content, and ends in its XXH3-128 hash in hex. It is empty
+	// for anything else.
 	Digest string
 }
 
 // A Pair is the old and the new path of one file.
 type Pair struct{ From, To string }
 
-// emptyDigest is that of no bytes. It does not show that two files are related.
+// emptyDigest is the hash of an empty file. Two files are not related just because both are empty.
 var emptyDigest = fmt.Sprintf("%x", xxh3.Hash128(nil).Bytes())
 
 var number = regexp.MustCompile(`[0-9]+`)
 
-// nextNumbers returns where the first run of digits at or after from begins and ends. A run
-// may have single dots between its digits. Both are len(s) if there is none. A regular
-// expression would take most of the time of a large summary.
+// nextNumbers returns where the first run of digits at or after from begins and ends. A run may
+// have single dots between its digits, as 3.12.1 has. Both results are len(s) if there is no run.
+// It is written by hand because a regular expression would take most of the time of a large diff
+// --summary.
 func nextNumbers(s string, from int) (start, end int) {
 	isDigit := func(i int) bool { return i < len(s) && '0' <= s[i] && s[i] <= '9' }
 	for start = from; start < len(s) && !isDigit(start); {
@@ -45,11 +50,12 @@ func nextNumbers(s string, from int) (start, end int) {
 	return start, end
 }
 
-// placeholder is a byte that no path contains.
+// placeholder replaces a version in a key. It is a byte that no path contains.
 const placeholder = "\x00"
 
-// mask replaces the versions in s. Digits are a version if they have dots, or if no
-// letter is beside them: libz.so.1, python3.12 and foo-12, but not 16x16 or sha1sum.
+// mask returns s with each version replaced by the result of replace. A run of digits is a version
+// if it has dots, or if no letter is next to it. So there are versions in libz.so.1, python3.12 and
+// foo-12, but not in 16x16 or sha1sum.
 func mask(s string, replace func(version string) string) string {
 	var masked strings.Builder
 	done := 0
@@ -65,14 +71,18 @@ func mask(s string, replace func(version string) string) string {
 	return masked.String() + s[done:]
 }
 
-// Unversioned returns a text that is equal for names that differ only in versions.
+// Unversioned returns a key that is equal for names that differ only in their versions, such as
+// libz.so.1 and libz.so.2.0. The key is not meant to be printed.
 func Unversioned(name string) string { return mask(name, anyVersion) }
 
+// anyVersion is a replacement for mask that makes all versions equal.
 func anyVersion(string) string { return placeholder }
 
-// eachNumber keeps the shape of a version, so that 1.0 differs from 1.
+// eachNumber is a replacement for mask that hides the numbers of a version but keeps its dots, so
+// that 1.0 equals 2.3 but differs from 1.
 func eachNumber(version string) string { return number.ReplaceAllLiteralString(version, placeholder) }
 
+// dottedOnly is a replacement for mask that hides only the versions that have a dot.
 func dottedOnly(version string) string {
 	if strings.Contains(version, ".") {
 		return placeholder
@@ -80,7 +90,8 @@ func dottedOnly(version string) string {
 	return version
 }
 
-// A key is equal for files that may be paired. The empty key pairs nothing.
+// A key is one rule for pairing: two files may be paired if it returns the same string for both. A
+// file for which it returns "" is not paired by that rule.
 type key func(File) string
 
 // pathKeys ignore more and more of a path's versions. Trying them in order pairs
@@ -94,7 +105,8 @@ var pathKeys = []key{
 	func(f File) string { return mask(f.Path, anyVersion) },
 }
 
-// keys are the rules for pairing, best first.
+// keys returns the rules for pairing, best first. Files with equal content are paired first,
+// preferring similar paths. Then come files whose paths differ only in versions.
 func keys() (all []key) {
 	withDigest := func(k key) key {
 		return func(f File) string {
@@ -120,8 +132,8 @@ func keys() (all []key) {
 	})
 }
 
-// Find pairs a removed and an added file that have the same digest and are not
-// empty, or else whose paths differ only in versions. A file is in one pair at most.
+// Find pairs each removed file with an added file that has the same content, unless that is empty,
+// or else with an added file whose path differs only in versions. A file is in at most one pair.
 // The pairs are sorted by their old path.
 func Find(removed, added []File) (pairs []Pair) {
 	removed, added = inNaturalOrder(removed), inNaturalOrder(added)
@@ -155,7 +167,8 @@ func Find(removed, added []File) (pairs []Pair) {
 	return pairs
 }
 
-// inNaturalOrder returns a copy in which 9 comes before 10.
+// inNaturalOrder returns a copy of files that is sorted by path, with numbers compared by value, so
+// that 9 comes before 10.
 func inNaturalOrder(files []File) []File {
 	return slices.SortedFunc(slices.Values(files), func(a, b File) int {
 		switch {

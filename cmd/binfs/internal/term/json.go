@@ -6,9 +6,10 @@ import (
 	"unicode/utf8"
 )
 
-// RawText is a string of any bytes. One that is not UTF-8, which JSON cannot
-// hold, is written as "0x" and its hex. So is one that would read as such hex,
-// so that no two strings look alike.
+// RawText is a string of arbitrary bytes, such as a file name, for output as JSON. JSON cannot
+// represent a string that is not valid UTF-8, so such a string is written as "0x" followed by its
+// bytes in hex. A string that already looks like such hex is encoded too, so that no two strings
+// are written alike.
 type RawText string
 
 // MarshalText implements [encoding.TextMarshaler].

@@ -1,5 +1,9 @@
-// Package term writes for people and for scripts. On a terminal it adds colour
-// and progress, and keeps a container's bytes from acting as control codes.
+// Package term writes the output of the binfs commands, both for people and for scripts.
+//
+// On a terminal, an [Output] adds colour, and escapes control characters so that the bytes of a
+// container cannot act as control codes. To a pipe or a file it writes text unchanged. The package
+// also draws the process's one progress bar on standard error (progress.go), and clears the bar
+// whenever other text is written to the terminal.
 package term
 
 import (
@@ -29,16 +33,19 @@ const (
 	BoldRed Color = "1;31"
 )
 
-// Output is a buffered stream. Its first error sticks, and Flush returns it.
+// Output is a buffered writer with a Style. After a write error it writes nothing more, and Flush
+// and Err return that error.
 type Output struct {
 	*bufio.Writer
 	Style
 }
 
-// A Style says how text is shown. The zero value leaves it as it is.
+// A Style says how text is shown. Terminal escapes control characters, and Color enables colours.
+// The zero value leaves text as it is.
 type Style struct{ Terminal, Color bool }
 
-// Append adds text, which may come from a container, to a line.
+// Append appends text to line in the colour c, as far as the style allows. On a terminal the text
+// is escaped, so it may come from a container.
 func (s Style) Append(line []byte, c Color, text string) []byte {
 	if s.Terminal {
 		text = Escape(text)
@@ -65,7 +72,8 @@ func NewOutput(f *os.File) *Output {
 // IsTerminal reports whether f is a terminal.
 func IsTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
-// Line writes one line, of which any part may come from a container.
+// Line writes a line that is formatted as by [fmt.Sprintf], and a newline. On a terminal the whole
+// line is escaped, so any part of it may come from a container.
 func (o *Output) Line(c Color, format string, args ...any) {
 	_, _ = o.Write(append(o.Append(o.AvailableBuffer(), c, fmt.Sprintf(format, args...)), '\n'))
 }
@@ -82,7 +90,7 @@ func (o *Output) Parts(c Color, parts ...string) {
 		for rest != "" {
 			end := min(pieceSize, len(rest))
 			for limit := end + utf8.UTFMax; end < min(limit, len(rest)) && !utf8.RuneStart(rest[end]); {
-				end++ // Half of a character would be escaped.
+				end++ // Do not split a character, or its halves would be escaped.
 			}
 			_, _ = o.Write(o.Append(o.AvailableBuffer(), Plain, rest[:end]))
 			rest = rest[end:]
@@ -94,7 +102,8 @@ func (o *Output) Parts(c Color, parts ...string) {
 	_ = o.WriteByte('\n')
 }
 
-// Interactive flushes if a person is watching, and returns what Err does.
+// Interactive flushes the output if it is a terminal, so that a person sees it at once. It returns
+// the first write error, as [Output.Err] does.
 func (o *Output) Interactive() error {
 	if o.Terminal {
 		return o.Flush()
@@ -102,14 +111,15 @@ func (o *Output) Interactive() error {
 	return o.Err()
 }
 
-// Err returns the first error of writing, so that a long output can stop early.
+// Err returns the first write error, so that a command with much output can stop early.
 func (o *Output) Err() error {
 	_, err := o.Write(nil)
 	return err
 }
 
-// Escape spells out the control characters of s other than tab, and bytes that
-// are not UTF-8. Escaping a line of JSON leaves it valid.
+// Escape returns s in a form that is safe to print on a terminal. Control characters other than
+// tab, bidirectional controls and bytes that are not UTF-8 become escapes such as \n, \x1b and
+// \u202e. Escaping a line of JSON leaves it valid.
 func Escape(s string) string {
 	if !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' }) {
 		return s

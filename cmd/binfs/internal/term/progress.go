@@ -10,30 +10,32 @@ import (
 	"github.com/schollz/progressbar/v3"
 )
 
-// redraw is the time between frames, and so also how long work must last to
-// get a bar at all.
+// redraw is the time between two drawings of the bar. Work that ends sooner gets no bar at all.
 const redraw = 200 * time.Millisecond
 
-// status is the one line of progress on standard error, if that is a terminal.
-// It shows a download while there is one, and otherwise the command's own work.
+// status is the state of the one progress bar, which is drawn on standard error if that is a
+// terminal. The bar shows a download while one is in progress, and otherwise the command's own
+// work.
 var status struct {
 	sync.Mutex
 	work, download *Progress
 	timer          *time.Timer // nil while there is nothing to show
 	bar            *progressbar.ProgressBar
-	shown          *Progress // by bar
+	shown          *Progress // what bar displays
 	stopped        bool
 }
 
 var showsProgress = sync.OnceValue(func() bool { return IsTerminal(os.Stderr) && os.Getenv("TERM") != "dumb" })
 
-// Progress counts bytes of work. Its methods may be called from any goroutine.
+// A Progress counts the bytes that a task has processed, out of a total. Its methods may be called
+// from any goroutine.
 type Progress struct {
 	label       string
 	done, total atomic.Int64
 }
 
-// NewProgress starts to show a command's work. It must be stopped.
+// NewProgress starts a progress bar with the given label for a command's work. The caller must call
+// [Progress.Stop].
 func NewProgress(label string) *Progress {
 	status.Lock()
 	defer status.Unlock()
@@ -42,18 +44,19 @@ func NewProgress(label string) *Progress {
 	return status.work
 }
 
-// Expect adds to the total, which may be an estimate.
+// Expect adds n bytes to the total, which may be an estimate.
 func (p *Progress) Expect(n int64) { p.total.Add(n) }
 
-// Add adds to what is done.
+// Add records that n more bytes have been processed.
 func (p *Progress) Add(n int64) { p.done.Add(n) }
 
-// Stop removes the bar for good.
+// Stop removes the bar of the command's work.
 func (p *Progress) Stop() {
 	Aside(func() { status.work = nil })
 }
 
-// Download is told of bytes that have arrived, and of changes in how many are due.
+// Download updates the progress bar for downloads. It adds arrived to the bytes received, and
+// asked, which may be negative, to the bytes expected.
 func Download(arrived, asked int64) {
 	status.Lock()
 	defer status.Unlock()
@@ -65,7 +68,8 @@ func Download(arrived, asked int64) {
 	schedule()
 }
 
-// Aside clears the bar while write prints. Calls of it take turns.
+// Aside clears the progress bar, and calls write while the bar cannot be redrawn. Calls of Aside
+// run one at a time, so write must not call Aside or write to [Stderr].
 func Aside(write func()) {
 	status.Lock()
 	defer status.Unlock()
@@ -78,14 +82,16 @@ func StopProgress() {
 	Aside(func() { status.stopped = true })
 }
 
+// schedule arranges for draw to run, unless that is arranged already or no bar can be shown. The
+// caller must hold the lock of status.
 func schedule() {
 	if status.timer == nil && showsProgress() {
 		status.timer = time.AfterFunc(redraw, draw)
 	}
 }
 
-// A bar that cannot be drawn is not worth an error.
-
+// clearBar erases the bar. The caller must hold the lock of status. Here and in draw, errors are
+// ignored, since a bar that cannot be drawn is not worth reporting.
 func clearBar() {
 	if status.bar != nil {
 		_ = status.bar.Clear()
@@ -93,6 +99,7 @@ func clearBar() {
 	}
 }
 
+// draw redraws the bar, and schedules itself again while there is something to show.
 func draw() {
 	status.Lock()
 	defer status.Unlock()
@@ -109,7 +116,7 @@ func draw() {
 		return
 	}
 	done := p.done.Load()
-	total := max(p.total.Load(), done+1) // A bar that reaches its end stays there.
+	total := max(p.total.Load(), done+1) // A bar that reaches its total is finished, and never moves again.
 	if status.bar == nil {
 		status.bar = progressbar.NewOptions64(total,
 			progressbar.OptionSetWriter(os.Stderr),
@@ -125,9 +132,10 @@ func draw() {
 	schedule()
 }
 
-// Stderr is standard error, for writing beside a bar.
+// Stderr writes to standard error, and clears the progress bar before each write.
 var Stderr io.Writer = beside{os.Stderr}
 
+// A beside writes to a file through [Aside], so that the text does not mix with the progress bar.
 type beside struct{ file *os.File }
 
 func (b beside) Write(p []byte) (n int, err error) {
