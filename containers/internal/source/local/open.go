@@ -6,7 +6,6 @@ import (
 	"os"
 
 	"github.com/binfs/binfs/containers/internal/cache"
-	"github.com/binfs/binfs/containers/internal/host"
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 	"github.com/binfs/binfs/containers/internal/source"
 	"github.com/binfs/binfs/index"
@@ -58,7 +57,3 @@ func Open(store *cache.Store, f *os.File, file index.Entry, opts Options) (src s
 	src.Data = g.Reader()
 	return src, nil
 }
-
-// OpenAt opens the regular file at a slash-separated path relative to the open directory dir. It
-// fails if the path passes through a binfs mount.
-func OpenAt(dir *os.File, path string) (*os.File, error) { return host.OpenAt(dir, path) }
