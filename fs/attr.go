@@ -21,6 +21,7 @@ const (
 	blockSize  = 4096
 )
 
+// typeBits returns the S_IF* bits of st_mode for a file mode.
 func typeBits(mode iofs.FileMode) uint32 {
 	switch mode.Type() {
 	case iofs.ModeDir:
@@ -41,13 +42,15 @@ func typeBits(mode iofs.FileMode) uint32 {
 
 var _ gofs.NodeGetattrer = (*node)(nil)
 
+// Getattr answers stat. For what comes from a folder, it gives the latest known attributes rather
+// than those from when the node was made.
 func (n *node) Getattr(ctx context.Context, _ gofs.FileHandle, out *fuse.AttrOut) syscall.Errno {
 	e := n.entry
 	if latest := n.record.latest.Load(); latest != nil && n.inFolder() {
 		e.Mode, e.Origin = latest.mode, latest.origin
 	}
 	if live, ok := e.Dir.(index.Live); ok {
-		// A directory that has gone keeps its last attributes.
+		// A directory that has been deleted keeps its last attributes.
 		if now, err := live.Refresh(); err == nil {
 			e = now
 		}
@@ -70,16 +73,17 @@ func (n *node) Getattr(ctx context.Context, _ gofs.FileHandle, out *fuse.AttrOut
 	return 0
 }
 
-// restater returns the source file whose permissions the node must follow, if
-// they decide who gets in.
+// restater returns the mounted file, if n is its top directory and must show the file's current
+// owner and permissions. That is so only with AllowOther, where those decide which users may enter.
 func (n *node) restater() (index.Restater, bool) {
 	source, ok := n.entry.Dir.(index.Restater)
 	return source, ok && n.fs.opts.AllowOther
 }
 
+// attrTimeout returns how long the kernel may cache the node's attributes.
 func (n *node) attrTimeout() time.Duration {
 	if n.parent == nil && n.fs.follows() {
-		return 0 // A lookup renews the attributes of every other directory.
+		return 0 // Every other directory gets fresh attributes from its lookup.
 	}
 	if _, restated := n.restater(); restated || n.isLive() {
 		return briefly
@@ -87,9 +91,10 @@ func (n *node) attrTimeout() time.Duration {
 	return forever
 }
 
-// noteHostAttrs records the mode and the origin that an entry of a folder has now.
-// What lies in a container takes its times from there, so after a touch the kernel
-// is told to ask for those again. That drops no page, and so waits for nothing.
+// noteHostAttrs records the current mode and times of an entry of a folder. The entries inside a
+// container take their times from the container's file. So if that file has been touched, the
+// kernel is told to ask for their attributes again. That notification drops no cached page, so it
+// cannot block.
 func (n *node) noteHostAttrs() {
 	now := &hostAttrs{n.entry.Mode, n.origin}
 	before := n.record.latest.Swap(now)
@@ -105,6 +110,8 @@ func (n *node) noteHostAttrs() {
 	}
 }
 
+// fillAttr fills in what stat reports for the node. e is its entry, which may be newer than
+// n.entry.
 func (n *node) fillAttr(out *fuse.Attr, e index.Entry, size int64) {
 	out.Mode = typeBits(e.Mode) | index.Permissions(e.Mode)
 	out.Uid, out.Gid = n.fs.uid, n.fs.gid
@@ -125,13 +132,14 @@ func (n *node) fillAttr(out *fuse.Attr, e index.Entry, size int64) {
 	changed := cmp.Or(origin.ChangeTime, n.fs.mounted)
 	out.SetTimes(&origin.ModTime, &origin.ModTime, &changed)
 	if n.parent == nil && n.fs.opts.AllowRoot && !n.fs.opts.AllowOther {
-		out.Mode &^= 0o077 // The kernel lets everyone ask, and only root gets past this.
+		out.Mode &^= 0o077 // The kernel admits all users, so the mode has to keep them out.
 	}
 }
 
-// guard keeps an entry that stands for a host file closed to everyone to whom
-// that file is closed. Among other users, that is exact only with its own owner
-// and group.
+// guard adjusts the owner and the mode of an entry that stands for a file of the host. A user who
+// may not read that file must not be able to read it through the mount either. With AllowOther the
+// entry gets the file's own owner and group, unless options set others. Where the mode cannot
+// express the file's permissions exactly, it is made stricter.
 func (f *filesystem) guard(out *fuse.Attr, origin *index.Origin) {
 	if f.opts.AllowOther && f.opts.UID == nil {
 		out.Uid = origin.UID
@@ -143,7 +151,8 @@ func (f *filesystem) guard(out *fuse.Attr, origin *index.Origin) {
 	case origin.ACL:
 		out.Mode &^= 0o077
 	case out.Gid != origin.GID:
-		// Anyone might be in either class, so both get what they have in common.
+		// The entry has another group than the file, so any user might belong to one and not the
+		// other. The group and all others get only the permissions that both had.
 		common := out.Mode >> 3 & out.Mode & 0o7
 		out.Mode = out.Mode&^0o077 | common<<3 | common
 	}
@@ -151,8 +160,8 @@ func (f *filesystem) guard(out *fuse.Attr, origin *index.Origin) {
 
 var _ gofs.NodeAccesser = (*node)(nil)
 
-// Access is asked only when the kernel checks no modes itself, so the caller is
-// the mounting user.
+// Access answers access(2) and chdir(2). The kernel asks only if it does not check modes itself,
+// and then only the mounting user can reach the mount.
 func (n *node) Access(ctx context.Context, mask uint32) syscall.Errno {
 	switch {
 	case mask&unix.W_OK != 0:
@@ -160,7 +169,7 @@ func (n *node) Access(ctx context.Context, mask uint32) syscall.Errno {
 	case mask&unix.X_OK == 0:
 		return 0
 	case n.entry.Dir != nil:
-		n.changedInto.Store(true) // chdir asks this.
+		n.changedInto.Store(true) // This is the only sign of a chdir that the server gets.
 		return n.enter(ctx)
 	case n.entry.Mode&0o111 == 0:
 		return syscall.EACCES

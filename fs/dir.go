@@ -17,8 +17,9 @@ import (
 
 var _ gofs.NodeOpendirHandler = (*node)(nil)
 
+// OpendirHandle opens a directory, and holds its source until the handle is released.
 func (n *node) OpendirHandle(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, syscall.Errno) {
-	if n.fs.refuses.opendir { // The handle is for one read.
+	if n.fs.refuses.opendir { // withoutOpendir wants a handle for a single read.
 		return &dirHandle{node: n, release: func() {}}, 0, 0
 	}
 	if n.inFolder() {
@@ -36,7 +37,8 @@ func (n *node) OpendirHandle(ctx context.Context, _ uint32) (gofs.FileHandle, ui
 	return &dirHandle{node: n, release: release}, fuse.FOPEN_CACHE_DIR | fuse.FOPEN_KEEP_CACHE, 0
 }
 
-// enter fails if the directory has nothing to show but damage.
+// enter checks that the directory's first entry can be listed. It lets cd and opendir fail on a
+// container that is too damaged to show anything.
 func (n *node) enter(ctx context.Context) syscall.Errno {
 	if n.isLive() || n.entered.Load() {
 		return 0
@@ -46,13 +48,14 @@ func (n *node) enter(ctx context.Context) syscall.Errno {
 	return errno
 }
 
-// listed is an entry and its slot. Past the end of a listing it has no name.
+// A listed is an entry of a listing, with its slot. Past the end of the listing, the entry has no
+// name.
 type listed struct {
 	index.Entry
 	slot int
 }
 
-// firstFrom returns the first entry from a slot on that has not vanished.
+// firstFrom returns the first entry at or after a slot, passing over entries that have vanished.
 func firstFrom(ctx context.Context, dir index.Dir, slot int) (listed, error) {
 	for ; ; slot++ {
 		switch e, err := dir.At(ctx, slot); {
@@ -64,19 +67,19 @@ func firstFrom(ctx context.Context, dir index.Dir, slot int) (listed, error) {
 	}
 }
 
-// dots is how many entries, "." and "..", come before slot 0.
+// dots is the number of entries that come before slot 0 in a listing: "." and "..".
 const dots = 2
 
-// A dirHandle reads a listing. An entry's offset is its position, so seeking
-// takes no time.
+// A dirHandle is an open directory. The offset of each entry is its position in the listing, so
+// seeking takes no time.
 type dirHandle struct {
 	node    *node
 	release func()
-	dir     index.Dir // nil until the first read, which takes a snapshot of a live directory
-	number  int       // of that snapshot among the node's listings, or 0
-	next    int
+	dir     index.Dir // nil until the first read; for a live directory, a snapshot of it
+	number  int       // the snapshot's number in the node's listings, or 0 if it has none
+	next    int       // the position of the next entry, counting the dots
 
-	// The entry last read, which READDIRPLUS looks up next.
+	// These describe the entry that was read last, which READDIRPLUS looks up next.
 	last   index.Entry
 	id     identity
 	dirent fuse.DirEntry
@@ -84,6 +87,7 @@ type dirHandle struct {
 
 var _ gofs.FileReaddirenter = (*dirHandle)(nil)
 
+// Readdirent returns the next entry of the listing, or nil at its end.
 func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Errno) {
 	n, first := h.node, h.dir == nil
 	if first {
@@ -119,7 +123,8 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 	}
 	e.Slot = e.slot // A live directory does not set it.
 	h.next, h.last, h.id = dots+e.slot+1, e.Entry, identity{}
-	// An entry of unknown type is DT_UNKNOWN, so a program that cares asks, and gets the error.
+	// An entry of unknown type is listed as DT_UNKNOWN. A program that needs the type then calls
+	// stat, and gets the error.
 	if e.TypeError() == nil {
 		h.id = n.fs.inodes.identify(n, e.Entry)
 		if n.isLive() {
@@ -134,11 +139,14 @@ func (h *dirHandle) Readdirent(ctx context.Context) (*fuse.DirEntry, syscall.Err
 	return &h.dirent, 0
 }
 
+// isNumbered reports whether the handle's offsets must include a snapshot's number; see [listings].
 func (h *dirHandle) isNumbered() bool { return h.node.fs.refuses.opendir && h.node.isLive() }
 
+// offset returns the offset from which the kernel can resume the listing.
 func (h *dirHandle) offset() uint64 { return uint64(h.number<<positionBits | h.next) }
 
-// findDir sets the directory to list. It leaves that nil if the listing has ended.
+// findDir sets h.dir to the directory or the snapshot to list. It leaves h.dir nil if the handle
+// resumes a listing that has already ended.
 func (h *dirHandle) findDir() (err error) {
 	n := h.node
 	live, ok := n.entry.Dir.(index.Live)
@@ -150,7 +158,8 @@ func (h *dirHandle) findDir() (err error) {
 		h.dir, err = n.listings.resume(h.number, h.next)
 		return err
 	case h.isNumbered() && n.inFolder() && n.changedInto.Load():
-		// Being a working directory is no hold where opens are answered, and so not here either.
+		// A shell inside a directory that has been replaced gets ESTALE on a mount that answers
+		// OPENDIR, because chdir holds no source. This gives the same result.
 		if gone, _ := n.lostItsName(); gone {
 			return syscall.ESTALE
 		}
@@ -165,14 +174,14 @@ func (h *dirHandle) findDir() (err error) {
 	return err
 }
 
-// endListing is told when a listing ends. The kernel keeps what it has been given
-// so far, and appends to that from later listings. So if any of it can change,
-// those pages are dropped before the kernel can take them for a whole listing. No
-// request ever waits with one of them locked.
+// endListing is called when a listing has reached its end or failed. The kernel caches the entries
+// that it has been given, and would serve later listings from that cache. So if the entries can
+// change, endListing tells the kernel to drop the cached listing. That cannot deadlock, because no
+// request ever waits while a page of a listing is locked.
 func (n *node) endListing(errno syscall.Errno) {
 	n.fs.readAhead.Listed(n.StableAttr().Ino)
 	if errno == 0 && (n.unsettled.Load() || n.isLive() && n.fs.refuses.opendir) {
-		_ = n.NotifyContent(0, 0) // It fails only if the kernel has nothing.
+		_ = n.NotifyContent(0, 0) // It fails only if the kernel has cached nothing.
 	}
 }
 
@@ -188,16 +197,16 @@ func (h *dirHandle) Seekdir(_ context.Context, off uint64) syscall.Errno {
 		h.number, h.next = h.next>>positionBits, h.next%(1<<positionBits)
 	}
 	if off == 0 {
-		h.dir = nil // rewinddir shows the present.
+		h.dir = nil // After rewinddir, a live directory gets a new snapshot.
 	}
 	return 0
 }
 
 var _ gofs.FileLookuper = (*dirHandle)(nil)
 
-// Lookup supplies the attributes for READDIRPLUS. Failing only leaves them out,
-// and the kernel asks again if it needs them. So a listing never waits for the
-// size of a generated file.
+// Lookup supplies the attributes of the last entry for READDIRPLUS. If it fails, the entry is
+// listed without attributes, and the kernel asks for them when it needs them. So Lookup fails
+// rather than wait for the size of a generated file.
 func (h *dirHandle) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*gofs.Inode, syscall.Errno) {
 	if name != h.last.Name || h.id.record == nil || !h.node.listsAttributes(h.last.Slot) {
 		return nil, syscall.EAGAIN
@@ -210,15 +219,20 @@ func (h *dirHandle) Lookup(ctx context.Context, name string, out *fuse.EntryOut)
 	if holds := &h.node.fs.holds; !h.node.isLive() {
 		_ = holds.acquire(h.node) // A read will meet the same failure.
 	} else if !holds.has(h.id.record) {
-		out.SetEntryTimeout(0) // A listing holds nothing, so it has to be looked up before it is opened.
+		// A listing holds no source. Without a timeout, the kernel looks the name up before it
+		// opens the file, and that lookup holds the source.
+		out.SetEntryTimeout(0)
 	}
 	return inode, 0
 }
 
-// listsAttributes reports whether a listing should carry the attributes of the entry in a
-// slot. That makes a node, and in a huge directory each new node has an older one pruned,
-// which is wasted on a program that wants only names. So one early entry goes without
-// attributes, as a test. A program that examines the entries has to look that one up.
+// listsAttributes reports whether a listing should include the attributes of the entry in a slot.
+// Doing so makes a node, and past keptNodes each new node forces an older one to be pruned. That
+// work is wasted on a program that wants only names.
+//
+// To find out what the program wants, the entry in slot longListing is given no attributes. A
+// program that examines entries has to look that one up, which sets n.searched. Only then do the
+// entries past keptNodes get attributes.
 func (n *node) listsAttributes(slot int) bool {
 	return slot != longListing && (slot < keptNodes || n.searched.Load())
 }

@@ -15,7 +15,8 @@ import (
 	"github.com/sirupsen/logrus"
 )
 
-// fail logs an error of the tree, and returns what the caller is told.
+// fail turns an error of the tree into the errno for the program. It logs each error that becomes
+// EIO, since that errno does not say what went wrong.
 func (n *node) fail(err error) syscall.Errno {
 	switch {
 	case errors.Is(err, context.Canceled):
@@ -31,11 +32,13 @@ func (n *node) fail(err error) syscall.Errno {
 	return syscall.EIO
 }
 
-// withdraw is called when the tree says that the entries around n were wrong, as when a
-// package has failed its hash. A path through the package's own name then leads to new
-// nodes. But a shell that is inside the package, or in a root/ that has it, would go on
-// seeing the old listings. So the kernel is told to drop every listing of the mount. That
-// cannot deadlock, because no request ever waits with a page of a listing locked.
+// withdraw makes the kernel drop what it has cached of entries that have proved wrong. That happens
+// when a package fails its hash after its list of files has been shown.
+//
+// A new lookup of the package's name gives new nodes anyway. But a shell that is inside the
+// package, or in a root/ that includes it, would go on seeing the old listings. So the kernel is
+// told to drop every listing of the mount. That cannot deadlock, because no request ever waits
+// while a page of a listing is locked.
 func (n *node) withdraw() {
 	if n.record.withdrawn.Swap(true) {
 		return
@@ -49,13 +52,14 @@ func (n *node) withdraw() {
 	n.fs.prune(nodes)
 }
 
-// isMirror reports whether the node is a directory or a plain file of a folder.
-// Only there is a refusal the host's own answer. Anywhere else it is trouble with
-// the cache or a package, which says nothing about the caller's rights.
+// isMirror reports whether the node is a directory or a plain file of a folder, shown as it is.
+// Only for those does a permission error mean that the user may not read the node. Anywhere else it
+// comes from the cache or from a package's file, and is reported as EIO.
 func (n *node) isMirror() bool {
 	return (n.isLive() || n.inFolder() && n.entry.File != nil) && !n.origin.Inherited
 }
 
+// path returns the node's path from the top of the mount.
 func (n *node) path() string {
 	if n.parent == nil {
 		return "."
@@ -63,13 +67,15 @@ func (n *node) path() string {
 	return path.Join(n.parent.path(), n.entry.Name)
 }
 
-// recovered costs a panic its one request, and no more.
+// recovered logs a panic, and returns the status for the request that caused it. The mount goes on
+// serving other requests.
 func (f *filesystem) recovered(panicked any) fuse.Status {
 	f.opts.Log.Errorf("%s: internal error: panic: %v\n%s", f.opts.Source, panicked, debug.Stack())
 	return fuse.EIO
 }
 
-// recovering is for work outside any request.
+// recovering calls work, and logs a panic in it. It is for work outside a request, where go-fuse
+// does not recover.
 func (f *filesystem) recovering(work func()) {
 	defer func() {
 		if p := recover(); p != nil {
@@ -79,8 +85,8 @@ func (f *filesystem) recovering(work func()) {
 	work()
 }
 
-// debugWriter takes go-fuse's own messages. They are of routine events, such as
-// a request that it does not implement or whose caller has gone.
+// A debugWriter logs go-fuse's own messages at the debug level. They are about routine events, such
+// as a request that go-fuse does not implement or whose caller has gone.
 type debugWriter struct{ log logrus.FieldLogger }
 
 func (w debugWriter) Write(p []byte) (int, error) {

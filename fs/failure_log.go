@@ -12,35 +12,36 @@ import (
 )
 
 const (
-	// maxFailures bounds what the log remembers.
+	// maxFailures is how many failed files the log remembers before it starts afresh.
 	maxFailures = 1 << 14
-	// A count is logged once its cause has struck nothing new for quietTime.
+	// quietTime is how long a cause must affect no new file before its count is logged.
 	quietTime = 2 * time.Second
-	// A cause that has not been met for forgetTime is news when it returns.
+	// forgetTime is how long a cause other than damage must be absent to be logged again.
 	forgetTime = 10 * time.Minute
 )
 
-// A failureLog logs each failure once, however many files it spoils and however
-// often the kernel retries. Damage is one failure for each container. Any other
-// cause, such as a server that is down, is logged for the first container that it
-// strikes, and then with a count of the others.
+// A failureLog logs each [failure.Cause] once, however many files it affects and however often the
+// kernel retries. Damage is logged once for each container. Any other cause, such as a server that
+// is down, is logged for the first container that it affects. A count of the others follows later.
 type failureLog struct {
 	log    logrus.FieldLogger
 	source string
 
 	mu     sync.Mutex
 	causes map[failure.Cause]*cause
-	known  int // victims of all causes
+	known  int // the number of victims of all causes
 }
 
+// A cause is what the log knows of one [failure.Cause].
 type cause struct {
 	text    string
-	victims map[string]bool
-	told    int // how many of the victims the log has counted
-	last    time.Time
-	timer   *time.Timer
+	victims map[string]bool // the containers or files that it has affected
+	told    int             // how many of the victims the log has reported
+	last    time.Time       // when it last occurred
+	timer   *time.Timer     // logs the count after quietTime; nil until there is a second victim
 }
 
+// report records that an operation on n has failed, and logs the error if its cause is new.
 func (l *failureLog) report(n *node, err error) {
 	key, victim := failure.CauseOf(err, n.origin.ID)
 	l.mu.Lock()
@@ -72,7 +73,7 @@ func (l *failureLog) report(n *node, err error) {
 	}
 }
 
-// logCount needs mu to be held.
+// logCount logs how many victims a cause has had, if there are new ones. The caller must hold l.mu.
 func (l *failureLog) logCount(c *cause) {
 	if more := len(c.victims) - c.told; more > 0 {
 		l.log.Errorf("%s: %d more failed for the same cause, %d in all: %s", l.source, more, len(c.victims), c.text)

@@ -15,7 +15,7 @@ var _ gofs.NodeReader = (*node)(nil)
 
 func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int64) (fuse.ReadResult, syscall.Errno) {
 	if n.origin.Remote {
-		dest = make([]byte, len(dest)) // An abandoned read may write to it later.
+		dest = make([]byte, len(dest)) // An abandoned read may write after go-fuse has reused its buffer.
 		var stop context.CancelFunc
 		ctx, stop = untilGone(ctx)
 		defer stop()
@@ -39,8 +39,8 @@ func (n *node) Read(ctx context.Context, _ gofs.FileHandle, dest []byte, off int
 	return fuse.ReadResultData(data), 0
 }
 
-// readAt returns as much as fits or an error, never less: the kernel would take
-// a short read for the end of the file.
+// readAt fills buf from off, or as much of it as the file has. It returns an error rather than
+// fewer bytes, because the kernel would take a short read for the end of the file.
 func readAt(r *io.SectionReader, buf []byte, off int64) ([]byte, error) {
 	buf = buf[:max(0, min(int64(len(buf)), r.Size()-off))]
 	n, err := r.ReadAt(buf, off)
@@ -53,12 +53,13 @@ func readAt(r *io.SectionReader, buf []byte, off int64) ([]byte, error) {
 	return nil, err
 }
 
-// ENOSYS tells the kernel to manage without an operation from then on. Without
-// opens it keeps a file's pages between uses; without lseek it treats files as
-// having no holes.
+// Several operations below answer ENOSYS, which tells the kernel to manage without that operation
+// from then on. Without OPEN, it keeps a file's pages between uses. Without LSEEK, it treats files
+// as having no holes.
 
 var _ gofs.NodeOpener = (*node)(nil)
 
+// Open opens a file and holds its source, unless the mount refuses opens.
 func (n *node) Open(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, syscall.Errno) {
 	if n.fs.refuses.open {
 		return nil, 0, syscall.ENOSYS
@@ -67,14 +68,15 @@ func (n *node) Open(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, sys
 	if err != nil {
 		return nil, 0, n.fail(err)
 	}
-	// A file that is pushed is never missed, so the helper would not start.
+	// The helper is started by a read that misses the page cache. A pushed file causes no such
+	// read, so files are pushed only where the helper is not used.
 	if !n.inFolder() && !n.origin.Remote && !n.usesHelper() {
 		n.firstOpen.Do(func() { n.push(ctx) })
 	}
 	return &fileHandle{release}, fuse.FOPEN_KEEP_CACHE, 0
 }
 
-// A fileHandle is an open file, whose source is kept within reach.
+// A fileHandle is an open file. release ends the hold on its source.
 type fileHandle struct{ release func() }
 
 var _ gofs.FileReleaser = (*fileHandle)(nil)

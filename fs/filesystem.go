@@ -16,8 +16,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// How long the kernel may trust an answer. Round trips are what a mount costs,
-// so what cannot change is never asked for twice.
+// These say how long the kernel may cache an answer: forever if it cannot change, and briefly if it
+// comes from a folder.
 const (
 	forever = 10 * 365 * 24 * time.Hour
 	briefly = 500 * time.Millisecond
@@ -26,11 +26,12 @@ const (
 const defaultCacheSize = 1 << 30
 
 // maxReleasing is how many sources may be released at a time. Closing a deleted file blocks a
-// thread while its disk is freed. The kernel does not wait for the answer to a close, so a
-// program that ends with thousands of files open would otherwise start as many threads.
+// thread while its disk space is freed, and the kernel does not wait for the answer to a close.
+// Without this limit, a program that exits with thousands of files open would make the server start
+// as many threads.
 const maxReleasing = 8
 
-// filesystem is what the nodes of one mount share.
+// A filesystem is the state that all nodes of one mount share.
 type filesystem struct {
 	opts     Options
 	uid, gid uint32
@@ -44,9 +45,10 @@ type filesystem struct {
 	prefetcher *prefetch.Prefetcher
 	pruner     pruner
 	holds      holds
-	releasing  chan struct{} // has an element for each release that is under way
+	releasing  chan struct{} // a semaphore of maxReleasing
 
-	// ctx ends the work that nobody has asked for. Then idle waits for it.
+	// These manage background work. Cancelling ctx stops it, and idle waits for it to end. starting
+	// keeps new work from starting once ctx is cancelled.
 	ctx      context.Context
 	cancel   context.CancelFunc
 	starting sync.Mutex
@@ -75,20 +77,20 @@ func newFilesystem(root index.Entry, opts Options) *filesystem {
 	return f
 }
 
-// follows reports whether the tree follows a source that is rebuilt. All its directories
-// are live then, and the kernel must ask again for every name and every listing.
+// follows reports whether the tree follows a source that is rebuilt. All its directories are then
+// live, and the kernel must ask again for every name and every listing.
 func (f *filesystem) follows() bool { return f.root.isLive() && f.root.entry.Provisional }
 
-// isFolder reports whether the tree mirrors a folder, and does not follow it.
+// isFolder reports whether the tree mirrors a folder, and was not mounted with --follow.
 func (f *filesystem) isFolder() bool { return f.root.isLive() && !f.root.entry.Provisional }
 
-// hasSources reports whether files of the host have to be held while programs have
-// entries of the tree open; see [holds].
+// hasSources reports whether the tree has sources that must be held while programs have its entries
+// open.
 func (f *filesystem) hasSources() bool {
 	return f.isFolder() || f.root.origin.Deletable && !f.follows()
 }
 
-// background runs work that no request waits for, unless the mount is being closed.
+// background starts work that no request waits for. It does nothing if the mount is being closed.
 func (f *filesystem) background(work func()) {
 	f.starting.Lock()
 	defer f.starting.Unlock()
@@ -97,7 +99,7 @@ func (f *filesystem) background(work func()) {
 	}
 }
 
-// stopBackground returns once all such work has ended, and allows no more.
+// stopBackground cancels all background work, waits for it to end, and allows no more.
 func (f *filesystem) stopBackground() {
 	f.starting.Lock()
 	f.cancel()

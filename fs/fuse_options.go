@@ -13,9 +13,9 @@ import (
 // of this size.
 const maxRead = 128 << 10
 
-// maxBackground is how many asynchronous requests may be pending, which most reads
-// are. Past it every reader waits, so it must exceed the number that could be
-// waiting for one slow download. The kernel may lower it for users other than root.
+// maxBackground is how many asynchronous requests may be pending. Most reads are asynchronous. At
+// this limit every reader has to wait, so it must exceed the number of reads that could be waiting
+// for one slow download. The kernel may lower it for users other than root.
 const maxBackground = 1 << 14
 
 func (f *filesystem) fuseOptions() *gofs.Options {
@@ -31,8 +31,8 @@ func (f *filesystem) fuseOptions() *gofs.Options {
 			MaxBackground:            maxBackground,
 			EnableSymlinkCaching:     true,
 			ExplicitDataCacheControl: true,
-			DisableSplice:            true,        // Bytes are checked after they are read.
-			DisableReadDirPlus:       f.follows(), // Each name would be looked up again all the same.
+			DisableSplice:            true,        // Bytes must pass through the server to be checked.
+			DisableReadDirPlus:       f.follows(), // The kernel would look each name up again anyway.
 			PanicHandler:             f.recovered,
 			Logger:                   logger,
 		},

@@ -14,7 +14,7 @@ import (
 	"github.com/binfs/binfs/fs/internal/mount"
 )
 
-// helperVariable names the job of a helper process.
+// helperVariable is the environment variable that makes a process a helper, and names its job.
 const helperVariable = "_BINFS_HELPER"
 
 const (
@@ -41,14 +41,15 @@ func HelperMain() {
 		}
 	case jobAutoUnmount:
 		signal.Ignore(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
-		_, _ = io.Copy(io.Discard, os.Stdin) // It ends when the server does.
+		_, _ = io.Copy(io.Discard, os.Stdin) // The pipe is closed when the server ends.
 		own.ClearIfDead()
 	}
 	os.Exit(0)
 }
 
-// helperCommand runs this program again. Every descriptor of /dev/fuse is
-// close-on-exec, so the helper has none and may wait on the mount.
+// helperCommand returns a command that runs this program again as a helper for a mount. Every
+// descriptor of /dev/fuse is close-on-exec. So the helper has none, and may safely wait on the
+// mount.
 func helperCommand(job string, own mount.Identity) *exec.Cmd {
 	return &exec.Cmd{
 		Path: "/proc/self/exe", Dir: "/",
@@ -58,11 +59,13 @@ func helperCommand(job string, own mount.Identity) *exec.Cmd {
 	}
 }
 
+// readAheadCommand returns the command for the helper that reads ahead. It dies with the server.
 func readAheadCommand(own mount.Identity) *exec.Cmd {
 	cmd := helperCommand(jobReadAhead, own)
 	cmd.SysProcAttr.Pdeathsig = syscall.SIGKILL
 	if uid := os.Geteuid(); uid != 0 {
-		// Cloning a mount takes a privilege that a user has in a namespace of their own.
+		// Cloning a mount takes a privilege. An ordinary user has it in a user namespace of their
+		// own.
 		cmd.SysProcAttr.Cloneflags = syscall.CLONE_NEWUSER | syscall.CLONE_NEWNS
 		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: uid, Size: 1}}
 		cmd.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
@@ -70,8 +73,8 @@ func readAheadCommand(own mount.Identity) *exec.Cmd {
 	return cmd
 }
 
-// startAutoUnmount starts a helper that clears the mount if this process dies.
-// Calling dismiss ends it.
+// startAutoUnmount starts a helper that unmounts the mount if this process dies. Calling dismiss
+// ends the helper.
 func startAutoUnmount(own mount.Identity) (dismiss func(), err error) {
 	cmd := helperCommand(jobAutoUnmount, own)
 	lifeline, err := cmd.StdinPipe()

@@ -19,48 +19,53 @@ import (
 )
 
 const (
-	// maxHolds is how many sources stay held when no program has them open. They are
-	// reviewed after every reviewBatch more, and it takes three reviews to release one.
+	// maxHolds is how many sources stay held when no program has them open. Above that number, a
+	// review runs after every reviewBatch new holds. Releasing a source can take three reviews, so
+	// the number may exceed maxHolds by three batches.
 	maxHolds, reviewBatch = 4096, 512
-	// descriptorsForHolds leaves the larger part to containers and to files that are open.
+	// descriptorsForHolds is the lowest limit on descriptors at which holds can be used. It leaves
+	// most descriptors to containers and to files that are really open.
 	descriptorsForHolds = 16 << 10
 	reviewEvery         = 2 * time.Second
 )
 
-// holds keeps open files readable when their source is deleted or replaced, in a mount
-// that is not told of opens. A source is a name of a folder, or a package of a local
-// repository; see [node.isSource].
+// holds keeps open files readable when their source is deleted or replaced. It is needed only in a
+// mount that refuses opens, where the server does not know which files are open.
 //
-// The kernel looks a name up before it opens it, and never forgets a node that is open.
-// So each source is held from its lookup until the kernel has forgotten all
-// that is in it. The kernel is asked to forget those that have gone, and the oldest
-// when there are too many. What it keeps even so is in use.
+// The kernel looks a name up before it opens it, and never forgets a node that is open. So each
+// source is held from its lookup until the kernel has forgotten every node in it. To get sources
+// back, a regular review prunes the nodes of those that have been deleted, and of the oldest when
+// there are too many. Nodes that the kernel keeps even then are in use.
 type holds struct {
 	fs *filesystem
-	// reviewing is held throughout a review, and guards the fields of a hold that say so.
+	// reviewing is locked for the whole of a review, so that only one runs at a time.
 	reviewing sync.Mutex
 
 	mu       sync.Mutex
 	held     map[*record]*hold // nil unless the mount needs holds
-	uses     uint64
-	reviewed uint64 // the value of uses at the last review
-	added    int    // since then
+	uses     uint64            // counts the lookups of sources, to give each hold a lastUse
+	reviewed uint64            // the value of uses at the last review
+	added    int               // new holds since their number last caused a review
 }
 
+// A hold is one source that is being held.
 type hold struct {
-	node    *node
+	node    *node // the latest node for the source
 	release func()
 	lastUse uint64
-	// forgotten is set when the kernel forgets a node of the name. It may have just
-	// been given that again, or another.
+	// forgotten is set when the kernel forgets a node of the source. That is only a hint, since a
+	// lookup may just have given the kernel the same node again, or a new one. A review checks for
+	// that. Asking go-fuse's tree would not be enough, because a replaced file leaves the tree
+	// while it is still open.
 	forgotten bool
 
-	// Guarded by reviewing.
-	gone      bool
-	dirChange time.Time // the ChangeTime of its directory when it was last found there
+	// These are guarded by the lock reviewing.
+	gone      bool      // the source has been deleted or replaced
+	dirChange time.Time // the ChangeTime of its directory when the source was last found there
 }
 
-// start makes the mount use holds, until close.
+// start turns the holds on, and reviews them regularly until the mount ends. Without it, the other
+// methods do nothing.
 func (h *holds) start(f *filesystem) {
 	h.fs, h.held = f, map[*record]*hold{}
 	f.background(func() {
@@ -75,6 +80,7 @@ func (h *holds) start(f *filesystem) {
 	})
 }
 
+// close releases every source, and turns the holds off.
 func (h *holds) close() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -84,7 +90,8 @@ func (h *holds) close() {
 	h.held = nil
 }
 
-// renew reports whether a source needs no new hold.
+// renew marks the hold on the source n as just used. It reports false if n has no hold and needs
+// one.
 func (h *holds) renew(n *node) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -96,7 +103,7 @@ func (h *holds) renew(n *node) bool {
 	return held != nil || h.held == nil
 }
 
-// forget is told when the kernel has forgotten a source.
+// forget records that the kernel has forgotten a node of a source.
 func (h *holds) forget(n *node) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -105,14 +112,14 @@ func (h *holds) forget(n *node) {
 	}
 }
 
-// has reports the same as renew, but changes nothing.
+// has reports whether a source is held or needs no hold. Unlike renew, it changes nothing.
 func (h *holds) has(r *record) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.held[r] != nil || h.held == nil
 }
 
-// acquire holds the source that n is, or is in.
+// acquire holds the source that n is, or that n lies in, unless it is held already.
 func (h *holds) acquire(n *node) error {
 	for n != nil && !n.isSource() {
 		n = n.parent
@@ -122,7 +129,7 @@ func (h *holds) acquire(n *node) error {
 	}
 	release, err := n.holdSource()
 	if errors.Is(err, iofs.ErrPermission) {
-		return nil // It can be seen but not read, so there is nothing to keep.
+		return nil // The file can be listed but not read, so there is nothing to keep.
 	} else if err != nil {
 		return err
 	}
@@ -145,8 +152,8 @@ func (h *holds) acquire(n *node) error {
 	return nil
 }
 
-// review releases what is no longer needed, and asks the kernel to forget what is no
-// longer wanted. It learns the outcome at the next review.
+// review releases the sources that the kernel has forgotten. It also prunes the nodes of those that
+// are deleted or too old, so that a later review can release them.
 func (h *holds) review() {
 	h.reviewing.Lock()
 	defer h.reviewing.Unlock()
@@ -175,15 +182,16 @@ func (h *holds) review() {
 			h.releaseUnlessUsed(n.record, since)
 		case held.gone:
 			unwanted = appendTree(unwanted, &n.Inode, nil)
-		case !wanted: // Newer holds below it stay.
+		case !wanted: // Sources below it have holds of their own, which may be newer.
 			unwanted = appendTree(unwanted, &n.Inode, func(child *node) bool { return child.isSource() && h.has(child.record) })
 		}
 	}
 	h.fs.prune(unwanted)
 }
 
-// releaseUnlessUsed spares a hold that has been used since the given count. The node
-// that was looked up may not be in go-fuse's tree yet.
+// releaseUnlessUsed releases a source, unless it has been looked up since h.uses had the given
+// value. The node of so recent a lookup may not be in go-fuse's tree yet, so the source would
+// wrongly seem forgotten.
 func (h *holds) releaseUnlessUsed(r *record, since uint64) {
 	h.mu.Lock()
 	held := h.held[r]
@@ -197,8 +205,9 @@ func (h *holds) releaseUnlessUsed(r *record, since uint64) {
 	}
 }
 
-// hasGone reports whether a source has been deleted or replaced. It looks a folder's name
-// up only if its directory has changed. dirChanges saves asking that again for each name.
+// hasGone reports whether the source n has been deleted or replaced. In a folder, it looks the name
+// up only if the directory has changed. dirChanges caches the ChangeTime of each directory for the
+// length of one review.
 func (held *hold) hasGone(n *node, dirChanges map[*node]time.Time) bool {
 	if !n.inFolder() {
 		source, ok := n.entry.Dir.(index.DeletionReporter)
@@ -221,7 +230,7 @@ func (held *hold) hasGone(n *node, dirChanges map[*node]time.Time) bool {
 	return gone
 }
 
-// lostItsName reports whether a name of the folder has come to mean something else, or nothing.
+// lostItsName reports whether the name of a folder's node now leads to another file, or to none.
 func (n *node) lostItsName() (bool, error) {
 	e, err := n.parent.entry.Dir.Lookup(context.Background(), n.entry.Name)
 	if err != nil {
@@ -230,10 +239,12 @@ func (n *node) lostItsName() (bool, error) {
 	return e.Origin.ID != n.record.id, nil
 }
 
-// mayBeOpen reports whether the kernel knows a node at or below n for no other reason
-// than that it may be open. It also keeps a directory that has children, is a working
-// directory or lacks a name. Making it forget such a name would take a lock that a
-// pending request may have.
+// mayBeOpen reports whether a program may have n or a node below it open.
+//
+// Usually a node that the kernel has not forgotten may be open. But the kernel also keeps a
+// directory for other reasons: it has children, it is a working directory, or a missing name is
+// cached in it. Such a directory does not count. Its cached missing names cannot be dropped to find
+// out, because that takes a lock that a pending request may have.
 func mayBeOpen(n *node) bool {
 	children := n.Children()
 	for _, child := range children {

@@ -19,73 +19,78 @@ import (
 
 const (
 	rootIno = 1
-	// blockSlots is how many neighbouring slots share one block of numbers.
+	// blockSlots is how many neighbouring slots of a directory get their numbers as one [block].
 	blockSlots = 64
 )
 
-// inodeTable gives out inode numbers by counting, so they cannot collide, and
-// remembers them, so they survive the kernel forgetting a node.
+// An inodeTable gives out inode numbers. It counts them up, so they cannot collide. It also
+// remembers them, so an entry keeps its number after the kernel has forgotten its node.
 //
-// Most entries are numbered by their slot, which costs a few dozen bytes for a
-// directory, rather than for each of its entries. A name whose content can change in
-// place has an Origin of its own, as in a folder, and gets a [record].
+// Most entries never change, and are numbered by their slot in their directory. That costs a few
+// dozen bytes for each block of slots, rather than for each entry. An entry that has an Origin of
+// its own, as each name in a folder does, can be replaced. It is numbered by its name, and gets a
+// [record].
 type inodeTable struct {
 	mu         sync.Mutex
-	last       uint64
-	generation uint64
-	seen       uint64 // entries known to exist
-	// added counts the records since the last sweep, which left kept of them.
+	last       uint64 // the last number that was given out
+	generation uint64 // the last generation; two versions of a file differ in it if not in number
+	seen       uint64 // how many entries are known to exist, for statfs
+	// added counts the records that were made since the last sweep, and kept those that it left.
 	added, kept int
 	sweeping    bool
 }
 
-// A record is the top of the mount, or one version of a name that can change. It
-// has the numbers of all that lies below, so dropping it frees those too.
+// A record describes the top of the mount, or one version of a name that can be replaced. It stores
+// the inode numbers of everything below that entry, so dropping the record frees those too.
 type record struct {
 	attr       gofs.StableAttr
-	id, fileID string // from its Origin
-	// latest is how an entry of a live directory was last found.
+	id, fileID string // the ID and FileID of the entry's Origin
+	// latest has the attributes from the latest lookup, if the entry is in a live directory.
 	latest atomic.Pointer[hostAttrs]
-	// slot is where it was in the latest listing of that directory.
+	// slot is the entry's position in the latest listing of that directory.
 	slot atomic.Int32
-	live index.Live // if it is such a directory itself
+	live index.Live // nil unless the entry is itself a live directory
 	// withdrawn is set once [node.withdraw] has been called for a node below.
 	withdrawn atomic.Bool
 
 	// Guarded by the table's mu.
-	names  map[nameKey]*record
-	blocks map[blockKey]block
-	swept  time.Time // the ChangeTime of a live directory that had all of names
+	names  map[nameKey]*record // for the entries below that have an Origin
+	blocks map[blockKey]block  // for all other entries below
+	swept  time.Time           // the ChangeTime of a live directory when names last had no deleted name
 }
 
-// hostAttrs are what touch, chmod and chown change.
+// hostAttrs are the attributes of a file of the host that touch, chmod and chown can change.
 type hostAttrs struct {
 	mode   iofs.FileMode
 	origin *index.Origin
 }
 
+// A nameKey is a name in the directory that has the inode number dir.
 type nameKey struct {
 	dir  uint64
 	name string
 }
 
+// A blockKey is the position of a block among those of the directory that has the inode number dir.
 type blockKey struct{ dir, number uint64 }
 
+// A block is blockSlots consecutive inode numbers.
 type block struct {
-	first uint64
-	used  uint8
+	first uint64 // the number for the block's first slot
+	used  uint8  // how many of its slots are known to exist
 }
 
-// An identity is what go-fuse tells a node by, and the record that the node uses.
+// An identity is an entry's type, inode number and generation, by which go-fuse tells nodes apart.
+// record is the entry's own, or the nearest above it.
 type identity struct {
 	attr   gofs.StableAttr
 	record *record
 }
 
-// init starts the count at a number that depends on the source's version. Git
-// compares times by the second, so without that it could take two versions that
-// were mounted on one directory for the same files. The numbers fit 31 bits for
-// the sake of old programs.
+// init starts the count at a number that depends on the source's version. Git compares files by
+// inode number and by times in whole seconds. With a fixed start, it could mistake two versions
+// that were mounted on the same directory for the same files. The numbers fit into 31 bits for the
+// sake of old programs.
 func (t *inodeTable) init(sourceID string) {
 	t.last = rootIno + uint64(crc32.ChecksumIEEE([]byte(sourceID))>>2)
 }
@@ -99,7 +104,7 @@ func newRecord(e index.Entry, attr gofs.StableAttr) *record {
 	return r
 }
 
-// identify numbers an entry of dir.
+// identify returns the identity of an entry of dir, and gives the entry a number if it has none.
 func (t *inodeTable) identify(dir *node, e index.Entry) identity {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -111,9 +116,10 @@ func (t *inodeTable) identify(dir *node, e index.Entry) identity {
 	return identity{gofs.StableAttr{Mode: typeBits(e.Mode), Ino: t.bySlot(dir.record, ino, e.Slot)}, dir.record}
 }
 
-// byName makes new content a new node, so the kernel can never mix its cached
-// pages with the old. Its number is new too, unless it is the same file of the
-// host: cp refuses a log whose number changes between stat and open.
+// byName returns the record of an entry that has an Origin. New content gets a new record and so a
+// new node, which keeps the kernel from mixing its cached pages with the old ones. It gets a new
+// inode number too, unless it is still the same file of the host. Then only the generation changes,
+// because cp refuses to copy a growing log whose number changes between stat and open.
 func (t *inodeTable) byName(parent *record, key nameKey, e index.Entry) *record {
 	known := parent.names[key]
 	attr := gofs.StableAttr{Mode: typeBits(e.Mode)}
@@ -139,6 +145,7 @@ func (t *inodeTable) byName(parent *record, key nameKey, e index.Entry) *record 
 	return r
 }
 
+// bySlot returns the inode number of the entry in a slot of the directory that has the number dir.
 func (t *inodeTable) bySlot(r *record, dir uint64, slot int) uint64 {
 	key, within := blockKey{dir, uint64(slot / blockSlots)}, uint8(slot%blockSlots)
 	b, ok := r.blocks[key]
@@ -156,6 +163,7 @@ func (t *inodeTable) bySlot(r *record, dir uint64, slot int) uint64 {
 	return b.first + uint64(within)
 }
 
+// next gives out n consecutive numbers, and returns the first.
 func (t *inodeTable) next(n uint64) uint64 {
 	t.last += n
 	return t.last - n + 1
@@ -178,9 +186,10 @@ func (t *inodeTable) count() uint64 {
 // sweepAfter is the fewest new names that are worth a sweep.
 const sweepAfter = 512
 
-// sweepIfDue forgets the names that have gone from a folder. Nobody need ever ask
-// for such a name again, so they are sought out whenever the number of records has
-// doubled. That keeps the cost for each name constant.
+// sweepIfDue starts a sweep in the background if the number of records has doubled since the last
+// one. A sweep drops the records of names that have been deleted from a folder, which no lookup may
+// ever come to notice. Waiting for the number to double keeps the average cost of each name
+// constant.
 func (t *inodeTable) sweepIfDue(f *filesystem) {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -11,16 +11,17 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A refusals says which opens a mount refuses with ENOSYS. The kernel then stops sending
-// them, and their releases too, which are most of the requests of a search. That cannot
-// be undone, so it is decided once, when the kernel has said what it can do.
+// refusals says whether a mount refuses OPEN and OPENDIR with ENOSYS. The kernel then stops sending
+// that request and its RELEASE, which together are most of the requests of a search. A refusal
+// cannot be taken back. So it is decided once, as soon as the kernel has said what it supports.
 type refusals struct{ open, opendir bool }
 
-// refusalsFor is given the kernel's version and the limit on descriptors.
+// refusalsFor decides what a mount refuses, given the kernel's capabilities and version, and the
+// process's limit on descriptors.
 //
-// The mount of a folder or of a local repository has sources, which it keeps within reach
-// while files are open. Without opens it has to hold all that the kernel knows, and so needs
-// many descriptors and a kernel that can be asked to forget; see [holds].
+// A mount with sources that refuses opens has to hold every source that the kernel knows; see
+// [holds]. That takes many descriptors, and a kernel that can prune. The mount of a folder refuses
+// either both requests or neither.
 func refusalsFor(kernel *fuse.InitIn, version [3]int, descriptors uint64, hasSources, folder bool) refusals {
 	r := refusals{
 		open:    kernel.Flags&fuse.CAP_NO_OPEN_SUPPORT != 0 && hasReadaheadFix(version),
@@ -56,9 +57,9 @@ func kernelVersion() [3]int {
 
 var debianVersion = regexp.MustCompile(` Debian (?:\d+:)?(\S+)`)
 
-// parseKernelVersion takes what uname -r and uname -v print. Debian 12 names all its kernels
-// 6.1.0 in the first, and gives the real version in the second, as in
-// "#1 SMP PREEMPT_DYNAMIC Debian 6.1.162-1 (2026-02-08)".
+// parseKernelVersion returns a kernel's version, given what uname -r and uname -v print. Debian 12
+// calls all its kernels 6.1.0 in the first, and gives the real version in the second, as in "#1 SMP
+// PREEMPT_DYNAMIC Debian 6.1.162-1 (2026-02-08)".
 func parseKernelVersion(release, build string) [3]int {
 	parse := func(text string) (v [3]int) {
 		_, _ = fmt.Sscanf(text, "%d.%d.%d", &v[0], &v[1], &v[2]) // What is missing counts as 0.
@@ -73,8 +74,9 @@ func parseKernelVersion(release, build string) [3]int {
 	return version
 }
 
+// descriptorLimit returns how many files the process may have open, or 0 if that is unknown.
 func descriptorLimit() uint64 {
 	var limit unix.Rlimit
-	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) // One that is unknown counts as low.
+	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) // A failure leaves the limit 0.
 	return limit.Cur
 }

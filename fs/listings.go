@@ -10,25 +10,29 @@ import (
 )
 
 const (
-	// An offset in a numbered listing is its number, followed by this many bits of
-	// position. Together they fit 31 bits, for the sake of old programs.
+	// The offset of an entry in a numbered listing is the snapshot's number, followed by
+	// positionBits bits for the entry's position. Together they fit into 31 bits, for the sake of
+	// old programs.
 	positionBits = 24
 	maxNumber    = 1<<(31-positionBits) - 1
-	// maxUnfinished bounds the memory of listings that programs have abandoned.
+	// maxUnfinished is how many unfinished listings of a directory are kept. A program may stop
+	// reading at any point without the server learning of it, so the oldest are dropped.
 	maxUnfinished = 32
 )
 
-// listings are the snapshots of one directory of a folder that programs are reading.
+// listings keeps the snapshots of one live directory that programs are reading. A snapshot is the
+// directory's names at the moment when a listing began.
 //
-// A listing must go on in the snapshot that it began in, or names would be repeated or
-// left out when the directory changes. Without OPENDIR no handle lasts from one request
-// to the next, so the offset says which snapshot that is.
+// A listing takes several requests, and all must read the same snapshot. Otherwise names would be
+// repeated or left out when the directory changes. If the mount refuses OPENDIR, no handle lasts
+// from one request to the next. So each snapshot gets a number, and the offsets that the kernel
+// sends back include that number.
 type listings struct {
 	mu         sync.Mutex
 	latest     index.Dir
-	number     int               // of the latest that has one
-	unfinished map[int]index.Dir // by number
-	ends       map[int]int       // the position at which each of the others ended
+	number     int               // the number that was given out last
+	unfinished map[int]index.Dir // the snapshots that are being read, by number
+	ends       map[int]int       // for each finished listing, the position at which it ended
 }
 
 // newest returns the latest snapshot, or nil.
@@ -38,7 +42,8 @@ func (l *listings) newest() index.Dir {
 	return l.latest
 }
 
-// add returns the number of a new snapshot, which is 0 if it needs none.
+// add records a new snapshot as the latest. If numbered is set, it keeps the snapshot under a new
+// number and returns that. Otherwise it returns 0.
 func (l *listings) add(snapshot index.Dir, numbered bool) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -49,7 +54,7 @@ func (l *listings) add(snapshot index.Dir, numbered bool) int {
 	if l.unfinished == nil {
 		l.unfinished, l.ends = map[int]index.Dir{}, map[int]int{}
 	}
-	// Numbers are given out in a circle, so the oldest listing comes next after the latest.
+	// The numbers wrap around, so the first one in use after the latest is the oldest.
 	next := func(number int) int { return number%maxNumber + 1 }
 	l.number = next(l.number)
 	for l.unfinished[l.number] != nil {
@@ -63,8 +68,9 @@ func (l *listings) add(snapshot index.Dir, numbered bool) int {
 	return l.number
 }
 
-// resume returns the snapshot in which to go on from a position, or nil at the end. A
-// program that seeks back in a listing that it has finished gets the latest.
+// resume returns the snapshot in which a numbered listing goes on from a position, or nil if the
+// listing has ended there. A program that seeks back in a finished listing gets the latest
+// snapshot. The error is ESTALE if the snapshot has been dropped.
 func (l *listings) resume(number, position int) (index.Dir, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -79,7 +85,7 @@ func (l *listings) resume(number, position int) (index.Dir, error) {
 	return l.unfinished[number], nil
 }
 
-// finish is told when a program has asked for what follows the last entry.
+// finish drops the snapshot of a listing that a program has read to its end.
 func (l *listings) finish(number, end int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

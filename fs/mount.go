@@ -21,7 +21,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// lingerTime is how long Close serves those who still use a detached mount.
+// lingerTime is how long Close goes on serving programs that still use a detached mount.
 const lingerTime = time.Second
 
 // Options changes how a tree is mounted. Mounts are always ro, nosuid and nodev.
@@ -34,8 +34,9 @@ type Options struct {
 	UID, GID *uint32
 	// NoExec forbids running stored programs.
 	NoExec bool
-	// Dedicated promises that this process never opens a file in the mount.
-	// Otherwise Mount takes a moment to make that safe.
+	// Dedicated promises that this process never opens a file in the mount. Without that promise,
+	// Mount takes a moment longer, to keep the Go runtime from deadlocking when it polls such a
+	// file.
 	Dedicated bool
 	// Bytes and Files are the totals that statfs reports.
 	Bytes, Files int64
@@ -49,8 +50,8 @@ type Options struct {
 	Helper bool
 	// AutoUnmount clears the mount if this process is killed. It needs Helper.
 	AutoUnmount bool
-	// CacheSize bounds the content that is decompressed before anyone asks for it.
-	// The default is 1 GiB.
+	// CacheSize is the most bytes that are decompressed ahead, before a program asks for them. The
+	// default is 1 GiB.
 	CacheSize int64
 	// Watcher, if not nil, gives the answer for [MountInfo.Changed].
 	Watcher Watcher
@@ -106,6 +107,7 @@ func Mount(dir string, root index.Entry, opts Options) (*Server, error) {
 	return s, nil
 }
 
+// mountOn attaches a new mount to dir and starts serving it. It leaves nothing behind if it fails.
 func (s *Server) mountOn(dir string, attach mount.Options) (err error) {
 	s.point, err = mount.Claim(dir)
 	if err != nil {
@@ -142,7 +144,8 @@ func (s *Server) start(fd int) error {
 	return err
 }
 
-// serve returns once the kernel has had its first answer.
+// serve starts serving the FUSE connection fd in the background. It returns once it has answered
+// the kernel's INIT request.
 func (s *Server) serve(fd int) error {
 	opts := s.fs.fuseOptions()
 	raw := withoutOpendir{RawFileSystem: gofs.NewNodeFS(s.fs.root, opts), refuses: &s.fs.refuses}
@@ -164,9 +167,9 @@ func (s *Server) serve(fd int) error {
 	return nil
 }
 
-// refusePolls polls a file that go-fuse keeps for the purpose, whose answer
-// tells the kernel never to ask again. Otherwise the first to ask would be the
-// Go runtime, which can deadlock there.
+// refusePolls makes the kernel stop sending POLL requests. It polls a hidden file that go-fuse
+// provides for this purpose, and go-fuse answers ENOSYS. Otherwise the first to poll would be the
+// Go runtime, when this process opens a file in the mount, and that can deadlock.
 func refusePolls(dir string) error {
 	fd, err := unix.Open(dir+"/.go-fuse-epoll-hack", unix.O_RDONLY|unix.O_CLOEXEC, 0)
 	if errors.Is(err, unix.EACCES) {
@@ -182,10 +185,9 @@ func refusePolls(dir string) error {
 // Done is closed when the mount has been unmounted, by anyone. Call Close then.
 func (s *Server) Done() <-chan struct{} { return s.done }
 
-// Close unmounts, if that is still needed, and removes a directory that Mount
-// made. A busy mount is detached, so its directory is free at once. Those who
-// use it are served until they finish or this process ends, but Close waits
-// for them only for a moment.
+// Close unmounts, if that is still needed, and removes the directory if Mount made it. A busy mount
+// is detached, so its directory is free at once. Programs that still use the mount are served until
+// they finish or this process ends, but Close waits for them for only a second.
 func (s *Server) Close() error { return s.close() }
 
 func (s *Server) shutDown() (err error) {

@@ -27,7 +27,7 @@ type MountInfo struct {
 	entry mount.Entry
 }
 
-// List is like [Mounts], but says more of each.
+// List is like [Mounts], but returns a [MountInfo] for each mount.
 func List() ([]MountInfo, error) {
 	mounts, err := mount.List()
 	list := make([]MountInfo, len(mounts))

@@ -4,10 +4,11 @@ package fs
 
 import "github.com/hanwen/go-fuse/v2/fuse"
 
-// withoutOpendir refuses OPENDIR, if the mount is to. The kernel then keeps every
-// listing, so that a second walk makes no request at all.
+// withoutOpendir wraps go-fuse's file system, and refuses OPENDIR if refuses says so. The kernel
+// then caches every listing, so that a second walk makes no request at all.
 //
-// go-fuse's node API needs a handle to read from, so each read gets its own.
+// go-fuse's node API can list a directory only through a handle. So each READDIR request opens a
+// handle of its own, and releases it afterwards.
 type withoutOpendir struct {
 	fuse.RawFileSystem
 	refuses *refusals
@@ -30,6 +31,7 @@ func (w withoutOpendir) ReadDirPlus(cancel <-chan struct{}, in *fuse.ReadIn, out
 
 type readDirFunc func(<-chan struct{}, *fuse.ReadIn, *fuse.DirEntryList) fuse.Status
 
+// withHandle calls read, with a temporary handle if the kernel has none.
 func (w withoutOpendir) withHandle(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList, read readDirFunc) fuse.Status {
 	if !w.refuses.opendir {
 		return read(cancel, in, out)

@@ -17,28 +17,30 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A node is an entry that the kernel knows. It is made on lookup, and is
-// garbage once the kernel has forgotten it.
+// A node is an entry that the kernel knows. It is made by a lookup, and becomes garbage once the
+// kernel has forgotten it.
 type node struct {
 	gofs.Inode
 	fs     *filesystem
 	parent *node
 	entry  index.Entry
-	origin *index.Origin // its own, or the nearest above it
-	record *record       // likewise
-	serial int           // among the nodes of the mount
+	origin *index.Origin // the entry's own, or else the nearest above it
+	record *record       // the entry's own, or else the nearest above it
+	serial int           // how many nodes the pruner had seen before this one
 	// listings is nil unless the node is a live directory.
 	listings *listings
-	// The kernel may keep a directory that is not open: for a name that it has found
-	// missing there, or as a working directory.
+	// missed is set once a lookup in the directory has found nothing, and changedInto once it has
+	// been a working directory. Either makes the kernel keep the node although it is not open; see
+	// [mayBeOpen].
 	missed, changedInto atomic.Bool
-	// unsettled is set once the directory has listed a provisional entry.
+	// unsettled is set once the directory has listed a provisional entry. The kernel must then not
+	// cache the listing.
 	unsettled atomic.Bool
-	// entered is set once the directory has shown that it can be listed.
+	// entered is set once [node.enter] has succeeded.
 	entered atomic.Bool
 	// searched is set once a name has been looked up in the directory.
 	searched atomic.Bool
-	// firstOpen holds back all opens of a file while the first is being answered.
+	// firstOpen makes other opens of a file wait while the first one calls [node.push].
 	firstOpen sync.Once
 }
 
@@ -69,7 +71,8 @@ func knownChild(dir *gofs.Inode, name string, r *record) *gofs.Inode {
 
 func (n *node) isLive() bool { return n.listings != nil }
 
-// holdSource keeps the file or directory of the host that the node comes from within reach.
+// holdSource holds the file or directory of the host that the node comes from, until release is
+// called. It does nothing for a node that has no source.
 func (n *node) holdSource() (release func(), err error) {
 	holder, ok := n.entry.File.(index.Holder)
 	if !ok {
@@ -86,7 +89,8 @@ func (n *node) holdSource() (release func(), err error) {
 	}, err
 }
 
-// slot returns the node's position in its directory. In a folder that can change.
+// slot returns the node's position in its directory. In a folder, that is where the latest listing
+// had it.
 func (n *node) slot() int {
 	if n.inFolder() {
 		return int(n.record.slot.Load())
@@ -94,11 +98,12 @@ func (n *node) slot() int {
 	return n.entry.Slot
 }
 
-// inFolder reports whether the node is a name of a folder itself.
+// inFolder reports whether the node is an entry of a live directory, rather than something inside a
+// container.
 func (n *node) inFolder() bool { return n.parent != nil && n.parent.isLive() }
 
-// isSource reports whether the node stands for something of the host that could be deleted
-// while a file in it is open: a name of a folder, or a package of a local repository.
+// isSource reports whether the node stands for a source: a name in a folder, or a package of a
+// local repository.
 func (n *node) isSource() bool {
 	return n.inFolder() || n.parent != nil && n.entry.Origin != nil && n.entry.Origin.Deletable
 }
@@ -115,6 +120,8 @@ func (n *node) find(ctx context.Context, name string) (index.Entry, error) {
 
 var _ gofs.NodeLookuper = (*node)(nil)
 
+// Lookup finds a name in the directory, and returns its node. It also holds the node's source if
+// the mount uses [holds].
 func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*gofs.Inode, syscall.Errno) {
 	const maxName = 255
 	if len(name) > maxName {
@@ -132,7 +139,8 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 	if e.Name == "" {
 		n.missed.Store(true)
 		if n.isLive() {
-			// go-fuse caches a missing name only if the timeout is left unset.
+			// The name may appear at any time, so the kernel must not cache that it is missing.
+			// go-fuse lets it do so unless a timeout is set here.
 			out.SetEntryTimeout(time.Nanosecond)
 		}
 		return nil, syscall.ENOENT
@@ -150,7 +158,9 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*go
 	return inode, 0
 }
 
-// adopt hands a child to go-fuse, unless that has a node for it already.
+// adopt fills in the answer to a lookup of child, and returns the go-fuse inode for it. If go-fuse
+// already has a node for the same version of that name, adopt returns that one, and child is
+// dropped.
 func (n *node) adopt(ctx context.Context, child *node, size int64, attr gofs.StableAttr, out *fuse.EntryOut) *gofs.Inode {
 	if n.isLive() {
 		child.noteHostAttrs()
@@ -167,7 +177,7 @@ func (n *node) adopt(ctx context.Context, child *node, size int64, attr gofs.Sta
 	return inode
 }
 
-// entryTimeout returns how long the kernel may take the node for what its name means.
+// entryTimeout returns how long the kernel may cache that the node's name leads to this node.
 func (n *node) entryTimeout() time.Duration {
 	switch {
 	case n.entry.Provisional:
@@ -182,6 +192,7 @@ func (n *node) entryTimeout() time.Duration {
 
 var _ gofs.NodeOnForgetter = (*node)(nil)
 
+// OnForget is called by go-fuse once the kernel has forgotten the node.
 func (n *node) OnForget() {
 	n.fs.pruner.forget(n)
 	if n.isSource() {

@@ -11,42 +11,43 @@ import (
 )
 
 const (
-	// keptNodes is more than the 100,000 names that find and du read from a
-	// directory before they look at the first.
+	// keptNodes is how many nodes are left unpruned. find and du read up to 100,000 names from a
+	// directory before they examine the first, and those nodes should still be there.
 	keptNodes = 100 << 10
-	// keptInFolder is less, because its nodes are larger. It is enough for a second
-	// search of some 2,500 small packages to find them all. Each of the folder's own
-	// names takes the room of two more nodes.
+	// keptInFolder takes the place of keptNodes in a folder, whose nodes are larger. It is enough
+	// for a second search of some 2,500 small packages to find all their nodes. The record of each
+	// name in the folder counts as two more nodes.
 	keptInFolder = 48 << 10
-	// longListing is the length from which a listing is not interrupted to prune.
+	// longListing is the slot beyond which a listing is not interrupted to prune.
 	longListing = 12 << 10
-	// spareNodes may come on top before pruning stops waiting for a pause.
+	// spareNodes is how far the nodes may exceed their number while pruning waits for a pause.
 	spareNodes = 8 << 10
 	pruneBatch = 1 << 10
-	// pauseTime without a new node is a pause.
+	// pauseTime is how long no node must be made for that to count as a pause.
 	pauseTime = 10 * time.Millisecond
 )
 
-// A pruner bounds the nodes of a mount. Left alone, the kernel forgets a node
-// only when memory runs short, so one walk would leave a node for every entry.
-// Pruning drops only what no process is using. Before Linux 6.18 it does nothing.
+// A pruner bounds the number of a mount's nodes, by pruning the oldest. Left alone, the kernel
+// forgets a node only when memory runs short, so one walk would leave a node for every entry. The
+// kernel ignores a request to prune a node that is in use. Before Linux 6.18 it cannot prune at
+// all.
 //
-// The kernel distrusts the attributes in a listing during which it dropped a
-// node, and asks for each again. So pruning is left for a pause if it can be,
-// and otherwise is done all at once, within one request.
+// If the kernel drops a node during a listing, it distrusts the attributes in that listing, and
+// asks for each of them again. So pruning waits for a pause in the requests. If the nodes grow too
+// many before a pause comes, it prunes them all within one request, which affects only one listing.
 type pruner struct {
 	mu      sync.Mutex
-	nodes   []*gofs.Inode // oldest first; nil once forgotten
-	noted   int
-	kept    int  // how many nodes pruning leaves
-	waiting bool // for a pause
+	nodes   []*gofs.Inode // oldest first; an element is nil once the kernel has forgotten it
+	noted   int           // how many nodes there have ever been
+	kept    int           // how many nodes pruning leaves
+	waiting bool          // pruneInPauses is running
 }
 
-// note is told of each new node.
+// note adds a new node, and starts pruning if there are too many.
 func (p *pruner) note(n *node) {
 	kept, spare := keptNodes, spareNodes
 	if n.entry.Slot > longListing {
-		spare = keptNodes + pruneBatch // A pause is sure to come after it.
+		spare = keptNodes + pruneBatch // A pause is sure to follow a listing this long.
 	} else if n.fs.root.isLive() {
 		kept = max(keptInFolder-2*n.fs.inodes.records(), keptInFolder/2)
 	}
@@ -65,6 +66,7 @@ func (p *pruner) note(n *node) {
 	}
 }
 
+// pruneInPauses prunes a batch whenever there is a pause, until few enough nodes are left.
 func (p *pruner) pruneInPauses(root *node) {
 	for seen := 0; ; {
 		p.mu.Lock()
@@ -82,7 +84,8 @@ func (p *pruner) pruneInPauses(root *node) {
 	}
 }
 
-// pruneOldest reports whether there was a batch to prune.
+// pruneOldest prunes one batch of the oldest nodes. It reports false if there are not enough
+// surplus nodes for a batch.
 func (p *pruner) pruneOldest(root *node) bool {
 	p.mu.Lock()
 	var oldest []*gofs.Inode
@@ -96,7 +99,7 @@ func (p *pruner) pruneOldest(root *node) bool {
 	return oldest != nil
 }
 
-// forget is told of each node that the kernel has forgotten.
+// forget drops the pruner's reference to a node that the kernel has forgotten.
 func (p *pruner) forget(n *node) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -108,12 +111,12 @@ func (p *pruner) forget(n *node) {
 // prune asks the kernel to forget those of the nodes that no process is using.
 func (f *filesystem) prune(nodes []*gofs.Inode) {
 	for batch := range slices.Chunk(nodes, pruneBatch) {
-		_ = f.root.NotifyPrune(batch) // It is only a request.
+		_ = f.root.NotifyPrune(batch) // If it fails, the nodes simply stay.
 	}
 }
 
-// appendTree appends the nodes below top, children first, and then top. skip, if not
-// nil, picks those to leave out with all below them.
+// appendTree appends the nodes below top, children before their parents, and then top itself. If
+// skip is not nil, it leaves out each node for which skip is true, with everything below it.
 func appendTree(nodes []*gofs.Inode, top *gofs.Inode, skip func(*node) bool) []*gofs.Inode {
 	for _, child := range top.Children() {
 		if skip == nil || !skip(nodeOf(child)) {

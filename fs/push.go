@@ -14,13 +14,12 @@ const maxPush = 256 << 10
 
 var pushBuffers = sync.Pool{New: func() any { return new([maxPush]byte) }}
 
-// push puts the start of a file into the page cache, which saves the program a
-// round trip for reading it. It does so only if the bytes are ready, and ignores
-// failures, which a read meets again.
+// push writes the start of a file into the kernel's page cache, which saves the program a round
+// trip for reading it. It does so only if the bytes are ready without waiting. It ignores failures,
+// because the program's read will meet them too.
 //
-// It must run before any open of the node has been answered. Then no read can be
-// pending, with a page locked that the push would wait for. Such a wait could
-// outlast SIGKILL.
+// It must run before any open of the node has been answered. After that a read could be pending,
+// with a page locked that the push would have to wait for. Such a wait could outlast SIGKILL.
 func (n *node) push(ctx context.Context) {
 	r, err := n.entry.File.Open(index.NoWait())
 	if err != nil || r.Size() == 0 {

@@ -9,9 +9,12 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// This file tells packages prefetch and ahead what programs do. They decide what to read ahead.
+// This file reports what programs do to the two packages that work ahead of them. Package prefetch
+// opens and decompresses the next containers. Package ahead has the helper process read the next
+// files into the page cache.
 
-// place returns where a container lies in a folder or a repository, if n is the top of one.
+// place returns the position of a container in its folder or repository. ok is false unless n is
+// the top directory of such a container.
 func (n *node) place() (at prefetch.Place, ok bool) {
 	if _, ok = n.entry.Dir.(index.Prefetcher); !ok || n.parent == nil {
 		return at, false
@@ -19,21 +22,23 @@ func (n *node) place() (at prefetch.Place, ok bool) {
 	return prefetch.Place{Row: n.parent, Slot: n.slot(), Remote: n.origin.Remote}, true
 }
 
-// noteEntered is called before a directory is listed or searched.
+// noteEntered tells the prefetcher that a program is about to list n or look a name up in it.
 func (n *node) noteEntered() {
 	if at, ok := n.place(); ok {
 		n.fs.prefetcher.Enter(at)
 	}
 }
 
-// noteListed is called for each entry of a listing.
+// noteListed tells the prefetcher of an entry that a listing of n has returned. Many of those show
+// that a program is walking a local container, and will probably want its content.
 func (n *node) noteListed(e index.Entry) {
 	if !n.fs.root.isLive() && !n.origin.Remote {
 		n.fs.prefetcher.Listed(e, n.fs.opts.Bytes)
 	}
 }
 
-// noteReading is called before the start of a file is read, and done after.
+// noteReading tells package ahead that a program has begun to read the start of a file. Call done
+// when that read has ended.
 func (n *node) noteReading(ctx context.Context) (done func()) {
 	if n.fs.root.isLive() || n.origin.Remote || n.fs.readAhead.IsHelper(callerOf(ctx)) {
 		return func() {}
@@ -41,8 +46,8 @@ func (n *node) noteReading(ctx context.Context) (done func()) {
 	return n.fs.readAhead.Reading(n)
 }
 
-// noteServed is called when the kernel has been given the start of a file. It reports
-// whether that was for a program, and not for the helper.
+// noteServed tells the prefetcher that the kernel has been given the start of a file. It reports
+// whether the request came from a program rather than from the helper.
 func (n *node) noteServed(ctx context.Context) bool {
 	n.fs.prefetcher.Read()
 	if n.fs.readAhead.IsHelper(callerOf(ctx)) {
@@ -56,15 +61,17 @@ func (n *node) noteServed(ctx context.Context) bool {
 	return true
 }
 
-// noteRead is called when the start of a file has been read.
+// noteRead is like noteServed, for a read request. Such a request shows that the file was not in
+// the page cache, which is the signal for the helper to read the next files.
 func (n *node) noteRead(ctx context.Context) {
 	if n.noteServed(ctx) && n.usesHelper() {
 		n.fs.readAhead.Missed(n)
 	}
 }
 
-// usesHelper reports whether the file may be read ahead by the helper. Where a folder's
-// opens are answered, each holds its source, and [node.push] is quicker.
+// usesHelper reports whether the helper may read the file ahead. It is not used for a remote file.
+// Nor is it used in a folder whose opens are answered, where each open has to hold a source and
+// [node.push] is quicker.
 func (n *node) usesHelper() bool {
 	return (n.fs.refuses.open || !n.fs.root.isLive()) && !n.origin.Remote && n.fs.readAhead.Works()
 }

@@ -19,11 +19,11 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// wait calls op for a request, and turns its error into the answer.
+// wait calls op on behalf of a request, and returns its result or the errno for its error.
 //
-// The kernel interrupts a request for any signal, even Ctrl-Z, and hands EINTR
-// to programs that do not expect it. So wait gives up only for a caller that is
-// being killed.
+// The kernel interrupts a request for any signal, even Ctrl-Z, and would pass EINTR on to programs
+// that do not expect it. So when the request is interrupted, wait calls op again, and gives up only
+// if the calling program is being killed.
 func wait[T any](ctx context.Context, n *node, op func(context.Context) (T, error)) (T, syscall.Errno) {
 	if n.fs.readAhead.IsHelper(callerOf(ctx)) {
 		return waitBriefly(op)
@@ -45,8 +45,9 @@ func wait[T any](ctx context.Context, n *node, op func(context.Context) (T, erro
 	return result, 0
 }
 
-// waitBriefly serves the read-ahead helper, which must not hold the mount for
-// long. Its failures are not logged, since nobody has asked for those files.
+// waitBriefly is wait for a request from the read-ahead helper. It gives up after a short time, so
+// that the helper does not keep the mount in use. It logs no failure, since no program has asked
+// for those files.
 func waitBriefly[T any](op func(context.Context) (T, error)) (T, syscall.Errno) {
 	result, err := op(index.NoWait())
 	if errors.Is(err, context.Canceled) {
@@ -60,9 +61,9 @@ func waitBriefly[T any](op func(context.Context) (T, error)) (T, syscall.Errno) 
 	return result, 0
 }
 
-// abandonable runs op in the background, for as long as it is wanted. The function
-// that it returns waits for the outcome, and its context can end that wait even
-// where op reads without one.
+// abandonable starts op in the background with the context wanted, and returns a function that
+// waits for its outcome. That wait ends when its own context does, even if op is stuck in a read
+// from the network that takes no context.
 func abandonable[T any](wanted context.Context, f *filesystem, op func(context.Context) (T, error)) func(context.Context) (T, error) {
 	var result T
 	err, done := errors.New("internal error"), make(chan struct{})
@@ -80,17 +81,17 @@ func abandonable[T any](wanted context.Context, f *filesystem, op func(context.C
 	}
 }
 
-// untilGone returns a context that also ends when the thread that made a request
-// has. The kernel never interrupts a read that it started ahead of a program, even
-// if that is killed, and the read would keep its place in the queue. Whoever else wants
-// those pages asks for them again.
+// untilGone returns a context like ctx that is also cancelled when the thread that made the request
+// has exited. The kernel never interrupts a read that it has started ahead of a program, even if
+// the program is killed. Such a read would go on waiting for its download. It is safe to fail it,
+// since any other program that wants those pages asks for them again.
 func untilGone(ctx context.Context) (context.Context, context.CancelFunc) {
 	const pollTime = 250 * time.Millisecond
 	thread := int(callerOf(ctx))
 	gone := func() bool { return errors.Is(unix.Kill(thread, 0), unix.ESRCH) }
 	ctx, cancel := context.WithCancel(ctx)
 	if thread == 0 || gone() {
-		return ctx, cancel // It cannot be seen from here.
+		return ctx, cancel // The thread is not visible here, as from another PID namespace.
 	}
 	go func() {
 		defer cancel()
@@ -116,7 +117,7 @@ func callerOf(ctx context.Context) uint32 {
 	return 0
 }
 
-// whenKilled returns a context that is done once a thread has a fatal signal.
+// whenKilled returns a context that is cancelled once the thread has a fatal signal pending.
 func whenKilled(thread uint32) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(context.Background())
 	go func() {
@@ -128,12 +129,13 @@ func whenKilled(thread uint32) (context.Context, context.CancelFunc) {
 	return ctx, cancel
 }
 
-// harmless are the signals that do not end a process by default.
+// harmless is the mask of the signals that do not end a process by default.
 const harmless = 1<<(unix.SIGCHLD-1) | 1<<(unix.SIGCONT-1) | 1<<(unix.SIGURG-1) | 1<<(unix.SIGWINCH-1) |
 	1<<(unix.SIGSTOP-1) | 1<<(unix.SIGTSTP-1) | 1<<(unix.SIGTTIN-1) | 1<<(unix.SIGTTOU-1)
 
-// isDying is also true of a thread that cannot be seen, as from a container:
-// a wrong EINTR is better than a process that cannot be killed.
+// isDying reports whether a thread has a pending signal that will kill it. It is also true of a
+// thread that is not visible, as from another PID namespace. A wrong EINTR is better than a process
+// that cannot be killed.
 func isDying(thread uint32) bool {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", thread))
 	if err != nil {

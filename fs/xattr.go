@@ -21,7 +21,8 @@ func (n *node) Getxattr(ctx context.Context, name string, dest []byte) (uint32, 
 	if name == mount.ChangedXattr && n.parent == nil {
 		return n.fs.replyChanged(dest)
 	}
-	// ls -l asks every file for labels and ACLs.
+	// ls -l asks every file for security labels and ACLs, which no entry has. Answer without any
+	// work.
 	if n.entry.Xattrs == nil || !strings.HasPrefix(name, "user.") {
 		return 0, syscall.ENODATA
 	}
@@ -37,8 +38,8 @@ func (n *node) Getxattr(ctx context.Context, name string, dest []byte) (uint32, 
 	return 0, syscall.ENODATA
 }
 
-// replyChanged answers [MountInfo.Changed]. The attribute is not listed, since it is no
-// part of the tree and must not be copied with it.
+// replyChanged answers the extended attribute through which [MountInfo.Changed] asks the server.
+// The attribute is not listed, since it is no part of the tree and must not be copied with it.
 func (f *filesystem) replyChanged(dest []byte) (uint32, syscall.Errno) {
 	if f.opts.Watcher == nil {
 		return 0, syscall.ENODATA
@@ -78,7 +79,8 @@ func (n *node) Listxattr(ctx context.Context, dest []byte) (uint32, syscall.Errn
 	return reply(dest, names.String())
 }
 
-// reply also serves a query for the size alone: go-fuse drops the ERANGE then.
+// reply copies a value into dest. If it does not fit, reply returns its size and ERANGE. That also
+// answers a query for the size alone, because go-fuse then drops the error.
 func reply(dest []byte, value string) (uint32, syscall.Errno) {
 	if len(value) > len(dest) {
 		return uint32(len(value)), syscall.ERANGE
