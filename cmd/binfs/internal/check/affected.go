@@ -10,9 +10,14 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// affected returns the packages of the new side whose files the update could keep from
-// loading: those whose own files or dependencies have changed, and all that depend on them.
-// It leaves out the dependents of a change that is sure to be harmless, as most fixes are.
+// affected returns the packages of the new side whose ELF files the update could keep from loading,
+// sorted by number. These are the packages whose own files or dependencies have changed, and all
+// packages that depend, directly or not, on a changed or removed package. The dependents are left
+// out if the change is sure to be harmless to them (see replaces), as most bug fixes are.
+//
+// To decide that, affected reads the old and the new content of the changed packages. It also fills
+// l.mayDownload with the packages that it returns, and with the changed packages and all their
+// dependencies on both sides.
 func (l *loading) affected(ctx context.Context) []*contents {
 	var suspects []*change
 	var affected, olds []*contents
@@ -20,7 +25,7 @@ func (l *loading) affected(ctx context.Context) []*contents {
 		switch old, now := l.contentsOf[ch.Pair[0]], l.contentsOf[ch.Pair[1]]; {
 		case now != nil && !now.hasContent():
 			l.skipped.withoutContent[ch.Name()] = true
-		case old != nil && now != nil && old.hasContent() && hasSameDependencies(ch) && slices.Equal(old.files, now.files):
+		case old != nil && now != nil && old.hasContent() && hasSameDependencies(ch) && slices.Equal(old.files, now.files): // Nothing that the loader uses has changed.
 		default:
 			suspects = append(suspects, ch)
 			if now != nil {
@@ -62,6 +67,8 @@ func (l *loading) allowDownload(packages []*contents) {
 	}
 }
 
+// hasSameDependencies reports whether the old and the new build depend on the same names, and also
+// provide the same names. Both builds must exist.
 func hasSameDependencies(ch *change) bool {
 	old, now := ch.Pair[0], ch.Pair[1]
 	return sorted.SameSet(old.Depends, now.Depends) && sorted.SameSet(old.Provides, now.Provides)
@@ -69,15 +76,17 @@ func hasSameDependencies(ch *change) bool {
 
 // An offer is what the loader finds at one path of a package.
 type offer struct {
+	// object is the ELF file that the path leads to, or nil.
 	object     *loader.Object
 	mayExecute bool
-	// other is the text of a link that leads to no ELF file of the package, or the digest
-	// of a file that is not ELF.
+	// other identifies what is at the path if object is nil. It is the target of a symbolic link
+	// that leads to no ELF file of the package, or the digest of a file that is not ELF.
 	other string
 }
 
-// replaces reports whether all that loads well with the old contents of a package is sure
-// to load well with the new.
+// replaces reports whether now is a safe replacement for old, which is the same package before the
+// update: whatever loads without problems with old is sure to do so with now. It reports false if
+// the content of either is not fully known.
 func (l *loading) replaces(now, old *contents) bool {
 	before, isOldKnown := l.offers(old)
 	after, isNewKnown := l.offers(now)
@@ -89,9 +98,11 @@ func (l *loading) replaces(now, old *contents) bool {
 	})
 }
 
-// offers returns what a package has at each path that the loader may ask for, and whether
-// all of that is known. A file such as libz.so.1.3 is left out, because it is renamed in
-// each release, and programs ask for it only through the link libz.so.1.
+// offers returns what package p has at each path that the loader may ask for. isKnown is false if
+// the content of a file is unknown or malformed.
+//
+// A file such as libz.so.1.3, whose soname is libz.so.1, is left out if a link leads to it. The
+// file is renamed in each release, but programs ask for it only through the link libz.so.1.
 func (l *loading) offers(p *contents) (offers map[string]offer, isKnown bool) {
 	if !p.hasContent() {
 		return nil, false

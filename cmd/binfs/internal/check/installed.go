@@ -10,22 +10,24 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// An installation is one package with all that it depends on, as a [loader.Root].
+// An installation is a root that has one package and all that the package depends on, directly or
+// not. It implements [loader.Root], so programs can be loaded in it.
 type installation struct {
 	*root
 	loading *loading
-	// missing are the dependencies of its packages that nothing provides.
-	missing    []distro.Need
+	// missing are the dependencies of the installed packages that nothing provides.
+	missing []distro.Need
+	// configured are the library directories that the files in loaderConfigDir list.
 	configured []string
 
-	// objects has all its ELF files. hosts has a process for each of its programs, and inHosts
-	// has the files that are in any of those processes. All three are filled in only when
-	// a shared object first needs them.
+	// objects, inHosts and hosts cache the results of allObjects, allInHosts and allHosts. They are
+	// filled in only when a shared object first needs them.
 	objects, inHosts []loader.File
 	hosts            []*loader.Process
 }
 
-// install returns the installation of a package of one side.
+// install returns the installation of b, a build of the given side. The listings of b and of its
+// dependencies must have been read, by listInstallations.
 func (l *loading) install(side int, b *distro.Build) *installation {
 	builds, missing := l.Graphs[side].Closure(b)
 	in := &installation{root: l.newRoot(l.contentsOfEach(builds)), loading: l, missing: missing}
@@ -45,20 +47,24 @@ func (l *loading) install(side int, b *distro.Build) *installation {
 	slices.Sort(configs)
 	for _, path := range configs {
 		if to := in.resolve(path); to.owner != nil && to.what >= 0 {
-			content, _ := l.contentOf(to.owner, to.owner.files[to.what]) // It has noted a gap.
+			content, _ := l.contentOf(to.owner, to.owner.files[to.what]) // contentOf has dealt with any error.
 			in.configured = append(in.configured, content.dirs...)
 		}
 	}
 	return in
 }
 
+// ConfiguredDirs implements [loader.Root].
 func (in *installation) ConfiguredDirs() []string { return in.configured }
 
+// Open implements [loader.Root]. It returns errUnknownContent for a file that exists but has not
+// been read. By then the file's package is either requested for the next round or recorded as
+// skipped.
 func (in *installation) Open(path string) (loader.File, error) {
 	switch to := in.resolve(path); {
 	case to.owner == nil:
 		return loader.File{}, fs.ErrNotExist
-	case to.owner.build == nil: // It is a directory, or a file that moss writes.
+	case to.owner.build == nil: // The path is a directory, or one of the systemFiles.
 		return loader.File{Path: to.path}, nil
 	case to.what < 0:
 		in.loading.skipped.withoutContent[to.owner.build.Name] = true
@@ -70,10 +76,11 @@ func (in *installation) Open(path string) (loader.File, error) {
 	}
 }
 
-// ownerOf returns the package that has the file at a path.
+// ownerOf returns the package that has the file to which path leads, or nil if there is no file.
 func (in *installation) ownerOf(path string) *contents { return in.resolve(path).owner }
 
-// allObjects returns the ELF files of all its packages.
+// allObjects returns the ELF programs and shared objects of all installed packages, as far as their
+// content has been read.
 func (in *installation) allObjects() []loader.File {
 	if in.objects != nil {
 		return in.objects
@@ -86,7 +93,7 @@ func (in *installation) allObjects() []loader.File {
 			if f.isLink() {
 				continue
 			}
-			if content, _ := in.loading.contentOf(p, f); content.object != nil { // It has noted a gap.
+			if content, _ := in.loading.contentOf(p, f); content.object != nil { // contentOf has dealt with any error.
 				in.objects = append(in.objects, loader.File{Path: f.path, MayExecute: f.mayExecute, Object: content.object})
 			}
 		}
@@ -94,19 +101,25 @@ func (in *installation) allObjects() []loader.File {
 	return in.objects
 }
 
-// An attempt is the outcome of loading one file in an installation.
+// An attempt is the outcome of loading one program or shared object in an installation.
 type attempt struct {
 	*installation
 	*loader.Process
 	isProgram bool
-	problems  []loader.Problem
-	// isDoubtful is set if a symbol is defined only by a file that no known host loads.
+	// problems are the libraries that were not found, and the problems with symbols.
+	problems []loader.Problem
+	// isDoubtful is set if a shared object needs a symbol that some ELF file of the installation
+	// defines, but no file that any of its programs loads. The symbol is not in problems, but may
+	// still be missing at run time.
 	isDoubtful bool
 }
 
-// try loads a file. A shared object is opened by a program that is not known, its host. So
-// it may use a library that any program of the installation has loaded, and a symbol that
-// any of its ELF files defines.
+// try loads f and binds its symbols. If in.loading.isWaiting is set, the attempt has no problems,
+// because it will be repeated once more content has been read.
+//
+// A shared object is treated more leniently than a program. It is opened by some other program, its
+// host, and which program that is cannot be known. So it may use the libraries that any one program
+// of the installation has loaded, and a symbol that any ELF file of the installation defines.
 func (in *installation) try(f loader.File) *attempt {
 	a := &attempt{installation: in, Process: loader.Load(in, f), isProgram: f.Object.IsProgram()}
 	if !a.isProgram && a.Missing != nil {
@@ -133,6 +146,8 @@ func (in *installation) try(f loader.File) *attempt {
 	return a
 }
 
+// allHosts returns a loaded process for each program of the installation. Any of these programs
+// might be the host that opens a shared object.
 func (in *installation) allHosts() []*loader.Process {
 	if in.hosts == nil {
 		for _, f := range in.allObjects() {
@@ -144,6 +159,7 @@ func (in *installation) allHosts() []*loader.Process {
 	return in.hosts
 }
 
+// allInHosts returns the files of allObjects that are part of at least one process of allHosts.
 func (in *installation) allInHosts() []loader.File {
 	if in.inHosts == nil {
 		isLoaded := map[*loader.Object]bool{}
@@ -157,8 +173,8 @@ func (in *installation) allInHosts() []loader.File {
 	return in.inHosts
 }
 
-// unloaded returns the names of the libraries that are missing, or whose content is not
-// known. Any of them might define a symbol that no other file does.
+// unloaded returns the sorted names of the needed libraries that are missing, or whose content is
+// not known. Any of them might define a symbol that no loaded file does.
 func (a *attempt) unloaded() []string {
 	names := slices.Clone(a.Unknown)
 	for _, p := range a.Missing {
@@ -167,7 +183,9 @@ func (a *attempt) unloaded() []string {
 	return sorted.Set(names)
 }
 
-// supplierOf returns the package that has what another attempt lacks, or "".
+// supplierOf returns the name of the package that supplied, in attempt a, the library, symbol or
+// version that lack says is missing. It returns "" if no package did. a is the attempt on the old
+// side, and lack is a problem of the attempt on the new side.
 func (a *attempt) supplierOf(lack loader.Problem) string {
 	f, ok := a.Supplier(lack)
 	if !ok && !a.isProgram && lack.Reason == loader.NoSymbol {

@@ -14,8 +14,9 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// loaderMayOpen reports whether a file could be ELF, or the loader's configuration. It goes
-// by the listing, so that a package of data or of debugging information is never downloaded.
+// loaderMayOpen reports whether r describes a regular file that could be an ELF program or library,
+// or a configuration file of the loader. It decides by the path and the mode alone, so that a
+// package of data or of debugging information never has to be downloaded.
 func loaderMayOpen(r stone.Record) bool {
 	isBelow := func(dir string) bool { return strings.HasPrefix(r.Path, dir) }
 	switch {
@@ -32,6 +33,8 @@ func isNamedLikeLibrary(file string) bool {
 	return strings.HasSuffix(name, ".so") || strings.Contains(name, ".so.")
 }
 
+// loaderConfigDir is where AerynOS packages put the *.conf files that add directories to the
+// loader's search path.
 const loaderConfigDir = "usr/share/defaults/etc/ld.so.conf.d/"
 
 func isLoaderConfig(file string) bool {
@@ -39,16 +42,19 @@ func isLoaderConfig(file string) bool {
 	return dir == loaderConfigDir && strings.HasSuffix(name, ".conf")
 }
 
-// parsed is what the content of a file means to the loader. It is zero for most files.
+// A parsed value is what the content of a file means to the loader. It is zero for a file that is
+// neither ELF nor configuration, as most files are.
 type parsed struct {
+	// object is set for an ELF program or library.
 	object *loader.Object
-	// dirs are those that a configuration file lists.
+	// dirs are the library directories that a configuration file lists.
 	dirs []string
 	// isMalformed is set for an ELF file that cannot be understood.
 	isMalformed bool
 }
 
-// A contentKey is equal for files that are parsed alike.
+// A contentKey identifies a result of parse, so that files with the same content are parsed only
+// once. It includes isConfig because parse treats a configuration file differently.
 type contentKey struct {
 	digest   string
 	isConfig bool
@@ -56,6 +62,8 @@ type contentKey struct {
 
 func (f file) contentKey() contentKey { return contentKey{f.digest, isLoaderConfig(f.path)} }
 
+// parse reads the content of the file at a path, as a configuration file if the path says so and
+// otherwise as ELF. It fails only if the content cannot be read.
 func parse(file string, content *io.SectionReader) (parsed, error) {
 	if isLoaderConfig(file) {
 		const maxConfig = 64 << 10
@@ -74,7 +82,8 @@ func parse(file string, content *io.SectionReader) (parsed, error) {
 	}
 }
 
-// configuredDirs returns the directories in the text of a file of ld.so.conf.d.
+// configuredDirs returns the directories that the text of a configuration file lists. It ignores
+// comments, and lines that are not absolute paths.
 func configuredDirs(text string) (dirs []string) {
 	for line := range strings.Lines(text) {
 		if dir, _, _ := strings.Cut(strings.TrimSpace(line), "#"); path.IsAbs(dir) {
@@ -84,11 +93,13 @@ func configuredDirs(text string) (dirs []string) {
 	return dirs
 }
 
-// hasContent reports whether the package's files can be read.
+// hasContent reports whether the content of the package's files is available: its listing has been
+// read, and it comes from a stone that is not a delta.
 func (p *contents) hasContent() bool { return p.isListed && p.build.Tree != "" && !p.isDelta }
 
-// readContent parses the files of some packages. It parses each content once, whatever
-// the number of packages and sides that have it, and opens no package that has nothing new.
+// readContent reads and parses the regular files of packages, and stores the results in l.parsed.
+// This downloads a remote package. Equal content is parsed only once, however many packages and
+// sides have it, and a package is not opened at all if all its content has been parsed before.
 func (l *loading) readContent(ctx context.Context, packages []*contents) {
 	var selections []distro.Selection
 	var downloads []index.Entry
@@ -108,7 +119,7 @@ func (l *loading) readContent(ctx context.Context, packages []*contents) {
 			continue
 		}
 		selections = append(selections, s)
-		if top, err := p.build.Top(ctx); err == nil && p.build.IsRemote() { // The error comes again when it is read.
+		if top, err := p.build.Top(ctx); err == nil && p.build.IsRemote() { // ReadFiles meets the same error, and reports it.
 			downloads = append(downloads, top)
 		}
 	}
@@ -127,8 +138,12 @@ func (l *loading) readContent(ctx context.Context, packages []*contents) {
 
 var errUnknownContent = errors.New("the content of the file is not known")
 
-// contentOf returns what is known of a regular file. If that is nothing, it either asks for
-// the package to be read, or records why it cannot be.
+// contentOf returns the parsed content of f, a regular file of p. It reads nothing itself.
+//
+// If the content is malformed or has not been read, contentOf returns errUnknownContent and takes
+// care of the consequences, so callers may ignore the error. If p can still be read, contentOf
+// requests it for the next round and sets l.isWaiting. Otherwise it records the reason in
+// l.skipped.
 func (l *loading) contentOf(p *contents, f file) (parsed, error) {
 	content, isKnown := l.parsed[f.contentKey()]
 	switch {

@@ -16,45 +16,65 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// A loading is the part of a check that asks the loader.
+// A loading holds the state of the deep check, which uses package loader to find out whether
+// programs and shared objects would load. To judge a file is to load it on the new side, and if
+// that shows problems also on the old side, and to record the problems that are new.
 //
-// Which packages a program needs to have read shows only while it is being loaded. So the
-// work goes in rounds: a package that meets a file which has not been read asks for that
-// file's package, and is judged again once all that were asked for have been read.
+// The packages whose content a program needs become known only while the program is being loaded.
+// So the work goes in rounds. When loading meets a file that has not been read, contentOf adds the
+// file's package to wanted. At the end of the round all wanted packages are read together, and each
+// package that had to wait is judged again.
 type loading struct {
 	*checker
-	// reported are the dependencies that breaks and unmet tell of.
+	// reported is the set of dependencies that are already reported as breaks or as unmet.
 	reported map[distro.Need]bool
 
-	parsed              map[contentKey]parsed
+	// parsed has the content of every file that has been read so far.
+	parsed map[contentKey]parsed
+	// isRead has the packages that readContent has handled, successfully or not. mayDownload has
+	// the packages that may be read even if they are remote; see affected.
 	isRead, mayDownload map[*contents]bool
 	// wanted are the packages to read before the next round.
 	wanted map[*contents]bool
-	// isWaiting is set if the package that is being judged has asked for any of those.
+	// isWaiting is set if the package that is being judged needs a package in wanted, and so must
+	// be judged again in the next round.
 	isWaiting bool
 
-	// inPrograms has the files that some program loads.
+	// inPrograms has the libraries that some judged program loads. They were checked as part of
+	// that program, so they are not judged again on their own.
 	inPrograms map[ownedPath]bool
 	skipped    skipped
-	found      loaderProblems
+	// found has the problems that have been found so far.
+	found loaderProblems
 }
 
+// An ownedPath identifies one file of one package.
 type ownedPath struct {
 	owner *contents
 	path  string
 }
 
-// skipped has the names of what could not be judged, for each reason.
+// skipped collects what could not be judged, by reason. noteSkipped turns it into gaps.
+//
+//   - withoutContent has the names of packages whose content is unavailable or unreadable.
+//   - notDownloaded has the names of remote packages that were needed, but are not in mayDownload.
+//   - malformed has the paths of ELF files that could not be parsed.
+//   - needingHosts has the paths of shared objects that lack something which the program that
+//     opens them may supply.
 type skipped struct{ withoutContent, notDownloaded, malformed, needingHosts map[string]bool }
 
+// loaderProblems are the results of the deep check.
 type loaderProblems struct {
 	libraries []Library
 	symbols   []Symbol
-	files     []FileProblem
+	// files has the programs that have lost their execute bit.
+	files []FileProblem
 }
 
-// loadPrograms starts the programs that the update can affect, and then loads the shared
-// objects that none of those has loaded.
+// loadPrograms runs the deep check, if c.isDeep is set, and returns its problems. It first judges
+// the programs of the packages that the update can affect, and then those shared objects of these
+// packages that none of the programs loads. breaks and unmet are the known problems with
+// dependencies, which are not reported a second time as missing libraries.
 func (c *checker) loadPrograms(ctx context.Context, breaks []Break, unmet []Unmet) loaderProblems {
 	if !c.isDeep {
 		return loaderProblems{}
@@ -91,8 +111,8 @@ func newLoading(c *checker, breaks []Break, unmet []Unmet) *loading {
 	return l
 }
 
-// listInstallations reads the listings of some packages, and of all that they depend on,
-// before the update and after it.
+// listInstallations reads the listings that install will need: those of packages and of all that
+// they depend on, on both sides.
 func (l *loading) listInstallations(ctx context.Context, packages []*contents) {
 	needed := map[*contents]bool{}
 	for _, p := range packages {
@@ -108,6 +128,8 @@ func (l *loading) listInstallations(ctx context.Context, packages []*contents) {
 	l.list(ctx, slices.SortedFunc(maps.Keys(needed), byNumber), kindLibraries, kindSymbols)
 }
 
+// noteSkipped records a gap for each reason in l.skipped. If the new side has no stones, it turns
+// off the deep kinds instead.
 func (l *loading) noteSkipped() {
 	note := func(format string, names map[string]bool) {
 		l.noteAbout(format, slices.Collect(maps.Keys(names)), kindLibraries, kindSymbols)
@@ -121,8 +143,9 @@ func (l *loading) noteSkipped() {
 	note("no program loads %s, so the program that opens it may supply what it lacks", l.skipped.needingHosts)
 }
 
-// judgePackage judges either the programs of a package or its shared objects. It reports
-// false if it must be called again, after the packages that it wants have been read.
+// judgePackage judges the programs of p if programs is true, and otherwise its shared objects. It
+// reports false if it met content that is still to be read. It must then be called again, after the
+// packages in l.wanted have been read.
 func (l *loading) judgePackage(p *contents, programs bool) (isDone bool) {
 	l.isWaiting = false
 	if !p.hasContent() {
@@ -132,10 +155,11 @@ func (l *loading) judgePackage(p *contents, programs bool) (isDone bool) {
 	builds := p.builds()
 	oldRoot := sync.OnceValue(func() *installation { return l.install(0, builds[0]) })
 	newRoot := sync.OnceValue(func() *installation { return l.install(1, builds[1]) })
-	// openOld returns a file as it was before the update, or the zero value.
+	// openOld returns f as it was before the update, or the zero value if f is new or its old
+	// package is not known.
 	openOld := func(f file) (old loader.File) {
 		if builds[0] != nil && oldRoot().isListed {
-			old, _ = oldRoot().Open(p.oldPathOf(f)) // Unless the file is new, it has noted a gap.
+			old, _ = oldRoot().Open(p.oldPathOf(f)) // The file may be new. Open has dealt with any other error.
 		}
 		return old
 	}
@@ -145,10 +169,14 @@ func (l *loading) judgePackage(p *contents, programs bool) (isDone bool) {
 		if object == nil || object.IsProgram() != programs || !newRoot().isListed {
 			continue
 		}
-		opened, _ := newRoot().Open(f.path) // Another package may have won the path.
+		opened, _ := newRoot().Open(f.path) // Open has dealt with any error.
+		// The first case skips a file that is not installed, because another package's file at the
+		// same path takes precedence. It also skips a library that a program has loaded.
 		switch {
 		case opened.Object != object, !programs && l.inPrograms[ownedPath{p, opened.Path}]:
-		case programs && !f.mayExecute && !isCommand(f.path): // It may be mere data, such as a sample for tests.
+		// An ELF program without an execute bit may be mere data, such as a sample for tests. It is
+		// a problem only if it had the bit before the update.
+		case programs && !f.mayExecute && !isCommand(f.path):
 			if openOld(f).MayExecute {
 				l.found.files = append(l.found.files, p.problem(f.path, notExecutable, lacksExecuteBit))
 			}
@@ -168,14 +196,17 @@ func (l *loading) judgePackage(p *contents, programs bool) (isDone bool) {
 	return !l.isWaiting
 }
 
-// objectToJudge returns nil for a file that is no ELF program or library. It reports a
-// malformed ELF file as trouble if the update adds or changes it, and if it is a command or
-// is named like a library. Any other may be broken on purpose, as a sample for tests is.
+// objectToJudge returns the parsed form of f, or nil if f is not an ELF program or library or its
+// content is not known.
+//
+// It adds an error to l.Trouble for a malformed ELF file that the update adds or changes, if the
+// file is a command or is named like a library. Any other file may be broken on purpose, as a
+// sample for tests is.
 func (l *loading) objectToJudge(p *contents, f file) *loader.Object {
 	if f.isLink() {
 		return nil
 	}
-	content, _ := l.contentOf(p, f) // It has noted a gap.
+	content, _ := l.contentOf(p, f) // contentOf has dealt with any error.
 	if content.isMalformed && (isCommand(f.path) || isNamedLikeLibrary(f.path)) {
 		var old file
 		if p.old != nil {
@@ -188,13 +219,16 @@ func (l *loading) objectToJudge(p *contents, f file) *loader.Object {
 	return content.object
 }
 
-// judge records the problems of loading a file that are new, and certain. before is nil
-// if the file is new.
+// judge records in l.found those problems of the attempt now that are both new and certain. start
+// is the path of the file that was loaded. before is the attempt to load the same file on the old
+// side. It is nil if the file is new or its old content is not known, and also if now has no
+// problems.
 //
-// A missing symbol or library is not always a certain problem. The symbol may be in a library
-// that could not be loaded, and the program that opens a shared object may supply either.
-// Such a problem counts only if the old side had the missing thing. For a symbol, the update
-// must also have left no further library unloaded, since the symbol may have moved there.
+// A missing symbol or library is not always a certain problem. The symbol may be in a library that
+// could not be loaded, the library may be in a package that the check does not see, and the program
+// that opens a shared object may supply either. In these cases the problem counts only if the old
+// side had the missing thing. For a symbol, every library that is unloaded now must also have been
+// unloaded before, since otherwise the symbol may have moved into that library.
 func (l *loading) judge(start string, before, now *attempt) {
 	if now.isProgram {
 		for _, f := range now.Files()[1:] {
@@ -207,6 +241,9 @@ func (l *loading) judge(start string, before, now *attempt) {
 	if len(now.problems) == 0 {
 		return
 	}
+	// had has the problems that the old side had too. isAllLoaded is set if every needed library is
+	// loaded now. isNoLessLoaded is set if every library that is unloaded now was unloaded before
+	// too, and wasNoLessLoaded is the converse.
 	had, isAllLoaded, isNoLessLoaded := map[loader.Problem]bool{}, len(now.unloaded()) == 0, false
 	if before != nil {
 		isNoLessLoaded = len(sorted.Without(now.unloaded(), before.unloaded())) == 0
@@ -245,23 +282,32 @@ func (l *loading) judge(start string, before, now *attempt) {
 	}
 }
 
-// unversioned makes a problem equal to the same one in a library that has been renamed.
+// unversioned returns p with the version numbers in its Path masked. A problem in libz.so.1.2 then
+// equals the same problem in libz.so.1.3, so a renamed library's old problems do not seem new.
 func unversioned(p loader.Problem) loader.Problem {
 	p.Path = rename.Unversioned(p.Path)
 	return p
 }
 
-// isReported reports whether a library is missing because of a dependency that nothing
-// provides, of which the verdict tells already. wasIn is the package that had the library.
+// isReported reports whether the verdict already accounts for a library that is missing in the
+// attempt now. wasIn is the package that had the library on the old side, or "".
+//
+// That is so if the installation has a dependency that nothing provides, and which names the
+// library or used to be provided by wasIn. The dependency must also be reported as a break or as
+// unmet, unless the check may not see all packages (see lacksPackages).
 func (l *loading) isReported(now *attempt, library, wasIn string) bool {
 	return slices.ContainsFunc(now.missing, func(need distro.Need) bool {
-		// A need for an interpreter is written like one for a soname: interpreter(PATH(ARCH)).
+		// A dependency on an ELF interpreter has the same form as one on a soname:
+		// interpreter(PATH(ARCH)).
 		s, _ := parseSoname(strings.Replace(need.Needs, "interpreter(", "soname(", 1))
 		isIt := path.Base(s.name) == path.Base(library) || wasIn != "" && l.Graphs[0].Provider(need.Needs) == wasIn
 		return isIt && (l.reported[need] || l.lacksPackages())
 	})
 }
 
+// add records p, a problem of the attempt now to load the file at the path start. The problem is
+// attributed to the package of the file that needs the missing thing, which may be a library that
+// start loads. wasIn is the package that had the missing thing on the old side, or "".
 func (found *loaderProblems) add(now *attempt, start string, p loader.Problem, wasIn string) {
 	owner := now.ownerOf(p.Path).in[1]
 	var program distro.Path
@@ -275,7 +321,8 @@ func (found *loaderProblems) add(now *attempt, start string, p loader.Problem, w
 	}
 }
 
-// sorted keeps the first of the problems that differ only in the program that met them.
+// sorted returns found with its libraries and symbols sorted. Many programs may meet the same
+// problem in a library that they share, and only the first occurrence is kept.
 func (found loaderProblems) sorted() loaderProblems {
 	found.libraries = sortedOnce(found.libraries, func(a, b Library) int {
 		return cmp.Or(strings.Compare(a.Package, b.Package), cmp.Compare(a.Path, b.Path), cmp.Compare(a.Needs, b.Needs))
