@@ -14,29 +14,39 @@ import (
 
 // A change is a package that the update adds, removes or changes.
 type change struct {
+	// Pair has the old and the new build. One is nil if the package is added or removed.
 	distro.Pair
-	// release is set if the package has changed without a higher release.
+	// release is the problem to report if the package has changed without a higher release.
+	// Otherwise it is nil.
 	release *Release
-	moves   []dirMove
-	// gainsPaths is set if the new package has a file that the old one has not.
+	// moves are the package's moves from one versioned directory to another.
+	moves []dirMove
+	// gainsPaths is set if the new build has a path, other than a directory, that the old build
+	// lacks.
 	gainsPaths bool
-	// mayBreakLinks is set if a path is gone, or if the package's own links differ.
+	// mayBreakLinks is set if the change could leave a symbolic link dangling: a path is gone, the
+	// package's own links differ, or the listings are not known.
 	mayBreakLinks bool
 }
 
-// A comparison is a pair whose listings have been compared, on its way into the checker.
+// A comparison is the result of comparing the two builds of a package. compare makes comparisons on
+// several goroutines, and addComparison stores each in the checker.
 type comparison struct {
 	change
-	// isSame is set if the two builds say the same, though their sources may differ in kind.
-	isSame   bool
+	// isSame is set if the builds have turned out not to differ, although they may come from
+	// different kinds of source, such as a manifest and a stone.
+	isSame bool
+	// readings has what was taken from the old and the new listing.
 	readings [2]reading
 }
 
-// kindsOfListings are the kinds that need to know the paths of each changed package.
+// kindsOfListings are the kinds of problem that cannot be found without the listing of each changed
+// package.
 var kindsOfListings = []Kind{kindRefused, kindConflicts, kindStranded, kindFiles, kindLibraries, kindSymbols}
 
-// readChanges gives each package its contents, and reads the listings of the pairs, which
-// are the packages that may differ.
+// readChanges fills c.contents and c.changes. pairs are the packages that may differ between the
+// sides. It compares the two builds of each pair, and reads their listings if a kind that is being
+// checked needs them.
 func (c *checker) readChanges(ctx context.Context, pairs []distro.Pair) {
 	c.numberContents(pairs)
 	needsListings := !c.isOff(kindsOfListings...)
@@ -48,7 +58,9 @@ func (c *checker) readChanges(ctx context.Context, pairs []distro.Pair) {
 			toRead = append(toRead, p)
 		} else if compared := c.compare(p, [2]*distro.Listing{}); needsListing && !compared.isSame {
 			toRead = append(toRead, p)
-		} else { // Two indexes may have one package under different URIs, for example.
+		} else {
+			// Either no listing is needed, or the builds are the same. For example, two indexes may
+			// list one package under different URIs.
 			c.addComparison(compared)
 		}
 	}
@@ -60,8 +72,9 @@ func (c *checker) readChanges(ctx context.Context, pairs []distro.Pair) {
 	slices.SortFunc(c.changes, func(a, b *change) int { return strings.Compare(a.Name(), b.Name()) })
 }
 
-// numberContents fills c.contents. A package that may differ between the sides gets old
-// contents and new contents. Any other package gets only one, which both sides share.
+// numberContents fills c.contents and c.contentsOf with contents whose listings are still to be
+// read. A package in pairs may differ between the sides, so it gets separate contents for each side
+// that has it. Any other package gets a single contents, which both sides share.
 func (c *checker) numberContents(pairs []distro.Pair) {
 	c.contentsOf = make(map[*distro.Build]*contents, len(c.Sides[0].ByName)+len(c.Sides[1].ByName))
 	c.addSystemFiles()
@@ -91,15 +104,18 @@ func (c *checker) numberContents(pairs []distro.Pair) {
 			add(distro.Pair{nil, pair[1]}).old = old
 		}
 	}
-	for name, b := range before { // The new side may have these in what could not be read.
+	// A package that only the old side shows is not in pairs if it may be in a file of the new side
+	// that could not be read.
+	for name, b := range before {
 		if c.contentsOf[b] == nil && after[name] == nil {
 			add(distro.Pair{b, nil})
 		}
 	}
 }
 
-// assign makes p the contents of one build, or of two equal ones. Of two, it chooses to read
-// the one that tells more: a stone has links and content, for example, and a manifest does not.
+// assign makes p the contents of the builds in the pair, which is either one build or two equal
+// builds. Of two, it sets p.build to the build whose source has more information. For example, a
+// stone has links and file content, and a manifest does not.
 func (c *checker) assign(p *contents, in distro.Pair) {
 	p.in, p.build = in, cmp.Or(in[1], in[0])
 	if old := in[0]; old != nil && (old.Tree != "" && p.build.Tree == "" || !p.build.HasPaths()) {
@@ -112,15 +128,17 @@ func (c *checker) assign(p *contents, in distro.Pair) {
 	}
 }
 
-// compare works out how the old and the new build of a package differ. The listings are nil
-// if they are not known. It may be called from any goroutine.
+// compare works out how the old and the new build of a package differ. l has their listings, which
+// are both nil if they are not known. compare does not change the checker, so it may be called from
+// any goroutine.
 func (c *checker) compare(p distro.Pair, l [2]*distro.Listing) comparison {
 	result := comparison{change: change{Pair: p, mayBreakLinks: true}, readings: [2]reading{c.read(p[0], l[0]), c.read(p[1], l[1])}}
 	if p.IsWhole() && p[0].Name == p[1].Name && p[1].Release <= p[0].Release {
 		if how, differs := summary.Compare(p, l); differs {
 			result.release = newRelease(p, how)
 		} else {
-			// A stale .jsonc or a delta has its own problems, so it cannot stand for the other.
+			// An outdated .jsonc is a problem to report, and so is a delta that replaces a whole
+			// stone. In such cases the builds must keep separate contents.
 			result.isSame = !l[0].IsOfAnotherRelease(p[0]) && !l[1].IsOfAnotherRelease(p[1]) && result.readings[0].isDelta == result.readings[1].isDelta
 		}
 	}
@@ -131,14 +149,18 @@ func (c *checker) compare(p distro.Pair, l [2]*distro.Listing) comparison {
 	return result
 }
 
+// links returns the symbolic links among l.files.
 func (l listed) links() []file {
 	return slices.DeleteFunc(slices.Clone(l.files), func(f file) bool { return !f.isLink() })
 }
 
+// addComparison stores a comparison and its listings in the checker. If the builds differ, it adds
+// the package to c.changes. If they are the same, it makes both sides share the new contents, as
+// for any unchanged package.
 func (c *checker) addComparison(compared comparison) {
 	if compared.isSame {
 		p := c.contentsOf[compared.Pair[1]]
-		p.old.in, p.old.build = distro.Pair{}, nil // Neither side has it any more.
+		p.old.in, p.old.build = distro.Pair{}, nil // The old contents now belong to neither side.
 		c.assign(p, compared.Pair)
 		p.old = p
 	} else {
@@ -151,9 +173,13 @@ func (c *checker) addComparison(compared comparison) {
 	}
 }
 
-// listWhatChangesTouch reads the listings of the unchanged packages that the update could
-// give a problem. If it adds a path, any of them may have that path too. If it removes one,
-// any of them may have a link to it. In either case, all are read.
+// listWhatChangesTouch reads the listings that are still needed after readChanges: those of the
+// unchanged packages in which the update could cause a problem.
+//
+// If the update adds a path, any package may have that path too. If it removes a path, any package
+// may have a link to that path. If it moves a versioned directory, any package may be left in the
+// old directory. In these cases all listings of the new side are read. Otherwise it is enough to
+// read the packages that provide a newly needed soname.
 func (c *checker) listWhatChangesTouch(ctx context.Context) {
 	if c.isOff(kindsOfListings...) {
 		return
@@ -163,7 +189,9 @@ func (c *checker) listWhatChangesTouch(ctx context.Context) {
 	for _, ch := range c.changes {
 		needsAll = needsAll || ch.gainsPaths && !c.isOff(kindConflicts) || ch.moves != nil && !c.isOff(kindStranded)
 		for _, b := range ch.Pair {
-			if b != nil { // It has not been read yet if the other side has no listing.
+			// readChanges gets neither listing of a pair if one of the two is not known, so the
+			// other may still have to be read.
+			if b != nil {
 				changed = append(changed, c.contentsOf[b])
 			}
 		}
@@ -185,8 +213,9 @@ func (c *checker) listWhatChangesTouch(ctx context.Context) {
 	c.list(ctx, others, kindsOfListings...)
 }
 
-// mayHaveNewDanglingLinks reports whether the links must be followed. It is false for
-// checkouts, because only stones tell what is a link.
+// mayHaveNewDanglingLinks reports whether the update could have left a symbolic link dangling, so
+// that all links must be followed. It reports false if kindFiles is turned off, and also if the new
+// side has no stones, because only a stone says which paths are links.
 func (c *checker) mayHaveNewDanglingLinks() bool {
 	return !c.isOff(kindFiles) && slices.ContainsFunc(c.changes, func(ch *change) bool { return ch.mayBreakLinks }) && c.newSideHasStones()
 }

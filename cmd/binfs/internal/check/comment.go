@@ -10,7 +10,9 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/page"
 )
 
-// Comment returns the verdict as a comment for a pull request. It has the lines of the text form.
+// Comment returns the verdict as a comment for a pull request. The comment has the lines that
+// [Verdict.Print] prints, in titled sections, below a heading that counts the problems. remarks are
+// the errors and warnings to include.
 func (v *Verdict) Comment(remarks page.Remarks) page.Comment {
 	c := page.Comment{Command: "binfs check", Verdict: "no problems", Remarks: remarks}
 	var parts []string

@@ -8,8 +8,11 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 )
 
-// conflicts returns the paths that several packages have, and that are new to one of them.
-// A conflict that a package declares excuses nothing, because moss does not look at those.
+// conflicts returns each path that several packages of the new side install, if the path is new to
+// at least one of them. A package with such a new path is called a gainer here.
+//
+// It makes no difference if one package declares a conflict with the other in its metadata, because
+// moss ignores such declarations.
 func (c *checker) conflicts(ctx context.Context) (problems []Conflict) {
 	found, gainers := map[pathKey]Conflict{}, map[*distro.Build]bool{}
 	for entries := range c.paths.shared() {
@@ -17,7 +20,8 @@ func (c *checker) conflicts(ctx context.Context) (problems []Conflict) {
 			found[entries[0].key], gainers[gainer.build] = conflict, true
 		}
 	}
-	// The index has only the hashes of the paths, so their listings are read again.
+	// c.paths has only the hashes of the paths. To recover the paths themselves, read the
+	// gainers' listings again.
 	var toRead []distro.Pair
 	for b := range gainers {
 		toRead = append(toRead, distro.Pair{nil, b})
@@ -39,8 +43,11 @@ func (c *checker) conflicts(ctx context.Context) (problems []Conflict) {
 	return sortedOnce(problems, func(a, b Conflict) int { return cmp.Compare(a.Path, b.Path) })
 }
 
-// conflictAmong is given the entries of one path. It returns their conflict, without the
-// path, and the first package to which the path is new. That is nil if there is no conflict.
+// conflictAmong returns the conflict among entries, which all have the same path, and the first
+// package to which that path is new. The conflict's Path is left empty.
+//
+// gainer is nil if there is nothing to report: fewer than two packages of the new side have the
+// path, one of them has it as a directory, or it is not known to be new to any of them.
 func (c *checker) conflictAmong(entries []entry) (conflict Conflict, gainer *contents) {
 	var owners []*contents
 	for _, e := range entries {

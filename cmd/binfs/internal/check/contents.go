@@ -13,38 +13,49 @@ import (
 	"github.com/binfs/binfs/containers/stone"
 )
 
-// contents is what one package installs. If an update leaves a package as it is, both
-// sides share its contents, so they are read only once.
+// A contents value describes what one package installs. It stands for the package in most of the
+// check. A changed package has separate contents for each side. An unchanged package has a single
+// one that both sides share, so its listing is read only once.
 type contents struct {
-	// number is its index in the checker's list. That list is sorted by name.
+	// number is the index of this value in checker.contents. The packages of the new side are
+	// numbered in the order of their names.
 	number int32
-	// in has the package as each side has it, or nil for a side that has other contents.
+	// in has the package's build on each side, or nil for a side to which these contents do not
+	// belong.
 	in [2]*distro.Build
-	// build is the one of those that is read. It is nil for what moss itself installs.
+	// build is the element of in from which the listing and the files are read. It is nil for the
+	// systemFiles, and for old contents that addComparison has discarded.
 	build *distro.Build
-	// old is the contents of the same package on the old side, or nil if it has none.
+	// old points to the contents of the same package on the old side. For an unchanged package it
+	// points to this very value. It is nil for an added package, and for contents that belong only
+	// to the old side.
 	old *contents
-	// lostPaths has the paths that only old has, for oldPathOf.
+	// lostPaths is oldPathOf's cache. It has the paths of the files that only old has, keyed by
+	// whether the file is a link and by its path without version numbers.
 	lostPaths map[string]string
 
-	// isFetched is set once the listing has been asked for. It may have been unreadable.
+	// isFetched is set once reading the listing has been attempted. If the attempt succeeded,
+	// isListed is set too.
 	isFetched bool
 	listed
 }
 
-// listed is what the check keeps of a listing, besides its entries in the index of paths.
+// A listed value is what the check keeps of a listing, besides the entries in the pathIndex.
 type listed struct {
+	// isListed is set if the listing has been read. isDelta is set if the stone is a delta.
 	isListed, isDelta bool
-	// files has the links, sorted by path. With Deep it also has the files that the loader
-	// might open.
+	// files has the package's symbolic links, and in a deep check also the regular files that the
+	// loader might open (see loaderMayOpen). It is sorted by path.
 	files []file
-	// faults are the problems that the listing shows by itself.
+	// faults are the problems that can be seen in this listing alone. See faultsOf.
 	faults []FileProblem
-	// absentSonames are the sonames that the package provides, but has no path for.
+	// absentSonames are the sonames that the package claims to provide, but for which it has no
+	// file or link.
 	absentSonames []string
 }
 
-// A file is a symbolic link, or else a regular file with a digest.
+// A file is a symbolic link, which has a target, or a regular file, which has a digest of its
+// content.
 type file struct {
 	path, target, digest string
 	mayExecute           bool
@@ -52,11 +63,13 @@ type file struct {
 
 func (f file) isLink() bool { return f.digest == "" }
 
+// isChanged reports whether p is the contents of an added, removed or changed package.
 func (p *contents) isChanged() bool { return p.old != p }
 
 func byNumber(a, b *contents) int { return cmp.Compare(a.number, b.number) }
 
-// builds returns the package before the update and after it, given its new contents.
+// builds returns the package's old build, which may be nil, and its new build. p must belong to the
+// new side.
 func (p *contents) builds() distro.Pair {
 	if p.old == nil {
 		return p.in
@@ -64,11 +77,12 @@ func (p *contents) builds() distro.Pair {
 	return distro.Pair{p.old.in[0], p.in[1]}
 }
 
+// isStale reports whether the listing comes from a .jsonc of a different release than its manifest.
 func (p *contents) isStale() bool {
 	return slices.ContainsFunc(p.faults, func(f FileProblem) bool { return f.Reason == staleManifest })
 }
 
-// fileAt returns the file that has a path, if that is one of the files that are kept.
+// fileAt returns the element of p.files that has the given path, and whether there is one.
 func (p *contents) fileAt(path string) (file, bool) {
 	i, found := slices.BinarySearchFunc(p.files, path, func(f file, path string) int { return strings.Compare(f.path, path) })
 	if !found {
@@ -77,9 +91,9 @@ func (p *contents) fileAt(path string) (file, bool) {
 	return p.files[i], true
 }
 
-// oldPathOf returns the path that one of the package's files had on the old side. That is
-// its own path, unless the update has renamed it from one that differs only in versions,
-// as libz.so.1.2 does from libz.so.1.3. The package must be on the old side.
+// oldPathOf returns the path that f, one of p.files, had on the old side. That is f.path, unless
+// the update has renamed the file from a path that differs only in version numbers, as from
+// libz.so.1.2 to libz.so.1.3. For a new file it returns f.path too. p.old must not be nil.
 func (p *contents) oldPathOf(f file) string {
 	if _, isKept := p.old.fileAt(f.path); isKept {
 		return f.path
@@ -96,14 +110,15 @@ func (p *contents) oldPathOf(f file) string {
 	return cmp.Or(p.lostPaths[key(f)], f.path)
 }
 
-// A reading is a listing that has been read, on its way into the checker.
+// A reading is what read extracts from one listing, before store puts it into the checker.
 type reading struct {
 	listed
+	// entries are to be added to the pathIndex. Their owner is not yet set.
 	entries []entry
 }
 
-// read takes from a listing what the check needs of it. l is nil if it is not known. It
-// may be called from any goroutine.
+// read extracts what the check needs from l, the listing of b. If either is nil, it returns the
+// zero value. read does not change the checker, so it may be called from any goroutine.
 func (c *checker) read(b *distro.Build, l *distro.Listing) (r reading) {
 	if l == nil || b == nil {
 		return r
@@ -126,7 +141,8 @@ func (c *checker) read(b *distro.Build, l *distro.Listing) (r reading) {
 	return r
 }
 
-// addRecord keeps a record among the files if it is needed, and returns what its entry is.
+// addRecord appends the record of one path to r.files if the check needs its details. It returns
+// the value for the path's entry.what.
 func (r *reading) addRecord(record stone.Record, isDeep bool) int32 {
 	switch {
 	case record.Type == "dir":
@@ -134,7 +150,8 @@ func (r *reading) addRecord(record stone.Record, isDeep bool) int32 {
 	case record.Target == "" && (!isDeep || !loaderMayOpen(record)):
 		return otherFile
 	}
-	// The strings are cloned, since they may be parts of the whole layout.
+	// Clone the strings, since they may be substrings that would keep the stone's whole list of
+	// paths in memory.
 	r.files = append(r.files, file{strings.Clone(record.Path), strings.Clone(record.Target), record.Digest, mayExecute(record)})
 	return int32(len(r.files) - 1)
 }
@@ -147,13 +164,16 @@ func isCommand(file string) bool {
 	return dir == "usr/bin/" || dir == "usr/sbin/"
 }
 
+// store saves r as the listing of p, and adds its paths to c.paths.
 func (c *checker) store(p *contents, r reading) {
 	p.listed, p.isFetched = r.listed, true
 	c.paths.add(p.number, r.entries)
 	c.dirLinks = nil
 }
 
-// list reads the listings of some packages, unless that has been done.
+// list reads and stores the listings of packages. It skips a package that has no listing, or whose
+// listing has been attempted before. If a listing cannot be read, list records a gap for each of
+// kinds.
 func (c *checker) list(ctx context.Context, packages []*contents, kinds ...Kind) {
 	var toRead []distro.Pair
 	for _, p := range packages {
@@ -172,13 +192,13 @@ func (c *checker) list(ctx context.Context, packages []*contents, kinds ...Kind)
 	}, kinds...)
 }
 
-// side returns the contents of all packages of the old side, 0, or of the new one, 1.
+// side returns the contents of all packages of one side: 0 for the old side, or 1 for the new.
 func (c *checker) side(side int) []*contents {
 	return slices.DeleteFunc(slices.Clone(c.contents), func(p *contents) bool { return p.in[side] == nil })
 }
 
-// newSideHasStones reports whether any package of the new side is read from its own stone,
-// and not only from a manifest or an index.
+// newSideHasStones reports whether the stone of any package of the new side is available. It
+// reports false if all packages are known only from manifests or from a bare index.
 func (c *checker) newSideHasStones() bool {
 	return slices.ContainsFunc(c.contents, func(p *contents) bool { return p.in[1] != nil && p.build.Tree != "" })
 }

@@ -7,6 +7,9 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 )
 
+// dependencyProblems returns the dependencies of the new side that nothing provides any more
+// (breaks), and those that the packages in pairs have gained and neither side provides (unmet). It
+// leaves out a dependency that a file which could not be read may provide.
 func (c *checker) dependencyProblems(pairs []distro.Pair) (breaks []Break, unmet []Unmet) {
 	sure, _ := c.Breaks()
 	for _, b := range sure {
@@ -18,7 +21,9 @@ func (c *checker) dependencyProblems(pairs []distro.Pair) (breaks []Break, unmet
 	return breaks, unmet
 }
 
-// buildBreaks returns none if a file that could not be read may provide what they need.
+// buildBreaks returns the build dependencies that nothing on the new side provides, except for
+// those that were missing before the update too. It returns nil if a file that may hold packages
+// could not be read, since that file may provide them.
 func (c *checker) buildBreaks() (problems []BuildBreak) {
 	if c.MayHidePackages() {
 		return nil
@@ -34,7 +39,9 @@ func (c *checker) buildBreaks() (problems []BuildBreak) {
 		}
 	}
 	for _, m := range c.Sides[1].Manifests() {
-		// An index does not state what a release needed to build, but its manifest does.
+		// The old side may have no manifest for the recipe, as when it is an index. If it has the
+		// same release of the package, that release had the build dependencies which m states. One
+		// that the old side did not provide either is then not a new problem.
 		old := c.Sides[0].ByName[m.Name]
 		neededTheSame := !oldManifests[m.Recipe()] && old != nil && old.Release == m.Release
 		for _, name := range m.BuildDepends {
@@ -51,15 +58,17 @@ func (c *checker) buildBreaks() (problems []BuildBreak) {
 	})
 }
 
-// A soname is a library as a package provides it or depends on it.
+// A soname is the parsed form of a dependency on a library, such as soname(libz.so.1(x86_64)).
 type soname struct {
-	// name is the library's path from the directory of libraries, or an absolute path.
+	// name is the library's path relative to the library directory, such as libz.so.1, or else an
+	// absolute path.
 	name string
-	// arch is empty, or like x86_64.
+	// arch is the architecture, such as x86_64. It is empty if none is stated.
 	arch string
 }
 
-// parseSoname reads soname(NAME(ARCH)) and soname(NAME).
+// parseSoname parses a dependency of the form soname(NAME(ARCH)) or soname(NAME). It reports false
+// for any other kind of dependency.
 func parseSoname(dependency string) (soname, bool) {
 	inner, ok := strings.CutPrefix(dependency, "soname(")
 	name, arch, _ := strings.Cut(strings.TrimRight(inner, ")"), "(")

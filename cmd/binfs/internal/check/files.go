@@ -11,7 +11,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// files returns the problems with single paths, together with some that the loader found.
+// files returns the problems of kindFiles, sorted. It adds those that the listings show to the
+// given problems, which were found while programs were loaded.
 func (c *checker) files(problems []FileProblem) []FileProblem {
 	for _, p := range c.side(1) {
 		problems = append(append(problems, p.newFaults()...), c.missingSonames(p)...)
@@ -24,13 +25,17 @@ func (c *checker) files(problems []FileProblem) []FileProblem {
 	})
 }
 
+// problem returns a FileProblem for one of p's paths. p must belong to the new side.
 func (p *contents) problem(path string, reason FileReason, explanation string) FileProblem {
 	return FileProblem{p.in[1].Name, distro.Path(path), reason, p.in[1].Location(), explanation}
 }
 
+// lacksExecuteBit is the explanation for the reason notExecutable.
 const lacksExecuteBit = "is not executable"
 
-// faultsOf returns the problems that a listing shows by itself. They name no package yet.
+// faultsOf returns the problems that l, the listing of b, shows without regard to other packages: a
+// .jsonc of a different release than its manifest, and commands without an execute bit. It leaves
+// Package and Source empty, so that newFaults can compare the faults of two builds.
 func faultsOf(b *distro.Build, l *distro.Listing) (faults []FileProblem) {
 	if l.IsOfAnotherRelease(b) {
 		faults = append(faults, FileProblem{
@@ -46,6 +51,7 @@ func faultsOf(b *distro.Build, l *distro.Listing) (faults []FileProblem) {
 	return faults
 }
 
+// newFaults returns the faults that p has and p.old does not, with Package and Source filled in.
 func (p *contents) newFaults() (problems []FileProblem) {
 	had := map[FileProblem]bool{}
 	if p.old != nil {
@@ -61,8 +67,9 @@ func (p *contents) newFaults() (problems []FileProblem) {
 	return problems
 }
 
-// absentSonames returns the sonames that a package provides, but has no path for. boulder
-// takes a soname from inside the library, but the loader opens a file by that name.
+// absentSonames returns the sonames that b claims to provide, but for which its listing l has no
+// path in any directory. This can happen because boulder takes the soname from inside the library,
+// whatever the file is called, while the loader needs a file or link of that name.
 func absentSonames(b *distro.Build, l *distro.Listing) (absent []string) {
 	var byBase map[string][]string
 	for _, provided := range b.Provides {
@@ -78,7 +85,9 @@ func absentSonames(b *distro.Build, l *distro.Listing) (absent []string) {
 				}
 			}
 		}
-		// The loader is provided under several absolute paths, most of them through links.
+		// For an absolute name, a file of that base name in any directory will do. The dynamic
+		// loader itself is provided under several absolute paths, most of which reach it through
+		// links.
 		isIt := func(file string) bool { return path.IsAbs(s.name) || strings.HasSuffix(file, "/"+s.name) }
 		if !slices.ContainsFunc(byBase[path.Base(s.name)], isIt) {
 			absent = append(absent, provided)
@@ -87,7 +96,8 @@ func absentSonames(b *distro.Build, l *distro.Listing) (absent []string) {
 	return absent
 }
 
-// usualPath returns where a package is expected to have the library.
+// usualPath returns the path, without a leading slash, at which a package is expected to have the
+// library.
 func (s soname) usualPath() string {
 	switch {
 	case path.IsAbs(s.name):
@@ -98,7 +108,8 @@ func (s soname) usualPath() string {
 	return "usr/lib/" + s.name
 }
 
-// missingSonames returns the absent sonames of a package that another one needs.
+// missingSonames returns a problem for each of p.absentSonames that another package depends on,
+// unless the soname was both absent and needed before the update.
 func (c *checker) missingSonames(p *contents) (problems []FileProblem) {
 	dependents := func(side int, provided string) (names []string) {
 		for _, b := range c.Graphs[side].Dependents(provided) {
@@ -121,11 +132,16 @@ func (c *checker) missingSonames(p *contents) (problems []FileProblem) {
 	return problems
 }
 
-// danglingLinks follows each link with all packages of the new side installed. It judges
-// only what leads into /usr, which packages own, or into /mason, where boulder builds them.
+// danglingLinks returns the symbolic links that dangle when all packages of the new side are
+// installed together, and that did not dangle on the old side.
+//
+// It judges only links that lead into /usr, where the packages' files are, or into /mason, where
+// boulder builds. If the paths of some packages are not known, a missing target in /usr is recorded
+// as a gap, not as a problem.
 func (c *checker) danglingLinks() (problems []FileProblem) {
 	before, after := c.newRoot(c.side(0)), c.newRoot(c.side(1))
 	dangles := func(to destination) bool {
+		// to.path ends at the first missing name, so it is "mason" for any target below /mason.
 		return to.owner == nil && (strings.HasPrefix(to.path, "usr/") || to.path == "mason")
 	}
 	isWhole := !c.lacksPackages() && after.isListed

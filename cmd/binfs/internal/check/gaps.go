@@ -9,27 +9,29 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// A gap is a reason why one kind of problem was not looked for everywhere.
+// A gap is a reason why one kind of problem was not looked for, or not looked for everywhere.
 type gap struct {
 	kind Kind
 	// reason is for the text form, and fullReason for JSON. They differ only in a list of
 	// names, which reason shortens from "a, b, c" to "a and 2 more".
 	reason, fullReason string
-	// isTotal is set if the kind was not looked for at all.
+	// isTotal is set if the kind was not looked for at all. Such a kind is said to be turned off.
 	isTotal bool
 }
 
-// gaps collects them. A kind that is turned off has only the first reason for that.
+// gaps collects the gaps of one check. It is thereby also the record of which kinds are turned off.
+// A kind that is turned off has exactly one gap, with the first reason that was given to turnOff.
 type gaps struct{ noted []gap }
 
-// isOff reports whether all the kinds are turned off.
+// isOff reports whether every one of kinds is turned off.
 func (g *gaps) isOff(kinds ...Kind) bool {
 	return !slices.ContainsFunc(kinds, func(kind Kind) bool {
 		return !slices.ContainsFunc(g.noted, func(known gap) bool { return known.kind == kind && known.isTotal })
 	})
 }
 
-// turnOff says why some kinds are not checked at all.
+// turnOff records that kinds are not checked at all, and why. It discards their earlier gaps, but
+// leaves a kind alone if it is turned off already.
 func (g *gaps) turnOff(reason string, kinds ...Kind) {
 	for _, kind := range kinds {
 		if !g.isOff(kind) {
@@ -38,17 +40,19 @@ func (g *gaps) turnOff(reason string, kinds ...Kind) {
 	}
 }
 
-// note says why some kinds are checked only in part.
+// note records that kinds are checked only in part, and why.
 func (g *gaps) note(reason string, kinds ...Kind) { g.notePartial(reason, reason, kinds) }
 
-// noteAbout is like note, for a reason whose %s stands for some names. It does nothing if
-// there are none.
+// noteAbout is like note, but makes the reason from format, in which %s stands for the list of
+// names. It does nothing if names is empty.
 func (g *gaps) noteAbout(format string, names []string, kinds ...Kind) {
 	if len(names) > 0 {
 		g.notePartial(fmt.Sprintf(format, sorted.FirstOf(names)), fmt.Sprintf(format, strings.Join(sorted.Set(names), ", ")), kinds)
 	}
 }
 
+// notePartial adds a gap for each of kinds, unless the kind is turned off or has the same gap
+// already.
 func (g *gaps) notePartial(reason, fullReason string, kinds []Kind) {
 	for _, kind := range kinds {
 		if partial := (gap{kind, reason, fullReason, false}); !g.isOff(kind) && !slices.Contains(g.noted, partial) {
@@ -57,7 +61,7 @@ func (g *gaps) notePartial(reason, fullReason string, kinds []Kind) {
 	}
 }
 
-// byKind joins the full reasons of each kind.
+// byKind returns the full reasons of each kind, joined by semicolons, for [Verdict.NotChecked].
 func (g *gaps) byKind() map[Kind]string {
 	reasons := map[Kind]string{}
 	for _, known := range g.noted {
@@ -66,9 +70,11 @@ func (g *gaps) byKind() map[Kind]string {
 	return reasons
 }
 
+// unreadable is the reason of a gap that an error in c.Trouble has caused.
 const unreadable = "something could not be read"
 
-// noteTrouble notes the kinds as not checked in full if work meets trouble.
+// noteTrouble calls work. If work adds an error to c.Trouble, noteTrouble records that kinds are
+// checked only in part.
 func (c *checker) noteTrouble(work func(), kinds ...Kind) {
 	before := len(c.Trouble)
 	if work(); len(c.Trouble) > before {
@@ -76,7 +82,8 @@ func (c *checker) noteTrouble(work func(), kinds ...Kind) {
 	}
 }
 
-// noteLimitsOfSources notes what the metadata of these sources cannot show.
+// noteLimitsOfSources records the gaps that are clear from the sources and their metadata, before
+// the check reads any listing. It turns off the kinds that these sources cannot show at all.
 func (c *checker) noteLimitsOfSources() {
 	before, after := c.Sides[0], c.Sides[1]
 	if !c.HasOldSide {
@@ -117,7 +124,9 @@ func (c *checker) noteLimitsOfSources() {
 	}
 }
 
-// noteUnknownPaths notes the packages whose listings are missing, or say too little.
+// noteUnknownPaths records gaps for the packages whose listing is missing or unreadable, or comes
+// from a .jsonc, which has only paths and may be outdated. It must be called after all listings
+// have been read.
 func (c *checker) noteUnknownPaths() {
 	var unlisted, stale []string
 	hasJSONC := false

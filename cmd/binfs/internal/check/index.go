@@ -7,8 +7,9 @@ import (
 	"slices"
 )
 
-// A pathIndex finds the packages that have a path. A distribution has close to a million
-// paths, so it keeps only their hashes.
+// A pathIndex maps a path to an entry for each package, of either side, that has the path. A
+// distribution has close to a million paths, so the index keeps only their hashes. The zero value
+// is an empty index.
 type pathIndex struct {
 	// buckets divide the entries by the top bits of their keys. Many short lists grow and
 	// sort more cheaply than one long one.
@@ -18,29 +19,33 @@ type pathIndex struct {
 
 const bucketBits = 12
 
-// A pathKey is the hash of a path. It has only 64 bits, because the index holds one for
-// every path of a distribution.
+// A pathKey is the hash of a path. It has only 64 bits, because the index holds one for every path
+// of a distribution. Paths with equal keys are taken to be the same path.
 type pathKey uint64
 
 var pathSeed = maphash.MakeSeed()
 
 func keyOf(path string) pathKey { return pathKey(maphash.String(pathSeed, path)) }
 
-// An entry is one path of one package.
+// An entry records that one package has one path.
 type entry struct {
 	key pathKey
-	// owner is the number of the package's contents.
+	// owner is the package's index in checker.contents.
 	owner int32
-	// what is an index into the files of those contents, or else one of the constants below.
+	// what says what is at the path. If it is 0 or more, it is an index into the owner's files.
+	// Otherwise it is one of the constants below.
 	what int32
 }
 
+// The negative values of entry.what.
 const (
-	// recordedDir is a directory with a record of its own in the layout.
+	// recordedDir is a directory that has its own record in the package's listing.
 	recordedDir int32 = -1 - iota
-	// impliedDir is a directory that the package has paths below.
+	// impliedDir is a directory that is implied by the package's paths below it. A directory with a
+	// record and with paths below it has an entry of each kind.
 	impliedDir
-	// otherFile is a file of which the check needs to know only that it is there.
+	// otherFile is a file that is not kept in the owner's files, because the check only needs to
+	// know that it exists.
 	otherFile
 	// anything is a path from a .jsonc, which may be a file, a link or a directory.
 	anything
@@ -48,8 +53,9 @@ const (
 
 func (e entry) isDir() bool { return e.what == recordedDir || e.what == impliedDir }
 
-// rank orders the entries of one path as moss does: a recorded directory wins over a file
-// or a link, and those win over an implied directory.
+// rank returns the precedence of e among the entries of one path. As in moss, the lowest rank is
+// installed: a recorded directory wins over a file or a link, and a file or a link wins over an
+// implied directory.
 func (e entry) rank() int {
 	switch e.what {
 	case recordedDir:
@@ -62,6 +68,7 @@ func (e entry) rank() int {
 
 func (x *pathIndex) bucket(key pathKey) *[]entry { return &x.buckets[key>>(64-bucketBits)] }
 
+// add adds entries to the index, as those of the package with the number owner.
 func (x *pathIndex) add(owner int32, entries []entry) {
 	for _, e := range entries {
 		bucket := x.bucket(e.key)
@@ -70,6 +77,8 @@ func (x *pathIndex) add(owner int32, entries []entry) {
 	}
 }
 
+// sort sorts each bucket by key, then by rank, and then by owner. It does nothing if no entry was
+// added since the last call.
 func (x *pathIndex) sort() {
 	if x.isSorted {
 		return
@@ -85,7 +94,8 @@ func (x *pathIndex) sort() {
 	x.isSorted = true
 }
 
-// find returns the entries of a path. Of those in one root, the first is the one installed.
+// find returns the entries of a path, in order of precedence. So the first entry whose owner is in
+// a root describes what is installed at the path in that root.
 func (x *pathIndex) find(path string) []entry {
 	x.sort()
 	key := keyOf(path)
@@ -96,7 +106,7 @@ func (x *pathIndex) find(path string) []entry {
 	return bucket[start : start+length]
 }
 
-// keys returns the set of all its paths.
+// keys returns the set of the keys of all paths in the index.
 func (x *pathIndex) keys() map[pathKey]bool {
 	keys := map[pathKey]bool{}
 	for _, bucket := range &x.buckets {
@@ -107,7 +117,8 @@ func (x *pathIndex) keys() map[pathKey]bool {
 	return keys
 }
 
-// shared yields the entries of each path that has more than one.
+// shared yields, for each path that has more than one entry, all its entries in order of
+// precedence. The entries may belong to different sides, or to the same package.
 func (x *pathIndex) shared() iter.Seq[[]entry] {
 	return func(yield func([]entry) bool) {
 		x.sort()

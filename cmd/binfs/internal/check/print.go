@@ -13,16 +13,20 @@ import (
 )
 
 const (
-	// conflictLines is the most lines that the conflicts of the same packages take.
+	// conflictLines is the most lines to print for the conflicts among one set of packages. More
+	// paths than that are summarized by directory.
 	conflictLines = 5
-	// longestProblem is the length up to which a problem stays on one line, for grep's sake.
+	// longestProblem is the length in bytes up to which a problem is printed on one line, so that
+	// grep finds all of it.
 	longestProblem = 160
 )
 
-// A printer makes the text form of a verdict.
+// A printer collects the lines of the text form of a verdict, which is the output for people as
+// opposed to JSON.
 type printer struct{ page.Page }
 
-// sections are those of the text form, in order. Only a comment shows their titles.
+// sections lists the parts of the text form in order, each with the function that adds its lines.
+// Only [Verdict.Comment] shows the titles.
 var sections = []struct {
 	title string
 	add   func(*printer, *Verdict)
@@ -35,7 +39,8 @@ var sections = []struct {
 	{"What was checked", (*printer).addCoverage},
 }
 
-// Print prints the text form: the problems, the stages, and what was not checked.
+// Print prints the text form of the verdict: the problems, the recipes to rebuild, and what was not
+// checked.
 func (v *Verdict) Print(out *term.Output) {
 	var p printer
 	for _, section := range sections {
@@ -44,8 +49,11 @@ func (v *Verdict) Print(out *term.Output) {
 	p.Print(out)
 }
 
-// addProblem says one thing of some names, which commas separate. If they are too many for
-// a line, it counts them, and lists them below, so that what is said comes first.
+// addProblem adds a line of the form "KIND NAMES: MESSAGE". names is a comma-separated list of the
+// packages or recipes that have the problem, and format and args make the message.
+//
+// A line longer than longestProblem is wrapped. If such a line has more than three names, it gives
+// only their count and the names follow below, so that the message comes first.
 func (p *printer) addProblem(kind Kind, names, format string, args ...any) {
 	said := fmt.Sprintf(format, args...)
 	switch line, count := fmt.Sprintf("%-9s %s: %s", kind, names, said), strings.Count(names, ", ")+1; {
@@ -59,7 +67,8 @@ func (p *printer) addProblem(kind Kind, names, format string, args ...any) {
 	}
 }
 
-// wasIn returns the clause for the package that had something before, if one did.
+// wasIn returns the clause ", which was in NAME" for the package that had the missing thing before
+// the update. It returns "" if name is empty.
 func wasIn(name string) string {
 	if name == "" {
 		return ""
@@ -80,6 +89,7 @@ func (p *printer) addDependencies(v *Verdict) {
 	}
 }
 
+// addPackages adds the problems of kindReleases and kindRefused.
 func (p *printer) addPackages(v *Verdict) {
 	for _, like := range page.GroupBy(v.Releases, func(r Release) string { return r.From + " " + r.To }) {
 		p.addProblem(kindReleases, page.Join(like, func(r Release) string { return r.Package }),
@@ -93,6 +103,8 @@ func (p *printer) addPackages(v *Verdict) {
 	}
 }
 
+// describe lists what has changed, with an example for each list, as in "version, files (usr/bin/a
+// and 2 more)".
 func (r Release) describe() string {
 	words := slices.Clone(r.Changed)
 	for i, name := range words {
@@ -148,11 +160,13 @@ func (p *printer) addLoaderProblems(v *Verdict) {
 	}
 }
 
-// firstKinds are those that binfs has always checked. Scripts may match the lines that say
-// whether they were, so the other kinds get lines of their own.
+// firstKinds are the kinds that the first line of a clean verdict, "no problems in ...", may name.
+// Users' scripts may match the lines that say whether these kinds were checked, so those lines must
+// stay the same, and all other kinds get lines of their own.
 var firstKinds = []Kind{kindBreaks, kindUnmet, kindReleases, kindConflicts, kindStranded, kindSymbols}
 
-// addCoverage says which kinds were checked, and why the others were not.
+// addCoverage adds the lines that say which kinds were checked without finding a problem, which
+// were not checked or not in full, and why. The caveat about the order of the rebuilds comes last.
 func (p *printer) addCoverage(v *Verdict) {
 	laterKinds := slices.DeleteFunc(slices.Clone(Kinds), func(kind Kind) bool { return slices.Contains(firstKinds, kind) })
 	off, laterOff := v.describeGaps(firstKinds, true), v.describeGaps(laterKinds, true)
@@ -178,6 +192,7 @@ func (p *printer) addCoverage(v *Verdict) {
 	v.AddCaveat(&p.Page)
 }
 
+// checkedInFull returns, as a comma-separated list, those of kinds that have no gap.
 func (v *Verdict) checkedInFull(kinds []Kind) string {
 	var checked []string
 	for _, kind := range kinds {
@@ -188,7 +203,9 @@ func (v *Verdict) checkedInFull(kinds []Kind) string {
 	return strings.Join(checked, ", ")
 }
 
-// describeGaps returns, for each reason, the kinds that it applies to and then the reason.
+// describeGaps returns a text such as "libraries, symbols (needs --deep)" for each distinct reason
+// among the gaps of kinds. isTotal selects either the kinds that are turned off or those that were
+// checked in part.
 func (v *Verdict) describeGaps(kinds []Kind, isTotal bool) (texts []string) {
 	var reasons []string
 	kindsOf := map[string][]string{}

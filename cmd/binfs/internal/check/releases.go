@@ -13,7 +13,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 )
 
-// newRelease says what differs between two builds, of which the new one has no higher release.
+// newRelease returns the problem for a pair of builds that differ, although the second has no
+// higher release than the first. how is the difference, from [summary.Compare].
 func newRelease(p distro.Pair, how summary.Package) *Release {
 	r := &Release{Package: p.Name(), From: how.From, To: how.To, Source: p[1].Location(), examples: map[string]string{}}
 	addList := func(name string, items []string) {
@@ -31,14 +32,17 @@ func newRelease(p distro.Pair, how summary.Package) *Release {
 	addList("provides", slices.Concat(how.Provides.Added, how.Provides.Removed))
 	r.Changed = append(r.Changed, how.Metadata...)
 	addList("files", how.Files.Paths())
-	if r.Changed == nil { // Two indexes show no more than this.
+	if r.Changed == nil { // Between two indexes, the stone's hash may be the only visible difference.
 		r.Changed = []string{"package_hash"}
 	}
 	return r
 }
 
-// releases also reports a newer version that gives way to an older one with a higher
-// release. The server compares only releases, so it would refuse the newer version.
+// releases returns the packages that have changed without a higher release.
+//
+// It also returns each newly added build that has a newer version, but a lower release, than
+// another build of the same package and recipe on the new side. An example is foo-2.0-1 beside
+// foo-1.0-5. The server compares only releases, so it would refuse the newer version.
 func (c *checker) releases() (problems []Release) {
 	for _, ch := range c.changes {
 		if ch.release != nil {
@@ -47,6 +51,7 @@ func (c *checker) releases() (problems []Release) {
 	}
 	var oldBuilds []*distro.Build
 	for _, b := range c.Sides[1].All() {
+		// counts is the build that the new side uses for this name.
 		counts := c.Sides[1].ByName[b.Name]
 		if counts == nil || b.Release >= counts.Release || b.Recipe() != counts.Recipe() || !isOlder(counts.Version, b.Version) {
 			continue
@@ -65,17 +70,21 @@ func (c *checker) releases() (problems []Release) {
 	})
 }
 
-// isOlder compares the numbers that two versions begin with. What follows those, as in
-// 1.0rc1 or 1.0+git.5d41402, has no order that can be relied on.
+// isOlder reports whether version a is older than version b. It compares only the numbers that the
+// versions begin with, because a suffix, as in 1.0rc1 or 1.0+git.5d41402, has no order that can be
+// relied on.
 func isOlder(a, b string) bool {
 	return sortorder.NaturalLess(leadingNumbers.FindString(a), leadingNumbers.FindString(b))
 }
 
 var leadingNumbers = regexp.MustCompile(`^v?[0-9]+(\.[0-9]+)*`)
 
-// requiredFields are those without which neither moss nor the server reads a package.
+// requiredFields are the keys of the metadata without which neither moss nor the server can read a
+// package.
 var requiredFields = []string{"name", "version", "release", "build_release", "architecture", "summary", "description", "source_id", "homepage"}
 
+// refused returns the reasons why the server would refuse the added and the changed packages. It
+// leaves out a reason that applied to the package's old build too.
 func (c *checker) refused() (problems []Refusal) {
 	for _, p := range c.side(1) {
 		if !p.isChanged() {
@@ -90,7 +99,8 @@ func (c *checker) refused() (problems []Refusal) {
 	return problems
 }
 
-// refusals returns why the server would not take the package. It is never given a manifest.
+// refusals returns the reasons why the server would refuse p's build on the given side. It returns
+// nil for a build from a manifest, because manifests are never sent to the server.
 func (p *contents) refusals(side int) (reasons []string) {
 	b := p.in[side]
 	if b.Origin == distro.InManifest {

@@ -10,9 +10,11 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/rename"
 )
 
-// stranded guesses, from the names of directories, which packages an interpreter has left
-// behind: after python moves from python3.11 to python3.12, those still in python3.11. It
-// passes over a move to a directory that was there already, since that is a module which
+// stranded returns the packages that the interpreter of a language has left behind. For example,
+// after python moves from usr/lib/python3.11 to usr/lib/python3.12, these are the packages that
+// still have files in python3.11. This is a guess from the names of directories.
+//
+// It ignores a move to a directory that existed on the old side, because that is a module which
 // follows its interpreter.
 func (c *checker) stranded() (problems []Stranded) {
 	isNew := func(dir string) bool {
@@ -38,12 +40,15 @@ func (c *checker) stranded() (problems []Stranded) {
 	})
 }
 
-// A dirMove is the directories that a package has left, and those that it has entered.
-// All are siblings, whose names differ only in version numbers.
+// A dirMove is one package's move between versioned directories. from has the directories in which
+// the package no longer has paths, and to has those in which it newly has paths. All have the same
+// parent, and their names differ only in version numbers.
 type dirMove struct{ from, to []string }
 
+// findDirMoves returns the moves that the old and the new listing of a package show.
 func findDirMoves(l [2]*distro.Listing) (moves []dirMove) {
-	// only returns the versioned directories that one side has alone, by what siblings share.
+	// only returns the directories with a digit in their name, below which own has paths and other
+	// has none. It groups them by their parent and their name without version numbers.
 	only := func(own, other *distro.Listing) map[string][]string {
 		dirs := map[string][]string{}
 		for dir := range own.Parents() {

@@ -9,7 +9,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/rebuild"
 )
 
-// A Kind is a kind of problem, and its key in JSON.
+// A Kind is a category of problem. Its value is the name that the output and --skip use, and the
+// key in JSON. [Verdict] has one list of problems for each kind.
 type Kind string
 
 const (
@@ -25,15 +26,19 @@ const (
 	kindSymbols     Kind = "symbols"
 )
 
-// Kinds are all that [Check] looks for.
+// Kinds lists every kind of problem that [Check] looks for.
 var Kinds = []Kind{
 	kindBreaks, kindUnmet, kindBuildBreaks, kindReleases, kindRefused, kindConflicts, kindStranded, kindFiles, kindLibraries, kindSymbols,
 }
 
-// A Verdict has the problems that were found. Every list is sorted, and none is nil. The
-// Source of a problem is the [distro.Build.Location] of the new package that it belongs to.
+// A Verdict is the result of [Check]. It has a list of problems for each [Kind]. Every such list is
+// sorted, and none is nil.
+//
+// Several types of problem share two fields. Source is the stone or manifest of the new side that
+// the problem belongs to, as [distro.Build.Location] returns it. WasIn is the package that had the
+// missing thing on the old side, or "" if none did.
 type Verdict struct {
-	// OK is set if there is no problem and no trouble.
+	// OK is set if no problem was found and Trouble is empty. There may still be gaps.
 	OK          bool          `json:"ok"`
 	Breaks      []Break       `json:"breaks"`
 	Unmet       []Unmet       `json:"unmet"`
@@ -45,32 +50,34 @@ type Verdict struct {
 	Files       []FileProblem `json:"files"`
 	Libraries   []Library     `json:"libraries"`
 	Symbols     []Symbol      `json:"symbols"`
-	// Plan has the recipes to rebuild because of the problems.
+	// Plan has the recipes to rebuild because of the problems, in the order in which to build them.
 	rebuild.Plan
-	// NotChecked has the reasons for each kind that was not checked in full.
+	// NotChecked gives the reasons for each kind that was not checked, or not in full.
 	NotChecked map[Kind]string `json:"not_checked"`
 
-	// Trouble has an error for each part that could not be read.
+	// Trouble has an error for each part of the sources that could not be read.
 	Trouble []*compare.Error `json:"-"`
-	// Warnings are about choices that the sources left open.
+	// Warnings are about ambiguities in the sources, such as two different builds of a package with
+	// the same release.
 	Warnings []*compare.Error `json:"-"`
 
+	// gaps has the same reasons as NotChecked, in the detail that the text form needs.
 	gaps []gap
 }
 
-// A Break is a dependency that only the old side provides.
+// A Break is a dependency of a package that the old side provides and the new side does not.
 type Break struct {
 	distro.Break
 	Source string `json:"source,omitempty"`
 }
 
-// An Unmet is the new dependencies of a package that neither side provides.
+// An Unmet lists the dependencies that a package has gained, and that neither side provides.
 type Unmet struct {
 	distro.Unmet
 	Source string `json:"source,omitempty"`
 }
 
-// A BuildBreak is something that a recipe needs to build, and that nothing provides.
+// A BuildBreak is a build dependency of a recipe that nothing on the new side provides.
 type BuildBreak struct {
 	Recipe string `json:"recipe"`
 	Needs  string `json:"needs"`
@@ -78,7 +85,8 @@ type BuildBreak struct {
 	Source string `json:"source,omitempty"`
 }
 
-// A Release is a package that has changed, while its release has not risen.
+// A Release is a package that has changed without getting a higher release, so that the server
+// would not accept it. From and To have the form VERSION-RELEASE.
 type Release struct {
 	Package string `json:"package"`
 	From    string `json:"from"`
@@ -87,26 +95,28 @@ type Release struct {
 	Changed []string `json:"changed"`
 	Source  string   `json:"source,omitempty"`
 
-	// examples has, for a name in Changed that stands for a list, what differs in that.
+	// examples has a sample of the differences, such as "usr/bin/a and 2 more", for each name in
+	// Changed that stands for a list: "depends", "provides" and "files".
 	examples map[string]string
 }
 
-// A Refusal is a stone that the repository server would not take.
+// A Refusal is a stone that the server would not accept, for a reason other than its release.
 type Refusal struct {
 	Package string `json:"package"`
 	Reason  string `json:"reason"`
 	Source  string `json:"source,omitempty"`
 }
 
-// A Conflict is a path that several packages have.
+// A Conflict is a path, other than a directory, that several packages install.
 type Conflict struct {
 	Path     distro.Path `json:"path"`
 	Packages []string    `json:"packages"`
-	// Source is that of the first package to which the path is new.
+	// Source is the location of the first package to which the path is new.
 	Source string `json:"source,omitempty"`
 }
 
-// Stranded is a package with paths in a versioned directory that another has moved from.
+// Stranded is a package that still has paths in Dir, a versioned directory such as
+// usr/lib/python3.11, after the package LeftBy has moved from Dir to another version.
 type Stranded struct {
 	Package string      `json:"package"`
 	Dir     distro.Path `json:"dir"`
@@ -114,14 +124,14 @@ type Stranded struct {
 	Source  string      `json:"source,omitempty"`
 }
 
-// A FileReason says what is wrong with a [FileProblem].
+// A FileReason says what is wrong with the path of a [FileProblem].
 type FileReason string
 
 const (
-	danglingLink  FileReason = "dangling link"
-	missingSoname FileReason = "missing soname"
-	notExecutable FileReason = "not executable"
-	staleManifest FileReason = "stale manifest"
+	danglingLink  FileReason = "dangling link"  // A symbolic link leads nowhere.
+	missingSoname FileReason = "missing soname" // A provided soname that is needed has no file or link.
+	notExecutable FileReason = "not executable" // A command or a program has no execute bit.
+	staleManifest FileReason = "stale manifest" // A manifest and its .jsonc are of different releases.
 )
 
 // A FileProblem is a problem with one path of a package.
@@ -131,40 +141,48 @@ type FileProblem struct {
 	Reason  FileReason  `json:"reason"`
 	Source  string      `json:"source,omitempty"`
 
-	// explanation follows the path in the text form.
+	// explanation is the phrase that follows the path in the text form, such as "is not
+	// executable".
 	explanation string
 }
 
-// A Library is an interpreter or a library that the loader would not find for a file.
+// A Library is a library or an ELF interpreter, Needs, that the loader would not find for the file
+// at Path. Package is the package that has Path.
 type Library struct {
 	Package string      `json:"package"`
 	Path    distro.Path `json:"path"`
 	Needs   distro.Path `json:"needs"`
 	WasIn   string      `json:"was_in,omitempty"`
-	// Program is the first that does not start for it, unless that is Path itself.
+	// Program is the first program that fails to start because of this problem. It is empty if that
+	// program is Path itself, or if the problem was found by loading a shared object.
 	Program distro.Path `json:"program,omitempty"`
 	Source  string      `json:"source,omitempty"`
 }
 
-// A Symbol is one for which the loader would fail or warn.
+// A Symbol is a symbol, Needs, that the file at Path uses and over which the loader would fail or
+// warn. If the file requires a missing symbol version that none of its symbols uses, Needs is the
+// name of that version.
 type Symbol struct {
 	Package string      `json:"package"`
 	Path    distro.Path `json:"path"`
 	Needs   string      `json:"needs"`
-	// Version is the one that the file asks for, if any.
+	// Version is the symbol version that the file asks for, if any.
 	Version string        `json:"version,omitempty"`
 	WasIn   string        `json:"was_in"`
 	Reason  loader.Reason `json:"reason"`
-	// Program is as in a [Library].
+	// Program has the same meaning as [Library.Program].
 	Program distro.Path `json:"program,omitempty"`
 	Source  string      `json:"source,omitempty"`
 
-	// library is the one that lacks Version, if that is the reason.
+	// library is the name of the library that lacks Version. It is set only if Reason is
+	// [loader.NoVersion].
 	library string
 }
 
-// A problem can tell whether -x hides it.
+// A problem is an element of one of the lists of a [Verdict].
 type problem interface {
+	// isExcluded reports whether the user has hidden the problem with -x. excludes reports whether
+	// the -x patterns match a name or a path.
 	isExcluded(excludes func(string) bool) bool
 }
 
@@ -203,6 +221,7 @@ func (v *Verdict) counts() map[Kind]int {
 	}
 }
 
+// problems returns the total number of problems.
 func (v *Verdict) problems() (total int) {
 	for _, count := range v.counts() {
 		total += count
@@ -210,7 +229,8 @@ func (v *Verdict) problems() (total int) {
 	return total
 }
 
-// toRebuild returns the packages whose problems a new build may mend.
+// toRebuild returns the names of the packages whose problems a rebuild may fix. A name may occur
+// more than once.
 func (v *Verdict) toRebuild() (packages []string) {
 	for _, b := range v.Breaks {
 		packages = append(packages, b.Package)
