@@ -22,31 +22,34 @@ const (
 	TooLarge Reason = "size"
 )
 
-// A Problem is one complaint of the loader.
+// A Problem is one error or warning that the loader would report.
 type Problem struct {
 	Reason Reason
 	// Path is the file that needs something.
 	Path string
-	// Name is the library or the symbol that it needs. If it requires a version that none
-	// of its symbols has, Name is that version.
+	// Name is the library or the symbol that the file needs. If the file requires a missing version
+	// that none of its references uses, Name is the name of that version.
 	Name string
-	// Version is the symbol's, if it has one.
+	// Version is the symbol version that the file asks for, if any.
 	Version string
 	// Library is the needed name of the library that must define Version. It is only set
 	// for [NoVersion].
 	Library string
 }
 
-// A binding is the outcome of looking up the references of an object in one process.
-// It holds for any other process that has all the suppliers.
+// A binding is the outcome of looking up the references of an object in one process. In any other
+// process that has all the suppliers, the bound references are sure to be bound too, so only the
+// unbound ones must be looked up again.
 type binding struct {
+	// suppliers are the objects to which the references were bound.
 	suppliers []*Object
-	// unbound are the references that none of them defines.
+	// unbound are the references, other than weak ones, that no object of the process defined.
 	unbound []reference
 }
 
-// Bind returns the problems with symbols. If a library is missing or not known, then it
-// may be the one that defines a symbol for which the reason is [NoSymbol].
+// Bind looks up the symbols and versions that the files of p need, and returns the problems. A
+// [NoSymbol] problem is uncertain if p.Missing or p.Unknown is not empty, since one of those
+// libraries may define the symbol.
 func (p *Process) Bind() (problems []Problem) {
 	for _, m := range p.scope {
 		lacking := p.lackingVersions(m.Object)
@@ -73,7 +76,8 @@ func (m *mapping) problem(reason Reason, r reference) Problem {
 	return Problem{Reason: reason, Path: m.Path, Name: r.name.Value(), Version: m.Object.versions[r.version].Version}
 }
 
-// lackingVersions returns the indexes of the versions that an object requires in vain.
+// lackingVersions returns the set of the versions that o requires of a loaded library, but that the
+// library does not define. They are given as indexes into o.versions.
 func (p *Process) lackingVersions(o *Object) map[uint16]bool {
 	lacking := map[uint16]bool{}
 	for i, v := range o.versions {
@@ -84,8 +88,9 @@ func (p *Process) lackingVersions(o *Object) map[uint16]bool {
 	return lacking
 }
 
-// versionProblems returns a problem for each reference to a lacking version, even a weak
-// one, and for each lacking version that has no reference.
+// versionProblems returns a [NoVersion] problem for each of m's references, even a weak one, whose
+// version is in lacking. It also returns a problem for each version in lacking that no reference
+// uses.
 func (m *mapping) versionProblems(lacking map[uint16]bool) (problems []Problem) {
 	if len(lacking) == 0 {
 		return nil
@@ -107,7 +112,8 @@ func (m *mapping) versionProblems(lacking map[uint16]bool) (problems []Problem) 
 	return problems
 }
 
-// unbound returns the references of an object that are not weak, and that no file defines.
+// unbound returns the references of o that are not weak, and that no file of the scope defines. It
+// uses o.last if that applies to p, and otherwise replaces it.
 func (p *Process) unbound(o *Object) (unbound []reference) {
 	if o.last != nil && !slices.ContainsFunc(o.last.suppliers, func(s *Object) bool { return p.inScope[s] == nil }) {
 		return slices.DeleteFunc(slices.Clone(o.last.unbound), func(r reference) bool {
@@ -129,7 +135,9 @@ func (p *Process) unbound(o *Object) (unbound []reference) {
 	return o.last.unbound
 }
 
-// lookup returns the first object of the scope that defines a reference of o, or nil.
+// lookup returns the first object of the scope that defines r, a reference of o, together with the
+// matching export. The object is nil if there is none. For a copy it skips o itself, to find the
+// original.
 func (p *Process) lookup(o *Object, r reference) (*Object, export) {
 	name, version := hashOf(r.name.Value()), o.versions[r.version].Version
 	for _, m := range p.scope {
@@ -140,8 +148,9 @@ func (p *Process) lookup(o *Object, r reference) (*Object, export) {
 	return nil, export{}
 }
 
-// Supplier returns the file of p that has what a problem of another process lacks. It
-// tells where something was before an update.
+// Supplier returns the file of p that has the library, version or symbol that lack says is missing,
+// and whether there is such a file. lack is a problem of another process. If p is the same program
+// before an update, the result shows where the missing thing used to be.
 func (p *Process) Supplier(lack Problem) (File, bool) {
 	switch lack.Reason {
 	case NoLibrary:
@@ -153,15 +162,15 @@ func (p *Process) Supplier(lack Problem) (File, bool) {
 			return m.File, true
 		}
 	default:
-		// The first file comes last, because it may only have a copy of the variable.
+		// Search the program itself last, because it may have only a copy of the variable.
 		files := p.Files()
 		return p.Definer(append(files[1:], files[0]), lack)
 	}
 	return File{}, false
 }
 
-// Definer returns the first of some files that defines the symbol of a problem, and is
-// for the same machine as p.
+// Definer returns the first of files that defines the symbol which lack names, and that is for the
+// same machine as p. It reports false if there is none. The files need not be part of p.
 func (p *Process) Definer(files []File, lack Problem) (File, bool) {
 	name := hashOf(lack.Name)
 	for _, f := range files {

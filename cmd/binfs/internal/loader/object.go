@@ -13,8 +13,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// An Object is what the loader uses of one ELF file. It is much smaller than an
-// [elfabi.Interface], so that those of a whole distribution can be held at once.
+// An Object holds what the loader uses of one ELF file. It is much smaller than an
+// [elfabi.Interface], so that the objects of a whole distribution fit in memory at once.
 type Object struct {
 	target        target
 	isExecutable  bool
@@ -22,18 +22,21 @@ type Object struct {
 	interpreter   string
 	soname        string
 	needed        []string
-	// rpath is nil if there is a runpath, because the loader then ignores it.
+	// rpath and runpath are the directories of DT_RPATH and DT_RUNPATH. rpath is nil if there is a
+	// runpath, because the loader then ignores it.
 	rpath, runpath []string
 
-	// versions are those that the object defines, which have no Library, and those that it
-	// requires. A symbol has the index of its version. The first is empty, and means none.
+	// versions is the table into which exports and references index for their version. It has the
+	// versions that the object defines, with an empty Library, and those that it requires of its
+	// libraries. Element 0 is empty, and means that a symbol has no version.
 	versions []elfabi.Requirement
-	// defined has the names of the versions that it defines, sorted.
+	// defined has the names of the versions that the object defines, sorted.
 	defined []string
 	exports []export // sorted by name, and then by version
 	imports []reference
 
-	// last saves most of the work when the object is bound in the next process.
+	// last caches the outcome of the last full binding, which saves most of the work when the
+	// object is bound in another process.
 	last *binding
 }
 
@@ -43,12 +46,12 @@ type target struct {
 	machine elf.Machine
 }
 
-// An export is a symbol that an object defines. Its name is never shown, so only a
-// hash of that is kept.
+// An export is a symbol that an object defines. Its name is never printed, so only the name's hash
+// is kept.
 type export struct {
 	name    uint64
 	size    uint32 // zero for a function
-	version uint16
+	version uint16 // an index into Object.versions
 	// isHidden is set for NAME@VERSION, as opposed to the default, NAME@@VERSION.
 	isHidden bool
 	// isOldest is set if the version is the first that the object defines.
@@ -58,8 +61,8 @@ type export struct {
 // A reference is a symbol that the loader looks up for an object.
 type reference struct {
 	name    unique.Handle[string]
-	size    uint32 // of a copy
-	version uint16
+	size    uint32 // of the copy, if isCopy is set
+	version uint16 // an index into Object.versions
 	isWeak  bool
 	// isCopy is set for a library's variable of which a program has its own copy.
 	isCopy bool
@@ -69,7 +72,8 @@ var seed = maphash.MakeSeed()
 
 func hashOf(name string) uint64 { return maphash.String(seed, name) }
 
-// NewObject keeps no part of i, since each name there holds on to the whole string table.
+// NewObject returns the Object for an ELF file. It copies the strings that it needs, because each
+// name in i is a substring that would keep the file's whole string table in memory.
 func NewObject(i *elfabi.Interface) *Object {
 	if i.IsExecutable && i.Interpreter == "" { // The kernel starts a static program without the loader.
 		return &Object{target: target{i.Class, i.Machine}, isExecutable: true}
@@ -83,9 +87,10 @@ func NewObject(i *elfabi.Interface) *Object {
 		o.rpath = cloneAll(i.RPath)
 	}
 	indexes := map[elfabi.Requirement]uint16{}
+	// indexOf returns the index of a version in o.versions, and adds the version if it is new.
 	indexOf := func(library, version string) uint16 {
 		index, known := indexes[elfabi.Requirement{Library: library, Version: version}]
-		if !known && len(o.versions) <= math.MaxUint16 { // ELF itself can number only half as many.
+		if !known && len(o.versions) <= math.MaxUint16 { // ELF's own version indexes have only 15 bits.
 			v := elfabi.Requirement{Library: strings.Clone(library), Version: strings.Clone(version)}
 			index, o.versions = uint16(len(o.versions)), append(o.versions, v)
 			indexes[v] = index
@@ -108,7 +113,7 @@ func NewObject(i *elfabi.Interface) *Object {
 	}
 	for _, m := range i.Imports {
 		version := indexOf(m.Library, m.Version)
-		if m.IsCopy { // The libraries use the program's copy too.
+		if m.IsCopy { // The copy is also an export, since the libraries bind to it.
 			o.exports = append(o.exports, export{name: hashOf(m.Name), size: clamp(m.Size), version: version})
 		} else {
 			m.Size = 0
@@ -131,15 +136,15 @@ func cloneAll(texts []string) []string {
 	return texts
 }
 
-// IsProgram tells a program from a shared object. A few libraries, such as the C library,
-// can be run too, but they count as shared objects.
+// IsProgram reports whether o is a program, as opposed to a shared object. A few libraries, such as
+// the C library, can be run too, but they have a soname and count as shared objects.
 func (o *Object) IsProgram() bool { return o.isExecutable || o.interpreter != "" && o.soname == "" }
 
-// Soname returns the name by which programs that are linked against the object need
-// it, or "" if they need it by the name of its file.
+// Soname returns the name by which programs that are linked against the object ask for it. It
+// returns "" if the object has no soname, in which case they use the name of its file.
 func (o *Object) Soname() string { return o.soname }
 
-// exportsNamed returns the exports of one name, which differ in their versions.
+// exportsNamed returns the exports whose name has the given hash. They differ in their versions.
 func (o *Object) exportsNamed(name uint64) []export {
 	start, _ := slices.BinarySearchFunc(o.exports, name, func(e export, name uint64) int { return cmp.Compare(e.name, name) })
 	end := start
@@ -149,9 +154,12 @@ func (o *Object) exportsNamed(name uint64) []export {
 	return o.exports[start:end]
 }
 
-// lookup returns the export that the loader would bind a reference to. A reference with
-// a version takes that version, or a symbol that has none. A reference without a version
-// takes a symbol that has none, or else the oldest version, or else the default one.
+// lookup returns the export of o to which the loader would bind a reference, and whether there is
+// one. name is the hash of the reference's name.
+//
+// A reference with a version matches an export of that version, or an export without a version. A
+// reference without a version matches an export without a version, or else the one of the oldest
+// version, or else the one of the default version.
 func (o *Object) lookup(name uint64, version string) (export, bool) {
 	for _, e := range o.exportsNamed(name) {
 		if version == "" && (e.isOldest || !e.isHidden) || version == o.versions[e.version].Version || e.version == 0 && !e.isHidden {

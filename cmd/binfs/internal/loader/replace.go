@@ -7,9 +7,9 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// Replaces reports whether every process that loads well with old is sure to load well
-// with o in its place. That is so if o asks for no more than old did, and differs
-// otherwise only by new functions and new versions.
+// Replaces reports whether every process that loads without problems with old is sure to do so with
+// o in its place. That is the case if o needs no more than old did, and differs otherwise only by
+// new functions and new versions.
 func (o *Object) Replaces(old *Object) bool {
 	return o == old || o.target == old.target && o.isExecutable == old.isExecutable && o.noDefaultDirs == old.noDefaultDirs &&
 		o.interpreter == old.interpreter && o.soname == old.soname && slices.Equal(o.needed, old.needed) &&
@@ -17,6 +17,7 @@ func (o *Object) Replaces(old *Object) bool {
 		o.asksNoMoreThan(old) && o.offersAllOf(old)
 }
 
+// asksNoMoreThan reports whether old has every reference and every required version that o has.
 func (o *Object) asksNoMoreThan(old *Object) bool {
 	type need struct {
 		reference
@@ -42,6 +43,8 @@ func (o *Object) asksNoMoreThan(old *Object) bool {
 	return !slices.ContainsFunc(needs(o), func(n need) bool { return !had[n] })
 }
 
+// offersAllOf reports whether o has every version and every export of old, unchanged, and exports
+// no new variable.
 func (o *Object) offersAllOf(old *Object) bool {
 	isIn := func(other, own *Object, e export) bool {
 		return slices.ContainsFunc(other.exportsNamed(e.name), func(twin export) bool {
@@ -49,7 +52,8 @@ func (o *Object) offersAllOf(old *Object) bool {
 		})
 	}
 	isLost := func(e export) bool { return !isIn(o, old, e) }
-	// A program might copy a new variable in place of another library's, which is smaller.
+	// A new variable is not harmless. A program may have a copy of a smaller variable of the same
+	// name from another library, and the loader might find the new variable first.
 	isNewVariable := func(e export) bool { return e.size > 0 && !isIn(old, o, e) }
 	return len(sorted.Without(old.defined, o.defined)) == 0 && !slices.ContainsFunc(old.exports, isLost) && !slices.ContainsFunc(o.exports, isNewVariable)
 }
