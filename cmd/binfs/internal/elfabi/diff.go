@@ -6,17 +6,19 @@ import (
 	"strings"
 )
 
-// A fact is one line of a description. Its detail is shown only where that is
-// what changed.
+// A fact is one line of the description of an interface. detail has further properties of a symbol,
+// such as its type and size. [Diff] shows the detail only if both files have the line, but with
+// different details.
 type fact struct{ line, detail string }
 
 func compareFacts(a, b fact) int {
 	return cmp.Or(strings.Compare(a.line, b.line), strings.Compare(a.detail, b.detail))
 }
 
-// Diff returns, for each side, the sorted lines that describe it and not the other,
-// such as "soname libz.so.1" and "symbol inflate@@ZLIB_1.2". A symbol that both
-// have, but differently, comes with its details: "symbol names (object, 16 bytes)".
+// Diff returns the lines that describe only before, and those that describe only after. Each list
+// is sorted. Examples are "soname libz.so.1" and "symbol inflate@@ZLIB_1.2". A symbol that both
+// files have, but with different properties, is in both lists with its details: "symbol names
+// (object, 16 bytes)".
 func Diff(before, after *Interface) (only [2][]string) {
 	facts := [2][]fact{before.describe(after), after.describe(before)}
 	for side, own := range facts {
@@ -34,8 +36,9 @@ func Diff(before, after *Interface) (only [2][]string) {
 	return only
 }
 
-// describe returns sorted facts. The order of libraries is stated for those that
-// other needs too, so that one more library is not also a new order.
+// describe returns all facts of i, sorted and without repeats, for a comparison with other. The
+// fact that states the order of the needed libraries lists only those that other needs too.
+// Otherwise an added library would also show as a change of order.
 func (i *Interface) describe(other *Interface) []fact {
 	facts := slices.Clone(i.facts)
 	if i.Soname != "" {
@@ -63,7 +66,7 @@ func (i *Interface) describe(other *Interface) []fact {
 	return slices.Compact(facts)
 }
 
-// String names the symbol as nm -D does.
+// String returns the symbol's name and version as nm -D prints them.
 func (e Export) String() string {
 	if e.Default && e.Version != "" {
 		return e.Name + "@@" + e.Version
@@ -71,7 +74,7 @@ func (e Export) String() string {
 	return Import{Name: e.Name, Version: e.Version}.String()
 }
 
-// String names the symbol as nm -D does.
+// String returns the symbol's name and version as nm -D prints them.
 func (m Import) String() string {
 	if m.Version == "" {
 		return m.Name

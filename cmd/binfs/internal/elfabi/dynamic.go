@@ -7,10 +7,12 @@ import (
 	"strings"
 )
 
-// The tags of packed relocations, which debug/elf lacks.
+// These are the tags of packed relocations, DT_RELRSZ, DT_RELR and DT_RELRENT, which debug/elf
+// lacks.
 const dtRelrSize, dtRelr, dtRelrEntry elf.DynTag = 35, 36, 37
 
-// layoutTags say where the tables are, which changes with any build.
+// layoutTags are the tags that only give the address, size or format of a table or function. Their
+// values change with any build, so addTag makes no facts of them.
 var layoutTags = []elf.DynTag{
 	elf.DT_HASH, elf.DT_GNU_HASH, elf.DT_STRTAB, elf.DT_STRSZ, elf.DT_SYMTAB, elf.DT_SYMENT, elf.DT_DEBUG,
 	elf.DT_PLTGOT, elf.DT_PLTREL, elf.DT_PLTRELSZ, elf.DT_JMPREL, elf.DT_TLSDESC_PLT, elf.DT_TLSDESC_GOT,
@@ -53,7 +55,8 @@ func (p *parser) readDynamic() {
 	}
 }
 
-// searchPath returns the directories that a tag lists, or nil without the tag.
+// searchPath returns the colon-separated directories that a tag lists, or nil if the file lacks the
+// tag.
 func (p *parser) searchPath(tag elf.DynTag) []string {
 	offset, ok := p.tags[tag]
 	if !ok {
@@ -66,7 +69,8 @@ func (p *parser) searchPath(tag elf.DynTag) []string {
 	return strings.Split(list, ":")
 }
 
-// checkSizes requires records of the standard sizes, and no more of them than their tables hold.
+// checkSizes fails unless the dynamic segment states the standard sizes for the records of
+// relocations and symbols, and counts no more relative relocations than their tables can hold.
 func (p *parser) checkSizes() {
 	word := uint64(p.wordSize)
 	for tag, want := range map[elf.DynTag]uint64{elf.DT_RELENT: 2 * word, elf.DT_RELAENT: 3 * word, dtRelrEntry: word, elf.DT_SYMENT: 8 + 2*word} {
@@ -76,6 +80,8 @@ func (p *parser) checkSizes() {
 	p.require(p.tags[elf.DT_RELCOUNT] <= p.tags[elf.DT_RELSZ]/(2*word) && p.tags[elf.DT_RELACOUNT] <= p.tags[elf.DT_RELASZ]/(3*word))
 }
 
+// addTag adds one entry of the dynamic segment to the interface. For a tag that should occur only
+// once, such as DT_SONAME, it uses the value of the last entry.
 func (p *parser) addTag(tag elf.DynTag, value uint64) {
 	name, last := constant(tag, "DT_"), p.tags[tag]
 	switch tag {
@@ -107,7 +113,9 @@ func (p *parser) addTag(tag elf.DynTag, value uint64) {
 	}
 }
 
-// addCalls adds how many functions the loader calls: one by a tag, and an array of them.
+// addCalls adds a fact with the number of initializers or finalizers that the loader calls. These
+// are one function if the file has the tag single, and an array of addresses that takes arrayBytes
+// bytes.
 func (p *parser) addCalls(kind string, single elf.DynTag, arrayBytes uint64) {
 	count := arrayBytes / uint64(p.wordSize)
 	if _, ok := p.tags[single]; ok {
@@ -127,25 +135,28 @@ func (p *parser) name(offset uint64) string {
 	return name
 }
 
-// A version is one that the file defines, or needs of a library.
+// A version is a symbol version that the file defines, or, if needed is set, one that it requires
+// of a library.
 type version struct {
 	name   string
 	needed bool
-	// library is the one that a needed version is asked of.
+	// library is the library that must define a needed version.
 	library string
 }
 
-// readVersions returns the versions by the index that symbols know them by.
+// readVersions adds the defined and the required versions to the interface. It returns them by the
+// index with which the DT_VERSYM table refers to them.
 func (p *parser) readVersions() map[uint16]version {
 	const base, weak = 1, 2 // flags
-	const revision = 1      // It begins each Elf_Verdef and Elf_Verneed.
+	const revision = 1      // the first field of each Elf_Verdef and Elf_Verneed
 	versions := map[uint16]version{}
 	u32 := func(b []byte) uint64 { return uint64(p.order.Uint32(b)) }
 	if address, ok := p.tags[elf.DT_VERDEF]; ok {
-		// An Elf_Verdef has flags at 2, the index at 4, a hash at 8, and the way to its name at 12.
+		// An Elf_Verdef has flags at offset 2, the index at 4, the name's hash at 8, and at 12 the
+		// distance to the record with its name.
 		p.eachLinked(address, 20, func(address uint64, def []byte) {
 			p.require(p.order.Uint16(def) == revision)
-			if p.order.Uint16(def[2:])&base == 0 { // The base only repeats the soname.
+			if p.order.Uint16(def[2:])&base == 0 { // The base version only repeats the soname.
 				name := p.name(p.uint32At(address + u32(def[12:])))
 				p.require(p.order.Uint32(def[8:]) == sysvHash(name))
 				versions[elf.VersionIndex(p.order.Uint16(def[4:])).Index()] = version{name: name}
@@ -155,8 +166,8 @@ func (p *parser) readVersions() map[uint16]version {
 		})
 	}
 	if address, ok := p.tags[elf.DT_VERNEED]; ok {
-		// An Elf_Verneed has the library at 4, and the way to its versions at 8. Each
-		// of those has a hash, flags at 4, the index at 6 and the name at 8.
+		// An Elf_Verneed has the library's name at offset 4, and at 8 the distance to its list of
+		// versions. Each version has a hash at 0, flags at 4, the index at 6 and the name at 8.
 		p.eachLinked(address, 16, func(address uint64, need []byte) {
 			p.require(p.order.Uint16(need) == revision)
 			p.eachLinked(address+u32(need[8:]), 16, func(_ uint64, aux []byte) {
@@ -175,7 +186,8 @@ func (p *parser) readVersions() map[uint16]version {
 	return versions
 }
 
-// eachLinked visits a list of records, each of which ends with the distance to the next.
+// eachLinked calls visit for each record of the linked list that starts at address. A record has
+// size bytes. Its last four are the distance to the next record, or 0 at the end of the list.
 func (p *parser) eachLinked(address, size uint64, visit func(address uint64, record []byte)) {
 	for p.spend(recordCost) {
 		record := p.load(address, size)

@@ -5,28 +5,33 @@ import (
 	"slices"
 )
 
-// A hashTable is how the loader looks up symbols.
+// A hashTable is the table through which the loader finds a symbol by name. It comes from
+// DT_GNU_HASH, or else from the older DT_HASH.
 type hashTable struct {
-	// first and end bound the indexes of those that it has.
+	// The table covers the symbols whose indexes are at least first and less than end.
 	first, end uint64
-	// The rest is only for GNU's kind of table.
+	// The remaining fields are set only for DT_GNU_HASH.
 	filter, buckets, chains []byte
 	shift                   uint64
 }
 
+// readHashTable reads the hash table, and fails if the file has none. Of a DT_HASH table it reads
+// only the number of symbols.
 func (p *parser) readHashTable() (t hashTable) {
 	address, ok := p.tags[elf.DT_GNU_HASH]
 	if !ok {
 		address, ok = p.tags[elf.DT_HASH]
 		p.require(ok)
-		// The second entry is the count. Two machines have entries of 8 bytes.
+		// The second entry is the number of symbols. On 64-bit S390 and Alpha an entry has 8 bytes,
+		// and the number is in one half or the other, depending on the byte order.
 		if p.wordSize == 8 && (p.out.Machine == elf.EM_S390 || p.out.Machine == elf.EM_ALPHA) {
 			return hashTable{end: max(p.uint32At(address+8), p.uint32At(address+12))}
 		}
 		return hashTable{end: p.uint32At(address + 4)}
 	}
-	// A header and a Bloom filter come before the buckets. Each bucket has the first
-	// symbol of a chain, whose last entry is odd.
+	// A header and a Bloom filter come before the buckets. Each bucket has the index of the first
+	// symbol of a chain, and the last entry of a chain is odd. So the table ends with the chain
+	// that starts at the highest index.
 	buckets, first, filterWords := p.uint32At(address), p.uint32At(address+4), p.uint32At(address+8)
 	t = hashTable{first: first, end: first, shift: p.uint32At(address + 12), filter: p.load(address+16, filterWords*uint64(p.wordSize))}
 	address += 16 + uint64(len(t.filter))
@@ -46,7 +51,9 @@ func (p *parser) readHashTable() (t hashTable) {
 	return t
 }
 
-// leadsTo reports whether the table agrees with the name of the symbol at an index within its bounds.
+// leadsTo reports whether t is consistent with the symbol at index having the given name: the
+// name's hash passes the Bloom filter, selects a chain that starts no later than index, and is
+// stored for that index. index must be within t's bounds. A DT_HASH table is not checked.
 func (p *parser) leadsTo(t hashTable, name string, index uint64) bool {
 	if t.chains == nil {
 		return true
@@ -67,7 +74,8 @@ func gnuHash(name string) uint32 {
 	return h
 }
 
-// sysvHash is what the loader compares versions by, before their names.
+// sysvHash returns the System V hash of a name. The loader compares versions by this hash before it
+// compares their names.
 func sysvHash(name string) (h uint32) {
 	for _, c := range []byte(name) {
 		h = h<<4 + uint32(c)

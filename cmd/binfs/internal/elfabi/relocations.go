@@ -15,9 +15,10 @@ var copyTypes = map[elf.Machine]uint64{
 	elf.EM_S390: uint64(elf.R_390_COPY), elf.EM_SPARCV9: uint64(elf.R_SPARC_COPY), elf.EM_MIPS: 126,
 }
 
-// ordinaryTypes are those that come and go with any change of code, and that every loader
-// knows: none, an address, a copy, a GOT or PLT entry, a relative address, and dynamic
-// thread-local storage. On other machines every type counts.
+// ordinaryTypes has each machine's types of relocation that come and go with any change of code,
+// and that every loader supports: none, an address, a copy, a GOT or PLT entry, a relative address,
+// and dynamic thread-local storage. Any other type that a file uses becomes a fact. For a machine
+// that is not listed, every type does.
 var ordinaryTypes = map[elf.Machine][]uint64{
 	elf.EM_386:     {0, 1, 5, 6, 7, 8, 35, 36},
 	elf.EM_X86_64:  {0, 1, 5, 6, 7, 8, 16, 17},
@@ -25,17 +26,19 @@ var ordinaryTypes = map[elf.Machine][]uint64{
 	elf.EM_RISCV:   {0, 1, 2, 3, 4, 5, 6, 7, 8, 9},
 }
 
-// relocations is what the tables of relocations refer to.
+// A relocations value summarizes a file's relocation tables.
 type relocations struct {
-	// symbols has indexes, all below end.
+	// symbols has the indexes of the symbols that relocations refer to. All are less than end.
 	symbols map[uint64]bool
 	end     uint64
 	// copies has the addresses that variables are copied to.
 	copies map[uint64]bool
-	// unusual has the types that are not ordinary.
+	// unusual has the types of relocation in the file that are not among the ordinaryTypes.
 	unusual map[uint64]bool
 }
 
+// readRelocations scans the DT_REL, DT_RELA and DT_JMPREL tables, and adds a fact for each unusual
+// type of relocation.
 func (p *parser) readRelocations() relocations {
 	r := relocations{symbols: map[uint64]bool{}, copies: map[uint64]bool{}, unusual: map[uint64]bool{}}
 	copyType, hasCopies := copyTypes[p.out.Machine]
@@ -77,11 +80,12 @@ func (p *parser) relocationName(kind uint64) string {
 	return fmt.Sprint(kind)
 }
 
+// decodeRelocation splits the r_info field of a relocation into the symbol's index and the type.
 func (p *parser) decodeRelocation(info []byte) (symbol, kind uint64) {
 	switch n := p.word(info); {
 	case p.wordSize == 4:
 		return n >> 8, n & 0xff
-	case p.out.Machine == elf.EM_MIPS: // It has the symbol first, in either byte order.
+	case p.out.Machine == elf.EM_MIPS: // 64-bit MIPS has the symbol first, in either byte order.
 		return uint64(p.order.Uint32(info)), uint64(info[7])
 	default:
 		return n >> 32, n & 0xffffffff

@@ -9,7 +9,8 @@ import (
 	"strings"
 )
 
-// maxSegments keeps the search for an address short. Real files have a dozen.
+// maxSegments limits the number of program headers, to keep the search for an address short. Real
+// files have about a dozen.
 const maxSegments = 256
 
 // readHeader reads the ELF header, and the program headers that it points to.
@@ -44,7 +45,7 @@ func (p *parser) readHeader() {
 	p.add("type " + constant(kind, "ET_"))
 	p.add(fmt.Sprintf("machine %s, flags %#x", constant(p.out.Machine, "EM_"), p.order.Uint32(header[flagsAt:])))
 	p.add(fmt.Sprintf("abi %s, version %d", constant(elf.OSABI(ident[elf.EI_OSABI]), "ELFOSABI_"), ident[elf.EI_ABIVERSION]))
-	if padding := ident[elf.EI_PAD:]; len(bytes.Trim(padding, "\x00")) > 0 { // Only the kernel accepts that.
+	if padding := ident[elf.EI_PAD:]; len(bytes.Trim(padding, "\x00")) > 0 { // The kernel accepts this, but the loader does not.
 		p.add(fmt.Sprintf("padding %x", padding))
 	}
 
@@ -57,6 +58,7 @@ func (p *parser) readHeader() {
 	}
 }
 
+// decodeSegment decodes one program header.
 func (p *parser) decodeSegment(record []byte) elf.ProgHeader {
 	word := func(i int) uint64 { return p.word(record[i*p.wordSize:]) }
 	flagsAt, align := 24, 7
@@ -72,10 +74,11 @@ func (p *parser) decodeSegment(record []byte) elf.ProgHeader {
 // constant returns the name of one of debug/elf's constants, without its prefix.
 func constant(c fmt.Stringer, prefix string) string { return strings.TrimPrefix(c.String(), prefix) }
 
-// accessNames leaves out read-only segments, which a linker may merge with the code.
+// accessNames has the facts' names for the permissions of a segment. It leaves out read-only
+// segments, since a linker may or may not merge those with the code.
 var accessNames = map[elf.ProgFlag]string{elf.PF_W: "writable", elf.PF_X: "executable", elf.PF_W | elf.PF_X: "writable and executable"}
 
-// readSegments adds what the program headers ask of the kernel and the loader.
+// readSegments adds facts for what the program headers ask of the kernel and the loader.
 func (p *parser) readSegments() {
 	if s, ok := p.segment(elf.PT_DYNAMIC); ok && s.Filesz == 0 {
 		p.fail(ErrNotLoadable) // Only debugging information is left.
@@ -118,8 +121,10 @@ func (p *parser) readSegments() {
 	}
 }
 
-// addThreadStorage adds the size of thread-local storage if it may be static, since dlopen
-// has little room for that. Not every linker sets the flag, but it takes unusual relocations.
+// addThreadStorage adds a fact with the size of the file's thread-local storage, if that storage
+// may be static. The size matters then, because dlopen has little space for static storage. Not
+// every linker sets DF_STATIC_TLS, but static storage needs unusual relocations, so those count as
+// a sign of it too.
 func (p *parser) addThreadStorage(hasUnusualRelocations bool) {
 	s, ok := p.segment(elf.PT_TLS)
 	if ok && (hasUnusualRelocations || elf.DynFlag(p.tags[elf.DT_FLAGS])&elf.DF_STATIC_TLS != 0) {
@@ -127,7 +132,8 @@ func (p *parser) addThreadStorage(hasUnusualRelocations bool) {
 	}
 }
 
-// readNotes adds the oldest kernel, and the features of the processor, that the file asks for.
+// readNotes adds facts for the GNU notes in segment s: the oldest kernel that the file supports,
+// and properties such as the processor features that it needs.
 func (p *parser) readNotes(s elf.ProgHeader) {
 	const headerSize, abiTag, properties = 12, 1, 5
 	align := uint64(4)
@@ -153,12 +159,15 @@ func (p *parser) readNotes(s elf.ProgHeader) {
 	}
 }
 
+// propertyNames has the facts' names for the well-known types of GNU property.
 var propertyNames = map[uint32]string{
 	0xb0008000: "needed", 0xc0000000: "aarch64-features", 0xc0000002: "x86-features", 0xc0008002: "x86-isa-needed",
 }
 
+// readProperties adds a fact for each property in the body of an NT_GNU_PROPERTY_TYPE_0 note.
 func (p *parser) readProperties(body []byte) {
-	// These only record which instructions the code happens to use.
+	// The properties in this range only record which instructions the code happens to use, so they
+	// are skipped.
 	const firstUsed, lastUsed = 0xc0010000, 0xc0017fff
 	for len(body) >= 8 {
 		kind, end := p.order.Uint32(body), 8+uint64(p.order.Uint32(body[4:]))

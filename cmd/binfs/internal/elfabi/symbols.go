@@ -6,8 +6,9 @@ import (
 	"strings"
 )
 
-// readSymbols fills in the exports and the imports. The size of their table is
-// stated nowhere: it holds what the hash table and the relocations refer to.
+// readSymbols fills in the exports and the imports. versions is the result of readVersions. The
+// dynamic segment does not state the length of the symbol table, so it is taken to end with the
+// last symbol that the hash table or a relocation refers to.
 func (p *parser) readSymbols(versions map[uint16]version) {
 	if p.tags == nil || p.err != nil {
 		return
@@ -47,8 +48,8 @@ func (p *parser) readSymbols(versions map[uint16]version) {
 			})
 		case i < hashed.first || i >= hashed.end || visibility == elf.STV_HIDDEN || visibility == elf.STV_INTERNAL,
 			s.Value == 0 && s.Section != elf.SHN_ABS && elf.ST_TYPE(s.Info) != elf.STT_TLS:
-			// The loader would not find it.
-		case s.Section == elf.SHN_ABS && s.Name == v.name: // It only marks the version.
+			// The loader would not find this symbol, so it is not an export.
+		case s.Section == elf.SHN_ABS && s.Name == v.name: // This symbol only marks a version definition.
 		case p.require(p.leadsTo(hashed, s.Name, i)):
 			kind := elf.ST_TYPE(s.Info)
 			p.out.Exports = append(p.out.Exports, Export{
@@ -72,6 +73,7 @@ func (p *parser) decodeSymbol(record []byte) elf.Symbol {
 	}
 }
 
+// importDetail returns the detail for the fact of an imported symbol, such as "weak, tls".
 func importDetail(s elf.Symbol, relocated bool) string {
 	detail := bindingName(s)
 	if !relocated && s.Section == elf.SHN_UNDEF {
@@ -86,7 +88,8 @@ func importDetail(s elf.Symbol, relocated bool) string {
 	return detail
 }
 
-// exportDetail leaves out what only the file itself depends on, such as the size of a function.
+// exportDetail returns the detail for the fact of an exported symbol, such as "object, 16 bytes".
+// It leaves out what no other file depends on, such as the size of a function.
 func (p *parser) exportDetail(s elf.Symbol) string {
 	var words []string
 	switch kind := elf.ST_TYPE(s.Info); kind {
