@@ -1,6 +1,15 @@
-// Package deps answers questions about the dependencies within one set of AerynOS
-// packages: what a package needs, what needs it, why it pulls another in, and what must be
-// rebuilt if it changes. It uses only the packages' metadata.
+// Package deps answers questions about the dependencies within one set of packages of AerynOS, a
+// Linux distribution: what a package needs, what needs it, why it pulls in another package, and
+// what must be rebuilt if it changes. It uses only the packages' metadata.
+//
+// For "binfs deps", package cli makes a [Graph] with [NewGraph], and calls one of [Graph.Needs],
+// [Graph.NeededBy], [Graph.Why] and [Graph.Rebuild].
+//
+// A dependency is a name: that of a package, or one that a package provides, such as
+// pkgconfig(zlib) or soname(libz.so.1(x86_64)). A soname is the name by which programs ask for a
+// library. The providers of a name are the packages that have or provide that name. A recipe builds
+// one or more packages, and its manifest is the file that records the metadata of its last build.
+// Only manifests state build dependencies.
 package deps
 
 import (
@@ -13,20 +22,23 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// A Graph has the dependencies of one kind. Its nodes are either packages, with what they
-// need to run, or recipes, with what they need to be built.
+// A Graph holds either run-time or build dependencies. In the first case its nodes are packages,
+// and in the second they are recipes.
 //
-// Its methods take the words that the user typed. A word is the name of a package, of
-// something that packages provide or need, or of a recipe, or it is a glob of such names.
+// Its methods take words, which are the arguments that the user typed. A word is the name of a
+// package, of something that packages provide or need, or of a recipe, or it is a glob of such
+// names. A method fails if a word matches nothing.
 type Graph struct {
 	distro.Dependencies
-	packages map[string]*distro.Build
-	nodes    []*node // sorted by name
-	nodeOf   map[*distro.Build]*node
-	// warn is told when an answer may lack something.
+	packages map[string]*distro.Build // by name
+	nodes    []*node                  // sorted by name
+	// nodeOf maps each package to its own node, or to the node of its recipe.
+	nodeOf map[*distro.Build]*node
+	// warn is called with the reason when an answer may be incomplete.
 	warn func(message string)
 }
 
+// A node is a package or a recipe, with its dependencies.
 type node struct {
 	name  string
 	needs []need // sorted by name
@@ -40,8 +52,9 @@ type need struct {
 	providers []*distro.Build
 }
 
-// NewGraph returns the graph of the new side of an update. With ofBuilds, it has the build
-// dependencies.
+// NewGraph returns the graph of the packages in u.Sides[1], which is where package distro puts a
+// single source. If ofBuilds is set, the graph has the build dependencies, and NewGraph fails if
+// there are no manifests. The graph calls warn whenever an answer may be incomplete.
 func NewGraph(u *distro.Update, ofBuilds bool, warn func(message string)) (*Graph, error) {
 	side := u.Sides[1]
 	g := &Graph{Dependencies: u.Dependencies(), packages: side.ByName, nodeOf: make(map[*distro.Build]*node, len(side.ByName)), warn: warn}
@@ -56,6 +69,8 @@ func NewGraph(u *distro.Update, ofBuilds bool, warn func(message string)) (*Grap
 	return g, nil
 }
 
+// addRecipes adds a node for the recipe of each package, with the build dependencies that manifests
+// state.
 func (g *Graph) addRecipes(manifests []*distro.Build) error {
 	if len(manifests) == 0 {
 		return errors.New("only manifests state build dependencies, and this source has none; give a checkout of the recipes")
@@ -95,8 +110,8 @@ func (g *Graph) nodesOf(packages []*distro.Build) map[*node]bool {
 	return nodes
 }
 
-// extend adds to a set of nodes all that they lead to. It follows the dependencies from
-// what needs to what provides, or with isReverse the other way.
+// extend adds to set every node that can be reached from it. It follows each dependency from the
+// dependent to its providers, or the other way if isReverse is set.
 func (g *Graph) extend(set map[*node]bool, isReverse bool) {
 	next := make(map[*node][]*node, len(g.nodes))
 	for _, n := range g.nodes {

@@ -11,7 +11,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// findNames returns the names for which some words stand. It fails if one matches nothing.
+// findNames returns the names that words match. It fails if any word matches nothing.
 func (g *Graph) findNames(words []string) (names []string, err error) {
 	for _, word := range words {
 		found := g.match(word)
@@ -23,8 +23,8 @@ func (g *Graph) findNames(words []string) (names []string, err error) {
 	return names, nil
 }
 
-// findPackages returns the packages for which some words stand. A name that is not a
-// package's stands for the packages that provide it.
+// findPackages returns the packages that words match. A name that is not a package's stands for the
+// packages that provide it. findPackages fails if any word leads to no package.
 func (g *Graph) findPackages(words []string) (packages []*distro.Build, err error) {
 	for _, word := range words {
 		names, err := g.findNames([]string{word})
@@ -42,7 +42,8 @@ func (g *Graph) findPackages(words []string) (packages []*distro.Build, err erro
 	return packages, nil
 }
 
-// packagesCalled returns the package of a name, or else the packages that provide the name.
+// packagesCalled returns the package with the given name, or else the packages that provide the
+// name.
 func (g *Graph) packagesCalled(name string) []*distro.Build {
 	if b := g.packages[name]; b != nil {
 		return []*distro.Build{b}
@@ -50,8 +51,9 @@ func (g *Graph) packagesCalled(name string) []*distro.Build {
 	return g.providers(name)
 }
 
-// match returns the word itself if it is a name, and else the names that it matches as a
-// glob. If there are none, it returns the packages of the recipes that the word matches.
+// match returns the names that word stands for. That is word itself if it is a known name, and
+// otherwise the names that it matches as a glob. If there are none, match returns the names of the
+// packages of the recipes that word matches.
 func (g *Graph) match(word string) (names []string) {
 	if g.providers(word) != nil {
 		return []string{word}
@@ -78,8 +80,8 @@ func (g *Graph) match(word string) (names []string) {
 	return names
 }
 
-// allNames yields the name of each package, and all that is provided or needed, in any
-// order. A name that nothing provides may come more than once.
+// allNames yields the name of each package, and each name that is provided or needed, in no
+// particular order. A name that nothing provides may be yielded more than once.
 func (g *Graph) allNames() iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for name := range g.Graphs[1].Provided() {
@@ -97,7 +99,8 @@ func (g *Graph) allNames() iter.Seq[string] {
 	}
 }
 
-// noMatch returns the error for a word that matches nothing, with what it may have meant.
+// noMatch returns the error for a word that matches nothing. The error suggests similar names, if
+// there are any.
 func (g *Graph) noMatch(word string) error {
 	const mostSuggestions = 3
 	var near []string

@@ -6,9 +6,9 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// An answer may have tens of thousands of entries. fmt and encoding/json would take longer
-// to print those than it takes to read the index, so these functions build the text themselves.
-// A failure to write is kept by the output.
+// An answer may have tens of thousands of entries. fmt and encoding/json would take longer to print
+// them than it takes to read the repository's index, so these functions build the text themselves.
+// They ignore write errors, because the term.Output records them for the caller.
 
 // Print prints a line for each entry.
 func Print(out *term.Output, entries []Entry) {
@@ -23,8 +23,8 @@ func Print(out *term.Output, entries []Entry) {
 	}
 }
 
-// PrintJSON prints an indented array of objects with the keys package, needs and from. It
-// leaves out a from that is empty.
+// PrintJSON prints entries as an indented JSON array of objects with the keys "package", "needs"
+// and "from". It leaves out "from" if nothing provides the dependency.
 func PrintJSON(out *term.Output, entries []Entry) {
 	var quoted []byte
 	member := func(text []byte, before, value string) []byte {

@@ -7,17 +7,18 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// An Entry is one dependency, with one package that provides it.
+// An Entry is one line of an answer: Package has the dependency Needs, which the package From
+// provides.
 type Entry struct {
-	// Package is a recipe if the dependency is a build dependency.
+	// Package is the name of a recipe if the dependency is a build dependency.
 	Package string
 	Needs   string
 	// From is empty if nothing provides the dependency.
 	From string
 }
 
-// Needs lists what the named packages need. With all, it also lists what the providers of
-// that need, and so on.
+// Needs returns the dependencies of the packages that words match. If all is set, it also returns
+// the dependencies of their providers, and so on.
 func (g *Graph) Needs(words []string, all bool) ([]Entry, error) {
 	packages, err := g.findPackages(words)
 	if err != nil {
@@ -32,8 +33,9 @@ func (g *Graph) Needs(words []string, all bool) ([]Entry, error) {
 	return entries(nodes, func(need) bool { return true }), nil
 }
 
-// NeededBy lists what needs the names. A package stands for all that it provides. With
-// all, it also lists what needs those dependents, and so on.
+// NeededBy returns the dependencies on the names that words match. The name of a package also
+// stands for all that the package provides. If all is set, NeededBy also returns the dependencies
+// on those dependents, and so on.
 func (g *Graph) NeededBy(words []string, all bool) ([]Entry, error) {
 	names, err := g.findNames(words)
 	if err != nil {
@@ -63,8 +65,8 @@ func (g *Graph) NeededBy(words []string, all bool) ([]Entry, error) {
 	}), nil
 }
 
-// Why returns a shortest chain of dependencies from one of the named packages to the target.
-// It is empty if there is none.
+// Why returns a shortest chain of dependencies from any package that words match to a package that
+// target matches. The result is empty if there is no such chain.
 func (g *Graph) Why(words []string, target string) (chain []Entry, err error) {
 	starts, err := g.findPackages(words)
 	if err != nil {
@@ -109,7 +111,8 @@ func (g *Graph) inOrder(set map[*node]bool) []*node {
 	return slices.DeleteFunc(slices.Clone(g.nodes), func(n *node) bool { return !set[n] })
 }
 
-// entries returns the wanted needs of some nodes, once for each provider.
+// entries returns an Entry for each provider of each dependency of nodes that isWanted accepts. A
+// dependency that nothing provides gets one Entry with an empty From.
 func entries(nodes []*node, isWanted func(need) bool) []Entry {
 	likely := 0
 	for _, n := range nodes {
@@ -132,8 +135,8 @@ func entries(nodes []*node, isWanted func(need) bool) []Entry {
 	return slices.Compact(all) // A package may say twice that it provides a name.
 }
 
-// warnOfUnknown takes the nodes that were looked at for an answer. It warns if any of them is a
-// recipe whose needs are not known.
+// warnOfUnknown warns if any of nodes is a recipe whose build dependencies are not known. nodes are
+// those that were examined for an answer.
 func (g *Graph) warnOfUnknown(nodes []*node) {
 	var recipes []string
 	for _, n := range nodes {

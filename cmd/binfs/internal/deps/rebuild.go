@@ -10,17 +10,20 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// Rebuild returns the recipes to rebuild if some sonames change. A word stands for a
-// soname, or for all the sonames of a package. The graph must be that of the packages.
+// Rebuild returns the recipes to rebuild if the sonames that words match change. A word that
+// matches a package stands for all the sonames of that package. g must be a graph of run-time
+// dependencies.
 //
 // An update of a recipe usually changes the sonames of all its packages, but only those of the
-// named packages count. So if the user names libz, and a package needs a soname of libz-32bit
-// from the same recipe, Rebuild warns that libz-32bit was not counted.
+// named packages count. So if the user names libz, and a package needs a soname of libz-32bit from
+// the same recipe, Rebuild warns that libz-32bit was not counted.
 func (g *Graph) Rebuild(words []string) (rebuild.Plan, error) {
 	names, err := g.findNames(words)
 	if err != nil {
 		return rebuild.Plan{}, err
 	}
+	// changes has the sonames that were named directly, isNamed has the named packages, and
+	// isUpdated has the recipes of the named packages.
 	changes, isNamed, isUpdated := map[string]bool{}, map[*distro.Build]bool{}, map[string]bool{}
 	for _, name := range names {
 		if isSoname(name) {

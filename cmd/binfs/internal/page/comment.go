@@ -12,32 +12,36 @@ import (
 )
 
 const (
-	// commentLimit is the most characters that GitHub takes in a comment. A comment is kept
-	// within that many bytes, which is enough however characters are counted.
+	// commentLimit is the most characters that GitHub accepts in a comment. A comment is kept
+	// within that many bytes, which is safe however characters are counted.
 	commentLimit = 65536
-	// A section is folded if it has more lines than foldedLines, or more bytes than foldedBytes.
+	// A section is folded, which means collapsed until the reader clicks on it, if it has more
+	// lines than foldedLines or more bytes than foldedBytes.
 	foldedLines, foldedBytes = 25, 4000
-	// longestLine is the most bytes that a line keeps once a comment has to be cut.
+	// longestLine is the length in bytes to which lines are cut if the comment is too long.
 	longestLine = 1000
 )
 
 // A Comment is a report in GitHub's Markdown, for a pull request.
 //
-// Whatever comes from packages must be in the lines of a section. Those are printed in a code
-// block, where no name can become a link, a tag or a mention. All other fields are Markdown.
+// Any text that comes from packages must be in the lines of a section, or in the Remarks. Those are
+// printed in code blocks, where no name can become a link, a tag or a mention. All other fields are
+// printed as Markdown.
 type Comment struct {
 	// Command and Verdict make the heading, as in "binfs check: 2 problems".
 	Command, Verdict string
 	Remarks
 	Sections []Section
-	// LeftOut, unless it is empty, is a sentence that says what the sections lack.
+	// LeftOut, unless it is empty, is a sentence that says what the caller has left out of the
+	// sections to make the comment fit.
 	LeftOut string
 }
 
-// Remarks are what a command has said on standard error, which a comment's readers do not see.
+// Remarks are the errors and warnings that a command has printed on standard error. A comment
+// repeats them, because its readers do not see that output.
 type Remarks struct{ Errors, Warnings []string }
 
-// A Section is some lines under a title. It is left out if it has none.
+// A Section is a page with a title. A comment leaves out a section that has no lines.
 type Section struct {
 	Title string
 	Page
@@ -55,20 +59,22 @@ func (p *Page) IsFolded() bool {
 // Fits reports whether the comment can be printed without cutting any section.
 func (c Comment) Fits() bool { return len(c.markdown(uncut)) <= commentLimit }
 
-// Print prints the comment. If it is too long, the longest sections are cut to the same size.
+// Print prints the comment. If it is too long for GitHub, the longest sections lose their last
+// lines, down to the largest common size with which the comment fits.
 func (c Comment) Print(out *term.Output) {
 	text := c.markdown(uncut)
 	if len(text) > commentLimit {
 		tooLarge := sort.Search(commentLimit, func(size int) bool { return len(c.markdown(size)) > commentLimit })
 		text = c.markdown(tooLarge - 1)
 	}
-	_, _ = out.WriteString(text) // The output keeps a failure to write.
+	_, _ = out.WriteString(text) // out records a write error for the caller.
 }
 
-// uncut is the size for sections that are to be printed whole.
+// uncut is the section size that means no limit.
 const uncut = -1
 
-// markdown returns the comment, with at most sectionSize bytes of lines in each section.
+// markdown returns the text of the comment, with at most sectionSize bytes of lines in each
+// section. sectionSize may be uncut.
 func (c Comment) markdown(sectionSize int) string {
 	var text strings.Builder
 	if len(c.Errors) > 0 {
@@ -96,6 +102,8 @@ func sectionOf(title string, lines []string) Section {
 	return s
 }
 
+// write appends the section to text as a title and a code block. Unless size is uncut, it writes at
+// most size bytes of lines, and says how many lines are left out.
 func (s Section) write(text *strings.Builder, size int) {
 	if s.IsFolded() {
 		fmt.Fprintf(text, "\n<details><summary>%s (%s)</summary>\n", s.Title, english.Plural(s.Len(), "line", ""))
@@ -119,7 +127,8 @@ func (s Section) write(text *strings.Builder, size int) {
 	}
 }
 
-// codeLine returns a text as one line that cannot end a code block.
+// codeLine returns text as one line, with its newline, in a form that cannot end a code block. If
+// mayCut is set, it shortens a line that is longer than longestLine.
 func codeLine(text string, mayCut bool) string {
 	text = term.Escape(text)
 	if mayCut && len(text) > longestLine {

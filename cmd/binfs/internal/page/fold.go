@@ -10,16 +10,17 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// A Run is the items of a sorted list of paths that are shown as one line.
+// A Run is a group of paths that is shown as one line. [Fold] makes runs.
 type Run struct {
-	// Dir is what their paths share. It is empty, or ends in a slash.
-	Dir   string
+	// Dir is the directory that contains all the paths. It is empty, or ends in a slash.
+	Dir string
+	// Items are the indexes of the paths in the list that was folded.
 	Items []int
 }
 
-// fold divides sorted paths into at most limit runs. It opens up the runs that
-// take the fewest more lines first, so that a lone path is named and a crowded
-// directory is counted.
+// fold implements [Fold]. It starts with one run of all paths, and splits runs as long as the limit
+// allows. It always picks the split that adds the fewest lines, so that a lone path is named and a
+// crowded directory is only counted.
 func fold(paths []string, limit int) []Run {
 	if len(paths) == 0 {
 		return nil
@@ -29,6 +30,7 @@ func fold(paths []string, limit int) []Run {
 		all[i] = i
 	}
 	runs := []Run{newRun(paths, all)}
+	// parts[i] has the runs into which runs[i] would be split.
 	parts := [][]Run{runs[0].split(paths)}
 	for {
 		best := -1
@@ -49,7 +51,8 @@ func fold(paths []string, limit int) []Run {
 	}
 }
 
-// Describe returns the text for a run of one item, or else a directory and a count.
+// Describe returns the text for the run. For a run of one item that is single, which the caller
+// sets to the item's path. Otherwise it is the directory and a count, as in "usr/lib/ (12 paths)".
 func (r Run) Describe(single distro.Path) string {
 	if len(r.Items) == 1 {
 		return string(single)
@@ -57,12 +60,14 @@ func (r Run) Describe(single distro.Path) string {
 	return fmt.Sprintf("%s (%d paths)", cmp.Or(r.Dir, "./"), len(r.Items))
 }
 
+// newRun returns the run of items. The paths are sorted, so the first and the last determine the
+// common directory.
 func newRun(paths []string, items []int) Run {
 	return Run{sorted.CommonDir(paths[items[0]], paths[items[len(items)-1]]), items}
 }
 
-// split returns a run for each subdirectory, and one for the directory's own
-// files. If there are only those, each gets a run.
+// split divides r into a run for each subdirectory of r.Dir, and one for the files directly in
+// r.Dir. If r has only such files, each gets a run of its own.
 func (r Run) split(paths []string) (parts []Run) {
 	var order []string
 	groups := map[string][]int{}
@@ -86,7 +91,8 @@ func (r Run) split(paths []string) (parts []Run) {
 	return parts
 }
 
-// Fold divides items, which are sorted by their paths, into at most limit runs.
+// Fold divides items into at most limit runs, by directory, so that they can be shown in that many
+// lines. The items must be sorted by the paths that pathOf returns. A limit of 0 is treated like 1.
 func Fold[T any](items []T, pathOf func(T) distro.Path, limit int) []Run {
 	paths := make([]string, len(items))
 	for i, item := range items {

@@ -1,5 +1,9 @@
-// Package page builds the text form of a summary or a check. It folds long lists of
-// paths into counts. A [Comment] is such a text as Markdown, for a pull request.
+// Package page builds the reports that "binfs check", "binfs diff --summary" and "binfs deps
+// --rebuild" print for people to read.
+//
+// A [Page] is a list of colored lines, which can be printed as text. A [Comment] puts pages into
+// Markdown, as a comment for a pull request. [GroupBy] and [Join] help to put similar items on one
+// line, and [Fold] shortens a long list of paths to directories and counts.
 package page
 
 import (
@@ -18,7 +22,8 @@ type line struct {
 	text  string
 }
 
-// GroupBy returns the items of each key, in the order of the keys.
+// GroupBy divides items into groups for which keyFor returns the same key. The groups are sorted by
+// key, and the items in a group keep their order.
 func GroupBy[T any](items []T, keyFor func(T) string) (groups [][]T) {
 	byKey := map[string][]T{}
 	for _, item := range items {
@@ -31,7 +36,8 @@ func GroupBy[T any](items []T, keyFor func(T) string) (groups [][]T) {
 	return groups
 }
 
-// Join lists one word of each item, sorted and once.
+// Join calls word for each item, and returns the results as a comma-separated list, sorted and
+// without repeats.
 func Join[T any](items []T, word func(T) string) string {
 	words := make([]string, len(items))
 	for i, item := range items {
@@ -40,21 +46,22 @@ func Join[T any](items []T, word func(T) string) string {
 	return strings.Join(sorted.Set(words), ", ")
 }
 
-// A Page is the lines that a command prints.
+// A Page is a list of lines to print. The zero value is an empty page.
 type Page struct{ lines []line }
 
 // Len returns the number of lines.
 func (p *Page) Len() int { return len(p.lines) }
 
-// Add adds a line.
+// Add adds a line, formatted as by [fmt.Sprintf].
 func (p *Page) Add(color term.Color, format string, args ...any) {
 	p.lines = append(p.lines, line{color, fmt.Sprintf(format, args...)})
 }
 
-// Width is the length at which [Page.AddWrapped] breaks a line.
+// Width is the length in bytes beyond which [Page.AddWrapped] breaks a line.
 const Width = 120
 
-// Indent begins a line that carries on the one above. It is as wide as a label.
+// Indent begins a line that continues the line above. It is as wide as the column of labels, such
+// as "conflicts ", with which the lines of a check begin.
 const Indent = "          "
 
 // AddWrapped is like Add, but breaks a long line. It breaks only after a comma or a
@@ -70,9 +77,10 @@ func (p *Page) AddWrapped(color term.Color, format string, args ...any) {
 	p.lines = append(p.lines, line{color, text})
 }
 
+// phrases matches the pieces of a line between the points at which AddWrapped may break it.
 var phrases = regexp.MustCompile(`(?s).+?([,;] |$)`)
 
-// Print prints the lines, with control characters spelled out.
+// Print prints the lines, with control characters escaped.
 func (p *Page) Print(out *term.Output) {
 	for _, l := range p.lines {
 		out.Line(l.color, "%s", term.Escape(l.text))

@@ -7,18 +7,21 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 )
 
-// A step is a recipe to rebuild, or a package that stays as it is, through which one
-// recipe may need another.
+// A step is a node of the dependency graph. It is either a recipe to rebuild, or a package that is
+// not rebuilt, but through which one recipe may need another.
 type step struct {
-	// recipe is set if isRecipe is.
+	// recipe is the recipe's name, if isRecipe is set.
 	recipe   string
 	isRecipe bool
 	needs    []*step
-	// ready is the first stage in which what the step provides may be used.
+	// ready is the index of the first stage that may use what the step provides. It is 0 until
+	// order has placed the step.
 	ready int
 }
 
-// graph returns a step for each recipe of some packages. Their needs lead to the other steps.
+// graph builds the dependency graph of the packages after the update, and returns the steps for the
+// recipes of the named packages. The other steps can be reached through their needs. A recipe's
+// step has the run-time dependencies of all its packages, and its build dependencies.
 func graph(d distro.Dependencies, packages []string) (recipes []*step) {
 	if len(packages) == 0 {
 		return nil
@@ -39,14 +42,16 @@ func graph(d distro.Dependencies, packages []string) (recipes []*step) {
 	add := func(own *step, names []string) {
 		own.needs = slices.Grow(own.needs, len(names))
 		for _, name := range names {
-			providers := d.Graphs[1].Providers(name) // Any of them may be installed.
+			providers := d.Graphs[1].Providers(name) // Any of them may be the one that is installed.
 			for _, b := range providers {
 				own.needs = append(own.needs, stepOf[b])
 			}
 			if providers != nil {
 				continue
 			}
-			if heir := byName[d.Graphs[0].Provider(name)]; heir != nil { // The rebuilt package will need what took its place.
+			// Nothing provides the name any more, as when a soname has changed. After its rebuild,
+			// the dependent will need the new build of the package that used to provide the name.
+			if heir := byName[d.Graphs[0].Provider(name)]; heir != nil {
 				own.needs = append(own.needs, stepOf[heir])
 			}
 		}
@@ -62,10 +67,14 @@ func graph(d distro.Dependencies, packages []string) (recipes []*step) {
 	return recipes
 }
 
-// order divides recipes into stages. A recipe comes after those that it needs, to build or
-// to run. Needs through packages that stay count too, except where they would close a cycle.
+// order divides recipes into stages, and returns the sorted names in each. A recipe comes after the
+// recipes that it needs, to build or to run. A dependency through packages that are not rebuilt
+// counts too, unless it is part of a cycle.
 func order(recipes []*step) [][]string {
 	stages := [][]string{}
+	// Each "cycle" is a strongly connected component, and often a single step. Its recipes are
+	// ordered by their direct dependencies on each other, and those that still form a cycle share a
+	// stage. What depends on any step of the component waits for all its recipes.
 	for _, cycle := range components(recipes, func(*step) bool { return true }) {
 		first, isRecipeOfCycle := latest(cycle), map[*step]bool{}
 		for _, s := range cycle {
@@ -92,8 +101,8 @@ func order(recipes []*step) [][]string {
 	return stages
 }
 
-// latest returns the first stage in which all that some steps need is ready. A step that has
-// not been given a stage yet does not count.
+// latest returns the first stage in which everything that steps need is ready. A needed step that
+// has not been placed yet does not count.
 func latest(steps []*step) (stage int) {
 	for _, s := range steps {
 		for _, needed := range s.needs {
@@ -103,14 +112,15 @@ func latest(steps []*step) (stage int) {
 	return stage
 }
 
-// components returns the strongly connected components that the roots lead to, each after
-// those that it leads to. It ignores each step for which counts returns false. This is
-// Tarjan's algorithm.
+// components returns the strongly connected components that can be reached from roots. Each comes
+// after the components that it needs. Steps for which counts returns false are treated as if they
+// were not in the graph. This is Tarjan's algorithm.
 func components(roots []*step, counts func(*step) bool) (all [][]*step) {
 	const done = math.MaxInt
 	var stack []*step
-	places := map[*step]int{} // on the stack
-	// visit returns the lowest place that a step leads to.
+	places := map[*step]int{} // each visited step's index in stack, or done
+	// visit returns the lowest index in stack that can be reached from a step, or done if the
+	// step's component is complete.
 	var visit func(*step) int
 	visit = func(s *step) int {
 		if known, seen := places[s]; seen {

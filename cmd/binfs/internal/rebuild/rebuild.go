@@ -1,4 +1,13 @@
-// Package rebuild puts recipes in the order in which to build them.
+// Package rebuild works out the order in which to rebuild packages of AerynOS, a Linux
+// distribution. Packages check and deps decide what must be rebuilt, and pass that to [NewPlan].
+//
+// The unit of building is the recipe, which builds one or more packages. A [Plan] divides recipes
+// into stages, which are built one after another. A recipe is in a later stage than the recipes
+// that it needs to build or to run, except that recipes which need each other share a stage.
+//
+// Build dependencies are known only from manifests, the files that record a recipe's last build.
+// Even a manifest omits the tools that are added by macros of boulder, the builder. So the order is
+// never certain, and every plan that has stages has a caveat.
 package rebuild
 
 import (
@@ -11,15 +20,16 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// A Plan is some recipes to rebuild.
+// A Plan lists the recipes to rebuild, in order.
 type Plan struct {
-	// Stages are built one after another. It is never nil.
+	// Stages has the sorted names of the recipes of each stage. It is never nil.
 	Stages [][]string `json:"rebuild"`
-	// Caveat says why the stages may be in the wrong order, if there are any.
+	// Caveat says why the stages may be in the wrong order. It is empty if there are no stages.
 	Caveat string `json:"rebuild_caveat,omitempty"`
 }
 
-// NewPlan returns the plan for some packages of the new side.
+// NewPlan returns the plan for rebuilding the recipes of the named packages. Each must be a package
+// of d.Sides[1], the set of packages after the update.
 func NewPlan(d distro.Dependencies, packages []string) Plan {
 	stages := order(graph(d, packages))
 	return Plan{stages, caveatOf(d.Sides[1], stages)}
@@ -39,7 +49,7 @@ func (p Plan) AddCaveat(to *page.Page) {
 	}
 }
 
-// caveatOf returns why the order of some stages is not sure, or "" if there are none.
+// caveatOf returns why the order of stages is not certain, or "" if there are no stages.
 func caveatOf(s *distro.Side, stages [][]string) string {
 	if len(stages) == 0 {
 		return ""
