@@ -11,7 +11,9 @@ import (
 	"github.com/binfs/binfs/containers/stone"
 )
 
-// otherChanges returns the keys that differ and that a [Package] has no field for.
+// otherChanges returns the keys of the metadata that differ between two builds, except for those
+// that have their own field in a [Package]. It ignores differences that arise only because the
+// builds come from different kinds of source.
 func otherChanges(before, after *distro.Build) map[string]ValueChange {
 	changes := map[string]ValueChange{}
 	for _, f := range slices.Concat(before.Fields, after.Fields) {
@@ -27,15 +29,17 @@ func otherChanges(before, after *distro.Build) map[string]ValueChange {
 	return changes
 }
 
-// isAboutTheBuild reports whether a package and its own manifest may differ in a key.
+// isAboutTheBuild reports whether a key describes how a package was built. A stone and its own
+// manifest may differ in such a key.
 func isAboutTheBuild(key string) bool {
 	return slices.Contains([]string{"build_release", buildDepends, "source_uri", "source_path", "source_ref"}, key)
 }
 
-// A Value is that of a key of the metadata. It is zero if the key is missing.
+// A Value is the value of a key of the metadata. It is zero if the key is missing.
 type Value stone.Field
 
-// MarshalJSON writes the value as meta.json has it, or null.
+// MarshalJSON writes the value as it appears in meta.json, the file in which binfs shows a stone's
+// metadata. It writes null for a missing key.
 func (v Value) MarshalJSON() ([]byte, error) {
 	var text strings.Builder
 	encoder := json.NewEncoder(&text)
@@ -61,7 +65,7 @@ func newDelta(before, after []string) *Delta {
 
 func (d *Delta) count() int { return len(d.Added) + len(d.Removed) }
 
-// compareMeta returns what the metadata of a whole pair tells.
+// compareMeta returns the differences in the metadata of a whole pair.
 func compareMeta(p distro.Pair) Package {
 	before, after := p[0], p[1]
 	c := Package{
@@ -75,7 +79,8 @@ func compareMeta(p distro.Pair) Package {
 	return c
 }
 
-// compareListings adds what the listings of a pair tell.
+// compareListings sets c.Files and c.Privileges from the old and the new listing. If the stones'
+// attributes differ, it adds them to c.MetadataValues.
 func (c *Package) compareListings(l [2]*distro.Listing) {
 	if len(l[0].Paths)+len(l[1].Paths) > 0 {
 		c.Files, c.Privileges = diffListings(l)
@@ -86,16 +91,18 @@ func (c *Package) compareListings(l [2]*distro.Listing) {
 	}
 }
 
-// differs reports whether a comparison of a whole pair has found anything.
+// differs reports whether the builds of the whole pair p differ, given c, the result of comparing
+// them.
 func differs(p distro.Pair, c Package) bool {
-	// Without layouts, only their hashes show that two builds have different files.
+	// Without listings, only the hashes of the stones can show that two builds have different
+	// files.
 	rebuilt := c.Files == nil && p[0].Hash != "" && p[1].Hash != "" && p[0].Hash != p[1].Hash
 	return rebuilt || c.OldName != "" || c.From != c.To || c.Depends.count()+c.Provides.count()+len(c.MetadataValues)+c.Files.count() > 0
 }
 
-// Compare returns how the two builds of a package differ, and whether they do. It passes
-// over what only one kind of source states, and over the order of lists. The listings
-// are nil if they are not known.
+// Compare returns how the two builds of the whole pair p differ, and whether they do. It ignores
+// the order of lists, and keys that only one kind of source states. l has the listings, which are
+// both nil if they are not known.
 func Compare(p distro.Pair, l [2]*distro.Listing) (Package, bool) {
 	c := compareMeta(p)
 	maps.DeleteFunc(c.MetadataValues, func(key string, v ValueChange) bool {

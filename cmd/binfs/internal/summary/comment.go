@@ -14,8 +14,9 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// Comment returns the summary as a comment for a pull request. It names every changed path,
-// as far as there is room.
+// Comment returns the summary as a comment for a pull request. The comment names every changed path
+// if they all fit within GitHub's limit, and otherwise shortens the longest lists. remarks are the
+// errors and warnings to include.
 func (s *Summary) Comment(remarks page.Remarks) page.Comment {
 	var problems, notes printer
 	// Each break gets its own line. A code block does not wrap, so after a long list of packages
@@ -24,16 +25,18 @@ func (s *Summary) Comment(remarks page.Remarks) page.Comment {
 	notes.addCaveats(s.Packages)
 	privileges, privilegeCount := s.privileges()
 	verdict, overview := s.verdict(privilegeCount), page.Section{Title: "Overview", Page: s.changes(0, 1).Page}
+	// with returns the whole comment, given its sections of changes and a sentence about what they
+	// leave out.
 	with := func(leftOut string, changes ...page.Section) page.Comment {
-		if changes[len(changes)-1].IsFolded() { // A folded section could hide a change of privilege, so repeat those above it.
+		if changes[len(changes)-1].IsFolded() { // A collapsed section could hide a change of privilege, so list those above it too.
 			changes = slices.Insert(changes, 0, page.Section{Title: "Changes of privilege", Page: privileges})
 		}
 		sections := slices.Concat([]page.Section{{Title: "Problems", Page: problems.Page}}, changes, []page.Section{{Title: "Not compared", Page: notes.Page}})
 		return page.Comment{Command: "binfs diff", Verdict: verdict, Remarks: remarks, Sections: sections, LeftOut: leftOut}
 	}
 
-	// Each round allows longer lists, until they are whole or the comment no longer fits. The
-	// first round already has room for all the sizes that a package may show.
+	// Each round doubles the length that a list may have, until no list is shortened or the comment
+	// no longer fits. The first round already allows all the sizes that a package may show.
 	best := with("The changed paths and dependencies are only counted.", overview)
 	for limit := mostSizes; ; limit *= 2 {
 		all, leftOut := s.changes(limit, limit), ""
@@ -54,7 +57,8 @@ func (s *Summary) Comment(remarks page.Remarks) page.Comment {
 	}
 }
 
-// privileges returns a line for each change of privilege, below the name of its package.
+// privileges returns a line for each change of privilege, below the name of its package, and the
+// number of such changes.
 func (s *Summary) privileges() (lines page.Page, count int) {
 	var p printer
 	add := func(title string, f *Files, privileges []Privilege) {
@@ -76,7 +80,9 @@ func (s *Summary) privileges() (lines page.Page, count int) {
 	return p.Page, count
 }
 
-// verdict counts what a reviewer must know, the gravest first.
+// verdict returns the text of the comment's heading, such as "1 broken dependency, 2 changed
+// packages". The most serious findings come first. privileges is the number of changes of
+// privilege.
 func (s *Summary) verdict(privileges int) string {
 	var parts []string
 	add := func(count int, singular, plural string) {

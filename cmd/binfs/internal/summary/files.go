@@ -14,11 +14,13 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// newFiles has empty lists, which JSON shows, in place of nil ones.
+// newFiles returns a Files whose lists, other than Sizes, are empty but not nil, so that JSON shows
+// them as [].
 func newFiles() *Files {
 	return &Files{Added: []distro.Path{}, Removed: []distro.Path{}, Changed: []distro.Path{}, Renamed: []Rename{}, Modes: []ModeChange{}}
 }
 
+// count returns the number of changes in f, not counting sizes. f may be nil.
 func (f *Files) count() int {
 	if f == nil {
 		return 0
@@ -26,7 +28,8 @@ func (f *Files) count() int {
 	return len(f.Added) + len(f.Removed) + len(f.Changed) + len(f.Renamed) + len(f.Modes)
 }
 
-// addMode notes a new mode, unless it only comes with a new type.
+// addMode adds a [ModeChange] if the mode differs between two records, unless the type of file
+// differs too.
 func (f *Files) addMode(was, is stone.Record) {
 	if was.Mode != is.Mode && was.Type == is.Type {
 		f.Modes = append(f.Modes, ModeChange{distro.Path(is.Path), fmt.Sprintf("%04o", was.Mode), fmt.Sprintf("%04o", is.Mode), changesPrivilege(was, is)})
@@ -42,7 +45,8 @@ func (f *Files) sort() {
 	slices.SortFunc(f.Sizes, func(a, b FileSize) int { return cmp.Compare(a.Path, b.Path) })
 }
 
-// OfTrees summarizes any two trees by their paths. It reads their content.
+// OfTrees summarizes the differences between any two trees, path by path. Unlike [OfPackages], it
+// reads the content of the files.
 func OfTrees(ctx context.Context, sides [2]compare.Side, opts compare.Options) *Summary {
 	f := newFiles()
 	f.Sizes = []FileSize{}
@@ -70,7 +74,8 @@ func OfTrees(ctx context.Context, sides [2]compare.Side, opts compare.Options) *
 	return s
 }
 
-// addSize notes the sizes of a changed path, or the trouble of finding them out.
+// addSize adds the old and the new size of a changed path to s.Files. If a size cannot be
+// determined, it adds the error to s.Trouble instead.
 func (s *Summary) addSize(ctx context.Context, c compare.Change) {
 	var size Size
 	var err error
@@ -83,7 +88,8 @@ func (s *Summary) addSize(ctx context.Context, c compare.Change) {
 	}
 }
 
-// isImplied reports whether e is a directory that the paths below it stand for.
+// isImplied reports whether e is a directory that is not empty. Such a directory is not listed as
+// added or removed, because the paths below it imply that.
 func isImplied(ctx context.Context, e *index.Entry) bool {
 	if e.Dir == nil {
 		return false
@@ -92,7 +98,8 @@ func isImplied(ctx context.Context, e *index.Entry) bool {
 	return !errors.Is(err, io.EOF) // The walk meets any other error next, and reports it.
 }
 
-// recordOf returns the zero value for nil.
+// recordOf describes the entry e of a tree in the form of a stone's record. It returns the zero
+// value if e is nil.
 func recordOf(path string, e *index.Entry) stone.Record {
 	if e == nil {
 		return stone.Record{}
@@ -100,6 +107,8 @@ func recordOf(path string, e *index.Entry) stone.Record {
 	return stone.Record{Path: path, Type: index.TypeName(e.Mode), Mode: index.Permissions(e.Mode), UID: e.UID, GID: e.GID}
 }
 
+// addChange adds a file that is on both sides, as renamed or changed. A new mode is listed
+// separately, and does not by itself make the file count as changed.
 func (f *Files) addChange(c compare.Change) {
 	f.addMode(recordOf(c.OldPath, c.Old), recordOf(c.NewPath, c.New))
 	isOther := func(name string) bool { return name != compare.ModeAttribute }
@@ -111,7 +120,8 @@ func (f *Files) addChange(c compare.Change) {
 	}
 }
 
-// Paths returns each path that differs in any way. A renamed file has its new one.
+// Paths returns each path that differs in any way, and may return a path twice. For a renamed file
+// it returns the new path. f may be nil.
 func (f *Files) Paths() (paths []string) {
 	if f == nil {
 		return nil

@@ -8,14 +8,15 @@ import (
 	"github.com/binfs/binfs/containers/stone"
 )
 
-// impliedMode is that of a directory which has no record.
+// impliedMode is the mode of a directory that has no record, but is implied by the paths below it.
 const impliedMode = 0o755
 
-// A layout is the records of a package, by path.
+// A layout has the records of one listing, by path.
 type layout map[string]stone.Record
 
-// newLayout includes the directories that l only implies and that other stores, since
-// they have been neither added nor removed.
+// newLayout returns the layout of l, for a comparison with other. It makes up a record for each
+// directory that l only implies and for which other has a record, since such a directory has been
+// neither added nor removed.
 func newLayout(l, other *distro.Listing) layout {
 	records := make(layout, len(l.Records))
 	for dir := range l.Parents() {
@@ -29,7 +30,8 @@ func newLayout(l, other *distro.Listing) layout {
 	return records
 }
 
-// diffListings compares what both listings state.
+// diffListings returns the differences between the old and the new listing, and the changes of
+// privilege among them. If either listing has only paths, it finds only added and removed paths.
 func diffListings(l [2]*distro.Listing) (f *Files, privileges []Privilege) {
 	f = newFiles()
 	if l[0].OnlyPaths || l[1].OnlyPaths {
@@ -66,6 +68,7 @@ func diffListings(l [2]*distro.Listing) (f *Files, privileges []Privilege) {
 	return f, privileges
 }
 
+// notIn returns the files whose paths other lacks, as candidates for renames.
 func (l layout) notIn(other layout) (files []rename.File) {
 	for name, r := range l {
 		if _, common := other[name]; !common {
@@ -75,8 +78,8 @@ func (l layout) notIn(other layout) (files []rename.File) {
 	return files
 }
 
-// pairByVersion turns the removed and the added paths that differ only in versions into
-// renames. That is all that can be told of files without digests.
+// pairByVersion turns each removed and added path that differ only in version numbers into a
+// rename. No other renames can be detected in listings that have no digests.
 func (f *Files) pairByVersion() {
 	asFiles := func(paths []distro.Path) []rename.File {
 		files := make([]rename.File, len(paths))
@@ -102,7 +105,8 @@ func asPaths(names []string) []distro.Path {
 	return paths
 }
 
-// hide drops the paths that are excluded. A rename stays unless both of its names are.
+// hide drops the paths for which excludes returns true. A rename stays unless both of its paths are
+// excluded.
 func (f *Files) hide(excludes func(distro.Path) bool) {
 	f.Added, f.Removed, f.Changed = slices.DeleteFunc(f.Added, excludes), slices.DeleteFunc(f.Removed, excludes), slices.DeleteFunc(f.Changed, excludes)
 	f.Renamed = slices.DeleteFunc(f.Renamed, func(r Rename) bool { return excludes(r.From) && excludes(r.To) })

@@ -12,14 +12,17 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// A summarizer is one run of [OfPackages].
+// A summarizer holds the update during one run of [OfPackages].
 type summarizer struct{ *distro.Update }
 
-// A comparison is how the two packages of a name differ.
+// A comparison is the result of comparing the two builds of a pair.
 type comparison struct {
 	Package
+	// shown is set if the package belongs in the summary, because it is added, removed or really
+	// differs.
 	shown bool
-	// came and left are the files that only the new one has, and only the old one.
+	// came has the files that only the new build has, and left has those that only the old build
+	// has. They are used to find the paths that have moved between packages.
 	came, left []string
 }
 
@@ -45,7 +48,8 @@ func (u summarizer) summarize(ctx context.Context) *Summary {
 		s.Unmet = slices.DeleteFunc(d.Unmet(pairs), func(m distro.Unmet) bool { return u.Excludes(m.Package) })
 	}
 
-	// What is excluded and unreadable is still told of, since it may hold a provider.
+	// An unreadable file is reported even if the user has excluded it, since it may hold a package
+	// that others need. It is only a warning if nothing in the summary is uncertain.
 	for _, trouble := range u.Trouble {
 		if u.Excludes(trouble.Path) && len(s.Unknown)+len(s.PossibleBreaks) == 0 {
 			s.Warnings = append(s.Warnings, trouble)
@@ -56,7 +60,9 @@ func (u summarizer) summarize(ctx context.Context) *Summary {
 	return s
 }
 
-// compareAll reads no listing that it can do without.
+// compareAll compares the pairs that may differ, and reads as few listings as it can. It reads
+// those of removed stones only if some package has gained a path, which may have moved from one of
+// them.
 func (u summarizer) compareAll(ctx context.Context, pairs []distro.Pair) []comparison {
 	var toRead, removedStones []distro.Pair
 	for _, p := range pairs {
@@ -75,18 +81,18 @@ func (u summarizer) compareAll(ctx context.Context, pairs []distro.Pair) []compa
 	if slices.ContainsFunc(all, func(c comparison) bool { return len(c.came) > 0 }) {
 		return slices.AppendSeq(all, distro.ReadListings(ctx, u.Update, removedStones, u.compare))
 	}
-	for _, p := range removedStones { // Their paths have moved nowhere.
+	for _, p := range removedStones { // No package has gained a path, so none has moved.
 		all = append(all, u.compare(p, [2]*distro.Listing{}))
 	}
 	return all
 }
 
-// isRemovedStone reports whether the update removes a package that is not a manifest's. Its
-// files are not shown, since a server may have deleted its stone by now.
+// isRemovedStone reports whether p is a removed package that does not come from a manifest. The
+// files of such a package are not shown, since a server may have deleted its stone already.
 func isRemovedStone(p distro.Pair) bool { return p[1] == nil && p[0].Origin != distro.InManifest }
 
-// compare works out how the two packages of a name differ. The listings are nil if they
-// are not known.
+// compare works out how the two builds of p differ, and leaves out the paths that the user has
+// excluded. l has the listings, which are both nil if they are not known.
 func (u summarizer) compare(p distro.Pair, l [2]*distro.Listing) (c comparison) {
 	switch {
 	case p[0] == nil:
@@ -170,7 +176,8 @@ func recipesOf(packages []Package) (recipes []Recipe) {
 	return recipes
 }
 
-// moves names, of several packages that a path has left, the one that sorts first.
+// moves returns the paths that one package has lost and another has gained, sorted. If several
+// packages have lost the same path, From is the name that sorts first.
 func moves(comparisons []comparison) (moved []Move) {
 	from := map[string]string{}
 	for _, c := range comparisons {

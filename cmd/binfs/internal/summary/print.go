@@ -14,18 +14,18 @@ import (
 const (
 	// screenful is the number of lines that the text form aims for.
 	screenful = 40
-	// tooLong is the number of lines above which each package gets only one.
+	// tooLong is the number of lines above which the text form gives each package only one line.
 	tooLong = 3 * screenful
 )
 
-// listLimits are the most lines that one list may take. The first that makes the
-// whole fit a screenful is used.
+// listLimits are the values to try for the most lines that one list may take. fit chooses among
+// them.
 var listLimits = []int{16, 8, 5, 3}
 
 // mostSizes is the most files whose change of size is shown for one package.
 const mostSizes = 5
 
-// A printer is the text form.
+// A printer collects the lines of the text form of a summary.
 type printer struct {
 	page.Page
 	// limit is the most lines that a list may take. With 0, lists are only counted.
@@ -37,7 +37,8 @@ type printer struct {
 	isShortened bool
 }
 
-// Print prints the text form, with the breaks last.
+// Print prints the summary as text. It shortens lists so that the text fits a screen if possible,
+// and prints the broken dependencies last.
 func (s *Summary) Print(out *term.Output) {
 	// First choose the limit as if there were no details, and then add as many details as still
 	// fit. That way the details never cause a more important list to be shortened.
@@ -49,8 +50,9 @@ func (s *Summary) Print(out *term.Output) {
 	p.Print(out)
 }
 
-// fit returns the first of listLimits with which a text fits a screenful, or else the last.
-// If the text is too long even then, it returns fallback.
+// fit returns the first of listLimits for which the result of text has at most screenful lines. If
+// there is none, it returns the last limit, or fallback if the text has more than tooLong lines
+// even with that limit.
 func fit(fallback int, text func(limit int) *printer) int {
 	for i, limit := range listLimits {
 		if lines := text(limit).Len(); lines <= screenful || i == len(listLimits)-1 && lines <= tooLong {
@@ -60,6 +62,8 @@ func fit(fallback int, text func(limit int) *printer) int {
 	return fallback
 }
 
+// changes returns the lines for the changed paths, packages and recipes, without the problems and
+// the caveats. limit and detail are as in a printer.
 func (s *Summary) changes(limit, detail int) *printer {
 	p := &printer{limit: limit, detail: detail}
 	p.addFiles("", s.Files, limit)
@@ -86,10 +90,12 @@ func (s *Summary) changes(limit, detail int) *printer {
 	return p
 }
 
-// hasStoneFiles reports whether the files are those of two stones. Only they tell what has
-// changed within a file.
+// hasStoneFiles reports whether c is a changed package whose files were not compared through a
+// .jsonc. Only stones show that a file's content has changed, so their lists of files are the
+// important ones.
 func (c Package) hasStoneFiles() bool { return c.Status == "changed" && !c.hasOnlyPaths }
 
+// addDetails adds the less important lines of a package, which p.detail limits.
 func (p *printer) addDetails(pkg Package) {
 	isChanged := pkg.Status == "changed"
 	if p.limit > 0 && !pkg.hasStoneFiles() {
@@ -122,7 +128,7 @@ func (p *printer) addRecipe(r Recipe) {
 	p.addWords(term.Green, "build_depends +", r.BuildDepends.Added)
 }
 
-// addCaveats says for which packages something is not known.
+// addCaveats adds a note for each distinct FilesCaveat among packages.
 func (p *printer) addCaveats(packages []Package) {
 	for _, like := range page.GroupBy(packages, func(c Package) string { return c.FilesCaveat }) {
 		names := make([]string, len(like))
@@ -135,7 +141,8 @@ func (p *printer) addCaveats(packages []Package) {
 	}
 }
 
-// addProblems adds what is unknown, unmet or broken. Breaks with the same key share a line.
+// addProblems adds the unknown packages, the unmet dependencies and the breaks. Breaks for which
+// key returns the same value share a line.
 func (p *printer) addProblems(s *Summary, key func(distro.Break) string) {
 	if len(s.Unknown) > 0 {
 		p.Add(term.Magenta, "unknown %s (on one side only, unless in what could not be read)", strings.Join(s.Unknown, ", "))
@@ -147,13 +154,13 @@ func (p *printer) addProblems(s *Summary, key func(distro.Break) string) {
 	p.addBreaks(term.BoldRed, "breaks ", page.GroupBy(s.Breaks, key))
 }
 
-// fold is [page.Fold], and notes whether the list is shortened.
+// fold calls [page.Fold], and sets p.isShortened if the list is too long to be shown in full.
 func fold[T any](p *printer, items []T, pathOf func(T) distro.Path, limit int) []page.Run {
 	p.isShortened = p.isShortened || len(items) > max(limit, 1)
 	return page.Fold(items, pathOf, limit)
 }
 
-// addPrivileges heeds no limit.
+// addPrivileges adds a line for each change of privilege, regardless of p.limit.
 func (p *printer) addPrivileges(indent string, privileges []Privilege) {
 	for _, c := range privileges {
 		p.Add(term.Magenta, "%sprivilege %s: %s -> %s", indent, c.Path, cmp.Or(c.From, "(none)"), cmp.Or(c.To, "(none)"))
@@ -195,7 +202,7 @@ func (p *printer) addChanged(pkg Package) {
 	}
 }
 
-// String shows long values only around the place where they first differ.
+// String returns "OLD -> NEW". It shortens long values to the part where they first differ.
 func (c ValueChange) String() string {
 	const width, lead = 50, 10
 	values := [2][]rune{[]rune(strings.Join(c.From.Values, ", ")), []rune(strings.Join(c.To.Values, ", "))}
@@ -216,6 +223,8 @@ func (c ValueChange) String() string {
 	return shown[0] + " -> " + shown[1]
 }
 
+// counts returns the numbers of a changed package's differences, as in " (depends +1 -0; paths 3)",
+// or "" if there is nothing to count.
 func counts(pkg Package) string {
 	var parts []string
 	if d := pkg.Depends; d.count() > 0 {
@@ -233,6 +242,8 @@ func counts(pkg Package) string {
 	return " (" + strings.Join(parts, "; ") + ")"
 }
 
+// addWords adds a line for each of words, after the label. If that would take more than p.limit
+// lines, the last line counts the remaining words.
 func (p *printer) addWords(color term.Color, label string, words []string) {
 	for i, word := range words {
 		if i == p.limit-1 && len(words) > p.limit {
@@ -255,7 +266,8 @@ func (p *printer) addFiles(indent string, f *Files, limit int) {
 	p.addModes(indent, f.Modes)
 }
 
-// addModes names each change of privilege, whatever the limit.
+// addModes adds the changes of mode, shortened to p.limit lines. Each change of privilege among
+// them gets its own line in any case.
 func (p *printer) addModes(indent string, modes []ModeChange) {
 	for _, r := range fold(p, modes, func(m ModeChange) distro.Path { return m.Path }, p.limit) {
 		isAlone := len(r.Items) == 1 && p.limit > 0
@@ -291,7 +303,8 @@ func (p *printer) addRenamed(label string, renamed []Rename, limit int) {
 	}
 }
 
-// addBreaks gives a line to each group of breaks, which all lack the same dependency.
+// addBreaks adds a line for each group of breaks. The breaks of a group must all lack the same
+// dependency.
 func (p *printer) addBreaks(color term.Color, label string, groups [][]distro.Break) {
 	for _, like := range groups {
 		names := page.Join(like, func(b distro.Break) string { return b.Package })

@@ -10,10 +10,11 @@ import (
 	"github.com/binfs/binfs/containers/stone"
 )
 
-// A Privilege is a change in what a path grants, or in who may use it. From and To are
-// like "0755" or "4750 setuid, owner 0:10". One is empty if the path is added or removed.
+// A Privilege is a change in what a path grants, or in who may use it. From and To are texts such
+// as "0755" or "4750 setuid, owner 0:10". From is empty if the path is added, and To is empty if it
+// is removed.
 type Privilege struct {
-	// Path is the new one of a renamed file.
+	// Path is the new path if the file is renamed.
 	Path distro.Path `json:"path"`
 	From string      `json:"from,omitempty"`
 	To   string      `json:"to,omitempty"`
@@ -25,16 +26,26 @@ const (
 	worldReadable, worldWritable = 0o004, 0o002
 )
 
-// changesPrivilege takes the zero value for the record of a missing path.
+// changesPrivilege reports whether the difference between the old record (was) and the new record
+// (is) counts as a change of privilege. The zero record stands for a path that does not exist on
+// that side. These changes count:
+//
+//   - any change in what privilegesOf returns
+//   - a change in whether everyone may read the path
+//   - a new path for a setuid or setgid file
+//   - any change of mode or type, if privilegesOf returns something for the new record
 func changesPrivilege(was, is stone.Record) bool {
 	before, after := privilegesOf(was), privilegesOf(is)
-	// A secret that everyone comes to read looks ordinary afterwards.
+	// privilegesOf does not show read permission, so it would miss a secret file that becomes
+	// readable by everyone.
 	isExposed := was.Type == is.Type && (was.Mode^is.Mode)&worldReadable != 0
 	runsAsOther := is.Mode&(setuid|setgid) != 0 && was.Path != is.Path
 	return before != after || isExposed || runsAsOther || after != "" && (was.Mode != is.Mode || was.Type != is.Type)
 }
 
-// addPrivilege adds a change of privilege, unless a [ModeChange] tells all of it.
+// addPrivilege appends to privileges the difference between the old record (was) and the new record
+// (is), if that is a change of privilege. It leaves out a change that a [ModeChange] describes in
+// full.
 func addPrivilege(privileges []Privilege, was, is stone.Record) []Privilege {
 	if !changesPrivilege(was, is) || was.Mode != is.Mode && was.Type == is.Type && was.UID == is.UID && was.GID == is.GID {
 		return privileges
@@ -48,7 +59,8 @@ func addPrivilege(privileges []Privilege, was, is stone.Record) []Privilege {
 	return append(privileges, Privilege{distro.Path(cmp.Or(is.Path, was.Path)), describe(was), describe(is)})
 }
 
-// privilegesOf names what sets a path apart from an ordinary one that only root may change.
+// privilegesOf lists what sets a path apart from an ordinary one, which belongs to root and which
+// only root may change. An example is "setuid, owner 0:10". It returns "" for an ordinary path.
 func privilegesOf(r stone.Record) string {
 	var words []string
 	add := func(applies bool, word string) {
@@ -56,7 +68,7 @@ func privilegesOf(r stone.Record) string {
 			words = append(words, word)
 		}
 	}
-	hasMode := r.Type != "symlink" // That of a link means nothing.
+	hasMode := r.Type != "symlink" // The mode of a link means nothing.
 	add(hasMode && r.Mode&setuid != 0, "setuid")
 	add(hasMode && r.Mode&setgid != 0, "setgid")
 	add(hasMode && r.Mode&sticky != 0, "sticky")

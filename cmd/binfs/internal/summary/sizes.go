@@ -13,13 +13,15 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Size is the bytes of a file or a package, before and after. A side that lacks it is nil.
+// A Size has the old and the new size in bytes of a file or a package. From or To is nil if that
+// side lacks the file or package.
 type Size struct {
 	From *int64 `json:"from,omitempty"`
 	To   *int64 `json:"to,omitempty"`
 }
 
-// A FileSize is a regular file whose size has changed. Path is the new one of a renamed file.
+// A FileSize is a regular file whose size has changed, or that was added or removed. For a renamed
+// file, Path is the new path.
 type FileSize struct {
 	Path distro.Path `json:"path"`
 	Size
@@ -61,8 +63,8 @@ func (f *Files) largestChanges(count int) []FileSize {
 	return all[:min(count, len(all))]
 }
 
-// compareSizes adds the sizes to a package whose files have been compared. It reports false,
-// and adds none, unless the listings tell the size of every file.
+// compareSizes sets c.Size and c.Files.Sizes, after the files have been compared. It reports false,
+// and sets nothing, unless the listings state the size of every regular file.
 func (c *Package) compareSizes(p distro.Pair, l [2]*distro.Listing) bool {
 	before, from := sizesOf(l[0])
 	after, to := sizesOf(l[1])
@@ -94,8 +96,8 @@ func (c *Package) compareSizes(p distro.Pair, l [2]*distro.Listing) bool {
 	return true
 }
 
-// sizesOf returns the size of each regular file, and their sum. The sum is nil if a size is
-// not known, or if the sizes are too large to be true.
+// sizesOf returns the size of each regular file of l, and their sum. Both results are nil if a size
+// is not known, or if the sum overflows.
 func sizesOf(l *distro.Listing) (sizes map[distro.Path]*int64, sum *int64) {
 	sizes, sum = make(map[distro.Path]*int64, len(l.Records)), new(int64)
 	for _, r := range l.Records {
