@@ -1,15 +1,41 @@
-// Package index defines the read-only tree that every container format
-// produces, and that the mount and every command consume. It knows no format
-// and nothing of FUSE.
+// Package index defines the read-only tree that every container format produces, and that the mount
+// and every command consume. It knows no format and nothing of FUSE. Package containers opens a
+// file as such a tree.
 //
-// A tree is lazy: an [Entry] says only where things are, and the work of
-// indexing, checking and decompressing happens in the methods of [Dir] and
-// [File]. Those methods are safe for concurrent use, and all treat their
-// context alike:
+// # Reading a tree
+//
+// A tree is made of three types. An [Entry] is a name with its mode. A directory's entry has a
+// [Dir], which lists further entries, and a regular file's has a [File], which gives its bytes.
+// [Stat] finds an entry by its path, [Walk] visits all entries, and [FS] presents the tree as an
+// [fs.FS]:
+//
+//	e, err := index.Stat(ctx, container.Root, "assets/README.md")
+//	...
+//	content, err := e.File.Open(ctx)
+//
+// A tree is lazy. An Entry says only where things are, and the work of indexing, checking and
+// decompressing happens in the methods of Dir and File. Those methods are safe for concurrent use,
+// and all treat their context alike:
 //
 //   - Cancelling it ends the wait, not the work, which other callers may share.
 //   - A context that is already done, such as [NoWait], asks for the answer only
 //     if it is ready. No slow work is started for it.
+//
+// An error of type [*Error] means that the container is damaged. Any other failure, such as a lost
+// connection, may go away on a second try.
+//
+// # What only binfs itself needs
+//
+// That is all that a program needs to read a tree, or to make one that can be mounted. The other
+// interfaces are optional extras of a Dir or a File, found by a type assertion.
+//
+//   - The mount uses [Live], [Holder], [DeletionReporter], [Restater] and [Prefetcher], to
+//     serve files that change and to work ahead of a reader.
+//   - The command line uses [Lender], [ContainerDir], [Digester], [Downloader] and
+//     [Follower], to read many containers in parallel and to avoid needless reading.
+//
+// Their comments speak of the host, which is the machine's own file system, and of a folder, which
+// is a directory of the host that a tree mirrors.
 package index
 
 import (
@@ -28,11 +54,11 @@ type Entry struct {
 	// It means nothing in a [Live] directory.
 	Slot int
 	Mode fs.FileMode
-	// DefaultMode is set if no permissions are stored for the entry, so that Mode has
-	// those that binfs gives it.
+	// DefaultMode is set if the container stores no permissions for the entry, so that those in
+	// Mode are binfs's defaults.
 	DefaultMode bool
-	// HasOwner is set if a container stores an owner for the entry, which UID and GID
-	// then are. That of a file of the host is in Origin.
+	// HasOwner is set if the container stores an owner for the entry, which is then in UID and GID.
+	// The owner of a file of the host is in Origin instead.
 	HasOwner bool
 	UID, GID uint32
 
@@ -42,8 +68,9 @@ type Entry struct {
 
 	// Xattrs is nil if the entry has no extended attributes.
 	Xattrs XattrFunc
-	// Origin is set where the entry stands for a file or directory of the
-	// host. Everything below takes its time from there.
+	// Origin is set if the entry stands for a file or directory of the host, as the top of a
+	// container stands for the container's file. Entries below it that have no Origin take their
+	// times from this one.
 	Origin *Origin
 	// Provisional is set if the name may come to stand for something else, so that
 	// it has to be looked up again for each use. The new entry then has another Slot
@@ -54,21 +81,23 @@ type Entry struct {
 	IsRoot bool
 }
 
-// A Dir is the listing of a directory. Neither method takes time linear in
-// its length, once it is indexed.
+// A Dir is the listing of a directory. Its entries are numbered from 0, and an entry's number is
+// called its slot. The first call may have to index the directory. After that, neither method takes
+// time in proportion to the directory's length.
 type Dir interface {
-	// At returns the entry in the given slot, counting from 0, or [io.EOF]
-	// past the last. [fs.ErrNotExist] marks a slot whose entry has vanished.
-	// Any other error ends a damaged listing; earlier slots remain good.
+	// At returns the entry in a slot, or [io.EOF] past the last one. [fs.ErrNotExist] means that
+	// this slot's entry has vanished, but later slots may have one. Any other error means that the
+	// listing is damaged from here on. Earlier slots remain good.
 	At(ctx context.Context, slot int) (Entry, error)
 	// Lookup returns the entry of the given name, or [fs.ErrNotExist].
 	Lookup(ctx context.Context, name string) (Entry, error)
 }
 
-// Live is a [Dir] that may change, because it mirrors a directory of the host or
-// follows a source that is rebuilt. Lookup sees the present; At sees the names that
-// were there when it was first called. Each of its entries has an [Origin]. All
-// other directories are immutable, but for entries that are [Entry.Provisional].
+// Live is a [Dir] whose entries may change, because it mirrors a directory of the host or follows a
+// source that is rebuilt. Lookup finds the names that are there now. At lists the names that were
+// there when it was first called, so call Refresh for each new listing. Each entry has an [Origin].
+//
+// All other directories are immutable, except for entries that are [Entry.Provisional].
 type Live interface {
 	Dir
 	// Refresh returns the directory's own entry as it is now.
@@ -93,7 +122,7 @@ type Xattr struct {
 // it may leave out those of any other name, to save work.
 type XattrFunc func(ctx context.Context, want string) ([]Xattr, error)
 
-// An Origin holds the facts of a file or directory of the host.
+// An Origin describes the file or directory of the host, or the URL, that an entry comes from.
 type Origin struct {
 	// ID tells versions apart: a path that gets other content gets another ID.
 	ID       string
@@ -110,14 +139,15 @@ type Origin struct {
 	// FileID, if not empty, is the same for all versions of one file of the host,
 	// such as a log that grows.
 	FileID string
-	// Head is the first bytes of a folder's plain file, as they were when it was looked up.
+	// Head is the first bytes of a folder's file that is no container, as they were when the file
+	// was looked up.
 	Head string
 	// Inherited is set if the entry lies inside that file or directory, rather than standing
 	// for it. The entry takes its times from there, but not its owner or its permissions.
 	Inherited bool
-	// Deletable is set for a repository that has packages on the host, and for the entries
-	// in it that stand for those. Their files are opened only when they are used, and could
-	// be deleted in between. A [Holder] keeps them readable.
+	// Deletable is set for a repository whose packages are files of the host, and for the entries
+	// of those packages. A package's file is opened only while it is used, and could be deleted
+	// between two uses. A [Holder] keeps it readable.
 	Deletable bool
 }
 
