@@ -2,14 +2,16 @@ package packet
 
 import "github.com/binfs/binfs/containers/internal/kit/wire"
 
-// An origin is the packets that a frame was read from.
+// An origin says where in the file a frame came from: from one packet, or from the several packets
+// whose fragments were joined to make the frame.
 type origin struct {
-	Place
-	packets int
-	parts   []wire.Span // where its bytes are, if it was joined from fragments
+	Place               // of the first packet
+	packets int         // how many packets there are
+	parts   []wire.Span // where the frame's bytes are, if it was joined from fragments; otherwise nil
 }
 
-// locate returns where in the file the frame's bytes between two offsets are.
+// locate returns the spans of the file that contain the frame's bytes between the offsets from and
+// to.
 func (o *origin) locate(from, to int) []wire.Span {
 	parts := o.parts
 	if parts == nil {
@@ -26,8 +28,8 @@ func (o *origin) locate(from, to int) []wire.Span {
 	return spans
 }
 
-// deliver sends a frame that has been read to where it belongs: a connection, a
-// datagram that is being reassembled, or the count of skipped packets.
+// deliver passes on a parsed frame. A TCP segment goes to r.use, an IP fragment is added to its
+// datagram, and any other frame is counted as skipped.
 func (r *Reader) deliver(f *frame, isTCP bool, from *origin) error {
 	if !isTCP {
 		if f.reason == awaitsFragments {
@@ -50,8 +52,9 @@ func (r *Reader) deliver(f *frame, isTCP bool, from *origin) error {
 	return err
 }
 
-// useInParts passes on a segment whose payload lies in several places, as if it
-// had been sent as that many segments.
+// useInParts passes to r.use a segment whose payload is scattered over several spans of the file,
+// because it was reassembled from fragments. Since a Segment has only one span, each part becomes a
+// segment of its own. Only the first keeps the SYN flag, and only the last keeps the FIN flag.
 func (r *Reader) useInParts(s Segment, parts []wire.Span) (placed bool, err error) {
 	for len(parts) > 1 {
 		first := s

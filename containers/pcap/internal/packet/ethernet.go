@@ -13,7 +13,8 @@ const (
 	typeERSPAN2  = 0x88be
 	typeNSH      = 0x894f
 
-	// maxLength is the largest value that is a frame's length, and not its type.
+	// maxLength is the largest value of the type field that is a frame's length rather than an
+	// EtherType.
 	maxLength = 1500
 
 	ethernetSize = 14
@@ -44,6 +45,8 @@ func (f *frame) ethernet() bool {
 	return f.typeOrLength(kind)
 }
 
+// typeOrLength parses what follows an Ethernet type field with the value kind. If the value is a
+// length, as in IEEE 802.3, an LLC header follows.
 func (f *frame) typeOrLength(kind uint16) bool {
 	if kind <= maxLength {
 		return f.llc()
@@ -51,6 +54,7 @@ func (f *frame) typeOrLength(kind uint16) bool {
 	return f.etherType(kind)
 }
 
+// etherType parses the protocol that the EtherType kind announces.
 func (f *frame) etherType(kind uint16) bool {
 	switch kind {
 	case typeIPv4, typeIPv6:
@@ -88,13 +92,14 @@ func (f *frame) etherType(kind uint16) bool {
 	return f.skip(suspect("ethertype 0x%04x").with(kind))
 }
 
-// tag steps over a tag, and the type that follows it. A VLAN is not taken for a
-// tunnel, since a router's link shows the same packet in two of them.
+// tag steps over a tag of size bytes and the type field after it, and parses the rest. A VLAN does
+// not count as a tunnel, since a capture on a router's link shows the same packet in two VLANs.
 func (f *frame) tag(size int) bool {
 	b := f.take(size + 2)
 	return b != nil && f.typeOrLength(be.Uint16(b[size:]))
 }
 
+// snapPrefix is the LLC header that announces a SNAP header.
 var snapPrefix = []byte{0xaa, 0xaa, 0x03}
 
 func (f *frame) llc() bool {
@@ -111,6 +116,8 @@ func (f *frame) llc() bool {
 	return f.skip(harmless("llc"))
 }
 
+// snap parses a SNAP header, which has nothing to do with snapped packets. The header is an
+// organization's code and a protocol number, which for two of the codes is an EtherType.
 func (f *frame) snap() bool {
 	b := f.take(5)
 	if b == nil {

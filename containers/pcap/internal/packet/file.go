@@ -1,16 +1,29 @@
-// Package packet reads the TCP segments of a pcap or pcapng file, through any
-// tunnels, and counts the other packets. It says where each payload is, and holds
-// none. Libraries for these formats do the opposite.
+// Package packet reads a pcap or pcapng file and extracts its TCP segments, looking through any
+// tunnels. It counts the other packets by the reason why they were skipped. Package pcap calls
+// [Reader.Each] to pass the segments to package tcp, and [Reader.Times] to find the times for its
+// timeline.
 //
-// It reads these layers:
+// The package does not use gopacket because binfs needs to know where each payload is, not what it
+// contains. A [Segment] gives its payload as a range of the capture file, also after IP fragments
+// have been reassembled. Package tcp can therefore index a stream in a few bytes for each packet,
+// and read the payloads from the file on demand. gopacket's readers return a copy of each packet's
+// bytes and no file offset, so the streams would have to be kept in memory or copied to disk.
+//
+// Begin with file.go, which has the read loop. pcap.go and pcapng.go read the two file formats.
+// frame.go defines the frame, whose methods in link.go, ethernet.go, ip.go and the other files each
+// parse one protocol. fragments.go reassembles IP datagrams, and deliver.go passes on the result.
+//
+// A packet is snapped if the capture kept only its first bytes, because of the snapshot length.
+//
+// The package reads these layers:
 //
 //   - Links: Ethernet, Linux cooked 1 and 2, raw IP, loopback, PPP, Cisco HDLC, Frame
 //     Relay, ATM with LLC, FDDI, Token Ring, pflog, NFLOG, PKTAP, enc, ipnet, and
 //     unencrypted 802.11, also with radiotap or PPI.
-//   - Tags, which are no tunnels: stacks of VLAN tags, Cisco ISL, VN-Tag and 802.1BR.
+//   - Tags, which do not count as tunnels: stacks of VLAN tags, Cisco ISL, VN-Tag and 802.1BR.
 //   - Tunnels on a link: PPPoE, MAC in MAC, NSH, and MPLS with IP or Ethernet inside.
-//   - IP 4 and 6, with extension headers, AH and fragments.
-//   - Tunnels in IP: either version in either, MPLS, EtherIP, and GRE with IP, Ethernet,
+//   - IPv4 and IPv6, with extension headers, AH and fragments.
+//   - Tunnels in IP: IPv4 or IPv6 in either version, MPLS, EtherIP, and GRE with IP, Ethernet,
 //     ERSPAN, PPTP or WCCP inside.
 //   - Tunnels in UDP, on their usual ports: VXLAN and VXLAN-GPE, Geneve, GTP-U, L2TPv2,
 //     TZSP, GRE and MPLS. On any port: VXLAN, and TCP in bare IP.
@@ -25,34 +38,38 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A Reader reads one file from front to back.
+// A Reader reads one capture file from start to end. It makes a single pass, with either
+// [Reader.Each] or [Reader.Times].
 type Reader struct {
 	// Count is how many packets of any kind have been read.
 	Count int64
-	// Cut is set if the file ends inside a packet.
+	// Cut is the error that describes the truncation, if the file ends inside a packet. Each and
+	// Times stop there, but do not return this error.
 	Cut error
 
 	in    format.Input
 	c     *wire.Cursor
 	order binary.ByteOrder
-	links []*link
-	// recordSizes are the sizes that pcap's record header may have. pcapng has none.
+	links []*link // the interfaces, by number
+	// recordSizes are the sizes that a record header may have in this dialect of pcap. It is nil
+	// for pcapng.
 	recordSizes []int
-	timesOnly   bool // no packet is looked into
+	timesOnly   bool // set by Times: packets are located but not parsed
 
-	// The packet that was read last.
+	// These fields describe the packet that was read last.
 	frame   frame
-	offset  int64
+	offset  int64 // of the packet's first byte in the file
 	isTCP   bool
 	hasTime bool
 
-	use       func(*Segment) (placed bool, err error)
+	use       func(*Segment) (placed bool, err error) // the argument of Each
 	skipped   map[reason]*Skipped
-	datagrams map[datagramKey]*datagram
-	waiting   []*datagram // oldest first
+	datagrams map[datagramKey]*datagram // the newest datagram with each key
+	waiting   []*datagram               // the datagrams that have not expired, oldest first
 }
 
-// NewReader reads the file's header.
+// NewReader checks the header of a capture file, and returns a Reader that stands before the first
+// packet.
 func NewReader(in format.Input) (*Reader, error) {
 	r := &Reader{in: in, c: in.Cursor(in.Whole()), skipped: map[reason]*Skipped{}, datagrams: map[datagramKey]*datagram{}}
 	b := r.c.Only(fileHeaderSize, "file header")
@@ -66,8 +83,9 @@ func NewReader(in format.Input) (*Reader, error) {
 	return r, err
 }
 
-// Each calls use with every TCP segment, which is valid only during the call. A
-// segment for which use has no place is counted as skipped.
+// Each reads the whole file and calls use with every TCP segment. The segment is valid only during
+// the call. If use returns false for placed, the packet is counted as skipped. If use returns an
+// error, Each stops reading and returns the error.
 func (r *Reader) Each(use func(*Segment) (placed bool, err error)) error {
 	r.use = use
 	for read := r.begin(); r.more(); {
@@ -75,14 +93,16 @@ func (r *Reader) Each(use func(*Segment) (placed bool, err error)) error {
 			r.c.Abort(r.deliverPacket())
 		}
 	}
-	// A failed read must come before damage, which the caller may put up with.
+	// A transient read error takes precedence over damage, since the caller may choose to tolerate
+	// damage and must not miss the failed read.
 	if err := r.expireDatagrams(true); err != nil && !wire.IsTransient(r.c.Err()) {
 		return err
 	}
 	return r.c.Err()
 }
 
-// begin returns the function that reads on, and reports whether that was a packet.
+// begin prepares a pass over the file. It returns a function that reads the next pcap record or
+// pcapng block, and reports whether that was a packet.
 func (r *Reader) begin() (read func() bool) {
 	wire.Expect(r.in.Data, r.in.Whole())
 	if r.recordSizes == nil {
@@ -95,7 +115,8 @@ func (r *Reader) begin() (read func() bool) {
 
 func (r *Reader) more() bool { return r.c.Rest().Len > 0 && r.c.Err() == nil && r.Cut == nil }
 
-// holds reports whether n more bytes are there, and if not notes the cut.
+// holds reports whether at least n more bytes remain in the file. If not, it sets r.Cut to an error
+// at the offset at.
 func (r *Reader) holds(at int64, n uint32) bool {
 	if rest := r.c.Rest().Len; int64(n) > rest {
 		r.Cut = r.in.Damage(at, "the file ends inside a packet", "after %d whole ones; %d bytes are missing", r.Count, int64(n)-rest)
@@ -103,7 +124,9 @@ func (r *Reader) holds(at int64, n uint32) bool {
 	return r.Cut == nil
 }
 
-// readPacket takes the headers off the packet at the cursor.
+// readPacket parses the headers of the packet at the cursor into r.frame, and moves the cursor past
+// the packet. ticks is the packet's timestamp on the clock of l. captured is the packet's length in
+// the file, and sent is its original length.
 func (r *Reader) readPacket(l *link, ticks uint64, captured, sent uint32) {
 	r.Count++
 	room := min(captured, limit.PacketHeaders)
@@ -119,7 +142,7 @@ func (r *Reader) readPacket(l *link, ticks uint64, captured, sent uint32) {
 	r.c.Skip(uint64(captured-room), "packet")
 }
 
-// deliverPacket passes on the packet that was read last.
+// deliverPacket expires old datagrams, and then delivers the packet that was read last.
 func (r *Reader) deliverPacket() error {
 	if len(r.waiting) > 0 {
 		if err := r.expireDatagrams(false); err != nil {

@@ -10,7 +10,8 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// fragmentTimeout is Linux's. After that, the same id may be another datagram's.
+// fragmentTimeout is how far apart in time the fragments of one datagram may be. The value is that
+// of Linux. A later fragment with the same id is taken to belong to a new datagram.
 const fragmentTimeout = 30 * time.Second
 
 // A fragmentHeader says which part of which datagram an IP packet holds.
@@ -21,6 +22,7 @@ type fragmentHeader struct {
 	last     bool
 }
 
+// A datagramKey is what all fragments of one datagram have in common.
 type datagramKey struct {
 	addresses string
 	tunnel    uint64
@@ -31,9 +33,9 @@ type datagramKey struct {
 // A datagram is an IP payload that arrives in fragments.
 type datagram struct {
 	key       datagramKey
-	fragments []fragment // in order, and without overlap
-	received  int        // the sum of their lengths
-	length    int        // 0 until the last fragment tells it
+	fragments []fragment // sorted by offset, and without overlap
+	received  int        // the sum of the fragments' lengths
+	length    int        // the total length, or 0 until the last fragment has arrived
 
 	// These are from the first fragment to arrive.
 	origin origin
@@ -41,21 +43,24 @@ type datagram struct {
 	link   *link
 	ticks  uint64
 
-	opened    int64   // how many packets had been read by then
-	delivered bool    // It is kept on, to know repeats of its fragments.
-	skipped   *reason // if it was delivered, and held no TCP
+	opened    int64   // Reader.Count when the first fragment arrived
+	delivered bool    // it is then kept until it expires, to recognize repeated fragments
+	skipped   *reason // why it was skipped, if it was delivered and was not TCP
 }
 
+// A fragment is one part of a datagram.
 type fragment struct {
-	offset, length int
-	captured       []wire.Span
-	packets        int
-	hash           uint64 // of its first bytes
+	offset, length int         // within the datagram, as sent
+	captured       []wire.Span // where the captured bytes are in the file
+	packets        int         // how many packets carried it, including repeats
+	hash           uint64      // of its first bytes, to recognize a repeat
 }
 
 func (p fragment) end() int { return p.offset + p.length }
 
-// addFragment delivers a datagram if the frame completes it.
+// addFragment adds the IP fragment in f to its datagram, and delivers the datagram if it is then
+// complete. A fragment that comes too late for the datagram with its key, or contradicts that
+// datagram, starts a new one, and the old datagram is delivered as it is.
 func (r *Reader) addFragment(f *frame, from *origin) error {
 	h := f.fragment
 	key := datagramKey{string(f.addresses), f.segment.Tunnel, h.id, h.protocol}
@@ -87,7 +92,8 @@ func (d *datagram) search(offset int) (int, bool) {
 	return slices.BinarySearchFunc(d.fragments, offset, func(p fragment, offset int) int { return p.offset - offset })
 }
 
-// isRepeat reports whether the datagram has the same fragment, and counts it if so.
+// isRepeat reports whether d already has a fragment identical to p. If so, it adds p's packets to
+// that fragment's count, and counts them as skipped if d was skipped.
 func (r *Reader) isRepeat(d *datagram, p fragment) bool {
 	i, found := d.search(p.offset)
 	if !found || d.fragments[i].length != p.length || d.fragments[i].hash != p.hash {
@@ -100,8 +106,10 @@ func (r *Reader) isRepeat(d *datagram, p fragment) bool {
 	return true
 }
 
-// insert refuses a fragment that contradicts the others. That is taken to be of
-// another datagram with the same id, so that the bytes of two are never mixed.
+// insert adds p to d and reports whether it did. last says that p is the datagram's final fragment.
+// insert refuses p if d has been delivered, or if p contradicts the other fragments. The caller
+// then takes p to belong to a different datagram with the same id, so that the bytes of two
+// datagrams are never mixed.
 func (d *datagram) insert(p fragment, last bool) bool {
 	i, _ := d.search(p.offset)
 	overlaps := i > 0 && d.fragments[i-1].end() > p.offset || i < len(d.fragments) && d.fragments[i].offset < p.end()
@@ -115,7 +123,8 @@ func (d *datagram) insert(p fragment, last bool) bool {
 	return true
 }
 
-// expireDatagrams stops waiting for the fragments of old datagrams, or of all.
+// expireDatagrams forgets the datagrams that began at least limit.FragmentDistance packets ago, or
+// every datagram if all is set. It delivers those that are still incomplete.
 func (r *Reader) expireDatagrams(all bool) error {
 	for len(r.waiting) > 0 && (all || r.Count-r.waiting[0].opened >= limit.FragmentDistance) {
 		d := r.waiting[0]
@@ -130,8 +139,9 @@ func (r *Reader) expireDatagrams(all bool) error {
 	return nil
 }
 
-// deliverDatagram reads a datagram, once. If fragments are missing, it is like a
-// packet that was snapped before the first of those.
+// deliverDatagram joins the fragments of d, parses the result and delivers it, unless d has been
+// delivered before. If fragments are missing, d is treated like a packet that was snapped at the
+// first missing byte, and the fragments after that byte are counted as skipped.
 func (r *Reader) deliverDatagram(d *datagram) error {
 	if d.delivered {
 		return nil
@@ -158,7 +168,7 @@ func (r *Reader) deliverDatagram(d *datagram) error {
 		segment: Segment{Tunnel: d.key.tunnel, link: d.link, ticks: d.ticks},
 	}
 	if d.length == 0 {
-		f.sent = d.fragments[len(d.fragments)-1].end() + 1 // at the least
+		f.sent = d.fragments[len(d.fragments)-1].end() + 1 // The true length is unknown, but is at least this.
 	}
 
 	isTCP := false

@@ -20,16 +20,18 @@ const (
 	ACK = 0x10
 )
 
-// A Segment is one packet of TCP. Its checksum is not checked: a machine that
-// leaves checksums to its network card captures its own packets without them.
+// A Segment is one TCP packet. Its checksum is not checked, since a machine that leaves checksums
+// to its network card captures its own packets without valid ones.
 type Segment struct {
 	From, To netip.AddrPort
-	// Tunnel is a hash of the tunnels that carried the segment, or 0 for none. Most
-	// give both directions the same hash, but MPLS labels, for one, do not.
+	// Tunnel is a hash that identifies the tunnels that carried the segment, or 0 if there were
+	// none. Most tunnels give both directions of a connection the same hash, but some do not: MPLS
+	// labels, for example, differ by direction.
 	Tunnel   uint64
 	Seq, Ack uint32
 	Flags    byte
-	// Sent is the payload's length, and Payload the part of it that was captured.
+	// Sent is the length of the payload as it was sent. Payload is the range of the capture file
+	// that contains the payload, and is shorter than Sent if the packet was snapped.
 	Sent    int64
 	Payload wire.Span
 
@@ -42,33 +44,39 @@ func (s *Segment) Time() time.Time { return s.link.time(s.ticks) }
 
 var be, le = binary.BigEndian, binary.LittleEndian
 
-// A frame is a packet whose headers are being taken off. Each of its methods that
-// is named for a protocol reads that header and all that follow. It reports
-// whether it came to TCP, and if not leaves the reason.
+// A frame is a packet, or a reassembled datagram, whose headers are being parsed from the outside
+// in.
+//
+// Each method that is named after a protocol parses that protocol's header at f.at, and then calls
+// the method for the next header. It returns true if parsing reached TCP, and then f.segment is
+// filled in. Otherwise it returns false, and f.reason says why.
 type frame struct {
-	data     []byte // the first bytes
-	at       int    // where the next header begins
-	captured int    // how many bytes the file has
-	sent     int    // how many there were
+	data     []byte // the frame's first bytes, at most limit.PacketHeaders
+	at       int    // the offset at which the next header begins
+	captured int    // how many bytes of the frame are in the file
+	sent     int    // how many bytes the frame had on the wire
 
-	// Each is a source and then a destination, from the latest header of its kind.
+	// macs and addresses come from the innermost Ethernet header and IP header so far. Each is the
+	// header's two addresses, one after the other.
 	macs, addresses []byte
-	depth           int // tunnels entered
+	depth           int // how many tunnels have been entered
 
 	segment  Segment
 	reason   reason
 	fragment fragmentHeader // if the reason is awaitsFragments
 }
 
+// skip records why the frame yields no TCP segment. It always returns false, so that a protocol's
+// method can return the result.
 func (f *frame) skip(why reason) bool {
 	f.reason = why
 	return false
 }
 
-// rest returns what there is of the frame from the next header on.
+// rest returns the bytes of f.data from the next header on.
 func (f *frame) rest() []byte { return f.data[min(f.at, len(f.data)):] }
 
-// peek returns the next n bytes. If they are not there, it sets the reason and
+// peek returns the next n bytes without advancing. If they are not all there, it sets f.reason and
 // returns nil.
 func (f *frame) peek(n int) []byte {
 	switch {
@@ -91,16 +99,18 @@ func (f *frame) take(n int) []byte {
 	return b
 }
 
-// setLength takes the length that a header gives for itself and its payload. What
-// lies beyond is padding or a checksum.
+// setLength shortens or extends the frame so that it ends n bytes after f.at, as an IP header
+// states. Any bytes beyond that are link-layer padding or a checksum.
 func (f *frame) setLength(n int) {
 	f.sent = f.at + n
 	f.captured = min(f.captured, f.sent)
 	f.data = f.data[:min(len(f.data), f.sent)]
 }
 
-// enter goes into a tunnel, which is known by the addresses of its ends and by
-// any id in its header. It fails if that is one too many.
+// enter records that parsing goes into a tunnel, by mixing the tunnel's identity into
+// f.segment.Tunnel. ends is the addresses of the tunnel's two ends, one after the other, and id is
+// any identifier in its header. Either may be nil. The addresses are sorted, so that both
+// directions get the same hash. enter returns false if the frame is already limit.Tunnels deep.
 func (f *frame) enter(ends, id []byte) bool {
 	if f.depth == limit.Tunnels {
 		return f.skip(tooDeep)
@@ -116,7 +126,8 @@ func (f *frame) enter(ends, id []byte) bool {
 	return true
 }
 
-// tcp fills in the segment, but for its Payload, which begins at f.at.
+// tcp parses a TCP header into f.segment. It leaves f.at at the start of the payload, from which
+// deliver sets the segment's Payload.
 func (f *frame) tcp() bool {
 	const throughFlags, minSize = 14, 20
 	if f.at+minSize > f.sent {

@@ -14,7 +14,8 @@ var harmlessProtocols = [256]string{
 	103: "pim", 112: "vrrp", 113: "pgm", 132: "sctp", 135: "mobility", 136: "udp-lite", 139: "hip",
 }
 
-// ip goes by the version in the header, whatever the layer below has announced.
+// ip parses an IPv4 or IPv6 header. It chooses by the version in the header itself, whichever
+// version the enclosing layer announced.
 func (f *frame) ip() bool {
 	b := f.peek(1)
 	switch {
@@ -38,7 +39,8 @@ func (f *frame) ipv4() bool {
 	if size < ipv4Size && harmlessProtocols[protocol] == "" {
 		return f.skip(damagedIP)
 	}
-	// A packet that the network card is yet to split may have no length.
+	// With segmentation offload, a packet that the network card has yet to split may state a length
+	// of 0.
 	if length := int(be.Uint16(b[2:])); length > 0 {
 		f.setLength(length)
 	}
@@ -62,7 +64,7 @@ func (f *frame) ipv6() bool {
 	return f.ipPayload(b[6])
 }
 
-// ipPayload reads what follows either version's header.
+// ipPayload parses what follows an IPv4 or IPv6 header, given its IP protocol number.
 func (f *frame) ipPayload(protocol byte) bool {
 	switch protocol {
 	case protocolTCP:
@@ -97,6 +99,9 @@ func (f *frame) ipPayload(protocol byte) bool {
 	return f.skip(suspect("ip protocol %d").with(uint16(protocol)))
 }
 
+// ipFragment handles a packet that is marked as an IP fragment. Usually it sets f.fragment and the
+// reason awaitsFragments, so that deliver reassembles the datagram. That is unnecessary if the
+// fragment is the whole datagram, or if its protocol carries no TCP.
 func (f *frame) ipFragment(h fragmentHeader) bool {
 	if alone := h.offset == 0 && h.last; alone || harmlessProtocols[h.protocol] != "" {
 		return f.ipPayload(h.protocol)
@@ -108,8 +113,8 @@ func (f *frame) ipFragment(h fragmentHeader) bool {
 	return f.skip(awaitsFragments)
 }
 
-// isIP reports whether the bytes at an offset are an IP header whose length fits
-// the rest of the frame. It is for layers that do not say what they carry.
+// isIP reports whether the bytes at the offset at look like an IP header whose stated length fits
+// the rest of the frame. It serves to guess the payload of layers that do not say what they carry.
 func (f *frame) isIP(at int) bool {
 	const maxPadding = 32 // of a short Ethernet frame, with its checksum
 	if at+ipv4Size > len(f.data) {
@@ -126,7 +131,8 @@ func (f *frame) isIP(at int) bool {
 	return length >= ipv4Size && padding >= 0 && padding <= maxPadding
 }
 
-// isEthernet is like isIP, for an Ethernet frame that carries IP.
+// isEthernet is like isIP, but looks for an Ethernet header that is followed by any VLAN tags and
+// then IP.
 func (f *frame) isEthernet(at int) bool {
 	for at += ethernetSize; at <= len(f.data); at += 4 {
 		if kind := be.Uint16(f.data[at-2:]); !isVLAN(kind) {

@@ -9,25 +9,29 @@ import (
 
 // A link is an interface on which packets were captured.
 type link struct {
-	kind      uint16
+	kind      uint16 // the link type
 	snapshot  uint32 // the most bytes kept of a packet, or 0
-	perSecond uint64 // ticks of its clock
-	epoch     int64  // seconds to add to its clock
+	perSecond uint64 // how many ticks of its timestamps make a second
+	epoch     int64  // seconds to add to its timestamps
 }
 
+// time converts a packet's timestamp to a time.
 func (l *link) time(ticks uint64) time.Time {
 	hi, lo := bits.Mul64(ticks%l.perSecond, uint64(time.Second))
 	nanos, _ := bits.Div64(hi, lo, l.perSecond)
 	return time.Unix(l.epoch+int64(ticks/l.perSecond), int64(nanos))
 }
 
+// isKnownLink reports whether frame.link supports a link type. It finds out by parsing an empty
+// frame.
 func isKnownLink(kind uint16) bool {
 	var empty frame
 	empty.link(kind)
 	return empty.reason != unknownLink.with(kind)
 }
 
-// link reads the header of a link type, as tcpdump.org numbers them.
+// link parses the link-layer header of the given link type. The numbers are those of tcpdump.org's
+// registry.
 func (f *frame) link(kind uint16) bool {
 	switch kind {
 	case 1:
@@ -76,7 +80,8 @@ func (f *frame) link(kind uint16) bool {
 	return f.skip(unknownLink.with(kind))
 }
 
-// cooked reads the header that Linux gives to packets of any interface.
+// cooked parses a Linux cooked header, which Linux puts on packets from any kind of interface. The
+// header has size bytes, and its protocol field is at the offset typeAt.
 func (f *frame) cooked(size, typeAt int) bool {
 	const typeEthernet, typeLLC = 3, 4
 	b := f.take(size)
@@ -98,8 +103,9 @@ func (f *frame) pflog() bool {
 	return b != nil && f.take(align4(int(b[0]))) != nil && f.ip()
 }
 
-// nflog looks for the packet among the attributes that netfilter logs. They are
-// in the byte order of the machine, which shows in their small type numbers.
+// nflog finds the packet among the attributes of a netfilter log message, and parses it. The
+// attributes are in the byte order of the capturing machine. Since their type numbers are small,
+// the order shows in which byte of the type is zero.
 func (f *frame) nflog() bool {
 	const headerSize, typePayload = 4, 9
 	f.at += headerSize
@@ -116,7 +122,7 @@ func (f *frame) nflog() bool {
 	return false
 }
 
-// pktap reads the header that macOS gives to packets of any interface.
+// pktap parses the header that macOS puts on packets from any kind of interface.
 func (f *frame) pktap() bool {
 	b := f.peek(12)
 	if b == nil {
@@ -126,7 +132,8 @@ func (f *frame) pktap() bool {
 	return f.link(le.Uint16(b[8:]))
 }
 
-// serial reads PPP or Cisco's HDLC, which captures give each other's link types.
+// serial parses PPP or Cisco's HDLC. It chooses by the first byte, since captures of either
+// protocol are found with the link type of the other.
 func (f *frame) serial() bool {
 	const ciscoUnicast, ciscoBroadcast = 0x0f, 0x8f
 	b := f.peek(4)
@@ -140,7 +147,8 @@ func (f *frame) serial() bool {
 	return f.etherType(be.Uint16(b[2:]))
 }
 
-// frameRelay reads the framing of RFC 2427, or Cisco's, which has an EtherType.
+// frameRelay parses Frame Relay, either in the encapsulation of RFC 2427 or in Cisco's, which has
+// an EtherType.
 func (f *frame) frameRelay() bool {
 	b := f.take(4)
 	if b == nil {
@@ -149,7 +157,7 @@ func (f *frame) frameRelay() bool {
 	switch kind := be.Uint16(b[2:]); kind {
 	case 0x03cc, 0x038e:
 		return f.ip()
-	case 0x0300: // padding, the mark of SNAP, and then SNAP
+	case 0x0300: // a byte of padding, then the byte that announces SNAP, then a SNAP header
 		return f.take(1) != nil && f.snap()
 	case 0x0308, 0x0309:
 		return f.skip(harmless("frame relay control"))

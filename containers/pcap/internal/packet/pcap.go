@@ -8,15 +8,18 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A pcap file is a header, and then a record header before each packet.
+// fileHeaderSize is the size of the header that begins a pcap file. The rest of the file is
+// records, each a record header followed by a packet.
 const fileHeaderSize = 24
 
+// A dialect is a variant of the pcap format, which is recognized by its magic.
 type dialect struct {
 	magic     string
 	order     binary.ByteOrder
-	perSecond uint64
-	// recordSizes has the usual size of a record header first. Nokia, Red Hat and
-	// SuSE once added fields to it without changing the magic.
+	perSecond uint64 // the resolution of timestamps
+	// recordSizes lists the possible sizes of a record header, the usual one first. There are
+	// several because Nokia, Red Hat and SuSE once added fields to the header without changing the
+	// magic.
 	recordSizes []int
 }
 
@@ -29,7 +32,7 @@ var dialects = []dialect{
 	{"\xa1\xb2\xcd\x34", be, 1e6, []int{24, 28}},
 }
 
-// Magics returns the ways in which a file may begin.
+// Magics returns the magic numbers with which a pcap or pcapng file may begin.
 func Magics() []string {
 	magics := []string{magicNextGen}
 	for _, d := range dialects {
@@ -55,7 +58,9 @@ func (r *Reader) readFileHeader(b []byte) {
 	r.links = []*link{l}
 }
 
-// chooseRecordSize returns the size by which most of the first records make sense.
+// chooseRecordSize guesses the size of the file's record headers. It tries each of r.recordSizes on
+// the first few records, and returns the size that gives the longest run of plausible records. The
+// usual size wins a tie.
 func (r *Reader) chooseRecordSize() int {
 	const enough = 8
 	best, most := r.recordSizes[0], 1
@@ -70,6 +75,9 @@ func (r *Reader) chooseRecordSize() int {
 	return best
 }
 
+// countSoundRecords returns how many consecutive records at the start of the file have plausible
+// times and lengths, if record headers have size bytes. It stops counting at enough, and does not
+// move r's cursor.
 func (r *Reader) countSoundRecords(size, enough int) (n int) {
 	const year = 366 * 24 * 60 * 60
 	c := r.in.Cursor(r.c.Rest())
@@ -95,7 +103,7 @@ func (r *Reader) countSoundRecords(size, enough int) (n int) {
 	return n
 }
 
-// readRecord reports whether it has read a packet.
+// readRecord reads the next record of a pcap file, and reports whether it read a whole packet.
 func (r *Reader) readRecord(headerSize int) bool {
 	at := r.c.Offset()
 	if !r.holds(at, uint32(headerSize)) {

@@ -7,8 +7,9 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
-// A pcapng file is blocks. Each is its type, its whole length, a body, and the
-// length again. A section block sets the byte order, and ends all interfaces.
+// A pcapng file is a sequence of blocks. Each block is its type, its total length, a body, and the
+// total length again. A section block sets the byte order, and discards the interfaces that were
+// declared before it.
 const (
 	magicNextGen = "\x0a\x0d\x0d\x0a"
 
@@ -18,13 +19,15 @@ const (
 	blockSimple    = 3
 	blockPacket    = 6
 
-	blockOverhead = 12
+	blockOverhead = 12 // the type and the two lengths
 )
 
-// fixedSizes are those of the fields with which a body begins.
+// fixedSizes gives, for each type of block, the size of the fixed fields with which its body
+// begins.
 var fixedSizes = map[uint32]uint32{blockSection: 16, blockInterface: 8, blockOldPacket: 20, blockSimple: 4, blockPacket: 20}
 
-// beginSection takes the first fields of a section block's body.
+// beginSection starts a new section: it sets the byte order, checks the version and forgets the
+// interfaces. at is the offset of the section block, and b is the start of its body.
 func (r *Reader) beginSection(at int64, b []byte) {
 	const orderMark = 0x1a2b3c4d
 	r.links, r.order = nil, le
@@ -39,7 +42,7 @@ func (r *Reader) beginSection(at int64, b []byte) {
 	}
 }
 
-// readBlock reports whether it has read a packet.
+// readBlock reads the next block of a pcapng file, and reports whether the block was a packet.
 func (r *Reader) readBlock() (isPacket bool) {
 	at := r.c.Offset()
 	if !r.holds(at, blockOverhead) {
@@ -98,7 +101,9 @@ func (r *Reader) readBlock() (isPacket bool) {
 	return isPacket
 }
 
-// link returns an interface by its number, or nil after an error.
+// link returns the interface with the given number, for the packet block at the offset at. It fails
+// the cursor if there is no such interface, and returns nil if the cursor has failed for any
+// reason.
 func (r *Reader) link(at int64, number uint32) *link {
 	if int64(number) >= int64(len(r.links)) {
 		r.c.Fail(at+8, "packet of an unknown interface", "%d of %d", number, len(r.links))
@@ -109,7 +114,9 @@ func (r *Reader) link(at int64, number uint32) *link {
 	return r.links[number]
 }
 
-// readInterface takes the fixed fields, and reads the options up to end.
+// readInterface appends to r.links the interface that the block at the offset at declares. b is the
+// block's fixed fields. The options, which may set the resolution and the epoch of timestamps, are
+// read from the cursor up to the offset end.
 func (r *Reader) readInterface(at int64, b []byte, end int64) {
 	const optionResolution, optionOffset = 9, 14
 	l := &link{kind: r.order.Uint16(b), snapshot: r.order.Uint32(b[4:]), perSecond: 1e6}

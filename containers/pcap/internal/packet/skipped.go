@@ -15,14 +15,14 @@ const (
 	Harmless Risk = iota
 	// Suspect is a protocol that is unknown or encrypted.
 	Suspect
-	// Unreadable is a packet that binfs cannot follow at all, or whose headers are
-	// damaged or missing. It fails an audit.
+	// Unreadable is a packet that binfs cannot parse at all, or whose headers are damaged or
+	// missing. Such a packet makes binfs verify fail.
 	Unreadable
 )
 
-// A reason is why a packet is in no connection.
+// A reason says why a packet was skipped, that is, why it belongs to no connection.
 type reason struct {
-	name     string // a format for the number, if there is one
+	name     string // a format string for number, if numbered is set
 	numbered bool
 	number   uint16
 	risk     Risk
@@ -32,6 +32,7 @@ func harmless(name string) reason   { return reason{name: name} }
 func suspect(name string) reason    { return reason{name: name, risk: Suspect} }
 func unreadable(name string) reason { return reason{name: name, risk: Unreadable} }
 
+// with returns a copy of r that has a number to fill into its name, such as an unknown EtherType.
 func (r reason) with(number uint16) reason {
 	r.numbered, r.number = true, number
 	return r
@@ -55,11 +56,13 @@ var (
 	tooShort     = suspect("packet shorter than its headers")
 	plainUDP     = harmless("udp")
 
-	// awaitsFragments is never counted: the packet goes on to be reassembled.
+	// awaitsFragments marks an IP fragment, which goes on to be reassembled. It is never counted as
+	// skipped.
 	awaitsFragments = harmless("")
 )
 
-// Skipped counts the packets that are in no connection for one reason.
+// Skipped is the count of the packets that were skipped for one reason. First is the first such
+// packet.
 type Skipped struct {
 	Reason string
 	Risk   Risk
@@ -73,6 +76,8 @@ type Place struct {
 	Offset int64
 }
 
+// count adds packets to the number that were skipped for the reason why. first is recorded if the
+// reason is new.
 func (r *Reader) count(why reason, first Place, packets int) {
 	s := r.skipped[why]
 	if s == nil {
@@ -82,7 +87,8 @@ func (r *Reader) count(why reason, first Place, packets int) {
 	s.Count += int64(packets)
 }
 
-// Skipped returns the counts, in the order of their first packets.
+// Skipped returns a count for each reason why packets were skipped, in the order of each reason's
+// first packet.
 func (r *Reader) Skipped() []Skipped {
 	all := make([]Skipped, 0, len(r.skipped))
 	for _, s := range r.skipped {

@@ -2,9 +2,12 @@ package packet
 
 import "time"
 
-// Times reads the file, in place of [Reader.Each], to tell when some of its bytes were
-// captured. position returns where they are, which must rise with i. use is not called
-// for a byte whose packet has no time, as pcapng's simple ones.
+// Times finds out when certain bytes of the file were captured. It makes the Reader's pass over the
+// file, so it is called instead of [Reader.Each].
+//
+// For each i below count, position(i) returns the offset of a byte in the file, and the offsets
+// must not decrease as i grows. Times calls use with i and the time of the packet that contains the
+// byte. It does not call use if the packet has no timestamp, as in a simple packet block of pcapng.
 func (r *Reader) Times(count int, position func(i int) int64, use func(i int, captured time.Time)) error {
 	r.timesOnly = true
 	read := r.begin()

@@ -14,8 +14,8 @@ func (f *frame) pppoe() bool {
 }
 
 func (f *frame) ppp() bool {
-	// The two ends may agree to leave out the address and control bytes, and the
-	// first byte of a protocol number. The last byte of that is always odd.
+	// The two ends may agree to leave out the address and control bytes, and the first byte of the
+	// protocol number. The last byte of a protocol number is always odd, which shows where it ends.
 	if bytes.HasPrefix(f.rest(), []byte{0xff, 0x03}) {
 		f.at += 2
 	}
@@ -54,8 +54,9 @@ func (f *frame) mpls() bool {
 		return false
 	}
 
-	// MPLS does not say what it carries. The first four bits are meant to tell, but
-	// Ethernet may come with or without a control word, and then begin with any.
+	// MPLS does not say what it carries. The first four bits of the payload are meant to show that,
+	// but Ethernet may come with or without a control word, and without one it can begin with any
+	// bits.
 	const controlWord = 4
 	first, kind := b[0]>>4, be.Uint16(b[12:])
 	switch {
@@ -75,7 +76,7 @@ func (f *frame) mpls() bool {
 	return f.skip(suspect("mpls payload"))
 }
 
-// gre reads version 0, and PPTP's version 1.
+// gre parses GRE version 0, and version 1 as PPTP uses it.
 func (f *frame) gre() bool {
 	const (
 		hasChecksum, hasRouting, hasKey, hasSequence, hasAck, version = 0x8000, 0x4000, 0x2000, 0x1000, 0x80, 0x7
@@ -146,6 +147,7 @@ func (f *frame) erspan3() bool {
 	return f.ethernet()
 }
 
+// enterSession enters the tunnel that the session id in an ERSPAN header identifies.
 func (f *frame) enterSession(erspan []byte) bool {
 	return f.enter(nil, []byte{erspan[2] & 3, erspan[3]})
 }
@@ -160,7 +162,8 @@ func (f *frame) nsh() bool {
 	return f.enter(nil, b[4:7]) && f.nextProtocol(b[3])
 }
 
-// nextProtocol goes by the numbers that NSH and VXLAN-GPE share.
+// nextProtocol parses the protocol that a "next protocol" field announces. NSH and VXLAN-GPE use
+// the same numbers in that field.
 func (f *frame) nextProtocol(number byte) bool {
 	types := [...]uint16{1: typeIPv4, 2: typeIPv6, 3: typeEthernet, 4: typeNSH, 5: typeMPLS}
 	if number == 0 || int(number) >= len(types) {

@@ -2,8 +2,8 @@ package packet
 
 import "bytes"
 
-// udp looks for a tunnel: by its usual port, or on any port by headers that are
-// too well-formed for chance.
+// udp parses a UDP header and looks for a tunnel in the payload. It recognizes a tunnel by its
+// usual port or, on any other port, by headers that are too well-formed to be chance.
 func (f *frame) udp() bool {
 	const portDNS, portNTP, minPayload = 53, 123, 8
 	b := f.take(8)
@@ -11,7 +11,7 @@ func (f *frame) udp() bool {
 		return f.skip(plainUDP)
 	}
 	from, to := be.Uint16(b), be.Uint16(b[2:])
-	// Clients of these pick ports at random, and so now and then that of a tunnel.
+	// DNS and NTP clients pick their ports at random, and so sometimes use the port of a tunnel.
 	if from == portDNS || to == portDNS || from == portNTP || to == portNTP {
 		return f.skip(plainUDP)
 	}
@@ -30,8 +30,8 @@ func (f *frame) udp() bool {
 	return f.skip(plainUDP)
 }
 
-// udpTunnel returns the reader for a port, or nil. That is given the first eight
-// bytes of the payload.
+// udpTunnel returns the function that parses the tunnel which usually runs on port, or nil if there
+// is no such tunnel. The function's argument b is the first eight bytes of the UDP payload.
 func udpTunnel(port uint16) func(f *frame, b []byte) bool {
 	switch port {
 	case 4789, 8472: // The latter is Linux's default.
@@ -66,11 +66,15 @@ func udpTunnel(port uint16) func(f *frame, b []byte) bool {
 	return nil
 }
 
+// unreadTunnel returns a function for udpTunnel that skips every packet as suspect, for a tunnel
+// protocol that this package cannot parse.
 func unreadTunnel(name string) func(*frame, []byte) bool {
 	return func(f *frame, _ []byte) bool { return f.skip(suspect(name)) }
 }
 
-// skipIf skips the packet as the named tunnel's if it has data, and else as UDP.
+// skipIf skips a packet that was sent on the port of a tunnel which cannot be read. If hasData is
+// set, the packet may hide TCP and is counted as suspect under the name tunnel. Otherwise it is
+// counted as harmless UDP.
 func (f *frame) skipIf(hasData bool, tunnel string) bool {
 	if hasData {
 		return f.skip(suspect(tunnel))
@@ -125,7 +129,8 @@ func (f *frame) gtp(b []byte) bool {
 	return f.enter(f.addresses, b[4:8]) && f.ip()
 }
 
-// l2tp reads version 2. The headers of version 3 depend on what its ends agreed.
+// l2tp parses L2TP version 2. Version 3 is skipped, since its headers depend on what the two ends
+// have agreed.
 func (f *frame) l2tp(b []byte) bool {
 	const isControl, hasLength, hasSequence, hasOffset = 0x80, 0x40, 0x08, 0x02
 	if version := b[1] & 0xf; version != 2 || b[0]&isControl != 0 {

@@ -2,7 +2,8 @@ package packet
 
 import "bytes"
 
-// A monitor also records frames that arrived garbled. Their bytes must not count.
+// garbled is the reason for skipping a frame that arrived with a bad checksum. An interface in
+// monitor mode records such frames too, and their bytes must not get into a stream.
 var garbled = suspect("802.11 with a bad checksum")
 
 func (f *frame) radiotap() bool {
@@ -46,7 +47,7 @@ func (f *frame) ppi() bool {
 	return f.link(le.Uint16(b[4:]))
 }
 
-// wifi reads 802.11, as far as it is not encrypted.
+// wifi parses an 802.11 data frame. It skips encrypted frames.
 func (f *frame) wifi() bool {
 	const (
 		version, kind, kindData, noData, hasQoS         = 0x03, 0x0c, 0x08, 0x40, 0x80 // in the first byte
