@@ -7,25 +7,30 @@ import (
 	"github.com/binfs/binfs/containers/pcap/internal/packet"
 )
 
-// A Connection is one use of a pair of ports.
+// A Connection is one TCP connection. If a pair of addresses and ports is reused, each use is a
+// separate Connection.
 type Connection struct {
+	// Start is when the connection's first packet was captured.
 	Start time.Time
-	// sides begins with the sender of the first packet.
+	// sides has the sender of the first captured packet at index 0.
 	sides    [2]Side
-	client   uint8    // an index of sides
-	evidence evidence // for that
-	reset    bool
-	// established is set once it is known which SYN-ACK the client took. Until then,
-	// rivals has where the server's stream would start by each of the others.
+	client   uint8    // the client's index in sides
+	evidence evidence // how client was determined
+	reset    bool     // a RST was seen
+	// A server may answer one SYN with several SYN-ACKs that have different sequence numbers.
+	// established is set once it is known which SYN-ACK the client accepted. Until then the first
+	// SYN-ACK is assumed, and rivals lists the offsets at which the server's stream would start
+	// according to each of the later ones.
 	established bool
 	rivals      []int64
-	// previous is the connection that had the ports before.
+	// previous is the connection that used the same route before this one, or nil.
 	previous *Connection
-	// superseded is set once it is the previous one of another.
+	// superseded is set once a later connection has this connection as its previous.
 	superseded bool
 }
 
-// evidence is what tells the client from the server, weakest first.
+// evidence is the kind of observation by which the client was told apart from the server. A greater
+// value is stronger evidence, and overrides a lesser one.
 type evidence uint8
 
 const (
@@ -37,9 +42,11 @@ const (
 // Sides returns the client, and then the server.
 func (c *Connection) Sides() [2]*Side { return [2]*Side{&c.sides[c.client], &c.sides[1-c.client]} }
 
-// SawSYN reports whether it is certain which side is the client.
+// SawSYN reports whether a SYN or a SYN-ACK was captured, which makes it certain which side is the
+// client.
 func (c *Connection) SawSYN() bool { return c.evidence == bySYN }
 
+// senderIndex returns the index in c.sides of the side that sent seg.
 func (c *Connection) senderIndex(seg *packet.Segment) uint8 {
 	if seg.From == c.sides[0].Address {
 		return 0
@@ -62,12 +69,12 @@ func (c *Connection) wasHalfOpen() bool {
 	return c.reset && client.fromStart && client.Size() == 0 && server.seen && !server.fromStart && server.Size() == 0
 }
 
-// hasAck reports whether a segment acknowledges anything. Tools that make up
-// captures often leave the number at zero.
+// hasAck reports whether seg has a usable acknowledgement number. Zero is not taken for one, since
+// tools that synthesize captures often leave the field at zero.
 func hasAck(seg *packet.Segment) bool { return seg.Flags&packet.ACK != 0 && seg.Ack != 0 }
 
-// owns reports whether a segment between its ports is this connection's, rather
-// than the first of another.
+// owns reports whether seg, which has c's addresses, belongs to c rather than starting a new
+// connection on the same ports.
 func (c *Connection) owns(seg *packet.Segment) bool {
 	sender, peer := c.senderAndPeer(seg)
 	if seg.Flags&packet.SYN == 0 {
@@ -92,8 +99,8 @@ func (c *Connection) owns(seg *packet.Segment) bool {
 	return !c.closed() && (isAnswer || peer.Size() == 0)
 }
 
-// hasBetterClaim reports whether a segment is this connection's, though a later one
-// has its ports. It may be a straggler, or the later one may be a stray SYN that
+// hasBetterClaim reports whether seg belongs to c rather than to later, a newer connection on the
+// same ports. That happens if seg is a delayed segment of c, or if later is only a stray SYN that
 // both ends ignored.
 func (c *Connection) hasBetterClaim(seg *packet.Segment, later *Connection) bool {
 	if seg.Flags&(packet.SYN|packet.ACK) == packet.SYN {
@@ -107,21 +114,22 @@ func (c *Connection) hasBetterClaim(seg *packet.Segment, later *Connection) bool
 	return continues && c.fits(seg, 0) && !later.fits(seg, 0)
 }
 
-// fits reports whether a segment's numbers lie in what the two sides have sent, or
-// at most slack bytes beyond.
+// fits reports whether seg's sequence and acknowledgement numbers lie within what the two sides
+// have sent, or at most slack bytes outside. It is false if neither number can be checked.
 func (c *Connection) fits(seg *packet.Segment, slack int64) bool {
 	sender, peer := c.senderAndPeer(seg)
 	checksSeq, checksAck := sender.seen || sender.fromStart, hasAck(seg) && (peer.seen || peer.fromStart)
 	return (checksSeq || checksAck) && (!checksSeq || sender.covers(seg.Seq, slack)) && (!checksAck || peer.covers(seg.Ack, slack))
 }
 
-// isAnsweredBy reports whether a segment is the first from a side that has been
-// silent, and acknowledges what the other has sent.
+// isAnsweredBy reports whether seg is the first segment from a side of c that has been silent so
+// far, and has numbers that fit what the other side has sent.
 func (c *Connection) isAnsweredBy(seg *packet.Segment) bool {
 	sender, _ := c.senderAndPeer(seg)
 	return !sender.seen && !c.reset && (c.fits(seg, 0) || seg.Flags&packet.SYN == 0 && c.fits(seg, nearby))
 }
 
+// add updates the state of the handshake from seg, and passes seg to the side that sent it.
 func (c *Connection) add(seg *packet.Segment) outcome {
 	if seg.Flags&packet.RST != 0 {
 		c.reset = true
@@ -152,7 +160,8 @@ func (c *Connection) add(seg *packet.Segment) outcome {
 	}
 	ack := int64(NoAck)
 	if hasAck(seg) {
-		// If the SYN-ACK was missed, the client's answer to it tells where the server starts.
+		// If the SYN-ACK was missed, the client's acknowledgement of it shows where the server's
+		// stream starts.
 		answersSYN := c.evidence == bySYN && from == c.client && sender.seen && sender.offset(seg.Seq) == sender.start
 		if answersSYN && !peer.seen && !peer.fromStart {
 			peer.expect(seg.Ack)
@@ -162,7 +171,8 @@ func (c *Connection) add(seg *packet.Segment) outcome {
 	return sender.add(seg, ack)
 }
 
-// addRival notes a SYN-ACK whose sequence number differs from the first one's.
+// addRival records a SYN-ACK whose sequence number differs from that of the first SYN-ACK. Any data
+// in the segment is dropped.
 func (c *Connection) addRival(server *Side, seg *packet.Segment) outcome {
 	const kept = 16 // A server repeats its SYN-ACK about five times.
 	if !c.established && len(c.rivals) < kept {
@@ -174,8 +184,9 @@ func (c *Connection) addRival(server *Side, seg *packet.Segment) outcome {
 	return inOrder
 }
 
-// establish decides between SYN-ACKs, if the segment shows which the client took:
-// it is the one that the client acknowledges, or that the server's data follows.
+// establish marks c as established if seg shows which SYN-ACK the client accepted, and moves the
+// start of the server's stream to match. The accepted SYN-ACK is the one that the client
+// acknowledges, or the one that the server's data follows.
 func (c *Connection) establish(seg *packet.Segment) {
 	server := c.Sides()[1]
 	if !server.seen {

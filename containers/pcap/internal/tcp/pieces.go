@@ -11,28 +11,31 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A piece is bytes of a stream that lie together in the file.
+// A piece is a range of a stream whose bytes are contiguous in the capture file: the payload of one
+// segment, or a part of that payload.
 type piece struct {
-	off  int64 // in the stream
-	file wire.Span
-	ack  int64 // of its segment, as an offset of the other side's; or NoAck
+	off  int64     // in the stream
+	file wire.Span // in the capture file
+	ack  int64     // the segment's acknowledgement, as an offset in the peer's stream, or NoAck
 }
 
 func (p piece) end() int64 { return p.off + p.file.Len }
 
-// within returns the part of the piece between two offsets, which may be empty.
+// within returns the part of p that lies between two offsets of the stream. The result may be
+// empty.
 func (p piece) within(from, to int64) piece {
 	from, to = max(from, p.off), min(to, p.end())
 	return piece{from, wire.Span{Off: p.file.Off + from - p.off, Len: max(0, to-from)}, p.ack}
 }
 
-// markEvery is how many pieces a search may have to decode.
+// markEvery is the number of pieces between two marks. It bounds how many pieces a search has to
+// decode.
 const markEvery = 32
 
-// A pieceList holds pieces in the stream's order, in about six bytes each,
-// since a capture can have many millions. Each is four varints: how far it is from
-// the end of the one before, in the stream and in the file; its length; and how
-// much more it acknowledges.
+// A pieceList is a list of pieces in stream order. Since a capture can have many millions, they are
+// delta-encoded in about six bytes each. A piece is four varints: its distance from the end of the
+// previous piece in the stream, the same distance in the file, its length, and the difference
+// between its ack and that of the previous piece.
 type pieceList struct {
 	encoded []byte
 	marks   []mark
@@ -40,12 +43,13 @@ type pieceList struct {
 	last    piece
 }
 
-// A mark is a place from which to decode.
+// A mark is a checkpoint from which a pieceList can be decoded without starting at the beginning.
 type mark struct {
-	at     int
-	before piece
+	at     int   // an index into pieceList.encoded
+	before piece // the piece that precedes the one encoded there
 }
 
+// add appends p, which must not begin before the end of the last piece.
 func (l *pieceList) add(p piece) {
 	l.count++
 	if l.count%markEvery == 0 {
@@ -57,7 +61,7 @@ func (l *pieceList) add(p piece) {
 	l.last = p
 }
 
-// from yields the pieces that end after an offset.
+// from yields, in order, the pieces that end after the stream offset off.
 func (l *pieceList) from(off int64) iter.Seq[piece] {
 	return func(yield func(piece) bool) {
 		var m mark
@@ -79,7 +83,8 @@ func (l *pieceList) from(off int64) iter.Seq[piece] {
 	}
 }
 
-// filledIn returns the list with late pieces wherever it has none itself.
+// filledIn returns a copy of l whose holes are filled from the pieces in late. Where a late piece
+// overlaps a piece of l, the piece of l wins. filledIn sorts late in place.
 func (l *pieceList) filledIn(late []piece) (all pieceList) {
 	slices.SortStableFunc(late, func(a, b piece) int { return cmp.Compare(a.off, b.off) })
 	covered := int64(math.MinInt64)
@@ -90,7 +95,7 @@ func (l *pieceList) filledIn(late []piece) (all pieceList) {
 				covered = p.end()
 			}
 			if late[0].end() > end {
-				return // The rest of it may fill the next hole.
+				return // The rest of late[0] may fill the next hole.
 			}
 		}
 	}

@@ -9,21 +9,24 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// NoAck is the Ack of a segment that has none, or none that can be believed.
+// NoAck is the value of [Arrival.Ack] for a segment that has no acknowledgement number, or has one
+// that is too far from the peer's stream to be believed.
 const NoAck = math.MinInt64
 
-// An Arrival is the segment in which a byte of a stream was captured.
+// An Arrival describes the segment in which a given byte of a stream was captured.
 type Arrival struct {
 	// Span is the part of the stream that is taken from the segment.
 	wire.Span
-	// Position is where the byte is in the file, and so how early it came.
+	// Position is the byte's position in the capture file. A byte with a lower Position was
+	// captured earlier.
 	Position int64
-	// Ack is how many bytes of the other side's stream the sender had received.
+	// Ack is how many bytes of the peer's stream the sender had received when it sent the segment,
+	// or [NoAck].
 	Ack int64
 }
 
-// Arrival tells of the first captured byte at or after an offset. If there is none,
-// Position is later than any other.
+// Arrival returns the Arrival of the first captured byte at or after the offset off. If there is no
+// such byte, Position is math.MaxInt64 and Ack is [NoAck].
 func (s *Side) Arrival(off int64) Arrival {
 	for p := range s.pieces.from(s.start + off) {
 		a := Arrival{wire.Span{Off: p.off - s.start, Len: p.file.Len}, p.within(s.start+off, math.MaxInt64).file.Off, p.ack}
@@ -37,7 +40,8 @@ func (s *Side) Arrival(off int64) Arrival {
 	return Arrival{Position: math.MaxInt64, Ack: NoAck}
 }
 
-// Completion returns where in the file the byte of a span is that was captured last.
+// Completion returns the position in the capture file of the byte of span that was captured last.
+// The packet at that position is the one that completed span.
 func (s *Side) Completion(span wire.Span) (position int64) {
 	from, to := s.start+span.Off, s.start+span.End()
 	for p := range s.pieces.from(from) {
@@ -49,23 +53,26 @@ func (s *Side) Completion(span wire.Span) (position int64) {
 	return position
 }
 
-// Bytes returns the side's stream, from the capture. Reading a gap fails.
+// Bytes returns a reader of the side's stream, which reads the payloads from capture on demand. A
+// read that touches a gap fails.
 func (s *Side) Bytes(capture format.Input) *io.SectionReader {
 	return io.NewSectionReader(&stream{s, capture}, s.start, s.Size())
 }
 
+// A stream is an [io.ReaderAt] for the bytes of a Side. Its offsets count from Side.base.
 type stream struct {
 	*Side
 	capture format.Input
 }
 
-// gatherSize is how much of the file is read at once to gather pieces from it.
+// gatherSize is the most bytes of the capture file that gather reads at once to serve several
+// pieces.
 const gatherSize = 64 << 10
 
 var buffers = sync.Pool{New: func() any { return new([gatherSize]byte) }}
 
 func (s *stream) ReadAt(p []byte, off int64) (n int, err error) {
-	var near []piece // that follow each other closely in the file
+	var near []piece // pieces that are close enough in the file to be read at once
 	for next := range s.pieces.from(off) {
 		next = next.within(off, off+int64(len(p)))
 		if next.file.Len == 0 || next.off != off+int64(n) {
@@ -88,7 +95,9 @@ func (s *stream) ReadAt(p []byte, off int64) (n int, err error) {
 	return n, nil
 }
 
-// gather reads pieces into p, which stands for the stream from off.
+// gather copies pieces from the capture file into p with a single read. p[0] is the byte at the
+// stream offset off. If there are several pieces, they must be in file order and lie within
+// gatherSize bytes.
 func (s *stream) gather(p []byte, off int64, pieces []piece) error {
 	if len(pieces) == 0 {
 		return nil

@@ -1,9 +1,19 @@
-// Package tcp sorts a capture's segments into connections, and finds the order
-// of each side's bytes. It keeps only where in the file those are.
+// Package tcp sorts the TCP segments of a packet capture into connections, and reassembles the byte
+// stream that each side of a connection sent. It keeps no payload in memory, only where each
+// payload is in the capture file.
 //
-// A connection has the innermost addresses. Two tunnels that carry the same addresses
-// give two connections, and so does traffic that was captured both inside a tunnel and
-// outside. The client is the side that sent the SYN, or else the first data.
+// Package pcap passes every segment to [Table.Add], calls [Table.Finish], and then reads each
+// stream through [Side.Bytes]. Begin with table.go, which finds a segment's connection.
+// connection.go follows the handshake, side.go and pieces.go put the bytes in order, and stream.go
+// reads them.
+//
+// A gap is a range of a stream that was sent but not captured. An offset counts the bytes of a
+// stream, and a position counts the bytes of the capture file.
+//
+// A connection is identified by its innermost addresses and by the tunnels that carry it. So two
+// tunnels that carry the same addresses give two connections, and so does traffic that was captured
+// both inside a tunnel and outside. The client is the side that sent the SYN or, if the handshake
+// was missed, the side that sent the first data.
 package tcp
 
 import (
@@ -14,19 +24,22 @@ import (
 	"github.com/binfs/binfs/containers/pcap/internal/packet"
 )
 
-// A Table is the connections of a capture.
+// A Table collects the connections of a capture.
 type Table struct {
 	// Connections are in the order of their first packets.
 	Connections []*Connection
 
 	capture format.Input
-	latest  map[route]*Connection
-	// tunnelled has the last few connections that began in any tunnel.
+	latest  map[route]*Connection // the newest connection on each route
+	// tunnelled lists, for each pair of addresses, the last few connections that began inside any
+	// tunnel. awaitingAnswer searches them.
 	tunnelled map[ends][]*Connection
-	// disorder counts what takes more memory than a segment that comes in turn.
+	// disorder counts the segments that arrived late or after a hole. They cost more memory than
+	// segments that arrive in order, so their number is limited.
 	disorder int
 
-	// The previous segment's entry in latest, which is most often the next one's.
+	// recentRoute and recent cache the entry of latest that the previous segment used, since
+	// consecutive segments usually belong to the same connection.
 	recentRoute route
 	recent      *Connection
 }
@@ -34,6 +47,8 @@ type Table struct {
 // ends are the two addresses of a connection, the lower one first.
 type ends [2]netip.AddrPort
 
+// A route is a pair of addresses, together with the hash of the tunnels that carry the traffic
+// between them (see [packet.Segment]).
 type route struct {
 	ends   ends
 	tunnel uint64
@@ -44,8 +59,9 @@ func NewTable(capture format.Input) *Table {
 	return &Table{capture: capture, latest: map[route]*Connection{}, tunnelled: map[ends][]*Connection{}}
 }
 
-// Add takes the capture's next segment. It has no place for data that lies before
-// the start of its stream.
+// Add adds the capture's next segment to its connection, and creates the connection if need be.
+// placed is false if the segment's data was dropped because it lies before the start of its stream.
+// Add fails if the capture exceeds limit.Connections or limit.Disorder.
 func (t *Table) Add(seg *packet.Segment) (placed bool, err error) {
 	c, err := t.connectionOf(seg)
 	if err != nil {
@@ -61,6 +77,8 @@ func (t *Table) Add(seg *packet.Segment) (placed bool, err error) {
 	return outcome != beforeStart, nil
 }
 
+// connectionOf returns the connection to which seg belongs, and creates a new one if no known
+// connection fits.
 func (t *Table) connectionOf(seg *packet.Segment) (*Connection, error) {
 	r := route{ends{seg.From, seg.To}, seg.Tunnel}
 	if seg.From.Compare(seg.To) > 0 {
@@ -70,7 +88,8 @@ func (t *Table) connectionOf(seg *packet.Segment) (*Connection, error) {
 		t.recentRoute, t.recent = r, t.latest[r]
 	}
 	old := t.recent
-	// If the ports were taken anew by way of another tunnel, this may be the answer.
+	// If old was superseded by a connection that reuses its ports through a different tunnel, seg
+	// may be the first answer in that newer connection, which then takes precedence.
 	if old != nil && (!old.superseded || t.awaitingAnswer(r, seg) == nil) {
 		if old.previous != nil && old.previous.hasBetterClaim(seg, old) {
 			return old.previous, nil
@@ -100,9 +119,12 @@ func (t *Table) connectionOf(seg *packet.Segment) (*Connection, error) {
 	return c, nil
 }
 
-// awaitingAnswer returns the connection whose other direction a segment begins,
-// or nil. The two may take different tunnels, or only one of them any, and then
-// nothing but the acknowledgement number ties them together.
+// awaitingAnswer returns the connection, so far seen in one direction only and on a route other
+// than r, of which seg is the first segment in the opposite direction. It returns nil if there is
+// no such connection.
+//
+// The two directions of a connection may use different tunnels, or only one direction may use a
+// tunnel. Then only the acknowledgement number shows that they belong together.
 func (t *Table) awaitingAnswer(r route, seg *packet.Segment) *Connection {
 	for _, c := range t.tunnelled[r.ends] {
 		if c != t.recent && c.isAnsweredBy(seg) {
@@ -118,7 +140,7 @@ func (t *Table) awaitingAnswer(r route, seg *packet.Segment) *Connection {
 	return nil
 }
 
-// Finish makes the connections ready to read. Nothing may be added after.
+// Finish makes the connections ready to read. Add must not be called afterwards.
 func (t *Table) Finish() {
 	t.latest, t.tunnelled = nil, nil
 	for _, c := range t.Connections {
