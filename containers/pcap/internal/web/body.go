@@ -15,8 +15,11 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// eachChunk passes on the data of each chunk, as far as the span has it. It
-// returns where the body ends, or if it is not whole, where reading stopped.
+// eachChunk parses the chunked body that begins at the start of s, and calls use with the span of
+// each chunk's data. A chunk that runs past the end of s is cut there.
+//
+// If the body is well-formed and ends within s, whole is true and end is the offset just after it.
+// Otherwise end is where parsing stopped. err is set only if reading from r failed.
 func eachChunk(r io.ReaderAt, s wire.Span, use func(wire.Span)) (end int64, whole bool, err error) {
 	c := wire.NewCursor("http", r, s)
 	readLine := func() string {
@@ -53,7 +56,8 @@ func eachChunk(r io.ReaderAt, s wire.Span, use func(wire.Span)) (end int64, whol
 	return c.Offset(), whole, err
 }
 
-// body returns a message's body without its chunks, up to any gap.
+// body returns a reader of the body of m, whose head is h. The reader ends at the first gap. If the
+// body is chunked, it yields only the chunks' data.
 func (s *side) body(m message, h *head) (*io.SectionReader, error) {
 	span := wire.Span{Off: h.span.End()}
 	span.Len = min(m.end, s.run(span.Off-1).End()) - span.Off
@@ -72,10 +76,12 @@ func (s *side) body(m message, h *head) (*io.SectionReader, error) {
 	return joined.Reader(), err
 }
 
-// A Budget is how much all the compressed bodies of a capture may expand to.
+// A Budget limits the total size to which the compressed bodies of one capture may expand. It is
+// safe for concurrent use.
 type Budget struct {
 	left atomic.Int64
-	// sizes has the outcome for each body, so that none is paid for twice.
+	// sizes remembers each body's decompressed size, or its error, so that no body is charged
+	// twice. The key is the position of the message's first byte in the capture file.
 	sizes lazy.Memo[int64, *lazy.Value[int64]]
 }
 
@@ -88,7 +94,7 @@ func NewBudget(size int64) *Budget {
 
 var errExpansion = errors.New("the capture's bodies are over the expansion limit")
 
-// Write takes from the budget.
+// Write charges len(p) bytes to the budget and discards them. It fails once the budget is exceeded.
 func (b *Budget) Write(p []byte) (int, error) {
 	if b.left.Add(-int64(len(p))) < 0 {
 		return 0, errExpansion
@@ -96,7 +102,10 @@ func (b *Budget) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// decompress undoes a body's content and transfer codings. The result belongs to in.Store.
+// decompress returns the body in.Data of the message m with codings undone, where codings is the
+// result of head.codings. It decompresses twice: first to measure the result and charge it to
+// s.Budget, and then into in.Store, which owns the result. If there is nothing to undo, it returns
+// in.Data.
 func (s *side) decompress(ctx context.Context, m message, codings string, in format.Input) (*io.SectionReader, error) {
 	body := in.Data
 	if body.Size() == 0 {

@@ -2,8 +2,9 @@ package web
 
 import "slices"
 
-// Asker returns the index of the side that sends the requests, going by the first head
-// that either has.
+// Asker returns the index of the stream that has the requests. It decides by the first head in
+// streams[0] or, if that has none, by the first head in streams[1]. If neither has a head, it
+// returns 0.
 func Asker(streams [2]Stream) (int, error) {
 	for i, stream := range streams {
 		first, err := (&side{Stream: stream}).seek(stream.Start)
@@ -20,9 +21,12 @@ func Asker(streams [2]Stream) (int, error) {
 	return 0, nil
 }
 
-// splitBoth finds the messages of both sides. Either may be the one with the
-// requests. What one side shows can change how the other must be read, and then it
-// starts again with one assumption fewer.
+// splitBoth finds the messages of both streams, and pairs the replies with their requests. Either
+// stream may be the one with the requests.
+//
+// The replies can show that an assumption was wrong: either one of the pairing's assumptions, or
+// that a request for a tunnel was granted. splitBoth then reads both streams again without that
+// assumption.
 func splitBoth(streams [2]Stream) (sides [2]*side, err error) {
 	asker, err := Asker(streams)
 	if err != nil {
@@ -54,7 +58,8 @@ func splitBoth(streams [2]Stream) (sides [2]*side, err error) {
 	}
 }
 
-// excuseTunnelData makes bytes that are not HTTP no fault, once a tunnel is open.
+// excuseTunnelData sets trailingIsSound on each side whose trailing bytes are not HTTP, provided
+// that some reply opened a tunnel. Such bytes are the tunnel's data, and must not fail an audit.
 func excuseTunnelData(requests, replies *side) (err error) {
 	if !slices.ContainsFunc(replies.messages, func(m message) bool { return m.tunnels }) {
 		return nil

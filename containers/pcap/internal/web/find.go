@@ -9,15 +9,17 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// startLine matches the first line of a request or of a reply. A method is any token.
+// startLine matches the first line of a request or of a reply, and accepts any token as a method.
+// The submatches are the method and path of a request, and the status and reason of a reply.
 var startLine = regexp.MustCompile("([\\w!#$%&'*+.^`|~-]+)" + ` (\S+) HTTP/1\.[01]\r?\n|HTTP/1\.[01] (\d{3}) ?([^\r\n]*)\r?\n`)
 
 // minMessage is the length of the shortest head.
 const minMessage = int64(len("HTTP/1.1 200\r\n\r\n"))
 
-// Find returns the offset of the first start of a message in data, or -1.
+// Find returns the offset in data of the first HTTP/1 request line or status line, or -1 if there
+// is none. The match need not begin at the start of a line.
 func Find(data []byte) int {
-	// Looking for the version first is far quicker than the pattern.
+	// Searching for the version first is far quicker than running startLine over all of data.
 	for from := 0; ; {
 		version := bytes.Index(data[from:], []byte("HTTP/1."))
 		if version < 0 {
@@ -34,13 +36,14 @@ func Find(data []byte) int {
 	}
 }
 
-// gapAfter returns the index of the first gap that ends after an offset.
+// gapAfter returns the index in s.Gaps of the first gap that ends after off, or len(s.Gaps) if
+// there is none.
 func (s *side) gapAfter(off int64) int {
 	return sort.Search(len(s.Gaps), func(i int) bool { return s.Gaps[i].End() > off })
 }
 
-// run returns the captured bytes from an offset up to the next gap. If the offset
-// is in a gap, they begin where that ends.
+// run returns the span of captured bytes from off up to the next gap or the end of the stream. If
+// off is inside a gap, the span begins at the end of that gap.
 func (s *side) run(off int64) wire.Span {
 	i := s.gapAfter(off)
 	if i < len(s.Gaps) && s.Gaps[i].Off <= off {
@@ -57,7 +60,8 @@ func (s *side) hasGap(span wire.Span) bool {
 	return span.Len > 0 && i < len(s.Gaps) && s.Gaps[i].Off < span.End()
 }
 
-// peek returns up to n bytes from an offset, and none from beyond a gap.
+// peek returns up to n bytes from the offset off. It stops at the next gap, and returns nothing if
+// off is inside a gap.
 func (s *side) peek(off, n int64) ([]byte, error) {
 	run := s.run(off)
 	if run.Off > off {
@@ -66,9 +70,12 @@ func (s *side) peek(off, n int64) ([]byte, error) {
 	return wire.Head(run.Of(s.Data), n)
 }
 
-// maxBlank is how many bytes of line ends some programs send between messages.
+// maxBlank is how many bytes of CR and LF are tolerated between two messages. Some programs send
+// extra line ends there.
 const maxBlank = 4
 
+// isBlank reports whether span is empty, or consists of at most maxBlank captured bytes of CR and
+// LF.
 func (s *side) isBlank(span wire.Span) (bool, error) {
 	if span.Len <= 0 || span.Len > maxBlank || s.hasGap(span) {
 		return span.Len <= 0, nil
@@ -77,7 +84,8 @@ func (s *side) isBlank(span wire.Span) (bool, error) {
 	return len(bytes.Trim(data, "\r\n")) == 0, err
 }
 
-// seek returns the first head from an offset on, or nil.
+// seek returns the first complete head that begins at or after off, searching past gaps and other
+// bytes. It returns nil if there is none.
 func (s *side) seek(off int64) (*head, error) {
 	const step, overlap = 16 << 10, 4 << 10
 	for run := s.run(off); run.Len > 0; run = s.run(off) {
@@ -91,7 +99,7 @@ func (s *side) seek(off int64) (*head, error) {
 		switch at := Find(data); {
 		case at > 0:
 			off = run.Off + int64(at)
-		case at == 0: // This head does not end, and any other within the limit would have ended it.
+		case at == 0: // This head has no end within limit.HTTPHead, so no later head ends there either.
 			off = run.Off + min(run.Len, limit.HTTPHead)
 		case run.Len > step:
 			off = run.Off + step - overlap
@@ -102,8 +110,8 @@ func (s *side) seek(off int64) (*head, error) {
 	return nil, nil
 }
 
-// isOpaque reports whether a tunnel that begins at an offset carries something
-// other than HTTP. If a gap hides its first line, it may be HTTP.
+// isOpaque reports whether the tunnel that begins at off carries something other than HTTP. It
+// returns false if a gap cuts off what may be the first line of an HTTP message.
 func (s *side) isOpaque(off int64) (bool, error) {
 	data, err := s.peek(off, limit.HTTPHead)
 	line := bytes.TrimLeft(data, "\r\n")
@@ -111,13 +119,14 @@ func (s *side) isOpaque(off int64) (bool, error) {
 	return Find(line) != 0 && !hidden, err
 }
 
-// mayBeCutLine reports whether data is printable text without the end of a line.
+// mayBeCutLine reports whether data could be the beginning of a line of HTTP: it is printable
+// ASCII, apart from CR, and has no LF.
 func mayBeCutLine(data []byte) bool {
 	return !bytes.ContainsFunc(data, func(r rune) bool { return r != '\r' && (r < ' ' || r > '~') })
 }
 
-// isOtherProtocol reports whether the side was captured from its start, and never
-// spoke HTTP/1, like a client that tries TLS on a plain port.
+// isOtherProtocol reports whether the side was captured from its start without gaps, and never
+// spoke HTTP/1. An example is a client that tries TLS on a plain HTTP port.
 func (s *side) isOtherProtocol() (bool, error) {
 	if len(s.messages) > 0 || !s.TCP.FromStart() || len(s.Gaps) > 0 {
 		return false, nil

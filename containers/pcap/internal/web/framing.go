@@ -8,7 +8,8 @@ import (
 	"github.com/binfs/binfs/containers/pcap/internal/tcp"
 )
 
-// frameRequest finds where a request's body ends, and whether it is whole.
+// frameRequest finds where the body of the request with the head h ends, and updates m as frameBody
+// does. It allows for a body that was announced but never sent.
 func (s *side) frameRequest(h *head, m *message) error {
 	if h.get("Expect") != "" && (h.isChunked() || h.length() > 0) {
 		withheld, refused, err := s.bodyWithheld(h)
@@ -20,8 +21,9 @@ func (s *side) frameRequest(h *head, m *message) error {
 	return s.frameBody(h, m)
 }
 
-// bodyWithheld is for a request that asks for leave to send its body. It reports
-// whether the body was never sent, and whether the server was seen to refuse it.
+// bodyWithheld examines a request with an Expect header, which asks for permission to send its
+// body. withheld reports that the body was never sent, and refused that the server was seen to
+// answer with a final reply instead of 100 Continue.
 func (s *side) bodyWithheld(h *head) (withheld, refused bool, err error) {
 	end := h.span.End()
 	ackOfHead, ackOfNext := s.TCP.Arrival(end-1).Ack, s.TCP.Arrival(end).Ack
@@ -43,19 +45,24 @@ func (s *side) bodyWithheld(h *head) (withheld, refused bool, err error) {
 	if next == nil || next.method == "" || next.span.Off != end {
 		return false, false, err
 	}
-	// A body of one word runs into the method that follows it.
+	// A body that is a single word runs into the method of the next request, and the two look like
+	// one unknown method: the body "abc" followed by "GET" reads as "abcGET". Then the body was
+	// sent.
 	n := h.length()
 	isWord := 0 < n && n < int64(len(next.method)) && isKnownMethod(next.method[n:]) && !isKnownMethod(next.method)
 	return !isWord, refused, nil
 }
 
-// frameReply is like frameRequest. It is given the zero request if that is not known.
+// frameReply is like frameRequest for a reply. request is the request that the reply answers, or
+// the zero message if that is not known. The request matters because a reply to HEAD, and a
+// successful reply to CONNECT, have no body whatever their headers say.
 func (s *side) frameReply(h *head, m *message, request message) error {
 	if m.tunnels || request.isHEAD || h.status == http.StatusNoContent || h.status == http.StatusNotModified {
 		return nil
 	}
 	if isSure := request.isRequest && !s.pairing.used.takesTurns; !isSure && h.length() != 0 {
-		// The request may have been HEAD or CONNECT. Then the next reply follows at once.
+		// The request may have been HEAD or CONNECT. If so, this reply has no body, and the next
+		// reply follows its head directly.
 		const replyStart = "HTTP/1."
 		next, err := s.peek(m.end, int64(len(replyStart)))
 		if err != nil || len(next) > 0 && bytes.HasPrefix([]byte(replyStart), next) {
@@ -66,6 +73,8 @@ func (s *side) frameReply(h *head, m *message, request message) error {
 	return s.frameBody(h, m)
 }
 
+// frameBody advances m.end from the end of the head h to the end of the body, going by the chunked
+// encoding or the Content-Length. It also updates m.whole and m.endKnown.
 func (s *side) frameBody(h *head, m *message) (err error) {
 	captured := s.run(m.end - 1).End()
 	switch length := h.length(); {

@@ -15,26 +15,27 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A head is a message's first line and its headers. Package net/http would
-// reword these, and could not say where in the stream they end.
+// A head is a message's first line and its headers. It is not parsed with net/http, which would
+// normalize the text and could not say where in the stream the head ends.
 type head struct {
-	method, path string // of a request
+	method, path string // of a request; method is "" for a reply
 	status       int    // of a reply
 	reason       string
 	fields       []field
-	span         wire.Span
+	span         wire.Span // where the head is in the stream, with its empty line
 }
 
 type field struct{ name, value string }
 
-// fold matches the break in a header that goes on in the next line.
+// fold matches the line break in a header that is continued on the next line.
 var fold = regexp.MustCompile(`[ \t\r]*\n[ \t]+`)
 
 // spacedRequest matches the first line of a request whose path has spaces that
 // should have been escaped.
 var spacedRequest = regexp.MustCompile(`^(\S+) (/.*) HTTP/1\.[01]\r?\n`)
 
-// readHead returns nil unless a whole head begins the span.
+// readHead parses the head at the start of s. It returns nil if s does not begin with a complete
+// head of at most limit.HTTPHead bytes.
 func readHead(r io.ReaderAt, s wire.Span) (*head, error) {
 	for size := int64(1 << 10); ; size *= 8 {
 		data, err := wire.Head(s.Of(r), min(size, limit.HTTPHead))
@@ -52,7 +53,9 @@ func readHead(r io.ReaderAt, s wire.Span) (*head, error) {
 	}
 }
 
-// parseHead is undecided if more text could make a head of it.
+// parseHead parses the head at the start of text, and returns nil if there is none. decided is
+// false if text is too short to say, so that the caller should try again with more. The offset of
+// h.span is left at 0.
 func parseHead(text string) (h *head, decided bool) {
 	firstLine := text[:strings.IndexByte(text, '\n')+1]
 	match := startLine.FindStringSubmatch(firstLine)
@@ -106,14 +109,14 @@ func (h *head) isInterim() bool {
 
 func (h *head) isChunked() bool { return strings.Contains(h.get("Transfer-Encoding"), "chunked") }
 
-// The results of length that are none.
+// The special results of head.length.
 const (
-	noLength  = -1
-	badLength = -2
+	noLength  = -1 // there is no Content-Length, or it does not apply
+	badLength = -2 // it is not a number, or has conflicting values
 )
 
-// length returns the Content-Length. That may be repeated, but not contradicted,
-// and a reply's transfer coding overrides it.
+// length returns the Content-Length, or noLength or badLength. The header may be repeated if all
+// its values agree. In a reply, a transfer coding overrides the header.
 func (h *head) length() int64 {
 	values, length := h.get("Content-Length"), int64(noLength)
 	codings, unsupported := codec.ParseCodings(h.get("Transfer-Encoding"))
@@ -130,8 +133,9 @@ func (h *head) length() int64 {
 	return length
 }
 
-// codings lists how the body was compressed, in order.
-// A range of compressed content cannot be decompressed, so its content coding is left out.
+// codings returns the body's content codings and transfer codings, separated by commas, in the
+// order in which they were applied. For a range (see isRange) it leaves out the content codings,
+// since a part of compressed content cannot be decompressed.
 func (h *head) codings() string {
 	if h.isRange() {
 		return h.get("Transfer-Encoding")
@@ -139,7 +143,7 @@ func (h *head) codings() string {
 	return h.get("Content-Encoding") + "," + h.get("Transfer-Encoding")
 }
 
-// isRange reports whether a reply's body is only a part of what was asked for.
+// isRange reports whether h is a 206 reply whose body is less than the whole content.
 func (h *head) isRange() bool {
 	if h.status != http.StatusPartialContent {
 		return false
@@ -149,13 +153,15 @@ func (h *head) isRange() bool {
 	return err != nil || last+1 != size
 }
 
-// endpoint returns the last segment of a request's path.
+// endpoint returns the last segment of a request's path, without any query. It returns "index" if
+// the path has no segment.
 func (h *head) endpoint() string {
 	path, _, _ := strings.Cut(h.path, "?")
 	path = strings.TrimRight(path, "/")
 	return cmp.Or(path[strings.LastIndexByte(path, '/')+1:], "index")
 }
 
+// write writes h as members of header.json. The values of a repeated header are joined with commas.
 func (h *head) write(w *jsonw.Writer) {
 	if h.method != "" {
 		w.Key("method").String(h.method)

@@ -13,7 +13,9 @@ import (
 	"github.com/binfs/binfs/containers/internal/monero"
 )
 
-// Messages lists those in the tree of each side.
+// Messages lists the messages of each stream for the capture's timeline. The paths in the result
+// are relative to the trees that [Open] returns. A damaged body is not an error, but marks a reply
+// as Unreadable.
 func Messages(ctx context.Context, streams [2]Stream) (lists [2][]format.Message, err error) {
 	sides, err := splitBoth(streams)
 	if err != nil {
@@ -36,7 +38,7 @@ func Messages(ctx context.Context, streams [2]Stream) (lists [2][]format.Message
 			if wire.IsTransient(err) {
 				return lists, err
 			}
-			listed.Unreadable = err != nil && !m.isRequest // Entering the message tells what is wrong.
+			listed.Unreadable = err != nil && !m.isRequest // The message's own directory reports the details.
 			_, endpoint, _ := strings.Cut(m.name, "-")
 			listed.Name = cmp.Or(method, endpoint)
 			lists[i] = append(lists[i], listed)

@@ -11,20 +11,25 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A message is where one request or final reply is.
+// A message records where one request or final reply is in its stream, and what is known about it.
+// The head is not kept; side.read parses it again.
 type message struct {
-	name string
-	// start is that of its head, and end that of its body as it was sent.
+	name string // "N-ENDPOINT" for a request and its reply, or "N-reply" if the request is unknown
+	// start is the offset of the head, and end is the offset just after the body as it was sent.
 	start, end int64
-	// first is the start of the interim replies before it, or else its own.
+	// first is the offset of the interim replies that precede the message. If there are none, it
+	// equals start.
 	first int64
-	// number is its index among the side's messages. request is that of the one that it
-	// answers, or -1, and presumed is set if that rests on the pairing's assumptions.
+	// number is the message's index in side.messages. For a reply, request is the number of the
+	// request that it answers; otherwise, or if that is not known, request is -1. presumed is set
+	// if the value of request rests on the pairing's assumptions.
 	number, request int
 	presumed        bool
-	// startInDoubt is set on a request whose method may be cut, or too long.
+	// startInDoubt is set on a request whose method may lack its first letters, or may include
+	// bytes of the previous body. See settleMethod.
 	startInDoubt bool
-	// whole is set if all of it was captured, and endKnown if end is right even so.
+	// whole is set if all of the message was captured. endKnown is set if end is right, which it
+	// can be for a message that is not whole.
 	whole, endKnown bool
 	// refused is set on a request whose body the server declined, so that it was never sent.
 	refused bool
@@ -33,21 +38,24 @@ type message struct {
 	hasBody   bool
 	isHEAD    bool
 	isCONNECT bool
-	// tunnels is set on a request that asks to leave HTTP, and on a reply that agrees.
+	// tunnels is set on a request that asks for a tunnel, by CONNECT or Upgrade, and on a reply
+	// that grants one.
 	tunnels bool
 }
 
-// A side is the messages of one direction.
+// A side is one direction of a connection, split into messages.
 type side struct {
 	Stream
 	peer              *side // the other direction
 	messages          []message
-	leading, trailing wire.Span
-	// trailingIsSound is set if trailing is no sign of a fault, as in a tunnel.
+	leading, trailing wire.Span // the bytes before the first message, and after the last
+	// trailingIsSound is set if the trailing bytes do not indicate damage: they are a tunnel's
+	// data, or interim replies at the end of the capture.
 	trailingIsSound bool
-	flaw            error // the first reason why bytes before trailing are in no whole message
+	flaw            error // the first incomplete message or stray bytes, apart from trailing
 
-	// slots has its requests, and the places where some may be lost.
+	// slots lists the side's requests, and the places where requests may have been lost. It is
+	// needed only while the replies are paired.
 	slots []slot
 	// tunnelRefused is set if a request for a tunnel is known to have opened none.
 	tunnelRefused bool
@@ -55,7 +63,9 @@ type side struct {
 	pairing *pairing
 }
 
-// split finds the messages.
+// split reads the stream from s.Start to its end, and fills in s.messages, s.slots, s.leading and
+// s.trailing. Where the end of a message is unknown, or no head follows it, split searches for the
+// next head.
 func (s *side) split() error {
 	s.leading.Len = s.Start
 	last := message{end: s.Start, endKnown: s.Start > 0 || s.TCP.FromStart()}
@@ -101,7 +111,9 @@ func (s *side) split() error {
 	}
 }
 
-// nextHead returns nil if there is none, or if a tunnel carries something else.
+// nextHead returns the first head at or after off, or nil if there is none. last is the previous
+// message. If last began a tunnel that carries something other than HTTP, nextHead does not search,
+// and sets inTunnel.
 func (s *side) nextHead(off int64, last message) (h *head, inTunnel bool, err error) {
 	if last.tunnels && off == last.end && !s.tunnelRefused {
 		inTunnel, err = s.isOpaque(off)
@@ -110,14 +122,16 @@ func (s *side) nextHead(off int64, last message) (h *head, inTunnel bool, err er
 		}
 	}
 	h, err = s.seek(off)
-	// Unless a request is known to begin here, the words before a space may be the end of a body.
+	// A path with spaces is accepted only where a request is known to begin. Elsewhere, what looks
+	// like its method and first words may be the end of a body.
 	for h != nil && strings.Contains(h.path, " ") && (h.span.Off != off || !last.endKnown) {
 		h, err = s.seek(h.span.Off + int64(len(h.method)))
 	}
 	return h, false, err
 }
 
-// passOver notes bytes before a head that are in no message.
+// passOver records that span, which lies between the message last and the next head, belongs to no
+// message. At the start of the stream such bytes become s.leading. Anywhere else they are a flaw.
 func (s *side) passOver(last message, span wire.Span) {
 	s.noteLoss(last, span)
 	if s.pairing != nil && last.whole && !s.hasGap(span) {
@@ -134,14 +148,16 @@ func (s *side) strayBytes(span wire.Span) error {
 	return s.Damage(span.Off, "bytes that are no whole message", "%d", span.Len)
 }
 
-// noteLoss takes bytes after the last message, in which others may be lost.
+// noteLoss records that messages may have been lost in span, which follows the message last. It
+// adds a slot for lost requests, and informs the pairing of lost replies.
 func (s *side) noteLoss(last message, span wire.Span) {
 	holdsOne := last.endKnown && span.Len >= minMessage && s.hasGap(span)
 	s.slots = append(s.slots, slot{start: span.Off, holdsOne: holdsOne})
 	s.pairing.loseReplies(holdsOne && !last.tunnels)
 }
 
-// finish notes what follows the last head. That ends at off, with any body.
+// finish records what follows the last message as s.trailing. off is the end of that message, or of
+// any interim replies after it. interim is the offset of those interim replies, or -1.
 func (s *side) finish(last message, off, interim int64) error {
 	rest := wire.Span{Off: off, Len: s.Data.Size() - off}
 	blank, err := s.isBlank(rest)
@@ -157,14 +173,18 @@ func (s *side) finish(last message, off, interim int64) error {
 	return err
 }
 
-// add names a message, and finds its end.
+// add appends the message with the head h to s.messages, and returns it. It names the message,
+// finds the end of its body, and pairs a reply with its request. first is the offset of any interim
+// replies before h, or else that of h. certain is false if the start of a request's method is in
+// doubt.
 func (s *side) add(h *head, first int64, certain bool) (m message, err error) {
 	if len(s.messages) == limit.HTTPMessages {
 		return m, s.Damage(h.span.Off, "message count over the limit", "at most %d", limit.HTTPMessages)
 	}
 	m = message{first: first, start: h.span.Off, end: h.span.End(), whole: true, endKnown: true, isRequest: h.method != ""}
 	m.number, m.request = len(s.messages), -1
-	// A request counts from the end of its method, which is certain even if its start is not.
+	// A request's slot is placed at the end of its method, which is certain even if the start is
+	// not.
 	at := m.start + int64(len(h.method))
 	ack := s.TCP.Arrival(at).Ack
 	if m.isRequest {

@@ -1,13 +1,31 @@
-// Package web shows the HTTP/1 messages of a TCP connection.
+// Package web splits the two streams of a captured TCP connection into HTTP/1 messages, and shows
+// each side's messages as a directory tree. Package pcap calls [Open] for the trees, [Messages] for
+// the timeline, and [Find] and [Asker] to recognize HTTP and its client.
 //
-// A message that a gap touches is never whole, and reading resumes at the next. Nor is a
-// request right after a gap, if that may have taken the first letters of its method, as
-// when PATCH could be the end of PROPPATCH. A late start is no gap: a method is believed
-// if the first captured segment holds the whole head.
+// Begin with splitBoth in exchange.go. For each side it calls split (split.go), which searches for
+// heads (find.go, head.go), works out where each body ends (framing.go), and matches replies to
+// requests (pairing.go). web.go builds the tree from the result.
 //
-// Some things are no fault in an audit: a body that was never sent because the server
-// refused it, what follows CONNECT or a switch of protocols, and a side that speaks no
-// HTTP/1 at all. A 206 reply with a part of the content keeps its content coding.
+// # Terms
+//
+//   - A head is a message's first line and its headers, through the empty line.
+//   - A reply is an HTTP response. An interim reply is a 1xx reply that a final one follows.
+//   - A gap is a range of a stream that was sent but not captured.
+//   - A capture starts late if it missed the beginning of the connection.
+//   - A message is whole if all of it was captured.
+//   - A tunnel is what a connection carries after CONNECT or a switch of protocols.
+//   - An audit is the thorough check that binfs verify makes.
+//
+// # Lost bytes
+//
+// A message that a gap touches is never whole, and reading resumes at the next message. A request
+// that directly follows a gap is not whole either if the gap may have taken the first letters of
+// its method, as when PATCH could be the end of PROPPATCH. A late start is treated more leniently
+// than a gap: the method is believed if the first captured segment contains the whole head.
+//
+// An audit accepts a body that was never sent because the server refused it, the contents of a
+// tunnel, and a side that speaks no HTTP/1 at all. The body of a 206 reply that has only a part of
+// the content keeps its content coding, since a part cannot be decompressed.
 package web
 
 import (
@@ -27,14 +45,18 @@ import (
 
 // A Stream is what one side of a connection sent.
 type Stream struct {
+	// Input has the stream's bytes and its gaps.
 	format.Input
+	// TCP says when each byte was captured, and what its segment acknowledged.
 	TCP *tcp.Side
-	// Start is where HTTP begins, after any handshake with a SOCKS proxy.
-	Start  int64
+	// Start is the offset at which HTTP begins, after any handshake with a SOCKS proxy.
+	Start int64
+	// Budget is shared by all streams of the capture.
 	Budget *Budget
 }
 
-// Open returns the tree of each side. Either may be the one with the requests.
+// Open returns the tree of each of a connection's two streams, in the same order. Either stream may
+// be the one with the requests. Nothing is read until a tree is used.
 func Open(streams [2]Stream) (trees [2]*format.Tree) {
 	both := lazy.New(func(context.Context) ([2]*side, error) { return splitBoth(streams) })
 	for i := range trees {
@@ -62,9 +84,11 @@ func Open(streams [2]Stream) (trees [2]*format.Tree) {
 	return trees
 }
 
-// largeMessage is the size from which a message's tree is kept.
+// largeMessage is the size from which a message's directory is cached. The directory of a smaller
+// message is built again for each lookup.
 const largeMessage = 64 << 10
 
+// names returns the names of the messages' directories, made unique.
 func (s *side) names() *tree.Names {
 	labels := make([]string, len(s.messages))
 	for i, m := range s.messages {
@@ -73,6 +97,7 @@ func (s *side) names() *tree.Names {
 	return tree.NewNames(labels, "")
 }
 
+// dir returns the side's top directory: messages/, and any leading.bin and trailing.bin.
 func (s *side) dir() index.Dir {
 	names := s.names()
 	var large lazy.Memo[int, index.Dir]
@@ -108,7 +133,9 @@ func (s *side) dir() index.Dir {
 	return append(dir, s.Trailing(s.trailing)...)
 }
 
-// headerFile returns a message's header.json.
+// headerFile returns the header.json of the message m, whose head is h. The file is rendered at
+// once unless it may need more of the stream: the JSON-RPC method from a request's body, or interim
+// replies.
 func (s *side) headerFile(m message, h *head) index.File {
 	write := func(w *jsonw.Writer) {
 		h.write(w)
@@ -134,6 +161,7 @@ func (s *side) headerFile(m message, h *head) index.File {
 	})
 }
 
+// writeInterim writes an object for each interim reply that precedes m.
 func (s *side) writeInterim(w *jsonw.Writer, m message) error {
 	for off := m.first; ; {
 		h, err := s.seek(off)
@@ -145,25 +173,28 @@ func (s *side) writeInterim(w *jsonw.Writer, m message) error {
 	}
 }
 
-// read returns a message's head, and its body before any decompression.
+// read returns the head and the body of m. The body's chunks are joined, but it is not
+// decompressed.
 func (s *side) read(m message) (h *head, body format.Input, err error) {
 	h, err = readHead(s.Data, s.run(m.start))
 	if h == nil {
 		return nil, body, cmp.Or(err, s.Damage(m.start, "head changed while in use", ""))
 	}
 	body = s.Input
-	body.Format += " body" // Offsets then count from its start.
+	body.Format += " body" // Offsets in errors then count from the start of the body.
 	body.Data, err = s.body(m, h)
 	return h, body, err
 }
 
-// messageDir also returns what kept a body from being shown as it was meant.
+// messageDir returns the directory of the message m. If the body cannot be decompressed, or is
+// damaged epee, the directory shows it as body.bin, and flaw says what is wrong. err is set only if
+// there is no directory to show.
 func (s *side) messageDir(ctx context.Context, m message) (dir index.Dir, flaw, err error) {
 	h, in, err := s.read(m)
 	if err != nil {
 		return nil, nil, err
 	}
-	if s.Decode { // Offsets alone would not tell whose blob a warning is about.
+	if s.Decode { // A warning about a Monero blob has only an offset, so add the message's name.
 		in.Warn = func(warning string) { s.Warn(m.name + ": " + warning) }
 	}
 	header := tree.Fixed{tree.File("header.json", s.headerFile(m, h))}
@@ -195,6 +226,8 @@ func (s *side) messageDir(ctx context.Context, m message) (dir index.Dir, flaw, 
 	return files, flaw, nil
 }
 
+// check returns the side's first problem for an audit: a damaged body, an incomplete message, or
+// bytes that belong to no message.
 func (s *side) check(ctx context.Context) error {
 	for _, m := range s.messages {
 		if _, flaw, err := s.messageDir(ctx, m); flaw != nil || err != nil {
