@@ -10,7 +10,8 @@ import (
 	"github.com/binfs/binfs/containers/pcap/internal/web"
 )
 
-// messages lists those of each side, with the replies paired to their requests.
+// messages lists the messages of each side, with the replies paired to their requests. The lists
+// are empty if the protocol is neither HTTP nor Levin.
 func (c *connection) messages(ctx context.Context) (lists [2][]format.Message, err error) {
 	switch c.protocol {
 	case protocolOther:
@@ -28,14 +29,18 @@ func (c *connection) messages(ctx context.Context) (lists [2][]format.Message, e
 	return lists, nil
 }
 
-// pairCalls finds the requests that Levin's responses answer. A node answers those of
-// one command in order, so counting tells until anything may be lost. After that, a
-// response is presumed to answer the only request that is waiting, unless TCP's
-// acknowledgement shows that the node had also received bytes that the capture lacks.
-// Nothing is presumed once a peer has been seen not to wait.
+// pairCalls sets Request and Presumed on each Levin response that answerer sent, if it can find the
+// request from asker that the response answers. requests and responses are all the messages of the
+// two sides.
+//
+// A node answers the requests of one command in order, so counting is enough as long as nothing can
+// have been lost. After a gap or a missed start, a response is presumed to answer the only request
+// of its command that is waiting. Nothing is presumed if TCP's acknowledgement shows that the node
+// had also received later bytes that the capture lacks, or once the asker has been seen to repeat a
+// command without waiting for the response.
 func pairCalls(asker, answerer *tcp.Side, requests, responses []format.Message) {
-	waiting, next := map[string][]int{}, 0 // the indexes of requests, by command
-	waits, previous := true, int64(0)      // previous is where the last response began.
+	waiting, next := map[string][]int{}, 0 // the indexes of unanswered requests, by command
+	waits, previous := true, int64(0)      // previous is the offset of the previous response.
 	for i := range responses {
 		response := &responses[i]
 		if !response.Answers {
@@ -71,6 +76,7 @@ func pairCalls(asker, answerer *tcp.Side, requests, responses []format.Message) 
 	}
 }
 
+// hasGap reports whether the stream of s has a gap between the offsets from and to.
 func hasGap(s *tcp.Side, from, to int64) bool {
 	i := sort.Search(len(s.Gaps), func(i int) bool { return s.Gaps[i].End() > from })
 	return i < len(s.Gaps) && s.Gaps[i].Off < to

@@ -21,17 +21,19 @@ import (
 
 var sideNames = [2]string{"client", "server"}
 
+// A connection is a TCP connection whose protocol has been detected.
 type connection struct {
 	capture  *capture
-	number   int
+	number   int // its name in connections/
 	start    time.Time
 	sides    [2]*tcp.Side // the client, and then the server
 	protocol string
-	proxy    [2]socks.Handshake
+	proxy    [2]socks.Handshake // each side's part of a SOCKS handshake, or zero
 }
 
-// connection finds out what a connection speaks. If the SYN was missed, the client is
-// the side that sends HTTP's requests, and failing that the one that TCP suggests.
+// connection detects any SOCKS handshake and the protocol of the TCP connection from, and returns
+// the result. If the SYN was missed and the protocol is HTTP, it makes the side that sends the
+// requests the client. Otherwise it keeps the choice of package tcp.
 func (c *capture) connection(number int, from *tcp.Connection) (conn *connection, err error) {
 	conn = &connection{capture: c, number: number, start: from.Start, sides: from.Sides()}
 	if conn.proxy, err = conn.proxyHandshake(); err != nil {
@@ -49,7 +51,8 @@ func (c *capture) connection(number int, from *tcp.Connection) (conn *connection
 	return conn, err
 }
 
-// input returns one side's stream as a container of its own.
+// input returns one side's stream as an input for the reader of its protocol. Its warnings are
+// prefixed with the side's path in the tree.
 func (c *connection) input(side int) format.Input {
 	in, s := c.capture.in, c.sides[side]
 	in.Format, in.Data, in.Gaps = c.protocol, s.Bytes(c.capture.in), s.Gaps
@@ -59,6 +62,8 @@ func (c *connection) input(side int) format.Input {
 	return in
 }
 
+// dir returns the connection's directory: header.json, and a directory for each side that sent
+// anything.
 func (c *connection) dir() index.Dir {
 	dir := tree.Fixed{tree.File("header.json", tree.JSON(c.capture.in.Store, func(_ context.Context, w *jsonw.Writer) error {
 		w.Object(func() { c.writeHeader(w) })
@@ -95,7 +100,7 @@ func (c *connection) trees() (trees [2]*format.Tree) {
 			trees[side] = &format.Tree{Root: stream}
 			continue
 		}
-		// Scripts may count on stream.bin for HTTP behind a proxy.
+		// HTTP behind a proxy has stream.bin even without Raw, since scripts may rely on that file.
 		if in.Raw || behindProxy && c.protocol == protocolHTTP {
 			trees[side].Root = stream.Then(trees[side].Root)
 		}
@@ -110,6 +115,8 @@ func (c *connection) webStreams() (streams [2]web.Stream) {
 	return streams
 }
 
+// check audits one side, whose tree is t. It fails if the stream has a gap, and otherwise runs the
+// tree's own check.
 func (c *connection) check(ctx context.Context, side int, t *format.Tree) error {
 	if gaps := c.sides[side].Gaps; len(gaps) > 0 {
 		return c.capture.in.Damage(gaps[0].Off, "gap in the TCP stream", "%d bytes that the %s of connection %d sent were not captured; %s in all",

@@ -1,5 +1,15 @@
-// Package pcap reads the TCP connections of packet captures, in pcap or pcapng
-// form. Programs reach it through package containers.
+// Package pcap shows the TCP connections of a packet capture, in pcap or pcapng form, as a
+// directory tree. Programs reach it through package containers.
+//
+// The work is done in stages. internal/packet extracts the TCP segments from the file, and
+// internal/tcp reassembles them into two streams for each connection. This package then detects
+// each connection's protocol (protocol.go), and has package levin or internal/web show the streams
+// as messages (connection.go). Levin is the protocol that Monero's nodes speak to each other.
+// timeline.go lists the messages of all connections in order of time. Begin with open, in pcap.go.
+//
+// A side is one direction of a connection. In every array of two, index 0 is the client and index 1
+// the server. A gap is a range of a stream that was sent but not captured. An audit is the thorough
+// check that binfs verify makes.
 package pcap
 
 import (
@@ -22,8 +32,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Formats has an entry for each magic. None has Plausible set, so a capture in a
-// folder or in another container stays a file.
+// Formats has an entry for each magic number with which a capture may begin. None has Plausible
+// set, so a capture inside a folder or another container is shown as a plain file.
 var Formats = formats()
 
 func formats() (all []*format.Format) {
@@ -33,20 +43,21 @@ func formats() (all []*format.Format) {
 	return all
 }
 
+// A capture is an open capture file.
 type capture struct {
 	in       format.Input
 	survey   *lazy.Value[*survey]
 	timeline *lazy.Value[[]*event]
-	budget   *web.Budget
-	large    lazy.Memo[int, index.Dir]
+	budget   *web.Budget               // limits the decompression of all HTTP bodies
+	large    lazy.Memo[int, index.Dir] // the directories of large connections, by number
 }
 
-// A survey is the outcome of one pass over the packets.
+// A survey is the result of the first pass over the packets, which sorts them into connections.
 type survey struct {
 	packets     int64
 	connections []*tcp.Connection
 	skipped     []packet.Skipped
-	flaw        error // the first reason why packets are left out
+	flaw        error // why some packets could not be read, or nil; it fails an audit
 }
 
 func open(in format.Input) (*format.Tree, error) {
@@ -63,6 +74,9 @@ func open(in format.Input) (*format.Tree, error) {
 	return &format.Tree{Omits: format.OmitsDecoded, Root: root, Check: c.check, Describe: c.describe}, nil
 }
 
+// takeSurvey reads all packets, and warns of any that are missing or skipped. Damage in the file is
+// an error unless NoVerify is set, in which case the survey has the packets before the damage. A
+// file that ends inside a packet is never an error here.
 func (c *capture) takeSurvey(context.Context) (*survey, error) {
 	r, err := packet.NewReader(c.in)
 	if err != nil {
@@ -83,8 +97,8 @@ func (c *capture) takeSurvey(context.Context) (*survey, error) {
 	return s, nil
 }
 
-// reportSkipped warns once of each reason that may hide TCP. Packets that could
-// not be read at all are a flaw too.
+// reportSkipped gives one warning for each reason why packets that may contain TCP were skipped. If
+// some packets were unreadable, it also sets s.flaw, unless that is set already.
 func (c *capture) reportSkipped(s *survey) {
 	for _, skipped := range s.skipped {
 		if skipped.Risk == packet.Harmless {
@@ -98,6 +112,8 @@ func (c *capture) reportSkipped(s *survey) {
 	}
 }
 
+// warnOfGaps gives a single warning for all gaps in the capture, which names the first connection
+// that has one.
 func (c *capture) warnOfGaps(connections []*tcp.Connection) {
 	first, gaps := 0, 0
 	for number, conn := range slices.Backward(connections) {
@@ -111,8 +127,9 @@ func (c *capture) warnOfGaps(connections []*tcp.Connection) {
 	}
 }
 
-// check covers the file as a whole. An audit checks each side of a connection as it
-// walks the tree, so that each can fail alone.
+// check is the tree's Check function, and covers only the file as a whole. The sides of the
+// connections are checked as an audit walks the tree (see connection.dir), so that each can fail
+// separately.
 func (c *capture) check(ctx context.Context) error {
 	s, err := c.survey.Get(ctx)
 	if err != nil || !c.in.Audit {
@@ -139,7 +156,8 @@ func (c *capture) writeHeader(ctx context.Context, w *jsonw.Writer) error {
 	return nil
 }
 
-// largeConnection is the size from which a connection's index is kept.
+// largeConnection is the size, of both streams together, from which a connection's directory is
+// cached. The directory of a smaller connection is built again for each lookup.
 const largeConnection = 256 << 10
 
 func (c *capture) connectionsDir(ctx context.Context) (index.Dir, error) {

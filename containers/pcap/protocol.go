@@ -33,8 +33,9 @@ func (c *connection) proxyHandshake() (parts [2]socks.Handshake, err error) {
 	if parts[0].Version == parts[1].Version {
 		return parts, nil
 	}
-	// One part alone could be chance. It counts if it surely is the start of its
-	// stream, and what there is of the other does not speak against it.
+	// Only one side looks like a handshake, which could be chance. It counts if that side was
+	// captured from its start, and the first byte of the other side, if there is any, fits the same
+	// version.
 	for side, part := range parts {
 		other := starts[1-side]
 		agrees := len(other) == 0 || other[0] == part.Version || part.Version == 4 && other[0] == 0
@@ -45,8 +46,9 @@ func (c *connection) proxyHandshake() (parts [2]socks.Handshake, err error) {
 	return [2]socks.Handshake{}, nil
 }
 
-// findProtocol goes by how either side begins after any proxy's handshake, and failing
-// that by what soon follows.
+// findProtocol detects the connection's protocol from its content. It first looks at how each side
+// begins, after any proxy handshake. If that shows nothing, it searches the first limit.LateStart
+// bytes of each side for the start of a message.
 func (c *connection) findProtocol() (string, error) {
 	const glance = 4 << 10
 	for _, depth := range []int64{glance, limit.LateStart} {
@@ -57,8 +59,9 @@ func (c *connection) findProtocol() (string, error) {
 			}
 			start = start[c.proxy[side].Size:]
 			levinAt, httpAt := bytes.Index(start, []byte(levin.Format.Magic)), web.Find(start)
-			// Levin's magic counts anywhere. Other text may quote HTTP, so that counts further
-			// on only if the true start of the stream may have been missed.
+			// Levin's magic counts wherever it is found. But another protocol may quote HTTP in its
+			// text, so HTTP counts after the beginning only if the true start of the stream may
+			// have been missed.
 			switch startMissed := !s.FromStart() || len(s.Gaps) > 0; {
 			case httpAt == 0:
 				return protocolHTTP, nil
@@ -72,7 +75,8 @@ func (c *connection) findProtocol() (string, error) {
 	return protocolOther, nil
 }
 
-// captured returns about the first n captured bytes, with a NUL for each gap.
+// captured returns about the first n captured bytes of a stream. It skips the gaps, and puts one
+// NUL byte in the place of each and at the end.
 func captured(in format.Input, n int64) (data []byte, err error) {
 	var from int64
 	for _, gap := range append(slices.Clip(in.Gaps), wire.Span{Off: in.Data.Size()}) {
@@ -85,7 +89,7 @@ func captured(in format.Input, n int64) (data []byte, err error) {
 	return data, nil
 }
 
-// beforeGaps returns a stream's bytes up to its first gap.
+// beforeGaps returns the span of a stream that precedes its first gap.
 func beforeGaps(in format.Input) wire.Span {
 	if len(in.Gaps) > 0 {
 		return wire.Span{Len: in.Gaps[0].Off}

@@ -16,32 +16,34 @@ import (
 	"github.com/binfs/binfs/containers/pcap/internal/packet"
 )
 
-// An event is one line of timeline.jsonl.
+// An event is one message, as a line of timeline.jsonl describes it.
 type event struct {
 	path, name       string
-	first, last      moment // of its first byte, and of the one that made it whole
-	request          *event // if it is a reply whose request is known
-	presumed         bool
+	first, last      moment // its first byte, and the byte whose arrival completed it
+	request          *event // the request that it answers, or nil
+	presumed         bool   // request rests on an assumption; see format.Message
 	connection, side int
 	size             int64  // of its body
 	status           int    // of an HTTP reply, or 0
 	failure          string // what a reply says has gone wrong
-	unreadable       bool   // its body may report a failure, but could not be read
+	unreadable       bool   // a reply's body could not be read, so failure may be missing
 }
 
-// A moment is a byte of the file, and when it was captured.
+// A moment is the position of a byte in the capture file, and the time at which the byte was
+// captured.
 type moment struct {
 	position int64
 	nanos    int64 // since 1970
 }
 
-// unknown stands for either part of a moment, and sorts after any value.
+// unknown is the value of either field of a moment when it is not known. It sorts after every real
+// value.
 const unknown = math.MaxInt64
 
-// eventCost is about how much memory an event takes.
+// eventCost is about how many bytes of memory an event takes.
 const eventCost = 200
 
-// readTimeline returns the events in order.
+// readTimeline returns the events of all connections, sorted by the time of their first bytes.
 func (c *capture) readTimeline(ctx context.Context) ([]*event, error) {
 	events, err := c.events(ctx)
 	if err == nil {
@@ -70,7 +72,8 @@ func (c *capture) writeTimeline(ctx context.Context, out io.Writer) error {
 	return w.Flush()
 }
 
-// events returns those of all connections, without their times.
+// events returns an event for each message of each connection. Their moments have positions, but no
+// times until findTimes has run.
 func (c *capture) events(ctx context.Context) (events []*event, err error) {
 	s, err := c.survey.Get(ctx)
 	if err != nil {
@@ -99,13 +102,14 @@ func (c *capture) events(ctx context.Context) (events []*event, err error) {
 	return events, nil
 }
 
+// event returns the event for the message m of the given side, without its times and its request.
 func (c *connection) event(side int, m format.Message) event {
 	path := fmt.Sprintf("connections/%d/%s/%s", c.number, sideNames[side], m.Path)
 	e := event{
 		path: path, name: m.Name, first: moment{unknown, unknown}, last: moment{unknown, unknown}, presumed: m.Presumed,
 		connection: c.number, side: side, size: m.Size, status: m.Status, failure: m.Failure, unreadable: m.Unreadable,
 	}
-	from := m.Last // if the start is in doubt
+	from := m.Last // If the first byte is not known, only the last one counts.
 	if m.First >= 0 {
 		from, e.first.position = m.First, c.sides[side].Arrival(m.First).Position
 	}
@@ -115,8 +119,8 @@ func (c *connection) event(side int, m format.Message) event {
 	return e
 }
 
-// findTimes reads the packets once more. If the survey kept their times, every use of
-// a capture would pay for that in memory.
+// findTimes fills in the times of the events' moments, with a second pass over the packets. The
+// survey does not record times, because every use of a capture would then pay for them in memory.
 func (c *capture) findTimes(events []*event) error {
 	moments := make([]*moment, 0, 2*len(events))
 	for _, e := range events {
@@ -153,7 +157,8 @@ func (e *event) write(w *jsonw.Writer) {
 		w.Key("incomplete").Bool(true)
 	}
 	if e.request != nil && e.request.last.nanos != unknown && e.last.nanos != unknown {
-		// A server may answer early, and a clock may be set back.
+		// The duration can be negative, and is then left out: a server may answer before the
+		// request is complete, and a clock may be set back.
 		if took := time.Duration(e.last.nanos - e.request.last.nanos); took >= 0 {
 			w.Key("took").Literal(secondsText(took))
 		}
@@ -177,7 +182,8 @@ func (e *event) write(w *jsonw.Writer) {
 
 func timeText(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
 
-// secondsText is exact, as a float would not be.
+// secondsText formats d as a decimal number of seconds, such as "1.5". It uses integers, because a
+// float would not be exact.
 func secondsText(d time.Duration) string {
 	return strings.TrimSuffix(strings.TrimRight(fmt.Sprintf("%d.%09d", d/time.Second, d%time.Second), "0"), ".")
 }

@@ -1,5 +1,6 @@
-// Package socks reads the handshake with which a client asks a SOCKS proxy for a
-// connection: versions 4, 4a and 5, the last with or without a password.
+// Package socks parses the handshake with which a client asks a SOCKS proxy for a connection. It
+// reads versions 4, 4a and 5, the last with or without a password. Package pcap uses it to find
+// where the proxied protocol begins in a captured stream.
 package socks
 
 import (
@@ -11,16 +12,16 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// MaxSize bounds one side's part of a handshake.
+// MaxSize is an upper bound on the bytes that one side sends during a handshake.
 const MaxSize = 2048
 
-// A Handshake is one side's part.
+// A Handshake describes what one side, the client or the proxy, sent during a SOCKS handshake.
 type Handshake struct {
-	Version byte
-	// Target is the host and port that a client asked for.
+	Version byte // 4 or 5
+	// Target is the host and port that the client asked for. It is empty for the proxy's side.
 	Target string
-	// Size is how many bytes it takes. It is 0 if they are not all there, or are
-	// no handshake.
+	// Size is how many bytes of the stream the handshake takes up. It is 0 if the bytes are
+	// incomplete or are not a handshake.
 	Size int64
 }
 
@@ -33,10 +34,12 @@ const (
 	passwordVersion = 1
 )
 
-// isCommand knows connect, bind and UDP associate, and Tor's two look-ups.
+// isCommand reports whether b is a SOCKS command: connect, bind, UDP associate, or one of the two
+// name look-ups that Tor adds.
 func isCommand(b byte) bool { return 1 <= b && b <= 3 || b == 0xf0 || b == 0xf1 }
 
-// ParseClient reads the start of what a client sent.
+// ParseClient parses the handshake at the start of data, which is what a client sent. It returns
+// the zero Handshake if data does not begin with a complete one.
 func ParseClient(data []byte) Handshake {
 	c := wire.NewCursorOf("socks", data)
 	h := Handshake{Version: c.Byte("version")}
@@ -53,6 +56,8 @@ func ParseClient(data []byte) Handshake {
 	return h
 }
 
+// request4 reads a request of version 4 or 4a, after its version byte, from a cursor over data. It
+// returns the target, or "" if the command is not valid.
 func request4(c *wire.Cursor, data []byte) (target string) {
 	readString := func() string {
 		text, _, _ := bytes.Cut(data[c.Offset():], []byte{0})
@@ -71,6 +76,9 @@ func request4(c *wire.Cursor, data []byte) (target string) {
 	return net.JoinHostPort(host, strconv.FormatUint(port, 10))
 }
 
+// request5 reads what a client of version 5 sends after its first byte: the authentication methods,
+// any user name and password, and the request. It returns the target, or "" if the bytes are not
+// valid.
 func request5(c *wire.Cursor) (target string) {
 	methods := counted(c)
 	version := c.Byte("version")
@@ -85,15 +93,15 @@ func request5(c *wire.Cursor) (target string) {
 	return address5(c)
 }
 
-// ParseServer reads the start of what a proxy sent. If that refuses the client
-// before it names a target, the refusal is the whole handshake.
+// ParseServer is like [ParseClient] for what a proxy sent. If the proxy refuses the client during
+// authentication, before the client has named a target, the handshake ends with that refusal.
 func ParseServer(data []byte) Handshake {
 	const granted4, lastStatus4, lastStatus5, firstStatusOfTor = 90, 93, 8, 0xf0
 	c := wire.NewCursorOf("socks", data)
 	first, second := c.Byte("version"), c.Byte("status")
 	version, valid := byte(5), false
 	switch {
-	case first == 0 || first == 4: // It should be 0.
+	case first == 0 || first == 4: // A version 4 reply should begin with 0, but 4 is accepted too.
 		c.Skip(6, "address")
 		version, valid = 4, granted4 <= second && second <= lastStatus4
 	case first != 5:
@@ -109,7 +117,9 @@ func ParseServer(data []byte) Handshake {
 	return Handshake{Version: version, Size: c.Offset()}
 }
 
-// address5 reads a reserved byte, a host and a port. It returns "" for other bytes.
+// address5 reads the reserved byte, the address and the port with which a version 5 request or
+// reply ends. It returns them as "host:port", or "" if the reserved byte is not 0 or the address
+// type is unknown.
 func address5(c *wire.Cursor) string {
 	const typeIPv4, typeName, typeIPv6 = 1, 3, 4
 	var host string
