@@ -6,7 +6,9 @@ import (
 	"github.com/binfs/binfs/containers/internal/monero"
 )
 
-// findBlobs decodes the document's blocks and transactions.
+// findBlobs finds and decodes the document's Monero blocks and transactions. It builds an outline
+// of the values that may contain them, which package monero interprets. A damaged document has
+// none.
 func (d *Document) findBlobs(ctx context.Context) (*monero.Blobs, error) {
 	s, err := d.survey.Get(ctx)
 	if err != nil {
@@ -23,6 +25,8 @@ func (d *Document) findBlobs(ctx context.Context) (*monero.Blobs, error) {
 	return monero.EpeeBlobs(d.in, root)
 }
 
+// outlineSection reads the section v, and adds the members that package monero wants to the outline
+// section.
 func (s *scanner) outlineSection(v value, section *monero.Outline) {
 	for n := s.doc.readCount(s.c, v); n > 0 && s.c.Err() == nil; n-- {
 		key := string(s.doc.readKey(s.c))
@@ -30,7 +34,8 @@ func (s *scanner) outlineSection(v value, section *monero.Outline) {
 	}
 }
 
-// outlineValue steps over the value of a key, or an element of it.
+// outlineValue reads v, which is the value of key or an element of that value. If section wants
+// key, it adds the strings and sections in v to section.
 func (s *scanner) outlineValue(v value, key string, section *monero.Outline) {
 	switch c := s.c; {
 	case !section.Wants(key) || v.kind != kindString && !v.kind.isDir():

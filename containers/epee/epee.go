@@ -1,5 +1,19 @@
-// Package epee reads Monero's epee portable storage. Programs reach it through
-// package containers.
+// Package epee shows documents in epee portable storage, the binary format of Monero's messages, as
+// directory trees. Programs reach it through package containers. Package levin and the HTTP reader
+// of package pcap call it for the bodies of messages.
+//
+// The format is much like JSON. A section is a list of keys and values, like a JSON object, and a
+// document is one section, the root. A value is a number, a bool, a byte string, a section or an
+// array. The members of a section or an array are the values directly inside it. value.go describes
+// the encoding.
+//
+// A document is never loaded into memory. One pass over it, the survey (scan.go), checks its
+// structure and records how to skip its large parts. The directory root/ (tree.go) and the JSON
+// files (json.go) are then read from the input on demand. partial.go recovers the complete values
+// of a document that is cut short.
+//
+// To salvage a document is to show what comes before its damage instead of failing, as --no-verify
+// does for an epee file.
 package epee
 
 import (
@@ -49,20 +63,22 @@ func open(in format.Input) (*format.Tree, error) {
 	}, nil
 }
 
-// A Document is portable storage somewhere in a container.
+// A Document is one epee document, which may be a whole file or a part of a larger input.
 type Document struct {
 	in     format.Input
-	body   wire.Span // from the root section on
-	padded bool      // zeros may follow it
-	// salvage makes damage a warning for the document as a whole. A value that the
-	// damage touches still cannot be read, nor listed to its end.
+	body   wire.Span // the bytes after the version, where the root section begins
+	padded bool      // zeros after the root section are padding, not trailing bytes
+	// salvage makes damage a warning instead of an error for the document as a whole. A value that
+	// the damage touches still cannot be read, and the listing of a directory that the damage
+	// touches still ends with an error.
 	salvage bool
 	survey  *lazy.Value[*survey]
-	blobs   *lazy.Value[*monero.Blobs]    // nil without Decode
-	large   lazy.Memo[int64, index.Entry] // by offset
+	blobs   *lazy.Value[*monero.Blobs]    // its blocks and transactions; nil unless in.Decode is set
+	large   lazy.Memo[int64, index.Entry] // the entries of large sections and arrays, by offset
 }
 
-// NewDocument checks the header of the document that span holds.
+// NewDocument returns the document in the given span of in. It checks only the signatures and the
+// version; [Document.Check] checks the rest.
 func NewDocument(in format.Input, span wire.Span) (*Document, error) {
 	c := in.Cursor(span)
 	b := c.Bytes(len(magic)+1, "header")
@@ -80,8 +96,8 @@ func NewDocument(in format.Input, span wire.Span) (*Document, error) {
 	return d, c.Err()
 }
 
-// NewBody is like [NewDocument] for the body of a message, in which zeros may
-// follow the document. It returns nil if the body is not meant to be epee.
+// NewBody is like [NewDocument] for the body of a message, in which zeros may follow the document.
+// It returns nil and no error if the body does not begin with epee's signatures.
 func NewBody(in format.Input, span wire.Span) (*Document, error) {
 	head, err := wire.Head(span.Of(in.Data), int64(len(magic)))
 	if err != nil || string(head) != magic {
@@ -101,8 +117,9 @@ func (d *Document) Check(ctx context.Context) error {
 	return s.damage
 }
 
-// Dir returns a directory of data.json and root, and perhaps decoded.json,
-// trailing.bin, blocks and transactions.
+// Dir returns the document's directory. It always has data.json and root/. With Decode it also has
+// decoded.json, and any blocks/ and transactions/. Bytes after the document are shown as
+// trailing.bin, and a salvaged document has partial/.
 func (d *Document) Dir() index.Dir {
 	root := d.directory(value{kind: kindObject, at: d.body.Off})
 	root.Name = "root"
@@ -113,7 +130,7 @@ func (d *Document) Dir() index.Dir {
 	return append(dir, root).Then(tree.Deferred(d.rest))
 }
 
-// rest returns the entries that only reading the whole document can tell of.
+// rest returns the entries of Dir that are known only after the whole document has been read.
 func (d *Document) rest(ctx context.Context) (index.Dir, error) {
 	s, err := d.survey.Get(ctx)
 	if err != nil {
@@ -129,6 +146,7 @@ func (d *Document) rest(ctx context.Context) (index.Dir, error) {
 	return s.rest.Then(blobs.Dir()), nil
 }
 
+// cursorAt returns a cursor over the bytes from offset to the end of the document's span.
 func (d *Document) cursorAt(offset int64) *wire.Cursor {
 	return d.in.Cursor(wire.Span{Off: offset, Len: d.body.End() - offset})
 }

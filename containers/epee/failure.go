@@ -2,8 +2,9 @@ package epee
 
 import "github.com/binfs/binfs/containers/internal/monero"
 
-// Failure returns the failure that a reply's top-level status field reports, or "" if it
-// reports none. It reads only as far as that field, so it does not check the document.
+// Failure returns the failure that the document, a reply, reports in its top-level string "status".
+// It returns "" if the status is OK or there is none. It reads only as far as that member, so it
+// does not check the whole document.
 func (d *Document) Failure() (string, error) {
 	c := d.cursorAt(d.body.Off)
 	sc := scanner{doc: d, c: c}

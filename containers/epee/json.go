@@ -12,10 +12,12 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// jsonFile returns the document as JSON, as it is stored or decoded.
+// jsonFile returns the document as a JSON file: decoded.json if decoded is set, and otherwise
+// data.json.
 func (d *Document) jsonFile(decoded bool) index.File {
 	return tree.JSON(d.in.Store, func(ctx context.Context, w *jsonw.Writer) error {
-		// The survey comes first, and bounds the recursion.
+		// The survey rejects a document that is nested too deeply, which bounds the renderer's
+		// recursion.
 		s, err := d.survey.Get(ctx)
 		if err != nil {
 			return err
@@ -44,13 +46,15 @@ type renderer struct {
 	doc     *Document
 	w       *jsonw.Writer
 	c       *wire.Cursor
-	fields  map[string]monero.Field
-	repeats bool
+	fields  map[string]monero.Field // how to decode the value of each key; nil for data.json
+	repeats bool                    // some section has a repeated key
 }
 
+// going reports whether neither reading nor writing has failed.
 func (r *renderer) going() bool { return r.c.Err() == nil && r.w.Err() == nil }
 
-// value writes v. If f applies to it, that spells it out.
+// value reads v from the cursor and writes it. f decodes the value if it fits, and the zero Field
+// writes it as it is stored.
 func (r *renderer) value(v value, f monero.Field) {
 	switch w, c := r.w, r.c; {
 	case v.kind == kindObject:
@@ -71,8 +75,8 @@ func (r *renderer) value(v value, f monero.Field) {
 	}
 }
 
-// members writes a section. It adds a number to a repeated key, as root/ does, since
-// most readers of JSON would keep only one of its values.
+// members writes the keys and values of the section v. A repeated key gets a suffix such as "~2",
+// as it does in root/, since most JSON readers would keep only one of its values.
 func (r *renderer) members(v value) {
 	var seen map[string]int
 	if r.repeats {

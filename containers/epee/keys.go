@@ -6,20 +6,21 @@ import (
 	"slices"
 )
 
-// A keyMark stands for a key in the search for repeats, so that the keys of a
-// large section need not be held.
+// A keyMark is the hash and the offset of a key. The search for repeated keys uses marks so that
+// the keys of a large section need not be kept in memory.
 type keyMark struct {
 	hash uint64
 	at   int64
 }
 
-// keySeed is random, so no file can be made to collide on purpose.
+// keySeed is the seed for hashing keys. It is random, so that no file can be crafted to make hashes
+// collide.
 var keySeed = maphash.MakeSeed()
 
 func markKey(key []byte, at int64) keyMark { return keyMark{maphash.Bytes(keySeed, key), at} }
 
-// refuseRepeats fails at the first key of a section that repeats an earlier one.
-// With NoVerify it only notes that there is one.
+// refuseRepeats fails the cursor at the first key that repeats an earlier one, where keys are the
+// marks of one section. With NoVerify it sets s.repeats instead. It sorts keys in place.
 func (s *scanner) refuseRepeats(keys []keyMark) {
 	slices.SortFunc(keys, func(a, b keyMark) int {
 		if a.hash != b.hash {
@@ -44,6 +45,7 @@ func (s *scanner) refuseRepeats(keys []keyMark) {
 	}
 }
 
+// keyAt reads the key at offset again, without moving s's cursor.
 func (s *scanner) keyAt(offset int64) string {
 	c := s.doc.cursorAt(offset)
 	key := string(s.doc.readKey(c))

@@ -13,8 +13,9 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// NewPartial is like [NewBody] for a body that is cut short. The document has
-// the values that are whole. It is nil if the body ends before its root begins.
+// NewPartial is like [NewBody] for a body that is cut short. It returns a valid document of the
+// values that are complete. It returns nil and no error if the body is not epee, or ends before its
+// root section begins.
 func NewPartial(in format.Input, span wire.Span) (*Document, error) {
 	d, err := NewBody(in, span)
 	if wire.IsTransient(err) {
@@ -38,7 +39,8 @@ func NewPartial(in format.Input, span wire.Span) (*Document, error) {
 	return NewBody(in, wire.Span{Off: span.Off, Len: m.end - span.Off})
 }
 
-// partialDir shows the whole values of a document that is being salvaged.
+// partialDir returns partial/ for a document that is being salvaged. It shows the complete values
+// as a document of their own.
 func (d *Document) partialDir(context.Context) (index.Dir, error) {
 	whole, err := NewPartial(d.in, d.in.Whole())
 	if whole == nil || err != nil {
@@ -47,21 +49,24 @@ func (d *Document) partialDir(context.Context) (index.Dir, error) {
 	return whole.Dir(), nil
 }
 
-// A repairer makes a valid document of a cut one. It ends the bytes after the
-// last whole value, and lowers the count of each section or array still open.
+// A repairer turns a truncated document into a valid one without copying it. Its step method finds
+// the end of the last complete value, and computes a lower count for each section and array that is
+// still open there. Its ReadAt method then serves the original bytes with those counts patched in.
 type repairer struct {
 	scanner
 	data   io.ReaderAt
-	end    int64
-	counts []count
+	end    int64   // the offset just after the last complete value
+	counts []count // the patches, innermost first
 }
 
-// A count replaces the varint at an offset with one of the same width.
+// A count is a patch for the member count of a section or an array. It replaces the varint at the
+// offset at with one of the same width.
 type count struct {
 	at     int64
 	varint []byte
 }
 
+// step moves the cursor past v, and advances m.end if v is complete.
 func (m *repairer) step(v value, depth int) {
 	switch {
 	case v.kind != kindObject && !v.kind.isArray():
@@ -76,6 +81,9 @@ func (m *repairer) step(v value, depth int) {
 	}
 }
 
+// stepMembers steps over the members of the section or array v. If the input ends or is damaged
+// inside v, it adds a patch that counts only the members that are kept. A member is kept if it is
+// complete, or contains a complete value.
 func (m *repairer) stepMembers(v value, depth int) {
 	c := m.c
 	declared := varint(c, "count")

@@ -9,22 +9,26 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A survey is what one pass over the document leaves behind. Nothing states a
-// section's length, so listing a directory means stepping over its members;
-// without the survey, that would cost their whole size at every level.
+// A survey is the result of one pass over the whole document. The format does not state the length
+// of a section, so listing a directory means stepping over all its members. Without the shortcuts
+// in ends, that would read the members' whole contents again at every level.
 type survey struct {
-	// ends maps the offset of a section or array to its end, for those that
-	// take more than shortcutWork steps to pass. So it has at most one key for
-	// that many values, and no member is more costly than that to step over.
+	// ends maps the offset of a section or an array to the offset of its end. It has only those
+	// that would take more than shortcutWork steps to skip. So it has at most one entry for every
+	// shortcutWork values, and skipping any member takes no more than about that many steps.
 	ends     map[int64]int64
-	damage   error
-	damageAt int64      // what begins here or later is not to be trusted
-	rest     tree.Fixed // trailing.bin, or what a salvage adds
+	damage   error      // the first damage, or nil
+	damageAt int64      // values that begin at or after this offset cannot be trusted
+	rest     tree.Fixed // trailing.bin, or partial/ for a salvaged document
 	repeats  bool       // some section has a key twice
 }
 
+// shortcutWork is how many steps skipping a section or an array may take before the survey records
+// its end. A step is one value.
 const shortcutWork = 64
 
+// takeSurvey makes the pass over the document. Damage is recorded in the survey, and only a failure
+// to read the input is returned as an error.
 func (d *Document) takeSurvey(context.Context) (*survey, error) {
 	s := &survey{ends: map[int64]int64{}, damageAt: d.body.End()}
 	sc := scanner{doc: d, c: d.cursorAt(d.body.Off), ends: s.ends, surveying: true}
@@ -52,6 +56,8 @@ func (d *Document) takeSurvey(context.Context) (*survey, error) {
 	return s, nil
 }
 
+// isPadding reports whether rest, the bytes after the root section, are all zeros in a document
+// that may be padded.
 func (d *Document) isPadding(rest wire.Span) (zeros bool, err error) {
 	if !d.padded {
 		return false, nil
@@ -64,18 +70,19 @@ func (d *Document) isPadding(rest wire.Span) (zeros bool, err error) {
 	return zeros, err
 }
 
-// A scanner steps over values. When surveying it checks them and fills ends;
-// afterwards it uses ends.
+// A scanner steps over values. During the survey it also checks them and fills in ends. After the
+// survey it uses ends to jump over large sections and arrays.
 type scanner struct {
 	doc       *Document
 	c         *wire.Cursor
 	ends      map[int64]int64
 	surveying bool
-	repeats   bool
-	keys      []keyMark // of all open sections
+	repeats   bool      // a repeated key was found, and tolerated because of NoVerify
+	keys      []keyMark // a stack of the keys of all open sections
 }
 
-// skip steps over v, and returns how many steps a later scan needs to do so.
+// skip moves the cursor past v, which is nested depth levels deep. It returns how many steps a
+// later scan will need to skip v, given the shortcuts in s.ends.
 func (s *scanner) skip(v value, depth int) (work int) {
 	c := s.c
 	switch {
@@ -97,6 +104,7 @@ func (s *scanner) skip(v value, depth int) (work int) {
 	return 1
 }
 
+// skipMembers is skip for a section, or for an array of strings, sections or arrays.
 func (s *scanner) skipMembers(v value, depth int) (work int) {
 	c := s.c
 	if depth > limit.EpeeDepth {

@@ -11,14 +11,15 @@ import (
 )
 
 const (
-	// shortArray is the length up to which an array of numbers is rendered as
-	// soon as it is listed.
+	// shortArray is the greatest length at which an array of numbers or bools is rendered as soon
+	// as it is listed. A longer array is rendered on demand.
 	shortArray = 16
-	// manyMembers is the length from which a section or an array is worth
-	// keeping, rather than indexing or rendering again for each lookup.
+	// manyMembers is the length from which the entry of a section or an array is cached, rather
+	// than indexed or rendered again for each lookup.
 	manyMembers = 256
 )
 
+// typeXattrs gives the extended attribute user.epee.type for each kind.
 var typeXattrs = func() (all [256]index.XattrFunc) {
 	for k := range all {
 		all[k] = tree.Xattrs(index.Xattr{Name: "user.epee.type", Value: kind(k).String()})
@@ -26,7 +27,7 @@ var typeXattrs = func() (all [256]index.XattrFunc) {
 	return all
 }()
 
-// entry returns the nameless entry of a value.
+// entry returns the directory entry for v. The caller sets its name.
 func (d *Document) entry(v value) (index.Entry, error) {
 	c := d.cursorAt(v.at)
 	var e index.Entry
@@ -49,6 +50,7 @@ func (d *Document) entry(v value) (index.Entry, error) {
 	return e, c.Err()
 }
 
+// brokenEntry returns an entry for v that fails with damage when it is read or listed.
 func brokenEntry(v value, damage error) index.Entry {
 	if v.kind.isDir() {
 		return tree.Dir("", &tree.Table{Find: tree.Number, Damage: damage})
@@ -56,8 +58,9 @@ func brokenEntry(v value, damage error) index.Entry {
 	return tree.File("", tree.Broken{Err: damage})
 }
 
-// collection returns the entry of a section or an array of n members. c stands
-// just after that count.
+// collection returns the entry for v, a section or an array with n members. An array of numbers or
+// bools is a file with one value on each line, and anything else is a directory. c must stand just
+// after v's count.
 func (d *Document) collection(c *wire.Cursor, v value, n int) index.Entry {
 	switch {
 	case v.kind.isDir() && n == 0:
@@ -87,14 +90,16 @@ func (d *Document) appendLines(buf []byte, c *wire.Cursor, k kind, n int) []byte
 	return buf
 }
 
+// directory returns the entry of a directory that lists the members of v on first use.
 func (d *Document) directory(v value) index.Entry {
 	e := tree.Dir("", tree.Lazy(func(ctx context.Context) (index.Dir, error) { return d.list(ctx, v) }))
 	e.Xattrs = typeXattrs[v.kind]
 	return e
 }
 
-// list indexes the members of a section or an array. In a damaged document it
-// keeps those that begin before the damage.
+// list returns a directory of the members of the section or array v. In a damaged document, the
+// directory has the members that begin before the damage, and its listing ends with the error if
+// any are missing.
 func (d *Document) list(ctx context.Context, v value) (index.Dir, error) {
 	s, err := d.survey.Get(ctx)
 	if err != nil {
@@ -138,7 +143,8 @@ func (d *Document) list(ctx context.Context, v value) (index.Dir, error) {
 	return t, nil
 }
 
-// table names members by their labels, or without those by their number.
+// table returns a directory of members. They are named by labels, made unique, or by their indexes
+// if labels is nil.
 func (d *Document) table(members []value, labels []string) *tree.Table {
 	name, find := strconv.Itoa, tree.Number
 	if labels != nil {

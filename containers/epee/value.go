@@ -8,10 +8,14 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A section is a varint count of entries, each a key with a length byte, a type
-// byte and a value. A string is a varint length and bytes. An array has
-// arrayFlag set in its type, and is a varint count of values without types.
-// Integers are little-endian.
+// A kind is the type byte of a value. Values are encoded as follows, with integers in little-endian
+// order:
+//
+//   - A section is a varint count of entries. Each entry is a key, which is a length byte and
+//     that many bytes, then a type byte, and then the value.
+//   - A string is a varint length and that many bytes.
+//   - An array has arrayFlag set in its type byte. It is a varint count and that many values,
+//     which have no type bytes.
 type kind uint8
 
 const (
@@ -26,8 +30,8 @@ const (
 	kindDouble
 	kindString
 	kindBool
-	kindObject
-	kindArray // an array that brings its own type byte
+	kindObject // a section
+	kindArray  // an array whose real type byte follows
 
 	arrayFlag kind = 0x80
 )
@@ -45,7 +49,8 @@ var kinds = [arrayFlag]struct {
 func (k kind) isArray() bool { return k&arrayFlag != 0 }
 func (k kind) element() kind { return k &^ arrayFlag }
 
-// width is that of the kind's elements, if it is an array.
+// width returns the size in bytes of a number or a bool, and 0 for other kinds. For an array it
+// returns the width of the elements.
 func (k kind) width() int  { return kinds[k.element()].width }
 func (k kind) known() bool { return kinds[k.element()].name != "" }
 
@@ -55,21 +60,24 @@ func (k kind) isDir() bool { return k == kindObject || k.isArray() && k.width() 
 func (k kind) String() string {
 	switch {
 	case !k.known():
-		return "array" // of no stated type
+		return "array" // The element type is unknown, which is accepted in an empty array.
 	case k.isArray():
 		return kinds[k.element()].name + "[]"
 	}
 	return kinds[k].name
 }
 
-// A value is a kind, and the offset at which its bytes begin. The kind is never
-// kindArray: readValue replaces that with the array's own type.
+// A value locates one value of the document: its kind, and the offset just after its type byte,
+// where its own bytes begin. The kind is never kindArray, since readValue replaces that with the
+// array's real type.
 type value struct {
 	at   int64
 	kind kind
 }
 
-// readValue returns the value at the cursor, which is declared to be of kind k.
+// readValue returns the value at the cursor, which is declared to be of kind k, and fails the
+// cursor if k is not valid. It consumes only the extra type byte of a kindArray, and not the value
+// itself.
 func readValue(c *wire.Cursor, k kind) value {
 	if k == kindArray {
 		k = kind(c.Byte("array type"))
@@ -83,7 +91,8 @@ func readValue(c *wire.Cursor, k kind) value {
 	return value{c.Offset(), k}
 }
 
-// varint reads an integer whose low two bits give its width.
+// varint reads epee's variable-length integer. The low two bits of the first byte give the width as
+// 1, 2, 4 or 8 bytes, and the remaining bits are the value. what names the field in errors.
 func varint(c *wire.Cursor, what string) uint64 {
 	first := uint64(c.Byte(what))
 	if first&3 == 0 {
@@ -92,11 +101,13 @@ func varint(c *wire.Cursor, what string) uint64 {
 	return (first | c.LittleEndian(1<<(first&3)-1, what)<<8) >> 2
 }
 
-// minEntrySize counts a key's length, a type and one byte of value. It counts no
-// byte for the key itself, so that an empty key is reported as such.
+// minEntrySize is the least size of a section's entry, against which a count is checked: the key's
+// length byte, a type byte and one byte of value. It allows no byte for the key itself, so that an
+// empty key is reported as an empty key and not as a count that is too large.
 const minEntrySize = 3
 
-// readCount reads how many members a section or an array has.
+// readCount reads how many members the section or array v has. It fails the cursor if the remaining
+// bytes cannot contain that many, except for a directory of a document that is being salvaged.
 func (d *Document) readCount(c *wire.Cursor, v value) int {
 	what, size := "array length", max(1, v.kind.width())
 	if v.kind == kindObject {
@@ -107,14 +118,15 @@ func (d *Document) readCount(c *wire.Cursor, v value) int {
 		c.Fail(v.at-1, "unknown type", "0x%02x", uint8(v.kind))
 	}
 	if d.salvage && v.kind.isDir() && c.Err() == nil {
-		// The members need not all be there. One more than can fit leads up to the cut.
+		// Some members may be missing. Return at most one more than can fit, so that the caller
+		// reads up to the truncation and finds the damage there.
 		return int(min(n, uint64(c.Rest().Len/int64(size))+1))
 	}
 	return c.Count(v.at, n, int64(size), what)
 }
 
-// readKey reads a key, which is valid until the cursor's next call. Monero
-// refuses an empty key and a bool above 1. Zano reads them, as NoVerify does.
+// readKey reads a key. The result is valid until the next call on c. An empty key is damage, as it
+// is to Monero. With NoVerify it is accepted, as it is by Zano, another coin that uses epee.
 func (d *Document) readKey(c *wire.Cursor) []byte {
 	length := int(c.Byte("key"))
 	if length == 0 && !d.in.NoVerify {
@@ -123,6 +135,8 @@ func (d *Document) readKey(c *wire.Cursor) []byte {
 	return c.Bytes(length, "key")
 }
 
+// readBool reads a bool. A value above 1 is damage, as it is to Monero. With NoVerify it is
+// accepted, as it is by Zano.
 func (d *Document) readBool(c *wire.Cursor) bool {
 	b := c.Byte("bool")
 	if b > 1 && !d.in.NoVerify {

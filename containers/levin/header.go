@@ -5,13 +5,15 @@ import (
 	"strconv"
 )
 
-// A message is a header and a body. Integers are little-endian.
+// The layout of a message header, which parseHeader reads. Integers are little-endian.
 const (
 	magic         = "\x01\x21\x01\x01\x01\x01\x01\x01"
 	headerSize    = 33
 	versionOffset = 29
 )
 
+// The bits of header.flags. flagFirst and flagLast mark the first and the last fragment of a
+// message.
 const (
 	flagRequest = 1 << iota
 	flagResponse
@@ -20,7 +22,7 @@ const (
 )
 
 type header struct {
-	length         uint64
+	length         uint64 // of the body
 	command        uint32
 	returnCode     int32
 	flags          uint32
@@ -41,16 +43,19 @@ func parseHeader(b []byte) header {
 	}
 }
 
-// A message that is neither a request nor a response may be a dummy, sent as
-// noise, or a fragment of a longer one. With no flags at all and a command of
-// its own it is whole, as CryptoNote's other forks send it.
+// isDummy reports whether the message is a dummy, which is sent as noise. A dummy is neither a
+// request nor a response, and is marked as both the first and the last fragment.
 func (h header) isDummy() bool { return h.flags&0xf == flagFirst|flagLast }
 
+// isFragment reports whether the message is a fragment of a longer one. A fragment is neither a
+// request nor a response. But a message with no flags at all and a command other than 0 is not a
+// fragment: other forks of CryptoNote, from which Monero derives, send whole messages in that form.
 func (h header) isFragment() bool {
 	return h.flags&(flagRequest|flagResponse) == 0 && !h.isDummy() && (h.command == 0 || h.flags&(flagFirst|flagLast) != 0)
 }
 
-// commandNames are Monero's. From 2008 up, other forks mean other things.
+// commandNames gives Monero's names for the commands. Other forks of CryptoNote give different
+// meanings to the numbers from 2008 up.
 var commandNames = map[uint32]string{
 	1001: "handshake",
 	1002: "timed-sync",
@@ -70,6 +75,8 @@ var commandNames = map[uint32]string{
 	2010: "get-txpool-complement",
 }
 
+// name returns the message's name in the tree: "dummy", "fragment", the name of its command, or the
+// command's number if that has no name.
 func (h header) name() string {
 	switch name, known := commandNames[h.command]; {
 	case h.isDummy():

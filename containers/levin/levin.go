@@ -1,5 +1,19 @@
-// Package levin reads captures of one direction of a Monero peer connection.
-// Programs reach it through package containers.
+// Package levin shows a stream of Levin messages as a directory tree. Levin is the protocol that
+// Monero's nodes speak to each other, and a stream is the bytes of one direction of such a
+// connection. Programs reach the package through package containers, and package pcap calls it for
+// the Levin connections in a packet capture.
+//
+// A message is a header of 33 bytes and a body, which is usually an epee document (see package
+// epee). The header names a command, and marks the message as a request or a response. A node may
+// also send dummies, which are noise, and may split a long message into fragments. Each fragment
+// has a header of its own, and the fragments' bodies together are the header and body of the real
+// message.
+//
+// A recording may begin or end inside a message, and a stream from a packet capture may have gaps,
+// which are ranges that were sent but not captured. An audit is the thorough check that binfs
+// verify makes.
+//
+// stream.go finds the messages, message.go shows one of them, and levin.go builds the tree.
 package levin
 
 import (
@@ -29,13 +43,14 @@ var Format = format.Format{
 // A reader shows one stream as a tree.
 type reader struct {
 	in        format.Input
-	handshake int64
+	handshake int64 // the size of a proxy's handshake at the start of the stream, or 0
 	stream    *lazy.Value[*stream]
-	edges     *lazy.Value[index.Dir]
-	large     lazy.Memo[int, index.Dir]
+	edges     *lazy.Value[index.Dir]    // the result of listEdges
+	large     lazy.Memo[int, index.Dir] // the directories of large messages, by number
 }
 
-// largeBody is the size from which a message's index is kept.
+// largeBody is the size of body from which a message's directory is cached. The directory of a
+// smaller message is built again for each lookup.
 const largeBody = 64 << 10
 
 func open(in format.Input) (*format.Tree, error) {
@@ -47,7 +62,8 @@ func open(in format.Input) (*format.Tree, error) {
 	return NewTree(in), nil
 }
 
-// NewTree returns the tree of a stream of any length, which may have gaps.
+// NewTree returns the tree of a stream, which may have gaps. Unlike Format.Open, it accepts a
+// stream that is shorter than one header.
 func NewTree(in format.Input) *format.Tree { return NewProxiedTree(in, 0) }
 
 // NewProxiedTree is like [NewTree] for a stream that begins with a proxy's
@@ -62,8 +78,9 @@ func NewProxiedTree(in format.Input, handshake int64) *format.Tree {
 	return &format.Tree{Omits: format.OmitsDecoded, Root: root.Then(tree.Deferred(r.edges.Get)), Check: r.check, Describe: r.describe}
 }
 
-// check fails for a damaged body or a cut message only in an audit. Otherwise they
-// are no error, since the tree shows their bytes.
+// check splits the stream, and so gives any warnings about its ends. In an audit it also fails if a
+// body is damaged or the stream ends inside a message. Outside an audit those are not errors, since
+// the tree shows the bytes concerned.
 func (r *reader) check(ctx context.Context) error {
 	s, err := r.stream.Get(ctx)
 	if err == nil {
@@ -121,7 +138,8 @@ func (r *reader) messagesDir(ctx context.Context) (index.Dir, error) {
 	}, nil
 }
 
-// listEdges shows what comes before the first whole message and after the last.
+// listEdges returns the entries for the bytes before the first whole message and after the last:
+// leading.bin, partial/ and trailing.bin. Each is present only if it is needed.
 func (r *reader) listEdges(ctx context.Context) (index.Dir, error) {
 	s, err := r.stream.Get(ctx)
 	if err != nil {

@@ -8,8 +8,11 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// Messages lists those in the tree of a stream. It reads their headers, and of a response
-// the body as far as its status.
+// Messages lists the messages of a stream, for the timeline of a packet capture. The paths in the
+// result are relative to the tree that [NewTree] returns. Pairing responses with requests is left
+// to the caller.
+//
+// Messages reads only the headers, and the body of a response as far as its status field.
 func Messages(in format.Input) ([]format.Message, error) {
 	s, err := split(in)
 	if err != nil {
@@ -40,6 +43,8 @@ func Messages(in format.Input) ([]format.Message, error) {
 	return list, nil
 }
 
+// listed returns the entry that Messages lists for m. last is the offset of m's last byte in the
+// stream, or -1 if m is cut short.
 func (m *message) listed(path string, last int64) format.Message {
 	answers := m.flags&flagResponse != 0
 	listed := format.Message{
@@ -52,7 +57,8 @@ func (m *message) listed(path string, last int64) format.Message {
 	return listed
 }
 
-// statusFailure is [epee.Document.Failure] for the body.
+// statusFailure returns the failure that the status field of m's body reports, as
+// [epee.Document.Failure] does. It returns "" if the body is not epee.
 func (m *message) statusFailure(in format.Input) (string, error) {
 	doc, err := epee.NewBody(m.input(in), m.body)
 	if doc == nil || err != nil {

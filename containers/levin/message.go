@@ -14,11 +14,12 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
+// A message is a parsed header and the location of the body.
 type message struct {
 	header
-	offset int64     // in the stream, of its header or that of its first fragment
-	body   wire.Span // as far as it arrived: in joined, if there is that, and else in the stream
-	joined *wire.Joined
+	offset int64        // of the header in the stream; if joined, of the first fragment's header
+	body   wire.Span    // the part that arrived: a span of joined if that is set, otherwise of the stream
+	joined *wire.Joined // the fragments' bodies, or nil if the message was not sent in fragments
 }
 
 // message reads the header of the whole message with the given number.
@@ -37,9 +38,9 @@ func (s *stream) message(in format.Input, number int) (*message, error) {
 	return &message{header: h, offset: at, body: wire.Span{Off: at + headerSize, Len: int64(h.length)}}, err
 }
 
-// joinedMessage returns the message with whose header the bodies of some
-// fragments begin, or nil. Its body ends early if they do. What follows a whole
-// body is padding.
+// joinedMessage parses the message that j contains, where j is the bodies of a series of fragments.
+// It returns nil if j does not begin with a header. If j ends before the length that the header
+// states, the message's body is cut there. Any bytes of j after the body are padding.
 func joinedMessage(j *wire.Joined) (*message, error) {
 	r := j.Reader()
 	b, err := wire.Head(r, headerSize)
@@ -54,18 +55,20 @@ func joinedMessage(j *wire.Joined) (*message, error) {
 	return &message{header: h, offset: j.Parts()[0].Off - headerSize, body: body, joined: j}, nil
 }
 
-// input returns the bytes that the body is a span of.
+// input returns the input to which m.body refers: the joined bodies of m's fragments if it has any,
+// and otherwise the whole stream.
 func (m *message) input(in format.Input) format.Input {
 	if m.joined != nil {
 		in.Data = m.joined.Reader()
-		in.Format += " (joined fragments)" // Offsets then count from their start.
+		in.Format += " (joined fragments)" // Offsets in errors then count from the start of the joined bytes.
 	}
 	return in
 }
 
 func (m *message) dirName(number int) string { return strconv.Itoa(number) + "-" + m.name() }
 
-// document returns the checked body, or nil if it is not meant to be epee.
+// document returns m's body as an epee document, and checks its structure. It returns nil and no
+// error for a dummy, a fragment, or a body that does not begin with epee's magic.
 func (m *message) document(ctx context.Context, in format.Input) (*epee.Document, error) {
 	if m.isDummy() || m.isFragment() {
 		return nil, nil
@@ -77,6 +80,8 @@ func (m *message) document(ctx context.Context, in format.Input) (*epee.Document
 	return doc, doc.Check(ctx)
 }
 
+// dir returns m's directory: header.json, any padding.bin, and the entries of the epee document. A
+// body that is not valid epee is shown as body.bin instead.
 func (m *message) dir(in format.Input) index.Dir {
 	return tree.Fixed{tree.File("header.json", tree.Object(m.writeHeader))}.Then(
 		tree.Lazy(func(ctx context.Context) (index.Dir, error) {
@@ -98,7 +103,8 @@ func (m *message) dir(in format.Input) index.Dir {
 		}))
 }
 
-// padding returns padding.bin, if what follows the body in joined fragments is not all zeros.
+// padding returns padding.bin, with a warning, if m was joined from fragments and the bytes after
+// its body are not all zeros. Otherwise it returns nil.
 func (m *message) padding(in format.Input) (tree.Fixed, error) {
 	if m.joined == nil {
 		return nil, nil
@@ -116,7 +122,8 @@ func (m *message) padding(in format.Input) (tree.Fixed, error) {
 	return tree.Fixed{in.Stored("padding.bin", rest)}, nil
 }
 
-// partialDir shows the whole values of a message that is cut short.
+// partialDir returns the directory of a message that is cut short: header.json, and those values of
+// the body that arrived completely.
 func (m *message) partialDir(in format.Input) index.Dir {
 	header := tree.Object(func(w *jsonw.Writer) {
 		m.writeHeader(w)

@@ -12,36 +12,39 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A stream is split into its messages. It keeps only where they begin, since there
-// can be millions.
+// A stream is the result of splitting the input into messages. It keeps only the offset of each
+// message, since there can be millions, and the message method parses a header again when it is
+// needed.
 type stream struct {
-	starts []int64                // of each whole message
-	joined map[int64]*wire.Joined // by the start of its last fragment
-	bodies int64                  // the bytes of all whole bodies and fragments
-	// partial is a last message that is cut short, if its header arrived.
+	starts []int64                // the offset of each whole message; if joined, of its last fragment
+	joined map[int64]*wire.Joined // the messages that were joined from fragments, by their offset in starts
+	bodies int64                  // the total size of the bodies of all whole messages and fragments
+	// partial is the last message if it is cut short but its header arrived. Otherwise it is nil.
 	partial           *message
-	leading, trailing wire.Span
-	// cut says where the stream ends inside a message, if it does.
+	leading, trailing wire.Span // the bytes before the first header, and after the last whole message
+	// cut is the error that an audit reports if the stream ends inside a message, or nil.
 	cut error
 }
 
-// A splitter reads every header. A capture may begin and end anywhere, so
-// nothing is damage here: fragments that do not add up stay fragments, and
-// whatever follows the last whole message is left over.
+// A splitter builds a stream by reading every header. Since a recording may begin and end anywhere,
+// the splitter fails only if the input cannot be read. Fragments that do not add up to a message
+// are listed as fragments, and whatever follows the last whole message becomes trailing.
 type splitter struct {
 	stream
 	in     format.Input
-	series []fragment // the fragments since the latest that was marked first
-	// due is where the next header should be, going by the last one.
+	series []fragment // the fragments so far of the message that is being joined
+	// due is the offset at which the last message that was cut short should end, according to its
+	// header. The search for a header after a gap begins no earlier.
 	due      int64
-	absorbed int // how many of starts have been replaced by that constant
+	absorbed int // how many elements of starts have been set to the constant absorbed
 }
 
 type fragment struct {
-	number int // in starts
+	number int // its index in starts
 	body   wire.Span
 }
 
+// split finds the messages of the input. After each gap it searches for the next header.
 func split(in format.Input) (*stream, error) {
 	s := &splitter{in: in, stream: stream{joined: map[int64]*wire.Joined{}}}
 	var from int64
@@ -56,12 +59,15 @@ func split(in format.Input) (*stream, error) {
 	return &s.stream, nil
 }
 
-// absorbed replaces the start of a fragment that has become part of a message.
+// absorbed replaces the element of starts for a fragment that has been joined into a message, other
+// than the last fragment. split removes these elements at the end.
 const absorbed = -1
 
-// run splits a span that has no gap in it.
+// run adds the messages in span, which has no gap in it. It begins at the first magic in span, and
+// stops at the first bytes that are not a whole message.
 func (s *splitter) run(span wire.Span) error {
-	// The rest of a message that a gap has broken may look like a header.
+	// Skip the rest of a message that a gap interrupted, since its body may contain bytes that look
+	// like a header.
 	if skip := min(s.due-span.Off, span.Len); skip > 0 {
 		span = wire.Span{Off: span.Off + skip, Len: span.Len - skip}
 	}
@@ -98,6 +104,8 @@ func (s *splitter) run(span wire.Span) error {
 	return c.Err()
 }
 
+// add records the whole message m. If m is the last fragment of a series that adds up to a message,
+// add replaces the series with that message.
 func (s *splitter) add(m message) error {
 	s.starts, s.bodies = append(s.starts, m.offset), s.bodies+m.body.Len
 	if m.isFragment() && m.flags&flagFirst != 0 {
@@ -122,7 +130,7 @@ func (s *splitter) add(m message) error {
 	return nil
 }
 
-// join returns the message that the bodies of the series begin to spell, or nil.
+// join parses the message in the bodies of s.series, as joinedMessage does.
 func (s *splitter) join() (*message, error) {
 	j := wire.NewJoined(s.in.Data)
 	for _, f := range s.series {
@@ -131,14 +139,16 @@ func (s *splitter) join() (*message, error) {
 	return joinedMessage(j)
 }
 
-// end notes the bytes after a run's last whole message. If the run stops inside
-// a message, cut says so, and last is that message unless its header is cut too.
+// end records how a run ends. rest is the bytes after the run's last whole message. If the run
+// stops inside a message, cut is the error that says so, and last is that message, or nil if even
+// its header is incomplete.
 func (s *splitter) end(rest wire.Span, last *message, cut error) error {
 	s.trailing, s.partial, s.cut = rest, last, cut
 	if len(s.series) == 0 || s.series[0].number+len(s.series) != len(s.starts) {
 		return nil
 	}
-	// The run stops among fragments, so they are what is cut short.
+	// The run stops within a series of fragments, so the message that is cut short is the one that
+	// the fragments carry.
 	first := s.starts[s.series[0].number]
 	s.starts = s.starts[:s.series[0].number]
 	s.trailing = wire.Span{Off: first, Len: rest.End() - first}
@@ -157,6 +167,9 @@ func (s *splitter) end(rest wire.Span, last *message, cut error) error {
 
 const cutCause = "the stream ends inside a message"
 
+// cutAt returns the error for a stream that ends inside the message at the offset at. name is the
+// message's name, or "" if that is unknown. part is "its header" or "its body", length is the size
+// that the part should have, and received is how many of its bytes arrived.
 func (s *splitter) cutAt(at int64, name, part string, length uint64, received int64) error {
 	which := strings.TrimSuffix(fmt.Sprintf("%d-%s", s.count(), name), "-")
 	return s.in.Damage(at, cutCause, "message %s lacks %d of the %d bytes of %s", which, length-uint64(received), length, part)
@@ -165,7 +178,7 @@ func (s *splitter) cutAt(at int64, name, part string, length uint64, received in
 // count returns how many whole messages there are so far.
 func (s *splitter) count() int { return len(s.starts) - s.absorbed }
 
-// findMagic returns the offset of the first magic in a span, or its end.
+// findMagic returns the offset of the first magic in span, or span.End() if there is none.
 func findMagic(r io.ReaderAt, span wire.Span) (int64, error) {
 	buf := make([]byte, min(span.Len, 4<<10))
 	for at := span.Off; span.End()-at >= int64(len(magic)); at += int64(len(buf) - len(magic) + 1) {
