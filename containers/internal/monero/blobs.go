@@ -15,32 +15,35 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Blobs are the blocks and transactions of one message. It keeps their ids and
-// where they are, and decodes one again when its file is read.
+// Blobs is the set of blocks and transactions in one message. It keeps only their ids and
+// locations, and decodes a blob again when its file is read. The zero Blobs is empty.
 type Blobs struct {
 	in                   format.Input
-	isHex                bool
+	isHex                bool // the message is JSON, so its blobs are in hex
 	blocks, transactions folder
-	damage               error // of the first blob that has any
+	damage               error // the first damage that was found, which fails an audit
 }
 
 // A place is where a blob is in its message.
 type place struct {
-	parts  [2]wire.Span
+	parts  [2]wire.Span // parts[1] is empty unless the prunable part is in a separate string
 	pruned bool
 }
 
-// A folder has one file for each id, in the message's order.
+// A folder is the contents of blocks/ or transactions/: one file for each id, in the order of the
+// message. places and names are parallel.
 type folder struct {
 	places   []place
 	names    []string
-	slots    map[string]int // by name
-	unknowns int
+	slots    map[string]int // the index of each name
+	unknowns int            // how many blobs had an unknown id
 }
 
 const unknownPrefix = "unknown-"
 
-// add keeps the first blob of an id, unless that is pruned and this one is whole.
+// add adds a file for the blob at p, named after id. Blobs whose id is unknown are numbered
+// instead. If the id is present already, the first blob is kept, unless it is pruned and the new
+// blob is not.
 func (f *folder) add(id chain.Hash, p place) {
 	name := id.String() + ".json"
 	if id == unknown {
@@ -80,14 +83,15 @@ func (f *folder) writeIDs(w *jsonw.Writer, key string) {
 	})
 }
 
-// WriteIDs writes the members that end the top object of decoded.json.
+// WriteIDs writes the members binfs_blocks and binfs_transactions, which list the known ids at the
+// end of the top object of decoded.json. A member is left out if there are no blobs of its kind.
 func (b *Blobs) WriteIDs(w *jsonw.Writer) {
 	b.blocks.writeIDs(w, "binfs_blocks")
 	b.transactions.writeIDs(w, "binfs_transactions")
 }
 
-// Dir returns blocks/ and transactions/, unless they would be empty. In an audit, the
-// listing ends with the damage of any blob.
+// Dir returns a directory with blocks/ and transactions/, each of which is left out if it would be
+// empty. In an audit, the listing ends with an error if any blob was damaged.
 func (b *Blobs) Dir() index.Dir {
 	var folders tree.Fixed
 	if len(b.blocks.names) > 0 {
@@ -102,6 +106,7 @@ func (b *Blobs) Dir() index.Dir {
 	return folders
 }
 
+// table returns the directory for f, whose files are rendered with decode when they are read.
 func table[T chain.Block | chain.Transaction](b *Blobs, f *folder, decode func([]byte, *jsonw.Writer) (*T, error)) index.Dir {
 	return &tree.Table{Len: len(f.names), Find: f.find, Entry: func(slot int) (index.Entry, error) {
 		return tree.File(f.names[slot], tree.JSON(b.in.Store, func(_ context.Context, w *jsonw.Writer) error {
@@ -114,7 +119,8 @@ func table[T chain.Block | chain.Transaction](b *Blobs, f *folder, decode func([
 	}}
 }
 
-// width is how many bytes of the message one of a blob takes.
+// width returns how many bytes of the message encode one byte of a blob: 2 for hex, and otherwise
+// 1.
 func (b *Blobs) width() int64 {
 	if b.isHex {
 		return 2
@@ -122,7 +128,8 @@ func (b *Blobs) width() int64 {
 	return 1
 }
 
-// read returns the bytes that some strings spell together.
+// read returns the concatenation of the given strings of the message, decoded from hex if the
+// message is JSON. It fails if the result would exceed limit.Blob.
 func (b *Blobs) read(parts ...wire.Span) (blob []byte, err error) {
 	for _, s := range parts {
 		if int64(len(blob))+s.Len/b.width() > limit.Blob {

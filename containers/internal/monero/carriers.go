@@ -10,14 +10,18 @@ import (
 	"github.com/binfs/binfs/containers/internal/monero/chain"
 )
 
-// An Outline is one value of a message, with only those members that may hold or
-// describe a blob. The elements of an array are the values of the array's key.
+// An Outline is a skeleton of one value of a message. It has only the members whose keys may carry
+// or describe a blob, and records where strings are rather than their bytes. The readers of epee
+// and of JSON both build outlines, which EpeeBlobs and jsonBlobs then search.
+//
+// Arrays are flattened: each element of an array is added as a further value of the array's key.
 type Outline struct {
-	// Text is where a string's bytes are, as they were sent.
+	// Text is the span of a string value in the message, still encoded as it was sent. It is zero
+	// for an object.
 	Text wire.Span
 
 	members []member
-	count   *int // of the values in the whole outline
+	count   *int // the number of values in the whole outline, shared by all of them
 }
 
 type member struct {
@@ -25,7 +29,8 @@ type member struct {
 	values []*Outline
 }
 
-// outlined are the keys that the functions below look at.
+// outlined is the set of keys that EpeeBlobs and jsonBlobs look at. Each key maps to itself, so
+// that all members with one key can share one string.
 var outlined = func() map[string]string {
 	keys := map[string]string{}
 	for key := range strings.FieldsSeq(`blocks b block first_block txs blob prunable_hash added_pool_txs tx_blob tx_hash
@@ -35,14 +40,15 @@ var outlined = func() map[string]string {
 	return keys
 }()
 
-// NewOutline returns the outline of a message's top value.
+// NewOutline returns an empty outline for a message's top value.
 func NewOutline() *Outline { return &Outline{count: new(int)} }
 
 // Wants reports whether the values of a key belong in the outline. A nil Outline
 // wants none.
 func (o *Outline) Wants(key string) bool { return o != nil && outlined[key] != "" }
 
-// Add returns a new member, or nil if it is not wanted or over the limit.
+// Add adds an empty value under key and returns it, for the caller to fill in. It returns nil if
+// [Outline.Wants] is false for key, or if the outline has reached limit.BlobValues.
 func (o *Outline) Add(key string) *Outline {
 	if !o.Wants(key) {
 		return nil
@@ -59,7 +65,7 @@ func (o *Outline) Add(key string) *Outline {
 	return value
 }
 
-// index returns -1 if there is no such member.
+// index returns the index of key in o.members, or -1 if it is absent or o is nil.
 func (o *Outline) index(key string) int {
 	if o == nil {
 		return -1
@@ -67,7 +73,7 @@ func (o *Outline) index(key string) int {
 	return slices.IndexFunc(o.members, func(m member) bool { return m.key == key })
 }
 
-// remove reports whether there was such a member.
+// remove deletes all values of key, and reports whether there were any.
 func (o *Outline) remove(key string) bool {
 	i := o.index(key)
 	if i >= 0 {
@@ -83,7 +89,7 @@ func (o *Outline) all(key string) []*Outline {
 	return nil
 }
 
-// first returns nil if there is no such member.
+// first returns the first value of key, or nil if there is none.
 func (o *Outline) first(key string) *Outline {
 	if values := o.all(key); len(values) > 0 {
 		return values[0]
@@ -91,7 +97,7 @@ func (o *Outline) first(key string) *Outline {
 	return nil
 }
 
-// text returns where a member's string is, which is nowhere if there is none.
+// text returns the span of the string under key, or nowhere if there is none.
 func (o *Outline) text(key string) wire.Span {
 	if member := o.first(key); member != nil {
 		return member.Text
@@ -99,7 +105,8 @@ func (o *Outline) text(key string) wire.Span {
 	return nowhere
 }
 
-// optional is for a string that monerod leaves empty when it has no blob to give.
+// optional returns s, or nowhere if s is empty. It is used for strings that monerod leaves empty
+// when it has no blob to give, which would otherwise count as damaged blobs.
 func optional(s wire.Span) wire.Span {
 	if s.Len == 0 {
 		return nowhere
@@ -107,14 +114,15 @@ func optional(s wire.Span) wire.Span {
 	return s
 }
 
-// EpeeBlobs decodes the blobs of an epee document.
+// EpeeBlobs finds and decodes the blobs of an epee document, given its outline. A damaged blob gets
+// a warning and is left out. The only errors are failures to read in.
 func EpeeBlobs(in format.Input, root *Outline) (*Blobs, error) {
 	return collect(in, false, root, func(c *collector) {
 		c.block(optional(root.text("first_block")))
 		for _, entry := range root.all("blocks") {
 			c.entry(entry, true)
 		}
-		for _, entry := range root.all("b") { // A fluffy block may omit or reorder transactions.
+		for _, entry := range root.all("b") { // A fluffy block, Monero's compact form, may omit or reorder transactions.
 			c.entry(entry, false)
 		}
 		for _, tx := range root.all("txs") {
@@ -126,9 +134,13 @@ func EpeeBlobs(in format.Input, root *Outline) (*Blobs, error) {
 	})
 }
 
-// entry takes a block with its transactions, which are strings, or objects if the entry
-// is pruned. A pruned one may have no id but that at its position in the block, which
-// counts if the carrier keeps the order, all are there and none is out of place.
+// entry adds a block and the transactions that are sent with it, from an object with the keys
+// "block" and "txs". The transactions are strings, or objects if they are pruned.
+//
+// The id of a pruned transaction cannot always be computed. It is then taken from the same position
+// in the block's list of ids, on three conditions: inOrder says that this kind of message keeps the
+// block's order, all of the block's transactions are present, and every computed id is at its own
+// position.
 func (c *collector) entry(entry *Outline, inOrder bool) {
 	ids, hasBlock := c.block(entry.text("block"))
 	listed := make(map[chain.Hash]bool, len(ids))
@@ -158,8 +170,8 @@ func (c *collector) entry(entry *Outline, inOrder bool) {
 	}
 }
 
-// jsonBlobs decodes the hex of a JSON call or reply. method is that of JSON-RPC, if
-// it is known.
+// jsonBlobs is like [EpeeBlobs] for a JSON request or reply, whose blobs are in hex. method is the
+// JSON-RPC method, or "" if it is not known.
 func jsonBlobs(in format.Input, root *Outline, method string) (*Blobs, error) {
 	return collect(in, true, root, func(c *collector) {
 		c.addTransaction(c.transaction(carried{blob: root.text("tx_as_hex")}))
@@ -184,7 +196,8 @@ func jsonBlobs(in format.Input, root *Outline, method string) (*Blobs, error) {
 		}
 		if result := root.first("result"); result != nil {
 			c.block(optional(result.text("blocktemplate_blob")))
-			// A mining pool's blob is no block. That of get_block comes with a header.
+			// Mining pools use the key "blob" for something that is not a block. If the method is
+			// not known, a reply to get_block is recognized by its block_header.
 			if method == "get_block" || method == "getblock" || result.first("block_header") != nil {
 				c.block(optional(result.text("blob")))
 			}

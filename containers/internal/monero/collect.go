@@ -13,19 +13,23 @@ import (
 	"github.com/binfs/binfs/containers/internal/monero/chain"
 )
 
-// unknown is the id of a transaction whose own cannot be known.
+// unknown is the zero Hash, which stands for an id or a hash that cannot be determined.
 var unknown chain.Hash
 
-// nowhere is the span of a string that a message does not have. An empty one has an offset.
+// nowhere is the zero Span, which stands for a string that the message does not have. An empty
+// string is different, since its span has a non-zero offset.
 var nowhere wire.Span
 
-// A collector decodes each blob of a message once, for its id.
+// A collector builds the Blobs of a message. It decodes each blob once, to check it and to compute
+// its id, and discards the JSON.
 type collector struct {
 	*Blobs
 	discard *jsonw.Writer
-	failure error // of reading the message
+	failure error // the first failure to read the message, as opposed to damage in it
 }
 
+// collect calls find with a new collector, and returns the blobs that find added. If the outline
+// root has exceeded limit.BlobValues, collect reports that as damage and returns no blobs.
 func collect(in format.Input, isHex bool, root *Outline, find func(*collector)) (*Blobs, error) {
 	c := &collector{Blobs: &Blobs{in: in, isHex: isHex}, discard: jsonw.New(io.Discard)}
 	if *root.count > limit.BlobValues {
@@ -36,7 +40,9 @@ func collect(in format.Input, isHex bool, root *Outline, find func(*collector)) 
 	return c.Blobs, c.failure
 }
 
-// ok takes the outcome of decoding the blob at a span. If that failed, it warns.
+// ok reports whether err, the result of decoding the blob at s, is nil. Otherwise it handles the
+// error: an unknown version gets a warning, damage is reported, and a failed read is kept in
+// c.failure. what is "block" or "transaction".
 func (c *collector) ok(what string, s wire.Span, err error) bool {
 	switch {
 	case err == nil:
@@ -51,14 +57,17 @@ func (c *collector) ok(what string, s wire.Span, err error) bool {
 	return false
 }
 
-// report warns of damage, and keeps the first for an audit.
+// report warns of damage, and keeps the first damage for an audit. outcome is appended to the
+// warning, to say what becomes of the blob.
 func (c *collector) report(damage error, outcome string) {
 	c.damage = cmp.Or(c.damage, damage)
 	c.in.Warn(damage.Error() + outcome)
 }
 
-// contradict reports a computed id that the message speaks against. That of a whole
-// transaction stands. That of a pruned one rests on a stated hash, which may be the fault.
+// contradict reports as damage that the message disagrees with the computed id of tx, in the way
+// that objection describes. A whole transaction keeps its id. The id of a pruned transaction
+// becomes unknown, since it was computed from a prunable hash that the message states, which may be
+// the wrong value.
 func (c *collector) contradict(tx *transaction, objection string) {
 	outcome := ""
 	damage := c.in.Damage(tx.parts[0].Off, "transaction with the wrong id", "it hashes to %v, but %s", tx.id, objection)
@@ -68,7 +77,8 @@ func (c *collector) contradict(tx *transaction, objection string) {
 	c.report(damage, outcome)
 }
 
-// block adds a block and its miner's transaction, and returns the ids of the others.
+// block decodes the block at s, and adds it and its miner's transaction. It returns the ids of the
+// block's other transactions. ok is false if s is nowhere or the block cannot be decoded.
 func (c *collector) block(s wire.Span) (ids []chain.Hash, ok bool) {
 	if s == nowhere || c.failure != nil {
 		return nil, false
@@ -87,20 +97,23 @@ func (c *collector) block(s wire.Span) (ids []chain.Hash, ok bool) {
 	return b.TxHashes, true
 }
 
-// carried is the strings in which a message gives a transaction. Any may be nowhere.
+// A carried is the set of strings with which a message carries one transaction. Any of the spans
+// may be nowhere.
 type carried struct {
-	blob, prunable   wire.Span // the blob goes on in the latter
-	prunableHash, id wire.Span
-	mayBePruned      bool
+	blob, prunable   wire.Span // prunable continues blob, if the message sends the two separately
+	prunableHash, id wire.Span // as the message states them
+	mayBePruned      bool      // if false, a blob without signatures is damage
 }
 
-// A transaction is one that has been decoded, or else zero.
+// A transaction is the location and id of a decoded transaction. It is zero if there was none, or
+// decoding failed.
 type transaction struct {
 	place
 	id chain.Hash
 }
 
-// transaction takes the id that the message states only if none can be computed.
+// transaction decodes a transaction and determines its id, but does not add it. It uses the id that
+// the message states only if no id can be computed, and reports damage if the two differ.
 func (c *collector) transaction(from carried) transaction {
 	if from.blob == nowhere || c.failure != nil {
 		return transaction{}
@@ -125,13 +138,15 @@ func (c *collector) transaction(from carried) transaction {
 	return decoded
 }
 
+// addTransaction adds tx to transactions/, unless tx is zero.
 func (c *collector) addTransaction(tx transaction) {
 	if tx.place != (place{}) {
 		c.transactions.add(tx.id, tx.place)
 	}
 }
 
-// hash returns unknown for a string that is no hash.
+// hash reads the hash in the string at s. It returns unknown if the string is absent or is not a
+// hash.
 func (c *collector) hash(s wire.Span) chain.Hash {
 	if s.Len != hashSize*c.width() {
 		return unknown

@@ -10,10 +10,11 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/jsonw"
 )
 
-// MaxFailure is how many bytes are kept of a text by which a reply reports a failure.
+// MaxFailure is how many bytes are kept of the text with which a reply reports a failure.
 const MaxFailure = 256
 
-// abridge returns a text, or its first MaxFailure bytes and three dots.
+// abridge returns text as a string. If text is longer than MaxFailure bytes, it is cut there and
+// "..." is appended.
 func abridge(text []byte) string {
 	if len(text) <= MaxFailure {
 		return string(text)
@@ -32,8 +33,8 @@ func StatusFailure(status []byte) string {
 // An rpcError is the member "error" of a JSON-RPC reply.
 type rpcError struct{ code, message string }
 
-// String returns "" if the member reports no failure. Monero's programs take a code of 0
-// without a message for success.
+// String returns the error's message and code, or "" if e reports no failure. Monero's programs
+// treat a code of 0 without a message as success.
 func (e rpcError) String() string {
 	if e.code == "" || e.code == "0" {
 		return e.message
@@ -41,9 +42,12 @@ func (e rpcError) String() string {
 	return strings.TrimSpace(fmt.Sprintf("%s (code %s)", e.message, e.code))
 }
 
-// JSONFailure returns the failure that a reply of JSON reports, or "" if it reports none.
-// That is a JSON-RPC error, of a batch the first, or else a status other than OK. isRPC says
-// that the request was JSON-RPC, which a reply need not repeat.
+// JSONFailure returns the failure that the JSON body of a reply reports, or "" if it reports none.
+// The failure is the JSON-RPC error, or the first such error in a batch. Failing that, it is a
+// "status" other than OK.
+//
+// An "error" member counts only in JSON-RPC. isRPC says that the request was JSON-RPC, since a
+// reply need not have a "jsonrpc" member of its own.
 func JSONFailure(in format.Input, isRPC bool) (string, error) {
 	var rpcFailure, statusFailure string
 	var pending rpcError

@@ -1,6 +1,23 @@
-// Package monero knows what the values of Monero's messages mean, in epee and in
-// JSON: which strings are packed hashes or numbers, and which are blocks or
-// transactions. It is all that --decode adds to a tree.
+// Package monero interprets the values in Monero's messages, whether they are in JSON or in epee,
+// Monero's binary format. It knows which strings are packed hashes or numbers, and which are blocks
+// or transactions. It provides all that --decode adds to a tree, and the texts of failures in a
+// capture's timeline. Package epee and the HTTP reader of package pcap call it.
+//
+//   - fields.go decodes single values for decoded.json.
+//   - carriers.go knows which members of a message carry blocks and transactions. collect.go
+//     decodes those with package chain, and blobs.go shows them as files.
+//   - parser.go and json.go read JSON bodies.
+//   - failure.go extracts the failure that a reply reports.
+//
+// # Terms
+//
+//   - monerod is Monero's node.
+//   - A blob is a serialized block or transaction, which a message carries as a string: as raw
+//     bytes in epee, and as hex in JSON.
+//   - An id is the hash that identifies a block or a transaction.
+//   - A pruned transaction has had its signatures and proofs removed. Computing its id needs the
+//     hash of the removed part, the prunable hash.
+//   - An audit is the thorough check that binfs verify makes.
 package monero
 
 import (
@@ -18,18 +35,19 @@ import (
 	"github.com/binfs/binfs/containers/internal/monero/chain"
 )
 
-// A Field says how decoded.json spells out the value of one key. The zero Field
-// leaves it as it is.
+// A Field says how decoded.json shows the value of one key, such as a string of packed hashes as an
+// array of hex strings. The zero Field writes the value as it is stored.
 type Field struct {
-	// Each function writes nothing and returns false if the value does not fit.
+	// bytes decodes a string and number decodes an integer. Either may be nil. If the value does
+	// not have the expected length or type, the function writes nothing and returns false.
 	bytes  func(p *packed) bool
 	number func(w *jsonw.Writer, decimal string, isUint32 bool) bool
 	// inArrays applies the field to each element of an array too.
 	inArrays bool
 }
 
-// Fields are the keys whose meaning Monero's source gives, as of August 2026. On
-// the wire they are plain strings and integers.
+// Fields maps the keys whose values need decoding to their Fields. On the wire these values are
+// plain strings and integers. Their meanings are taken from Monero's source, as of August 2026.
 var Fields = func() map[string]Field {
 	fields := map[string]Field{}
 	for keys, f := range map[string]Field{
@@ -61,7 +79,9 @@ func (f Field) Element() Field {
 	return Field{}
 }
 
-// WriteString reads a string of n bytes from a cursor over in, and writes it.
+// WriteString reads a string of n bytes from c, which must be a cursor over in, and writes it to w.
+// The string is decoded if it fits f, and otherwise written as it is stored. A failed read is
+// recorded in c.
 func (f Field) WriteString(w *jsonw.Writer, in format.Input, c *wire.Cursor, n uint64) {
 	if f.bytes == nil {
 		w.Take(c, in.Data, n, "string")
@@ -74,14 +94,16 @@ func (f Field) WriteString(w *jsonw.Writer, in format.Input, c *wire.Cursor, n u
 	c.Abort(p.err)
 }
 
-// WriteNumber writes an integer or a bool that is already text.
+// WriteNumber writes an integer or a bool, given as its JSON text, and decodes it if it fits f.
+// isUint32 says whether it was stored as a uint32, as an IPv4 address must be.
 func (f Field) WriteNumber(w *jsonw.Writer, text string, isUint32 bool) {
 	if f.number == nil || !f.number(w, text, isUint32) {
 		w.Literal(text)
 	}
 }
 
-// packed is a string that is being spelled out.
+// A packed is a string that a Field is decoding: its span in the input, the writer for the result,
+// and the first error from reading it.
 type packed struct {
 	wire.Span
 	in  format.Input
@@ -89,13 +111,15 @@ type packed struct {
 	err error
 }
 
+// read calls use with a new cursor over the string, and records the cursor's error in p.err.
 func (p *packed) read(use func(*wire.Cursor)) {
 	c := p.in.Cursor(p.Span)
 	use(c)
 	p.err = cmp.Or(p.err, c.Err())
 }
 
-// array writes the string as an array, with one call of element for each value.
+// array writes the string as a JSON array, by calling element until the string is used up. Each
+// call must read and write one value. array always returns true.
 func (p *packed) array(element func(*wire.Cursor)) bool {
 	p.w.Array(func() {
 		p.read(func(c *wire.Cursor) {
@@ -124,6 +148,8 @@ func writeUint64s(p *packed) bool {
 	return p.Len%8 == 0 && p.array(func(c *wire.Cursor) { p.w.Uint(c.LittleEndian(8, "number")) })
 }
 
+// writeVarints writes a string of varints as an array of numbers. It parses the string twice, since
+// it must write nothing if any varint is malformed.
 func writeVarints(p *packed) bool {
 	trial := p.in.Cursor(p.Span)
 	for trial.Rest().Len > 0 && trial.Err() == nil {
@@ -135,6 +161,8 @@ func writeVarints(p *packed) bool {
 	return trial.Err() == nil && p.array(func(c *wire.Cursor) { p.w.Uint(chain.Varint(c, "number")) })
 }
 
+// sixteenBytes returns a function for Field.bytes that shows a string of exactly 16 bytes as the
+// result of text.
 func sixteenBytes(text func([16]byte) string) func(*packed) bool {
 	return func(p *packed) bool {
 		if p.Len == 16 {
@@ -157,7 +185,8 @@ func networkName(b [16]byte) string {
 	return cmp.Or(networks[uuid], uuid)
 }
 
-// writeIPv4 reads the first octet from the low byte.
+// writeIPv4 writes a uint32 as a dotted IPv4 address. The address's first octet is the integer's
+// low byte.
 func writeIPv4(w *jsonw.Writer, decimal string, isUint32 bool) bool {
 	n, err := strconv.ParseUint(decimal, 10, 32)
 	if err != nil || !isUint32 {

@@ -13,20 +13,21 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A JSON is a body that has been found to be an object or an array of JSON, as
-// monerod reads and writes it.
+// A JSON is a message body that has been checked to be a JSON object or array, in the lenient
+// dialect that monerod reads and writes.
 type JSON struct {
-	// Method is the string of the top key "method", and HasVersion is set if there is a
-	// top key "jsonrpc".
+	// Method is the string under the top-level key "method", or "". HasVersion is set if there is a
+	// top-level key "jsonrpc".
 	Method     string
 	HasVersion bool
 
 	in      format.Input
 	outline *Outline
-	oddity  error
+	oddity  error // see parser.oddity
 }
 
-// ReadJSON checks all of a body, and decodes no blob.
+// ReadJSON parses a whole body, and fails if it is not JSON. It records where the blobs are, but
+// does not decode them.
 func ReadJSON(in format.Input) (*JSON, error) {
 	p := newParser(in, jsonw.New(io.Discard))
 	j := &JSON{in: in, outline: NewOutline()}
@@ -43,8 +44,8 @@ func ReadJSON(in format.Input) (*JSON, error) {
 	return j, nil
 }
 
-// Dir returns decoded.json, and any blocks/ and transactions/. method is that of the
-// JSON-RPC call that the body makes or answers, if it is known.
+// Dir returns a directory with decoded.json, and any blocks/ and transactions/. method is the
+// method of the JSON-RPC call that the body makes or answers, or "" if that is not known.
 func (j *JSON) Dir(method string) index.Dir {
 	blobs := lazy.New(func(context.Context) (*Blobs, error) {
 		if j.oddity != nil {
@@ -68,7 +69,7 @@ func (j *JSON) Dir(method string) index.Dir {
 	}))
 }
 
-// jsonFields are the binary strings that only JSON has.
+// jsonFields is like Fields for the binary strings that occur only in JSON.
 var jsonFields = map[string]Field{"tx_hashes": {bytes: writeHashes}, "backlog": {bytes: writeBacklog}}
 
 func writeBacklog(p *packed) bool {
@@ -81,8 +82,11 @@ func writeBacklog(p *packed) bool {
 	})
 }
 
-// writeJSONString spells out a binary string. Text stays as it is, since under the
-// same keys JSON mostly has hex. But packed small numbers may be text by chance.
+// writeJSONString writes text, the unescaped string under key, and decodes it if key has a Field.
+//
+// A string that is readable text is written unchanged, since JSON usually has hex under the keys
+// that are binary in epee. The exception is compressed_data, whose packed small numbers may be
+// readable text by chance.
 func writeJSONString(w *jsonw.Writer, key string, text []byte) error {
 	f, ok := jsonFields[key]
 	if !ok {

@@ -13,35 +13,42 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A parser reads JSON as monerod writes it, and writes strict JSON. monerod puts any
-// byte into a string as it is, and has the escape \v. JSON libraries refuse that, or
-// replace the bytes. The parser also takes what monerod does from a client: a comma
-// before a closing brace, no last brace, bytes after it, words in any case, leading
-// zeros, unknown escapes, and repeated keys, of which the last counts.
+// A parser reads monerod's dialect of JSON, and writes it to w as strict JSON. A JSON library will
+// not do, because monerod puts arbitrary bytes into strings unescaped and uses the escape \v.
+// Libraries refuse such input, or replace the bytes.
+//
+// The parser also accepts the mistakes that monerod accepts from a client: a comma before a closing
+// brace, a missing final brace, bytes after the final brace, true, false and null in any case,
+// leading zeros, unknown escapes, and repeated keys, of which the last counts.
 type parser struct {
 	in   format.Input
 	c    *wire.Cursor
 	w    *jsonw.Writer
-	next byte   // the byte before the cursor, which is yet to be used
+	next byte   // the lookahead: the byte before the cursor, read but not yet parsed
 	text []byte // the latest string or literal
-	// oddity is the first sign that monerod would miss some of what the sender meant.
+	// oddity describes the first mistake that was accepted although monerod may then miss some of
+	// what the sender meant: a missing brace, bytes after the end, or a repeated key of the
+	// outline.
 	oddity error
-	ended  bool // the end of the input has stood in for a brace
-	// member, if not nil, is called after each member of an object near the top. path is as
-	// in jq, such as ".error.code" or "[].id". first is the first byte of the member's value,
-	// and value its text, which is empty for an object or an array.
+	ended  bool // the end of the input has been taken for a closing brace, which is allowed once
+	// member, if not nil, is called after each member of an object that is at most maxMemberDepth
+	// levels deep. path is as in jq, such as ".error.code" or "[].id". first is the first byte of
+	// the member's value, and value is its text, which is empty for an object or an array.
 	member func(path string, first byte, value []byte)
 	path   []byte // of the value that is being read
 }
 
-// maxMemberDepth reaches the members of an error in a batch of JSON-RPC replies.
+// maxMemberDepth is the greatest depth at which parser.member is called. It is enough for
+// "[].error.code" in a batch of JSON-RPC replies.
 const maxMemberDepth = 3
 
 func newParser(in format.Input, w *jsonw.Writer) *parser {
 	return &parser{in: in, c: in.Cursor(in.Whole()), w: w}
 }
 
-// document reads an object or an array. atEnd may add members to the former.
+// document parses the whole input, which must be an object or an array. For an object, it fills in
+// outline unless that is nil, and calls atEnd before it writes the closing brace, so that atEnd can
+// write further members.
 func (p *parser) document(outline *Outline, atEnd func()) error {
 	p.advance()
 	isObject := p.next == '{'
@@ -71,7 +78,8 @@ func (p *parser) document(outline *Outline, atEnd func()) error {
 
 func isSpace(b byte) bool { return b == ' ' || '\t' <= b && b <= '\r' }
 
-// advance reads on to the next byte that is not white space.
+// advance sets p.next to the next byte that is not white space. The first time that it reaches the
+// end of the input, it supplies a closing brace.
 func (p *parser) advance() {
 	for p.next = ' '; isSpace(p.next); p.next = p.c.Byte("JSON") {
 		if p.c.Rest().Len == 0 && !p.ended {
@@ -82,6 +90,7 @@ func (p *parser) advance() {
 	}
 }
 
+// note sets p.oddity, unless it is set already.
 func (p *parser) note(offset int64, oddity string) {
 	if p.oddity == nil {
 		p.oddity = p.in.Damage(offset, oddity, "")
@@ -96,7 +105,8 @@ func (p *parser) expect(b byte) {
 	}
 }
 
-// list calls item for each one up to the closing bracket, which it leaves in next.
+// list parses the comma-separated contents of an object or an array, by calling item for each
+// element. p.next is the opening bracket on entry, and the bracket closing on return.
 func (p *parser) list(closing byte, depth int, item func()) {
 	if depth > limit.EpeeDepth {
 		p.c.Fail(p.c.Offset()-1, "nesting too deep", "the limit is %d levels", limit.EpeeDepth)
@@ -114,6 +124,8 @@ func (p *parser) list(closing byte, depth int, item func()) {
 	}
 }
 
+// members parses the contents of an object, and adds the wanted members to outline, which may be
+// nil.
 func (p *parser) members(outline *Outline, depth int) {
 	p.list('}', depth, func() {
 		p.readString()
@@ -131,7 +143,8 @@ func (p *parser) members(outline *Outline, depth int) {
 		if first == '{' || first == '[' {
 			p.text = p.text[:0]
 		}
-		// A key with a dot could pass for two.
+		// A key that contains a dot is not reported, since its path would look like that of a
+		// nested member.
 		if p.member != nil && depth <= maxMemberDepth && !strings.Contains(key, ".") {
 			p.member(string(p.path), first, p.text)
 		}
@@ -139,8 +152,9 @@ func (p *parser) members(outline *Outline, depth int) {
 	})
 }
 
-// value reads the value of a key, or an element of it, and adds that to the outline of
-// its object. Unless it is the top value, it then advances.
+// value parses and writes the value that begins at p.next, which is the value of key or an element
+// of that value. It adds strings and objects to object, the outline of the enclosing object, which
+// may be nil. Unless this is the top value, it leaves the first byte after the value in p.next.
 func (p *parser) value(key string, object *Outline, depth int) {
 	switch p.next {
 	case '{':
@@ -169,7 +183,8 @@ var leadingZeros = regexp.MustCompile(`^(-?)0+(\d)`)
 
 var number = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$`)
 
-// copyLiteral keeps every digit of a number.
+// copyLiteral parses a number, true, false or null, and writes it in strict form. A number is
+// copied as text, apart from leading zeros, so that it loses no precision.
 func (p *parser) copyLiteral() {
 	for p.text = p.text[:0]; p.next > ' ' && p.next != ',' && p.next != ']' && p.next != '}'; p.next = p.c.Byte("JSON") {
 		p.add(p.next)
@@ -188,13 +203,15 @@ func (p *parser) copyLiteral() {
 	}
 }
 
+// add appends to p.text, and fails the cursor if that exceeds limit.Blob.
 func (p *parser) add(b ...byte) {
 	if p.text = append(p.text, b...); len(p.text) > limit.Blob {
 		p.c.Fail(p.c.Offset(), "value size over the limit", "at most %d bytes", limit.Blob)
 	}
 }
 
-// readString leaves the bytes in text, and the cursor after the closing quote.
+// readString parses the string whose opening quote is p.next. It leaves the unescaped bytes in
+// p.text, and the cursor after the closing quote.
 func (p *parser) readString() {
 	const escapes, escaped = "bfnrtv", "\b\f\n\r\t\v"
 	p.expect('"')
@@ -217,8 +234,10 @@ func (p *parser) readString() {
 	}
 }
 
-// addUnit adds a unit of UTF-16. A surrogate takes the three bytes that UTF-8 would
-// give it until its partner comes, so that one without a partner is not lost.
+// addUnit appends the UTF-16 code unit of a \u escape to p.text. A surrogate is first stored as the
+// three bytes that UTF-8 would give its code point, so that an unpaired surrogate is not lost. If
+// the second half of the pair follows, the three bytes are replaced with the character that the
+// pair encodes.
 func (p *parser) addUnit(r rune) {
 	if n := len(p.text) - 3; n >= 0 && p.text[n] == 0xed {
 		before := 0xd000 | rune(p.text[n+1]&0x3f)<<6 | rune(p.text[n+2]&0x3f)

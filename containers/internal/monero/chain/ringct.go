@@ -1,6 +1,7 @@
 package chain
 
-// The types of RingCT, in the order in which the chain took them up.
+// The RingCT types, in the order in which Monero adopted them. typeMiner is that of a miner's
+// transaction, which has no further RingCT data.
 const (
 	typeMiner = iota
 	typeFull
@@ -11,7 +12,7 @@ const (
 	typeBulletproofPlus
 )
 
-// ringCTBase returns the type.
+// ringCTBase reads the part of the RingCT data that is never pruned, and returns the RingCT type.
 func (d *decoder) ringCTBase(s shape) (kind byte) {
 	d.w.Key("rct_signatures").Object(func() {
 		kind = d.c.Byte("type")
@@ -38,6 +39,7 @@ func (d *decoder) ringCTBase(s shape) (kind byte) {
 	return kind
 }
 
+// ringCTPrunable reads the part of the RingCT data that a node may prune, for the RingCT type kind.
 func (d *decoder) ringCTPrunable(kind byte, s shape) {
 	d.w.Key("rctsig_prunable").Object(func() {
 		d.rangeProofs(kind, s.outputs)
@@ -81,7 +83,8 @@ func (d *decoder) rangeProofs(kind byte, outputs int) {
 	})
 }
 
-// ringSignatures takes all rings to be as large as the first, as Monero does.
+// ringSignatures reads the ring signatures of a transaction with the given number of inputs. ring
+// is the size of the first input's ring. Like Monero, it assumes that all rings have that size.
 func (d *decoder) ringSignatures(kind byte, inputs, ring int) {
 	if kind >= typeCLSAG {
 		d.objects("CLSAGs", inputs, func() {

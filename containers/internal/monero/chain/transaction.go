@@ -2,27 +2,29 @@ package chain
 
 import "github.com/binfs/binfs/containers/internal/kit/jsonw"
 
-// A Transaction is a blob in three parts: the prefix, with the inputs and outputs;
-// the base of RingCT, from version 2 on; and the signatures and proofs, which a
-// node may prune.
+// A Transaction is a decoded transaction. Its blob has up to three parts: the prefix, with the
+// inputs and outputs; from version 2 on, the base of the RingCT data; and the prunable part, with
+// the signatures and proofs, which a node may remove.
 type Transaction struct {
-	// Pruned is set if the blob lacks a third part that it once had.
+	// Pruned is set if the transaction should have a prunable part, but the blob ends before it.
 	Pruned bool
 
 	version                uint64
 	prefix, base, prunable []byte
 }
 
-// ReadTransaction writes a whole or pruned transaction as monerod's get_transactions
-// does in as_json. After an error, what it has written is of no use.
+// ReadTransaction decodes a whole or pruned transaction, and writes it to w in the form of the
+// "as_json" member of monerod's get_transactions reply. After an error, the caller must discard
+// what was written.
 func ReadTransaction(blob []byte, w *jsonw.Writer) (*Transaction, error) {
 	d := newDecoder("transaction", blob, w)
 	t := d.transaction(false)
 	return t, d.finish()
 }
 
-// ID returns the id. That of a pruned transaction needs the hash of the part that
-// was pruned, and in version 1 cannot be computed at all.
+// ID returns the transaction's id. prunableHash is the hash of the prunable part, and is used only
+// if the transaction is pruned. ID returns the zero Hash for a pruned transaction if prunableHash
+// is zero, or if the version is 1, whose id is a hash of the whole blob.
 func (t *Transaction) ID(prunableHash Hash) Hash {
 	switch {
 	case t.Pruned && (t.version == 1 || prunableHash == Hash{}):
@@ -32,18 +34,20 @@ func (t *Transaction) ID(prunableHash Hash) Hash {
 	case len(t.prunable) > 0:
 		prunableHash = keccak(t.prunable)
 	case !t.Pruned:
-		prunableHash = Hash{} // A miner's has zeros here, though monerod states the hash of nothing.
+		prunableHash = Hash{} // A miner's transaction uses zeros, though monerod reports the hash of no bytes.
 	}
 	prefixHash, baseHash := keccak(t.prefix), keccak(t.base)
 	return keccak(prefixHash[:], baseHash[:], prunableHash[:])
 }
 
-// A shape is what a prefix says of the parts that follow it.
+// A shape is the numbers from a transaction's prefix that determine the lengths of the later parts.
 type shape struct {
-	rings   []int // how many members each input has
+	rings   []int // the size of each input's ring
 	outputs int
 }
 
+// transaction reads a transaction at the cursor. inBlock says that it is the miner's transaction
+// inside a block, which is never taken for pruned.
 func (d *decoder) transaction(inBlock bool) *Transaction {
 	t, from := new(Transaction), d.c.Offset()
 	part := func() []byte {
@@ -101,7 +105,8 @@ const (
 	tagGen       = 0xff
 )
 
-// input returns the size of the input's ring.
+// input reads one input and returns the size of its ring, which is 0 for the input of a miner's
+// transaction.
 func (d *decoder) input() (ring int) {
 	switch tag := d.c.Byte("input"); tag {
 	case tagGen:
@@ -135,6 +140,7 @@ func (d *decoder) output() {
 	})
 }
 
+// isSigned reports whether any input has a ring, and so needs a signature.
 func (s shape) isSigned() bool {
 	for _, ring := range s.rings {
 		if ring > 0 {
@@ -144,7 +150,8 @@ func (s shape) isSigned() bool {
 	return false
 }
 
-// signatures reads those of version 1: two keys for each member of each ring.
+// signatures reads the signatures of a version 1 transaction: two keys for each member of each
+// ring.
 func (d *decoder) signatures(s shape) {
 	d.array("signatures", len(s.rings), func(i int) {
 		if s.rings[i] > 0 {
