@@ -1,5 +1,10 @@
-// Package ccff reads the Calypso Container File Format. Programs reach it
+// Package ccff shows a file in the Calypso Container File Format as a directory tree. The Calypso
+// language uses the format to store code and data in named sections. Programs reach the package
 // through package containers.
+//
+// A file is a header, a table of sections, and the sections' data; header.go describes the layout.
+// The tree has a file in sections/ for each section, and a file in unclaimed/ for each run of bytes
+// that belongs to no header or section.
 package ccff
 
 import (
@@ -18,9 +23,11 @@ import (
 // Format is the Calypso Container File Format.
 var Format = format.Format{Name: "ccff", Magic: "CCFF", Names: []string{"*.ccff"}, Plausible: plausible, Open: open}
 
-// plausible has little to go on, as every value of the file header is legal.
-// But text has no NUL, and a first section header without one has an offset
-// and a size that only a very large file could hold.
+// plausible reports whether a file that begins with the magic is likely to be CCFF, rather than
+// text that happens to begin with those letters. Every value in the file header is legal, so it
+// goes by the first section header. A file with no sections is accepted. Otherwise the two headers
+// must contain a NUL byte, which text does not, or the section must fit in the file. An offset and
+// a size without a NUL byte are so large that only a very large file passes that test.
 func plausible(head []byte, size int64) bool {
 	if len(head) >= fileHeaderSize && head[countOffset] == 0 {
 		return true
@@ -54,7 +61,7 @@ func open(in format.Input) (*format.Tree, error) {
 	}
 	if unclaimed := h.unclaimed(in); len(unclaimed) > 0 {
 		root = append(root, tree.Dir("unclaimed", unclaimed))
-		if in.Audit { // They may be sections that a wrong count has cut off.
+		if in.Audit { // The bytes may be sections that a wrong count has left out of the table.
 			in.Warn(in.Format + ": some bytes are in no section, so nothing is known of them; see unclaimed/")
 		}
 	}
@@ -72,6 +79,7 @@ func open(in format.Input) (*format.Tree, error) {
 	}, nil
 }
 
+// dir returns the directory sections/.
 func (h *header) dir(in format.Input) index.Dir {
 	labels := make([]string, len(h.sections))
 	for i, s := range h.sections {
@@ -92,7 +100,8 @@ func (h *header) dir(in format.Input) index.Dir {
 	}}
 }
 
-// A cutSection is listed with the size that its header gives, but cannot be read.
+// A cutSection is the file of a section that runs past the end of the input. It is listed with the
+// size that its header gives, but cannot be read.
 type cutSection struct{ section }
 
 func (s cutSection) Size(context.Context) (int64, error) { return s.data.Len, nil }

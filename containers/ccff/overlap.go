@@ -10,12 +10,13 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/format"
 )
 
-// warnOfOverlaps warns of each section that shares bytes with the headers or with a section
-// that begins no later. The format allows that, but it is usually a bug in the writer.
+// warnOfOverlaps warns of each section that shares bytes with the headers, or with a section that
+// begins at the same offset or earlier. The format allows overlaps, but they are usually a bug in
+// the writer.
 func (h *header) warnOfOverlaps(in format.Input) {
 	sections := slices.DeleteFunc(slices.Clone(h.sections), func(s section) bool { return s.data.Len == 0 })
 	slices.SortStableFunc(sections, func(a, b section) int { return cmp.Compare(a.data.Off, b.data.Off) })
-	var furthest section // of those so far, the one that ends last
+	var furthest section // of the sections so far, the one that ends last
 	for _, s := range sections {
 		shared := func(end int64) string {
 			return fmt.Sprintf("%s at offset %d", english.Plural(int(min(end, s.data.End())-s.data.Off), "byte", ""), s.data.Off)

@@ -10,9 +10,9 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// unclaimed returns a file for each run of bytes that is in no header and no
-// section. Sections may overlap, and lie in any order. A writer that stores a
-// count of 0 for 256 sections leaves them all unclaimed.
+// unclaimed returns a file, named after its offset, for each run of bytes that is in no header and
+// no section. Sections may overlap and may lie in any order. A writer that has 256 sections stores
+// a count of 0, which leaves all of them unclaimed.
 func (h *header) unclaimed(in format.Input) (files tree.Fixed) {
 	claimed := []wire.Span{{Off: in.Data.Size()}}
 	for _, s := range h.sections {

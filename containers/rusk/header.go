@@ -8,8 +8,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// The header: the magic, a 16-bit type, 16 reserved bits, and the version as
-// major, minor, patch and a pre-release byte. Integers are little-endian.
+// The header is the magic, a 16-bit type, 16 reserved bits, and four bytes of version: major,
+// minor, patch and pre-release. Integers are little-endian.
 const (
 	magic      = "\x00rsk"
 	headerSize = 12
@@ -17,16 +17,18 @@ const (
 	typeContract = 1
 	typeWallet   = 2
 
-	preRelease = 0x80
+	preRelease = 0x80 // set in the last byte for a pre-release, whose number is the other bits
 )
 
 type header struct {
 	typeCode, reserved uint16
 	version            string
-	// salted is set from version 0.0.2 on.
+	// salted is set from version 0.0.2 on, in which a wallet's content begins with a salt.
 	salted bool
 }
 
+// parseHeader parses the header at the start of b. It returns false if b is too short or lacks the
+// magic.
 func parseHeader(b []byte) (header, bool) {
 	if len(b) < headerSize || string(b[:len(magic)]) != magic {
 		return header{}, false
@@ -38,7 +40,7 @@ func parseHeader(b []byte) (header, bool) {
 		salted:   string(b[8:11]) >= "\x00\x00\x02",
 	}
 	if b[11]&preRelease != 0 {
-		// The header does not say whether it is an alpha, a beta or a candidate.
+		// The header does not say whether a pre-release is an alpha, a beta or a release candidate.
 		h.version += fmt.Sprintf("-pre.%d", b[11]&^preRelease)
 	}
 	return h, true
@@ -54,7 +56,8 @@ func (h header) typeName() string {
 	return "unknown"
 }
 
-// leastContent returns how many bytes Rusk needs after the header. It ignores any more.
+// leastContent returns how many bytes Rusk needs after the header, which is 0 for anything but a
+// wallet. Rusk ignores any further bytes.
 func (h header) leastContent() int64 {
 	switch {
 	case h.typeCode != typeWallet:

@@ -1,5 +1,9 @@
-// Package rusk reads the header that begins the binary files of Dusk Network's
-// Rusk. Programs reach it through package containers.
+// Package rusk shows the binary files of Rusk, the node software of the Dusk network, as directory
+// trees. Such a file is a contract or a wallet. The package reads only the 12-byte header, and
+// shows the rest as content.bin, so a wallet stays encrypted.
+//
+// Programs reach it through package containers, which also calls [WithXattrs] to describe Rusk
+// files inside other containers, and [IsWallet] to keep wallets out of caches.
 package rusk
 
 import (
@@ -41,7 +45,8 @@ func open(in format.Input) (*format.Tree, error) {
 		Xattrs: xattrs,
 		Files:  2,
 		Check: func(context.Context) error {
-			// A wallet that is cut short still opens, since its header tells what it was.
+			// A truncated wallet fails only binfs verify. It still opens, since its header says
+			// what the file was.
 			if has := in.Data.Size() - headerSize; in.Audit && has < h.leastContent() {
 				return in.Damage(in.Data.Size(), "truncated wallet", "%d bytes of content, where version %s has %d", has, h.version, h.leastContent())
 			}

@@ -9,9 +9,10 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// WithXattrs adds to own, which may be nil, the attributes of the Rusk header
-// with which file begins, if it does. The file is read only when they could be
-// among those wanted.
+// WithXattrs returns a function that gives the extended attributes of own, which may be nil, and
+// adds the user.rusk attributes if file begins with a Rusk header. The function reads file only if
+// all attributes or a user.rusk attribute are asked for, and own does not already supply user.rusk
+// attributes.
 func WithXattrs(own index.XattrFunc, file index.File) index.XattrFunc {
 	return func(ctx context.Context, want string) (attrs []index.Xattr, err error) {
 		if own != nil {
@@ -28,6 +29,8 @@ func WithXattrs(own index.XattrFunc, file index.File) index.XattrFunc {
 	}
 }
 
+// readXattrs returns the attributes of the Rusk header with which file begins, or nil if it has no
+// such header. If ctx is already done, it fails rather than fetch the header over the network.
 func readXattrs(ctx context.Context, file index.File) ([]index.Xattr, error) {
 	if size, err := file.Size(ctx); err != nil || size < headerSize {
 		return nil, err

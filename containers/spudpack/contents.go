@@ -14,22 +14,24 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// contents is the index of a pack whose structure and CRC are good, or that is salvaged.
+// contents is the index of a pack's assets and dependencies. It exists only for a pack whose
+// structure and CRC are good, or that is being salvaged.
 type contents struct {
 	structure
-	records []tree.Record
-	extents []extent // by record ID
+	records []tree.Record // one for each asset
+	extents []extent      // where each asset's data is, by record ID
 	crc     uint32
 }
 
-// An extent is a span in half the room, which maxFile allows.
+// An extent is a wire.Span in half the memory. 32 bits are enough because a pack has at most
+// maxFile bytes.
 type extent struct{ off, len uint32 }
 
-// assetCost is about what an asset's index takes in memory, besides its path.
+// assetCost is about how many bytes of memory the index takes for each asset, apart from its path.
 const assetCost = 48
 
-// stringBlocks keeps many short strings in a few blocks of memory. A million separate ones
-// would make every collection of garbage slow.
+// stringBlocks allocates many short strings from a few large blocks of memory. A million separate
+// allocations would make every garbage collection slow.
 type stringBlocks struct{ last strings.Builder }
 
 // add returns a copy of text.
@@ -43,11 +45,13 @@ func (b *stringBlocks) add(text []byte) string {
 	return b.last.String()[b.last.Len()-len(text):]
 }
 
+// readContents checks the pack's CRC and structure, and builds its index.
 func (p *pack) readContents(ctx context.Context) (*contents, error) {
 	most := min(int64(p.assetCount), p.body.Len/minAssetSize)
 	c := &contents{records: make([]tree.Record, 0, most), extents: make([]extent, 0, most)}
-	// The CRC comes first, since checking it may fetch the bytes anew. But an error in
-	// the structure says more than a wrong CRC.
+	// The CRC is checked first, since a mismatch makes a remote source fetch the bytes again, and
+	// the scan must see the new bytes. But if both fail, the error in the structure is returned, as
+	// it is more informative than a wrong CRC.
 	var crcErr, err error
 	c.crc, crcErr = p.crc.Get(ctx)
 	if wire.IsTransient(crcErr) {
@@ -67,12 +71,13 @@ func (p *pack) readContents(ctx context.Context) (*contents, error) {
 	return c, nil
 }
 
+// indexAssets arranges the assets into a tree by their paths.
 func (p *pack) indexAssets(ctx context.Context) (*tree.Paths, error) {
 	c, err := p.contents.Get(ctx)
 	if err != nil {
 		return nil, err
 	}
-	stored := tree.Unchecked(p.in.Data) // The CRC is behind us.
+	stored := tree.Unchecked(p.in.Data) // readContents has already checked the CRC.
 	return tree.NewPaths(c.records, func(r tree.Record, e *index.Entry) {
 		if x := c.extents[r.ID]; !r.Mode.IsDir() {
 			e.File = p.file(stored, wire.Span{Off: int64(x.off), Len: int64(x.len)})
@@ -105,7 +110,9 @@ func (p *pack) writeLayout(ctx context.Context, w *jsonw.Writer) error {
 	return nil
 }
 
-// depsDir lists the directories first, so that they win a clash with a raw file.
+// depsDir returns deps/, which has a directory for each dependency and, with Raw, a file NAME.spp
+// of its bytes. The directories are named first, so that a directory keeps its name if a file's
+// name clashes with it.
 func (p *pack) depsDir(ctx context.Context) (index.Dir, error) {
 	c, err := p.contents.Get(ctx)
 	if err != nil {
@@ -132,8 +139,8 @@ func (p *pack) depsDir(ctx context.Context) (index.Dir, error) {
 	}}, nil
 }
 
-// depDir looks inside a dependency only when it is entered, so that a damaged
-// one fails alone.
+// depDir returns the directory of the dependency d. The dependency is parsed only when the
+// directory is entered, so that damage in it does not affect the rest of the tree.
 func (p *pack) depDir(d dependency) index.Dir {
 	return tree.Lazy(func(ctx context.Context) (index.Dir, error) {
 		if p.depth == limit.DependencyDepth {

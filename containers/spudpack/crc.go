@@ -8,20 +8,23 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// checkCRC returns the pack's stored CRC, if it is right.
+// checkCRC checks the pack's CRC and returns the stored value. If the CRC of the outermost pack is
+// wrong and the input is remote, the bytes are fetched and checked a second time.
 func (p *pack) checkCRC(ctx context.Context) (stored uint32, err error) {
 	if p.depth > 0 {
-		return p.compareCRC(ctx) // The outermost pack's CRC has shown these to be the right bytes.
+		return p.compareCRC(ctx) // The outermost pack's CRC has shown that these bytes arrived intact.
 	}
 	err = wire.Verify(p.in.Data, p.span, func() (err error) {
 		if stored, err = p.compareCRC(ctx); err != nil {
-			p.sums.Reset() // They may be of bytes that are about to be discarded.
+			p.sums.Reset() // The sums may be of bytes that are about to be discarded.
 		}
 		return err
 	})
 	return stored, err
 }
 
+// compareCRC reads the CRC from the trailer and returns it. Unless NoVerify is set, it fails if the
+// pack's bytes have a different CRC.
 func (p *pack) compareCRC(ctx context.Context) (uint32, error) {
 	covered := wire.Span{Off: p.span.Off, Len: p.span.Len - trailerSize}
 	c := p.in.Cursor(wire.Span{Off: covered.End(), Len: trailerSize})
@@ -46,12 +49,14 @@ func (p *pack) compareCRC(ctx context.Context) (uint32, error) {
 	return stored, err
 }
 
+// sumStride is the distance between the prefixes in a prefixSums. It must equal the size of the
+// chunks that sumPrefixes gets from wire.Chunks.
 const sumStride = wire.ChunkSize
 
-// prefixSums holds the CRC of the input's first n*sumStride bytes, for every n.
-// The CRC of any range follows from those of the two prefixes that bound it. So
-// one pass serves a pack and all its dependencies, where checking each afresh
-// would read the innermost bytes once for every level.
+// prefixSums has the CRC of the input's first n*sumStride bytes, for every n. The CRC of any range
+// can be computed from the CRCs of the prefixes that end at its two ends. So one pass over the
+// input serves a pack and all its dependencies, whereas checking each pack separately would read
+// the innermost bytes once for every level of nesting.
 type prefixSums struct {
 	r    io.ReaderAt
 	sums []uint32
@@ -65,6 +70,7 @@ func sumPrefixes(r *io.SectionReader) (*prefixSums, error) {
 	})
 }
 
+// of returns the CRC of the bytes in span.
 func (s *prefixSums) of(span wire.Span) (uint32, error) {
 	before, err := s.upTo(span.Off)
 	if err != nil {
@@ -74,11 +80,13 @@ func (s *prefixSums) of(span wire.Span) (uint32, error) {
 	return through ^ shiftCRC(before, span.Len), err
 }
 
+// upTo returns the CRC of the input's first end bytes. It reads fewer than sumStride bytes.
 func (s *prefixSums) upTo(end int64) (uint32, error) {
 	n := end / sumStride
 	return extendCRC(s.sums[n], s.r, wire.Span{Off: n * sumStride, Len: end % sumStride})
 }
 
+// extendCRC returns crc updated with the bytes of r in span.
 func extendCRC(crc uint32, r io.ReaderAt, span wire.Span) (uint32, error) {
 	err := wire.Chunks(r, span, func(p []byte) bool {
 		crc = crc32.Update(crc, crc32.IEEETable, p)
@@ -87,7 +95,8 @@ func extendCRC(crc uint32, r io.ReaderAt, span wire.Span) (uint32, error) {
 	return crc, err
 }
 
-// A CRC is a polynomial over GF(2), with x^0 in the top bit.
+// shiftCRC and multiply treat a CRC as a polynomial over GF(2), with the coefficient of x^0 in the
+// top bit.
 const (
 	polyOne  = 1 << 31
 	polyByte = polyOne >> 8 // x^8

@@ -5,20 +5,20 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A pack is the magic, a version, a flags byte, a version tag (from version 4),
-// the source, the program, the assets, the dependencies, and a CRC-32 of all
-// that. Integers are little-endian, varints are unsigned LEB128, and a blob is
-// a varint length and that many bytes.
+// A pack is the magic, a version byte, a flags byte, a version tag (from version 4), the source,
+// the program, the assets, the dependencies, and a CRC-32 of all that. Integers are little-endian,
+// varints are unsigned LEB128, and a blob is a varint length and that many bytes. The source and
+// the program are blobs, and scan.go describes the assets and the dependencies.
 const (
 	magic       = "SPUD"
 	trailerSize = 4
 
-	firstWithDeps = 3
-	firstWithTags = 4
+	firstWithDeps = 3 // the first version that may have dependencies
+	firstWithTags = 4 // the first version that has version tags
 	latestVersion = 4
 )
 
-// The format's own caps.
+// The limits that the format itself sets. Those that binfs adds are in package limit.
 const (
 	maxFile   = 2 << 30
 	maxBlob   = 256 << 20 // an asset or a dependency
@@ -27,17 +27,19 @@ const (
 	maxVarint = 10
 )
 
-// header is everything before the first asset.
+// A header is everything in a pack before the first asset.
 type header struct {
-	version         uint8
-	tag             uint32
+	version         uint8  // of the format
+	tag             uint32 // the version tag
 	source, program wire.Span
 	assetCount      int
-	body            wire.Span // from the first asset up to the trailer; in a salvage, with it
-	// damage is where the header of a pack that is being salvaged breaks off.
+	body            wire.Span // from the first asset up to the trailer, or with NoVerify to the pack's end
+	// damage is the error at which the header of a salvaged pack breaks off, or nil.
 	damage error
 }
 
+// readHeader reads the header of the pack in span. With NoVerify, damage after the version tag is
+// recorded in the header instead of being returned.
 func readHeader(in format.Input, span wire.Span) (header, error) {
 	c := in.Cursor(span)
 	if got := c.Bytes(len(magic), "magic"); string(got) != magic {
@@ -75,8 +77,9 @@ func readHeader(in format.Input, span wire.Span) (header, error) {
 	return h, c.Err()
 }
 
-// blob steps over n bytes, and returns where they are, or would be if the pack were
-// not cut short. After an earlier error it returns the zero Span.
+// blob steps over the n bytes of a blob whose length has been read, and returns their span. If the
+// pack is cut short, it fails the cursor but still returns the span that the bytes would have had.
+// If the cursor had failed before, it returns the zero Span.
 func blob(c *wire.Cursor, n uint64, what string) wire.Span {
 	if c.Err() != nil {
 		return wire.Span{}
@@ -84,6 +87,8 @@ func blob(c *wire.Cursor, n uint64, what string) wire.Span {
 	return wire.Span{Off: c.Skip(n, what).Off, Len: int64(min(n, maxFile))}
 }
 
+// readTag reads a version tag. In a format version that has no tags, it reads nothing and returns
+// 1.
 func (h *header) readTag(c *wire.Cursor) uint32 {
 	if h.version < firstWithTags {
 		return 1
@@ -123,7 +128,8 @@ func capped(c *wire.Cursor, what string, most uint64) uint64 {
 	return n
 }
 
-// count reads how many items follow. In a salvage, they need not all be there.
+// count reads how many items follow, which may not exceed most. Unless NoVerify is set, it also
+// checks that the remaining bytes can contain that many items of at least itemSize bytes.
 func count(in format.Input, c *wire.Cursor, what string, most uint64, itemSize int64) int {
 	at := c.Offset()
 	n := capped(c, what, most)

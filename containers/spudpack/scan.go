@@ -18,6 +18,8 @@ const (
 	maxMode      = 0o7777
 )
 
+// A dependency is the record of a pack that is nested in another. data is where the nested pack is
+// in the input.
 type dependency struct {
 	name string
 	tag  uint32
@@ -31,11 +33,13 @@ type structure struct {
 	salvaged bool
 }
 
-// scan checks the pack's structure, stepping over all data. It passes each
-// asset to visit, if that is not nil; path is valid only during the call.
+// scan checks the structure of the pack's assets and dependencies, without reading their data. It
+// calls visit, if that is not nil, for each asset; path is valid only during the call. With
+// NoVerify, damage ends the scan with a warning instead of an error, and a file or dependency that
+// is cut short is still included.
 func (p *pack) scan(visit func(path []byte, mode fs.FileMode, data wire.Span)) (structure, error) {
 	if !p.in.NoVerify && p.span.Len > sumStride {
-		p.sums.Start() // Every scan is followed by the CRC, which can run beside it.
+		p.sums.Start() // The CRC is needed after every scan, so compute it in the background.
 	}
 	c := p.in.Cursor(p.body)
 	c.Abort(p.damage)
@@ -82,10 +86,11 @@ func (p *pack) scan(visit func(path []byte, mode fs.FileMode, data wire.Span)) (
 	return s, c.Err()
 }
 
-// isCut reports whether the pack ends before a span does.
+// isCut reports whether s runs past the end of the pack.
 func (p *pack) isCut(s wire.Span) bool { return s.End() > p.span.End() }
 
-// pathFlaw says what is wrong with a path, or nothing.
+// pathFlaw returns what is wrong with an asset's path, as a phrase such as "is absolute", or "" if
+// the path is valid.
 func pathFlaw(path []byte) string {
 	if len(path) > 0 && path[0] == '/' {
 		return "is absolute"
@@ -112,6 +117,8 @@ func pathFlaw(path []byte) string {
 	return ""
 }
 
+// scanDeps reads the count and the records of the dependencies, without looking inside the nested
+// packs.
 func (p *pack) scanDeps(c *wire.Cursor) []dependency {
 	at := c.Offset()
 	if p.version < firstWithDeps {

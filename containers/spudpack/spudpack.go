@@ -1,5 +1,18 @@
-// Package spudpack reads the .spp templates of the spudplate scaffolding tool,
-// versions 1 to 4. Programs reach it through package containers.
+// Package spudpack shows a spudpack as a directory tree. A spudpack, or pack, is an .spp file that
+// contains a project template for the scaffolding tool spudplate. The package reads format versions
+// 1 to 4. Programs reach it through package containers.
+//
+// A pack contains the template's source, the program compiled from that source, assets and
+// dependencies. An asset is a file or directory that comes with the template, and a dependency is a
+// complete pack nested inside. The version tag is the version of the template, as opposed to that
+// of the format. The pack ends with the trailer, a CRC-32 that is checked before any stored file is
+// served.
+//
+// With NoVerify (--no-verify), the CRC is not checked and a damaged pack is salvaged: the tree
+// shows whatever comes before the damage.
+//
+// header.go and scan.go parse a pack, contents.go indexes its assets and dependencies, crc.go
+// checks the CRC, and spudpack.go builds the tree.
 package spudpack
 
 import (
@@ -25,13 +38,13 @@ func plausible(head []byte, _ int64) bool {
 	return len(head) >= 6 && head[4] >= 1 && head[4] <= latestVersion && head[5] == 0
 }
 
-// A pack is a spudpack: the whole input, or a dependency somewhere in it.
-// Offsets are always those of the input.
+// A pack is an open spudpack: either the whole input, or a dependency nested somewhere in it. All
+// offsets count from the start of the input, also in a dependency.
 type pack struct {
 	header
 	in    format.Input
-	span  wire.Span
-	depth int
+	span  wire.Span // where the pack is in the input
+	depth int       // how many packs enclose it
 
 	sums     *lazy.Value[*prefixSums] // shared with all dependencies
 	crc      *lazy.Value[uint32]
@@ -48,6 +61,7 @@ func open(in format.Input) (*format.Tree, error) {
 	return &format.Tree{Root: p.root(), Check: p.check, Describe: p.describe, Files: int64(p.assetCount)}, nil
 }
 
+// openPack reads the header of the pack in span. Everything else is read on demand.
 func openPack(in format.Input, span wire.Span, depth int, sums *lazy.Value[*prefixSums]) (*pack, error) {
 	h, err := readHeader(in, span)
 	if err != nil {
@@ -60,7 +74,8 @@ func openPack(in format.Input, span wire.Span, depth int, sums *lazy.Value[*pref
 	return p, nil
 }
 
-// check looks at the structure first: its errors say more than a wrong CRC.
+// check checks the pack's structure and then its CRC. The structure comes first, since an error in
+// it is more informative than a wrong CRC.
 func (p *pack) check(ctx context.Context) error {
 	if _, err := p.scan(nil); err != nil {
 		return err
@@ -69,13 +84,15 @@ func (p *pack) check(ctx context.Context) error {
 	return err
 }
 
-// verified is the tree.Storage of everything stored in the pack.
+// verified returns the input once the pack's CRC has been checked. It serves as a tree.Storage.
 func (p *pack) verified(ctx context.Context) (io.ReaderAt, error) {
 	_, err := p.crc.Get(ctx)
 	return p.in.Data, err
 }
 
-// file returns the file of a span, which cannot be read if the pack ends too early.
+// file returns a file with the bytes of s, which are read through stored. In a salvaged pack,
+// reading the file fails if s runs past the end of the pack, or if s is zero because the header
+// broke off before it.
 func (p *pack) file(stored tree.Storage, s wire.Span) index.File {
 	switch {
 	case s == wire.Span{}:
@@ -99,8 +116,9 @@ func (p *pack) root() index.Dir {
 	}.Then(tree.Lazy(p.optionalEntries))
 }
 
-// optionalEntries lists deps unless it is known to be empty: in a damaged
-// pack, entering it gives the error, and the top directory stays usable.
+// optionalEntries returns deps/, unless the pack is known to have no dependencies. A pack with a
+// damaged structure gets deps/ too. Entering that directory then gives the error, and the top
+// directory can still be listed.
 func (p *pack) optionalEntries(ctx context.Context) (index.Dir, error) {
 	var s structure
 	c, err := p.contents.Get(ctx)
