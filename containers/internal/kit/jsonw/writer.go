@@ -1,6 +1,20 @@
-// Package jsonw streams the JSON of generated files. Unlike encoding/json it
-// holds no document in memory, keeps keys in the order written, escapes only
-// what JSON demands, and shows any byte string without loss.
+// Package jsonw writes JSON as a stream. The formats use it for the files that they generate, such
+// as header.json and data.json. It keeps keys in the order written, escapes only what JSON
+// requires, and shows any byte string without loss (see [Writer.String]).
+//
+// The package does not use encoding/json, which builds a whole document in memory from Go values,
+// sorts the keys of maps, and replaces bytes that are not valid UTF-8. A generated file can be too
+// large for memory, and is written while its source is being parsed.
+//
+// The encoder of jsontext does stream, but falls short in three ways:
+//
+//   - It takes each string whole, from memory. A stored string may be too large for that, so
+//     [Writer.Take] and [Writer.Hex] copy a string from the source in chunks.
+//   - It cannot measure a string without having its bytes. A file's exact size must be known
+//     before the file is read, and with a [Counter], hex is measured without being produced.
+//   - Its indentation applies to a whole document. [Writer.Line] and [Writer.Row] put one record
+//     on one line of an indented document, which suits grep and diff, and indentation stops
+//     growing at limit.JSONIndent levels.
 package jsonw
 
 import (
@@ -12,27 +26,30 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
+// flushAt is how many bytes a Writer buffers before it writes them out.
 const flushAt = 64 << 10
 
 var newline = "\n" + strings.Repeat("  ", limit.JSONIndent)
 
-// A Writer writes one indented document. Its first error sticks, and is
-// returned by [Writer.Close].
+// A Writer writes an indented JSON document, or a series of JSON Lines. It adds the commas and
+// white space, but does not check that the calls make valid JSON. After the first error it writes
+// nothing more, and [Writer.Close] and [Writer.Flush] return that error.
 type Writer struct {
 	w   io.Writer
 	buf []byte
 	err error
 
-	depth    int
-	empty    bool // the innermost open container has no member yet
-	afterKey bool
-	oneLine  bool
+	depth    int  // how many objects and arrays are open
+	empty    bool // the innermost open object or array has no member yet
+	afterKey bool // a key has been written, and its value comes next
+	oneLine  bool // inside a Line or a Row
 }
 
 // New returns a Writer that writes to w.
 func New(w io.Writer) *Writer { return &Writer{w: w, buf: make([]byte, 0, 1<<10)} }
 
-// Close ends the document with a newline.
+// Close ends the document with a newline, flushes it, and returns the first error. It does not
+// close the underlying writer.
 func (w *Writer) Close() error {
 	w.EndLine()
 	return w.Flush()
@@ -47,16 +64,16 @@ func (w *Writer) Flush() error {
 // Err returns the first error so far.
 func (w *Writer) Err() error { return w.err }
 
-// Object writes an object, whose members body writes.
+// Object writes an object. It calls body to write the members, each with [Writer.Key] and a value.
 func (w *Writer) Object(body func()) { w.container('{', '}', body) }
 
-// Array writes an array, whose elements body writes.
+// Array writes an array. It calls body to write the elements.
 func (w *Writer) Array(body func()) { w.container('[', ']', body) }
 
-// Line writes an object on a single line.
+// Line is like [Writer.Object], but writes the object on a single line.
 func (w *Writer) Line(body func()) { w.inline('{', '}', body) }
 
-// Row writes an array on a single line.
+// Row is like [Writer.Array], but writes the array on a single line.
 func (w *Writer) Row(body func()) { w.inline('[', ']', body) }
 
 // EndLine ends one document of JSON Lines, so that another can follow.
@@ -71,7 +88,8 @@ func (w *Writer) inline(begin, end byte, body func()) {
 	w.oneLine = outer
 }
 
-// Key begins a member, whose value is the next thing written.
+// Key writes the key of an object's member, and returns w so that the value can follow, as in
+// w.Key("size").Int(n).
 func (w *Writer) Key(name string) *Writer {
 	w.String(name)
 	w.buf = append(w.buf, ": "...)
@@ -91,7 +109,7 @@ func (w *Writer) Uint(n uint64) {
 	w.buf = strconv.AppendUint(w.buf, n, 10)
 }
 
-// Literal writes a number, a bool or null that is already text.
+// Literal writes s unchanged. s must be the JSON text of a number, a bool or null.
 func (w *Writer) Literal(s string) {
 	w.separate()
 	w.buf = append(w.buf, s...)
@@ -113,9 +131,9 @@ func (w *Writer) Float(f float64) {
 	w.buf = AppendFloat(w.buf, f)
 }
 
-// AppendFloat appends the shortest text that reads back as f, with an exponent
-// for very small numbers, and from 2^53 up. There the digits no longer spell the
-// exact integer, and a reader of exact integers would take them for it.
+// AppendFloat appends to buf the shortest text that parses back as f. It uses an exponent for
+// magnitudes below 1e-6 and from 2^53 up. Without an exponent, such a large number would be padded
+// with zeros, and a reader that keeps integers exact would take it for a different integer than f.
 func AppendFloat(buf []byte, f float64) []byte {
 	if abs := math.Abs(f); abs != 0 && (abs < 1e-6 || abs >= 1<<53) {
 		return strconv.AppendFloat(buf, f, 'e', -1, 64)
@@ -137,7 +155,8 @@ func (w *Writer) container(begin, end byte, body func()) {
 	w.empty = false
 }
 
-// separate writes what must precede a key or a value.
+// separate writes the comma and the white space that must precede a key or a value. It also flushes
+// a full buffer.
 func (w *Writer) separate() {
 	if len(w.buf) >= flushAt {
 		w.flush()
