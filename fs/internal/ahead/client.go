@@ -15,63 +15,76 @@ import (
 )
 
 const (
-	// runSigns is how many files must follow their neighbour before it looks as
-	// if a program reads them all. So a few cats never start a process.
+	// runSigns is how many misses must each be on the neighbour of the file before, in the same
+	// directory, until the Client assumes that a program is reading every file. The threshold keeps
+	// a few runs of cat from starting a helper.
 	runSigns = 4
-	// IdleTime without a miss ends a run, and with it the helper.
+	// IdleTime is how long the Client waits for another miss before it assumes that the program has
+	// finished, and stops the helper.
 	IdleTime = 250 * time.Millisecond
-	// stallTime is how long a read may take before the wait is put to use.
+	// stallTime is how long a read must take to count as a stall.
 	stallTime = 10 * time.Millisecond
-	// stuckTime is how long a helper may take to start, or to take a miss.
+	// stuckTime is how long a helper may take to start, or to accept a miss, before it is killed.
 	stuckTime = 5 * time.Second
 )
 
-// A File is one that a program reads.
+// A File is a file in the mount that a program reads.
 type File interface {
-	// Position returns the inode number of its directory, and its position there.
+	// Position returns the inode number of the file's directory, and the file's index in the
+	// listing of that directory.
 	Position() (dir uint64, slot int)
-	// RelativePath returns its path from the top of the mount.
+	// RelativePath returns the file's path from the top of the mount.
 	RelativePath() string
 }
 
-// A Client runs a helper process while files are being read one after another. The
-// server cannot fill the page cache itself: that waits for pages that a pending read
-// has locked, and so could outlast SIGKILL.
+// A Client is the server's side of reading ahead. It watches the reads in one mount, and runs a
+// helper process for as long as files are being read one after another. The zero Client never
+// starts a helper.
+//
+// The server cannot fill the page cache itself. To do so it would have to wait for pages that a
+// pending read has locked, and not even SIGKILL ends that wait.
 type Client struct {
-	// Command returns that of a process that calls [Serve]. It is nil if there is to
-	// be none. Failed is told why one did not work, after which no more are started.
+	// Command returns the command that starts a helper, which must call [Serve] with its standard
+	// input and output. If Command is nil, no helper is started.
+	//
+	// Failed is called with the error if a helper fails, after which no more are started. It must
+	// be set if Command is.
 	Command func() *exec.Cmd
 	Failed  func(error)
 
-	// thread is the ID that the helper's requests carry, or 0.
+	// thread is the thread ID that the helper's FUSE requests carry, or 0 if there is no helper.
 	thread atomic.Uint32
-	// listed is the directory that was last read to its end.
+	// listed is the inode number of the directory that was last listed to its end.
 	listed atomic.Uint64
-	// stalls counts the reads that may be taking long.
+	// stalls counts the reads in progress that [Client.Reading] is timing. The helper is not
+	// stopped for being idle while there are any.
 	stalls atomic.Int32
 
-	mu       sync.Mutex
-	lastDir  uint64
-	lastSlot int
-	lastTime time.Time
-	signs    int
-	kind     kind
-	misses   chan miss // nil unless a helper is running
-	closed   bool
+	mu       sync.Mutex // guards the fields below
+	lastDir  uint64     // the directory of the last miss
+	lastSlot int        // the index of the last miss in its directory
+	lastTime time.Time  // the time of the last miss
+	signs    int        // misses on a neighbouring file so far; see runSigns
+	kind     kind       // the direction in which the program last moved
+	misses   chan miss  // nil unless a helper is running
+	closed   bool       // set by Close, or when a helper has failed
 	running  sync.WaitGroup
 }
 
-// IsHelper reports whether a request of the given thread is the helper's.
+// IsHelper reports whether a FUSE request from the given thread ID comes from the helper.
 func (c *Client) IsHelper(thread uint32) bool { return thread != 0 && c.thread.Load() == thread }
 
-// Works reports whether there can be a helper, as far as is known.
+// Works reports whether a helper may be used: Command is set, no helper has failed, and c is not
+// closed.
 func (c *Client) Works() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.Command != nil && !c.closed
 }
 
-// Missed is told of the first read of each file by any other process.
+// Missed records a miss on f. The server calls it for the first read of each file by any process
+// other than the helper. Once the misses look sequential, Missed passes them to the helper,
+// starting one if necessary.
 func (c *Client) Missed(f File) {
 	dir, slot := f.Position()
 	c.mu.Lock()
@@ -96,12 +109,15 @@ func (c *Client) Missed(f File) {
 	}
 }
 
-// Listed is told when a directory has been read to its end.
+// Listed records that the directory with the given inode number has been listed to its end.
 func (c *Client) Listed(dir uint64) { c.listed.Store(dir) }
 
-// Reading is told as another process begins to read a file. If that has just listed the
-// file's directory, it may well walk on, so a stall is a good time to list the rest.
-// Call done when the read ends.
+// Reading records that a process other than the helper has begun to read f. The caller must call
+// done when the read ends.
+//
+// If f is in the directory that was listed last, the process is probably walking the tree. In that
+// case, if no helper is running and the read takes longer than stallTime, Reading starts a helper
+// to list the rest of the tree in the meantime.
 func (c *Client) Reading(f File) (done func()) {
 	if dir, _ := f.Position(); c.listed.Load() != dir || c.thread.Load() != 0 {
 		return func() {}
@@ -118,7 +134,8 @@ func (c *Client) Reading(f File) (done func()) {
 	}
 }
 
-// send starts a helper if need be. mu must be held.
+// send queues a miss for the helper, and starts a helper if none is running. It drops the miss if
+// the queue is full. The caller must hold c.mu.
 func (c *Client) send(f File, k kind) {
 	if c.Command == nil || c.closed {
 		return
@@ -134,9 +151,11 @@ func (c *Client) send(f File, k kind) {
 	}
 }
 
-// run feeds one helper until the misses stop.
+// run runs one helper until the misses stop, and then resets c so that another helper can be
+// started. If the helper failed, run reports the error and closes c instead.
 func (c *Client) run(misses <-chan miss) {
-	// The helper is killed when the thread that started it ends.
+	// Package fs starts the helper with Pdeathsig, which kills it when the thread that started it
+	// ends. Locking the thread keeps that from happening early.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	err := c.feed(c.Command(), misses)
@@ -151,6 +170,9 @@ func (c *Client) run(misses <-chan miss) {
 	}
 }
 
+// feed starts the helper, reads its thread ID, and writes misses to it. It kills the helper and
+// returns on an error, when the channel is closed, or when IdleTime passes with no miss and no
+// stalled read.
 func (c *Client) feed(helper *exec.Cmd, misses <-chan miss) error {
 	in, err := helper.StdinPipe()
 	if err != nil {
@@ -158,7 +180,7 @@ func (c *Client) feed(helper *exec.Cmd, misses <-chan miss) error {
 	}
 	out, err := helper.StdoutPipe()
 	if err != nil {
-		helper.Err = err // Start then only closes the first pipe.
+		helper.Err = err // This makes Start close the stdin pipe and return err.
 	}
 	if err := helper.Start(); err != nil {
 		return err
@@ -194,7 +216,7 @@ func (c *Client) feed(helper *exec.Cmd, misses <-chan miss) error {
 	}
 }
 
-// Close returns once there is no helper, and allows no more.
+// Close stops the helper, waits for it to end, and prevents others from being started.
 func (c *Client) Close() {
 	c.mu.Lock()
 	if !c.closed && c.misses != nil {

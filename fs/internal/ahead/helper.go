@@ -1,13 +1,25 @@
 //go:build linux
 
-// Package ahead reads ahead of a program such as grep -r, in a helper process.
-// It does across files what the kernel does within one: it lists the next
-// directories and has the next files read into the page cache, where the
-// program finds them without waiting for the server.
+// Package ahead reads files into the kernel's page cache before a program such as grep -r gets to
+// them. It does across files what the kernel's read-ahead does within one file: it lists the next
+// directories and has the next files read, so that the program finds them without waiting for the
+// FUSE server.
 //
-// A cached file causes no request, so the only news of the program is a miss.
-// The server passes each on. A miss doubles the window, and one file in the
-// middle of the window is left out, so that its miss renews the window in time.
+// The work is split between two processes. The server (package fs) reports what programs read to a
+// [Client]. When files are being read in the order of their listing, the Client starts a helper
+// process, which runs [Serve] and reads through the mount as any program would.
+//
+// A cached file causes no request, so the server learns of the program's progress only from a miss:
+// the first read of a file that is not cached. The Client sends each miss to the helper. The helper
+// then reads a certain number of bytes further, which is called the window. Every miss doubles the
+// window, up to maxWindow. The helper skips one file in the middle of the window on purpose, so
+// that the miss on that file renews the window before the program reaches its end.
+//
+// A stall is a read that takes long, for example because it waits for decompression. The helper
+// uses that time to list directories.
+//
+// client.go is the server's side. helper.go is the helper's side, and walk.go has its traversal of
+// the tree.
 package ahead
 
 import (
@@ -23,50 +35,60 @@ import (
 )
 
 const (
+	// firstWindow and maxWindow are the first and the largest size of the window, in bytes.
 	firstWindow = 256 << 10
 	maxWindow   = 32 << 20
-	// entryCost is what passing an entry takes from the window.
+	// entryCost is how many bytes each directory entry takes from the window, in addition to a
+	// file's size. Without it, the window would not limit a walk over directories and empty files.
 	entryCost = 4 << 10
-	// maxFile leaves the rest of a larger file to the kernel's own read-ahead.
+	// maxFile is how much of one file is read ahead. The rest of a larger file is left to the
+	// kernel's own read-ahead.
 	maxFile = 4 << 20
 	// adviceSize is the most that the kernel is sure to read for one fadvise.
 	adviceSize = 128 << 10
-	// maxPending reads may be asked for before the helper waits for them, so that the
-	// program's own never queue behind many.
+	// maxPending is how many reads the helper asks for before it waits for the last of them, so
+	// that the program's own reads never queue behind many of the helper's.
 	maxPending = 48
 	// maxListed bounds the entries that are listed during a stall.
 	maxListed = 24 << 10
 )
 
-// A miss is a file that the program had to wait for.
+// A miss is the message that the Client sends to the helper. It names a file that the program had
+// to wait for.
 type miss struct {
 	path string // from the top of the mount
 	kind kind
 }
 
-// A kind says what the program is doing. It is sent before the path.
+// A kind says what the program was doing at the time of a miss.
 type kind byte
 
 const (
+	// forwards means that the program reads the files of a directory in the order of the listing.
 	forwards kind = '+'
-	// backwards takes directories from their end, as ripgrep does.
+	// backwards means that the program starts from the end of each listing, as ripgrep does.
 	backwards kind = '-'
-	// stalled is a miss that is still waiting, as for decompression. No file can
-	// be read meanwhile, but directories can be listed.
+	// stalled means that the program is still waiting for the file, for example while its container
+	// is decompressed. No file can be read meanwhile, but directories can be listed.
 	stalled kind = '?'
 )
 
+// encode returns m as it is written to the helper's pipe: the kind, the path and a NUL byte.
 func (m miss) encode() []byte { return []byte(string(m.kind) + m.path + "\x00") }
 
-// Serve reads ahead in the mount on dir, which must have the given device. It
-// first writes the ID of the thread that does so to out, and then follows the
-// misses from in. It ends the process when in ends.
+// Serve is the main function of the helper process. It reads ahead in the mount on dir, and returns
+// an error if the filesystem there does not have the given device number.
+//
+// Serve first writes a line to out with the ID of the thread that does the reading, by which the
+// server recognises the helper's requests. It then acts on the misses that it reads from in. When
+// in ends, Serve exits the process.
 func Serve(dir string, device uint64, in io.Reader, out io.Writer) error {
 	runtime.LockOSThread()
 	misses := make(chan miss, 1024)
 	go receive(in, misses)
 
-	// A private clone of the mount does not keep the real one busy.
+	// Work in a private clone of the mount, so that the helper's open files do not make the real
+	// mount too busy to unmount.
 	top, err := unix.OpenTree(unix.AT_FDCWD, dir, unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC)
 	if err != nil {
 		return fmt.Errorf("cloning the mount: %w", err)
@@ -93,7 +115,8 @@ func Serve(dir string, device uint64, in io.Reader, out io.Writer) error {
 	return nil
 }
 
-// list has the kernel learn the tree's names, for as long as there is time.
+// list walks the directories below the descriptor top, so that the kernel caches their entries. It
+// stops after maxListed entries, or as soon as idle returns false.
 func list(top int, idle func() bool) {
 	w := walk{top: top, scope: "."}
 	ok := w.enter(top, ".", ".")
@@ -105,11 +128,13 @@ func list(top int, idle func() bool) {
 	}
 }
 
+// receive decodes misses from in and sends them to the channel, dropping those that do not fit. It
+// exits the process when in ends or has a malformed message.
 func receive(in io.Reader, misses chan<- miss) {
 	for r := bufio.NewReader(in); ; {
 		line, err := r.ReadString(0)
 		if err != nil || len(line) < 2 {
-			unix.Exit(0) // The other thread may be waiting for the server.
+			unix.Exit(0) // Serve's thread may be blocked on the server, so it cannot be asked to return.
 		}
 		select {
 		case misses <- miss{path: line[1 : len(line)-1], kind: kind(line[0])}:
@@ -118,20 +143,24 @@ func receive(in io.Reader, misses chan<- miss) {
 	}
 }
 
+// A reader is the helper's state: its position in the tree, and how much further it may read.
 type reader struct {
 	walk
-	window int64
-	left   int64 // of the window
-	marker int64 // the value of left at which to leave one file out
-	// passed are the files that the walk has been by. A miss among them means
-	// that the program is behind, and the walk can go on from where it is.
+	window int64 // the current size of the window, in bytes
+	left   int64 // the bytes of the window that are not yet used
+	marker int64 // the first file that takes left below this value is skipped
+	// passed has the paths of the files that the walk has visited. A miss on one of these files
+	// means that the program is behind the walk, which can therefore continue from where it is.
 	passed  map[string]bool
 	pending int // reads that have been asked for since the last wait
 }
 
-// maxPassed is several windows of empty files.
+// maxPassed is the size at which reader.passed is cleared. It is enough for four of the largest
+// windows, even if every file is empty.
 const maxPassed = 4 * maxWindow / entryCost
 
+// follow starts a new window, twice as large as the last, in response to m. It moves the walk to
+// the missed file, unless the walk has already passed that file.
 func (r *reader) follow(m miss) {
 	r.widen(path.Dir(m.path))
 	if !r.passed[m.path] {
@@ -141,7 +170,9 @@ func (r *reader) follow(m miss) {
 	r.left, r.marker = r.window, r.window/2
 }
 
-// step gives up on any error, which the program will meet for itself.
+// step advances the walk by one entry. If the entry is a regular file, step asks the kernel to read
+// it into the page cache. Errors are ignored, since the program will get the same error when it
+// reads the file.
 func (r *reader) step() {
 	dir, name, ok := r.next()
 	r.left -= entryCost
@@ -168,6 +199,7 @@ func (r *reader) step() {
 	size := min(st.Size, maxFile)
 	r.left -= size
 	if r.left < r.marker {
+		// Skip this one file, so that the program's miss on it renews the window.
 		r.marker = math.MinInt64
 		return
 	}

@@ -12,29 +12,32 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// maxEntries bounds the listing of one directory. The rest is not read ahead.
+// maxEntries is how many entries of one directory are listed. Any further entries are not read
+// ahead.
 const maxEntries = 1 << 16
 
-// A walk goes through a tree depth first, in the order of its listings, from
-// wherever it is put.
+// A walk is a depth-first traversal of a tree, in the order of the directory listings or in the
+// reverse order. It can be moved to any file with seek, and continues from there.
 type walk struct {
-	top  int
-	open []*directory // from the top down
-	// scope is the deepest directory that holds every miss so far. The program
-	// may have been asked for no more than that, so the walk stays within it.
+	top  int          // the descriptor of the top of the mount
+	open []*directory // the directories from the top down to the current one
+	// scope is the deepest directory that contains every miss so far, or "" before the first miss.
+	// The program may have been asked to search only that directory, so the walk stays within it.
 	scope     string
 	backwards bool
 }
 
+// A directory is an open directory of a walk, with the walk's position in it.
 type directory struct {
 	file    *os.File
 	fd      int
-	path    string
+	path    string        // from the top of the mount
 	entries []fs.DirEntry // nil until they are needed
-	last    string        // the name at which the walk stands, or ""
-	at      int           // its index, unless the walk has been moved since
+	last    string        // the name of the current entry, or "" before the first
+	at      int           // the index of last in entries; out of date after a seek
 }
 
+// widen enlarges w.scope until it contains dir.
 func (w *walk) widen(dir string) {
 	if w.scope == "" {
 		w.scope = dir
@@ -44,9 +47,11 @@ func (w *walk) widen(dir string) {
 	}
 }
 
+// within reports whether the path p is dir or lies below dir.
 func within(p, dir string) bool { return dir == "." || p == dir || strings.HasPrefix(p, dir+"/") }
 
-// seek puts the walk at a file.
+// seek makes file the current entry of the walk, and sets the walk's direction. If a directory on
+// the way cannot be opened, that directory becomes the current entry instead.
 func (w *walk) seek(file string, backwards bool) {
 	w.backwards = backwards
 	for len(w.open) > 0 && !within(file, w.here().path) {
@@ -65,8 +70,9 @@ func (w *walk) seek(file string, backwards bool) {
 	}
 }
 
-// next moves on by one entry. name is empty unless that is a regular file, and
-// ok is false at the end.
+// next advances the walk by one step: to the next entry, into a subdirectory, or out of a finished
+// directory. If it arrives at a regular file, it returns the file's directory and name. Otherwise
+// name is empty. At the end of w.scope, ok is false.
 func (w *walk) next() (dir *directory, name string, ok bool) {
 	if len(w.open) == 0 {
 		return nil, "", false
@@ -85,8 +91,11 @@ func (w *walk) next() (dir *directory, name string, ok bool) {
 	return dir, name, true
 }
 
+// here returns the current directory. w.open must not be empty.
 func (w *walk) here() *directory { return w.open[len(w.open)-1] }
 
+// enter opens the subdirectory name of the descriptor parent and makes it the current directory,
+// with the given path from the top. It reports whether it succeeded.
 func (w *walk) enter(parent int, name, path string) bool {
 	fd, err := unix.Openat(parent, name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
 	if err == nil {
@@ -95,12 +104,14 @@ func (w *walk) enter(parent int, name, path string) bool {
 	return err == nil
 }
 
+// leave closes the current directory and returns to its parent.
 func (w *walk) leave() {
 	_ = w.here().file.Close() // Nothing was written.
 	w.open = w.open[:len(w.open)-1]
 }
 
-// advance returns the entry after the last one, or nil.
+// advance moves to the entry after d.last, or before it if backwards is set, and returns that
+// entry. It returns nil if there is none, or if d.last is not in the listing.
 func (d *directory) advance(backwards bool) fs.DirEntry {
 	if d.entries == nil {
 		d.entries, _ = d.file.ReadDir(maxEntries) // What came before an error is still good.
