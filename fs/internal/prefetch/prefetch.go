@@ -1,10 +1,18 @@
-// Package prefetch has containers ready before a program needs them.
+// Package prefetch opens and decompresses containers before a program that is using a mount needs
+// them. A container is a file, such as a package, that binfs shows as a directory. The FUSE server
+// (package fs) reports what programs do to a [Prefetcher], which recognises two patterns.
 //
-// While a program goes through the containers of a directory in order, the next ones
-// are opened, and if it reads files their content is decompressed. That never downloads
-// content. In a mount of one container, a walk has its content decompressed.
+// The first is a run: a program goes through the containers of one directory in order, as grep -r
+// does in a folder or a repository of packages. The Prefetcher then opens the next containers. If
+// the program reads files, and does not only list them, the Prefetcher also decompresses the
+// content of those containers. It never downloads content. A container's index in the directory is
+// its slot, and the number of slots ahead of the program that may be prepared is the window. See
+// [Prefetcher.Enter].
 //
-// Failures are ignored, and are reported when the program meets them.
+// The second is a walk: a program lists many directories in the mount of a single container. The
+// Prefetcher then decompresses that container's content. See [Prefetcher.Listed].
+//
+// Errors are ignored here. They are reported when the program itself runs into them.
 package prefetch
 
 import (
@@ -18,91 +26,105 @@ import (
 )
 
 const (
-	// localWindow and remoteWindow are how many containers are opened ahead. Each
-	// is under half of what a folder or a repository keeps open, since the ones that
-	// the program has just left count as newer.
+	// localWindow and remoteWindow are the largest windows for containers on disk and on a server.
+	// Each is less than half the number of containers that a folder or a repository keeps open. The
+	// containers that the program has just left count as more recently used than the prefetched
+	// ones, so with a larger window the prefetched ones would be closed first.
 	localWindow, remoteWindow = 88, 40
-	// remoteWorkers leaves connections free for what programs are waiting for.
-	remoteWorkers   = 12
+	// remoteWorkers is how many remote containers are opened at once. It leaves some connections
+	// free for the requests that programs are waiting for.
+	remoteWorkers = 12
+	// maxLocalWorkers is the most containers on disk that are prepared at once.
 	maxLocalWorkers = 4
-	// closeBehind is the lead, in containers, within which a program may be waiting.
+	// closeBehind is the lead, in slots, at or below which the program is assumed to have caught up
+	// with the workers and to be waiting for them.
 	closeBehind = 6
-	// keptBehind is how many containers may still be in use by slower threads of the program.
+	// keptBehind is how many containers behind the program are not yet discarded, because slower
+	// threads of the program may still be using them.
 	keptBehind = 4
-	// maxAhead bounds the content that is decompressed ahead in a row of containers.
-	// It is large so that decompression can go on while the program works through
-	// many small files.
+	// maxAhead bounds the bytes of content that are decompressed ahead of a run. It is large so
+	// that decompression can go on while the program works through many small files.
 	maxAhead = 400 << 20
 
-	// walkSigns is how many directories of a single container must be listed before
-	// it looks like a walk of the whole tree, which reading tends to follow.
+	// walkSigns is how many directories of a single container must be listed before the Prefetcher
+	// assumes a walk of the whole tree. Such a walk tends to be followed by reads.
 	walkSigns = 16
-	// maxForWalk bounds the work that such a walk alone can set off.
+	// maxForWalk is the largest content, in bytes, that is decompressed merely because of a walk.
 	maxForWalk = 512 << 20
 )
 
-// A Row is a directory of containers. Its values are comparable.
+// A Row is a directory whose entries are containers. Rows are compared with ==, so an
+// implementation must be comparable.
 type Row interface {
-	// Listing returns the directory as the program has seen it, or nil.
+	// Listing returns the directory's entries as the program has seen them, or nil if no listing is
+	// available.
 	Listing() index.Dir
 }
 
-// A Place is where a container lies.
+// A Place is the position of a container in the mount.
 type Place struct {
-	Row    Row
-	Slot   int
-	Remote bool
+	Row    Row  // the directory that has the container
+	Slot   int  // the container's index in the listing of Row
+	Remote bool // whether the container is on a server
 }
 
-// A Prefetcher serves one mount.
+// A Prefetcher prepares the containers of one mount. It follows one run at a time. Its methods may
+// be called concurrently.
 type Prefetcher struct {
 	ctx       context.Context
 	start     func(work func())
 	cacheSize int64
 
-	// read is set when a file is read from the container in use.
+	// read records that a file has been read since the program entered its current container.
 	read atomic.Bool
-	// listed counts directories, until walked is set.
+	// listed counts the directories that have been listed, until a walk is detected.
 	listed atomic.Int32
+	// walked is set once a walk has been detected and decompression has been started.
 	walked atomic.Bool
 
-	mu      sync.Mutex
-	run     *run
-	workers int
+	mu      sync.Mutex // guards the fields below, and those of every run
+	run     *run       // the current run, or nil before the first call of Enter
+	workers int        // how many goroutines are running work
 }
 
-// New returns a prefetcher that works until ctx ends, on goroutines that start starts.
-// cacheSize is how much decompressed content the source keeps.
+// New returns a Prefetcher that works until ctx is done. It calls start to run a function on a new
+// goroutine. cacheSize is how many bytes of decompressed content the mounted source can keep.
 func New(ctx context.Context, start func(work func()), cacheSize int64) *Prefetcher {
 	return &Prefetcher{ctx: ctx, start: start, cacheSize: cacheSize}
 }
 
-// A run is a program's way through the containers of one directory.
+// A run is the state of a program's pass through the containers of one directory.
 type run struct {
-	at      Place // the container in use
-	step    int   // 1, or -1 for a program that goes backwards, as ripgrep does
-	window  int
+	at      Place           // the container that the program is in
+	step    int             // 1, or -1 for a program that goes backwards, as ripgrep does
+	window  int             // in slots; 0 until the program enters a second container
 	next    int             // the first slot that no worker has taken
-	reached int             // the slot in which the program itself has last read
-	reading bool            // the program has read from one of the last containers
-	unread  int             // how many it has left since without reading
-	ready   map[int]content // what has been decompressed, by slot
+	reached int             // the slot last passed to Reached
+	reading bool            // whether the program has read a file in one of the last few containers
+	unread  int             // how many containers in a row the program has left without reading
+	ready   map[int]content // the containers that have been decompressed, by slot
 }
 
+// A content is a container whose content has been decompressed ahead of the program.
 type content struct {
 	container index.Prefetcher
-	disk      int64
+	disk      int64 // roughly how many bytes of disk space the content takes
 }
 
-// distance returns how far a slot lies ahead of the program.
+// distance returns how many slots ahead of the program the given slot is. The result is negative
+// for a slot behind the program.
 func (r *run) distance(slot int) int { return (slot - r.at.Slot) * r.step }
 
-// Read is told when a program begins to read a file.
+// Read records that a program has begun to read a file.
 func (p *Prefetcher) Read() { p.read.Store(true) }
 
-// Reached is told where the program itself, and not the helper ahead of it, is reading.
-// The kernel has the files of the containers that it has left. Discarding those lets the
-// next ones reuse their pages, and spares the disk from ever being written.
+// Reached records that the program is reading in the container at the given place, and discards the
+// prefetched containers that are more than keptBehind slots behind it. It must not be called for
+// reads by the read-ahead helper (see package ahead), which is ahead of the program.
+//
+// The kernel has already cached the files of the containers that the program has left. Discarding
+// their decompressed content lets the next containers reuse its pages of memory, so that it never
+// has to be written to disk.
 func (p *Prefetcher) Reached(at Place) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -119,7 +141,9 @@ func (p *Prefetcher) Reached(at Place) {
 	}
 }
 
-// Enter is told before the top of a container is listed or searched.
+// Enter records that the top directory of the container at the given place is about to be listed or
+// searched. If that continues the current run, Enter starts workers to prepare the next containers.
+// A container that the run has only just passed is ignored, and any other begins a new run.
 func (p *Prefetcher) Enter(at Place) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -137,16 +161,21 @@ func (p *Prefetcher) Enter(at Place) {
 	}
 }
 
-// isJustBehind reports whether a container may be in use by the program, by a slower
-// thread of it, or by the read-ahead helper.
+// isJustBehind reports whether at is the run's current container, or is less than a window behind
+// it. Entering such a container does not end the run, since the program, a slower thread of the
+// program, or the read-ahead helper may still be using it.
 func (r *run) isJustBehind(at Place) bool {
 	distance := r.distance(at.Slot)
 	return at.Row == r.at.Row && distance <= 0 && -distance < max(r.window, 1)
 }
 
-// advance reports whether entering a container continues the run.
+// advance moves the run to the container at the given place and enlarges the window. It returns
+// false if entering that container does not continue the run. read says whether the program has
+// read a file in the container that it is leaving.
 func (r *run) advance(at Place, read bool) bool {
-	// Plain files may lie between two containers, and a package may have no file to read.
+	// A run may skip maxGap slots beyond its window, because plain files may lie between two
+	// containers. It counts as reading until maxUnread containers in a row go unread, because a
+	// package may have no file to read.
 	const maxGap, maxUnread = 4, 4
 	if r.window == 0 && at.Slot < r.at.Slot {
 		r.step = -1
@@ -161,7 +190,7 @@ func (r *run) advance(at Place, read bool) bool {
 	if at.Remote {
 		most = remoteWindow
 	}
-	// Two neighbours in a row may be chance, so the window opens slowly.
+	// A program may enter two neighbouring containers by chance, so the window starts small.
 	r.at, r.window = at, min(2*r.window+1, most)
 	r.unread++
 	if read {
@@ -172,8 +201,9 @@ func (r *run) advance(at Place, read bool) bool {
 	return true
 }
 
-// workers returns how many containers to prepare at once. A core is left to the
-// program and its requests, unless it has caught up and so is waiting.
+// workers returns how many containers to prepare at once. For containers on disk, one core is left
+// to the program and its requests, unless the program has caught up and so is waiting for the
+// workers.
 func (r *run) workers() int {
 	most := min(runtime.NumCPU(), maxLocalWorkers)
 	switch {
@@ -185,10 +215,11 @@ func (r *run) workers() int {
 	return min(most, r.window-1)
 }
 
-// room is how much content may lie ready. The rest of the cache is left for those
-// containers that are under way, and for the one in use.
+// room returns how many bytes of decompressed content may be kept ahead of the program. The rest of
+// the cache is left for the containers that are being decompressed, and for the container in use.
 func (p *Prefetcher) room() int64 { return min(p.cacheSize/3, maxAhead) }
 
+// work is the loop of one worker goroutine. It prepares containers until next has no more.
 func (p *Prefetcher) work() {
 	for {
 		r, at, maxDisk := p.next()
@@ -199,7 +230,7 @@ func (p *Prefetcher) work() {
 		if listing == nil {
 			continue
 		}
-		e, _ := listing.At(p.ctx, at.Slot) // The program will meet the error.
+		e, _ := listing.At(p.ctx, at.Slot) // The program will get the same error.
 		if container, ok := e.Dir.(index.Prefetcher); ok {
 			if disk := container.Prefetch(p.ctx, maxDisk); disk > 0 {
 				p.mu.Lock()
@@ -210,7 +241,10 @@ func (p *Prefetcher) work() {
 	}
 }
 
-// next returns the next container to prepare, or no run if the worker is to end.
+// next assigns a container to the calling worker. It returns the current run, the container's
+// place, and the most disk space that decompressing the container may take, which is 0 if the
+// container is only to be opened. If the worker is to end, next subtracts it from p.workers and
+// returns a nil run.
 func (p *Prefetcher) next() (r *run, at Place, maxDisk int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -233,8 +267,10 @@ func (p *Prefetcher) next() (r *run, at Place, maxDisk int64) {
 	return r, at, maxDisk
 }
 
-// Listed is told of each entry of a listing, in a mount of one local container whose
-// content has the given size.
+// Listed records that e has been listed, in the mount of one local container whose content has the
+// given size in bytes. Once walkSigns directories have been listed, Listed opens one non-empty file
+// in the background, which makes the container decompress its content. It does nothing if the
+// content is larger than maxForWalk or than the cache.
 func (p *Prefetcher) Listed(e index.Entry, content int64) {
 	if p.walked.Load() || content > min(maxForWalk, p.cacheSize) {
 		return
@@ -246,7 +282,7 @@ func (p *Prefetcher) Listed(e index.Entry, content int64) {
 		return
 	}
 	if _, inPackage := e.File.(index.Downloader); inPackage {
-		return // The mount has many containers.
+		return // This is a repository, which has many containers.
 	}
 	if size, _ := e.Size(index.NoWait()); size > 0 && !p.walked.Swap(true) {
 		p.start(func() { _, _ = e.File.Open(p.ctx) })
