@@ -21,25 +21,27 @@ const (
 	fsType  = "fuse." + subtype
 )
 
-// Options are those of the mount itself. It is always ro, nosuid and nodev.
+// Options configures a mount. Every mount is also ro, nosuid and nodev.
 type Options struct {
-	// Source is shown in the mount table.
+	// Source is shown as the mount's source in the mount table. The default is "binfs".
 	Source string
-	// Shared lets other users in, as far as modes allow.
+	// Shared lets other users access the mount, subject to the permission bits of its files.
 	Shared bool
+	// NoExec forbids running programs from the mount.
 	NoExec bool
-	// MaxRead is the length of the largest read request.
+	// MaxRead is the size in bytes of the largest read request that the kernel may send.
 	MaxRead int
 }
 
-// attach mounts a new FUSE connection on dir, and returns its descriptor.
-// go-fuse could do this, but it would leave the descriptor open across exec,
-// and let fusermount3 print to the terminal.
+// attach mounts a new FUSE connection on dir, and returns the connection's descriptor. go-fuse
+// could do this, but it would leave the descriptor open across exec, and let fusermount3 print to
+// the terminal.
 func attach(dir string, opts Options) (int, error) {
 	options := []string{fmt.Sprint("max_read=", opts.MaxRead)}
 	if opts.Shared {
-		// Otherwise only the mounting user gets in, who can read the source and
-		// so may read all of it, whatever modes it stores.
+		// default_permissions makes the kernel check permission bits. A private mount does without
+		// that check: only the mounting user has access, and that user can read the whole source
+		// anyway, whatever modes it stores.
 		options = append(options, "allow_other", "default_permissions")
 	}
 	source := printable(cmp.Or(opts.Source, subtype))
@@ -53,6 +55,7 @@ func attach(dir string, opts Options) (int, error) {
 	return attachAsUser(dir, append(options, "ro", "nosuid", "nodev", "subtype="+subtype, "fsname="+escaped))
 }
 
+// attachAsRoot implements attach by opening /dev/fuse and calling mount(2).
 func attachAsRoot(dir, source string, options []string, noExec bool) (int, error) {
 	fd, err := unix.Open(fuseDevice, unix.O_RDWR|unix.O_CLOEXEC, 0)
 	if err != nil {
@@ -70,7 +73,8 @@ func attachAsRoot(dir, source string, options []string, noExec bool) (int, error
 	return fd, nil
 }
 
-// attachAsUser has fusermount3 mount, and send the descriptor over a socket.
+// attachAsUser implements attach by running fusermount3, which makes the mount and sends the
+// connection's descriptor back over a socket.
 func attachAsUser(dir string, options []string) (int, error) {
 	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -94,8 +98,9 @@ func attachAsUser(dir string, options []string) (int, error) {
 	return -1, cmp.Or(err, errors.New("fusermount3 sent no descriptor"))
 }
 
-// runFusermount returns what the program printed as a one-line error. socket
-// may be nil.
+// runFusermount runs fusermount3 with the given arguments. If the program fails, the error is its
+// output, joined into one line. socket, if not nil, is passed to the program as the socket on which
+// to send the FUSE descriptor.
 func runFusermount(socket *os.File, args ...string) error {
 	program, err := fusermount()
 	if err != nil {
@@ -114,7 +119,8 @@ func runFusermount(socket *os.File, args ...string) error {
 	return errors.New(cmp.Or(strings.TrimPrefix(said, filepath.Dir(program)+"/"), "fusermount3: "+err.Error()))
 }
 
-// umount is umount2(2), through fusermount3 unless this is root.
+// umount unmounts dir with the given flags of umount2(2). Unless this process is root, it runs
+// fusermount3 and honours only MNT_DETACH. Either way, the error for a busy mount is EBUSY.
 func umount(dir string, flags int) error {
 	if os.Geteuid() == 0 {
 		return unix.Unmount(dir, flags|unix.UMOUNT_NOFOLLOW)
@@ -130,9 +136,11 @@ func umount(dir string, flags int) error {
 	return err
 }
 
+// detach unmounts dir lazily, which succeeds even if the mount is busy.
 func detach(dir string) error { return umount(dir, unix.MNT_DETACH) }
 
-// printable keeps control characters out of the mount table.
+// printable replaces each control character in s with "?", to keep such characters out of the mount
+// table.
 func printable(s string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
@@ -142,8 +150,9 @@ func printable(s string) string {
 	}, s)
 }
 
-// Descriptor returns N if dir is /dev/fd/N, and that is a FUSE connection which
-// another program has mounted, as Apptainer does.
+// Descriptor returns N and true if dir has the form /dev/fd/N and descriptor N is open on the FUSE
+// device (character device 10, 229). That is how a program such as Apptainer passes on a connection
+// that it has already mounted.
 func Descriptor(dir string) (fd int, ok bool) {
 	number, ok := strings.CutPrefix(dir, "/dev/fd/")
 	fd, err := strconv.Atoi(number)

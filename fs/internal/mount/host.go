@@ -19,8 +19,8 @@ const (
 	noMountTip = "binfs ls, cat and extract work without a mount"
 )
 
-// CheckHost finds the usual reasons why a machine cannot mount, and says what
-// to do about them.
+// CheckHost checks for the usual reasons why this machine or user cannot mount with opts. Its error
+// says how to fix the problem.
 func CheckHost(opts Options) error {
 	switch err := unix.Access(fuseDevice, unix.R_OK|unix.W_OK); {
 	case errors.Is(err, fs.ErrNotExist):
@@ -42,6 +42,8 @@ func CheckHost(opts Options) error {
 	return nil
 }
 
+// explain turns an error from attach into a message for the user, with advice if permission was
+// denied.
 func explain(err error) error {
 	if errors.Is(err, unix.EPERM) {
 		return fmt.Errorf("cannot mount: %w: a container needs --cap-add SYS_ADMIN and --device %s; %s", err, fuseDevice, noMountTip)
@@ -49,6 +51,7 @@ func explain(err error) error {
 	return fmt.Errorf("cannot mount: %s", strings.TrimSpace(err.Error()))
 }
 
+// fusermount returns the path of fusermount3, or failing that of the older fusermount.
 func fusermount() (string, error) {
 	for _, name := range []string{"fusermount3", "/bin/fusermount3", "fusermount", "/bin/fusermount"} {
 		if path, err := exec.LookPath(name); err == nil {

@@ -14,23 +14,29 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// madeMark is an xattr on a directory that Claim made. It lies under the mount,
-// where Unmount finds it even if the server was killed.
+// madeMark is the extended attribute that marks a directory as created by Claim. It is set on the
+// directory underneath the mount, so Unmount can find it and remove the directory even if the
+// server was killed.
 const madeMark = "user.binfs.temporary"
 
-// A Point is the directory under a mount. Its server holds a shared lock on
-// it until it has tidied up, which is how Unmount knows when that is.
+// A Point is a mount point: the directory underneath a mount, kept open by the mount's server. The
+// server holds a shared flock on the directory until it calls [Point.Release]. [Unmount] waits for
+// that lock to learn when the server has cleaned up.
 type Point struct {
-	path string
-	dir  *os.File
-	made bool
+	path string   // the real path at the time of Claim
+	dir  *os.File // opened before mounting, so it is the directory underneath
+	made bool     // whether Claim created the directory
 	own  Identity // of the mount, once it is attached
-	// endTurn lets the next Claim go ahead. It may be called more than once.
+	// endTurn releases the lock taken by awaitTurn, which lets the next Claim go ahead. It may be
+	// called more than once.
 	endTurn func()
 }
 
-// Claim prepares dir for a mount, and makes it if it is missing. Any other Claim of
-// dir waits until this one is attached or released, so only one of them mounts.
+// Claim prepares dir as a mount point, and creates it if it is missing. It fails if dir already has
+// a binfs mount. The caller must call [Point.Release] on the result.
+//
+// Any other Claim of dir, in any process, waits for up to turnTime until this Point is attached or
+// released. So if two servers start at once, only one of them mounts.
 func Claim(dir string) (*Point, error) {
 	endTurn := awaitTurn(dir)
 	p, err := claim(dir)
@@ -42,18 +48,20 @@ func Claim(dir string) (*Point, error) {
 	return p, nil
 }
 
-// turnTime is how long Claim waits for a lock that may be another program's.
+// turnTime is how long Claim waits for its lock before going on without it. The wait is limited
+// because an unrelated program may have locked the same directory.
 const turnTime = 5 * time.Second
 
-// awaitTurn locks the nearest directory above dir that can be opened. The lock cannot
-// be on dir itself, which may be missing, or covered by a mount that does not answer yet.
+// awaitTurn serialises the claims of dir, by locking the nearest directory above dir that can be
+// opened. It returns a function that releases the lock. The lock cannot be on dir itself, which may
+// be missing, or covered by a mount that does not answer yet.
 func awaitTurn(dir string) (end func()) {
 	path, err := realPath(dir)
 	if err == nil {
 		path = filepath.Dir(path)
 	} else {
 		parent, _ := filepath.Split(strings.TrimRight(dir, "/"))
-		path, _ = realPath(parent + ".") // Making dir gives the error.
+		path, _ = realPath(parent + ".") // If this fails, so will creating dir, which reports the error.
 	}
 	for ; filepath.IsAbs(path); path = filepath.Dir(path) {
 		if above, err := openDir(path); err == nil {
@@ -67,7 +75,8 @@ func awaitTurn(dir string) (end func()) {
 	return func() {}
 }
 
-// awaitLock takes an exclusive lock on a directory, or gives up after the stated time.
+// awaitLock takes an exclusive flock on dir, waiting for at most patience. It does not report
+// whether it got the lock.
 func awaitLock(dir *os.File, patience time.Duration) {
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
 		if err := unix.Flock(int(dir.Fd()), unix.LOCK_EX|unix.LOCK_NB); !errors.Is(err, unix.EWOULDBLOCK) {
@@ -76,6 +85,7 @@ func awaitLock(dir *os.File, patience time.Duration) {
 	}
 }
 
+// claim does the work of Claim, once awaitTurn has returned.
 func claim(dir string) (*Point, error) {
 	p := &Point{}
 	if _, m, err := findMount(dir); err == nil && m != nil && m.FSType == fsType {
@@ -88,7 +98,7 @@ func claim(dir string) (*Point, error) {
 	switch err := unix.Mkdir(dir, 0o777); {
 	case err == nil:
 		p.made = true
-		_ = unix.Setxattr(dir, madeMark, nil, 0) // Without it, only a killed server leaves the directory.
+		_ = unix.Setxattr(dir, madeMark, nil, 0) // If this fails, the directory is left behind only if the server is killed.
 	case !errors.Is(err, fs.ErrExist):
 		return nil, err
 	}
@@ -102,20 +112,21 @@ func claim(dir string) (*Point, error) {
 		}
 		return nil, err
 	}
-	_ = unix.Flock(int(p.dir.Fd()), unix.LOCK_SH|unix.LOCK_NB) // Without it, Unmount returns a little early.
+	_ = unix.Flock(int(p.dir.Fd()), unix.LOCK_SH|unix.LOCK_NB) // If this fails, Unmount merely returns a little early.
 	return p, nil
 }
 
 // Path returns the real path that the directory had when it was claimed.
 func (p *Point) Path() string { return p.path }
 
-// IsEmpty reports whether the directory under the mount has no files of its own.
+// IsEmpty reports whether the directory underneath the mount has no entries of its own. It advances
+// through the directory's listing, so only the first call is reliable.
 func (p *Point) IsEmpty() bool {
 	names, _ := p.dir.Readdirnames(1)
 	return len(names) == 0
 }
 
-// Attach mounts a new FUSE connection on the directory, and returns its descriptor.
+// Attach mounts a new FUSE connection on the directory, and returns the connection's descriptor.
 func (p *Point) Attach(opts Options) (fd int, err error) {
 	fd, err = attach(p.path, opts)
 	if err != nil {
@@ -128,18 +139,19 @@ func (p *Point) Attach(opts Options) (fd int, err error) {
 	return fd, nil
 }
 
-// Identity returns the attached mount, with the path that its directory has now.
+// Identity returns the identity of the attached mount, with the current path of its directory.
 func (p *Point) Identity() Identity {
 	own := p.own
 	own.Path = p.currentPath()
 	return own
 }
 
-// Undo detaches the mount that Attach has just made.
+// Undo detaches the mount that Attach has just made, for a server that then failed to start. Unlike
+// Detach, it goes by the path alone.
 func (p *Point) Undo() error { return detach(p.path) }
 
-// Detach detaches the mount, wherever it has been moved, unless it is gone or lies
-// under another.
+// Detach detaches the mount, even if it has been moved to another path. It does nothing if the
+// mount is gone or is covered by another mount.
 func (p *Point) Detach() error {
 	if m := p.Identity().find(); m != nil {
 		return detach(m.Mountpoint)
@@ -155,7 +167,8 @@ func openDir(path string) (*os.File, error) {
 	return os.NewFile(uintptr(fd), path), nil
 }
 
-// currentPath follows the directory if one above it is renamed.
+// currentPath returns the directory's present path, which differs from p.path if a directory above
+// it has been renamed. It falls back to p.path if /proc cannot be read.
 func (p *Point) currentPath() string {
 	path, err := os.Readlink(fmt.Sprint("/proc/self/fd/", p.dir.Fd()))
 	if err != nil {
@@ -164,24 +177,26 @@ func (p *Point) currentPath() string {
 	return path
 }
 
-// Release lets go of the directory, and removes it if Claim made it.
+// Release closes the directory and releases its locks. If Claim created the directory, Release also
+// removes it.
 func (p *Point) Release() {
 	defer p.endTurn()
 	defer p.dir.Close()
 	if !p.made {
 		return
 	}
-	// This sends no request to whatever may be mounted there.
+	// Remove the path only if it still leads to the claimed directory. AT_STATX_DONT_SYNC avoids
+	// sending a request to whatever may be mounted there.
 	path, now := p.currentPath(), new(unix.Statx_t)
 	err := unix.Statx(unix.AT_FDCWD, path, unix.AT_SYMLINK_NOFOLLOW|unix.AT_STATX_DONT_SYNC, unix.STATX_INO, now)
 	if held := new(unix.Stat_t); err == nil && unix.Fstat(int(p.dir.Fd()), held) == nil &&
 		held.Ino == now.Ino && held.Dev == unix.Mkdev(now.Dev_major, now.Dev_minor) {
-		_ = unix.Rmdir(path) // It stays if someone has put it to use.
+		_ = unix.Rmdir(path) // This fails, as it should, if someone has put the directory to use.
 	}
 }
 
-// tidy removes the directory that a mount has just left, if Claim made it. It
-// first gives the server the stated time to finish.
+// tidy removes the directory at path, which has just been unmounted, if Claim created it. It first
+// waits for at most patience for the server to release the directory.
 func tidy(path string, patience time.Duration) {
 	dir, err := openDir(path)
 	if err != nil {
@@ -190,6 +205,6 @@ func tidy(path string, patience time.Duration) {
 	defer dir.Close()
 	awaitLock(dir, patience)
 	if _, err := unix.Fgetxattr(int(dir.Fd()), madeMark, nil); err == nil {
-		_ = unix.Rmdir(path) // The server may have been first.
+		_ = unix.Rmdir(path) // The server may have removed it already.
 	}
 }

@@ -11,11 +11,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// exitTime is how long Unmount waits for the server to tidy up.
+// exitTime is how long Unmount waits for the server to release its mount point.
 const exitTime = 2 * time.Second
 
-// Unmount unmounts the binfs mount on dir, and removes the directory if [Claim]
-// made it. A busy mount is detached if lazy is set or its server is dead.
+// Unmount unmounts the binfs mount on dir, and removes the directory if [Claim] created it. If the
+// mount is busy, Unmount detaches it when lazy is set or the mount is dead, and otherwise returns
+// an error.
 func Unmount(dir string, lazy bool) error {
 	path, m, err := findMount(dir)
 	switch {
@@ -27,11 +28,13 @@ func Unmount(dir string, lazy bool) error {
 		return fmt.Errorf("not a binfs mount: it is %s", m.FSType)
 	}
 
-	// Nothing here aborts the connection, which a bind mount shares with others.
+	// Never force the unmount. That would abort the FUSE connection, which bind mounts of this
+	// mount share.
 	patience := exitTime
 	err = umount(path, 0)
 	for try := 1; errors.Is(err, unix.EBUSY) && !lazy && try <= 4; try++ {
-		// Reads that the kernel started ahead of a finished program hold it briefly.
+		// The kernel's read-ahead can keep the mount busy for a moment after a program has
+		// finished.
 		time.Sleep(time.Duration(try) * 20 * time.Millisecond)
 		err = umount(path, 0)
 	}
@@ -45,22 +48,24 @@ func Unmount(dir string, lazy bool) error {
 		return err
 	}
 	if sharers, _ := listMounts(func(other *mountinfo.Info) bool { return deviceOf(other) == deviceOf(m) }); len(sharers) > 0 {
-		patience = 0 // The server stays for them.
+		patience = 0 // The server keeps running for the remaining bind mounts.
 	}
 	tidy(path, patience)
 	return nil
 }
 
-// An Identity identifies the mount of one server. The kernel reuses a mount's
-// ID at once, but not its device while the server is connected. Bind mounts
-// have the same device, and are left to whoever made them.
+// An Identity identifies the mount of one server. The mount ID alone is not enough, because the
+// kernel reuses it at once, whereas the device number is not reused while the server is connected.
+// The device alone is not enough either: bind mounts have the same device, and are left for whoever
+// made them to remove.
 type Identity struct {
-	ID     int
+	ID     int // the mount ID in /proc/self/mountinfo
 	Device uint64
-	Path   string
+	Path   string // the mount point
 }
 
-// find returns the mount, or nil if it is gone or lies under another.
+// find returns the mount that has own's device, and either its ID or its path. It returns nil if
+// the mount is gone or is covered by another mount.
 func (own Identity) find() *mountinfo.Info {
 	mounts, _ := listMounts(func(m *mountinfo.Info) bool {
 		return deviceOf(m) == own.Device && (m.ID == own.ID || m.Mountpoint == own.Path)
@@ -73,8 +78,9 @@ func (own Identity) find() *mountinfo.Info {
 	return nil
 }
 
-// ClearIfDead detaches the mount after its server has ended. By then the device
-// may belong to another server, whose mount answers and is left alone.
+// ClearIfDead detaches the mount if it is dead, and removes its directory if [Claim] created it. It
+// is meant to be called after the server has ended. By then the device number may have been reused
+// by another server, whose mount is not dead and so is left alone.
 func (own Identity) ClearIfDead() {
 	if m := own.find(); m != nil && isDead(m) && detach(m.Mountpoint) == nil {
 		tidy(m.Mountpoint, 0)
