@@ -18,10 +18,11 @@ func (b *bench) bounds() {
 	b.deepFolder()
 }
 
-// largeTexts compares two stones that each have two copies of a text.
+// largeTexts measures binfs diff on two stones, each of which has two copies of a very large text
+// file.
 func (b *bench) largeTexts() {
 	numbered := func(number func(i int) int) (text []byte) {
-		for i := range 2_000_000 { // With lines of this length, that is at both of diff's limits.
+		for i := range 2_000_000 { // With 33 bytes to a line, this is just within diff's limits on lines and bytes.
 			text = fmt.Appendf(text, "%032d\n", number(i))
 		}
 		return text
@@ -51,8 +52,10 @@ func (b *bench) largeTexts() {
 	t.print("binfs diff", "")
 }
 
-// manyCloses ends a program that has many files of a folder's mount open, whose sources
-// have been deleted. Under this limit on descriptors, the mount is told of each close.
+// manyCloses counts the server's threads after a program has closed 5,000 files at once. The files
+// are in the mount of a folder, and have been deleted from the folder. The server runs with a limit
+// on descriptors that is too low for it to refuse opens (see [bench.opens]), so the kernel sends it
+// a request for each close.
 func (b *bench) manyCloses() {
 	const count = 5000
 	dir, t := b.path("closes"), newTable()
@@ -65,13 +68,14 @@ func (b *bench) manyCloses() {
 			proc := b.server(files)
 			run(files, "bash", "-c", `ulimit -n 8192; for f in *; do exec {fd}<"$f"; done; rm "$0"/*; sleep 8`, dir)
 			time.Sleep(3 * time.Second)
-			t.add(s.name, "threads", float64(len(must(os.ReadDir(proc+"/task"))))) // Go never ends one that is idle.
+			t.add(s.name, "threads", float64(len(must(os.ReadDir(proc+"/task"))))) // Go keeps idle threads, so this is the peak.
 		})
 	}
 	t.print("5,000 closes at once", "")
 }
 
-// deepFolder walks a folder that has a stone, a text and a directory on each level.
+// deepFolder times verify, grep and diff on a deeply nested folder, which has a stone, a text file
+// and a subdirectory on each level.
 func (b *bench) deepFolder() {
 	stone := forge.Stone(forge.Binary, forge.Package("p", forge.Zstd, forge.File{Path: "f", Mode: 0o644, Data: []byte(needle)})...)
 	t := newTable()

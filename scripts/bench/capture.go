@@ -10,10 +10,11 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// captureFile returns a pcap in which 64 peers each send Levin messages of 32 KiB,
-// and how many they send in all.
+// captureFile returns the path of a pcap file of about size bytes, and the number of messages in
+// it. In the capture, 64 peers send Levin messages of 32 KiB, in TCP segments of at most segment
+// bytes.
 func (b *bench) captureFile(size int64, segment int) (path string, messages int) {
-	const peers, overhead = 64, 70 // of headers, for each packet
+	const peers, overhead = 64, 70 // overhead is the bytes of headers in each packet
 	message := forge.Levin(2002, forge.Request, forge.Epee(forge.Member{Key: "txs", Value: forge.String(string(forge.Noise(1, 32<<10)))}))
 	messages = int(size) / (len(message) + len(message)/segment*overhead)
 	return b.input(fmt.Sprintf("capture-%d-%d.pcap", size, segment), func(out string) {
@@ -31,7 +32,8 @@ func (b *bench) captureFile(size int64, segment int) (path string, messages int)
 	}), messages
 }
 
-// capture mounts large packet captures, and lists every message and value.
+// capture measures listing every message and value of large packet captures, with and without a
+// mount. It then runs timeline.
 func (b *bench) capture() {
 	t := newTable()
 	for _, c := range []struct {
@@ -64,8 +66,8 @@ func (b *bench) capture() {
 	b.timeline()
 }
 
-// timeline prints the times of a large capture: those of its messages with binfs, and
-// those of its packets with tshark.
+// timeline compares how long it takes to print the timestamps in a large capture. binfs prints
+// those of the messages, and tshark, if it is installed, those of the packets.
 func (b *bench) timeline() {
 	const tshark = "tshark -T fields"
 	t := newTable()

@@ -9,9 +9,11 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// checkout returns recipes like those of AerynOS: each has a manifest of three packages,
-// and a .jsonc of 400 paths. The first few are at the given release, and so are the
-// soname and the directory of their library.
+// checkout returns a directory with the given number of recipes, shaped like those of AerynOS. Each
+// has a manifest of three packages, and a .jsonc file that lists 400 paths.
+//
+// The first moved recipes are at the given release, and the others at release 1. The release number
+// is also part of a recipe's sonames and of its directory names, so a new release changes both.
 func (b *bench) checkout(recipes, moved int, release uint64) string {
 	return b.input(fmt.Sprint("checkout-", recipes, "-", moved, "-", release), func(out string) {
 		for i := range recipes {
@@ -39,8 +41,8 @@ func (b *bench) checkout(recipes, moved int, release uint64) string {
 	})
 }
 
-// checkUpdate times the check of an update without --deep. It uses the spelling diff
-// --check, which a baseline has too.
+// checkUpdate times the check of an update without --deep, for checkouts and for repositories. It
+// runs the check as "diff --check", because an older baseline accepts that spelling too.
 func (b *bench) checkUpdate() {
 	compare := func(title string, server *slowServer, args ...string) {
 		t, subjects := newTable(), b.builds("", "")

@@ -11,8 +11,9 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// linkedIndex returns an index with about as many packages and dependencies as that of
-// AerynOS. Each package provides a library, and needs glibc's and those of four earlier ones.
+// linkedIndex returns the path of an index with about as many packages and dependencies as that of
+// AerynOS. Each package provides one library, and depends on glibc's library and on those of four
+// randomly chosen earlier packages.
 func (b *bench) linkedIndex() string {
 	dir := b.input("linked-index", func(out string) {
 		random := rand.New(rand.NewPCG(1, 0))
@@ -31,7 +32,8 @@ func (b *bench) linkedIndex() string {
 	return filepath.Join(dir, "stone.index")
 }
 
-// deps times each kind of question beside a plain listing of the same index.
+// deps times each kind of binfs deps query beside a plain listing of the same index. It then checks
+// that a query of a remote repository fetches nothing but the index.
 func (b *bench) deps() {
 	index := b.index
 	if index == "" {

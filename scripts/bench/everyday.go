@@ -8,7 +8,7 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// follow searches a spudpack through mounts with and without --follow.
+// follow times grep -r in a spudpack that is mounted with and without --follow.
 func (b *bench) follow() {
 	t, subjects := newTable(), b.builds(b.goPack(), "assets")
 	following := b.binfsOn("binfs --follow", b.goPack(), "assets")

@@ -1,18 +1,31 @@
-// Command bench measures binfs beside its peers, and prints Markdown tables.
+// Command bench measures binfs beside other tools that do the same job, and prints the results as
+// Markdown tables. They are the source of docs/performance.md.
 //
-// It generates its inputs, keeps them for the next run, and runs the subjects of
-// each table in alternation. Every figure is a median. It fails if two subjects
-// give different answers. It needs these Debian packages:
+// It generates its inputs and keeps them for the next run. The tools or builds that a table
+// compares are called its subjects. In each round every subject runs once, and every figure is the
+// median over the rounds. The benchmark fails if two subjects give different answers. It needs
+// these Debian packages:
 //
 //	squashfuse squashfs-tools fuse-zip fuse3 zip zstd ripgrep ugrep erofs-utils
 //
-// EROFS is mounted by the kernel, so it is left out unless this runs as root.
+// EROFS is mounted by the kernel, so it is left out unless bench runs as root.
 //
 // Usage:
 //
 //	go run ./scripts/bench [-rounds N] [-dir DIR] [-baseline BINARY] [-index FILE] [TABLE...]
 //
-// With -rounds 0 it only makes the inputs.
+// Each TABLE is the name of a benchmark in the variable tables, and the default is all of them.
+// With -rounds 0, bench only makes the inputs. The baseline is another build of binfs, to be
+// measured beside the one that is built from this tree.
+//
+// The inputs are written with package forge, in the formats that binfs reads. A stone is a
+// compressed package of AerynOS, and a repository is a set of stones with an index. A recipe
+// describes how to build some stones, and its manifest records their metadata. A spudpack and a
+// CCFF file are uncompressed containers. epee is the binary format of Monero's messages, which
+// peers send in frames of the Levin protocol.
+//
+// To read the code, begin with subjects.go, which runs the subjects, and measure.go, which collects
+// the figures. The method walk in speed.go is a short example of a benchmark.
 package main
 
 import (
@@ -25,16 +38,18 @@ import (
 	"slices"
 )
 
-// A bench is one run of the benchmark. A step that fails ends it by a panic, so
-// that deferred unmounts still happen.
+// A bench has the settings of one run of this command. A step that fails panics rather than exits,
+// so that deferred unmounts still happen.
 type bench struct {
-	dir      string
+	dir      string // where inputs, caches and mount points are kept
 	rounds   int
-	binfs    string // the program, built from this tree
+	binfs    string // the path of the binfs built from this tree
 	baseline string // another build to compare with, or ""
-	index    string // a repository's, or "" for a generated one
+	index    string // the path of a real stone.index, or "" to generate one
 }
 
+// A namedTable is a benchmark that can be selected on the command line. It prints one or more
+// tables.
 type namedTable struct {
 	name string
 	run  func(*bench)
@@ -104,6 +119,7 @@ func main() {
 	}
 }
 
+// path returns the path of name in the benchmark's directory.
 func (b *bench) path(name string) string { return filepath.Join(b.dir, name) }
 
 func check(err error) {

@@ -12,14 +12,16 @@ import (
 	"time"
 )
 
-// run runs a command in dir, and returns its output.
+// run runs a command in dir, or in the current directory if dir is "", and returns its standard
+// output. It panics if the command fails or takes more than 15 minutes.
 func run(dir string, args ...string) string { return runFor(0, dir, args...) }
 
-// runFor is run for a command that must end with the given status.
+// runFor is like run, for a command that must exit with the given status.
 func runFor(status int, dir string, args ...string) string {
 	ctx, cancel := context.WithTimeout(context.Background(), 15*time.Minute)
 	defer cancel()
-	// The shell changes directory, so that this process never waits on a mount.
+	// Let a shell change directory. With cmd.Dir, this process would be blocked in starting the
+	// command for as long as the mount takes to answer.
 	cmd := exec.CommandContext(ctx, "sh", append([]string{"-c", `cd "${0:-.}" && exec "$@"`, dir}, args...)...)
 	cmd.Env = append(os.Environ(), "LC_ALL=C")
 	cmd.Stderr = os.Stderr
@@ -30,17 +32,18 @@ func runFor(status int, dir string, args ...string) string {
 	return string(out)
 }
 
-// A table collects samples by row and column.
+// A table collects the measurements for one printed table. Each cell gets a sample in every round.
 type table struct {
-	rows, columns []string
-	samples       map[[2]string][]float64
-	answers       map[string][sha256.Size]byte
+	rows, columns []string                     // names, in the order of their first sample
+	samples       map[[2]string][]float64      // by row and column
+	answers       map[string][sha256.Size]byte // hashes of the expected answers, by question; see agree
 }
 
 func newTable() *table {
 	return &table{samples: map[[2]string][]float64{}, answers: map[string][sha256.Size]byte{}}
 }
 
+// add records a sample in a cell, and creates the row and the column if they are new.
 func (t *table) add(row, column string, sample float64) {
 	if !slices.Contains(t.rows, row) {
 		t.rows = append(t.rows, row)
@@ -52,25 +55,27 @@ func (t *table) add(row, column string, sample float64) {
 	t.samples[cell] = append(t.samples[cell], sample)
 }
 
-// time adds and returns the seconds that work takes.
+// time runs work, records the seconds that it took in a cell, and returns them.
 func (t *table) time(row, column string, work func()) float64 {
 	seconds := timed(work)
 	t.add(row, column, seconds)
 	return seconds
 }
 
+// timed runs work and returns the seconds that it took.
 func timed(work func()) float64 {
 	start := time.Now()
 	work()
 	return time.Since(start).Seconds()
 }
 
-// timeWithPeak runs a command, adds its seconds and its peak memory, and returns its output.
+// timeWithPeak runs a command and returns its standard output. It records the command's time and
+// peak memory in the row's columns "seconds" and "peak MiB".
 func (t *table) timeWithPeak(row string, args ...string) string {
 	return t.timeWithPeakFor(0, row, args...)
 }
 
-// timeWithPeakFor is timeWithPeak for a command that must end with the given status.
+// timeWithPeakFor is like timeWithPeak, for a command that must exit with the given status.
 func (t *table) timeWithPeakFor(status int, row string, args ...string) string {
 	var out strings.Builder
 	cmd := exec.Command(args[0], args[1:]...)
@@ -88,7 +93,8 @@ func (t *table) timeWithPeakFor(status int, row string, args ...string) string {
 	return out.String()
 }
 
-// ask is time for work whose answer must be the same in every row.
+// ask is like time, and also checks with agree that work returns the same answer in every row of
+// the column.
 func (t *table) ask(row, column string, work func() string) float64 {
 	var answer string
 	seconds := t.time(row, column, func() { answer = work() })
@@ -96,7 +102,8 @@ func (t *table) ask(row, column string, work func() string) float64 {
 	return seconds
 }
 
-// agree compares the lines of an answer, in any order, with the first given.
+// agree panics if answer is empty, or if it differs from the earlier answers to the same question.
+// The order of the lines does not matter. row is used only in the message.
 func (t *table) agree(row, question, answer string) {
 	sum := sha256.Sum256([]byte(strings.Join(slices.Sorted(strings.Lines(answer)), "")))
 	if first, ok := t.answers[question]; answer == "" || ok && first != sum {
@@ -110,8 +117,9 @@ func (t *table) median(row, column string) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
-// print prints the medians. If there is a row named base, each is followed by its
-// ratio to the one in that row.
+// print prints the median of each cell as a Markdown table, with unit in the top left corner. If
+// there is a row named base, each figure in the other rows is followed by its ratio to the figure
+// in that row, unless the ratio is 100 or more.
 func (t *table) print(unit, base string) {
 	if len(t.rows) == 0 {
 		return
@@ -132,7 +140,8 @@ func (t *table) print(unit, base string) {
 	}
 }
 
-// rounded keeps three digits, and never uses an exponent.
+// rounded formats n with three significant digits, or as a whole number from 1,000 up, so that
+// large figures have no exponent.
 func rounded(n float64) string {
 	if n >= 1000 {
 		return fmt.Sprintf("%.0f", n)

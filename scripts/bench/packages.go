@@ -12,8 +12,9 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// debianTree returns a directory for each of some installed Debian packages, with
-// its regular files. They are drawn at random, and none may outweigh the rest.
+// debianTree returns a directory with a subdirectory for each of a sample of the installed Debian
+// packages, which has that package's regular files. Packages are drawn at random until they add up
+// to 450 MB. Any of more than 64 MB is skipped, so that no single package dominates the results.
 func (b *bench) debianTree() string {
 	const total, largest = 450e6, 64e6
 	return b.input("debian", func(out string) {
@@ -34,8 +35,8 @@ func (b *bench) debianTree() string {
 	})
 }
 
-// installedFiles returns a package's regular files below /usr, which is all that
-// a stone can hold, and their size.
+// installedFiles returns the paths and the total size of an installed Debian package's
+// world-readable regular files below /usr. A stone can contain nothing outside /usr.
 func installedFiles(name string) (paths []string, size int64) {
 	for path := range strings.SplitSeq(run("", "dpkg-query", "-L", name), "\n") {
 		info, err := os.Lstat(path)
@@ -46,7 +47,8 @@ func installedFiles(name string) (paths []string, size int64) {
 	return paths, size
 }
 
-// debianRepo returns those packages as stones in pool/, with an index.
+// debianRepo returns a repository of the packages of debianTree, with an index and with the stones
+// in pool/.
 func (b *bench) debianRepo() string {
 	return b.input("debian-repo", func(out string) {
 		var listings []forge.Listing
@@ -59,6 +61,7 @@ func (b *bench) debianRepo() string {
 	})
 }
 
+// debianTars returns a directory with a tar.zst for each package of debianTree.
 func (b *bench) debianTars() string {
 	return b.input("debian-tars", func(out string) {
 		check(os.Mkdir(out, 0o755))
@@ -68,10 +71,12 @@ func (b *bench) debianTars() string {
 	})
 }
 
-// packagePrefix is what each subject puts around a package's name in a path.
+// packagePrefix matches the start of a path up to usr/, in the layout of any subject, and captures
+// the package's name.
 var packagePrefix = regexp.MustCompile(`^(?:\./)?(?:stones/)?([^/]+?)(?:\.stone)?/(?:files/)?usr/`)
 
-// matchesByPackage rewrites the output of grep -c so that all subjects' agree.
+// matchesByPackage rewrites the output of grep -rc so that it is the same for every subject. It
+// drops the files with no match, and makes each path start with the bare name of its package.
 func matchesByPackage(counts string) string {
 	var out bytes.Buffer
 	for line := range strings.Lines(counts) {
@@ -82,7 +87,7 @@ func matchesByPackage(counts string) string {
 	return out.String()
 }
 
-// packages searches many real packages, mounted or unpacked.
+// packages times grep -r over many real packages, either mounted or unpacked.
 func (b *bench) packages() {
 	const unpackAll = `find "$0" -type f -print0 | xargs -0 -P2 -n1 tar --zstd -C "$1" -xf`
 	subjects := []subject{{unpack, []string{"sh", "-c", unpackAll, b.debianTars()}, []string{"rm", "-r"}, "."}}
@@ -119,7 +124,8 @@ func (b *bench) packages() {
 	t.print(fmt.Sprintf("seconds, %d packages, %s MB", len(must(os.ReadDir(pool))), megabytes), unpack)
 }
 
-// smallPackages searches a folder of many small stones.
+// smallPackages times a search of a folder of many small stones, with grep -r in a mount and with
+// binfs grep.
 func (b *bench) smallPackages() {
 	folder, t := b.goFolder(), newTable()
 	for s := range b.turns(b.builds(folder, ".")) {
@@ -137,8 +143,10 @@ func (b *bench) smallPackages() {
 	t.print(fmt.Sprintf("seconds, %d stones", len(must(os.ReadDir(folder)))), baseline+", mount and grep -r")
 }
 
-// opens compares the two ways of serving. Under setarch, the kernel gives a version too
-// old for a mount to refuse opens.
+// opens compares the two ways in which a mount handles the opening of files. On a recent kernel
+// binfs refuses FUSE open requests, after which the kernel opens files without asking. On an older
+// kernel it has to answer each request. To measure that case, binfs runs under setarch --uname-2.6,
+// which makes the kernel report an old version.
 func (b *bench) opens() {
 	pool := filepath.Join(b.debianRepo(), "pool")
 	for _, c := range []struct {

@@ -10,7 +10,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// refusals shows what it costs to turn down a file that is past a limit.
+// refusals measures the time and memory that binfs verify takes to reject files that exceed one of
+// its limits. It also checks that each is rejected for the expected reason.
 func (b *bench) refusals() {
 	cases := []struct {
 		name, cause string
@@ -57,11 +58,13 @@ func (b *bench) refusals() {
 	t.print("binfs verify", "")
 }
 
-// bomb returns 16 GiB, compressed, that begins like a container.
+// bomb returns a decompression bomb: compressed data that expands to 16 GiB and begins like a
+// container.
 func bomb(compress func([]byte) []byte) []byte {
 	return bytes.Repeat(compress(forge.Rusk(1, make([]byte, 64<<20))), 256)
 }
 
+// stoneBomb returns a stone whose content expands to 16 GiB, but declares the given size.
 func stoneBomb(declared uint64) []byte {
 	content := forge.Payload{Kind: forge.KindContent, Compression: 2, PlainSize: declared, Stored: bomb(zstdWith("--long=31"))}
 	return forge.Stone(forge.Binary, content)
@@ -75,6 +78,7 @@ func gzipped(data []byte) []byte {
 	return out.Bytes()
 }
 
+// zstdWith returns a function that compresses with the zstd command and the given flag.
 func zstdWith(flag string) func([]byte) []byte {
 	return func(data []byte) []byte {
 		cmd := exec.Command("zstd", "-q", flag)

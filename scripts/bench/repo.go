@@ -15,15 +15,18 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// The shape of AerynOS's repository in July 2026.
+// repoPackages and repoPaths are the size of AerynOS's repository in July 2026. repoDelay is how
+// long a slowServer delays each response.
 const (
 	repoPackages = 5463
 	repoPaths    = 680_000
 	repoDelay    = 30 * time.Millisecond
 )
 
-// pathCount gives the package of the given rank, from 0 to 1, as many paths as
-// in the real repository: a median of 8, and nearly 40,000 at most.
+// pathCount returns how many paths a generated package has. rank is the package's position among
+// all packages in order of that number, from 0 to 1. The counts are skewed like those of the real
+// repository, with a median of 8. They rise to 11,000, whereas the largest real package has nearly
+// 40,000.
 func pathCount(rank float64) int {
 	points := [][2]float64{{0, 1}, {0.5, 8}, {0.9, 100}, {0.99, 2000}, {1, 11_000}}
 	i := max(1, slices.IndexFunc(points, func(p [2]float64) bool { return p[0] >= rank }))
@@ -31,14 +34,14 @@ func pathCount(rank float64) int {
 	return int(a[1] * math.Pow(b[1]/a[1], (rank-a[0])/(b[0]-a[0])))
 }
 
-// repoDir returns a generated repository. As in the real one, two packages in
-// three are larger than 64 KiB; here none is much larger.
+// repoDir returns the directory of a generated repository. As in the real repository, two packages
+// in three are larger than 64 KiB, but here none is much larger.
 func (b *bench) repoDir() string {
 	return b.input("repo", func(out string) { check(forge.WriteRepo(out, generatedPackages(repoPackages, 100<<10)...)) })
 }
 
-// generatedPackages returns packages with repoPaths paths in all. Each has a
-// library, most of them of the given size.
+// generatedPackages returns the given number of packages, with repoPaths paths in all. Each
+// has a library. Two in three of the libraries have librarySize bytes, and the rest at most 64 KiB.
 func generatedPackages(packages, librarySize int) []forge.Listing {
 	listings, left := make([]forge.Listing, packages), repoPaths
 	for i := range listings {
@@ -47,7 +50,8 @@ func generatedPackages(packages, librarySize int) []forge.Listing {
 			count = left
 		}
 		left -= count
-		// An odd multiplier spreads the large ones over the alphabet.
+		// The number of paths grows with i. Multiplying by 2003 spreads the large packages evenly
+		// over the sorted names.
 		name := fmt.Sprintf("p%04d", i*2003%packages)
 		size := librarySize
 		if i%3 == 0 {
@@ -65,17 +69,19 @@ func generatedPackages(packages, librarySize int) []forge.Listing {
 	return listings
 }
 
+// generatedDepends returns the dependencies of the generated package with the given name.
 func generatedDepends(name string) []string {
 	return []string{"soname(libc.so.6)", "soname(libzstd.so." + name[len(name)-2:] + ")"}
 }
 
-// A slowServer serves a folder on loopback, and delays each answer.
+// A slowServer is an HTTP handler that stands in for a remote repository. It serves the files in
+// dir, delays each response by repoDelay, and counts the traffic.
 type slowServer struct {
 	dir  string
-	sent atomic.Int64
+	sent atomic.Int64 // bytes of response bodies
 
 	mu    sync.Mutex
-	asked []string
+	asked []string // the path of each request
 }
 
 func (s *slowServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -86,8 +92,8 @@ func (s *slowServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	http.ServeFile(countingWriter{w, &s.sent}, r, s.dir+r.URL.Path)
 }
 
-// addTraffic adds the requests and the megabytes sent since the last call, and
-// returns the paths that were asked for.
+// addTraffic records in a row of t the number of requests and the megabytes sent since the last
+// call. It returns the paths that were requested in that time.
 func (s *slowServer) addTraffic(t *table, row string) (asked []string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -107,6 +113,8 @@ func (w countingWriter) Write(p []byte) (int, error) {
 	return w.ResponseWriter.Write(p)
 }
 
+// emptyRepoCache empties a directory for use as --cache-dir, and returns its path. The path is the
+// same on every call.
 func (b *bench) emptyRepoCache() string {
 	cache := b.path("repo-cache")
 	check(os.RemoveAll(cache))
@@ -114,7 +122,8 @@ func (b *bench) emptyRepoCache() string {
 	return cache
 }
 
-// repo looks for a file in a remote repository, with 512 descriptors.
+// repo measures mounting a remote repository, and then finding a file in it twice, so that the
+// second search can use the cache. binfs find is limited to 512 descriptors.
 func (b *bench) repo() {
 	const wanted = "stones/p1234/files/usr/lib/libp1234.so.1"
 	handler := &slowServer{dir: b.repoDir()}

@@ -10,14 +10,16 @@ import (
 )
 
 var (
-	// archivePrefix is what ugrep and binfs put around a path of the Go distribution.
+	// archivePrefix matches what ugrep and binfs print around the path of a file of the Go
+	// distribution, such as the archive's name.
 	archivePrefix = regexp.MustCompile(`(?m)^.*?(files/usr/|\.zst\{(\./)?)|\}`)
-	// sourceCount is a count of lines in a Go source file. The two programs count
-	// differently in binary files.
+	// sourceCount matches a line of grep -c output for a Go source file in src/net. Only these
+	// lines are compared, because the two programs count differently in binary files.
 	sourceCount = regexp.MustCompile(`(?m)^src/net/.*\.go:\d+\n`)
 )
 
-// search names the files of one archive that have a string, or counts the lines that lack it.
+// search compares binfs grep with ugrep -z on an archive of the Go distribution. They list the
+// files that contain needle, and count the lines that do not.
 func (b *bench) search() {
 	const peer = "ugrep -z, tar.zst"
 	subjects := []subject{{name: peer, open: []string{"ugrep", "-zU", needle, b.goTar()}}}
@@ -39,7 +41,7 @@ func (b *bench) search() {
 	t.print("seconds", peer)
 }
 
-// compare finds the one file in which two large stones differ.
+// compare times binfs diff, with and without -q, on two large stones that differ in one file.
 func (b *bench) compare() {
 	const changed = "src/net/http/server.go"
 	edited := b.file("go-edited.stone", func() []byte {
@@ -64,7 +66,7 @@ func (b *bench) compare() {
 	t.print("seconds", b.builds("", "")[0].name+" diff")
 }
 
-// indexFile lists and searches a repository's index as a plain container.
+// indexFile times listing and searching a repository's index as a plain container, without --repo.
 func (b *bench) indexFile() {
 	index := b.index
 	if index == "" {

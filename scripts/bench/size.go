@@ -11,7 +11,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// mountTime shows whether mounting depends on size.
+// mountTime measures how long mounting takes for containers of different sizes. The rows marked
+// "checked" are files small enough for binfs to check in full as it mounts them.
 func (b *bench) mountTime() {
 	manyStone := b.file("many.stone", func() []byte {
 		return forge.Stone(forge.Binary, forge.Package("many", forge.Zstd, manyFiles(million)...)...)
@@ -34,7 +35,8 @@ func (b *bench) mountTime() {
 	t.print("milliseconds", subjects[0].name)
 }
 
-// scale shows whether ten times the input takes ten times as long.
+// scale runs find and cat on inputs of two sizes, to show whether ten times the input takes ten
+// times as long.
 func (b *bench) scale() {
 	t := newTable()
 	for _, size := range []struct {
@@ -70,13 +72,15 @@ func (b *bench) scale() {
 
 func countBytes(dir, file string) string { return run(dir, "sh", "-c", `cat "$0" | wc -c`, file) }
 
+// expect panics unless got, without surrounding white space, equals want.
 func expect(got, want string) {
 	if strings.TrimSpace(got) != want {
 		check(fmt.Errorf("got %.100q, want %q", got, want))
 	}
 }
 
-// memory samples the server's anonymous RSS.
+// memory measures the server's peak anonymous resident memory while programs read from large
+// containers.
 func (b *bench) memory() {
 	last := manyFiles(million)[million-1]
 	cases := []struct {
@@ -104,8 +108,9 @@ func (b *bench) memory() {
 	t.print("MiB", "")
 }
 
-// peakMiB returns the most anonymous memory that a process is seen to have while
-// work runs. The process may end meanwhile, but not before the first sample.
+// peakMiB runs work, and returns the most anonymous resident memory that a process had meanwhile,
+// sampled every 2 ms. proc is the process's directory in /proc. The process may end during work,
+// but peakMiB panics if it ends before the first sample.
 func peakMiB(proc string, work func()) float64 {
 	highest := anonymousMiB(proc)
 	stop, stopped := make(chan struct{}), make(chan struct{})
@@ -130,7 +135,8 @@ func peakMiB(proc string, work func()) float64 {
 	return highest
 }
 
-// folder searches 10,000 packages with 512 descriptors.
+// folder measures listing and searching the mount of a folder of 10,000 stones, with the server
+// limited to 512 descriptors.
 func (b *bench) folder() {
 	const count = 10_000
 	dir := b.input("folder", func(out string) {

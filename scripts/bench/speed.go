@@ -11,17 +11,22 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
+// needle is the string that most of the benchmarks search for.
 const needle = "ListenAndServe"
 
+// find returns a function that runs find in dir, and returns the size and path of every file.
 func find(dir string) func() string {
 	return func() string { return run(dir, "find", ".", "-type", "f", "-printf", `%s %p\n`) }
 }
 
+// grep returns a function that runs grep -r in dir, and returns each file's count of lines with
+// needle.
 func grep(dir string) func() string {
 	return func() string { return run(dir, "grep", "-rc", needle, ".") }
 }
 
-// walk is what people do first with a mount.
+// walk times what people do first with a mount: find, and then grep -r twice, in the Go
+// distribution.
 func (b *bench) walk() {
 	t, subjects := newTable(), b.goSubjects()
 	for s := range b.turns(subjects) {
@@ -36,7 +41,8 @@ func (b *bench) walk() {
 	t.print("seconds", unpack)
 }
 
-// tools times one command on fresh mounts, mounting included.
+// tools times grep -r, rg and diff -r on the Go distribution. Each command gets fresh mounts, and
+// its time includes mounting.
 func (b *bench) tools() {
 	t, subjects := newTable(), b.goSubjects()
 	for s := range b.turns(subjects) {
@@ -50,11 +56,12 @@ func (b *bench) tools() {
 			once("rg", seconds, func() string { return run(files, "rg", "-uuu", "-c", needle, ".") })
 		})
 		if s.name == onEROFS {
-			continue // Two mounts of one image are the same files, which diff does not read.
+			continue // Two mounts of one image have the same inodes, so diff would not read the files.
 		}
 		b.with(s, func(first float64, before string) {
 			b.with(s, func(second float64, after string) {
-				// diff fails the run unless the trees are equal.
+				// run panics unless the trees are equal. diff then prints nothing, and agree needs
+				// an answer that is not empty.
 				once("diff -r of two", first+second, func() string { return "same" + run("", "diff", "-r", before, after) })
 			})
 		})
@@ -62,7 +69,8 @@ func (b *bench) tools() {
 	t.print("seconds", unpack)
 }
 
-// largeFile reads a 1 GiB file in 4 KiB pieces, each time on a fresh mount.
+// largeFile times reading a 1 GiB file in 4 KiB pieces, in order and at random, each on a fresh
+// mount.
 func (b *bench) largeFile() {
 	dir := b.input("large", func(out string) {
 		check(os.Mkdir(out, 0o755))
@@ -89,6 +97,8 @@ func (b *bench) largeFile() {
 	t.print("seconds", squashfs)
 }
 
+// readPieces reads count pieces of 4 KiB from the file "large" in dir, and returns their checksum.
+// pick(i) is the index of the piece to read in step i.
 func readPieces(dir string, count int, pick func(int) int) string {
 	f := must(os.Open(filepath.Join(dir, "large")))
 	defer f.Close()
@@ -100,6 +110,7 @@ func readPieces(dir string, count int, pick func(int) int) string {
 	return fmt.Sprint(sum.Sum32())
 }
 
+// extract compares binfs extract with tar on the Go distribution, and checks the extracted files.
 func (b *bench) extract() {
 	remove := []string{"rm", "-r"}
 	subjects := []subject{{"tar --zstd -x", []string{"tar", "--zstd", "-xf", b.goTar(), "-C"}, remove, "."}}

@@ -16,8 +16,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// systemRepo returns a repository of all installed Debian packages, with their links and
-// dependencies.
+// systemRepo returns a repository with a stone for every installed Debian package, including its
+// symbolic links and its dependencies.
 func (b *bench) systemRepo() string {
 	return b.input("debian-system", func(out string) {
 		const format = `${db:Status-Status}\t${binary:Package}\t${Package}\t${Provides}\t${Pre-Depends}, ${Depends}\n`
@@ -34,7 +34,7 @@ func (b *bench) systemRepo() string {
 		}
 		var listings []forge.Listing
 		for _, row := range rows {
-			name, depends := row[1], []string{"libc6"} // Debian leaves what is essential unstated.
+			name, depends := row[1], []string{"libc6"} // Debian does not list dependencies on essential packages.
 			for choices := range strings.SplitSeq(row[3], ",") {
 				names := debianNames(choices)
 				if i := slices.IndexFunc(names, func(name string) bool { return providers[name] != "" }); i >= 0 {
@@ -52,7 +52,8 @@ func (b *bench) systemRepo() string {
 
 var debianName = regexp.MustCompile(`(?:^|[,|])\s*([^\s,|:]+)`)
 
-// debianNames returns the packages in a list of dependencies, without their versions.
+// debianNames returns the names of the packages in a Debian dependency list, without their
+// versions. For example, "a (>= 1) | b:any" gives a and b.
 func debianNames(list string) (names []string) {
 	for _, match := range debianName.FindAllStringSubmatch(list, -1) {
 		names = append(names, match[1])
@@ -60,8 +61,9 @@ func debianNames(list string) (names []string) {
 	return names
 }
 
-// filesBelowUsr returns the files and links of an installed package, where AerynOS would
-// have them. /lib64 is /usr/lib there, and the loader's configuration is in /usr too.
+// filesBelowUsr returns the files and symbolic links of an installed Debian package, with the paths
+// below /usr that they would have on AerynOS. There, /lib64 is /usr/lib, and the dynamic loader's
+// configuration is below /usr too. Other files outside /usr are left out.
 func filesBelowUsr(name string) (files []forge.File) {
 	moved := strings.NewReplacer("/usr/lib64/", "/usr/lib/", "/etc/ld.so.conf.d/", "/usr/share/defaults/etc/ld.so.conf.d/")
 	for listed := range strings.SplitSeq(run("", "dpkg-query", "-L", name), "\n") {
@@ -79,7 +81,8 @@ func filesBelowUsr(name string) (files []forge.File) {
 	return files
 }
 
-// loader starts every program of that repository, beside verify, which reads as much.
+// loader times check --deep on systemRepo, which works out whether the dynamic loader could start
+// each program. It is compared with verify, which reads the same amount of data.
 func (b *bench) loader() {
 	const verify, deep = "binfs verify --repo", "binfs check --deep --repo"
 	repo, s, t := b.systemRepo(), b.binfsOn("", "", ""), newTable()
@@ -88,8 +91,9 @@ func (b *bench) loader() {
 			t.timeWithPeak(verify, b.direct(s, "verify", "--repo", repo)...)
 			continue
 		}
-		// The status is 1, since some of Debian's links dangle. Some helpers outside usr/bin
-		// are for a machine whose loader is not installed, but every command must start.
+		// The exit status is 1, because some of Debian's symbolic links dangle. Some helper
+		// programs outside usr/bin are built for an architecture whose loader is not installed, so
+		// only problems in usr/bin count as wrong answers.
 		var v struct {
 			Libraries, Symbols []struct{ Path, Program string }
 		}

@@ -14,8 +14,9 @@ import (
 // updated is how many packages an update changes.
 const updated = 20
 
-// recipes returns a checkout of 1,700 recipes, each with the manifest of three
-// packages. In the first few, the library has the given version.
+// recipes returns a checkout of 1,700 recipes, each with a manifest of three packages. The soname
+// of each recipe's library ends in the given version for the first 20 recipes (the constant
+// updated), and in 1 for the rest.
 func (b *bench) recipes(version int) string {
 	const depends, provides, dependency, provider, bySoname = 8, 9, 10, 11, "\x01"
 	return b.input(fmt.Sprint("recipes-", version), func(out string) {
@@ -36,7 +37,8 @@ func (b *bench) recipes(version int) string {
 	})
 }
 
-// nextRepoDir returns a later snapshot of repoDir, which shares its other packages.
+// nextRepoDir returns a later snapshot of repoDir, in which 20 packages (the constant updated) have
+// changed. For the other packages, its index points to the files in repoDir.
 func (b *bench) nextRepoDir() string {
 	return b.input("repo-next", func(out string) {
 		listings := make([]forge.Listing, repoPackages)
@@ -54,14 +56,16 @@ func (b *bench) nextRepoDir() string {
 	})
 }
 
-// expectPackages checks the number of packages in a summary or a root.json.
+// expectPackages panics unless text, which is the output of diff --summary --json or a root.json,
+// lists want packages.
 func expectPackages(text string, want int) {
 	var document struct{ Packages []json.RawMessage }
 	check(json.Unmarshal([]byte(text), &document))
 	expect(fmt.Sprint(len(document.Packages)), fmt.Sprint(want))
 }
 
-// summary reviews an update of the recipes, and of a remote repository.
+// summary times diff --summary for an update of a checkout of recipes, and for an update of a
+// remote repository.
 func (b *bench) summary() {
 	before, after, t := b.recipes(1), b.recipes(2), newTable()
 	for s := range b.turns(b.builds("", "")) {
@@ -93,7 +97,8 @@ func (b *bench) summary() {
 	t.print("5,463 packages, 20 changed", "")
 }
 
-// wholeRoot lays every package of a local repository out in root/.
+// wholeRoot times --root '*', which merges the files of all the packages of a local repository into
+// one tree, as if they were installed. It reads root.json, which describes that tree.
 func (b *bench) wholeRoot() {
 	const packages = 4000
 	dir := b.input("repo-root", func(out string) { check(forge.WriteRepo(out, generatedPackages(packages, 1<<10)...)) })
