@@ -1,4 +1,5 @@
-# What the packages hold. scripts/release fills dist/stage and sets the variables.
+# The configuration of nfpm, which builds the .deb and .rpm packages. scripts/release
+# runs nfpm, after it has filled dist/stage and set the variables that are used here.
 name: binfs
 version: ${VERSION}
 arch: ${GOARCH}
@@ -18,7 +19,8 @@ contents:
     dst: /usr/bin/binfs
     file_info:
       mode: 0o755
-  # mount(8) finds the helper by the type: binfs, or fuse.binfs.
+  # mount(8) runs mount.TYPE to mount a filesystem. These two links make it run binfs
+  # for the types binfs and fuse.binfs.
   - src: ../bin/binfs
     dst: /usr/sbin/mount.binfs
     type: symlink

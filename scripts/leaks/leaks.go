@@ -1,4 +1,5 @@
-// Package leaks fails a package's tests if they leave a goroutine or a descriptor behind.
+// Package leaks makes a package's tests fail if they leave a goroutine running or a file descriptor
+// open. To use it, call [Main] from TestMain.
 package leaks
 
 import (
@@ -13,15 +14,16 @@ import (
 	"go.uber.org/goleak"
 )
 
-// Main is a TestMain.
+// Main runs the tests and exits the process, as a TestMain does. If the tests pass but leave
+// goroutines or descriptors behind, it prints those and exits with status 1.
 func Main(m *testing.M) {
-	// Otherwise a finalizer would close, at some time, what a test's code has forgotten.
-	// The limit still lets the collector run when it must.
+	// Turn off garbage collection, since a finalizer could close a leaked file and so hide the
+	// leak. The memory limit still lets the collector run when it must.
 	debug.SetGCPercent(-1)
 	debug.SetMemoryLimit(512 << 20)
 	before := OpenFiles()
 	status := m.Run()
-	// Fuzzing leaves the handler of signals running.
+	// Fuzzing leaves the goroutine of its signal handler running.
 	err := goleak.Find(goleak.IgnoreAnyFunction("os/signal.NotifyContext.func1"))
 	for link, target := range OpenFiles() {
 		if before[link] != target {
@@ -35,9 +37,11 @@ func Main(m *testing.M) {
 	os.Exit(status)
 }
 
-// OpenFiles returns what each descriptor leads to, where the system tells that. It leaves
-// out those that last as long as the process: the poller's, the one for inotify, and
-// the mount table's.
+// OpenFiles returns the open descriptors of this process, as a map from each link in /proc/self/fd
+// to its target. The map is empty on a system without that directory.
+//
+// It leaves out anonymous inodes and the mount table, because the descriptors of the runtime's
+// poller, of inotify and of the mount table stay open for as long as the process runs.
 func OpenFiles() map[string]string {
 	files := map[string]string{}
 	links, _ := filepath.Glob("/proc/self/fd/*") // The pattern is valid.

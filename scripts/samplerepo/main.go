@@ -1,9 +1,20 @@
-// Command samplerepo writes the small repositories, checkouts and manifests that the
-// manual's examples use. Their packages are made up.
+// Command samplerepo writes the sample data for the manual's examples about AerynOS packages. The
+// packages in it are made up.
 //
 // Usage:
 //
 //	go run ./scripts/samplerepo testdata
+//
+// It writes these folders into the given directory:
+//
+//	repo       a repository with two snapshots, between which the package hello changes
+//	programs   a repository with a real program and its debugging information
+//	recipes    a checkout of recipes, before and after an update
+//	manifests  two manifests that differ in one dependency
+//
+// A recipe describes how to build some packages, and its manifest records the metadata of the
+// packages that were built. A soname is the name by which programs ask for a shared library, such
+// as libgreet.so.1.
 package main
 
 import (
@@ -15,6 +26,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
+// rootIndex is the repository's moss-root-index.json, which lists its snapshots and gives them
+// names. moss is the package manager of AerynOS.
 const rootIndex = `{
   "formats": {"v0": {}},
   "streams": {"unstable": {"format": "v0", "history": "200"}},
@@ -27,11 +40,14 @@ func file(path string, mode uint32, text string) forge.File {
 	return forge.File{Path: path, Mode: mode, Data: []byte(text)}
 }
 
+// pooled returns l with the given providers, and with its file placed in the pool directory that
+// the snapshots share. A provider is a name by which other packages can depend on l.
 func pooled(release int, l forge.Listing, provides ...string) forge.Listing {
 	l.URI, l.Provides = fmt.Sprintf("../../../pool/%s-%d.stone", l.Name, release), provides
 	return l
 }
 
+// hello returns a release of the package hello, whose script prints greeting.
 func hello(release int, greeting string) forge.Listing {
 	return pooled(release, forge.Listed("hello", []string{"soname(libgreet.so.1)"},
 		file("bin/hello", 0o755, "#!/bin/sh\necho '"+greeting+"'\n"),
@@ -39,6 +55,7 @@ func hello(release int, greeting string) forge.Listing {
 	), "binary(hello)")
 }
 
+// manifest returns a manifest of the package hello, which depends on the given soname.
 func manifest(soname string) []byte {
 	const depends, dependency, bySoname = 8, 10, "\x01"
 	return forge.Stone(forge.Manifest, forge.Meta("hello", forge.MetaRecord(depends, dependency, bySoname+soname)))

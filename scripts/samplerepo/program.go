@@ -10,7 +10,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// greetSource needs no C library, so the package stays small.
+// greetSource is a C program that prints a greeting. It uses no C library, so that its package
+// stays small.
 const greetSource = `static void say(const char *text, long length)
 {
 	long call = 1;
@@ -24,11 +25,13 @@ void _start(void)
 }
 `
 
+// buildGreet is the shell command that compiles greet.c into the stripped program greet and its
+// debugging information, greet.debug.
 const buildGreet = `gcc -g -fdebug-prefix-map="$PWD"=. -static -nostdlib -Wl,--build-id,-z,noseparate-code -o greet greet.c &&
 	objcopy --only-keep-debug greet greet.debug && strip greet`
 
-// writePrograms writes a repository with a real program for x86-64 Linux, and its
-// debugging information in a package apart. It needs gcc and binutils.
+// writePrograms writes a repository with a real program for x86-64 Linux in one package, and the
+// program's debugging information in another. It needs gcc and binutils.
 func writePrograms(repo string) error {
 	work, err := os.MkdirTemp("", "samplerepo")
 	if err != nil {
@@ -62,6 +65,8 @@ func writePrograms(repo string) error {
 	return forge.WriteRepo(repo, listings...)
 }
 
+// buildID returns the GNU build ID of an ELF file, by which a debugger finds the file's debugging
+// information.
 func buildID(program string) ([]byte, error) {
 	f, err := elf.Open(program)
 	if err != nil {

@@ -9,8 +9,11 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// A recipe is one release of some packages. Each is its name, the words of [forge.Release],
-// a colon, and its paths.
+// A recipe is one release of the packages that are built together. Each string in packages
+// describes one package: its name, further arguments for [forge.Release], a colon, and its paths
+// below /usr. For example, this is a package motd that depends on binary(hello) and has one file:
+//
+//	motd binary(hello) : share/motd/welcome
 type recipe struct {
 	release  uint64
 	packages []string
@@ -21,6 +24,8 @@ const (
 	newSoname = "soname(libgreet.so.2(x86_64))"
 )
 
+// banner returns a release of the recipe banner, whose library depends on greet, a soname of
+// libgreet.
 func banner(release uint64, greet string) recipe {
 	return recipe{release, []string{
 		"libbanner <pkgconfig(greet) +soname(libbanner.so.0(x86_64)) " + greet + " : lib/libbanner.so.0",
@@ -28,8 +33,9 @@ func banner(release uint64, greet string) recipe {
 	}}
 }
 
-// writeRecipes writes a checkout before and after an update. In that, libgreet gains a new
-// soname and keeps the old one, and only one of its two users is rebuilt.
+// writeRecipes writes a checkout of recipes before and after an update, to dir/old and dir/new. In
+// the update, libgreet gains a new soname and keeps the old one. Of the two recipes that use the
+// library, banner is rebuilt and hello is not.
 func writeRecipes(dir string) error {
 	before := map[string]recipe{
 		"greet": {1, []string{
@@ -55,6 +61,8 @@ func writeRecipes(dir string) error {
 	return errors.Join(errs...)
 }
 
+// write writes the recipe's binary manifest, and the .jsonc that lists its paths, to the directory
+// name in checkout.
 func (r recipe) write(checkout, name string) error {
 	var metas []forge.Payload
 	paths := map[string][]string{}
