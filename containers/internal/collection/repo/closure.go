@@ -11,18 +11,22 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 )
 
-// A resolver chooses packages as moss does. For a word of the user's, that is the
-// provider of the highest release. Dependencies follow breadth first, and for each
-// it is a provider that is chosen already, or else the one whose hash sorts first.
+// A resolver chooses the packages of a root, as moss would. A provider of a name, such as
+// "binary(cc)", is a package that has that name or lists it in Provides.
+//
+// For a name that the user asked for, the resolver chooses the provider with the highest release.
+// It then follows dependencies breadth first. A dependency is satisfied by any provider that is
+// already chosen, or else by the provider whose hash sorts first.
 type resolver struct {
-	available []*member            // by name
-	providers map[string][]*member // a package provides its own name too
-	chosen    []*member
+	available []*member            // the newest member of each name, sorted by name
+	providers map[string][]*member // the available providers of each name
+	chosen    []*member            // in the order in which they were chosen
 	isChosen  map[*member]bool
 }
 
-// closure returns the packages that are asked for and all that they depend on,
-// by name, and the dependencies that nothing provides.
+// closure returns the packages that wanted asks for and all that they depend on, sorted by name.
+// missing has the dependencies that no package provides. wanted is as for [Repo.Roots], and it is
+// an error if one of its elements matches no package.
 func closure(members []*member, wanted []string) (chosen []*member, missing []string, err error) {
 	r := &resolver{available: newest(members), providers: map[string][]*member{}, isChosen: map[*member]bool{}}
 	for _, m := range r.available {
@@ -53,7 +57,7 @@ func (r *resolver) choose(m *member) {
 	}
 }
 
-// request chooses a provider of what the user asked for, and reports whether there is one.
+// request chooses a provider of word, an argument of --root, and reports whether there is one.
 func (r *resolver) request(word string) bool {
 	candidates := r.providers[word]
 	if len(candidates) > 0 {
@@ -64,7 +68,8 @@ func (r *resolver) request(word string) bool {
 
 func compareHashes(a, b *member) int { return strings.Compare(a.Hash, b.Hash) }
 
-// satisfy chooses a provider of a dependency, and reports whether there is one.
+// satisfy chooses a provider of dependency unless one is already chosen. It reports whether there
+// is any provider.
 func (r *resolver) satisfy(dependency string) bool {
 	candidates := r.providers[dependency]
 	if len(candidates) > 0 && !slices.ContainsFunc(candidates, func(m *member) bool { return r.isChosen[m] }) {
@@ -76,7 +81,8 @@ func (r *resolver) satisfy(dependency string) bool {
 // chooseGlob chooses the packages whose names match, and reports whether there are any.
 func (r *resolver) chooseGlob(glob string) (found bool) {
 	for _, m := range r.available {
-		// A "*" would stop at a slash in a name, and the label has none.
+		// A "*" does not match a slash in a name, so also try the label, in which slashes are
+		// escaped.
 		byName, _ := doublestar.Match(glob, m.Name) // A malformed glob matches nothing.
 		byLabel, _ := doublestar.Match(glob, m.Label)
 		if byName || byLabel {
@@ -87,7 +93,8 @@ func (r *resolver) chooseGlob(glob string) (found bool) {
 	return found
 }
 
-// unknown returns the error for a word that means no package, with the nearest that do.
+// unknown returns the error for an argument of --root that matches no package. Unless the argument
+// is a glob, the error suggests similar names.
 func (r *resolver) unknown(word string) error {
 	if strings.ContainsAny(word, "*?[{") {
 		return fmt.Errorf("no package's name matches %q", word)
@@ -112,7 +119,8 @@ func (r *resolver) unknown(word string) error {
 	return fmt.Errorf("no package is named %q or provides it; did you mean %s?", word, strings.Join(near[:min(len(near), maxSuggestions)], " or "))
 }
 
-// newest returns, of the entries with one name, that of the highest release.
+// newest returns the member with the highest release for each name, sorted by name. It leaves out
+// members whose entries in the index are damaged.
 func newest(members []*member) []*member {
 	sorted := slices.DeleteFunc(slices.Clone(members), func(m *member) bool { return m.Err != nil })
 	slices.SortStableFunc(sorted, func(a, b *member) int { return cmp.Or(strings.Compare(a.Name, b.Name), compareReleases(b, a)) })

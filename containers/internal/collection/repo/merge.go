@@ -11,31 +11,38 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/format"
 )
 
-// A claim is a path that a package would install.
+// A claim is a file, directory or symbolic link that a package would install at some path. Several
+// packages may claim one path, and [merge] decides which of them wins.
 type claim struct {
-	path string // where it goes, which a link may change
+	path string // the path in the root; differs from Install.Path if that is below a link
 	*format.Install
-	owner *version // nil for what moss or binfs adds
+	owner *version // the package, or nil for one of rootLinks and emptyDirs
 }
 
 func (c claim) isLink() bool { return c.Mode.Type() == fs.ModeSymlink }
 
-// rootLinks are what moss puts beside /usr.
+// rootLinks are the symbolic links that moss creates at the top of a root, with their targets.
 var rootLinks = map[string]string{"bin": "usr/bin", "sbin": "usr/sbin", "lib": "usr/lib", "lib64": "usr/lib", "lib32": "usr/lib32"}
 
-// emptyDirs are there to mount things on.
+// emptyDirs are the directories that binfs adds to a root if no package claims them, so that the
+// user can mount things on them.
 var emptyDirs = []string{"dev", "etc", "proc", "run", "sys", "tmp", "usr", "var"}
 
-// A merger lays claims out by moss's rules.
+// A merger has the state of one call to [merge].
 type merger struct {
-	// links maps a link that points at a directory of the tree to that directory.
+	// links maps the path of each symbolic link that leads to a directory of the root to the path
+	// of that directory.
 	links map[string]string
-	// conflicts maps a path to the packages that want it, the one that has it first.
+	// conflicts maps a path to the names of the packages that compete for it. The winner is first.
 	conflicts map[string][]string
 }
 
-// merge returns the claims that are met, each with its final path. Of equals,
-// the earlier claim wins. It takes the slice over.
+// merge lays claims out by moss's rules. It returns the winning claims, each with its final path,
+// along with claims for rootLinks and emptyDirs. It also returns the conflicts between packages, as
+// in [merger]. It modifies the slice claims.
+//
+// A claim below a link to a directory moves into that directory. Among the claims to one path, a
+// directory wins over anything else, and otherwise the earliest claim wins.
 func merge(claims []claim) ([]claim, map[string][]string) {
 	for _, name := range slices.Sorted(maps.Keys(rootLinks)) {
 		claims = append(claims, claim{name, &format.Install{Mode: fs.ModeSymlink | 0o777, Target: rootLinks[name]}, nil})
@@ -46,7 +53,8 @@ func merge(claims []claim) ([]claim, map[string][]string) {
 		claims[i].path = m.follow(claims[i].path)
 	}
 
-	// A recorded directory beats a file or a link, and an implied one loses.
+	// A directory that a package lists wins over a file or a link at its path. A directory that is
+	// only implied by the paths below it does not, so the claims to those paths lose.
 	winners := make(map[string]int32, len(claims))
 	for i, c := range claims {
 		if rival, taken := winners[c.path]; !taken || c.Mode.IsDir() && !claims[rival].Mode.IsDir() {
@@ -87,6 +95,8 @@ func parents(p string) iter.Seq[string] {
 	}
 }
 
+// findLinks fills in m.links. It leaves out a link whose path some package lists as a directory,
+// since the directory wins. Of several links with one path, the earliest counts.
 func (m *merger) findLinks(claims []claim) {
 	recorded, dirs := map[string]bool{}, map[string]bool{}
 	for _, c := range claims {
@@ -99,7 +109,8 @@ func (m *merger) findLinks(claims []claim) {
 	}
 	m.links = map[string]string{}
 	for _, c := range slices.Backward(claims) {
-		// moss joins the text to the link's directory, and does not resolve "..".
+		// moss joins the target to the link's directory without resolving "..", so a target with
+		// ".." never matches a directory.
 		if !c.isLink() || recorded[c.path] || slices.Contains(strings.Split(c.Target, "/"), "..") {
 			continue
 		}
@@ -113,7 +124,8 @@ func (m *merger) findLinks(claims []claim) {
 	}
 }
 
-// follow moves a path that lies below a link to where the link points.
+// follow returns p with each link among its parent directories replaced by the link's target. For
+// example, if usr/lib64 is a link to lib, then usr/lib64/x becomes usr/lib/x.
 func (m *merger) follow(p string) string {
 	const maxLinks = 40 // as in Linux
 	moved := p
@@ -129,9 +141,10 @@ func (m *merger) follow(p string) string {
 			return moved
 		}
 	}
-	return p // The links form a loop, so the path loses to the first of them.
+	return p // The links form a loop. p stays below the first link, and so loses to it.
 }
 
+// noteConflict records that loser has lost to winner, if they are claims of two different packages.
 func (m *merger) noteConflict(winner, loser claim) {
 	if winner.owner == nil || loser.owner == nil || winner.owner == loser.owner {
 		return

@@ -18,57 +18,73 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// briefWait is how long an attempt may hold up the names that are there without it.
+// briefWait is how long a running attempt to list unreadable packages may delay the lookup of a
+// name that the root already has.
 const briefWait = time.Second
 
-// A root is some packages laid out as moss installs them.
+// A root is the tree in root/ for one fixed version of each of its packages, laid out as moss would
+// install them.
+//
+// The packages are listed when the root is first used. That is the first attempt, and its result is
+// a [layout]. If some packages have transient errors, later uses of the root make further attempts
+// to list those, until a layout is final.
 type root struct {
 	*rootVersions
-	packages []*version // by name
+	packages []*version // sorted by name
 	origin   index.Origin
 	top      *rootDir
-	drops    int64 // the repository's count when the root was made
+	drops    int64 // the value of repo.drops when the root was made
 
-	// attempt lists the packages that are not listed yet. It fails, and so is made
-	// again, for as long as its layout is not final.
+	// attempt runs [root.lay]. While the layout is not final, lay returns errIncomplete along with
+	// it. That error is transient, so a Get after a short delay makes a new attempt.
 	attempt *lazy.Value[*layout]
-	latest  atomic.Pointer[layout]
-	running atomic.Pointer[time.Time] // when the attempt began, while one is under way
-	// For each package, used only by an attempt.
+	latest  atomic.Pointer[layout]    // the last attempt's layout; nil until the first one ends
+	running atomic.Pointer[time.Time] // when the attempt in progress began, or nil
+	// installs and failures have what each of packages installs, or why it is unreadable. Only the
+	// attempt in progress uses them.
 	installs [][]format.Install
 	failures []error
 }
 
-// A layout is the packages of a root that could be listed at some time.
+// A layout is the outcome of one attempt to list a root's packages: the tree of the packages that
+// have been listed so far, and the names of the rest.
 type layout struct {
 	*merged
 	made time.Time
-	// unreadable names the other packages.
+	// unreadable has the names of the packages that could not be listed, sorted.
 	unreadable []string
-	// lack, if not nil, is the error in place of "not there" and of a listing's end.
+	// lack is the error that says that packages are unreadable. It is returned in place of
+	// [fs.ErrNotExist] and of the [io.EOF] that ends a directory, since those packages might have
+	// more names. It is nil if all packages were listed, or if [Repo.Salvage] is set.
 	lack error
-	// final is set if no later attempt could give another layout.
+	// final is set if there will be no more attempts, because no package has a transient error, or
+	// because [Repo.Salvage] is set.
 	final bool
 }
 
-// merged is the tree of some packages.
+// A merged is the tree that results from merging the listed packages of a root. Layouts with the
+// same unreadable packages share one.
 type merged struct {
 	dir    index.Dir
 	report index.File // root.json
-	// contested are the paths that an unreadable package would win, if it has them.
+	// contested has the paths that an unreadable package might take over. Those are the files and
+	// links of every package whose name sorts after that of an unreadable one.
 	contested map[string]bool
-	// owner returns the package that a path comes from, or nil.
+	// owner returns the package that a path comes from, or nil if it comes from none.
 	owner func(path string) *version
 }
 
-// answerFrom notes that an answer would be another, or might be, if l lacked nothing.
+// answerFrom records that the caller was given an answer from l that would or might differ if no
+// package were unreadable. [rootVersions.incomplete] reports that later. answerFrom does nothing if
+// l.lack is nil.
 func (t *root) answerFrom(l *layout) {
 	if l.lack != nil {
 		t.doubted.Store(l)
 	}
 }
 
-// abridge lists as many names of root.json as fit a short message, and counts the rest.
+// abridge joins as many of the names as fit in a short message, and says how many more root.json
+// lists. There must be at least one name.
 func abridge(missing []string) string {
 	const room = 200
 	list := missing[0]
@@ -81,7 +97,8 @@ func abridge(missing []string) string {
 	return fmt.Sprintf("%.*s", room, list)
 }
 
-// current returns the layout, after a new attempt if one is due.
+// current returns the root's layout, which need not be final. If an attempt is due or in progress,
+// current first waits for it to end.
 func (t *root) current(ctx context.Context) (*layout, error) {
 	l, err := t.attempt.Get(ctx)
 	if l != nil {
@@ -90,8 +107,9 @@ func (t *root) current(ctx context.Context) (*layout, error) {
 	return nil, err
 }
 
-// recent returns the layout, or nil if there is none yet. A package that comes back
-// may take a name over, so if an attempt is due, it waits a moment for that.
+// recent is like [root.current], but waits for an attempt only until that has run for briefWait,
+// and then returns the layout from before. The wait is worthwhile because a package that has become
+// readable may take over a name. recent returns nil at once if there is no layout yet.
 func (t *root) recent(ctx context.Context) *layout {
 	l := t.latest.Load()
 	if l == nil || l.final || ctx.Err() != nil {
@@ -103,10 +121,12 @@ func (t *root) recent(ctx context.Context) *layout {
 	}
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
-	_, _ = t.attempt.Get(ctx) // Whatever it finds is in latest.
+	_, _ = t.attempt.Get(ctx) // The attempt stores its result in t.latest.
 	return t.latest.Load()
 }
 
+// lay makes one attempt. It lists the packages that need it, merges them, and stores the new layout
+// in t.latest. It returns the layout, along with errIncomplete if that is not final.
 func (t *root) lay(ctx context.Context) (*layout, error) {
 	previous := t.latest.Load()
 	if previous != nil && previous.final {
@@ -122,6 +142,7 @@ func (t *root) lay(ctx context.Context) (*layout, error) {
 			l.unreadable = append(l.unreadable, t.packages[i].Name)
 		}
 	}
+	// A package that has been listed stays listed, so an equal count means the same packages.
 	if previous != nil && len(previous.unreadable) == len(l.unreadable) {
 		l.merged = previous.merged
 	} else {
@@ -148,10 +169,11 @@ func (t *root) lay(ctx context.Context) (*layout, error) {
 	return l, errIncomplete
 }
 
-// errIncomplete makes an attempt expire. It is never shown.
+// errIncomplete makes [root.attempt] run again later. The user never sees it.
 var errIncomplete = errors.New("the root is incomplete")
 
-// listPackages lists every package, or else those that had a transient failure.
+// listPackages lists packages in parallel, and records the results in t.installs and t.failures.
+// Unless all is set, it lists only those whose last error was transient.
 func (t *root) listPackages(ctx context.Context, all bool) {
 	if all {
 		t.installs, t.failures = make([][]format.Install, len(t.packages)), make([]error, len(t.packages))

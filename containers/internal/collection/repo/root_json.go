@@ -17,15 +17,18 @@ import (
 
 const (
 	reportName = "root.json"
-	// reportAge is how old a layout may be to count as the present. One open looks
-	// the name up more than once.
+	// reportAge is how old a layout that is not final may be before a lookup of root.json forces a
+	// new attempt. It is not zero because opening a file looks its name up more than once.
 	reportAge = 100 * time.Millisecond
 )
 
-// A reportDir has only root.json, which is of the time when it is looked up.
+// A reportDir is a directory whose only entry is root.json, the report. The report lists the root's
+// packages, missing dependencies, conflicts and unreadable packages, as they are at the time of the
+// lookup.
 type reportDir struct{ root *root }
 
-// At lists the file without reading any package.
+// At implements [index.Dir]. It reads no package, so that listing the top of the repository stays
+// cheap. Unless the layout is final, the report is made when the entry's file is first used.
 func (d reportDir) At(_ context.Context, slot int) (index.Entry, error) {
 	if slot != 0 {
 		return index.Entry{}, io.EOF
@@ -40,6 +43,8 @@ func (d reportDir) At(_ context.Context, slot int) (index.Entry, error) {
 	return e, nil
 }
 
+// Lookup implements [index.Dir]. If the layout is neither final nor recent, Lookup makes a new
+// attempt at once, without the usual delay between attempts.
 func (d reportDir) Lookup(ctx context.Context, name string) (index.Entry, error) {
 	if name != reportName {
 		return index.Entry{}, fs.ErrNotExist
@@ -54,7 +59,7 @@ func (d reportDir) Lookup(ctx context.Context, name string) (index.Entry, error)
 	return d.root.report(l), nil
 }
 
-// A deferredFile is the file of an entry that is looked up on first use.
+// A deferredFile is an [index.File] that looks up the real entry on first use, and forwards to it.
 type deferredFile struct{ entry *lazy.Value[index.Entry] }
 
 func (f deferredFile) Size(ctx context.Context) (int64, error) {
@@ -73,7 +78,8 @@ func (f deferredFile) Open(ctx context.Context) (*io.SectionReader, error) {
 	return e.File.Open(ctx)
 }
 
-// A lackingReport is a root.json that lists unreadable packages.
+// A lackingReport is a root.json that lists unreadable packages. Opening it counts as an uncertain
+// answer; see [root.answerFrom].
 type lackingReport struct {
 	index.File
 	root   *root
@@ -85,17 +91,20 @@ func (f lackingReport) Open(ctx context.Context) (*io.SectionReader, error) {
 	return f.File.Open(ctx)
 }
 
+// report returns the entry of root.json for l.
 func (t *root) report(l *layout) index.Entry {
 	e := tree.File(reportName, l.report)
 	if l.lack != nil {
 		e.File = lackingReport{l.report, t, l}
 	}
 	origin := t.origin
-	origin.ID = fmt.Sprint(origin.ID, " lacking ", len(l.unreadable)) // That count never rises.
+	// The number of unreadable packages never rises, so each content of the file gets its own ID.
+	origin.ID = fmt.Sprint(origin.ID, " lacking ", len(l.unreadable))
 	e.Origin, e.Provisional = &origin, true
 	return e
 }
 
+// writeReport writes the keys and values of root.json's top-level object.
 func (t *root) writeReport(w *jsonw.Writer, conflicts map[string][]string, unreadable []string) {
 	list := func(key string, names []string) {
 		w.Key(key).Array(func() {

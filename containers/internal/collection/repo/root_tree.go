@@ -12,10 +12,12 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
+// installs returns the files, directories and links that the package would install. It opens the
+// package outside the pool, and closes it again before it returns.
 func (v *version) installs(ctx context.Context) ([]format.Install, error) {
 	store := v.repo.Store.Cache().NewStore()
 	defer store.Close()
-	store.Account().Acquire(budget.Call) // Closing the store releases it.
+	store.Account().Acquire(budget.Call) // Closing the store releases this reference.
 	if err := store.Account().AcquireDescriptors(v.descriptors()); err != nil {
 		return nil, err
 	}
@@ -29,9 +31,12 @@ func (v *version) installs(ctx context.Context) ([]format.Install, error) {
 			installs[i].Path = in.Shown[len(in.Shown)-len(in.Path):]
 		}
 	}
-	return slices.Clone(installs), err // without spare capacity
+	return slices.Clone(installs), err // The clone has no spare capacity.
 }
 
+// merge builds the tree and the report from t.installs. unreadable has the sorted names of the
+// packages that could not be listed. The tree's regular files are handles of the pool, so a package
+// is opened only when one of its files is used.
 func (t *root) merge(unreadable []string) *merged {
 	count := 0
 	for _, installs := range t.installs {
@@ -54,7 +59,7 @@ func (t *root) merge(unreadable []string) *merged {
 		}
 		records[id] = tree.Record{Path: c.path, Mode: c.Mode, ID: uint32(id)}
 		if c.Mode.IsRegular() {
-			records[id].Mode &^= 0o222 // as moss links them
+			records[id].Mode &^= 0o222 // moss installs files without write permission.
 		}
 	}
 	paths := tree.NewPaths(records, func(r tree.Record, e *index.Entry) {

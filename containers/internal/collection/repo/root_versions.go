@@ -18,21 +18,22 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// rootVersions makes the [root] of some packages, and makes it anew when the [version]
-// of one of them has been dropped.
+// A rootVersions provides the current [root] for the packages that [closure] has chosen. It makes a
+// new root whenever the [version] of one of those packages has been dropped. A repository has at
+// most one rootVersions, which all its roots embed.
 type rootVersions struct {
 	repo    *Repo
-	members []*member // by name
-	missing []string
-	doubted atomic.Pointer[layout] // an incomplete one that an answer has rested on
+	members []*member              // the chosen packages, sorted by name
+	missing []string               // the dependencies that no package provides
+	doubted atomic.Pointer[layout] // the last layout that gave an uncertain answer, or nil
 
 	mu     sync.Mutex
-	latest *root
-	count  int
+	latest *root // the current root; nil until first needed
+	count  int   // how many roots have been made
 }
 
-// addRoot gives c the entries of top, root and root.json. It reads no package until
-// they are used.
+// addRoot chooses the packages for r.Roots, and sets c's top directory to the entries of top
+// followed by root/ and root.json. No package is read until one of those two is used.
 func (r *Repo) addRoot(c *collection.Opened, top tree.Fixed, members []*member) error {
 	packages, missing, err := closure(members, r.Roots)
 	if err != nil {
@@ -46,7 +47,8 @@ func (r *Repo) addRoot(c *collection.Opened, top tree.Fixed, members []*member) 
 	return nil
 }
 
-// entries returns a directory that holds root and root.json, as they are now.
+// entries returns a directory with the entries root/ and root.json of the current root. It first
+// makes a new root if there is none, or if the last one is outdated.
 func (r *rootVersions) entries(context.Context) (index.Dir, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -60,6 +62,8 @@ func (r *rootVersions) entries(context.Context) (index.Dir, error) {
 	return tree.Fixed{dir}.Then(reportDir{t}), nil
 }
 
+// newRoot returns a root of each member's current version, with an [index.Origin] ID of its own.
+// The caller must hold r.mu.
 func (r *rootVersions) newRoot() *root {
 	t := &root{rootVersions: r, origin: r.repo.origin, drops: r.repo.drops.Load()}
 	t.origin.ID, t.origin.Inherited = fmt.Sprint(t.origin.ID, " root ", r.count), true
@@ -70,6 +74,8 @@ func (r *rootVersions) newRoot() *root {
 	return t
 }
 
+// incomplete returns an error if any root has given an answer that an unreadable package might have
+// changed; see [root.answerFrom]. Commands check it in order to fail after such an answer.
 func (r *rootVersions) incomplete() error {
 	l := r.doubted.Load()
 	if l == nil {
@@ -81,7 +87,7 @@ func (r *rootVersions) incomplete() error {
 // outdated returns an error if the version of one of the root's packages has been dropped.
 func (t *root) outdated() error {
 	if t.repo.drops.Load() == t.drops {
-		return nil // This spares the usual case a look at every package.
+		return nil // No version has been dropped, so there is no need to check each package.
 	}
 	i := slices.IndexFunc(t.packages, func(v *version) bool { return v.check() != nil })
 	if i < 0 {
@@ -90,8 +96,8 @@ func (t *root) outdated() error {
 	return fmt.Errorf("root/ has a wrong listing of %s: %w", t.packages[i].Name, t.packages[i].check())
 }
 
-// isWrong reports whether a name in one of the root's directories comes from a version that
-// has been dropped.
+// isWrong reports whether the entry name in the root's directory dir comes from a version that has
+// been dropped.
 func (t *root) isWrong(dir, name string) bool {
 	if t.repo.drops.Load() == t.drops {
 		return false
@@ -100,10 +106,10 @@ func (t *root) isWrong(dir, name string) bool {
 	return owner != nil && owner.check() != nil
 }
 
-// A rootTop is the top directory of a root.
+// A rootTop is the top directory of a root. Unlike the directories below it, it can be held.
 type rootTop struct{ outdatableDir }
 
-// Hold implements [index.Holder], by holding each of the root's packages.
+// Hold implements [index.Holder]. It keeps the files of all the root's local packages open.
 func (d rootTop) Hold() (release func(), err error) {
 	var releases []func()
 	releaseAll := func() {
@@ -122,10 +128,13 @@ func (d rootTop) Hold() (release func(), err error) {
 	return releaseAll, nil
 }
 
-// An outdatableDir is a directory of a root, for those who are still in it when the root
-// is outdated. They are treated as if the wrong package could not be listed: its files and
-// links vanish, and the other names keep working. Any name that is not there, and the end
-// of a listing, give an error.
+// An outdatableDir wraps each directory of a root, and changes nothing until the root is outdated.
+// New lookups of root/ then get a new root, but a program such as a shell may still be inside the
+// old one.
+//
+// For that program, a package whose version was dropped behaves like an unreadable one. Its files
+// and links vanish, and all other names keep working. A name that is not there, and the end of a
+// directory, give the error of [outdatableDir.lack].
 type outdatableDir struct {
 	dir  index.Dir
 	root *root
@@ -148,7 +157,8 @@ func (d outdatableDir) Lookup(ctx context.Context, name string) (index.Entry, er
 	return e, err
 }
 
-// view returns what is shown for an answer of the underlying directory.
+// view filters the result of At or Lookup on d.dir. It wraps a subdirectory, and turns an entry
+// from a dropped version into [fs.ErrNotExist].
 func (d outdatableDir) view(e index.Entry, err error) (index.Entry, error) {
 	switch {
 	case err != nil:
@@ -160,7 +170,8 @@ func (d outdatableDir) view(e index.Entry, err error) (index.Entry, error) {
 	return e, err
 }
 
-// lack is like the field of a [layout].
+// lack returns the error that replaces [fs.ErrNotExist] and [io.EOF], as [layout.lack] does for
+// unreadable packages. It is nil if the root is not outdated, or if [Repo.Salvage] is set.
 func (d outdatableDir) lack() error {
 	if d.root.repo.Salvage {
 		return nil
