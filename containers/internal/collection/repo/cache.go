@@ -20,20 +20,20 @@ import (
 	"github.com/binfs/binfs/containers/internal/source/remote"
 )
 
-// What a repository keeps in the lasting cache:
+// A repository keeps three kinds of entry in the disk cache:
 //
-//	HASH.stone  a whole package, checked against its SHA-256 before each use
-//	KEY.head    a package's listing, or nothing if the server has sent a wrong package.
-//	            The next listing is then read from a package that has matched its hash.
-//	KEY.index   an index or a root index, after its time in Unix seconds
+//	HASH.stone  A whole package, named by its SHA-256 and verified each time it is opened.
+//	KEY.head    A package's listing. Empty content marks that a wrong package or listing has
+//	            turned up, so that the next listing must be read from a verified package.
+//	KEY.index   A document's modification time in Unix seconds, followed by the document.
 //
-// No hash proves the last two, so their KEY includes the URL that they came from.
-// They end with a checksum, the XXH3-128 of their name and of all that comes
-// before. Integers are 64 bits wide and little-endian.
+// No hash in the index vouches for the last two kinds. So their KEY is a hash that covers the URL
+// they came from, and one repository cannot affect another. They also end with a checksum, the
+// XXH3-128 of the entry's name and content. Integers are 64 bits wide and little-endian.
 //
-// In version 1, KEY was the package's hash, or the SHA-256 of the index's URL
-// without its query. Such an entry may be from another repository, so it is used
-// only when the server cannot be reached.
+// An older binfs may have left entries in version 1 of the cache, which has a folder of its own.
+// There, KEY is the package's hash for a listing, and the SHA-256 of the URL without its query for
+// a document. Such an entry may be from another repository, so it is used only during an outage.
 const (
 	packageSuffix = ".stone"
 	listingSuffix = ".head"
@@ -43,10 +43,12 @@ const (
 
 var le = binary.LittleEndian
 
+// entryName returns the name of a cache entry: the SHA-256 of the parts of key, then suffix.
 func entryName(suffix string, key ...string) string {
 	return fmt.Sprintf("%x%s", sha256.Sum256([]byte(strings.Join(key, "\n"))), suffix)
 }
 
+// checksum returns the bytes with which a cache entry of the given name and content ends.
 func checksum(name string, content []byte) []byte {
 	sum := xxh3.New()
 	_, _ = sum.WriteString(name) // It never fails.
@@ -58,8 +60,9 @@ func checksum(name string, content []byte) []byte {
 // An entryOpener is [diskcache.Cache.Open] or [diskcache.Cache.OpenV1].
 type entryOpener func(*cache.Store, string) (*os.File, error)
 
-// readEntry returns the content of an entry that has a checksum. Any failure is a
-// miss, since all can be fetched again.
+// readEntry returns the content of a cache entry, without its checksum. It returns nil if the entry
+// is missing, unreadable or corrupt, since the content can be fetched again. For an entry with
+// empty content, the result is empty but not nil.
 func (r *Repo) readEntry(open entryOpener, name string) []byte {
 	store := r.Store.Child()
 	defer store.Close()
@@ -79,7 +82,8 @@ func (r *Repo) readEntry(open entryOpener, name string) []byte {
 	return content
 }
 
-// writeEntry asks for the room in the name of store.
+// writeEntry adds a cache entry with the given content and its checksum. The disk space is
+// requested through the account of store.
 func (r *Repo) writeEntry(store *cache.Store, name string, content []byte) error {
 	store = store.Child()
 	defer store.Close()
@@ -94,16 +98,22 @@ func (r *Repo) writeEntry(store *cache.Store, name string, content []byte) error
 	return w.Commit(name, int64(len(content)))
 }
 
+// documentName returns the name of the cache entry for the latest document from l, a URL.
 func documentName(l location) string {
 	return entryName(diskcache.IndexSuffix, remote.Canonical(l.url))
 }
 
-// snapshotDocumentName names the root index as it was when this snapshot was last
-// opened. A later one may lead to an index that has never been fetched.
+// snapshotDocumentName returns the name of a second cache entry for the root index from l. This
+// entry has the root index as it was when the chosen snapshot and architecture were last opened.
+//
+// The latest root index is not enough in an outage. It may have been fetched for another snapshot,
+// and for this snapshot lead to an index that has never been fetched.
 func (r *Repo) snapshotDocumentName(l location) string {
 	return entryName(diskcache.IndexSuffix, remote.Canonical(l.url), cmp.Or(r.snapshot, defaultSnapshot), cmp.Or(r.Arch, defaultArch))
 }
 
+// cacheDocuments writes the documents to the disk cache, for use in a later outage. If that fails,
+// it only warns.
 func (r *Repo) cacheDocuments(documents []*document) {
 	var err error
 	for _, d := range documents {
@@ -118,8 +128,9 @@ func (r *Repo) cacheDocuments(documents []*document) {
 	}
 }
 
-// cachedDocumentReaders returns the ways to find documents in the cache, from the
-// one that gives the latest.
+// cachedDocumentReaders returns readers that take documents from the disk cache, beginning with the
+// one that gives the newest documents. [Repo.locate] uses the first reader that yields all the
+// documents it needs.
 func (r *Repo) cachedDocumentReaders() []documentReader {
 	type lookup func(location) []byte
 	latest := func(l location) []byte { return r.readEntry(r.DiskCache.Open, documentName(l)) }
@@ -127,6 +138,7 @@ func (r *Repo) cachedDocumentReaders() []documentReader {
 	v1 := func(l location) []byte {
 		return r.readEntry(r.DiskCache.OpenV1, entryName(diskcache.IndexSuffix, l.String()))
 	}
+	// first returns a reader that uses the first of the lookups to find an entry.
 	first := func(lookups ...lookup) documentReader {
 		return func(l location) (*document, error) {
 			for _, find := range lookups {

@@ -16,20 +16,25 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A document is an index or a root index, read whole. moss rewrites a local
-// index in place, and a server may replace one at any time.
+// A document is an index or a root index. It is read whole into memory, because moss rewrites a
+// local index in place, and a server may replace one at any time.
 type document struct {
 	location location
 	file     index.Entry // its mode and origin
 	data     []byte
 }
 
+// A documentReader reads the document at a location. It is either [Repo.readDocument], or one of
+// the readers from [Repo.cachedDocumentReaders].
 type documentReader func(location) (*document, error)
 
+// remoteDocument returns the document for bytes that came from a server, directly or through the
+// disk cache. The ID of its origin is derived from a hash of the bytes.
 func remoteDocument(l location, data []byte, modified time.Time) *document {
 	return &document{l, remote.Describe(strconv.FormatUint(xxh3.Hash(data), 16), modified), data}
 }
 
+// isRootIndex reports whether d is a root index, which is JSON. An index is binary.
 func (d *document) isRootIndex() bool {
 	return bytes.HasPrefix(bytes.TrimLeft(d.data, "\ufeff \t\r\n"), []byte("{"))
 }
@@ -40,6 +45,7 @@ func readerOf(data []byte) *io.SectionReader {
 	return io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))
 }
 
+// readDocument reads the document at l from the server or the disk. It does not use the disk cache.
 func (r *Repo) readDocument(l location) (*document, error) {
 	store := r.Store.Child()
 	defer store.Close()
@@ -66,6 +72,7 @@ func (r *Repo) readDocument(l location) (*document, error) {
 	return d, err
 }
 
+// readLimited reads r to its end, and fails if there are more than [limit.Listing] bytes.
 func readLimited(r io.Reader) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(r, limit.Listing+1))
 	if len(data) > limit.Listing {

@@ -14,18 +14,20 @@ import (
 	"github.com/binfs/binfs/containers/internal/source/remote"
 )
 
-// A transfer is a package on its way to disk. It outlasts an outage, so that the
-// next read goes on from where it stopped.
+// A transfer is a download of a package that has not finished. It is kept through an outage, so
+// that the next read resumes where the download stopped.
 type transfer struct {
-	store *cache.Store // holds its request and its file
-	from  io.Reader
-	to    *cache.Scratch
-	entry *diskcache.Writer // the same file, if it can be kept
-	sum   hash.Hash
-	size  int64 // so far
+	store *cache.Store      // owns the request and the file
+	from  io.Reader         // the server's answer; nil until it is requested
+	to    *cache.Scratch    // the file that is written; nil until it is created
+	entry *diskcache.Writer // the same file as a cache entry, or nil if it cannot be one
+	sum   hash.Hash         // the SHA-256 of the bytes so far
+	size  int64             // how many bytes have been written
 }
 
-// download returns the whole package, checked, and keeps it in the lasting cache.
+// download downloads and verifies the whole package, and adds it to the disk cache if it can. It
+// resumes f.transfer or reads f.arriving, if either is set. After an outage it leaves the
+// unfinished download in f.transfer, unless the bytes came from f.arriving.
 func (f *file) download() (*openFile, error) {
 	t := f.transfer
 	if t == nil {
@@ -46,8 +48,11 @@ func (f *file) download() (*openFile, error) {
 	return nil, err
 }
 
+// complete runs t to its end, verifies the bytes, and commits them to the disk cache. It returns a
+// reader of the package.
 func (f *file) complete(t *transfer) (*io.SectionReader, error) {
-	// moss does not hold a package to its package_size, but a download must end.
+	// moss does not require a package to have the size that the index gives, so a larger one is
+	// accepted. But an endless answer must be cut off, so the variable most sets a limit.
 	size, most := int64(0), limit.Wrapper.Max(f.Size)
 	if f.listing != nil {
 		size, most = f.listing.size, max(f.listing.size, f.Size)
@@ -78,18 +83,21 @@ func (f *file) complete(t *transfer) (*io.SectionReader, error) {
 	return data, nil
 }
 
+// createFile creates the file that t writes, as a new entry of the given disk cache. If that cache
+// cannot be written, it creates a temporary file instead.
 func (t *transfer) createFile(lasting *diskcache.Cache) (err error) {
 	entry, err := lasting.Create(t.store)
 	switch {
 	case err == nil:
 		t.entry, t.to = entry, entry.Scratch
-	case !host.IsOutOfDescriptors(err): // The package is then only not kept.
+	case !host.IsOutOfDescriptors(err): // The package can still be read, but is not kept.
 		t.to, err = t.store.Scratch()
 	}
 	return err
 }
 
-// copy goes on to the end, or until there are more than most bytes.
+// copy writes and hashes the rest of t.from. If t.size exceeds the limit most, copy stops early
+// without an error, and the bytes then fail verification.
 func (t *transfer) copy(most int64) error {
 	buf := make([]byte, min(most, 256<<10)+1)
 	for t.size <= most {

@@ -10,23 +10,28 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A file is the bytes of a package. It serves the listing at once, and any other
-// byte only after the whole package has matched the hash in the index.
+// A file reads the bytes of one package, from the time the package is opened until it is closed. It
+// is the [io.ReaderAt] from which the stone format parses the package. Bytes that are in the
+// listing come from memory at once. A read of any other byte first gets and verifies the whole
+// package.
 //
-// Until then, nothing shows that these are the right bytes. So whatever is wrong
-// with them is transient, and never damage.
+// Until the package is verified, its bytes may be the wrong ones, and the server may be repaired
+// later. So any error in them is reported as transient, never as damage.
 type file struct {
 	*version
-	at    location
-	store *cache.Store
+	at    location     // where the package is
+	store *cache.Store // owns all that the open package uses
 
-	listing   *listing
-	plainSize int64 // of all its payloads, once known
-	whole     *lazy.Value[*openFile]
-	// arriving, if not nil, has the whole package, because asking for the listing brought it.
+	listing   *listing               // nil until loadListing sets it
+	plainSize int64                  // the size of the package's data when decompressed, or 0 until known
+	whole     *lazy.Value[*openFile] // the verified package, which loadWhole gets on first use
+	// arriving, if not nil, reads the whole package. It is set when the server answers the request
+	// for the listing with all of the package, so that download need not ask again.
 	arriving io.Reader
-	transfer *transfer // if not nil, a download to go on with
-	// listed, if not nil, is the local file that the listing came from, not yet checked.
+	// transfer, if not nil, is a download that an outage interrupted, to be resumed.
+	transfer *transfer
+	// listed, if not nil, is the open local file from which the listing was read. It has not been
+	// verified yet.
 	listed *openFile
 }
 
@@ -41,25 +46,35 @@ func newFile(v *version, at location, store *cache.Store) *file {
 	return f
 }
 
+// Expect implements [wire.Remote]. It ignores the hint, since content is fetched only as a whole.
 func (f *file) Expect(wire.Span) {}
 
+// Discard implements [wire.Remote]. It reports false, since a file never fetches a span again.
 func (f *file) Discard(wire.Span) bool { return false }
 
+// Doubtful implements [wire.Remote]. It reports false, since content is served only from a verified
+// package that agrees with the listing.
 func (f *file) Doubtful() bool { return false }
 
+// Cached implements [wire.Remote].
 func (f *file) Cached(s wire.Span) bool { return f.at.url == nil || f.isAtHand(s) }
 
-// isAtHand reports whether a span can be read without hashing the whole package first.
+// isAtHand reports whether a span can be read at once, because it is in the listing or the package
+// is already verified.
 func (f *file) isAtHand(s wire.Span) bool {
 	_, listed := f.listing.find(s)
 	return listed || f.isVerified()
 }
 
+// isVerified reports whether f.whole has a verified copy of the package. It neither waits nor
+// starts any work.
 func (f *file) isVerified() bool {
 	_, err := f.whole.Get(index.NoWait())
 	return err == nil
 }
 
+// ReadAt implements [io.ReaderAt]. A read outside the listing waits until the whole package has
+// been fetched and verified.
 func (f *file) ReadAt(p []byte, off int64) (int, error) {
 	if data, ok := f.listing.find(wire.Span{Off: off, Len: int64(len(p))}); ok {
 		return copy(p, data), nil
@@ -69,22 +84,25 @@ func (f *file) ReadAt(p []byte, off int64) (int, error) {
 		return 0, err
 	}
 	if err := wire.ReadFull(whole.data, p, off); err != nil {
-		f.closeWhole(whole) // It has changed since it was checked.
+		f.closeWhole(whole) // The copy has changed since it was verified.
 		return 0, f.at.failure(err)
 	}
 	return len(p), nil
 }
 
-// closeWhole closes a checked copy of the package, so that the next read starts over.
-// Another reader may have done that already, and the copy that it then loaded stays.
+// closeWhole closes whole, a verified copy of the package, so that the next read loads the package
+// again. If another reader has already closed whole and loaded a new copy, the new copy stays.
 func (f *file) closeWhole(whole *openFile) {
 	f.whole.ResetIf(func(current *openFile) bool { return current == whole })
 	_ = whole.store.Close() // Nothing is written any more.
 }
 
-// closeKeptDownload is called once the package has been listed. A large download that
-// was needed for that can be found in the lasting cache again. Left open, it would keep
-// its room while the package waits for more.
+// closeKeptDownload closes the verified copy of a large remote package, if the disk cache has the
+// package too. It is called once the listing has been read, which may have taken a whole download.
+//
+// An open copy counts as the package's own disk space, which could not be freed while the package
+// waits for more. Once closed, the copy can be deleted in a shortage, or else is found in the disk
+// cache again.
 func (f *file) closeKeptDownload() {
 	const large = 1 << 20
 	whole, err := f.whole.Get(index.NoWait())

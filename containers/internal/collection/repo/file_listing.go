@@ -10,13 +10,19 @@ import (
 	"github.com/binfs/binfs/containers/internal/source/remote"
 )
 
+// listingName returns the name of the cache entry for the listing of a remote package.
 func (f *file) listingName() string {
 	return entryName(listingSuffix, remote.Canonical(f.at.url), f.Hash)
 }
 
-// loadListing sets f.listing, and reports whether it had to read the package for it.
+// loadListing sets f.listing. fresh reports whether the listing was read from the package itself,
+// rather than from a cached listing.
+//
+// A suspect version is listed only from the verified package. Otherwise a local package is listed
+// from its file. For a remote package, loadListing prefers a cached listing, then a cached package,
+// and then the server. In an outage, it also accepts a listing from version 1 of the cache.
 func (f *file) loadListing(ctx context.Context) (fresh bool, err error) {
-	store := f.store.Child() // What the listing is read from is of no use afterwards.
+	store := f.store.Child() // for resources that are needed only to read the listing
 	defer store.Close()
 	if _, suspect := f.state(); suspect {
 		return true, f.listWhole(ctx, store)
@@ -27,7 +33,7 @@ func (f *file) loadListing(ctx context.Context) (fresh bool, err error) {
 
 	r := f.repo
 	cached := r.readEntry(r.DiskCache.Open, f.listingName())
-	dropped := cached != nil && len(cached) == 0
+	dropped := cached != nil && len(cached) == 0 // the mark that dropListing leaves
 	switch f.listing = decodeListing(cached); {
 	case f.listing != nil:
 		return false, nil
@@ -46,28 +52,34 @@ func (f *file) loadListing(ctx context.Context) (fresh bool, err error) {
 	return false, f.at.failure(err)
 }
 
+// useV1Listing sets f.listing from version 1 of the disk cache, and reports whether that has the
+// listing.
 func (f *file) useV1Listing() bool {
 	f.listing = decodeListing(f.repo.readEntry(f.repo.DiskCache.OpenV1, f.Hash+listingSuffix))
 	return f.listing != nil
 }
 
+// listLocal sets f.listing from a package on disk.
 func (f *file) listLocal(ctx context.Context, store *cache.Store) error {
 	var err error
 	if f.listed, err = f.openLocal(); err != nil {
 		return f.at.failure(err)
 	}
 	if f.listed.data.Size() <= remote.FirstRequest {
-		return f.listWhole(ctx, store) // Checking so few bytes costs nothing.
+		return f.listWhole(ctx, store) // Verifying so few bytes costs next to nothing.
 	}
 	return f.listUnverified(ctx, store, f.listed.data)
 }
 
+// listRemote sets f.listing from a package on a server, whose first bytes are in head. It fetches
+// only the ranges that it needs, if it can. If the whole package is arriving anyway, it verifies
+// the package first.
 func (f *file) listRemote(ctx context.Context, store *cache.Store, head *remote.Head) error {
 	src := head.Source(remote.RandomChecked)
 	switch {
-	case src.Stream != nil: // The server gives no length, or compresses.
+	case src.Stream != nil: // Ranges cannot be used, as when the server gives no length.
 		f.arriving = src.Stream
-	case !src.File.Origin.Remote: // The first request has brought all of it.
+	case !src.File.Origin.Remote: // The first request has brought the whole package.
 		f.arriving = src.Data
 	default:
 		if err := f.listUnverified(ctx, store, src.Data); err != nil || f.isVerified() {
@@ -78,16 +90,22 @@ func (f *file) listRemote(ctx context.Context, store *cache.Store, head *remote.
 	return f.listWhole(ctx, store)
 }
 
-// listUnverified reads as little of data as it can.
+// listUnverified sets f.listing from data, the unverified package, and reads as little of it as it
+// can.
+//
+// If data is malformed, only the hash can distinguish a damaged package from a wrong one. So a
+// local or small package is then verified and listed again. A large remote one is not downloaded
+// for this, and the error is transient.
 func (f *file) listUnverified(ctx context.Context, store *cache.Store, data *io.SectionReader) (err error) {
 	f.listing, err = readListing(ctx, store, data)
 	if err != nil && !wire.IsTransient(err) && (f.at.url == nil || f.Size <= limit.EagerCheck) {
-		return f.listWhole(ctx, store) // The hash tells a damaged package from a wrong one.
+		return f.listWhole(ctx, store)
 	}
 	return f.at.failure(err)
 }
 
-// listWhole checks the whole package first.
+// listWhole gets and verifies the whole package, and then sets f.listing from it. Since the bytes
+// are known to be right, an error in them is returned as damage.
 func (f *file) listWhole(ctx context.Context, store *cache.Store) error {
 	whole, err := f.whole.Get(ctx)
 	if err != nil {

@@ -15,21 +15,22 @@ import (
 	"github.com/binfs/binfs/containers/stone"
 )
 
-// A listing is the parts of a package that describe it: all but its content.
-// Encoded, it is the package's size and then, for each part, its offset, its
-// length and its bytes.
+// A listing is the bytes of a package that describe it, which is all but the content of its files.
 type listing struct {
+	// encoded is the listing as the disk cache stores it: size, and then the offset, the length and
+	// the bytes of each part. Integers are 64 bits wide and little-endian.
 	encoded []byte
-	size    int64
-	parts   []part // by offset
+	size    int64  // the length of the whole package
+	parts   []part // sorted by offset; their data points into encoded
 }
 
+// A part is a run of a package's bytes that begins at offset off.
 type part struct {
 	off  int64
 	data []byte
 }
 
-// openStone opens a package from its headers.
+// openStone opens data as a stone. It reads only the headers, and discards warnings.
 func openStone(store *cache.Store, data *io.SectionReader) (*format.Tree, error) {
 	if err := checkMagic(data); err != nil {
 		return nil, err
@@ -37,6 +38,8 @@ func openStone(store *cache.Store, data *io.SectionReader) (*format.Tree, error)
 	return stone.Format.Open(format.Input{Format: stone.Format.Name, Data: data, Store: store, Warn: func(string) {}})
 }
 
+// checkMagic returns damage unless data begins as a stone does. The error says what data seems to
+// be instead.
 func checkMagic(data *io.SectionReader) error {
 	head, err := wire.Head(data, 512)
 	if err == nil && !bytes.HasPrefix(head, []byte(stone.Format.Magic)) {
@@ -45,7 +48,7 @@ func checkMagic(data *io.SectionReader) error {
 	return err
 }
 
-// readListing reads as little of a package as it can.
+// readListing returns the listing of the package in data, and reads as little of data as it can.
 func readListing(ctx context.Context, store *cache.Store, data *io.SectionReader) (*listing, error) {
 	t, err := openStone(store, data)
 	if err != nil {
@@ -69,7 +72,7 @@ func readListing(ctx context.Context, store *cache.Store, data *io.SectionReader
 	return decodeListing(encoded.Bytes()), nil
 }
 
-// decodeListing returns nil if the bytes are not a listing.
+// decodeListing parses an encoded listing. It returns nil if the bytes are malformed or empty.
 func decodeListing(encoded []byte) *listing {
 	if len(encoded) < 8 || int64(le.Uint64(encoded)) < 0 {
 		return nil
@@ -85,7 +88,8 @@ func decodeListing(encoded []byte) *listing {
 	return l
 }
 
-// find returns the bytes of a span, if the listing has them all.
+// find returns the bytes of a span of the package, and reports whether one part of the listing has
+// them all.
 func (l *listing) find(s wire.Span) ([]byte, bool) {
 	i := sort.Search(len(l.parts), func(i int) bool { return l.parts[i].off > s.Off }) - 1
 	if i < 0 || s.End() > l.parts[i].off+int64(len(l.parts[i].data)) {
@@ -94,7 +98,8 @@ func (l *listing) find(s wire.Span) ([]byte, bool) {
 	return l.parts[i].data[s.Off-l.parts[i].off:][:s.Len], true
 }
 
-// describes reports whether this is the listing of a whole package.
+// describes reports whether l is the listing of the package in whole: the sizes are equal, and
+// whole has the bytes of each part at that part's offset.
 func (l *listing) describes(whole *io.SectionReader) (bool, error) {
 	same := l.size == whole.Size()
 	for i := 0; same && i < len(l.parts); i++ {

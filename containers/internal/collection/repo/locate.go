@@ -26,8 +26,9 @@ const (
 	defaultArch     = "x86_64"
 )
 
-// locate returns the root index, if there is one, and then the index. It falls
-// back on the cache if the server cannot be reached.
+// locate finds and reads the repository's documents: the root index, if there is one, and then the
+// index. If the server has an outage, locate takes them from the disk cache instead, warns, and
+// sets r.offline.
 func (r *Repo) locate() ([]*document, error) {
 	candidates, err := r.candidates()
 	if err != nil {
@@ -35,7 +36,9 @@ func (r *Repo) locate() ([]*document, error) {
 	}
 	documents, err := r.follow(candidates, r.readDocument)
 	if err == nil && r.Remote && documents[0].location != candidates[0] {
-		r.DiskCache.Remove(documentName(candidates[0])) // Offline, the old root index would hide this one.
+		// The server has no root index. Remove any cached one, which in an outage would be
+		// preferred to the document that was just found.
+		r.DiskCache.Remove(documentName(candidates[0]))
 	}
 	if !remote.IsOutage(err) {
 		return documents, err
@@ -51,7 +54,9 @@ func (r *Repo) locate() ([]*document, error) {
 	return nil, err
 }
 
-// candidates returns where the first document may be, in order. It sets r.snapshot.
+// candidates returns the locations at which to look for the first document, in order. For a folder,
+// those are its root index and then its index. A URL that could name either a folder or a file is
+// tried as a folder first. candidates also sets r.snapshot.
 func (r *Repo) candidates() ([]location, error) {
 	inFolder := func(l location) []location { return []location{l.beside(rootIndexName), l.beside(indexName)} }
 	if r.Remote {
@@ -86,7 +91,7 @@ func (r *Repo) candidates() ([]location, error) {
 	return []location{file}, err
 }
 
-// statInput records a path as an input, and describes it.
+// statInput adds path to r.Inputs, and returns the result of [os.Stat] for it.
 func (r *Repo) statInput(path string) (fs.FileInfo, error) {
 	if err := r.Inputs.Add(path); err != nil {
 		return nil, err
@@ -94,17 +99,22 @@ func (r *Repo) statInput(path string) (fs.FileInfo, error) {
 	return os.Stat(path)
 }
 
+// locateFile returns the location of the local file with the given path. It opens the file's
+// directory, which stays open until store is closed.
 func locateFile(store *cache.Store, name string) (location, error) {
 	dirName, file := filepath.Split(name)
 	dir, err := openDir(store, dirName)
 	return location{dir: dir, path: file}, err
 }
 
+// errPage reports that what was read in place of a document looks like HTML.
 var errPage = errors.New("the server sent a web page")
 
-// isMissing reports whether a failure means that there is nothing at a location.
-// Some servers say that with 403 or with a web page, as others say that they are
-// in trouble. Those two count only if nothing has been seen there before.
+// isMissing reports whether err, the error from reading l, means that there is no file at l.
+//
+// Some servers answer a request for a missing file with status 403 or with a web page. Other
+// servers answer in the same ways when they are failing. So those two answers mean a missing file
+// only if the disk cache has no document from l.
 func (r *Repo) isMissing(l location, err error) bool {
 	var status int
 	if fetch, ok := errors.AsType[*remote.Error](err); ok {
@@ -116,8 +126,8 @@ func (r *Repo) isMissing(l location, err error) bool {
 	return status == http.StatusNotFound || status == http.StatusGone || errors.Is(err, fs.ErrNotExist)
 }
 
-// follow reads the first candidate that exists, and if that is a root index,
-// the index that it leads to.
+// follow reads the first candidate that exists. If that is an index, follow returns it alone. If it
+// is a root index, follow returns it and the index of the chosen snapshot.
 func (r *Repo) follow(candidates []location, read documentReader) ([]*document, error) {
 	var first *document
 	var err error

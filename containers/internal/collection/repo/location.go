@@ -17,21 +17,25 @@ import (
 	"github.com/binfs/binfs/containers/internal/source/remote"
 )
 
-// A location is a file or folder of a repository: a URL, or else a path from an
-// open directory.
+// A location says where a file or folder of a repository is. Either url is set, or dir and path
+// are.
 type location struct {
 	url  *url.URL
 	dir  *localDir
-	path string // with slashes
+	path string // with slashes; relative to dir, unless it is absolute
 }
 
-// A localDir is held open, so that the repository may be mounted over it.
+// A localDir is an open directory on disk. Files are opened through its descriptor rather than by
+// their full paths, so they stay reachable if binfs is mounted over the directory.
 type localDir struct {
 	file *os.File
-	// given is its absolute path as the user gave it, and real that without links.
+	// given is the directory's absolute path as the user gave it. real is the same path with its
+	// symbolic links resolved, or "" if that failed.
 	given, real string
 }
 
+// openDir opens the named directory, where "" means the current one. It stays open until store is
+// closed.
 func openDir(store *cache.Store, name string) (*localDir, error) {
 	f, err := os.Open(cmp.Or(name, "."))
 	if err != nil {
@@ -40,13 +44,17 @@ func openDir(store *cache.Store, name string) (*localDir, error) {
 	store.Own(f)
 	d := &localDir{file: f}
 	if d.given, err = filepath.Abs(name); err == nil {
-		d.real, _ = filepath.EvalSymlinks(d.given) // Without it, ".." is left to the system.
+		d.real, _ = filepath.EvalSymlinks(d.given) // If this fails, the system resolves "..".
 	}
 	return d, nil
 }
 
-// resolve returns the location that a reference in the file at l means. The tools
-// that write an index do not percent-encode, so "%", "?" and "#" are letters.
+// resolve returns the location of ref, a path or URL that was found in the file at l. A relative
+// ref starts from that file's folder. It is an error for a file on a server to refer to a local
+// file.
+//
+// The tools that write an index do not percent-encode, so "%", "?" and "#" in a path are ordinary
+// characters.
 func (l location) resolve(ref string) (location, error) {
 	scheme, rest, absolute := strings.Cut(ref, "://")
 	absolute = absolute && !strings.Contains(scheme, "/")
@@ -70,8 +78,9 @@ func (l location) resolve(ref string) (location, error) {
 	return location{dir: l.dir, path: path.Join(path.Dir(l.path), ref)}, nil
 }
 
-// passQuery gives u the query that the user gave, in case that is what grants
-// access. Like a password, it goes to no other server.
+// passQuery returns the location of u, after giving u the query string of l if u has none. The user
+// may have given that query because it grants access. So, like a password, it is passed on only
+// within the same server.
 func (l location) passQuery(u *url.URL) location {
 	if u != nil && l.url != nil && u.RawQuery == "" && remote.SameOrigin(u, l.url) {
 		u.RawQuery = l.url.RawQuery
@@ -79,13 +88,15 @@ func (l location) passQuery(u *url.URL) location {
 	return location{url: u}
 }
 
-// beside is like resolve for a plain relative path, which cannot fail.
+// beside returns the location of name, relative to the folder that contains l. It is
+// [location.resolve] for a plain relative path, for which that cannot fail.
 func (l location) beside(name string) location {
 	other, _ := l.resolve(name)
 	return other
 }
 
-// open opens a local file until store is closed.
+// open opens the local file at l, which stays open until store is closed. If descriptors have run
+// out, it frees some and tries again.
 func (l location) open(store *cache.Store) (f *os.File, err error) {
 	err = store.Retry(func() (err error) {
 		f, err = l.openFile()
@@ -97,10 +108,12 @@ func (l location) open(store *cache.Store) (f *os.File, err error) {
 	return f, err
 }
 
-// openFile opens a local file.
+// openFile opens the local file at l. The caller must close the file.
 //
-// As in a URL, ".." takes a name off the path as it was given, wherever a link in
-// that leads. Only if nothing is there does it climb from where the link leads.
+// A leading ".." is first resolved as in a URL, by removing a name from the directory's path as the
+// user gave it. Only if no file is there is it resolved as the system would, after symbolic links.
+// For example, if l.dir is /srv/main, a link to /data/main, then ../a.stone is tried as
+// /srv/a.stone and then as /data/a.stone.
 func (l location) openFile() (f *os.File, err error) {
 	paths := []string{l.path}
 	if d := l.dir; strings.HasPrefix(l.path, "../") && d.real != "" && d.real != d.given {
@@ -116,8 +129,11 @@ func (l location) openFile() (f *os.File, err error) {
 	return f, err
 }
 
-// failure returns an error from reading a package, which may be nil, as transient and with
-// the location. Many packages that fail for one cause then have the same Err.
+// failure wraps an error from reading the package at l, and makes it transient. It returns nil if
+// err is nil.
+//
+// The location goes into the Path of an [fs.PathError]. So when many packages fail for one cause,
+// their errors have the same Err.
 func (l location) failure(err error) error {
 	if err == nil {
 		return nil
@@ -128,7 +144,7 @@ func (l location) failure(err error) error {
 	return &fs.PathError{Op: "reading", Path: l.String(), Err: wire.Transient(err)}
 }
 
-// String returns the location as it may be shown.
+// String returns the location for use in messages. A URL loses its credentials and its query.
 func (l location) String() string {
 	switch {
 	case l.url != nil:

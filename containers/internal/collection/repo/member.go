@@ -21,22 +21,24 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A member is a package of the repository.
+// A member is one package of the repository. It has what the index says about the package, and
+// exists whether or not the package is open.
 type member struct {
 	format.Package
 	repo *Repo
-	base location // from which its URI is resolved
+	base location // what URI is relative to: the index, or for a local build its --with path
 
-	latest atomic.Pointer[version] // nil until it is first needed
-	local  sharedFile              // unused if the package is on a server
+	latest atomic.Pointer[version] // the current version; nil until first needed
+	local  sharedFile              // the package's file, if that is on disk
 }
 
-// damage returns the error for an index or a package that breaks the rules.
+// damage returns the [index.Error] for an index or a package that is malformed or over a limit.
 func damage(cause, detail string) error {
 	return &index.Error{Format: "repository", Cause: cause, Detail: detail}
 }
 
-// entry returns the package's directory in stones/.
+// entry returns the package's directory in stones/, without opening the package. The entry is
+// provisional until the listing is proved, because the version may still be dropped.
 func (m *member) entry() index.Entry {
 	v := m.current()
 	proved, _ := v.state()
@@ -45,6 +47,7 @@ func (m *member) entry() index.Entry {
 	return m.repo.Pool.Entry(v.source(), shape, 0)
 }
 
+// source returns the description from which the pool opens this version of the package.
 func (v *version) source() pool.Member {
 	m := v.member
 	src := pool.Member{Key: v.key, Descriptors: m.descriptors(), Download: m.downloadSize, Check: v.check}
@@ -67,8 +70,11 @@ func (v *version) source() pool.Member {
 // isLocal reports whether the package is a file on disk.
 func (m *member) isLocal() bool { return m.base.url == nil && !remote.IsURL(m.URI) }
 
-// hold implements [index.Holder] for a local package. If the package is missing or cannot
-// be opened, there is nothing to keep, and reading it will say why.
+// hold keeps the file of a local package open until release is called, and so implements
+// [index.Holder]. It does nothing for a package on a server.
+//
+// hold fails only if descriptors have run out. If the file is missing or cannot be opened for
+// another reason, there is nothing to keep open, and reading the package will report why.
 func (m *member) hold() (release func(), err error) {
 	at, err := m.locate()
 	if err != nil || at.url != nil {
@@ -81,7 +87,7 @@ func (m *member) hold() (release func(), err error) {
 	return m.local.release, nil
 }
 
-// descriptors returns how many the package keeps while it is open.
+// descriptors returns how many file descriptors the package needs while it is open.
 func (m *member) descriptors() int {
 	if m.repo.origin.Remote {
 		return budget.ContainerDescriptors
@@ -89,12 +95,15 @@ func (m *member) descriptors() int {
 	return budget.ContainerDescriptors - 1 // It needs no connection.
 }
 
-// hasHash also makes sure that the hash is safe as a file name.
+// hasHash reports whether the index gives a well-formed SHA-256 for the package. Such a hash has
+// only hex digits, so it is safe to use as a file name.
 func (m *member) hasHash() bool {
 	sum, err := hex.DecodeString(m.Hash)
 	return err == nil && len(sum) == sha256.Size
 }
 
+// locate returns the location of the package's file. It fails if the package's entry in the index
+// is damaged, or lacks a usable URI or hash.
 func (m *member) locate() (location, error) {
 	switch {
 	case m.Err != nil:
@@ -109,7 +118,8 @@ func (m *member) locate() (location, error) {
 	return at, nil
 }
 
-// downloadSize returns how many bytes would have to be fetched to read the content.
+// downloadSize returns how many bytes would have to be downloaded to read the package's files. That
+// is 0 if the package is local or in the disk cache.
 func (m *member) downloadSize() int64 {
 	if at, err := m.locate(); err != nil || at.url == nil || m.repo.DiskCache.Has(m.Hash+packageSuffix) {
 		return 0
@@ -117,7 +127,8 @@ func (m *member) downloadSize() int64 {
 	return m.Size
 }
 
-// open reads the package's listing, and leaves its content until that is read.
+// open gets the package's listing, and returns the package's tree, whose resources belong to store.
+// Usually the rest of the package is not fetched or verified until a file's content is read.
 func (v *version) open(ctx context.Context, store *cache.Store) (*collection.Opened, error) {
 	m := v.member
 	at, err := m.locate()
@@ -138,8 +149,9 @@ func (v *version) open(ctx context.Context, store *cache.Store) (*collection.Ope
 	}
 	f.plainSize = c.Bytes
 	store.Account().Expect(f.peakDisk())
-	// Only the hash of the whole proves a listing. Check it now if that is free, or
-	// if the listing does not look like that of this package.
+	// Only verifying the package proves its listing. Do that now if the listing is all of the
+	// package, since no later read would, or if the listing disagrees with the index. For a package
+	// that is already verified, this costs nothing.
 	if f.isAtHand(wire.Span{Len: data.Size()}) || !m.resembles(ctx, c) {
 		if _, err := f.whole.Get(ctx); err != nil {
 			return nil, err
@@ -156,9 +168,10 @@ func (v *version) open(ctx context.Context, store *cache.Store) (*collection.Ope
 	return c, nil
 }
 
-// resembles reports whether a package says of itself what the index says of it.
+// resembles reports whether the open package c has the name, version, release and size that the
+// index gives for m. The size is ignored if the index gives none.
 func (m *member) resembles(ctx context.Context, c *collection.Opened) bool {
 	s, err := c.Describe(ctx)
-	release, _ := strconv.ParseUint(s.Release, 10, 63) // One that is missing counts as 0.
+	release, _ := strconv.ParseUint(s.Release, 10, 63) // A missing release counts as 0.
 	return err == nil && s.Name == m.Name && s.Version == m.Version && release == m.Release && (m.Size == 0 || m.Size == c.Size)
 }

@@ -1,6 +1,75 @@
-// Package repo shows an AerynOS repository as one tree: its index, each package
-// that the index lists, and on request a root with some of them installed. It
-// fetches only what is looked at, and keeps that in a [diskcache.Cache].
+// Package repo shows a package repository of AerynOS, a Linux distribution, as one read-only tree.
+// The repository may be on disk or on a web server. Package containers fills in a [Repo] and calls
+// [Repo.Open] when the user gives --repo. The tree has:
+//
+//	header.json, packages/NAME.json   what the repository's index says
+//	stones/NAME/                      the files and metadata of each package
+//	root/, root.json                  with --root, some packages laid out as if installed
+//
+// Only what is looked at is fetched. Whatever comes from a server is kept in the disk cache, a
+// [diskcache.Cache], which outlives the process.
+//
+// # Terms
+//
+// moss is AerynOS's package manager, and a stone is a package file. The index, stone.index, has the
+// name, dependencies, location and SHA-256 of each package. (The imported Go package index is
+// unrelated: it defines the tree's interfaces.) A repository may have several snapshots, each with
+// an index of its own. The root index, moss-root-index.json, then lists the snapshots. It has
+// nothing to do with root/. A [document] is an index or a root index.
+//
+// A [member] is one package of the repository, and its label is its name in stones/. Members are
+// opened on demand by package pool, which also closes idle ones.
+//
+// A package's [listing] is all of its bytes except the content of its files, so it has the metadata
+// and the file names. The listing is small, and can be fetched without the rest of the package.
+//
+// Damage is an error in bytes that are known to be the right ones, so trying again is pointless.
+// Every other error is transient; see [wire.IsTransient]. An outage is a transient error that means
+// that the server is unreachable, overloaded or failing.
+//
+// An entry of the tree is an [index.Entry]. Its origin, an [index.Origin], has an ID that changes
+// whenever its content may have. An entry is provisional if its name may come to stand for
+// something else, so that it must be looked up again for each use.
+//
+// A store, a [cache.Store], owns open files and disk space, and frees them when it is closed. It
+// requests them through its account in package budget. A shortage is when they run out.
+//
+// To hold an entry, in the sense of [index.Holder], is to keep its package's file on disk open, so
+// that the entry stays readable after that file is deleted.
+//
+// # Verification
+//
+// A package is verified once all its bytes have matched the SHA-256 in the index. No file's content
+// is served before that. But a listing is shown earlier, since searching for a file name would
+// otherwise download every package. A listing is proved once it is known to be that of the verified
+// package.
+//
+// So a listing that has been shown can turn out to be wrong, for example if the server has a
+// different build of the package. A [version] is a member together with the listing that has been
+// shown for it. When an unproved listing is found to be wrong, or its package fails verification,
+// the version is dropped: its entries fail from then on, and a new version replaces it.
+//
+// # Roots
+//
+// A [root] is the tree in root/. It merges the listings of the packages that the user asked for,
+// and of all their dependencies. Two things can go wrong, and each has its own mechanism:
+//
+//   - A package is unreadable, which means that its listing cannot be had. The root then shows the
+//     other packages, and tries again later if the error is transient. Each attempt yields a
+//     [layout], and a [rootDir] moves from one layout to the next.
+//   - The version of a package is dropped. The root is then outdated, and [rootVersions] replaces
+//     it with a new root. An [outdatableDir] serves the programs that are still in the old root.
+//
+// # Where to begin
+//
+// Read these groups of files in order:
+//
+//   - Opening: repo.go, then locate.go, which finds the index with the help of location.go,
+//     document.go and snapshot.go. with.go adds local builds, and cache.go describes the disk cache.
+//   - One package: member.go, version.go and file.go. file_listing.go gets the listing, and
+//     verify.go and download.go get the whole package.
+//   - Roots: closure.go chooses the packages, and merge.go decides which of them gets each path.
+//     root_versions.go, root.go and the other root_*.go files make the tree.
 package repo
 
 import (
@@ -24,39 +93,53 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Repo is a repository to open.
+// A Repo is a repository. The caller sets the exported fields and then calls [Repo.Open] once.
 type Repo struct {
-	// Source is a path or a URL, of an index, a root index or their folder. It may
-	// end in #stream/NAME, #tag/NAME or #history/ID.
+	// Source is the path or URL of an index, of a root index, or of the folder that has one of
+	// them. To pick a snapshot, it may end in #stream/NAME, #tag/NAME or #history/ID.
 	Source string
 	// Remote is set if Source is a URL.
 	Remote bool
-	Name   string // Source, as it may be shown
-	Arch   string
-	// Roots are the packages, providers and globs to lay out in root/.
+	// Name is Source as it may be shown in messages, without any credentials.
+	Name string
+	// Arch is the architecture whose index is taken from a snapshot. The default is x86_64.
+	Arch string
+	// Roots are the arguments of --root, which select the packages for root/. Each is a package's
+	// name, something that a package provides, such as "binary(cc)", or a glob of package names. If
+	// there are none, the tree has no root/.
 	Roots []string
-	// With are local stones, and folders of them, that take the place of the
-	// packages of their names.
+	// With are the arguments of --with: paths of local stones, or of folders of stones. Each stone
+	// is added to the repository, and replaces any package of the same name.
 	With []string
-	// Salvage leaves a package that cannot be listed out of root/.
+	// Salvage, which --no-verify sets, leaves an unreadable package out of root/ with only a
+	// warning. Without it, a name that is not in root/ gives an error other than [fs.ErrNotExist],
+	// because the unreadable package might have that name.
 	Salvage bool
 
-	Client    *remote.Client
-	Store     *cache.Store
+	// Client fetches the index and the packages that are on a server.
+	Client *remote.Client
+	// Store owns the resources that last for as long as the repository is open.
+	Store *cache.Store
+	// DiskCache keeps what has been fetched, for this process and later ones.
 	DiskCache *diskcache.Cache
-	Pool      *pool.Pool
-	Opener    collection.Opener
-	Warn      func(message string)
-	// Inputs, if not nil, is given the local files that decide which packages there are.
+	// Pool opens the packages when they are used, and closes idle ones.
+	Pool *pool.Pool
+	// Opener opens the bytes of the index, or of a package, as a tree.
+	Opener collection.Opener
+	// Warn reports a problem that does not make the operation fail.
+	Warn func(message string)
+	// Inputs, if not nil, records the local paths that decide which packages there are, so that the
+	// caller can detect later that the tree is out of date.
 	Inputs *local.Inputs
 
-	origin   index.Origin // of the index
-	offline  bool         // the index has come from the cache
-	snapshot string       // what follows the "#" of Source
+	origin   index.Origin // the origin of the index, from which those of packages and roots derive
+	offline  bool         // the server had an outage, so the index came from the disk cache
+	snapshot string       // what follows the "#" in Source, such as "tag/old", or ""
 	drops    atomic.Int64 // how many versions of packages have been dropped
 }
 
-// Open reads the index, and no package.
+// Open reads the index and returns the repository's tree. It reads no package, apart from the local
+// stones of r.With.
 func (r *Repo) Open(ctx context.Context) (*collection.Opened, error) {
 	documents, err := r.locate()
 	if err != nil {
@@ -75,7 +158,7 @@ func (r *Repo) Open(ctx context.Context) (*collection.Opened, error) {
 		return nil, err
 	}
 	if r.Remote && !r.offline {
-		r.cacheDocuments(documents) // The index has proved whole.
+		r.cacheDocuments(documents) // The index has been parsed, so it is complete.
 	}
 
 	r.origin = *c.Top.Origin
@@ -102,6 +185,7 @@ func (r *Repo) Open(ctx context.Context) (*collection.Opened, error) {
 	return c, err
 }
 
+// entriesOf returns all the entries of dir.
 func entriesOf(ctx context.Context, dir index.Dir) (tree.Fixed, error) {
 	var all tree.Fixed
 	for e, err := range index.Entries(ctx, dir) {
@@ -115,7 +199,8 @@ func entriesOf(ctx context.Context, dir index.Dir) (tree.Fixed, error) {
 
 type describeFunc = func(context.Context) (format.Summary, error)
 
-// describeWith adds the packages' count and size to the index's own summary.
+// describeWith wraps describe, the index's own Describe function, so that the summary also has the
+// number of members and their total size.
 func describeWith(describe describeFunc, members []*member) describeFunc {
 	return func(ctx context.Context) (format.Summary, error) {
 		s, err := describe(ctx)
@@ -127,7 +212,8 @@ func describeWith(describe describeFunc, members []*member) describeFunc {
 	}
 }
 
-// stonesDir lists members, which must be sorted, without fetching any.
+// stonesDir returns the directory stones/, which has an entry for each member. The members must be
+// sorted by label. Listing the directory opens none of them.
 func stonesDir(members []*member) index.Dir {
 	return &tree.Table{
 		Len: len(members),

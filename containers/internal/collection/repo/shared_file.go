@@ -7,17 +7,19 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 )
 
-// A sharedFile is the file of a package on disk. It stays open for as long as it has
-// users, which are the open package and every [index.Holder] hold on its entries. So a
-// package that is held can be closed and opened again after its file has been deleted.
+// A sharedFile is the file of a package on disk, which stays open for as long as it has users. The
+// open package is one user, and each hold on the package's entries is another; see [member.hold].
+// So the pool can close a package that is held, and open it again even after its file has been
+// deleted.
 type sharedFile struct {
 	mu    sync.Mutex
 	users int
-	file  *os.File // nil without users, and while it cannot be opened
+	file  *os.File // nil if there are no users, or the file could not be opened or was discarded
 }
 
-// acquire adds a user, and returns the file. The caller must call release, even after
-// an error. retry is as for [cache.Store.Retry].
+// acquire adds a user and returns the file, which it opens from at if necessary. The caller must
+// call release, even after an error. retry runs the attempt to open, and repeats it if descriptors
+// have run out, as [cache.Store.Retry] does.
 func (s *sharedFile) acquire(at location, retry func(func() error) error) (file *os.File, err error) {
 	s.mu.Lock()
 	s.users++
@@ -34,6 +36,7 @@ func (s *sharedFile) acquire(at location, retry func(func() error) error) (file 
 	return file, err
 }
 
+// release removes a user, and closes the file if that was the last.
 func (s *sharedFile) release() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -42,7 +45,8 @@ func (s *sharedFile) release() {
 	}
 }
 
-// discard closes a file that is not the package, so that the next user opens the path again.
+// discard closes file, which has failed verification, so that the next acquire opens the path
+// again. It does nothing if s has closed or replaced file already.
 func (s *sharedFile) discard(file *os.File) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -51,7 +55,7 @@ func (s *sharedFile) discard(file *os.File) {
 	}
 }
 
-// close needs mu to be held.
+// close closes the file if it is open. The caller must hold s.mu.
 func (s *sharedFile) close() {
 	if s.file != nil {
 		_ = s.file.Close() // Nothing was written.
@@ -59,7 +63,7 @@ func (s *sharedFile) close() {
 	}
 }
 
-// isDeleted reports whether the file is open, and no longer has a name.
+// isDeleted reports whether the file is open and has been deleted.
 func (s *sharedFile) isDeleted() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -12,20 +12,23 @@ import (
 	"unicode"
 )
 
-// A rootIndex names the snapshots of a repository.
+// A rootIndex is the content of moss-root-index.json. History has every snapshot by its ID. Streams
+// and Tags give names, such as "unstable", to some of those snapshots.
 type rootIndex struct {
 	Streams map[string]snapshot `json:"streams"`
 	Tags    map[string]snapshot `json:"tags"`
 	History map[string]snapshot `json:"history"`
 }
 
+// A snapshot is a value in one of the maps of a [rootIndex]. Format, the format of the snapshot's
+// index, is used in the History map. History, the snapshot's ID, is used in the other two.
 type snapshot struct {
 	Format  string `json:"format"`
 	History string `json:"history"`
 }
 
-// snapshotPath returns the path from a root index to the index of a version,
-// such as "tag/old".
+// snapshotPath returns the path of a snapshot's index, relative to the folder of the root index.
+// data is the root index, and version names the snapshot, as in "tag/old".
 func snapshotPath(data []byte, version, arch string) (string, error) {
 	var root rootIndex
 	if err := json.Unmarshal(bytes.TrimPrefix(data, []byte("\ufeff")), &root); err != nil {
@@ -56,6 +59,8 @@ func snapshotPath(data []byte, version, arch string) (string, error) {
 	return path.Join("history", id, arch, indexName), nil
 }
 
+// isPlainName reports whether s is not empty and has only letters, digits, "-" and "_", so that it
+// is safe as one element of a path.
 func isPlainName(s string) bool {
 	return s != "" && !strings.ContainsFunc(s, func(r rune) bool {
 		return r != '-' && r != '_' && !unicode.IsLetter(r) && !unicode.IsDigit(r)

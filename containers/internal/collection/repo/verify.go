@@ -14,11 +14,11 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// An openFile is the bytes of a whole package.
+// An openFile is an open copy of a whole package: a local file, a cache entry or a download.
 type openFile struct {
 	data  *io.SectionReader
 	file  *os.File     // nil for a download
-	store *cache.Store // holds its file
+	store *cache.Store // closing it closes the copy
 }
 
 // A mismatchError reports a file that was read to its end, and whose SHA-256 is not the
@@ -32,8 +32,9 @@ func isMismatch(err error) bool {
 	return ok
 }
 
-// peakDisk returns about how much disk reading the package takes. Decompressing takes
-// a copy of the stored bytes, beside any download.
+// peakDisk estimates the most disk space that reading the package takes. Decompressing needs space
+// for a copy of the compressed bytes and for the result. A remote package also needs space for its
+// download.
 func (f *file) peakDisk() int64 {
 	if f.at.url == nil {
 		return f.Size + f.plainSize
@@ -41,8 +42,12 @@ func (f *file) peakDisk() int64 {
 	return 2*f.Size + f.plainSize
 }
 
-// loadWhole returns the package once it has matched its hash. After a failure it
-// starts over, since a wrong package may have been replaced.
+// loadWhole returns the verified package, from its local file, the disk cache or the server. It is
+// the load function of f.whole. It runs again after a failure, since a wrong package may have been
+// replaced by the right one.
+//
+// If f.listing is set, loadWhole also proves it, by comparing it with the package. If the hash or
+// the listing does not match, loadWhole calls [file.dropListing].
 func (f *file) loadWhole() (whole *openFile, err error) {
 	f.store.Account().Expect(f.peakDisk())
 	if f.at.url == nil {
@@ -72,8 +77,10 @@ func (f *file) loadWhole() (whole *openFile, err error) {
 	return nil, f.dropListing(errRelisted)
 }
 
-// dropListing makes sure that a listing which may be that of another package is not shown
-// again, by this process or a later one. It returns the error to report for the cause.
+// dropListing makes sure that f.listing, which may be of a wrong package, is not shown again
+// without proof. For this process, it calls [version.distrust]. For later ones, it replaces a
+// remote package's cached listing with an empty entry, or failing that removes it. It does nothing
+// if the listing has been proved. It returns the error to report for cause.
 func (f *file) dropListing(cause error) error {
 	if f.hasProved(f.listing) {
 		return cause
@@ -84,7 +91,8 @@ func (f *file) dropListing(cause error) error {
 	return f.distrust(cause)
 }
 
-// fromDisk checks a local package.
+// fromDisk returns a local package once it is verified. It uses the open file that the listing came
+// from, if there is one.
 func (f *file) fromDisk() (whole *openFile, err error) {
 	whole, f.listed = f.listed, nil
 	if whole == nil {
@@ -98,8 +106,9 @@ func (f *file) fromDisk() (whole *openFile, err error) {
 	return whole, err
 }
 
-// fromCache returns nil if the package has to be downloaded. It removes a copy only if
-// that has the wrong hash, since a failure to read one says nothing of its bytes.
+// fromCache returns the verified package from the disk cache, or nil and no error if the package
+// has to be downloaded. It removes a cached copy only if the copy has the wrong hash, since a
+// failure to read a copy does not show that its bytes are wrong.
 func (f *file) fromCache() (*openFile, error) {
 	name, lasting := f.Hash+packageSuffix, f.repo.DiskCache
 	for _, folder := range []struct {
@@ -125,6 +134,7 @@ func (f *file) fromCache() (*openFile, error) {
 	return nil, nil
 }
 
+// openLocal opens a local package through the member's [sharedFile], without verifying it.
 func (f *file) openLocal() (*openFile, error) {
 	return f.openWith(func(store *cache.Store) (*os.File, error) {
 		defer store.Defer(f.local.release)
@@ -132,7 +142,11 @@ func (f *file) openLocal() (*openFile, error) {
 	})
 }
 
-// openWith returns nil if open does. Each byte of the file stays as it is first read.
+// openWith calls open with a new child of f.store, and returns the file as an [openFile]. If open
+// returns no file, openWith returns nil and open's error, which may be nil too.
+//
+// Reading a byte of the result again gives the same value or an error. So a file that is changed
+// after it was verified cannot serve unverified bytes.
 func (f *file) openWith(open func(*cache.Store) (*os.File, error)) (*openFile, error) {
 	store := f.store.Child()
 	opened, err := open(store)
@@ -146,7 +160,7 @@ func (f *file) openWith(open func(*cache.Store) (*os.File, error)) (*openFile, e
 	return nil, err
 }
 
-// verify closes the file unless it is the package.
+// verify checks that whole has the SHA-256 that the index gives. On any error, it closes whole.
 func (f *file) verify(whole *openFile) error {
 	hash, err := hashOf(whole.data)
 	if err == nil {
@@ -158,13 +172,15 @@ func (f *file) verify(whole *openFile) error {
 	return err
 }
 
+// hashOf returns the SHA-256 of data, in hex.
 func hashOf(data *io.SectionReader) (string, error) {
 	sum := sha256.New()
 	err := wire.Copy(sum, data, wire.Span{Len: data.Size()})
 	return hex.EncodeToString(sum.Sum(nil)), err
 }
 
-// compareHash says what data is instead, if it is not the package.
+// compareHash returns a [mismatchError] unless hash, the SHA-256 of data, is the one in the index.
+// If data is not a stone at all, the error says what it seems to be instead.
 func (f *file) compareHash(hash string, data *io.SectionReader) error {
 	if hash == f.Hash {
 		return nil

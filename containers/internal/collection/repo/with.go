@@ -20,14 +20,16 @@ import (
 	"github.com/binfs/binfs/index/failure"
 )
 
-// A build is a local stone that is laid over the repository.
+// A build is a local stone that the user adds to the repository with --with.
 type build struct {
 	*member
-	entry index.File // what packages/ has for it
+	entry index.File // its file packages/NAME.json
 }
 
-// overlay returns the members with the builds of r.With in place of those of their
-// names, and changes packages/ in top to match.
+// overlay reads the builds of r.With and returns members with the builds added. A build replaces
+// any member with the same name or label. If several paths of r.With have the same package, the
+// last path wins. overlay also replaces packages/ in top, the entries of the top directory, to
+// match.
 func (r *Repo) overlay(ctx context.Context, members []*member, top tree.Fixed) ([]*member, error) {
 	builds := map[string]build{} // by label
 	for _, path := range r.With {
@@ -65,8 +67,9 @@ func (r *Repo) overlay(ctx context.Context, members []*member, top tree.Fixed) (
 	return members, nil
 }
 
-// readBuilds reads a stone, or each *.stone below a folder. Of two with one name,
-// the higher release counts, as in an index.
+// readBuilds reads the stone at path, or every *.stone below it if path is a folder. It returns the
+// builds by label. Of two builds of one package, the higher release wins, as in an index. Two
+// different files of the same release are an error.
 func (r *Repo) readBuilds(ctx context.Context, path string) (map[string]build, error) {
 	base, files, err := r.findStones(path)
 	if err != nil {
@@ -89,11 +92,13 @@ func (r *Repo) readBuilds(ctx context.Context, path string) (map[string]build, e
 	return builds, nil
 }
 
+// compareReleases orders members by their release, and then by their build release.
 func compareReleases(a, b *member) int {
 	return cmp.Or(cmp.Compare(a.Release, b.Release), cmp.Compare(a.BuildRelease, b.BuildRelease))
 }
 
-// findStones returns the stones that a path means, as paths from base.
+// findStones returns the stones that an argument of --with names: the file itself, or every *.stone
+// below a folder. Each of files is a path to be resolved against base.
 func (r *Repo) findStones(path string) (base location, files []string, err error) {
 	if remote.IsURL(path) {
 		return base, nil, errors.New("a build must be on disk: download it first")
@@ -117,8 +122,9 @@ func (r *Repo) findStones(path string) (base location, files []string, err error
 	return location{dir: dir, path: "."}, files, err
 }
 
-// stonesBelow returns each *.stone below top/dir, as a path from top. It follows
-// links, but not back into the directories that it is within.
+// stonesBelow returns every *.stone below top/dir, as a path relative to top. It follows symbolic
+// links. To avoid loops, it does not enter a directory in within, which has top/dir and its
+// ancestors up to top.
 func (r *Repo) stonesBelow(top, dir string, within []fs.FileInfo) (files []string, err error) {
 	if err := r.Inputs.AddListed(filepath.Join(top, dir)); err != nil {
 		return nil, err
@@ -151,6 +157,8 @@ func (r *Repo) stonesBelow(top, dir string, within []fs.FileInfo) (files []strin
 	return files, nil
 }
 
+// readBuild hashes the stone at the path file, relative to base, and reads its metadata. The result
+// has what an index would say about that stone.
 func (r *Repo) readBuild(ctx context.Context, base location, file string) (b build, err error) {
 	store := r.Store.Child()
 	defer store.Close()
@@ -177,6 +185,7 @@ func (r *Repo) readBuild(ctx context.Context, base location, file string) (b bui
 	if b.Name == "" {
 		return b, errors.New("not a package: it has no name")
 	}
+	// Escape and shorten the name, so that the label followed by ".json" is a legal file name.
 	b.Label = strings.TrimSuffix(tree.NewNames([]string{tree.Label(b.Name)}, ".json").Name(0), ".json")
 	return b, nil
 }
