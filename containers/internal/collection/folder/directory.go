@@ -9,37 +9,40 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 )
 
-// A directory is one of the folder's, known by the way to it. It has no
-// descriptor unless it is held.
+// A directory is a directory of the folder. It records its parent and its name, so that it can be
+// opened when it is needed, and has a descriptor only while it has users; see [heldDirs].
 type directory struct {
 	folder *Folder
-	// parent is nil for the top, which is always held and has no name, and for a
-	// directory that a link has led to, whose name is a whole path.
+	// parent is nil in two cases. The top of the folder is always open, and has an empty name. And
+	// a directory that was reached through [listing.Follow] has a whole path as its name.
 	parent *directory
 	name   string
-	id     host.FileID
-	// These two are set if it has a parent.
-	depth   int    // how many parents there are above it
-	ownPath string // as path gives it
+	id     host.FileID // detects that the name has come to lead to another directory
+	// depth and ownPath are set only if parent is.
+	depth   int    // how many ancestors the directory has
+	ownPath string // parent.path(name)
 }
 
-// child returns the directory that has a name in d.
+// child returns the subdirectory of d with the given name and ID, without opening it.
 func (d *directory) child(name string, id host.FileID) *directory {
 	return &directory{folder: d.folder, parent: d, name: name, id: id, depth: d.depth + 1, ownPath: d.path(name)}
 }
 
-// heldDirs are the directories that are open.
+// heldDirs has the folder's open directories. All [directory] values with the same ID share one
+// descriptor, which is closed when its last user releases it. A user is an operation in progress, a
+// hold, or [recentDirs].
 type heldDirs struct {
 	mu   sync.Mutex
 	byID map[host.FileID]*heldDir
 }
 
+// A heldDir is an open directory and the number of its users.
 type heldDir struct {
 	dir   *host.Dir
 	users int
 }
 
-// path returns the path of a name in the directory, for messages and keys.
+// path returns the path of a name in d, for use in messages and keys.
 func (d *directory) path(name string) string {
 	if d.parent == nil {
 		return filepath.Join(d.hostPath(), name)
@@ -47,9 +50,9 @@ func (d *directory) path(name string) string {
 	return d.ownPath + string(filepath.Separator) + name
 }
 
-// use calls f with the directory open. It goes a name at a time from the nearest
-// held directory, so it follows no symbolic link and enters no binfs mount,
-// whatever has been swapped into the path.
+// use calls f with d open. If d is not open yet, use opens it one name at a time, starting from the
+// nearest open ancestor. So it follows no symbolic link and enters no binfs mount, even if a part
+// of the path has been replaced by one.
 func (d *directory) use(f func(*host.Dir) error) error {
 	dir, done, err := d.open()
 	if err != nil {
@@ -59,7 +62,8 @@ func (d *directory) use(f func(*host.Dir) error) error {
 	return f(dir)
 }
 
-// open returns the directory, which stays open until release is called.
+// open opens d if necessary, and keeps it open until release is called. The error is errGone if d
+// has to be opened, and its path leads to nothing or to another directory.
 func (d *directory) open() (dir *host.Dir, release func(), err error) {
 	if held := d.share(nil); held != nil {
 		return held, d.release, nil
@@ -84,8 +88,10 @@ func (d *directory) open() (dir *host.Dir, release func(), err error) {
 	return dir, d.release, nil
 }
 
-// share adds a user to the held directory and returns it. If there is none yet,
-// that is opened, which share takes over and which may be nil.
+// share adds a user to d, and returns the open directory that all its users share. opened is a
+// descriptor that the caller has just opened for d, or nil. If d is not open yet, opened becomes
+// the shared one, and otherwise share closes it. If d is not open and opened is nil, share adds no
+// user and returns nil.
 func (d *directory) share(opened *host.Dir) *host.Dir {
 	dirs := &d.folder.held
 	dirs.mu.Lock()
@@ -98,12 +104,13 @@ func (d *directory) share(opened *host.Dir) *host.Dir {
 		held = &heldDir{dir: opened}
 		dirs.byID[d.id] = held
 	case opened != nil:
-		_ = opened.Close() // Another caller was first.
+		_ = opened.Close() // Another caller has opened d first.
 	}
 	held.users++
 	return held.dir
 }
 
+// release removes a user that share has added, and closes the directory if that was the last.
 func (d *directory) release() {
 	dirs := &d.folder.held
 	dirs.mu.Lock()
@@ -125,7 +132,8 @@ func (d *directory) Hold() (release func(), err error) {
 	return release, err
 }
 
-// reopen opens a regular file that the directory is known to have had.
+// reopen opens a regular file that was found in d earlier. The error is errGone if name does not
+// lead to the file with the given ID any more.
 func (d *directory) reopen(name string, id host.FileID) (file *os.File, info host.Info, err error) {
 	err = d.use(func(dir *host.Dir) (err error) {
 		file, info, err = dir.OpenFile(name)

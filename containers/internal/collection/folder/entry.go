@@ -16,9 +16,10 @@ import (
 	"github.com/binfs/binfs/index/failure"
 )
 
-// examine describes a name in the directory, which is open as dir.
+// examine returns the entry for a name in d, which the caller has open as dir. The caller must set
+// the entry's Name.
 func (d *directory) examine(dir *host.Dir, name string) (e index.Entry, err error) {
-	const tries = 3 // The name may change its type between two calls.
+	const tries = 3 // The name may be replaced by a file of another type between two system calls.
 	for range tries {
 		e, err = d.examineOnce(dir, name)
 		if !errors.Is(err, host.ErrReplaced) {
@@ -28,6 +29,8 @@ func (d *directory) examine(dir *host.Dir, name string) (e index.Entry, err erro
 	return e, err
 }
 
+// examineOnce is one try of examine. It returns [host.ErrReplaced] if the name changes its type
+// meanwhile.
 func (d *directory) examineOnce(dir *host.Dir, name string) (index.Entry, error) {
 	info, err := dir.Lstat(name)
 	switch {
@@ -52,8 +55,8 @@ func (d *directory) examineOnce(dir *host.Dir, name string) (index.Entry, error)
 	return e, err
 }
 
-// mountPoint returns the entry for a mount that must not be entered. It has the
-// times of the directory that it is in.
+// mountPoint returns the entry for a mount that must not be entered, with content in place of what
+// is mounted. Since the mount cannot be examined either, the entry has the times of parent.
 func mountPoint(parent *host.Dir, id string, content index.Dir) (index.Entry, error) {
 	info, err := parent.Stat()
 	e := tree.Dir("", content)
@@ -61,13 +64,15 @@ func mountPoint(parent *host.Dir, id string, content index.Dir) (index.Entry, er
 	return e, err
 }
 
+// examineDir returns the entry for a subdirectory. It opens the subdirectory briefly, to see
+// whether that has an access control list.
 func (d *directory) examineDir(dir *host.Dir, name string, info host.Info) (index.Entry, error) {
 	var acl bool
 	switch sub, opened, err := dir.OpenDir(name); {
 	case err == nil:
 		info, acl = opened, sub.HasACL()
 		_ = sub.Close() // Nothing was written.
-	case !errors.Is(err, fs.ErrPermission): // That shows when it is entered.
+	case !errors.Is(err, fs.ErrPermission): // A lack of permission is reported when it is entered.
 		return index.Entry{}, err
 	}
 	e := local.EntryOf(info, acl)
@@ -75,7 +80,8 @@ func (d *directory) examineDir(dir *host.Dir, name string, info host.Info) (inde
 	return e, nil
 }
 
-// examineFile tells a container from a plain file by its first bytes.
+// examineFile returns the entry for a regular file, which its first bytes show to be either a
+// container or a plain file. named is the result of Lstat for name.
 func (d *directory) examineFile(dir *host.Dir, name string, named host.Info) (index.Entry, error) {
 	folder := d.folder
 	known := folder.known.at(d.path(name))
@@ -85,7 +91,8 @@ func (d *directory) examineFile(dir *host.Dir, name string, named host.Info) (in
 	file, info, err := dir.OpenFile(name)
 	switch {
 	case errors.Is(err, fs.ErrPermission) && folder.Suspect(name, nil):
-		// Nothing shows that it is a plain file, so it must not be taken for one.
+		// The file is named like a container and cannot be read, so it must not pass for a plain
+		// file.
 		return index.Entry{}, fmt.Errorf("reading its header: %s", err.Error())
 	case errors.Is(err, fs.ErrPermission):
 		return d.plainEntry(name, nil, named)
@@ -108,7 +115,8 @@ func (d *directory) examineFile(dir *host.Dir, name string, named host.Info) (in
 	return e, err
 }
 
-// readHead accepts a file that is shorter than its size says, as those of /sys are.
+// readHead returns the first [format.HeadSize] bytes of a file, or all of a smaller one. It accepts
+// a file that is shorter than size, as the files of /sys are.
 func readHead(file *os.File, size int64) ([]byte, error) {
 	head := make([]byte, min(format.HeadSize, size))
 	n, err := local.Reader(file).ReadAt(head, 0)

@@ -21,36 +21,41 @@ import (
 	"github.com/binfs/binfs/index/failure"
 )
 
-// A guarded file gives the bytes of one version, or an error.
+// A guarded is an open file that detects changes, so that reading it gives the bytes of one version
+// or an error. It is a [local.File] or a [local.PlainFile].
 type guarded interface {
 	Reader() *io.SectionReader
 	io.Closer
 }
 
-// A file is one version of a regular file in the folder. It is open while it has
-// users: the pool, or a program that has a part of it open.
+// A file is one version of a regular file in the folder, either plain or a container. It is open
+// while it has users. The pool is a user while it has the file open, and so is each hold, such as
+// that for a program that has a file inside the container open.
 type file struct {
 	folder *Folder
 	name   string
 	id     host.FileID
-	// guard takes over the file when it has been opened, unless it fails.
+	// guard wraps the newly opened file in a [guarded], and fails if the file is not this version
+	// any more. If guard succeeds, its result owns the descriptor.
 	guard func(*os.File, host.Info) (guarded, error)
 
 	mu    sync.Mutex
-	dir   *directory
+	dir   *directory // where the file was last found
 	users int
-	raw   *os.File // while there are users
-	data  guarded  // likewise, but nil while it is unread
-	// unread is set until a container is first read. Guarding that reads all of it, which
-	// is too much for one that is only held.
+	raw   *os.File // the open file; nil if there are no users
+	data  guarded  // raw after guard; nil if there are no users, or while unread is set
+	// unread is set for a container until it is first read. A hold alone does not call guard while
+	// unread is set, because guarding a container may read all of it.
 	unread bool
-	seen   host.Info // raw, when it was last known to have its name
+	seen   host.Info // the state of raw when it was last known to be at its path
 }
 
-// A readFunc makes an entry from a file's bytes. All that it holds belongs to store.
+// A readFunc makes the top entry of a file from the file's bytes. Every resource that it acquires
+// must belong to store.
 type readFunc func(ctx context.Context, store *cache.Store, data *io.SectionReader) (index.Entry, error)
 
-// source returns the file as the pool sees it.
+// source returns the description from which the pool opens the file. key and descriptors are as in
+// [pool.Member].
 func (f *file) source(key string, descriptors int, read readFunc) pool.Member {
 	return pool.Member{
 		Key: key, Descriptors: descriptors, Gone: f.gone,
@@ -69,7 +74,11 @@ func (f *file) source(key string, descriptors int, read readFunc) pool.Member {
 	}
 }
 
-// acquire opens the file, if it still is the same version.
+// acquire adds a user, and opens the file if necessary. It fails if the file turns out not to be
+// this version any more. After a success, the caller must call release.
+//
+// read says whether the caller will read the file, rather than only hold it. If not, data may be
+// nil. retry runs the attempt, and repeats it if descriptors have run out.
 func (f *file) acquire(retry func(func() error) error, read bool) (data guarded, err error) {
 	err = retry(func() error {
 		f.mu.Lock()
@@ -84,7 +93,8 @@ func (f *file) acquire(retry func(func() error) error, read bool) (data guarded,
 	return data, nil
 }
 
-// addUser needs mu to be held.
+// addUser adds a user, and opens and guards the file as necessary. read is as for acquire. After an
+// error, no user has been added. The caller must hold f.mu.
 func (f *file) addUser(read bool) (err error) {
 	if f.users == 0 {
 		if f.raw, f.seen, err = f.dir.reopen(f.name, f.id); err != nil {
@@ -111,13 +121,14 @@ func (f *file) addUser(read bool) (err error) {
 	return nil
 }
 
+// release removes a user that acquire has added.
 func (f *file) release() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.dropUser()
 }
 
-// dropUser needs mu to be held.
+// dropUser removes a user, and closes the file if that was the last. The caller must hold f.mu.
 func (f *file) dropUser() {
 	f.users--
 	if f.users > 0 {
@@ -131,8 +142,11 @@ func (f *file) dropUser() {
 	f.raw, f.data = nil, nil
 }
 
-// gone reports whether the open file has lost its name. A network file system
-// renames a deleted file that is open, so its count of links does not tell.
+// gone reports whether the file is open and has been deleted, moved or replaced.
+//
+// The count of links is not enough to detect a deletion, because a network file system renames a
+// deleted file that is still open. So if the file's state has changed in any way, gone also checks
+// that its name still leads to it.
 func (f *file) gone() bool {
 	f.mu.Lock()
 	raw, dir, seen := f.raw, f.dir, f.seen
@@ -158,8 +172,8 @@ func (f *file) gone() bool {
 	return false
 }
 
-// plainEntry returns the entry of a file that is shown as it is. opened is nil if
-// the file may not be read.
+// plainEntry returns the entry for a plain file. opened is the open file, which the caller still
+// has to close, or nil if the user may not read the file.
 func (d *directory) plainEntry(name string, opened *os.File, info host.Info) (index.Entry, error) {
 	version, err := local.NewPlain(opened, info)
 	if err != nil {
@@ -175,22 +189,22 @@ func (d *directory) plainEntry(name string, opened *os.File, info host.Info) (in
 	return d.folder.Plain.Entry(src, e, info.Size), nil
 }
 
-// A container is a file that is shown as a directory. It stays the same version,
-// with the same [index.Origin] ID, for as long as its bytes do, whatever happens to
-// its times and its mode.
+// A container is a [file] that is shown as a directory. It remains the same version, with the same
+// [index.Origin] ID, for as long as its bytes are the same, even if its times or its mode change.
 type container struct {
 	file
-	head   []byte
+	head   []byte // the file's first bytes
 	source pool.Member
 
-	// Guarded by mu.
-	info   host.Info   // as it was last looked up
-	shown  index.Entry // its mode and origin then
-	opened *local.File // the latest opening, which may be closed; nil before the first
+	// The remaining fields are guarded by mu.
+	info   host.Info   // the file's state at the last lookup
+	shown  index.Entry // the file's mode and origin at the last lookup
+	opened *local.File // the last result of guardOpened, which may be closed; nil before the first
 }
 
-// containerEntry returns the entry of a container. known is what the path was
-// before, or nil.
+// containerEntry returns the entry for a container whose first bytes are head. known is the
+// container that was last found at the same path, or nil. It is reused if the file is still that
+// version.
 func (d *directory) containerEntry(name string, known *container, info host.Info, acl bool, head []byte) (index.Entry, error) {
 	shown := local.EntryOf(info, acl)
 	if known != nil && bytes.Equal(known.head, head) {
@@ -203,7 +217,7 @@ func (d *directory) containerEntry(name string, known *container, info host.Info
 	folder, path := d.folder, d.path(name)
 	c := &container{file: file{folder: folder, dir: d, name: name, id: info.ID, unread: true}, head: head, info: info, shown: shown}
 	c.guard = c.guardOpened
-	const descriptors = 2 // the file, and its own in the cache
+	const descriptors = 2 // one for the file, and one for the container's file in the cache
 	c.source = c.file.source(shown.Origin.ID+path, descriptors, func(ctx context.Context, store *cache.Store, data *io.SectionReader) (index.Entry, error) {
 		opened, err := folder.Opener.Open(ctx, store, source.Source{Name: path, File: shown, Data: data})
 		if err != nil {
@@ -214,13 +228,16 @@ func (d *directory) containerEntry(name string, known *container, info host.Info
 	return folder.known.remember(path, known, c).entryAs(shown), nil
 }
 
+// entryAs returns the container's entry as a directory. shown has the mode and origin of its file.
 func (c *container) entryAs(shown index.Entry) index.Entry {
 	shape := collection.AsDirectory(shown)
 	shape.Xattrs = c.folder.Xattrs(c.head)
 	return c.folder.Containers.Entry(c.source, shape, 0)
 }
 
-// entryIfUnchanged saves opening a file of which nothing has changed. c may be nil.
+// entryIfUnchanged returns c's entry if info shows that nothing about the file has changed since
+// the last lookup, which saves opening the file. dir is where the file has just been found. If c is
+// nil, entryIfUnchanged reports false.
 func (c *container) entryIfUnchanged(dir *directory, info host.Info) (index.Entry, bool) {
 	if c == nil {
 		return index.Entry{}, false
@@ -228,7 +245,7 @@ func (c *container) entryIfUnchanged(dir *directory, info host.Info) (index.Entr
 	c.mu.Lock()
 	unchanged, shown := info.Unchanged(c.info), c.shown
 	if unchanged {
-		c.dir = dir // The way to it may be new.
+		c.dir = dir // A directory on the path may have been replaced.
 	}
 	c.mu.Unlock()
 	if !unchanged {
@@ -237,8 +254,8 @@ func (c *container) entryIfUnchanged(dir *directory, info host.Info) (index.Entr
 	return c.entryAs(shown), true
 }
 
-// update returns the entry with the times and the mode that the file has now. The
-// error is errGone unless the file still has all the bytes that were read from it.
+// update records the file's new state, and returns c's entry with the mode and times of shown, but
+// with the same Origin ID as before. The error is errGone if the file is not this version any more.
 func (c *container) update(dir *directory, info host.Info, shown index.Entry) (index.Entry, error) {
 	c.mu.Lock()
 	err := c.checkVersion(dir, info)
@@ -255,6 +272,9 @@ func (c *container) update(dir *directory, info host.Info, shown index.Entry) (i
 	return c.entryAs(shown), nil
 }
 
+// checkVersion returns errGone unless the file that info describes is still this version. It must
+// be the same file, of the same size, and still have all the bytes that were read from it.
+// checkVersion also records dir as the file's directory. The caller must hold c.mu.
 func (c *container) checkVersion(dir *directory, info host.Info) error {
 	if info.ID != c.info.ID || info.Size != c.info.Size {
 		return errGone
@@ -270,7 +290,9 @@ func (c *container) checkVersion(dir *directory, info host.Info) error {
 	return goneIfMissing(c.opened.Verify())
 }
 
-// guardOpened is called with mu held.
+// guardOpened is the guard function of a container. After the first time, it carries over what is
+// known about the bytes, so that a change made while the file was closed is detected too. The
+// caller must hold c.mu.
 func (c *container) guardOpened(raw *os.File, info host.Info) (_ guarded, err error) {
 	var opened *local.File
 	switch {

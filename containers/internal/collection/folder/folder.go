@@ -1,5 +1,24 @@
-// Package folder mirrors a folder of the machine, with each container in it as a
-// directory.
+// Package folder mirrors a folder on disk as a read-only tree. Each container in the folder, such
+// as a package, is shown as a directory of the same name. Every other regular file is called plain,
+// and is shown as it is. Package containers fills in a [Folder] and calls [Folder.Open] when the
+// source is a directory.
+//
+// Other programs may change the folder at any time. So each lookup examines the disk again, and the
+// entry of a regular file stands for one version of it, which is its content at that time. Reading
+// the entry gives the bytes of that version or an error. A file or directory that is no longer
+// where it was found is called gone; see errGone.
+//
+// A folder may have more files than can be open at once. So an entry remembers its path, and its
+// file or directory is open only while it has users. Package pool opens regular files on demand,
+// and closes idle ones. To hold an entry, in the sense of [index.Holder], is to become one of those
+// users, which keeps the entry readable after its file is deleted.
+//
+// The server of a mount must never wait for its own mount. So paths are opened one name at a time,
+// without following symbolic links or entering a mount that could lead back to binfs. The exception
+// is in link.go, which the server of a mount does not use.
+//
+// Begin with listing.go, which implements [index.Dir]. entry.go decides what each name is,
+// directory.go opens directories, and file.go opens plain files and containers.
 package folder
 
 import (
@@ -19,26 +38,31 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Folder mirrors a directory tree of the host.
+// A Folder mirrors a directory tree on disk. The caller sets the exported fields, calls
+// [Folder.Open] once, and finally calls [Folder.Close].
 type Folder struct {
+	// Name is the folder's path as the user gave it.
 	Name string
-	// Root is the open top directory. Everything is reached through it, so the
-	// mirror may be mounted over the folder itself.
+	// Root is the open top directory. Files are opened through it rather than by their full paths,
+	// so the mirror may be mounted over the folder itself.
 	Root *host.Dir
-	// Cache closes idle files when descriptors run out. That takes their locks, so
-	// none may be held around its Retry.
+	// Cache provides Retry, which closes idle files when descriptors run out. Closing a [file]
+	// takes its lock, so no such lock may be locked during a call to Retry.
 	Cache *cache.Cache
-	// Containers and Plain keep the two kinds of file open.
+	// Containers and Plain are the pools that open containers and plain files.
 	Containers, Plain *pool.Pool
 	Opener            collection.Opener
-	// Xattrs returns the extended attributes that a container has for its first bytes.
+	// Xattrs returns the extended attributes of a container, given its first bytes.
 	Xattrs func(head []byte) index.XattrFunc
-	// Suspect reports whether a file that Opener does not recognize seems meant to
-	// be a container. head is nil if the file may not be read.
+	// Suspect reports whether a file seems meant to be a container, from its name and its first
+	// bytes, although Opener does not recognize it. head is nil if only the name is to be judged,
+	// as for a file that the user may not read.
 	Suspect func(name string, head []byte) bool
-	// Audit shows such a file as a container, so that entering it tells what is wrong.
+	// Audit shows each suspect file as a container, so that entering it reports what is wrong with
+	// the file.
 	Audit bool
-	Warn  func(path, message string)
+	// Warn reports a problem with a path that does not make the operation fail.
+	Warn func(path, message string)
 
 	held   heldDirs
 	recent recentDirs
@@ -58,17 +82,19 @@ func (f *Folder) Open() (*collection.Opened, error) {
 	t := &format.Tree{Describe: func(context.Context) (format.Summary, error) {
 		return format.Summary{Contents: "."}, nil
 	}}
-	// Adding a folder up would mean walking it, so report its file system, as a
-	// bind mount does.
+	// Totals for the folder would take a walk of all of it. So report those of its file system, as
+	// a bind mount does.
 	t.Bytes, t.Files = f.Root.Usage()
 	return &collection.Opened{Tree: t, Top: top, Format: "folder"}, nil
 }
 
-// errGone is the error for a file or directory that is no longer where it was
-// found. Given ESTALE, the kernel looks a path up again before it gives up.
+// errGone is the error for a file or directory that is no longer where it was found. It wraps
+// ESTALE, which makes the kernel look the path up again before it gives up.
 var errGone = fmt.Errorf("it was moved, removed or replaced: %w", syscall.ESTALE)
 
-// goneIfMissing is for the error from opening a name that was there before.
+// goneIfMissing translates the error from opening a name that is known to have existed. It returns
+// errGone if err means that the name was removed, replaced, changed or mounted over by binfs, and
+// otherwise err.
 func goneIfMissing(err error) error {
 	for _, missing := range []error{fs.ErrNotExist, host.ErrReplaced, host.ErrBinfsMount, local.ErrChanged} {
 		if errors.Is(err, missing) {

@@ -12,6 +12,8 @@ import (
 
 var _ index.Follower = (*listing)(nil)
 
+// errNoContainer is the error, with [Folder.Audit], for a symbolic link that has a container's name
+// but leads to a plain file.
 var errNoContainer = errors.New("it is named like a container, but leads to a file that is none")
 
 // Follow implements [index.Follower].
@@ -32,7 +34,8 @@ func (l *listing) Follow(name string) (index.Entry, error) {
 	return e, failure.WithoutPath(err)
 }
 
-// hostPath is not cleaned, since a ".." in the folder's name may come after a link.
+// hostPath returns the path of d on disk. The path is not cleaned, because a ".." in the folder's
+// name may follow a symbolic link, and removing it would change where the path leads.
 func (d *directory) hostPath() string {
 	switch {
 	case d.parent != nil:
@@ -43,7 +46,8 @@ func (d *directory) hostPath() string {
 	return d.folder.Name
 }
 
-// entryAt describes a path of the host that has no links in it.
+// entryAt returns the entry for a path on disk, which may be outside the folder. The path must have
+// no symbolic links in it.
 func (f *Folder) entryAt(path string) (index.Entry, error) {
 	named, err := os.Lstat(path)
 	if err != nil {
@@ -70,9 +74,10 @@ func (f *Folder) entryAt(path string) (index.Entry, error) {
 	return d.snapshot().lookup(filepath.Base(path))
 }
 
-// openPath opens a directory that a link has led to.
+// openPath opens a directory by its whole path. It is for a directory that a symbolic link has led
+// to.
 func openPath(path string) (*host.Dir, host.Info, error) {
-	// With the dot, opening anything but a directory fails at once.
+	// With "/." appended, opening anything but a directory fails at once.
 	file, err := os.Open(path + string(filepath.Separator) + ".")
 	if err != nil {
 		return nil, host.Info{}, err

@@ -15,11 +15,12 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A listing is a directory with the names that it had when it was first listed.
+// A listing is the [index.Dir] for a [directory]. Lookup sees the directory as it is now. At goes
+// by the names that the directory had when At was first called, so that positions stay stable.
 type listing struct {
 	*directory
 	mu    sync.Mutex
-	names []string // nil until they have been read
+	names []string // sorted; nil until they have been read
 }
 
 var (
@@ -27,13 +28,15 @@ var (
 	_ index.Holder = (*listing)(nil)
 )
 
+// snapshot returns a new listing of d, which has not read any names yet.
 func (d *directory) snapshot() *listing { return &listing{directory: d} }
 
-// withDir is [directory.use], but makes room if descriptors run out.
+// withDir is like [directory.use], but if descriptors run out, it frees some and tries again.
 func (l *listing) withDir(f func(*host.Dir) error) error {
 	return l.folder.Cache.Retry(func() error { return l.use(f) })
 }
 
+// readNames returns the directory's names. Once it has read them, it always returns the same ones.
 func (l *listing) readNames() ([]string, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -51,6 +54,7 @@ func (l *listing) readNames() ([]string, error) {
 	return l.names, err
 }
 
+// Refresh implements [index.Live].
 func (l *listing) Refresh() (e index.Entry, err error) {
 	err = l.withDir(func(dir *host.Dir) error {
 		info, err := dir.Stat()
@@ -64,8 +68,8 @@ func (l *listing) Refresh() (e index.Entry, err error) {
 	return e, err
 }
 
-// At lists a name that cannot be examined as an entry of unknown type, so that
-// it fails alone.
+// At implements [index.Dir]. A name that cannot be examined becomes an entry of unknown type that
+// fails when it is used, so that the remaining names can still be listed.
 func (l *listing) At(_ context.Context, slot int) (index.Entry, error) {
 	names, err := l.readNames()
 	if err != nil {
@@ -89,7 +93,8 @@ func (l *listing) Lookup(_ context.Context, name string) (index.Entry, error) {
 	return l.lookup(name)
 }
 
-// lookup returns an [fs.PathError] if the trouble is with the name alone.
+// lookup returns the entry for a valid name. If the name exists but cannot be examined, the error
+// is an [fs.PathError], from which At concludes that other names are not affected.
 func (l *listing) lookup(name string) (e index.Entry, err error) {
 	err = l.withDir(func(dir *host.Dir) (err error) {
 		e, err = l.examine(dir, name)
@@ -105,8 +110,8 @@ func (l *listing) lookup(name string) (e index.Entry, err error) {
 	return e, err
 }
 
-// missingIn returns the error for a name that dir lacks. If dir has been deleted,
-// another may have taken its place, and the name may well be there.
+// missingIn returns the error for a name that dir does not have. That is errGone if dir itself has
+// been deleted, because a new directory at the same path may well have the name.
 func missingIn(dir *host.Dir) error {
 	if info, err := dir.Stat(); err == nil && info.Deleted {
 		return errGone

@@ -8,24 +8,27 @@ import (
 )
 
 const (
-	// keepEvery is how many levels lie between two directories that are kept open.
+	// keepEvery says which directories are kept open: those whose depth is a multiple of it.
 	keepEvery = 8
+	// maxRecent is the most directories that are kept open. A low limit on descriptors reduces it.
 	maxRecent = 128
-	// keepTime is short, since a directory that is open hides that its path has changed.
+	// keepTime is the longest that a directory is kept open. It is short, because binfs does not
+	// notice that a directory has been moved or replaced while that directory is open.
 	keepTime = 250 * time.Millisecond
 )
 
-// recentDirs keeps some of the directories that were opened last open a little longer.
-// A directory is reached a name at a time from the nearest open one. Without these, the
-// time to walk a folder would grow with the square of its depth.
+// recentDirs keeps some recently opened directories open for a little longer. A directory is opened
+// one name at a time from its nearest open ancestor. So without recentDirs, the time to walk a
+// folder would grow with the square of its depth.
 type recentDirs struct {
 	mu     sync.Mutex
 	dirs   []*directory // oldest first
-	timer  *time.Timer  // nil unless there are any
+	timer  *time.Timer  // calls releaseAll; nil while no directory is kept
 	closed bool
 }
 
-// keep is given a directory that has just been opened, and is still open.
+// keep keeps d open for up to keepTime, if its depth is a positive multiple of keepEvery. The
+// caller must have d open.
 func (r *recentDirs) keep(d *directory) {
 	if d.depth == 0 || d.depth%keepEvery != 0 {
 		return
@@ -46,6 +49,7 @@ func (r *recentDirs) keep(d *directory) {
 	}
 }
 
+// releaseAll releases all the directories that are kept.
 func (r *recentDirs) releaseAll() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -58,7 +62,8 @@ func (r *recentDirs) releaseAll() {
 	r.dirs, r.timer = nil, nil
 }
 
-// Close closes the directories that the folder has kept open by itself.
+// Close releases the directories that the folder has kept open to speed up walks. It closes neither
+// f.Root nor the pools.
 func (f *Folder) Close() error {
 	f.recent.mu.Lock()
 	f.recent.closed = true
