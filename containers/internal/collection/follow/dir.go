@@ -11,24 +11,25 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A dir is whichever directory has its path in the current version.
+// A dir is a directory of the tree. It stands for whichever directory has its path in the current
+// version.
 type dir struct {
 	source *source
 	path   string // as for version.find
-	// id is the Origin ID of all the tree's directories. It never changes, so a directory
-	// stays the same for a shell that is in it.
+	// id is the Origin ID, which all the tree's directories share. It never changes, so a shell
+	// that is in a directory can stay there when the source is rebuilt.
 	id string
 
 	mu sync.Mutex
-	// listed is the directory that At lists, and in its version. Both are nil until the
-	// first call, unless the dir comes from Refresh.
+	// listed is the directory that At lists, and in is the version that it belongs to. Both are set
+	// by the first call to At, or by the Refresh that made this dir.
 	listed reference
 	in     *version
 }
 
 var _ index.Live = (*dir)(nil)
 
-// entryFor returns the dir's own entry, given what it is in some version.
+// entryFor returns the entry to show for d, given e, the entry at d's path in some version.
 func (d *dir) entryFor(e index.Entry) index.Entry {
 	origin := *e.Origin
 	origin.ID = d.id
@@ -36,7 +37,7 @@ func (d *dir) entryFor(e index.Entry) index.Entry {
 	return e
 }
 
-// find returns the directory as it is now, and the version that it is in.
+// find returns the current version, and the directory at d's path in that version.
 func (d *dir) find(ctx context.Context) (*version, index.Entry, error) {
 	v, err := d.source.current(ctx)
 	if err != nil {
@@ -44,7 +45,7 @@ func (d *dir) find(ctx context.Context) (*version, index.Entry, error) {
 	}
 	e, err := v.find(ctx, d.path)
 	if live, ok := e.Dir.(index.Live); ok && d.path == "" {
-		e, err = live.Refresh() // The others were looked up just now.
+		e, err = live.Refresh() // Only the top needs this. Any other entry was just looked up.
 	}
 	if err == nil && e.Dir == nil {
 		err = fs.ErrNotExist
@@ -90,7 +91,9 @@ func (d *dir) Lookup(ctx context.Context, name string) (index.Entry, error) {
 func (d *dir) At(ctx context.Context, slot int) (index.Entry, error) {
 	v, listed, err := d.snapshot(ctx)
 	if err != nil {
-		return index.Entry{}, wire.Transient(err) // It is the listing that has failed, not a slot.
+		// Make the error transient. Otherwise fs.ErrNotExist would mean that only this slot has
+		// vanished, when the whole directory has.
+		return index.Entry{}, wire.Transient(err)
 	}
 	e, err := listed.Dir.At(ctx, slot)
 	if err != nil {
@@ -99,7 +102,8 @@ func (d *dir) At(ctx context.Context, slot int) (index.Entry, error) {
 	return d.child(v, withOrigin(e, listed)), nil
 }
 
-// snapshot returns the directory as it was when it was first listed.
+// snapshot returns d.in and the entry of d.listed, and sets both from the current version if
+// necessary. So one listing never mixes the names of two versions.
 func (d *dir) snapshot(ctx context.Context) (*version, index.Entry, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -114,7 +118,8 @@ func (d *dir) snapshot(ctx context.Context) (*version, index.Entry, error) {
 	return d.in, e, err
 }
 
-// child returns what the tree shows for an entry that the directory has in v.
+// child returns the entry to show for e, an entry that d has in version v. A subdirectory follows
+// the source as d does, and any other entry stays tied to v.
 func (d *dir) child(v *version, e index.Entry) index.Entry {
 	path := d.path + "/" + e.Name
 	if e.Dir != nil {
@@ -135,10 +140,11 @@ func (d *dir) child(v *version, e index.Entry) index.Entry {
 	return e
 }
 
-// A file is one of a particular version.
+// A file is an entry of one particular version that is not a directory. It implements [index.File]
+// for a regular file, and provides the extended attributes for any type.
 type file struct {
 	entry reference
-	size  int64 // -1 if that takes work
+	size  int64 // -1 if the size was not known without waiting
 }
 
 func (f file) Size(ctx context.Context) (int64, error) {

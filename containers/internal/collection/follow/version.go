@@ -14,29 +14,32 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// maxCached bounds the entries that a version remembers.
+// maxCached is the most entries that a version caches.
 const maxCached = 4096
 
 // A version is the source as it was opened at one time.
 //
-// The kernel may remember a file for long after its version was replaced. So files refer
-// to the version's tree only by their paths, and closing the version frees all its memory.
+// The kernel may remember a file long after its version was replaced. So a file keeps only a
+// [reference], which does not point into a container's tree, and closing the version frees that
+// tree's memory.
 type version struct {
-	number int
+	number int // counts from 1, in the order of opening
 	store  *cache.Store
 	inputs *local.Inputs
 
 	mu     sync.Mutex
-	opened *collection.Opened // nil once it is closed
-	used   time.Time
-	cached map[cacheKey]index.Entry
+	opened *collection.Opened       // nil once the version is closed
+	used   time.Time                // when use was last called
+	cached map[cacheKey]index.Entry // results of find that cannot change
 }
 
-// A cacheKey is a path that lies in a container. origin is that container's
-// [index.Origin] ID, since the containers of a folder change within one version.
+// A cacheKey identifies a cached entry. origin is the [index.Origin] ID of the container that the
+// path lies in. The path alone is not enough, because a folder's containers can be replaced while
+// the folder remains the same version.
 type cacheKey struct{ origin, path string }
 
-// isCurrent reports whether the source is known to be unchanged. v may be nil.
+// isCurrent reports whether the source is known to be unchanged since v was opened. It reports
+// false if v is nil.
 func (v *version) isCurrent() bool {
 	if v == nil {
 		return false
@@ -45,7 +48,8 @@ func (v *version) isCurrent() bool {
 	return !changed && err == nil
 }
 
-// use returns the version's tree, and puts off its closing.
+// use returns the version's tree, and records the time, which delays the closing of an old version.
+// It returns [local.ErrChanged] if the version has been closed.
 func (v *version) use() (*collection.Opened, error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -69,8 +73,8 @@ func (v *version) close() {
 	_ = v.store.Close() // Nothing was written that anyone will miss.
 }
 
-// find returns the entry of a path, which is "" for the top and otherwise has a slash
-// before each name. It follows no symbolic link. The entry always has an Origin.
+// find returns the entry at path, which is "" for the top and otherwise has the form "/a/b". It
+// follows no symbolic link. The entry always has an Origin.
 func (v *version) find(ctx context.Context, path string) (index.Entry, error) {
 	if path == "" {
 		opened, err := v.use()
@@ -103,6 +107,7 @@ func (v *version) find(ctx context.Context, path string) (index.Entry, error) {
 	return withOrigin(e, parent), nil
 }
 
+// remember caches e, unless the version has been closed. A full cache is emptied first.
 func (v *version) remember(key cacheKey, e index.Entry) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -115,7 +120,8 @@ func (v *version) remember(key cacheKey, e index.Entry) {
 	v.cached[key] = e
 }
 
-// withOrigin gives an entry that has no Origin of its own that of its directory.
+// withOrigin returns e with an Origin. If e has none of its own, it gets that of parent, marked as
+// inherited.
 func withOrigin(e, parent index.Entry) index.Entry {
 	switch {
 	case e.Origin != nil:
@@ -129,7 +135,8 @@ func withOrigin(e, parent index.Entry) index.Entry {
 	return e
 }
 
-// idOf returns an ID that differs between any two contents of the entry's path.
+// idOf returns the Origin ID to show for e, an entry of v that is not a directory. The ID changes
+// whenever the entry's path may have got different content, in this version or a later one.
 func (v *version) idOf(e index.Entry) string {
 	id := strconv.Itoa(v.number) + ":" + e.Origin.ID
 	if e.Provisional {
@@ -138,20 +145,22 @@ func (v *version) idOf(e index.Entry) string {
 	return id
 }
 
-// A reference returns an entry of a version as it was first found, or an error.
+// A reference is a function that returns one particular entry of a version. It fails, rather than
+// return a different entry, if the version has been closed or the entry has been replaced.
 type reference func(context.Context) (index.Entry, error)
 
-// refer returns a reference to e, which has the given path.
+// refer returns a reference to e, the entry that v has at path.
 func (v *version) refer(path string, e index.Entry) reference {
 	if opened, err := v.use(); err == nil && isLive(opened.Top) {
-		// A path in a folder may soon lead elsewhere. Its entries hold no container's
-		// memory, since the folder closes idle ones by itself.
+		// In a folder, the path may soon lead to another file, so keep e itself. That keeps no
+		// container in memory, because the folder closes idle containers by itself.
 		return func(context.Context) (index.Entry, error) {
 			_, err := v.use()
 			return e, err
 		}
 	}
-	// An entry that ceases to be provisional is still the same entry.
+	// Find the entry again on each use. Compare the slot if the entry was provisional, but not the
+	// flag itself, since an entry that ceases to be provisional is still the same entry.
 	origin, slot, provisional := e.Origin.ID, e.Slot, e.Provisional
 	return func(ctx context.Context) (index.Entry, error) {
 		again, err := v.find(ctx, path)
@@ -162,6 +171,7 @@ func (v *version) refer(path string, e index.Entry) reference {
 	}
 }
 
+// isLive reports whether e is a directory that may change, as those of a folder do.
 func isLive(e index.Entry) bool {
 	_, live := e.Dir.(index.Live)
 	return live

@@ -7,22 +7,23 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// An XattrHook adds to a stored file's own xattrs, which may be nil, those that
-// come from its content.
+// An XattrHook returns the extended attributes of a stored file. It combines own, which has the
+// attributes that the container stores and may be nil, with those derived from the file's content.
 type XattrHook func(own index.XattrFunc, file index.File) index.XattrFunc
 
-// Enrich lays over a container's tree what holds for stored files in every
-// format: they get the xattrs of the hook, and unless n is nil, a container shows
-// as a directory.
+// Enrich wraps root, a container's tree, to add what is common to the stored files of all formats.
+// Each stored file gets its extended attributes from hook. If n is not nil, a stored file that is
+// itself a container is shown as a directory.
 func Enrich(root index.Dir, n *Nest, hook XattrHook) index.Dir {
 	return &enriched{dir: root, nest: n, hook: hook}
 }
 
+// An enriched is one directory of the tree that [Enrich] returns.
 type enriched struct {
 	dir  index.Dir
 	nest *Nest // may be nil
 	hook XattrHook
-	path string // within the container, with a leading slash; only for nest
+	path string // in the container: "" for the top, else like "/a/b"; set only if nest is
 }
 
 func (d *enriched) At(ctx context.Context, slot int) (index.Entry, error) {
@@ -41,6 +42,7 @@ func (d *enriched) Lookup(ctx context.Context, name string) (index.Entry, error)
 	return d.enrich(ctx, e)
 }
 
+// enrich returns the entry to show in place of e, an entry of d.dir.
 func (d *enriched) enrich(ctx context.Context, e index.Entry) (index.Entry, error) {
 	var path string
 	if d.nest != nil {

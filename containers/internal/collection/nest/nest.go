@@ -1,4 +1,12 @@
-// Package nest shows the containers that are stored in another container.
+// Package nest shows the containers that are stored inside another container as directories, which
+// is what --recursive asks for. Package containers passes every container's tree through [Enrich],
+// along with a [Nest] if that flag is set.
+//
+// A stored file is one whose bytes come from the container, as opposed to a file that binfs
+// generates, such as header.json. Only stored files can be nested containers.
+//
+// Nesting is limited by [limit.NestingDepth] and [limit.NestingGrowth], so that a small hostile
+// file cannot unpack without end. A container beyond either limit stays a regular file.
 package nest
 
 import (
@@ -17,36 +25,37 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Level says how deeply a container is nested. It is zero for one that is not.
+// A Level says how deeply a container is nested. The zero Level is that of an outermost container.
 type Level struct {
-	depth int
-	// grown is how many times the containers around it, apart from the outermost,
-	// multiply their bytes. Depth alone is no bound: each level can show the next
-	// many times over.
+	depth int // how many containers are around this one
+	// grown is the product of the growth of the containers around this one, apart from the
+	// outermost. A container's growth is the total size of its stored files divided by its own
+	// size. Limiting depth alone is not enough, because each level can contain the next many times
+	// over.
 	grown int64
 }
 
-// Outer is the container in which a Nest looks.
+// An Outer describes the container in which a [Nest] looks for other containers.
 type Outer struct {
-	Name  string
-	Root  index.Dir
-	Size  int64
+	Name  string    // for messages
+	Root  index.Dir // the container's tree, before Enrich
+	Size  int64     // the container's length in bytes
 	Level Level
-	Store *cache.Store
+	Store *cache.Store // also owns the resources of the nested containers
 	Warn  func(message string)
 	// Opener returns the opener for containers at the given level.
 	Opener func(Level) collection.Opener
 }
 
-// A Nest finds the containers that are stored in one container.
+// A Nest finds and opens the containers that are stored directly in one container.
 type Nest struct {
 	outer  Outer
-	grown  *lazy.Value[int64] // for the Level of those containers
-	opened lazy.Memo[string, index.Dir]
-	warned lazy.Check
+	grown  *lazy.Value[int64]           // Level.grown for the nested containers
+	opened lazy.Memo[string, index.Dir] // the directory of each nested container, by path
+	warned lazy.Check                   // warns, only once, that a limit has been reached
 }
 
-// New returns the Nest of a container.
+// New returns a Nest for the container o. It reads nothing yet.
 func New(o Outer) *Nest {
 	n := &Nest{outer: o}
 	n.grown = lazy.New(func(ctx context.Context) (int64, error) {
@@ -68,7 +77,8 @@ func New(o Outer) *Nest {
 	return n
 }
 
-// storedBytes adds up the sizes of the stored files below root, up to most.
+// storedBytes returns the total size of the stored files below root, or most if that is less. It
+// skips damaged entries, and fails only with a transient error.
 func storedBytes(ctx context.Context, root index.Dir, most int64) (total int64, err error) {
 	err = index.Walk(ctx, ".", index.Entry{Dir: root}, func(_ string, e index.Entry, err error) error {
 		if err == nil && e.File != nil && !tree.IsGenerated(e.File) {
@@ -79,12 +89,14 @@ func storedBytes(ctx context.Context, root index.Dir, most int64) (total int64, 
 		if wire.IsTransient(err) {
 			return err
 		}
-		return nil // What is damaged cannot be opened either.
+		return nil // A damaged file cannot be opened, so its size does not matter.
 	})
 	return total, err
 }
 
-// expand returns the stored file e as a directory if it is a container.
+// expand returns a directory in place of the stored file e, if that file is a container within the
+// limits on nesting. Otherwise it returns e. path is the file's path in the outer container. The
+// nested container is not opened until its directory is used.
 func (n *Nest) expand(ctx context.Context, path string, e index.Entry) (index.Entry, error) {
 	data, err := n.sniff(ctx, e.File)
 	if data == nil {
@@ -117,7 +129,8 @@ func (n *Nest) expand(ctx context.Context, path string, e index.Entry) (index.En
 	return dir, nil
 }
 
-// sniff returns the file's bytes if it is a container, and otherwise nil.
+// sniff checks the first bytes of file. It returns a reader of the whole file if that is a
+// container, and otherwise nil.
 func (n *Nest) sniff(ctx context.Context, file index.File) (*io.SectionReader, error) {
 	data, err := file.Open(ctx)
 	if err != nil {
