@@ -73,8 +73,9 @@ func (n *node) Getattr(ctx context.Context, _ gofs.FileHandle, out *fuse.AttrOut
 	return 0
 }
 
-// restater returns the mounted file, if n is its top directory and must show the file's current
-// owner and permissions. That is so only with AllowOther, where those decide which users may enter.
+// restater returns a way to stat the mounted container file again, and reports whether n must show
+// that file's current owner and permissions. That is so only for the top directory, and only with
+// AllowOther, where the permissions decide which users may enter.
 func (n *node) restater() (index.Restater, bool) {
 	source, ok := n.entry.Dir.(index.Restater)
 	return source, ok && n.fs.opts.AllowOther

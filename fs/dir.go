@@ -17,7 +17,7 @@ import (
 
 var _ gofs.NodeOpendirHandler = (*node)(nil)
 
-// OpendirHandle opens a directory, and holds its source until the handle is released.
+// OpendirHandle opens a directory, and holds its backing file until the handle is released.
 func (n *node) OpendirHandle(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, syscall.Errno) {
 	if n.fs.refuses.opendir { // withoutOpendir wants a handle for a single read.
 		return &dirHandle{node: n, release: func() {}}, 0, 0
@@ -27,7 +27,7 @@ func (n *node) OpendirHandle(ctx context.Context, _ uint32) (gofs.FileHandle, ui
 			return nil, 0, errno
 		}
 	}
-	release, err := n.holdSource()
+	release, err := n.holdBackingFile()
 	switch {
 	case err != nil:
 		return nil, 0, n.fail(err)
@@ -158,8 +158,8 @@ func (h *dirHandle) findDir() (err error) {
 		h.dir, err = n.listings.resume(h.number, h.next)
 		return err
 	case h.isNumbered() && n.inFolder() && n.changedInto.Load():
-		// A shell inside a directory that has been replaced gets ESTALE on a mount that answers
-		// OPENDIR, because chdir holds no source. This gives the same result.
+		// Fail if this working directory has been replaced on the host. A mount that answers
+		// OPENDIR fails in that case, and the two kinds of mount should agree.
 		if gone, _ := n.lostItsName(); gone {
 			return syscall.ESTALE
 		}
@@ -219,8 +219,8 @@ func (h *dirHandle) Lookup(ctx context.Context, name string, out *fuse.EntryOut)
 	if holds := &h.node.fs.holds; !h.node.isLive() {
 		_ = holds.acquire(h.node) // A read will meet the same failure.
 	} else if !holds.has(h.id.record) {
-		// A listing holds no source. Without a timeout, the kernel looks the name up before it
-		// opens the file, and that lookup holds the source.
+		// A listing holds no backing file. With a timeout of zero, the kernel looks the name up
+		// again before it opens the file, and that lookup holds the backing file.
 		out.SetEntryTimeout(0)
 	}
 	return inode, 0

@@ -33,12 +33,13 @@ func (n *node) fail(err error) syscall.Errno {
 }
 
 // withdraw makes the kernel drop what it has cached of entries that have proved wrong. That happens
-// when a package fails its hash after its list of files has been shown.
+// when a repository's package turns out not to match its hash, after its list of files has been
+// shown.
 //
 // A new lookup of the package's name gives new nodes anyway. But a shell that is inside the
-// package, or in a root/ that includes it, would go on seeing the old listings. So the kernel is
-// told to drop every listing of the mount. That cannot deadlock, because no request ever waits
-// while a page of a listing is locked.
+// package, or in another directory that shows its files, would go on seeing the old listings. So
+// the kernel is told to drop every listing of the mount. That cannot deadlock, because no request
+// ever waits while a page of a listing is locked.
 func (n *node) withdraw() {
 	if n.record.withdrawn.Swap(true) {
 		return

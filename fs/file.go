@@ -59,12 +59,12 @@ func readAt(r *io.SectionReader, buf []byte, off int64) ([]byte, error) {
 
 var _ gofs.NodeOpener = (*node)(nil)
 
-// Open opens a file and holds its source, unless the mount refuses opens.
+// Open opens a file and holds its backing file, unless the mount refuses opens.
 func (n *node) Open(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, syscall.Errno) {
 	if n.fs.refuses.open {
 		return nil, 0, syscall.ENOSYS
 	}
-	release, err := n.holdSource()
+	release, err := n.holdBackingFile()
 	if err != nil {
 		return nil, 0, n.fail(err)
 	}
@@ -76,7 +76,7 @@ func (n *node) Open(ctx context.Context, _ uint32) (gofs.FileHandle, uint32, sys
 	return &fileHandle{release}, fuse.FOPEN_KEEP_CACHE, 0
 }
 
-// A fileHandle is an open file. release ends the hold on its source.
+// A fileHandle is an open file. release ends the hold on its backing file.
 type fileHandle struct{ release func() }
 
 var _ gofs.FileReleaser = (*fileHandle)(nil)

@@ -17,7 +17,7 @@ import (
 )
 
 // These say how long the kernel may cache an answer: forever if it cannot change, and briefly if it
-// comes from a folder.
+// is about a directory that can.
 const (
 	forever = 10 * 365 * 24 * time.Hour
 	briefly = 500 * time.Millisecond
@@ -25,7 +25,7 @@ const (
 
 const defaultCacheSize = 1 << 30
 
-// maxReleasing is how many sources may be released at a time. Closing a deleted file blocks a
+// maxReleasing is how many backing files may be released at a time. Closing a deleted file blocks a
 // thread while its disk space is freed, and the kernel does not wait for the answer to a close.
 // Without this limit, a program that exits with thousands of files open would make the server start
 // as many threads.
@@ -84,9 +84,9 @@ func (f *filesystem) follows() bool { return f.root.isLive() && f.root.entry.Pro
 // isFolder reports whether the tree mirrors a folder, and was not mounted with --follow.
 func (f *filesystem) isFolder() bool { return f.root.isLive() && !f.root.entry.Provisional }
 
-// hasSources reports whether the tree has sources that must be held while programs have its entries
-// open.
-func (f *filesystem) hasSources() bool {
+// hasBackingFiles reports whether the tree has backing files that must be held while programs have
+// its entries open.
+func (f *filesystem) hasBackingFiles() bool {
 	return f.isFolder() || f.root.origin.Deletable && !f.follows()
 }
 

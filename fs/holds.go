@@ -19,9 +19,9 @@ import (
 )
 
 const (
-	// maxHolds is how many sources stay held when no program has them open. Above that number, a
-	// review runs after every reviewBatch new holds. Releasing a source can take three reviews, so
-	// the number may exceed maxHolds by three batches.
+	// maxHolds is how many backing files stay held when no program has them open. Above that
+	// number, a review runs after every reviewBatch new holds. Releasing a backing file can take
+	// three reviews, so the number may exceed maxHolds by three batches.
 	maxHolds, reviewBatch = 4096, 512
 	// descriptorsForHolds is the lowest limit on descriptors at which holds can be used. It leaves
 	// most descriptors to containers and to files that are really open.
@@ -29,13 +29,13 @@ const (
 	reviewEvery         = 2 * time.Second
 )
 
-// holds keeps open files readable when their source is deleted or replaced. It is needed only in a
-// mount that refuses opens, where the server does not know which files are open.
+// holds keeps open files readable when their backing file is deleted or replaced. It is needed only
+// in a mount that refuses opens, where the server does not know which files are open.
 //
 // The kernel looks a name up before it opens it, and never forgets a node that is open. So each
-// source is held from its lookup until the kernel has forgotten every node in it. To get sources
-// back, a regular review prunes the nodes of those that have been deleted, and of the oldest when
-// there are too many. Nodes that the kernel keeps even then are in use.
+// backing file is held from its lookup until the kernel has forgotten every node in it. To get
+// backing files back, a regular review prunes the nodes of those that have been deleted, and of the
+// oldest when there are too many. Nodes that the kernel keeps even then are in use.
 type holds struct {
 	fs *filesystem
 	// reviewing is locked for the whole of a review, so that only one runs at a time.
@@ -43,25 +43,25 @@ type holds struct {
 
 	mu       sync.Mutex
 	held     map[*record]*hold // nil unless the mount needs holds
-	uses     uint64            // counts the lookups of sources, to give each hold a lastUse
+	uses     uint64            // counts the lookups of backing files, to give each hold a lastUse
 	reviewed uint64            // the value of uses at the last review
 	added    int               // new holds since their number last caused a review
 }
 
-// A hold is one source that is being held.
+// A hold is one backing file that is being held.
 type hold struct {
-	node    *node // the latest node for the source
+	node    *node // the latest node for the backing file
 	release func()
 	lastUse uint64
-	// forgotten is set when the kernel forgets a node of the source. That is only a hint, since a
-	// lookup may just have given the kernel the same node again, or a new one. A review checks for
-	// that. Asking go-fuse's tree would not be enough, because a replaced file leaves the tree
-	// while it is still open.
+	// forgotten is set when the kernel forgets a node of the backing file. That is only a hint,
+	// since a lookup may just have given the kernel the same node again, or a new one. A review
+	// checks for that. Asking go-fuse's tree would not be enough, because a replaced file leaves
+	// the tree while it is still open.
 	forgotten bool
 
 	// These are guarded by the lock reviewing.
-	gone      bool      // the source has been deleted or replaced
-	dirChange time.Time // the ChangeTime of its directory when the source was last found there
+	gone      bool      // the backing file has been deleted or replaced
+	dirChange time.Time // the ChangeTime of its directory when the backing file was last found there
 }
 
 // start turns the holds on, and reviews them regularly until the mount ends. Without it, the other
@@ -80,7 +80,7 @@ func (h *holds) start(f *filesystem) {
 	})
 }
 
-// close releases every source, and turns the holds off.
+// close releases every backing file, and turns the holds off.
 func (h *holds) close() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -90,8 +90,8 @@ func (h *holds) close() {
 	h.held = nil
 }
 
-// renew marks the hold on the source n as just used. It reports false if n has no hold and needs
-// one.
+// renew marks the hold on the backing file n as just used. It reports false if n has no hold and
+// needs one.
 func (h *holds) renew(n *node) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -103,7 +103,7 @@ func (h *holds) renew(n *node) bool {
 	return held != nil || h.held == nil
 }
 
-// forget records that the kernel has forgotten a node of a source.
+// forget records that the kernel has forgotten a node of a backing file.
 func (h *holds) forget(n *node) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -112,22 +112,22 @@ func (h *holds) forget(n *node) {
 	}
 }
 
-// has reports whether a source is held or needs no hold. Unlike renew, it changes nothing.
+// has reports whether a backing file is held or needs no hold. Unlike renew, it changes nothing.
 func (h *holds) has(r *record) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.held[r] != nil || h.held == nil
 }
 
-// acquire holds the source that n is, or that n lies in, unless it is held already.
+// acquire holds the backing file that n is, or that n lies in, unless it is held already.
 func (h *holds) acquire(n *node) error {
-	for n != nil && !n.isSource() {
+	for n != nil && !n.isBackingFile() {
 		n = n.parent
 	}
 	if n == nil || h.renew(n) {
 		return nil
 	}
-	release, err := n.holdSource()
+	release, err := n.holdBackingFile()
 	if errors.Is(err, iofs.ErrPermission) {
 		return nil // The file can be listed but not read, so there is nothing to keep.
 	} else if err != nil {
@@ -152,8 +152,8 @@ func (h *holds) acquire(n *node) error {
 	return nil
 }
 
-// review releases the sources that the kernel has forgotten. It also prunes the nodes of those that
-// are deleted or too old, so that a later review can release them.
+// review releases the backing files that the kernel has forgotten. It also prunes the nodes of
+// those that are deleted or too old, so that a later review can release them.
 func (h *holds) review() {
 	h.reviewing.Lock()
 	defer h.reviewing.Unlock()
@@ -182,16 +182,16 @@ func (h *holds) review() {
 			h.releaseUnlessUsed(n.record, since)
 		case held.gone:
 			unwanted = appendTree(unwanted, &n.Inode, nil)
-		case !wanted: // Sources below it have holds of their own, which may be newer.
-			unwanted = appendTree(unwanted, &n.Inode, func(child *node) bool { return child.isSource() && h.has(child.record) })
+		case !wanted: // Backing files below it have holds of their own, which may be newer.
+			unwanted = appendTree(unwanted, &n.Inode, func(child *node) bool { return child.isBackingFile() && h.has(child.record) })
 		}
 	}
 	h.fs.prune(unwanted)
 }
 
-// releaseUnlessUsed releases a source, unless it has been looked up since h.uses had the given
-// value. The node of so recent a lookup may not be in go-fuse's tree yet, so the source would
-// wrongly seem forgotten.
+// releaseUnlessUsed releases a backing file, unless it has been looked up since h.uses had the
+// given value. The node of so recent a lookup may not be in go-fuse's tree yet, so the backing file
+// would wrongly seem forgotten.
 func (h *holds) releaseUnlessUsed(r *record, since uint64) {
 	h.mu.Lock()
 	held := h.held[r]
@@ -205,9 +205,9 @@ func (h *holds) releaseUnlessUsed(r *record, since uint64) {
 	}
 }
 
-// hasGone reports whether the source n has been deleted or replaced. In a folder, it looks the name
-// up only if the directory has changed. dirChanges caches the ChangeTime of each directory for the
-// length of one review.
+// hasGone reports whether the backing file n has been deleted or replaced. In a folder, it looks
+// the name up only if the directory has changed. dirChanges caches the ChangeTime of each directory
+// for the length of one review.
 func (held *hold) hasGone(n *node, dirChanges map[*node]time.Time) bool {
 	if !n.inFolder() {
 		source, ok := n.entry.Dir.(index.DeletionReporter)

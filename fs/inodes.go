@@ -33,9 +33,10 @@ const (
 type inodeTable struct {
 	mu         sync.Mutex
 	last       uint64 // the last number that was given out
-	generation uint64 // the last generation; two versions of a file differ in it if not in number
+	generation uint64 // the last one given out; it tells apart versions that share a number
 	seen       uint64 // how many entries are known to exist, for statfs
-	// added counts the records that were made since the last sweep, and kept those that it left.
+	// added counts the records that were made since the last sweep. kept counts the records that
+	// survived that sweep.
 	added, kept int
 	sweeping    bool
 }
@@ -56,7 +57,7 @@ type record struct {
 	// Guarded by the table's mu.
 	names  map[nameKey]*record // for the entries below that have an Origin
 	blocks map[blockKey]block  // for all other entries below
-	swept  time.Time           // the ChangeTime of a live directory when names last had no deleted name
+	swept  time.Time           // a live directory's ChangeTime at its last sweep
 }
 
 // hostAttrs are the attributes of a file of the host that touch, chmod and chown can change.

@@ -19,16 +19,16 @@ type refusals struct{ open, opendir bool }
 // refusalsFor decides what a mount refuses, given the kernel's capabilities and version, and the
 // process's limit on descriptors.
 //
-// A mount with sources that refuses opens has to hold every source that the kernel knows; see
-// [holds]. That takes many descriptors, and a kernel that can prune. The mount of a folder refuses
-// either both requests or neither.
-func refusalsFor(kernel *fuse.InitIn, version [3]int, descriptors uint64, hasSources, folder bool) refusals {
+// A mount with backing files that refuses opens has to hold every backing file that the kernel
+// knows; see [holds]. That takes many descriptors, and a kernel that can prune. The mount of a
+// folder refuses either both requests or neither.
+func refusalsFor(kernel *fuse.InitIn, version [3]int, descriptors uint64, hasBackingFiles, folder bool) refusals {
 	r := refusals{
 		open:    kernel.Flags&fuse.CAP_NO_OPEN_SUPPORT != 0 && hasReadaheadFix(version),
 		opendir: kernel.Flags&fuse.CAP_NO_OPENDIR_SUPPORT != 0,
 	}
 	canHold := kernel.SupportsNotify(fuse.NOTIFY_PRUNE) && descriptors >= descriptorsForHolds
-	r.open = r.open && (canHold || !hasSources)
+	r.open = r.open && (canHold || !hasBackingFiles)
 	if folder && (!r.open || !r.opendir) {
 		return refusals{}
 	}

@@ -26,8 +26,8 @@ func TestOpensAreRefusedOnlyWhereThatIsSafe(t *testing.T) {
 		"it announces nothing": {0, 45, [3]int{7, 0, 0}, 1 << 20, none, none, none},
 	} {
 		kernel := &fuse.InitIn{Major: 7, Minor: c.minor, Flags: c.flags}
-		of := func(hasSources, folder bool) refusals {
-			return refusalsFor(kernel, c.version, c.descriptors, hasSources, folder)
+		of := func(hasBackingFiles, folder bool) refusals {
+			return refusalsFor(kernel, c.version, c.descriptors, hasBackingFiles, folder)
 		}
 		container, folder, localRepo := of(false, false), of(true, true), of(true, false)
 		if container != c.container || folder != c.folders || localRepo != c.localRepo {

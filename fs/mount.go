@@ -153,8 +153,8 @@ func (s *Server) serve(fd int) error {
 	if err != nil {
 		return fmt.Errorf("cannot mount: %s", strings.TrimSpace(err.Error()))
 	}
-	s.fs.refuses = refusalsFor(server.KernelSettings(), kernelVersion(), descriptorLimit(), s.fs.hasSources(), s.fs.isFolder())
-	if s.fs.hasSources() && s.fs.refuses.open {
+	s.fs.refuses = refusalsFor(server.KernelSettings(), kernelVersion(), descriptorLimit(), s.fs.hasBackingFiles(), s.fs.isFolder())
+	if s.fs.hasBackingFiles() && s.fs.refuses.open {
 		s.fs.holds.start(s.fs)
 	}
 	go func() {

@@ -5,7 +5,8 @@ package fs
 import "github.com/hanwen/go-fuse/v2/fuse"
 
 // withoutOpendir wraps go-fuse's file system, and refuses OPENDIR if refuses says so. The kernel
-// then caches every listing, so that a second walk makes no request at all.
+// then caches listings, so that a second walk makes no request at all. [node.endListing] takes
+// those that can change out of that cache.
 //
 // go-fuse's node API can list a directory only through a handle. So each READDIR request opens a
 // handle of its own, and releases it afterwards.

@@ -29,9 +29,9 @@ type node struct {
 	serial int           // how many nodes the pruner had seen before this one
 	// listings is nil unless the node is a live directory.
 	listings *listings
-	// missed is set once a lookup in the directory has found nothing, and changedInto once it has
-	// been a working directory. Either makes the kernel keep the node although it is not open; see
-	// [mayBeOpen].
+	// missed is set once a lookup in the directory has found nothing, and changedInto once an
+	// ACCESS request suggests that a program has changed into it. Either makes the kernel keep the
+	// node although it is not open; see [mayBeOpen].
 	missed, changedInto atomic.Bool
 	// unsettled is set once the directory has listed a provisional entry. The kernel must then not
 	// cache the listing.
@@ -71,9 +71,9 @@ func knownChild(dir *gofs.Inode, name string, r *record) *gofs.Inode {
 
 func (n *node) isLive() bool { return n.listings != nil }
 
-// holdSource holds the file or directory of the host that the node comes from, until release is
-// called. It does nothing for a node that has no source.
-func (n *node) holdSource() (release func(), err error) {
+// holdBackingFile holds the file or directory of the host that the node comes from, until release
+// is called. It does nothing for a node that has no backing file.
+func (n *node) holdBackingFile() (release func(), err error) {
 	holder, ok := n.entry.File.(index.Holder)
 	if !ok {
 		holder, ok = n.entry.Dir.(index.Holder)
@@ -102,9 +102,9 @@ func (n *node) slot() int {
 // container.
 func (n *node) inFolder() bool { return n.parent != nil && n.parent.isLive() }
 
-// isSource reports whether the node stands for a source: a name in a folder, or a package of a
-// local repository.
-func (n *node) isSource() bool {
+// isBackingFile reports whether the node stands for a backing file: a name in a folder, or a
+// package of a local repository.
+func (n *node) isBackingFile() bool {
 	return n.inFolder() || n.parent != nil && n.entry.Origin != nil && n.entry.Origin.Deletable
 }
 
@@ -120,8 +120,8 @@ func (n *node) find(ctx context.Context, name string) (index.Entry, error) {
 
 var _ gofs.NodeLookuper = (*node)(nil)
 
-// Lookup finds a name in the directory, and returns its node. It also holds the node's source if
-// the mount uses [holds].
+// Lookup finds a name in the directory, and returns its node. It also holds the node's backing file
+// if the mount uses [holds].
 func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*gofs.Inode, syscall.Errno) {
 	const maxName = 255
 	if len(name) > maxName {
@@ -195,7 +195,7 @@ var _ gofs.NodeOnForgetter = (*node)(nil)
 // OnForget is called by go-fuse once the kernel has forgotten the node.
 func (n *node) OnForget() {
 	n.fs.pruner.forget(n)
-	if n.isSource() {
+	if n.isBackingFile() {
 		n.fs.holds.forget(n)
 	}
 }

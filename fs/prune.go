@@ -14,13 +14,14 @@ const (
 	// keptNodes is how many nodes are left unpruned. find and du read up to 100,000 names from a
 	// directory before they examine the first, and those nodes should still be there.
 	keptNodes = 100 << 10
-	// keptInFolder takes the place of keptNodes in a folder, whose nodes are larger. It is enough
-	// for a second search of some 2,500 small packages to find all their nodes. The record of each
-	// name in the folder counts as two more nodes.
+	// keptInFolder takes the place of keptNodes in the mount of a folder, whose nodes are larger.
+	// It is enough for a second search of some 2,500 small packages to find all their nodes. The
+	// record of each name in the folder counts as two more nodes.
 	keptInFolder = 48 << 10
-	// longListing is the slot beyond which a listing is not interrupted to prune.
+	// longListing is the slot beyond which far more surplus nodes are tolerated, so that pruning
+	// can usually wait until the listing has ended.
 	longListing = 12 << 10
-	// spareNodes is how far the nodes may exceed their number while pruning waits for a pause.
+	// spareNodes is how many nodes beyond the limit are tolerated while pruning waits for a pause.
 	spareNodes = 8 << 10
 	pruneBatch = 1 << 10
 	// pauseTime is how long no node must be made for that to count as a pause.
@@ -34,7 +35,8 @@ const (
 //
 // If the kernel drops a node during a listing, it distrusts the attributes in that listing, and
 // asks for each of them again. So pruning waits for a pause in the requests. If the nodes grow too
-// many before a pause comes, it prunes them all within one request, which affects only one listing.
+// many before a pause comes, it prunes the whole surplus during one request, which affects only one
+// listing.
 type pruner struct {
 	mu      sync.Mutex
 	nodes   []*gofs.Inode // oldest first; an element is nil once the kernel has forgotten it
@@ -47,7 +49,7 @@ type pruner struct {
 func (p *pruner) note(n *node) {
 	kept, spare := keptNodes, spareNodes
 	if n.entry.Slot > longListing {
-		spare = keptNodes + pruneBatch // A pause is sure to follow a listing this long.
+		spare = keptNodes + pruneBatch // Wait for the end of the listing, if possible.
 	} else if n.fs.root.isLive() {
 		kept = max(keptInFolder-2*n.fs.inodes.records(), keptInFolder/2)
 	}

@@ -70,8 +70,8 @@ func (n *node) noteRead(ctx context.Context) {
 }
 
 // usesHelper reports whether the helper may read the file ahead. It is not used for a remote file.
-// Nor is it used in a folder whose opens are answered, where each open has to hold a source and
-// [node.push] is quicker.
+// Nor is it used in the mount of a folder, if that mount answers OPEN. Each open then has to hold a
+// backing file, and [node.push] is quicker for the files in containers.
 func (n *node) usesHelper() bool {
 	return (n.fs.refuses.open || !n.fs.root.isLive()) && !n.origin.Remote && n.fs.readAhead.Works()
 }

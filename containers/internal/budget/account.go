@@ -148,7 +148,8 @@ func (a *Account) TryContent() (release func(), ok bool) {
 	return release, err == nil
 }
 
-// acquireDisk completes a request for disk space, and awaits it unless an earlier grant covers it.
+// acquireDisk fills in the remaining fields of a request for disk space, and awaits it unless an
+// earlier grant covers it.
 func (a *Account) acquireDisk(r request) (release func(), err error) {
 	r.account, r.resource, r.measure = a, disk, a.disk.Free
 	r.least, r.whole = min(r.least, maxNeed), min(r.whole, maxNeed)

@@ -3,25 +3,28 @@
 //
 // # Terms
 //
-// Each open container, such as one package of a repository, has an [Account] in the process's one
+// A source is a file, folder or repository that the user has named. Each open container, which is
+// such a file or one file of a folder or repository, has an [Account] in the process's one
 // [Ledger]. The account records how much of each resource the container uses. Before the container
 // writes to the disk or opens a file, it makes a request, which the ledger grants, delays or
 // refuses. Granted bytes that have not been written yet are called promised.
 //
 // Whoever uses a container takes a reference to its account; see [Ref]. There are two main kinds. A
 // call lasts for one method call, such as a read from a mount, and so is sure to end soon. A loan
-// lasts until the borrower gives the container back. A container is idle when it has neither, and
-// its owner has allowed the ledger to close it. The ledger closes idle containers to get their
-// resources back. It also deletes downloads from each [Cache].
+// lasts until the borrower gives the container back. A container's owner is the code that has
+// opened it, and may allow the ledger to close it. Such a container is idle while it has neither a
+// call nor a loan. The ledger closes idle containers to get their resources back. It also deletes
+// downloads from each [Cache].
 //
 // A job is a piece of a command's work that borrows containers, such as searching one package. Jobs
-// announce themselves with [Ledger.Reserve], and get resources in that order.
+// announce themselves with [Ledger.Reserve], and a job gets resources only if enough is left for
+// all earlier jobs.
 //
 // # Waiting
 //
 // A request is granted at once if enough is free. Otherwise the ledger frees what is idle, or makes
 // the request wait until something is given back. A request that could not fit even then is
-// refused. The comment of Ledger.await has the exact rules.
+// refused, or settles for less. The comment of Ledger.await has the exact rules.
 //
 // A request waits only for something that is sure to end without the request's help. That is why
 // there is no deadlock, and no need for a timeout:
@@ -31,8 +34,9 @@
 //     earlier jobs. It never waits for a later job, which may be waiting for its results.
 //   - Any other request waits only for writes that are in progress.
 //
-// So no request waits for a loan outside a job, or for a container that a program has opened by
-// itself. The program may never give those back. Nor does a request wait for a container whose own
+// Any request may also wait for a container that is being closed, and for a request that goes
+// before it. But none waits for a loan outside a job, or for a container that the ledger may not
+// close, since those might never be given back. Nor does a request wait for a container whose own
 // request is behind it in the queue.
 package budget
 
@@ -188,13 +192,15 @@ func (l *Ledger) retry(r request, need *int64, op func() error) error {
 // await queues a request and returns once it has been granted or refused. If it is granted, await
 // calls grant with the amount, while the ledger's lock is held.
 //
+// A request has two amounts: the whole, which it wants, and the least, which it will settle for.
 // Each round takes a new [survey], and [survey.decide] applies the first rule that fits:
 //
 //  1. If the request does not fit, but the survey's figures are stale, wait and look again.
 //  2. If even the least amount could never be free, refuse.
 //  3. If an earlier job's size is not known yet, wait for it, unless the request is tiny.
 //  4. If the whole amount is free, grant it.
-//  5. If idle containers and caches have enough to make up the whole amount, free one.
+//  5. If idle containers and caches have enough to make up the whole amount, close one
+//     container or delete cached files, and look again.
 //  6. If something is sure to be given back, wait for that.
 //  7. Otherwise free all that is idle, and grant what there is. Refuse if that would be
 //     less than the least amount.

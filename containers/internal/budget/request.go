@@ -28,7 +28,7 @@ type request struct {
 
 // A survey is the state of one resource, as it looks to one request.
 type survey struct {
-	free   int64   // what is free, and neither promised nor due to others first; may be negative
+	free   int64   // what is free, less what is promised or needed by earlier requests and jobs
 	idle   int64   // what closing the idle containers would free
 	cached int64   // what emptying the caches would free
 	caches []Cache // those that were measured
@@ -109,7 +109,7 @@ func (l *Ledger) survey(r *request, caches []Cache) survey {
 		}
 		s.free -= promised
 		if other.evict != nil || other.refs[Call] > 0 || other.writes > 0 || l.jobIndex(other) >= 0 {
-			s.most += used + promised // Promised bytes may be on the disk already, and so not measured as free.
+			s.most += used + promised // Some promised bytes may be written already, but not yet charged.
 		}
 		switch {
 		case other.isIdle() && used > 0 && (r.minIdle == 0 || time.Since(other.usedAt) >= r.minIdle):
@@ -150,8 +150,8 @@ func (s *survey) reserveFor(earlier []*reservation, own *reservation, r *request
 }
 
 // jobIndex returns the index in l.jobs of the job that has borrowed the account, or -1. It also
-// returns -1 while a call is in progress. The caller may be an earlier job, which must not be made
-// to wait for a later one.
+// returns -1 while a call is in progress. That call may have been made by an earlier job, which
+// must not be made to wait for a later one.
 func (l *Ledger) jobIndex(a *Account) int {
 	if a.refs[Call] > 0 {
 		return -1
@@ -164,9 +164,13 @@ func (l *Ledger) jobIndex(a *Account) int {
 // A request that does not wait goes before none. Nor does a job's request, since reserveFor orders
 // the jobs among themselves. Any other request goes before those of jobs.
 //
-// Among the others, a container that already has some of the resource goes first, because it cannot
+// A request from a call and a request from outside one are not ordered. Whoever has opened a
+// container by itself may be reading its bytes through a call into another, so either request may
+// depend on the other.
+//
+// Among the rest, a container that already has some of the resource goes first, because it cannot
 // give that back while it waits. Of two such containers the smaller request goes first, since it
-// may fit where the larger does not. The rest go in order of arrival.
+// may fit where the larger does not. All others go in order of arrival.
 func (l *Ledger) precedes(x, y *request) bool {
 	hasSome := func(r *request) bool { return r.account.used[r.resource] > 0 }
 	switch {
@@ -175,7 +179,7 @@ func (l *Ledger) precedes(x, y *request) bool {
 	case l.jobIndex(y.account) >= 0:
 		return true
 	case x.account.isInCall() != y.account.isInCall():
-		return false // Either may be working for the other, so neither may wait for the other.
+		return false
 	case hasSome(x) != hasSome(y):
 		return hasSome(x)
 	case hasSome(x) && x.whole != y.whole:
@@ -185,8 +189,8 @@ func (l *Ledger) precedes(x, y *request) bool {
 }
 
 // isInCall reports whether the account's requests count as coming from a call. That includes a
-// container that is open for neither a loan nor its owner. Its request comes from work that a
-// cancelled call has left running.
+// container that the ledger may close and that has neither a call nor a loan. Its request can only
+// come from work that a cancelled call has left running.
 func (a *Account) isInCall() bool { return a.refs[Call] > 0 || a.evict != nil && a.refs[Loan] == 0 }
 
 // canWaitFor reports whether a request of a may wait for other to give something back, by the rules

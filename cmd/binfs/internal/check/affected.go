@@ -16,8 +16,8 @@ import (
 // out if the change is sure to be harmless to them (see replaces), as most bug fixes are.
 //
 // To decide that, affected reads the old and the new content of the changed packages. It also fills
-// l.mayDownload with the packages that it returns, and with the changed packages and all their
-// dependencies on both sides.
+// l.mayDownload with the packages that it returns, and, if there is an old side, with the packages
+// whose change may matter to the loader and all their dependencies.
 func (l *loading) affected(ctx context.Context) []*contents {
 	var suspects []*change
 	var affected, olds []*contents

@@ -104,8 +104,8 @@ func (c *checker) numberContents(pairs []distro.Pair) {
 			add(distro.Pair{nil, pair[1]}).old = old
 		}
 	}
-	// A package that only the old side shows is not in pairs if it may be in a file of the new side
-	// that could not be read.
+	// Add the remaining old packages. They are missing from the new side, but do not count as
+	// removed, because they may be in a file that could not be read.
 	for name, b := range before {
 		if c.contentsOf[b] == nil && after[name] == nil {
 			add(distro.Pair{b, nil})

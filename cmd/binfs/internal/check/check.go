@@ -38,7 +38,8 @@
 //
 // # How it works
 //
-// Begin with [Check]. The work has three steps, and each reads more than the one before:
+// Begin with [Check]. It draws on three levels of information, each more costly to read than the
+// one before:
 //
 //  1. The metadata shows the dependencies that nothing provides (dependencies.go), and most
 //     of the reasons why the server would refuse a package (releases.go).

@@ -198,7 +198,8 @@ func (c *checker) side(side int) []*contents {
 }
 
 // newSideHasStones reports whether the stone of any package of the new side is available. It
-// reports false if all packages are known only from manifests or from a bare index.
+// reports false if all packages are known only from manifests or from an index whose stones are not
+// available.
 func (c *checker) newSideHasStones() bool {
 	return slices.ContainsFunc(c.contents, func(p *contents) bool { return p.in[1] != nil && p.build.Tree != "" })
 }

@@ -40,8 +40,8 @@ func (c *checker) buildBreaks() (problems []BuildBreak) {
 	}
 	for _, m := range c.Sides[1].Manifests() {
 		// The old side may have no manifest for the recipe, as when it is an index. If it has the
-		// same release of the package, that release had the build dependencies which m states. One
-		// that the old side did not provide either is then not a new problem.
+		// same release of the package, assume that it had the same build dependencies as m. A
+		// dependency that the old side lacked too is then not a new problem.
 		old := c.Sides[0].ByName[m.Name]
 		neededTheSame := !oldManifests[m.Recipe()] && old != nil && old.Release == m.Release
 		for _, name := range m.BuildDepends {

@@ -108,9 +108,9 @@ type attempt struct {
 	isProgram bool
 	// problems are the libraries that were not found, and the problems with symbols.
 	problems []loader.Problem
-	// isDoubtful is set if a shared object needs a symbol that some ELF file of the installation
-	// defines, but no file that any of its programs loads. The symbol is not in problems, but may
-	// still be missing at run time.
+	// isDoubtful is set if a shared object needs a symbol that is defined only in ELF files which
+	// none of the installation's programs loads. The symbol is not in problems, but may still be
+	// missing at run time.
 	isDoubtful bool
 }
 

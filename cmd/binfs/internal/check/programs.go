@@ -17,8 +17,9 @@ import (
 )
 
 // A loading holds the state of the deep check, which uses package loader to find out whether
-// programs and shared objects would load. To judge a file is to load it on the new side, and if
-// that shows problems also on the old side, and to record the problems that are new.
+// programs and shared objects would load. To judge a file is to load it on the new side and record
+// its new problems. If it has any problems, it is loaded on the old side too, to tell which of them
+// are new.
 //
 // The packages whose content a program needs become known only while the program is being loaded.
 // So the work goes in rounds. When loading meets a file that has not been read, contentOf adds the
@@ -227,8 +228,8 @@ func (l *loading) objectToJudge(p *contents, f file) *loader.Object {
 // A missing symbol or library is not always a certain problem. The symbol may be in a library that
 // could not be loaded, the library may be in a package that the check does not see, and the program
 // that opens a shared object may supply either. In these cases the problem counts only if the old
-// side had the missing thing. For a symbol, every library that is unloaded now must also have been
-// unloaded before, since otherwise the symbol may have moved into that library.
+// side had the missing thing. For a symbol, every library that cannot be loaded now must have
+// failed to load before too, since otherwise the symbol may have moved into that library.
 func (l *loading) judge(start string, before, now *attempt) {
 	if now.isProgram {
 		for _, f := range now.Files()[1:] {
@@ -242,8 +243,8 @@ func (l *loading) judge(start string, before, now *attempt) {
 		return
 	}
 	// had has the problems that the old side had too. isAllLoaded is set if every needed library is
-	// loaded now. isNoLessLoaded is set if every library that is unloaded now was unloaded before
-	// too, and wasNoLessLoaded is the converse.
+	// loaded now. isNoLessLoaded is set if every library that fails to load now also failed before,
+	// and wasNoLessLoaded is the converse.
 	had, isAllLoaded, isNoLessLoaded := map[loader.Problem]bool{}, len(now.unloaded()) == 0, false
 	if before != nil {
 		isNoLessLoaded = len(sorted.Without(now.unloaded(), before.unloaded())) == 0
@@ -292,9 +293,10 @@ func unversioned(p loader.Problem) loader.Problem {
 // isReported reports whether the verdict already accounts for a library that is missing in the
 // attempt now. wasIn is the package that had the library on the old side, or "".
 //
-// That is so if the installation has a dependency that nothing provides, and which names the
-// library or used to be provided by wasIn. The dependency must also be reported as a break or as
-// unmet, unless the check may not see all packages (see lacksPackages).
+// It looks for a missing dependency that explains the library: one that names the library, or one
+// that wasIn used to provide. That dependency must have been reported as a break or as unmet. The
+// exception is a check that may not see all packages (see lacksPackages), since an unseen package
+// might provide it.
 func (l *loading) isReported(now *attempt, library, wasIn string) bool {
 	return slices.ContainsFunc(now.missing, func(need distro.Need) bool {
 		// A dependency on an ELF interpreter has the same form as one on a soname:

@@ -65,7 +65,7 @@ type Verdict struct {
 	gaps []gap
 }
 
-// A Break is a dependency of a package that the old side provides and the new side does not.
+// A Break is a dependency that a package of the new side has, and that only the old side provides.
 type Break struct {
 	distro.Break
 	Source string `json:"source,omitempty"`

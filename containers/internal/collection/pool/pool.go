@@ -1,16 +1,18 @@
 // Package pool keeps a bounded number of a collection's files open. A collection is a folder or a
 // repository, and may have far more files than memory and descriptors allow to be open. Each of
-// those files is a [Member] of the pool.
+// those files is a [Member] of the pool. A member is either a container, such as a package, which
+// is shown as a directory, or a plain file.
 //
 // The entries that the pool returns do not point into an open member. They are handles, which
 // remember the way to the real entry. A handle opens its member when it is used, and finds the real
 // entry again. So the pool can close a member that nobody is using, with all its indexes and cached
 // bytes, and the entries go on working.
 //
-// Members are closed in two ways. The pool closes the least recently used ones when it is over its
-// own limits, which include the user's --cache-size. And in a shortage, when the disk or the
-// descriptors run out, package budget closes idle members of any pool. Each use of a member takes a
-// reference to its account in package budget, which keeps both from closing it meanwhile.
+// The pool closes the least recently used members when it is over its own limits, which include the
+// user's --cache-size. A regular sweep also closes deleted members, and idle ones if the disk is
+// getting full. And in a shortage, when the disk or the descriptors run out, package budget closes
+// idle members of any pool. Each use of a member takes a reference to its account in package
+// budget, so that nothing closes it meanwhile.
 package pool
 
 import (
@@ -81,7 +83,7 @@ type Member struct {
 
 // A Pool is the open members of one collection. It is safe for concurrent use.
 //
-// A member is in open and in recent from its first use until it is evicted. Only during that time
+// A member is in p.open and p.recent from its first use until it is evicted. Only during that time
 // may handles cache its real entries. The lock is never held while a member is opened or closed.
 type Pool struct {
 	cache   *cache.Cache
@@ -97,7 +99,7 @@ type Pool struct {
 	recent  list.List   // of *opened, most recently used first
 	resumed int         // how many of the open members have a resumed file
 	sweeper *time.Timer // nil unless a sweep is scheduled
-	trimmed time.Time   // a member that was used after this time has not been considered by trimDisk
+	trimmed time.Time   // members used after this time were too recent for the last sweep to close
 	closed  bool
 }
 
@@ -136,7 +138,8 @@ type opened struct {
 // A generation identifies one opening of a member. It is separate from [opened] so that a handle
 // can remember it without keeping the closed member's memory alive.
 type generation struct {
-	// trimmed is set if the pool closed the member by its own choice, rather than in a shortage.
+	// trimmed is set if the member was closed by discard or for the pool's own limits, which shows
+	// that there was no shortage.
 	trimmed atomic.Bool
 }
 
@@ -156,7 +159,7 @@ func (p *Pool) acquire(ctx context.Context, member *Member, kind budget.Ref) (*o
 		return o, nil
 	}
 	if o != nil {
-		p.remove(o) // The ledger has begun to evict it, so it is opened anew.
+		p.remove(o) // Package budget has begun to evict it, so it is opened anew.
 	}
 	switch {
 	case p.closed:
@@ -166,7 +169,7 @@ func (p *Pool) acquire(ctx context.Context, member *Member, kind budget.Ref) (*o
 	}
 	o = &opened{key: member.Key, gone: member.Gone, generation: new(generation)}
 	o.store = p.cache.NewEvictableStore(func() { p.evict(o) })
-	o.store.Account().Acquire(kind) // This cannot fail: the ledger evicts no account that is empty.
+	o.store.Account().Acquire(kind) // This cannot fail: an account that is still empty is never evicted.
 	o.top = lazy.New(func(ctx context.Context) (index.Entry, error) { return tryOpen(ctx, member, o.store.Child()) })
 	o.element, p.open[member.Key] = p.recent.PushFront(o), o
 	if p.sweeper == nil {
@@ -213,8 +216,8 @@ func (p *Pool) isFull() bool { return len(p.open) > p.maxOpen || p.overLimit() }
 // oldestIdle takes the least recently used idle member out of a pool that is over its limits. The
 // caller must evict that member.
 //
-// The newest minOpen members are never taken, nor one more for each resumed file. A resumed file
-// shows that more files are being read at the same time than the pool has kept open.
+// It spares the most recently used members: minOpen of them, plus one for each resumed file. A
+// resumed file shows that more files are being read at the same time than the pool has kept open.
 func (p *Pool) oldestIdle() (o *opened, found bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

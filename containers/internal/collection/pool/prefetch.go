@@ -13,7 +13,8 @@ const (
 	// maxEntries is how many entries of a container Prefetch walks. If there are more, it prepares
 	// no content.
 	maxEntries = 1 << 16
-	// largeFile is the size above which checking a file's digest is also worth doing ahead.
+	// Opening a file verifies its digest. That is slow for a file above largeFile bytes, so
+	// Prefetch opens each of those.
 	largeFile = 1 << 20
 )
 
@@ -55,9 +56,9 @@ func (t top) Prefetch(ctx context.Context, maxDisk int64) (disk int64) {
 func (t top) Discard() { t.pool.discard(t.member.Key) }
 
 // worthOpening returns the files that Prefetch should open: the large ones, and the last small one.
-// The files of a container share one compressed payload, so opening any of them decompresses the
-// content of all. The walk also makes generated files, such as JSON, work out their sizes, so that
-// a later listing has them ready.
+// It returns none if the walk fails or finds no small file. The files of a container share one
+// compressed payload, so opening any of them decompresses the content of all. The walk also makes
+// generated files, such as JSON, work out their sizes, so that a later listing has them ready.
 func worthOpening(ctx context.Context, top index.Entry) (files []index.File) {
 	var entries int
 	var last index.File

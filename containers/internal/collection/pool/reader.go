@@ -8,7 +8,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Open implements [index.File]. If the file has a window, it leaves the member closed.
+// Open implements [index.File]. If the file's next bytes are in memory (see [windows]), it does not
+// reopen the member.
 func (h *handle) Open(ctx context.Context) (*io.SectionReader, error) {
 	if w := h.pool.windows.of(h); w != nil {
 		return io.NewSectionReader(&reader{handle: h}, 0, w.fileSize), nil
