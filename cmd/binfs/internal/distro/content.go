@@ -13,33 +13,36 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Top returns the top of the package's own tree, without opening the package.
+// Top returns the entry of the directory at b.Tree, without opening the package.
 func (b *Build) Top(ctx context.Context) (index.Entry, error) {
 	top, err := index.Lstat(ctx, b.source.root, b.Tree+"/")
 	top.Origin = cmp.Or(top.Origin, b.source.root.Origin)
 	return top, err
 }
 
-// ErrorAt returns the error for one of the package's paths.
+// ErrorAt returns err as an error about file, which is one of the paths that the package installs.
 func (b *Build) ErrorAt(file string, err error) *compare.Error {
 	return b.source.errorAt(path.Join(b.Tree, "files", file), err)
 }
 
-// A Selection is some regular files of one package.
+// A Selection names the regular files of one package that [ReadFiles] is to read.
 type Selection struct {
 	*Build
 	Paths []string
 }
 
-// A FileResult is what was made of the content of one file.
+// A FileResult is the value that the callback of [ReadFiles] returned for one file.
 type FileResult[T any] struct {
 	*Build
 	Path  string
 	Value T
 }
 
-// ReadFiles yields what use makes of each selected file. It calls use from several
-// goroutines. An error of use counts as trouble, and ends the reading of that package.
+// ReadFiles calls use with the content of each selected file, and yields the results, one slice for
+// each selection. It calls use from several goroutines.
+//
+// If a file cannot be opened or use returns an error, the error is added to u.Trouble and the
+// remaining files of that package are skipped. The results up to that file are still yielded.
 func ReadFiles[T any](ctx context.Context, u *Update, all []Selection, use func(path string, content *io.SectionReader) (T, error)) iter.Seq[[]FileResult[T]] {
 	return each(ctx, u, all, func(ctx context.Context, s Selection, emit func([]FileResult[T], ...*compare.Error)) {
 		var results []FileResult[T]
@@ -65,19 +68,21 @@ func ReadFiles[T any](ctx context.Context, u *Update, all []Selection, use func(
 	})
 }
 
+// openFile opens one of the paths that a package installs, given the top of the package's tree.
 func openFile(ctx context.Context, top index.Entry, file string) (*io.SectionReader, error) {
 	e, err := index.Lstat(ctx, top, "files/"+file)
 	switch {
 	case err != nil:
 		return nil, err
-	case e.File == nil: // It is a container, which --recursive shows as a directory.
+	case e.File == nil: // The file is a container, which --recursive shows as a directory.
 		return io.NewSectionReader(strings.NewReader(""), 0, 0), nil
 	}
 	return e.File.Open(ctx)
 }
 
-// withTree calls use with the top of the package's own tree, which stays open meanwhile.
-// Other packages may have to wait for its room, so use must not wait for them.
+// withTree opens the package and calls use with the top of its tree, which is valid until use
+// returns. Other packages may be waiting for the disk space that this one occupies, so use must not
+// wait for another package to be read.
 func (b *Build) withTree(ctx context.Context, use func(top index.Entry) error) error {
 	top, err := b.Top(ctx)
 	if err != nil {

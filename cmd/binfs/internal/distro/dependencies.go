@@ -8,38 +8,42 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// A Break is a dependency that the old side meets and the new one does not.
+// A Break is a dependency that has a provider on the old side and none on the new side. Package
+// depends on the name Needs, which the package WasIn used to provide.
 type Break struct {
 	Package string `json:"package"`
 	Needs   string `json:"needs"`
 	WasIn   string `json:"was_in"`
 }
 
-// An Unmet is the new dependencies of a package that neither side provides.
+// An Unmet lists the dependencies that a package has gained and that neither side provides.
 type Unmet struct {
 	Package string   `json:"package"`
 	Needs   []string `json:"needs"`
 }
 
-// Dependencies is an update with the graph of each side.
+// Dependencies is an update together with the dependency graph of each side.
 type Dependencies struct {
 	*Update
 	Graphs [2]*Graph
 }
 
-// Dependencies builds the graphs of the packages that the sides have now.
+// Dependencies builds the graph of each side from its selected builds. Later changes to a side do
+// not affect the graphs.
 func (u *Update) Dependencies() Dependencies {
 	return Dependencies{u, [2]*Graph{newGraph(u.Sides[0]), newGraph(u.Sides[1])}}
 }
 
-// Lacks reports whether the new side is known not to provide a name. Manifests never list
-// the packages of debugging information, so a side that has manifests may have any of those.
+// Lacks reports whether the new side is known to have no provider of name. Manifests never list
+// packages of debugging information, so if the update has manifests, such a package is never known
+// to be lacking.
 func (d Dependencies) Lacks(name string) bool {
 	return d.Graphs[1].Providers(name) == nil && (!d.WithManifests || !IsDebugInfo(name))
 }
 
-// Breaks returns each dependency of the new side that only the old one provides. The
-// possible ones are real unless a file that could not be read provides them.
+// Breaks returns the dependencies of the new side that only the old side provides, sorted by
+// package and then by dependency. A break is in possible rather than sure if a file that could not
+// be read may change the answer.
 func (d Dependencies) Breaks() (sure, possible []Break) {
 	var all []Break
 	for name, b := range d.Sides[1].ByName {
@@ -55,7 +59,9 @@ func (d Dependencies) Breaks() (sure, possible []Break) {
 	sure = []Break{}
 	for _, b := range slices.Compact(all) {
 		switch {
-		case d.doubts[1].names[b.WasIn], d.doubts[1].names[b.Package]: // Nothing suggests that it is one.
+		// The new build of the provider or of the dependent package is probably in an unreadable
+		// file. Nothing then suggests that anything has broken, so the break is dropped.
+		case d.doubts[1].names[b.WasIn], d.doubts[1].names[b.Package]:
 		case d.doubts[1].exists(), d.doubts[0].names[b.WasIn]:
 			possible = append(possible, b)
 		default:
@@ -65,8 +71,8 @@ func (d Dependencies) Breaks() (sure, possible []Break) {
 	return sure, possible
 }
 
-// Unmet returns the dependencies that packages have gained, and that neither side
-// provides. It returns none if a file that could not be read may provide them.
+// Unmet returns the dependencies that the packages in pairs have gained, and that neither side
+// provides. It returns an empty list if a file that could not be read may contain providers.
 func (d Dependencies) Unmet(pairs []Pair) []Unmet {
 	unmet := []Unmet{}
 	if d.MayHidePackages() {

@@ -6,19 +6,21 @@ import (
 	"strings"
 )
 
-// A doubt is what the unreadable files of a side may be hiding.
+// A doubt is the set of packages that a side may have without showing them, because they would be
+// in files that could not be read.
 type doubt struct {
-	// names are the packages that those files most likely hold.
+	// names are the packages that the unreadable files most likely contain.
 	names map[string]bool
-	// anyName is set if they may hold others too.
+	// anyName is set if the unreadable files may also contain any other package.
 	anyName bool
 }
 
 func (d doubt) exists() bool             { return d.anyName || len(d.names) > 0 }
 func (d doubt) mayHide(name string) bool { return d.anyName || d.names[name] }
 
-// newDoubt guesses from their paths which packages the unreadable files of s hold.
-// A guess rules out other packages only for a .stone, which holds just one.
+// newDoubt guesses which packages the unreadable files of s contain, from the files' names and from
+// what the other side has at the same paths. A guess rules out other packages only for a file named
+// *.stone, which contains just one package.
 func newDoubt(s, other *Side) doubt {
 	d := doubt{names: map[string]bool{}}
 	if len(s.unreadable) == 0 {
@@ -30,7 +32,8 @@ func newDoubt(s, other *Side) doubt {
 			indexed[path.Join(path.Dir(p.file), p.URI)] = true
 		}
 	}
-	// Names by the paths of the other side's files, and of the directories above them.
+	// held has the names of the other side's packages, under the path of the file that describes
+	// each package and under every directory above that file.
 	held := map[string][]string{}
 	for _, p := range other.all {
 		for file := p.file; file != "." && p.Origin != inIndex; file = path.Dir(file) {
@@ -40,7 +43,7 @@ func newDoubt(s, other *Side) doubt {
 
 	for _, trouble := range s.unreadable {
 		if indexed[trouble.Path] {
-			continue // Its entry in the index stands in for it.
+			continue // The index's entry for this stone supplies its metadata.
 		}
 		names := held[trouble.Path]
 		if trouble.list != "" {
@@ -58,9 +61,12 @@ func newDoubt(s, other *Side) doubt {
 	return d
 }
 
-// possibleNames returns the known names for which stem is NAME, or NAME-VERSION and
-// more. Most versions begin with a digit. Once a name fits so, longer ones count
-// whatever follows them: foo-32bit-r266 may be foo, but also foo-32bit.
+// possibleNames returns the known package names that a file named stem+".stone" may belong to. The
+// stem is NAME, or begins with NAME-VERSION.
+//
+// Most versions begin with a digit, so the shortest match must be followed by "-" and a digit. A
+// longer name then matches whatever follows its "-". For example, foo-32bit-r266 may be foo, but
+// also foo-32bit.
 func possibleNames(stem string, known func(name string) bool) (names []string) {
 	for i := 1; i < len(stem); i++ {
 		isDigit := stem[i] >= '0' && stem[i] <= '9'

@@ -8,11 +8,11 @@ import (
 	"sync"
 )
 
-// A Graph has the dependencies among the packages of one side. A dependency is a name:
-// that of a package, or one that a package provides, such as soname(libz.so.1(x86_64)).
+// A Graph has the dependencies among the selected builds of one side. A dependency is a name:
+// either a package's name, or a name that a package provides, such as soname(libz.so.1(x86_64)).
 type Graph struct {
-	providers  map[string][]*Build // each sorted by name
-	dependents func() map[string][]*Build
+	providers  map[string][]*Build        // by provided name; each list is sorted by package name
+	dependents func() map[string][]*Build // by dependency; computed on first use
 }
 
 func newGraph(s *Side) *Graph {
@@ -46,10 +46,12 @@ func newGraph(s *Side) *Graph {
 	return g
 }
 
-// Providers returns the packages that provide a name, sorted by their own names.
+// Providers returns the packages that provide name, sorted by their own names. It returns nil if
+// there are none.
 func (g *Graph) Providers(name string) []*Build { return g.providers[name] }
 
-// Provided yields the name of each package, and each other name that one provides.
+// Provided yields every name that has a provider, including the packages' own names, in no
+// particular order.
 func (g *Graph) Provided() iter.Seq[string] { return maps.Keys(g.providers) }
 
 // Provider returns the name of the first package that provides a name, or "".
@@ -63,8 +65,8 @@ func (g *Graph) Provider(name string) string {
 // Dependents returns the packages that depend directly on a name.
 func (g *Graph) Dependents(name string) []*Build { return g.dependents()[name] }
 
-// AllDependents returns the packages that depend on any of some names, directly or
-// through other packages.
+// AllDependents returns the packages that depend on any of the names, directly or through other
+// packages.
 func (g *Graph) AllDependents(names []string) (all []*Build) {
 	seen := map[*Build]bool{}
 	for queue := slices.Clone(names); len(queue) > 0; queue = queue[1:] {
@@ -80,13 +82,13 @@ func (g *Graph) AllDependents(names []string) (all []*Build) {
 // A Need is one dependency of one package.
 type Need struct{ Package, Needs string }
 
-// Closure returns the packages that moss installs for b, beginning with b, and their
-// dependencies that nothing provides. Of several providers, moss takes one that it has
-// chosen already, or else the one whose hash sorts first.
+// Closure returns the packages that moss would install for b, beginning with b itself, and those of
+// their dependencies that have no provider. If a dependency has several providers, moss uses one
+// that it has already chosen, or else the one whose hash sorts first.
 func (g *Graph) Closure(b *Build) (installed []*Build, missing []Need) {
 	installed = []*Build{b}
 	isChosen := map[*Build]bool{b: true}
-	for i := 0; i < len(installed); i++ { // The list grows meanwhile.
+	for i := 0; i < len(installed); i++ { // The loop appends to installed.
 		for _, name := range installed[i].Depends {
 			switch providers := g.providers[name]; {
 			case providers == nil:

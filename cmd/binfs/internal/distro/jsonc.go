@@ -17,19 +17,21 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-// maxJSONC is several times the largest real .jsonc.
+// maxJSONC is the size of the largest .jsonc that is read. It is several times the size of the
+// largest real one.
 const maxJSONC = 256 << 20
 
-// A jsonc is the manifest.ARCH.jsonc that boulder writes beside a manifest: a comment
-// line, and then JSON that has the paths of each package in packages.NAME.files.
+// A jsonc locates the manifest.ARCH.jsonc that boulder writes beside a manifest. The file has a
+// comment line, and then JSON that lists the paths of each package under packages.NAME.files.
 type jsonc struct {
 	hostPath string
-	// shownAs is the path in its errors.
+	// shownAs is the path by which errors name the file.
 	shownAs string
 }
 
-// findJSONC returns the .jsonc of a manifest and its hash, or nil if there is none.
-// The hash is zero if it cannot be read.
+// findJSONC returns the .jsonc beside the manifest at the given path of src, and the hash of its
+// bytes. It returns nil if there is no such file, or if the source is remote. The hash is zero if
+// the file cannot be read.
 func (src *source) findJSONC(manifest string) (r *jsonc, hash xxh3.Uint128) {
 	onHost := src.name
 	if src.isFolder {
@@ -43,25 +45,26 @@ func (src *source) findJSONC(manifest string) (r *jsonc, hash xxh3.Uint128) {
 	if src.isFolder {
 		r.shownAs = strings.TrimSuffix(manifest, ".bin") + ".jsonc"
 	}
-	if _, err := os.Lstat(r.hostPath); errors.Is(err, fs.ErrNotExist) { // A link that leads nowhere is trouble.
+	if _, err := os.Lstat(r.hostPath); errors.Is(err, fs.ErrNotExist) { // With Lstat, a dangling link is reported later as an error.
 		return nil, hash
 	}
-	_ = r.withText(func(text []byte) error { // The error comes again if the paths are needed.
+	_ = r.withText(func(text []byte) error { // parse reports the error if the paths are needed.
 		hash = xxh3.Hash128(text)
 		return nil
 	})
 	return r, hash
 }
 
-// IsOfAnotherRelease reports whether the listing is from a .jsonc whose release is not that
-// of the manifest of b. It is false for nil.
+// IsOfAnotherRelease reports whether l comes from a .jsonc that states a different release than b's
+// manifest does. It returns false if l is nil.
 func (l *Listing) IsOfAnotherRelease(b *Build) bool {
 	return l != nil && l.Release != "" && l.Release != strconv.FormatUint(b.Release, 10)
 }
 
 var jsoncBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// withText calls use with the bytes of the file, which it must not keep.
+// withText reads the file and calls use with its bytes. The buffer is reused, so use must not keep
+// it.
 func (r *jsonc) withText(use func([]byte) error) error {
 	info, err := os.Stat(r.hostPath)
 	switch {
@@ -84,7 +87,7 @@ func (r *jsonc) withText(use func([]byte) error) error {
 	return use(*buffer)
 }
 
-// parse returns the listing of each package, by name.
+// parse reads the file and returns the listing of each package, by package name.
 func (r *jsonc) parse() (packages map[string]*Listing, err error) {
 	err = r.withText(func(text []byte) (err error) {
 		if packages, err = parseJSONC(text); err != nil {
@@ -95,7 +98,8 @@ func (r *jsonc) parse() (packages map[string]*Listing, err error) {
 	return packages, err
 }
 
-// parseJSONC goes by tokens, which is several times as fast as encoding/json.
+// parseJSONC returns the listing of each package in the text of a .jsonc. It reads token by token,
+// which is several times as fast as encoding/json.
 func parseJSONC(text []byte) (packages map[string]*Listing, err error) {
 	if bytes.HasPrefix(text, []byte("/")) {
 		_, text, _ = bytes.Cut(text, []byte("\n"))
@@ -138,11 +142,14 @@ func parseJSONC(text []byte) (packages map[string]*Listing, err error) {
 	return packages, nil
 }
 
-// eachMember reads an object. member must read the value of the key that it is given.
+// eachMember reads a JSON object, and calls member with each key. member must consume the key's
+// value from d.
 func eachMember(d *jsontext.Decoder, member func(key string) error) error {
 	return eachString(d, '{', '}', member)
 }
 
+// readPaths reads a JSON array of paths. It returns them without their leading slashes, sorted and
+// without duplicates.
 func readPaths(d *jsontext.Decoder) (paths []string, err error) {
 	err = eachString(d, '[', ']', func(path string) error {
 		paths = append(paths, strings.TrimPrefix(path, "/"))
@@ -154,7 +161,9 @@ func readPaths(d *jsontext.Decoder) (paths []string, err error) {
 	return slices.Compact(paths), err
 }
 
-// eachString reads two brackets, and calls use with each string between them.
+// eachString reads a JSON array or object, which the brackets opening and closing delimit, and
+// calls use with each element of the array or each key of the object. A token that is not a string
+// is an error.
 func eachString(d *jsontext.Decoder, opening, closing jsontext.Kind, use func(string) error) error {
 	for want := opening; ; want = '"' {
 		token, err := d.ReadToken()

@@ -20,24 +20,28 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Listing is what a package installs.
+// A Listing is the list of paths that a package installs, with what is known about each.
 type Listing struct {
-	// Paths are sorted.
+	// Paths are the installed paths, sorted and without duplicates.
 	Paths []string
-	// OnlyPaths is set if it comes from a .jsonc, which has none of the rest.
+	// OnlyPaths is set if the listing comes from a .jsonc. Only Paths and Release are then filled
+	// in.
 	OnlyPaths bool
-	// Release is the one that a .jsonc states, or "".
+	// Release is the release that the .jsonc states. It is "" if there is none.
 	Release string
-	// IsDelta is set if the stone lacks the content that an earlier release has.
+	// IsDelta is set if the stone is a delta, which leaves out the content that it shares with an
+	// earlier release.
 	IsDelta bool
-	// Records has one for each path.
+	// Records[i] is the stone's layout record for Paths[i], with its type, mode, owner and digest.
 	Records []stone.Record
-	// Sizes has the size of a regular file by its digest. It is read only for [Options.WithSizes].
+	// Sizes maps the digest of each regular file to its size. It is filled in only if
+	// [Options.WithSizes] is set.
 	Sizes map[string]int64
-	// Attributes is the text of attributes.json, which few packages have.
+	// Attributes is the text of the stone's attributes.json, which few packages have.
 	Attributes string
 }
 
+// readListing reads the listing of a stone, given the top of its tree. It leaves Sizes nil.
 func readListing(ctx context.Context, top index.Dir) (*Listing, error) {
 	records, err := stone.Layout(ctx, top)
 	if err != nil {
@@ -66,6 +70,7 @@ func readListing(ctx context.Context, top index.Dir) (*Listing, error) {
 	return l, err
 }
 
+// hash returns the value for Build.listingHash. It covers Records, Attributes and IsDelta.
 func (l *Listing) hash() xxh3.Uint128 {
 	text := strconv.AppendBool([]byte(l.Attributes), l.IsDelta)
 	for _, r := range l.Records {
@@ -79,18 +84,21 @@ func (l *Listing) hash() xxh3.Uint128 {
 	return xxh3.Hash128(text)
 }
 
-// IsDir reports whether a path has the record of a directory.
+// IsDir reports whether the listing records path as a directory. It is always false for a listing
+// from a .jsonc, which has no types.
 func (l *Listing) IsDir(path string) bool {
 	i, found := slices.BinarySearch(l.Paths, path)
 	return found && !l.OnlyPaths && l.Records[i].Type == "dir"
 }
 
-// FilesNotIn returns the paths that other lacks, but for those recorded as directories.
+// FilesNotIn returns the paths that l has and other lacks, leaving out the ones that l records as
+// directories.
 func (l *Listing) FilesNotIn(other *Listing) []string {
 	return slices.DeleteFunc(sorted.Without(l.Paths, other.Paths), l.IsDir)
 }
 
-// Parents yields each directory that has a path below it, once.
+// Parents yields, once each, the directories that contain any of the paths at any depth. For
+// usr/bin/a and usr/lib/b, they are usr, usr/bin and usr/lib.
 func (l *Listing) Parents() iter.Seq[string] {
 	return func(yield func(string) bool) {
 		previous := ""
@@ -109,16 +117,19 @@ func (l *Listing) Parents() iter.Seq[string] {
 	}
 }
 
-// HasBelow reports whether the package has a path below a directory.
+// HasBelow reports whether the package installs any path below dir.
 func (l *Listing) HasBelow(dir string) bool {
 	dir += "/"
 	i, _ := slices.BinarySearch(l.Paths, dir)
 	return i < len(l.Paths) && strings.HasPrefix(l.Paths[i], dir)
 }
 
-// ReadListings yields what use makes of the listings of each pair, in any order. It
-// calls use from several goroutines. A side that lacks the package has an empty
-// listing. Both listings are nil if either is not stated or cannot be read.
+// ReadListings reads the old and the new listing of each pair, calls use with them, and yields the
+// results, not necessarily in the order of pairs. It calls use from several goroutines.
+//
+// A side that lacks the package gets an empty listing. Both listings are nil if either side has the
+// package but does not list its paths, or if either listing cannot be read. Errors are added to
+// u.Trouble.
 func ReadListings[T any](ctx context.Context, u *Update, pairs []Pair, use func(Pair, [2]*Listing) T) iter.Seq[T] {
 	return each(ctx, u, batchByJSONC(pairs), func(ctx context.Context, batch []Pair, emit func(T, ...*compare.Error)) {
 		readers := [2]listingReader{{withSizes: u.WithSizes}, {withSizes: u.WithSizes}}
@@ -129,7 +140,8 @@ func ReadListings[T any](ctx context.Context, u *Update, pairs []Pair, use func(
 	})
 }
 
-// batchByJSONC puts the pairs together that need the same .jsonc, so that it is parsed once.
+// batchByJSONC groups the pairs that need the same .jsonc, so that the file is parsed only once. A
+// pair that needs no .jsonc gets a batch of its own.
 func batchByJSONC(pairs []Pair) (batches [][]Pair) {
 	batchOf := map[*jsonc]int{}
 	for _, p := range pairs {
@@ -149,6 +161,8 @@ func batchByJSONC(pairs []Pair) (batches [][]Pair) {
 	return batches
 }
 
+// readListings reads the two listings of p concurrently. It returns both or neither, as
+// [ReadListings] describes.
 func (p Pair) readListings(ctx context.Context, readers *[2]listingReader) (listings [2]*Listing, trouble [2]*compare.Error) {
 	if !p.hasPaths() {
 		return listings, trouble
@@ -169,7 +183,8 @@ func (p Pair) readListings(ctx context.Context, readers *[2]listingReader) (list
 	return listings, trouble
 }
 
-// A listingReader remembers the .jsonc that it parsed last.
+// A listingReader reads the listings of one side. It caches the result of parsing the most recent
+// .jsonc.
 type listingReader struct {
 	withSizes bool
 
@@ -178,6 +193,8 @@ type listingReader struct {
 	err      error
 }
 
+// read returns the listing of b, or an empty listing if b is nil. It returns neither a listing nor
+// an error if b's .jsonc does not mention b.
 func (r *listingReader) read(ctx context.Context, b *Build) (l *Listing, trouble *compare.Error) {
 	switch {
 	case b == nil:

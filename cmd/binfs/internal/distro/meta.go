@@ -9,14 +9,17 @@ import (
 	"github.com/binfs/binfs/containers/stone"
 )
 
-// A meta is a package's metadata, or its entry in an index or a manifest.
+// A meta is the metadata of one package, from its stone or from its entry in an index or a
+// manifest. The commonly used fields are parsed from Fields.
 type meta struct {
 	Name, Architecture, Version, SourceID      string
 	Release, BuildRelease                      uint64
 	Depends, Provides, Conflicts, BuildDepends []string
-	// URI and Hash are only in an index.
+	// URI and Hash are the location and the SHA-256 of the package's stone. Only an index states
+	// them.
 	URI, Hash string
 
+	// Fields is all of the metadata, including what the fields above repeat.
 	Fields []stone.Field
 }
 
@@ -32,7 +35,7 @@ func newMeta(fields []stone.Field) (m meta, err error) {
 	return m, err
 }
 
-// Field returns the zero value for a key that is missing.
+// Field returns the field with the given key, or the zero Field if there is none.
 func (m *meta) Field(key string) stone.Field {
 	if i := slices.IndexFunc(m.Fields, func(f stone.Field) bool { return f.Key == key }); i >= 0 {
 		return m.Fields[i]
@@ -42,7 +45,7 @@ func (m *meta) Field(key string) stone.Field {
 
 func (m *meta) text(key string) string { return strings.Join(m.Field(key).Values, ", ") }
 
-// number returns 0 for a key that is missing.
+// number returns the value of a field as an unsigned integer, or 0 if the field is missing.
 func (m *meta) number(key string) (uint64, error) {
 	f := m.Field(key)
 	if f.Key == "" {

@@ -10,8 +10,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
-// An Omission is something on the new side that no answer takes into account, although nothing
-// is damaged. An example is a recipe whose manifest was never committed.
+// An Omission is something on the new side that the commands do not take into account, although
+// nothing is damaged. An example is a recipe whose manifest was never committed.
 type Omission struct {
 	// Format is a sentence in which %s stands for the Names, which are packages or paths.
 	Format string
@@ -19,7 +19,7 @@ type Omission struct {
 }
 
 // Omissions returns the omissions of the new side. Builds that tie for the highest rank are not
-// among them, because [Update.Warnings] names those.
+// among them, because [Update.Warnings] reports ties.
 func (u *Update) Omissions() []Omission {
 	before, after := u.Sides[0], u.Sides[1]
 	all := []Omission{
@@ -30,8 +30,8 @@ func (u *Update) Omissions() []Omission {
 	return slices.DeleteFunc(all, func(o Omission) bool { return len(o.Names) == 0 })
 }
 
-// WarningsWithOmissions returns [Update.Warnings], and a warning for each omission. The summary
-// and deps use it. The check does not, since it lists the omissions under not_checked.
+// WarningsWithOmissions returns [Update.Warnings], followed by a warning for each omission. It is
+// for the summary and deps. The check command lists the omissions under not_checked instead.
 func (u *Update) WarningsWithOmissions() []*compare.Error {
 	warnings := u.Warnings()
 	for _, o := range u.Omissions() {
@@ -41,7 +41,8 @@ func (u *Update) WarningsWithOmissions() []*compare.Error {
 	return warnings
 }
 
-// ofOtherArchitectures names the packages that have a build for another architecture than the one that counts.
+// ofOtherArchitectures returns the names of the packages that have a build for a different
+// architecture than their selected build.
 func (s *Side) ofOtherArchitectures() (names []string) {
 	for _, b := range s.all {
 		if best := s.ByName[b.Name]; best != nil && best.Architecture != b.Architecture {
@@ -51,8 +52,8 @@ func (s *Side) ofOtherArchitectures() (names []string) {
 	return names
 }
 
-// newlyShadowed names the packages of which the update brings a build that gives way
-// to that of another recipe.
+// newlyShadowed returns the names of the builds that the update adds or changes, but that are not
+// selected because a different recipe builds a package of the same name.
 func (u *Update) newlyShadowed() (names []string) {
 	shadowed := func(s *Side) []*Build {
 		return slices.DeleteFunc(slices.Clone(s.all), func(b *Build) bool {
@@ -68,16 +69,17 @@ func (u *Update) newlyShadowed() (names []string) {
 	return names
 }
 
-// recipeName is the name of the file from which boulder builds.
+// recipeName is the file name of a recipe.
 const recipeName = "stone.yaml"
 
-// isRecipeFile reports whether a file of some name ought to have a manifest beside it.
+// isRecipeFile reports whether name is that of a recipe or a .jsonc. Both ought to have a manifest
+// beside them.
 func isRecipeFile(name string) bool {
 	return name == recipeName || strings.HasPrefix(name, "manifest.") && strings.HasSuffix(name, ".jsonc")
 }
 
-// dropPairedRecipeFiles removes from loneRecipeFiles each .jsonc whose manifest has been read,
-// and each recipe beside which any package has been read.
+// dropPairedRecipeFiles removes from s.loneRecipeFiles each .jsonc whose manifest has been read,
+// and each recipe in whose directory any package has been read.
 func (s *Side) dropPairedRecipeFiles() {
 	if len(s.loneRecipeFiles) == 0 {
 		return

@@ -5,10 +5,12 @@ import (
 	"unicode/utf8"
 )
 
-// A Path may have any bytes.
+// A Path is a path that a package installs. It may contain any bytes, so it has an encoding for
+// JSON that loses none.
 type Path string
 
-// MarshalText writes a path that is not UTF-8 as "0x" and its hex.
+// MarshalText returns the path unchanged if it is valid UTF-8, and otherwise "0x" followed by its
+// bytes in hex.
 func (p Path) MarshalText() ([]byte, error) {
 	if utf8.ValidString(string(p)) {
 		return []byte(p), nil

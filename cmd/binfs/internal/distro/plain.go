@@ -16,12 +16,13 @@ var (
 	errLink       = errors.New("the link does not lead to a stone")
 )
 
-// checkPlain returns an error for an entry that is no container, but may stand
-// for one. A stone that is empty or cannot be opened must not pass for removed.
+// checkPlain examines an entry that a folder does not show as a container, and returns an error if
+// it may have been meant as a stone. Without that error, a package whose stone is empty or cannot
+// be opened would be reported as removed. name is the entry's path in the source.
 func (src *source) checkPlain(ctx context.Context, name string, e index.Entry) error {
 	switch _, err := e.Size(ctx); {
 	case err != nil:
-		return err // What could not be examined may even be a directory.
+		return err // An entry that could not be examined may even be a directory.
 	case stone.IsCompressedPackageName(e.Name):
 		return errCompressed
 	case !stone.Format.MatchesName(e.Name):
@@ -29,7 +30,7 @@ func (src *source) checkPlain(ctx context.Context, name string, e index.Entry) e
 	}
 	if e.Target != "" {
 		if target, err := index.Stat(ctx, src.root, name); err == nil && target.Dir != nil {
-			return nil // It is read under its own name.
+			return nil // The walk reads the link's target under its own path.
 		}
 		return errLink
 	}
@@ -41,10 +42,11 @@ func (src *source) checkPlain(ctx context.Context, name string, e index.Entry) e
 	return errNoStone
 }
 
-// checkContent looks for a stone in a plain file of any name.
+// checkContent returns errWrapped if the content of a plain file looks like a stone that is
+// compressed, pasted as text or damaged. It ignores the file's name.
 func checkContent(ctx context.Context, e index.Entry) error {
 	if e.Origin == nil || e.Origin.Head == "" {
-		return nil // It is empty, or may not be read.
+		return nil // The file is empty, or the user may not read it.
 	}
 	e.Name = ""
 	format, may, err := containers.MayHold(ctx, e, containers.Options{})

@@ -13,9 +13,10 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A source is a stone, a folder or a repository that the user has named.
+// A source is a file, a folder or a repository that the user has named, once it is open.
 type source struct {
-	// number is the Side of its errors.
+	// number identifies the source in errors, as their Side: 0 for the old source, 1 for the new
+	// one, and 2 or more for an overlay.
 	number           int
 	name             string
 	root             index.Entry
@@ -33,29 +34,31 @@ func (src *source) errorAt(path string, err error) *compare.Error {
 	return &compare.Error{Side: src.number, Path: path, Err: err}
 }
 
-// contents is what one file has been found to hold.
+// contents is what reading one file has found.
 type contents struct {
-	isStone     bool
+	isStone     bool // the file is a stone, an index or a manifest
 	builds      []*Build
 	unreadable  []unreadable
-	recipeFiles []string
+	recipeFiles []string // the file's path, if it is a recipe or a .jsonc
 }
 
-// An unreadable is a file, a directory or an entry whose packages are not known.
+// An unreadable is the error for a file, a directory, or an entry of an index or a manifest, whose
+// packages could not be read.
 type unreadable struct {
 	*compare.Error
-	// list is the path of the index or manifest, if this is one of its entries.
+	// list is the path of the index or the manifest if the error is about one of its entries, and
+	// otherwise "".
 	list string
 }
 
-// visit reads one entry of a folder.
+// visit is the [parallel.Worker] that reads one entry of a folder, and emits what it finds.
 func (src *source) visit(ctx context.Context, v parallel.Visit, emit func(contents) bool) {
 	err := v.Err
 	switch {
 	case v.Member != "" && err == nil:
 		emit(src.readContainer(ctx, v.Path, v.Entry.Dir))
 		return
-	case v.Member != "": // The visit before this one has met the same error.
+	case v.Member != "": // The container did not open. The preceding visit has reported that.
 		return
 	case err == nil && v.Entry.Dir == nil:
 		if isRecipeFile(v.Entry.Name) {
@@ -68,8 +71,9 @@ func (src *source) visit(ctx context.Context, v parallel.Visit, emit func(conten
 	}
 }
 
-// readContainer passes over a container of another format, even a damaged one,
-// unless it is named like a stone.
+// readContainer returns the builds in the container at the path file, whose top directory is top.
+// It ignores a container of a format other than stone, even a damaged one, unless the file is named
+// like a stone.
 func (src *source) readContainer(ctx context.Context, file string, top index.Dir) (found contents) {
 	packages, err := stone.Packages(ctx, top)
 	damage, isDamaged := errors.AsType[*index.Error](err)
@@ -108,8 +112,9 @@ func (src *source) readContainer(ctx context.Context, file string, top index.Dir
 	return found
 }
 
-// hashListings lets the packages of one file that have not changed be passed over
-// from now on. An error comes again if a listing is needed.
+// hashListings sets the listingHash of the builds that were read from one file, so that
+// [Update.Pairs] can skip unchanged packages without reading them again. For a manifest it also
+// sets their JSONC. It ignores errors, since they recur and are reported if the listing is needed.
 func (src *source) hashListings(ctx context.Context, file string, top index.Dir, builds []*Build) {
 	switch {
 	case len(builds) == 0 || src.onlyMetadata:

@@ -13,12 +13,15 @@ import (
 
 // A Side is one set of packages: those before an update, or those after it.
 type Side struct {
-	// HasStones is set even if they are empty or unreadable.
+	// HasStones is set if the source has any stone, index or manifest, even an empty or unreadable
+	// one.
 	HasStones bool
-	all       []*Build
-	// ByName has the build that counts for each name.
+	// all has every build that was read, whether or not it is selected.
+	all []*Build
+	// ByName has the selected build of each package.
 	ByName map[string]*Build
-	// offered are the stones of the overlays, of which a repository keeps one for each name.
+	// offered has all the stones of the overlays. The repository takes only one of them for each
+	// name, so the others are missing from all.
 	offered []*Build
 	// unreadable are the files and directories whose packages are missing from all.
 	unreadable []unreadable
@@ -26,8 +29,8 @@ type Side struct {
 	loneRecipeFiles []string
 }
 
-// collect reads the packages of a source. In a folder it passes over the files
-// that wanted refuses, unless that is nil.
+// collect reads all the packages of the source. In a folder it skips .git, and the files and
+// directories for which wanted returns false. wanted may be nil.
 func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) bool) *Side {
 	s := &Side{ByName: map[string]*Build{}}
 	if !src.isFolder {
@@ -44,6 +47,8 @@ func (src *source) collect(ctx context.Context, wanted func(*parallel.Visit) boo
 	return s
 }
 
+// add adds the contents of one file to s. A build becomes the selected one if it ranks higher than
+// every earlier build of its name.
 func (s *Side) add(found contents) {
 	s.HasStones = s.HasStones || found.isStone
 	s.all, s.loneRecipeFiles = append(s.all, found.builds...), append(s.loneRecipeFiles, found.recipeFiles...)
@@ -58,7 +63,8 @@ func (s *Side) add(found contents) {
 	}
 }
 
-// ties returns the packages that rank as high as the one that counts, and differ from it.
+// ties returns the builds that rank as high as the selected build of their name, but differ from
+// it.
 func (s *Side) ties() (ties []*Build) {
 	for _, b := range s.all {
 		best := s.ByName[b.Name]
@@ -72,7 +78,7 @@ func (s *Side) ties() (ties []*Build) {
 	return ties
 }
 
-// Tied names the packages that have several builds of the highest rank, which differ.
+// Tied returns the names of the packages that have several different builds of the highest rank.
 func (s *Side) Tied() (names []string) {
 	for _, b := range s.ties() {
 		names = append(names, b.Name)
@@ -80,7 +86,8 @@ func (s *Side) Tied() (names []string) {
 	return names
 }
 
-// single returns the package of a side that is one package's stone, or nil.
+// single returns the side's only build if the source is the stone of one package, and otherwise
+// nil.
 func (s *Side) single() *Build {
 	if len(s.all) == 1 && s.all[0].Origin == inPackage && s.all[0].file == "." {
 		return s.all[0]
@@ -88,7 +95,7 @@ func (s *Side) single() *Build {
 	return nil
 }
 
-// hasManifests reports whether a manifest is the best that is known of some package.
+// hasManifests reports whether any selected build comes from a manifest.
 func (s *Side) hasManifests() bool {
 	for _, b := range s.ByName {
 		if b.Origin == InManifest {
@@ -98,16 +105,17 @@ func (s *Side) hasManifests() bool {
 	return false
 }
 
-// Sorted returns the packages that count, by name.
+// Sorted returns the selected builds, sorted by name.
 func (s *Side) Sorted() []*Build {
 	return slices.SortedFunc(maps.Values(s.ByName), func(a, b *Build) int { return strings.Compare(a.Name, b.Name) })
 }
 
-// All returns every build, including those that another of the same name takes the place of.
+// All returns every build, including those that are not selected.
 func (s *Side) All() []*Build { return slices.Concat(s.all, s.offered) }
 
-// Manifests returns what manifests say of the packages that count. Only they state what
-// a build needs, so they matter even where a stone of the same release takes their place.
+// Manifests returns the builds from manifests that have the same name, release, architecture and
+// recipe as a selected build. Only manifests state build dependencies, so these builds are needed
+// even where a stone or an index entry is selected in their place.
 func (s *Side) Manifests() (entries []*Build) {
 	for _, m := range s.all {
 		b := s.ByName[m.Name]
@@ -118,7 +126,8 @@ func (s *Side) Manifests() (entries []*Build) {
 	return entries
 }
 
-// WithoutManifest removes from some recipes those whose build dependencies are known.
+// WithoutManifest returns those of the recipes that have no build in [Side.Manifests], so that
+// their build dependencies are unknown. It modifies recipes in place.
 func (s *Side) WithoutManifest(recipes []string) []string {
 	hasManifest := map[string]bool{}
 	for _, m := range s.Manifests() {

@@ -17,29 +17,32 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
-// An Update is the old side and the new one.
+// An Update is two sets of packages to compare: Sides[0] is the old side, and Sides[1] the new.
 type Update struct {
 	Options
 	Sides  [2]*Side
-	doubts [2]doubt
+	doubts [2]doubt // what the unreadable files of each side may contain
 	// HasOldSide is false if there is only one source. All its packages then count as added.
 	HasOldSide bool
-	// WithManifests is set if either side has any.
+	// WithManifests is set if a selected build on either side comes from a manifest.
 	WithManifests bool
 	isRemote      bool
 
-	// Trouble has each part that could not be read, once.
+	// Trouble has one error for each path that could not be read. It grows as listings and files
+	// are read.
 	Trouble  []*compare.Error
-	troubled map[place]bool
+	troubled map[place]bool // the paths that have an error in Trouble
 }
 
+// A place is a path in the source with the given number.
 type place struct {
 	source int
 	path   string
 }
 
-// NewUpdate reads the metadata of the sources, of which the old one may be nil. It returns
-// nil if they are not made of packages.
+// NewUpdate reads the metadata of the old and the new source, and applies opts.Overlays. The old
+// source may be nil. NewUpdate returns nil if a source is a container of another format, or if
+// neither source has a stone, an index or a manifest. It may also return nil if ctx is cancelled.
 func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Options) *Update {
 	u := &Update{Options: opts, HasOldSide: opened[0] != nil, troubled: map[place]bool{}}
 	var sources [2]*source
@@ -71,7 +74,8 @@ func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Option
 		}
 	}
 	for number, s := range u.Sides {
-		// A manifest never lists these, so it does not show that they have come or gone.
+		// A manifest never lists packages of debugging information. Drop those that only the other
+		// side has, or they would appear to have been added or removed.
 		if s.hasManifests() {
 			u.WithManifests = true
 			maps.DeleteFunc(u.Sides[1-number].ByName, func(name string, _ *Build) bool { return IsDebugInfo(name) && s.ByName[name] == nil })
@@ -87,14 +91,14 @@ func NewUpdate(ctx context.Context, opened [2]*containers.Container, opts Option
 	return u
 }
 
-// IsDebugInfo reports whether a name is that of a package of debugging information.
+// IsDebugInfo reports whether name is the name of a package of debugging information.
 func IsDebugInfo(name string) bool { return strings.HasSuffix(name, "-dbginfo") }
 
-// MayHidePackages reports whether a file that could not be read may hold packages that
-// the sides lack.
+// MayHidePackages reports whether a file that could not be read may contain packages that are
+// missing from its side.
 func (u *Update) MayHidePackages() bool { return u.doubts[0].exists() || u.doubts[1].exists() }
 
-// AddTrouble records each error once. It passes over nil.
+// AddTrouble appends errs to u.Trouble. It skips nil, and errors for a path that already has one.
 func (u *Update) AddTrouble(errs ...*compare.Error) {
 	for _, err := range errs {
 		if err != nil && !u.troubled[place{err.Side, err.Path}] {
@@ -103,7 +107,10 @@ func (u *Update) AddTrouble(errs ...*compare.Error) {
 	}
 }
 
-// Warnings returns the choices that the sources have left open.
+// Warnings returns warnings about the selection of builds. There is one for each build that ties
+// with the selected build but differs from it. There is one more if packages whose stones were in
+// the old source are known only from an index in the new folder, since their files cannot be
+// compared.
 func (u *Update) Warnings() (warnings []*compare.Error) {
 	for _, b := range slices.Concat(u.Sides[0].ties(), u.Sides[1].ties()) {
 		warnings = append(warnings, b.source.errorAt(b.file, fmt.Errorf("an earlier %s has the same release but differs, and is the one that counts", b.Name)))
@@ -123,8 +130,8 @@ func (u *Update) Warnings() (warnings []*compare.Error) {
 	return warnings
 }
 
-// each runs a job for each item, several at once, and yields what they emit. It adds the
-// errors that they emit to the update's trouble.
+// each runs job for each item, several at once, and yields the results that the jobs emit, in the
+// order of items. The errors that are emitted with a result are added to u.Trouble.
 func each[S, T any](ctx context.Context, u *Update, items []S, job func(context.Context, S, func(T, ...*compare.Error))) iter.Seq[T] {
 	type outcome struct {
 		result  T
@@ -155,11 +162,15 @@ func (u *Update) IsOfSingleStones() bool {
 	return (u.Sides[0].single() != nil || !u.HasOldSide) && u.Sides[1].single() != nil
 }
 
-// A Pair is a package before and after. One of the two may be nil.
+// A Pair is the old and the new build of a package. The old build is nil for an added package, and
+// the new build for a removed one.
 type Pair [2]*Build
 
-// Pairs returns the packages that may differ, by name. unknown are those that only one
-// side shows, and that the other may have in what could not be read.
+// Pairs returns the packages that may differ between the sides, sorted by name. If the sources are
+// two single stones, they form a pair whatever their names.
+//
+// unknown names the packages that only one side shows, but that the other side may have in a file
+// that could not be read. They are not in pairs.
 func (u *Update) Pairs() (pairs []Pair, unknown []string) {
 	if u.IsOfSingleStones() {
 		return []Pair{{u.Sides[0].single(), u.Sides[1].single()}}, nil
@@ -199,19 +210,22 @@ type Options struct {
 	Sources [2]string
 	// Repo is set if the containers were opened as repositories.
 	Repo bool
-	// OnlyMetadata is set if no listing will be needed. No package is then known to have the
-	// same listing as another, and no manifest has a .jsonc.
+	// OnlyMetadata is set if no listing will be needed. Listings are then not hashed, and no
+	// manifest's .jsonc is looked for.
 	OnlyMetadata bool
-	// WithSizes is set if the listings of stones are to have their Sizes.
+	// WithSizes makes [ReadListings] fill in [Listing.Sizes] for stones.
 	WithSizes bool
-	// Overlays are laid over the new side, in order. In an error, the Side of the first is 2.
+	// Overlays are applied to the new side, in order. In errors, the first overlay has Side 2, the
+	// next 3, and so on.
 	Overlays []*Overlay
-	// Exclude, if not nil, picks the names of packages, and the paths of files and
-	// directories in them, that are not shown. They are read all the same.
+	// Exclude, if not nil, reports whether to leave something out of the output. It is given the
+	// names of packages, and the paths of files and directories in them. What it excludes is still
+	// read.
 	Exclude func(path string) bool
 }
 
-// Excludes reports whether a package's name, a path or a directory above that is excluded.
+// Excludes reports whether o.Exclude matches path or any directory above it. path may also be a
+// package's name.
 func (o Options) Excludes(path string) bool {
 	for end := len(path); o.Exclude != nil && end > 0; end = strings.LastIndexByte(path[:end], '/') {
 		if o.Exclude(path[:end]) {

@@ -13,26 +13,28 @@ import (
 	"github.com/binfs/binfs/containers/stone"
 )
 
-// An Overlay is a file or a folder that --with lays over a repository. The repository
-// takes in the stones by itself, when it is opened. The manifests are applied here.
+// An Overlay is a file or a folder of the user's own builds, which the flag --with adds to a
+// repository. Package containers adds the overlay's stones when it opens the repository. This
+// package adds the packages of the overlay's manifests.
 type Overlay struct {
-	// Name is the path that it was read from.
+	// Name is the path that the overlay was read from.
 	Name string
-	// OnlyManifests is set if there is nothing in it for the repository to take.
+	// OnlyManifests is set if the overlay has manifests and no stones, so that there is nothing to
+	// pass to package containers.
 	OnlyManifests bool
 
 	stones    []*Build
 	manifests contents
 }
 
-// ReadOverlay reads the metadata of a stone or a manifest. In a folder it reads each
-// *.stone, and the manifests of one architecture, which may be left empty for the
-// default. number is the Side of its errors.
+// ReadOverlay reads the metadata in c, which is a stone, a manifest or a folder, and was opened
+// from the path name. In a folder it reads each *.stone, and the manifests for the architecture
+// arch. An empty arch means x86_64. number becomes the Side of the overlay's errors.
 func ReadOverlay(ctx context.Context, number int, name string, c *containers.Container, arch string) *Overlay {
 	stem := "manifest." + cmp.Or(arch, defaultArch)
 	var hasManifest, hasStones atomic.Bool
 	if c.Format != "folder" {
-		about, _ := c.Summary(ctx) // The repository meets the same error when it is given the file.
+		about, _ := c.Summary(ctx) // Opening the repository with this file reports the error.
 		hasManifest.Store(about.Type == "build-manifest")
 	}
 	s := newSource(number, name, c, Options{}).collect(ctx, func(v *parallel.Visit) bool {
@@ -60,10 +62,13 @@ func ReadOverlay(ctx context.Context, number int, name string, c *containers.Con
 	return o
 }
 
-// applyOverlays puts each package of a manifest in place of the one of its name. A stone
-// that the new side brings stays, unless the manifest has a higher release: the stone is
-// a build of that manifest, and says more. As on the server, a package that its recipe
-// no longer builds stays too.
+// applyOverlays adds the overlays to the new side. Each package in an overlay's manifests replaces
+// the package of the same name.
+//
+// The exception is a stone that is new or changed on the new side. It stays unless the manifest has
+// a higher release, because the stone is the result of the build that the manifest records, and has
+// more information. A package that its recipe has stopped building also stays, as it would on the
+// repository's server.
 func (u *Update) applyOverlays() {
 	before, after := u.Sides[0], u.Sides[1]
 	for _, o := range u.Overlays {

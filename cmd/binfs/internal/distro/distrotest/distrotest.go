@@ -1,4 +1,6 @@
-// Package distrotest writes sets of packages for tests, from one line for each package.
+// Package distrotest writes sets of AerynOS packages for the tests of the packages that build on
+// distro. A test describes each package by a one-line [Spec], turns the specs into a [Folder] with
+// [Stones], [Checkout] or [IndexOf], and writes that to disk. Package distro defines the terms.
 package distrotest
 
 import (
@@ -53,7 +55,7 @@ func Link(path, target string) forge.File {
 	return forge.File{Path: path, Mode: forge.Symlink | 0o777, Data: []byte(target)}
 }
 
-// A Folder has the bytes of each file of a folder.
+// A Folder maps the path of each file in a folder to its content.
 type Folder map[string][]byte
 
 // Write writes the files into a new directory, and returns its path.
@@ -66,8 +68,10 @@ func (files Folder) Write(t *testing.T) string {
 	return dir
 }
 
-// A Spec is a package, as "NAME RELEASE WORD... : PATH...". The words are those of
-// [forge.Release]. A path that ends in a slash is a directory.
+// A Spec describes a package as "NAME RELEASE WORD... : PATH...", for example "app 2 libfoo :
+// bin/app". The words are passed to [forge.Release], and state dependencies and other metadata. The
+// word "@RECIPE" names the package's recipe, which is NAME by default. A path that ends in a slash
+// is a directory, and any other is an empty file.
 type Spec string
 
 // Parse returns the parts of the spec.
@@ -81,7 +85,8 @@ func (s Spec) Parse() (name, recipe string, meta forge.Payload, paths []string) 
 	return words[0], cmp.Or(recipe, words[0]), forge.Release(words[0], release, words[2:]...), strings.Fields(tail)
 }
 
-// Listing returns the package for a repository, with more files than its paths.
+// Listing returns the package in the form that [forge.Index] takes. It has the files in more as
+// well as the paths of the spec.
 func (s Spec) Listing(more ...forge.File) forge.Listing {
 	name, _, meta, paths := s.Parse()
 	for _, path := range paths {
@@ -94,7 +99,8 @@ func (s Spec) Listing(more ...forge.File) forge.Listing {
 	return forge.Listing{Name: name, Meta: meta, Stone: forge.Built(meta, more...)}
 }
 
-// Stone returns the package, with more files than its paths.
+// Stone returns the bytes of the package's stone, which has the files in more as well as the paths
+// of the spec.
 func (s Spec) Stone(more ...forge.File) []byte { return s.Listing(more...).Stone }
 
 // Stones returns a folder with NAME.stone for each package.
@@ -107,7 +113,8 @@ func Stones(specs ...Spec) Folder {
 	return files
 }
 
-// Checkout returns a folder with a manifest and a .jsonc for each recipe.
+// Checkout returns a folder like a checkout of the recipes, with a manifest and a .jsonc in a
+// directory for each recipe.
 func Checkout(specs ...Spec) Folder {
 	metas, reports := map[string][]forge.Payload{}, map[string]map[string][]string{}
 	for _, s := range specs {
@@ -144,14 +151,15 @@ func (files Folder) With(more Folder) Folder {
 	return files
 }
 
-// Open opens a source for the length of the test.
+// Open opens a source, and closes it when the test ends.
 func Open(t *testing.T, source string, isRepo bool) *containers.Container {
 	c := Must(containers.Open(t.Context(), source, containers.Options{Repo: isRepo, CacheDir: t.TempDir()}))
 	t.Cleanup(func() { c.Close() })
 	return c
 }
 
-// OpenSides opens the two sources of an update, and names them in o. The old one may be "".
+// OpenSides opens the old source a and the new source b, and sets o.Sources to their paths. If a is
+// "", the old container is nil.
 func OpenSides(t *testing.T, o *distro.Options, a, b string) [2]*containers.Container {
 	o.Sources = [2]string{a, b}
 	if a == "" {
@@ -160,7 +168,7 @@ func OpenSides(t *testing.T, o *distro.Options, a, b string) [2]*containers.Cont
 	return [2]*containers.Container{Open(t, a, o.Repo), Open(t, b, o.Repo)}
 }
 
-// Describe returns a line for each error.
+// Describe returns a line "LABEL in SIDE: ERROR" for each error.
 func Describe(label string, errs []*compare.Error) (text string) {
 	for _, err := range errs {
 		text += fmt.Sprintf("%s in %d: %v\n", label, err.Side, err)
@@ -171,7 +179,7 @@ func Describe(label string, errs []*compare.Error) (text string) {
 // AsJSON returns v as compact JSON.
 func AsJSON[T any](v T) string { return string(Must(json.Marshal(v))) }
 
-// Prefixed returns a test of whether the last name of a path begins with prefix.
+// Prefixed returns a function that reports whether the last element of a path begins with prefix.
 func Prefixed(prefix string) func(string) bool {
 	return func(p string) bool { return strings.HasPrefix(p[strings.LastIndex(p, "/")+1:], prefix) }
 }
@@ -179,7 +187,7 @@ func Prefixed(prefix string) func(string) bool {
 // Printed returns what write prints.
 func Printed(write func(*term.Output)) string { return fixture.Printed(term.Style{}, write) }
 
-// ManifestOf returns one manifest of the packages.
+// ManifestOf returns the bytes of a single manifest that lists all the packages.
 func ManifestOf(specs ...Spec) []byte {
 	var metas []forge.Payload
 	for _, s := range specs {
