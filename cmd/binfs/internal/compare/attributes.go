@@ -9,12 +9,13 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// ModeAttribute is the name of the permissions among the Attributes of a [Change].
+// ModeAttribute is the name under which [Change.Attributes] lists a change of permissions.
 const ModeAttribute = "mode"
 
-// An attribute is anything about an entry but its content.
+// An attribute is a property of an entry other than its content, such as its mode or an xattr.
 type attribute struct{ name, value string }
 
+// attributes returns the type of e, and then its mode, its link target if any, and its xattrs.
 func attributes(ctx context.Context, e index.Entry) ([]attribute, error) {
 	attrs := []attribute{{"type", index.TypeName(e.Mode)}, {ModeAttribute, fmt.Sprintf("%04o", index.Permissions(e.Mode))}}
 	if e.Target != "" {

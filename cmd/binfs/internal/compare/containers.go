@@ -9,19 +9,20 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A tree does not show every byte of its container: padding, a reserved field or
-// the way of compressing may differ unseen. So after the children of two containers
-// the walk visits one more node, whose entries are files of the containers' own
-// bytes. Those are compared only if nothing in the trees has differed.
+// A tree does not show every byte of its container. Two containers with the same tree may differ in
+// padding, in a reserved field or in how they are compressed. So after the children of two
+// containers, the walk visits one more node, whose entries are pseudo-files with the containers'
+// own bytes. Those bytes are compared only if nothing in the two trees has differed.
 
-// containerBytes is the file of such an entry.
+// containerBytes is the [index.File] that has a container's own bytes.
 type containerBytes struct{ top index.ContainerDir }
 
 func (b containerBytes) Size(context.Context) (int64, error) { return b.top.Bytes().Size(), nil }
 
 func (b containerBytes) Open(context.Context) (*io.SectionReader, error) { return b.top.Bytes(), nil }
 
-// bytesNode returns the node that follows n's children, if n is two whole containers.
+// bytesNode returns the extra node that is visited after the children of n. It reports false unless
+// both entries of n are containers that are being compared in full.
 func (n node) bytesNode() (node, bool) {
 	for side, e := range n.entries {
 		if e == nil {
@@ -36,7 +37,7 @@ func (n node) bytesNode() (node, bool) {
 	return n, n.whole
 }
 
-// asContainerBytes returns the files of a pair that [node.bytesNode] has made.
+// asContainerBytes returns the two files of p, and reports whether p was made by [node.bytesNode].
 func (p pair) asContainerBytes() (files [2]containerBytes, ok bool) {
 	for side, e := range p {
 		if e == nil {
@@ -49,8 +50,13 @@ func (p pair) asContainerBytes() (files [2]containerBytes, ok bool) {
 	return files, true
 }
 
-// compareContainers completes the change of a [node.bytesNode], and reports whether
-// it is one. latest has each side's path of the latest change or trouble.
+// compareContainers compares the bytes of two containers, for a change that comes from
+// [node.bytesNode]. If they differ and nothing in the trees explains that, it fills in change and
+// reports true.
+//
+// latest has the path, on each side, of the most recent change or error. The node comes directly
+// after the containers' children, so latest is inside the containers if any child has differed or
+// failed.
 func (c *comparer) compareContainers(ctx context.Context, change *Change, files [2]containerBytes, latest [2]string) (differs bool, trouble *Error) {
 	if isBelow(latest[0], change.OldPath) || isBelow(latest[1], change.NewPath) {
 		return false, nil
@@ -65,7 +71,7 @@ func (c *comparer) compareContainers(ctx context.Context, change *Change, files 
 	}
 	change.Old, change.New = &index.Entry{Dir: files[0].top}, &index.Entry{Dir: files[1].top}
 	if c.Exclude != nil && differInTree(ctx, *change.Old, *change.New) {
-		return false, nil // What was excluded accounts for the difference.
+		return false, nil // An excluded path accounts for the difference.
 	}
 	note := fmt.Sprint("the bytes differ at offset ", offset)
 	if c.Detail != Brief {
@@ -76,12 +82,13 @@ func (c *comparer) compareContainers(ctx context.Context, change *Change, files 
 	return true, nil
 }
 
-// isBelow takes two paths as they are printed. The first is empty if there is none.
+// isBelow reports whether the path inner is inside dir. Both are clean paths, as they are printed.
+// It returns false if inner is empty.
 func isBelow(inner, dir string) bool {
 	return inner != "" && (dir == "." || strings.HasPrefix(inner, dir+"/"))
 }
 
-// differInTree reports whether two containers differ in a path.
+// differInTree reports whether any path in two containers differs, when nothing is excluded.
 func differInTree(ctx context.Context, before, after index.Entry) bool {
 	for change, trouble := range Trees(ctx, [2]Side{{Root: before}, {Root: after}}, Options{Progress: func(int64) {}}) {
 		if trouble == nil && change.NewPath != "." {

@@ -9,8 +9,9 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
-// loadDeep looks into two files that are not both plain text. Whatever is
-// malformed or too large stays Binary, but a failure to read is an error.
+// loadDeep is the part of load for two files that are not both plain text. It tries them as ELF
+// files, and then as compressed text. Files that are malformed or too large stay Binary, but a
+// failure to read is an error.
 func (c *ContentChange) loadDeep() *Error {
 	if trouble := c.loadELF(); trouble != nil || c.Kind == ELF {
 		return trouble
@@ -29,6 +30,8 @@ func (c *ContentChange) loadDeep() *Error {
 	return nil
 }
 
+// loadELF sets Kind to ELF and fills in Only, if both files are ELF programs or libraries and are
+// not too large. Otherwise it leaves c unchanged.
 func (c *ContentChange) loadELF() *Error {
 	var sides [2]*elfabi.Interface
 	for side, f := range c.files {
@@ -40,14 +43,15 @@ func (c *ContentChange) loadELF() *Error {
 			return &Error{Side: side, Err: err}
 		}
 	}
-	if sides[0].Footprint+sides[1].Footprint > 2*maxText { // Comparing them takes as much again.
+	if sides[0].Footprint+sides[1].Footprint > 2*maxText { // Comparing them takes as much memory again.
 		return nil
 	}
 	c.Kind, c.Only = ELF, elfabi.Diff(sides[0], sides[1])
 	return nil
 }
 
-// decompressText returns the text that a file has, compressed or not.
+// decompressText returns the content of f, decompressed if it is compressed. ok is false if that
+// content is not text, is longer than maxText, or cannot be decompressed.
 func decompressText(f *io.SectionReader) (text string, ok bool, err error) {
 	plain, _, err := containers.Decompress(io.NewSectionReader(f, 0, f.Size()))
 	if err == nil {

@@ -12,11 +12,13 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// shortBinary is the size up to which bytes say more than their digest.
+// shortBinary is the size of the largest binary file that Dump prints in hex. A larger file is
+// represented by its SHA-256.
 const shortBinary = 64
 
-// Dump prints one entry as stable text. Only its first line starts in the first
-// column, with a letter, so git picks that line to head each hunk.
+// Dump prints one entry as stable text for another tool to compare: a line with its type, path and
+// attributes, and then the content of a file, indented. Only the first line starts with a letter in
+// the first column, so git diff picks that line as the heading of each hunk.
 func Dump(ctx context.Context, out *term.Output, path string, e index.Entry) error {
 	attrs, err := attributes(ctx, e)
 	if err != nil {

@@ -6,11 +6,12 @@ import (
 	"github.com/aymanbagabas/go-udiff/lcs"
 )
 
-// diffLines returns edits that turn a into b: the fewest, unless finding those
-// would take more than a few seconds.
+// diffLines returns edits that turn a into b. They change as few lines as possible, unless finding
+// such edits would take more than a few seconds.
 //
-// The library is exact up to 100 edits, and then gives up on all that is left.
-// Its answer is kept where it is as short as any, so that output stays stable.
+// lcs.DiffLines is exact up to 100 edited lines, and beyond that treats all that it has not reached
+// as changed. Only then is searchEdits tried. The library's answer is kept unless that search finds
+// a shorter one, so that the output stays stable.
 func diffLines(a, b []string) []lcs.Diff {
 	const exactUpTo = 100
 	quick := lcs.DiffLines(a, b)
@@ -22,6 +23,7 @@ func diffLines(a, b []string) []lcs.Diff {
 	return quick
 }
 
+// editedLines returns the number of lines that the edits remove plus the number that they insert.
 func editedLines(edits []lcs.Diff) (count int) {
 	for _, e := range edits {
 		count += e.End - e.Start + e.ReplEnd - e.ReplStart
@@ -29,12 +31,13 @@ func editedLines(edits []lcs.Diff) (count int) {
 	return count
 }
 
-// maxWork is about how many steps a search may take. It is a count rather than a
-// time, so that the same texts always give the same diff.
+// maxWork is roughly how many steps searchEdits may take. It is a count rather than a time, so that
+// the same texts always give the same diff.
 const maxWork = 1 << 28
 
-// searchEdits uses the linear-space algorithm of Myers, "An O(ND) Difference
-// Algorithm and Its Variations" (1986).
+// searchEdits returns edits that turn a into b. They change as few lines as possible if the search
+// finishes within about work steps. It uses the linear-space algorithm of Myers, "An O(ND)
+// Difference Algorithm and Its Variations" (1986).
 func searchEdits(a, b []string, work int) (edits []lcs.Diff) {
 	ids, lines := sharedLines([2][]string{a, b})
 	s := &search{a: ids[0], b: ids[1], work: work, minDepth: max(8, work/(1+len(ids[0])+len(ids[1])))}
@@ -50,8 +53,9 @@ func searchEdits(a, b []string, work int) (edits []lcs.Diff) {
 	return edits
 }
 
-// sharedLines numbers the distinct lines. For each text, it returns the numbers and
-// the places of those that the other has too. The rest are edits in any case.
+// sharedLines reduces two texts to the lines that occur in both, since any other line is an edit in
+// any case. For the i'th remaining line of a text, ids[text][i] is a number that equal lines share,
+// and places[text][i] is the line's index in the original text.
 func sharedLines(texts [2][]string) (ids, places [2][]int32) {
 	// Only the shorter text's lines are numbered, since the map takes much memory.
 	short, long := 0, 1
@@ -83,19 +87,25 @@ func sharedLines(texts [2][]string) (ids, places [2][]int32) {
 	return ids, places
 }
 
-// A search finds a long common subsequence of a and b.
+// A search finds a common subsequence of a and b, which is the longest unless work runs out.
+//
+// In Myers's terms, a point (x, y) stands for having consumed a[:x] and b[:y], and a diff is a path
+// from (0, 0) to (len(a), len(b)). A move in x alone removes a line, a move in y alone inserts one,
+// and a diagonal move over equal lines costs nothing.
 type search struct {
 	a, b []int32
-	// work is how many steps are left. Once they are spent, each split still looks
-	// minDepth edits ahead, which takes about as many again in all.
+	// work is how many steps are left. Once they are spent, each call of split still looks minDepth
+	// edits ahead. Those calls together take about as many steps again.
 	work, minDepth int
-	fronts         [2][]int
+	fronts         [2][]int // buffers that split reuses
 }
 
-// A box is the part a[x0:x1], b[y0:y1] of the problem.
+// A box is the subproblem of matching a[x0:x1] with b[y0:y1].
 type box struct{ x0, y0, x1, y1 int }
 
-// matches calls match with the indexes of each pair of the subsequence, in order.
+// matches calls match(x, y) for each element of the common subsequence, in order, where s.a[x]
+// equals s.b[y]. It strips the common prefix and suffix from each box, and divides the rest in two
+// with split.
 func (s *search) matches(match func(x, y int)) {
 	for todo := []box{{0, 0, len(s.a), len(s.b)}}; len(todo) > 0; {
 		whole := todo[len(todo)-1]
@@ -118,14 +128,17 @@ func (s *search) matches(match func(x, y int)) {
 	}
 }
 
-// split returns a point in the middle of a shortest path through a and b, which
-// differ at both ends. It searches from both ends until the two fronts meet. If
-// that is too much work, it settles for the furthest point that either has reached.
+// split returns a point in the middle of a shortest path through a and b, which must differ in both
+// their first and their last elements. It searches from the start and from the end until the two
+// searches meet. If that takes too much work, it returns the furthest point that either search has
+// reached.
 func (s *search) split(a, b []int32) (x, y int) {
 	n, m := len(a), len(b)
 	depth := min(max(s.minDepth, int(math.Sqrt(float64(max(s.work, 0)/4)))), (n+m+1)/2)
-	// fronts[end][mid+k] is the furthest x on the diagonal x-y = k, with both counted
-	// from that end, or -1. Each round clears the diagonals that the next one adds.
+	// fronts[0] belongs to the search from the start, and fronts[1] to the search from the end,
+	// which counts x and y backwards. fronts[end][mid+k] is the furthest x reached on the diagonal
+	// x-y = k, or -1 if there is none. Round d allows d edits, and resets the diagonals that the
+	// next round adds.
 	mid := depth + 2
 	if len(s.fronts[0]) <= 2*mid {
 		s.fronts = [2][]int{make([]int, 2*mid+1), make([]int, 2*mid+1)}
@@ -170,7 +183,8 @@ func (s *search) split(a, b []int32) (x, y int) {
 	return x, y
 }
 
-// commonRun counts the equal lines from a[x] and b[y] on, or from as far before their ends backwards.
+// commonRun returns the length of the common prefix of a[x:] and b[y:]. If backwards is set, it
+// returns the length of the common suffix of a[:len(a)-x] and b[:len(b)-y].
 func commonRun(a, b []int32, x, y int, backwards bool) (run int) {
 	most, step := min(len(a)-x, len(b)-y), 1
 	if backwards {

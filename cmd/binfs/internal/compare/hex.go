@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	rowSize = 16
-	// maxHunkEdits bounds memory. A hunk's edits are collected before it is printed, because
-	// its header gives its length.
+	rowSize = 16 // bytes in a printed row
+	// maxHunkEdits is the most edits that one hunk may have. It bounds memory: a hunk's header
+	// gives its length, so its edits must be collected before it is printed.
 	maxHunkEdits = 1 << 14
 )
 
@@ -27,7 +27,7 @@ type hexPrinter struct {
 	buffer  []byte
 }
 
-// sideReader marks the errors of one side's file as an [Error].
+// A sideReader reads one side's file, and wraps each failure in an [Error] for that side.
 type sideReader struct {
 	file *io.SectionReader
 	side int
@@ -40,7 +40,7 @@ func (r sideReader) ReadAt(p []byte, off int64) (int, error) {
 	return len(p), nil
 }
 
-// sidesOf returns the files of a change. Each error from reading them is an [Error].
+// sidesOf returns the two files of c, wrapped so that each error from reading them is an [Error].
 func sidesOf(c *ContentChange) (files [2]*io.SectionReader) {
 	for side, f := range c.files {
 		files[side] = io.NewSectionReader(sideReader{f, side}, 0, f.Size())
@@ -81,7 +81,8 @@ func (h *hexPrinter) print() error {
 	return h.printHunk(hunk, h.files[0].Size())
 }
 
-// printHunk prints some edits. The old file is unchanged from the last of them up to limit.
+// printHunk prints edits as one hunk, with its context. limit is the offset in the old file of the
+// next edit or of the file's end, which the trailing context must not pass.
 func (h *hexPrinter) printHunk(edits []bytediff.Edit, limit int64) error {
 	first, last := edits[0], edits[len(edits)-1]
 	lead, trail := min(h.context, first.Start[0]-h.printed), min(h.context, limit-last.End[0])
@@ -119,15 +120,15 @@ func (h *hexPrinter) printRows(sign byte, f io.ReaderAt, from, to int64) error {
 		}
 		for bytes := range slices.Chunk(data, rowSize) {
 			row = appendRow(row[:0], sign, from, bytes)
-			_, _ = h.out.Write(append(h.out.Append(h.out.AvailableBuffer(), lineColors[sign], string(row)), '\n')) // An error sticks.
+			_, _ = h.out.Write(append(h.out.Append(h.out.AvailableBuffer(), lineColors[sign], string(row)), '\n')) // The Output keeps the error.
 			from += int64(len(bytes))
 		}
 	}
 	return nil
 }
 
-// appendRow appends a row such as "+0000000a  6c 6e   |ln|". It does without package fmt,
-// since two unrelated files make millions of rows.
+// appendRow appends a row such as "+0000000a  6c 6e   |ln|". It avoids package fmt for speed, since
+// two unrelated files make millions of rows.
 func appendRow(row []byte, sign byte, offset int64, data []byte) []byte {
 	const digits = "0123456789abcdef"
 	row = append(row, sign)

@@ -11,7 +11,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A pair is a path's entry on each side. One of them may be nil.
+// A pair is the old and the new entry of a path. An entry is nil on a side that lacks the path.
 type pair [2]*index.Entry
 
 func (p pair) either(is func(*index.Entry) bool) bool {
@@ -25,7 +25,8 @@ func (p pair) bothDirs() bool {
 	return p[0] != nil && p[0].Dir != nil && p[1] != nil && p[1].Dir != nil
 }
 
-// sameAccess reports whether the sides, which both exist, have one type, mode and owner.
+// sameAccess reports whether the two entries have the same type, permissions and owner. Neither may
+// be nil.
 func (p pair) sameAccess() bool {
 	return p[0].Mode == p[1].Mode && p[0].UID == p[1].UID && p[0].GID == p[1].GID
 }
@@ -43,12 +44,16 @@ func (p pair) dirs() []index.Dir {
 
 func isContainer(e *index.Entry) bool { return borrow.IsContainer(e.Dir) }
 
-// both calls f for each side that has an entry. If the old side has to wait, as
-// for decompression, the new side goes ahead meanwhile. f may be called twice.
+// both calls f for each side that has an entry, and returns the first error in order of side.
+//
+// It first calls f with a context that is already cancelled, which asks a tree for an answer only
+// if it is ready. If f fails with [context.Canceled], both calls it again with ctx, for the two
+// sides concurrently. So one side's wait, as for decompression, overlaps the other's, and the
+// common case needs no goroutine. f must tolerate being called twice for a side.
 func (p pair) both(ctx context.Context, f func(ctx context.Context, side int, e *index.Entry) error) *Error {
 	var errs [2]error
 	var waiting sync.WaitGroup
-	noWait, cancel := context.WithCancel(ctx) // Unlike index.NoWait, it keeps the job's reservation.
+	noWait, cancel := context.WithCancel(ctx) // Unlike index.NoWait, this keeps the reservation of the job's loan.
 	cancel()
 	for side, e := range p {
 		if e == nil {
@@ -73,7 +78,7 @@ func (p pair) both(ctx context.Context, f func(ctx context.Context, side int, e 
 	return nil
 }
 
-// open opens the sides that are regular files.
+// open opens the entries that are regular files. The reader of any other side is nil.
 func (p pair) open(ctx context.Context) ([2]*io.SectionReader, *Error) {
 	var files [2]*io.SectionReader
 	trouble := p.both(ctx, func(ctx context.Context, side int, e *index.Entry) (err error) {
@@ -85,7 +90,8 @@ func (p pair) open(ctx context.Context) ([2]*io.SectionReader, *Error) {
 	return files, trouble
 }
 
-// digests returns what both sides store of their content, if they can be compared.
+// digests returns the digests that the containers store for the two entries. ok is set only if both
+// sides have a digest, and the two were made with the same hash function.
 func (p pair) digests(ctx context.Context) (digests [2]string, ok bool) {
 	var kinds [2]string
 	for side, e := range p {
@@ -97,14 +103,15 @@ func (p pair) digests(ctx context.Context) (digests [2]string, ok bool) {
 			digester, stored = e.Dir.(index.Digester)
 		}
 		if stored {
-			digests[side], _ = digester.Digest(ctx) // An error comes again when the content is read.
+			digests[side], _ = digester.Digest(ctx) // An error recurs when the content is read.
 			kinds[side], _, _ = strings.Cut(digests[side], ":")
 		}
 	}
 	return digests, kinds[0] != "" && kinds[0] == kinds[1]
 }
 
-// samePackage reports whether both sides are directories with one hash.
+// samePackage reports whether the entries are directories with the same stored digest, as two
+// packages of repositories are if their indexes give the same hash.
 func (p pair) samePackage(ctx context.Context) bool {
 	if !p.hasDir() {
 		return false
@@ -113,10 +120,12 @@ func (p pair) samePackage(ctx context.Context) bool {
 	return ok && digests[0] == digests[1]
 }
 
-// compareQuickly tells whether the sides differ, if it can without reading their content.
+// compareQuickly compares the entries by their modes, owners, stored digests and sizes, without
+// reading their content. If that does not settle the question, decided is false and differ means
+// nothing.
 func (p pair) compareQuickly(ctx context.Context) (decided, differ bool, trouble *Error) {
 	if p[0] != nil && p[1] != nil && p.hasContainer() && !p.bothDirs() {
-		return false, false, nil // The other side may be a container that cannot be read.
+		return false, false, nil // The other side may be an unreadable container, which opening it will show.
 	}
 	if p[0] == nil || p[1] == nil || !p.sameAccess() {
 		return true, true, nil

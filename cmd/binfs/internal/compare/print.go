@@ -11,12 +11,13 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Printer prints changes.
+// A Printer prints changes in the format of binfs diff. Call Print for each change, and then
+// Finish.
 type Printer struct {
 	Out *term.Output
 	// Stat replaces unified diffs with counts of lines.
 	Stat bool
-	// Brief only names the paths.
+	// Brief prints only the paths, and whether each was added, removed, changed or renamed.
 	Brief bool
 	// Hex shows the bytes that differ in a binary file.
 	Hex bool
@@ -27,7 +28,7 @@ type Printer struct {
 	insertions, deletions            int
 }
 
-// Print prints one change. With Hex it reads the files, and returns any trouble with that.
+// Print prints one change. With Hex it has to read the files, and returns an error if that fails.
 func (p *Printer) Print(c Change) *Error {
 	trouble, failed := errors.AsType[*Error](p.print(c))
 	if failed {
@@ -127,8 +128,8 @@ func (p *Printer) describe(c *ContentChange) (lines iter.Seq[line], notes []stri
 	return lines, []string{"binary, " + sizes}
 }
 
-// interleave yields sorted lines with - and +, so that those that begin with the
-// same word stand together.
+// interleave merges two sorted lists into "-" and "+" lines, so that lines that begin with the same
+// word stand together, with the removed ones first.
 func interleave(removed, added []string) iter.Seq[line] {
 	firstWord := func(line string) string {
 		word, _, _ := strings.Cut(line, " ")
@@ -145,7 +146,7 @@ func interleave(removed, added []string) iter.Seq[line] {
 	}
 }
 
-// Finish prints the totals of Stat, if anything differed.
+// Finish prints the totals if Stat is set, Brief is not, and anything differed.
 func (p *Printer) Finish() {
 	if !p.Stat || p.Brief || p.added+p.removed+p.changed+p.renamed == 0 {
 		return
@@ -159,16 +160,19 @@ func (p *Printer) Finish() {
 
 var lineColors = map[byte]term.Color{'+': term.Green, '-': term.Red, '@': term.Cyan}
 
+// label returns the file name for the "---" or "+++" line of a unified diff.
 func label(prefix, path string, e *index.Entry) string {
 	if e == nil || e.File == nil {
 		return "/dev/null"
 	}
 	if strings.Contains(path, " ") {
-		return prefix + term.Escape(path) + "\t" // That tells patch(1) where the name ends.
+		return prefix + term.Escape(path) + "\t" // The tab shows patch(1) where the name ends.
 	}
 	return prefix + term.Escape(path)
 }
 
+// count returns a note such as "+3 -1" for the lines of one diff, and adds the counts to the
+// totals.
 func (p *Printer) count(lines iter.Seq[line]) string {
 	var plus, minus int
 	for l := range lines {

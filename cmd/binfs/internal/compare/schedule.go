@@ -12,8 +12,9 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// maxReading bounds the jobs in hand when content is read. Each may keep that of two
-// containers until its results have been used, whatever --cache-size says.
+// maxReading limits the jobs in progress while content is being read, and the workers for local
+// sources. Each job may keep the decompressed content of two containers until its results have been
+// used, whatever --cache-size says.
 const maxReading = 4
 
 // A comparison is two trees, and how to compare them.
@@ -22,24 +23,26 @@ type comparison struct {
 	sides [2]Side
 }
 
-// An outcome is what has been found out about one step.
+// An outcome is the result of examining one step: a value, or an error.
 type outcome[T any] struct {
 	value   T
 	trouble *Error
 }
 
-// An examiner looks at a node, and reports whether it has something to tell.
-// Each goroutine has its own.
+// An examiner computes a value for a node, such as its [Change]. tell reports whether the value is
+// to be yielded. Each goroutine has its own examiner.
 type examiner[T any] func(context.Context, node) (value T, tell bool, trouble *Error)
 
-// A task is a step for a worker, or else the outcome of one that has been examined.
+// A task is what a worker is given. It is either a step to examine, or the outcome of a step that
+// has been examined already, which the worker only passes on to keep the results in order.
 type task[T any] struct {
 	step
 	examined *outcome[T]
 }
 
-// examine walks the trees, and yields in their order what the examiners tell. A
-// container of a folder or a repository stays open until its results have been used.
+// examine walks the two trees, runs examiners on the nodes in parallel, and yields their values and
+// errors in the order of the walk. A container of a folder or a repository stays open until its
+// results have been used.
 func examine[T any](ctx context.Context, trees *comparison, newExaminer func() examiner[T]) iter.Seq[outcome[T]] {
 	limits := parallel.Limits{Workers: min(runtime.GOMAXPROCS(0), maxReading)}
 	for _, s := range trees.sides {
@@ -66,7 +69,7 @@ func examine[T any](ctx context.Context, trees *comparison, newExaminer func() e
 				p.Add(task[T]{step: s}, 0)
 				return true
 			}
-			// A directory is examined at once, since trouble with it ends the walk there.
+			// A directory is examined at once, since an error must stop the walk from entering it.
 			return own.run(ctx, s, func(o outcome[T]) bool {
 				p.Add(task[T]{examined: &o}, 0)
 				return true
@@ -82,7 +85,7 @@ func examine[T any](ctx context.Context, trees *comparison, newExaminer func() e
 	})
 }
 
-// walkBorrowed opens the loan of a node's containers, and visits everything below the node.
+// walkBorrowed opens loan, which is for the containers of n, and visits everything below n.
 func (c *comparison) walkBorrowed(loan *borrow.Loan, n node, visit func(context.Context, step) bool) {
 	tops, err := loan.Open()
 	if err != nil {
@@ -97,7 +100,8 @@ func (c *comparison) walkBorrowed(loan *borrow.Loan, n node, visit func(context.
 	walker{comparison: c, visit: visit}.children(loan.Context(), n)
 }
 
-// run examines a step, and reports whether that went well.
+// run examines s, and emits the outcome if there is a value to yield or an error. It reports
+// whether there was no error.
 func (e examiner[T]) run(ctx context.Context, s step, emit func(outcome[T]) bool) bool {
 	o, tell := outcome[T]{trouble: s.trouble}, false
 	if o.trouble == nil {

@@ -1,5 +1,27 @@
-// Package compare shows how trees differ: directly, or as stable text for
-// another tool to compare.
+// Package compare finds and prints the differences between two trees, for binfs diff. [Trees]
+// yields a [Change] for each path that differs, and a [Printer] prints the changes. Package summary
+// also uses Trees. [Dump] prints a single entry as text for another tool to compare, for binfs
+// dump.
+//
+// The two trees are called sides. Arrays of two elements have the old side at index 0 and the new
+// side at index 1. A variable named trouble is an [*Error], which says on which side a path could
+// not be read. Such a path is never reported as added, removed or unchanged.
+//
+// Begin with Trees. walk.go pairs up the entries of the two trees, schedule.go spreads the pairs
+// over goroutines, and pair.go and content.go compare one pair.
+//
+// # Why there is a line diff in this package
+//
+// Texts are first compared with lcs.DiffLines from go-udiff, but that function stops searching
+// after about 100 edits, and has no setting to change the limit. Beyond it, the diff is correct but
+// can be far too long: 400 changed lines have come out as 17,810. So edits.go has its own search
+// for larger diffs. That search takes memory linear in the number of lines, which a diff needs to
+// stay within 600 MiB. It is bounded by a count of steps rather than by a timeout, so the same
+// texts always give the same diff. A library would have to do both to replace it.
+//
+// unified.go formats the hunks itself for two reasons. go-udiff numbers an empty range of lines
+// differently from diff(1) and patch(1), which shows in a diff without context lines. It also
+// builds the whole diff in memory, whereas this package prints each line as it is produced.
 package compare
 
 import (
@@ -13,31 +35,33 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A Side is one of the two things to compare.
+// A Side is one of the two trees to compare.
 type Side struct {
 	Root index.Entry
-	// Path, if not empty, is the part of the tree to start from.
+	// Path, if not empty, is the file or directory below Root at which the comparison starts.
 	Path string
 }
 
-// A Change is how one path differs.
+// A Change describes how one path differs between the sides.
 type Change struct {
 	// Old and New are nil on the side that lacks the path.
 	Old, New *index.Entry
-	// OldPath and NewPath start at the tops of their trees.
+	// OldPath and NewPath are relative to the Root of their side, not to its Path.
 	OldPath, NewPath string
-	Renamed          bool
-	// Unseen is set for two containers that differ in bytes which their trees do not
-	// show. The one note says where, and Content has the containers' own bytes.
+	// Renamed is set if [Options.Renames] has paired a removed path with an added one.
+	Renamed bool
+	// Unseen is set if Old and New are two containers whose trees are the same, but whose bytes
+	// differ. Notes then has a single note with the offset of the first difference, and Content has
+	// the containers' own bytes.
 	Unseen bool
-	// Attributes names what differs besides the content, and Notes describes that for
-	// people, as in "mode 0644 -> 0755".
+	// Attributes has the names of the attributes that differ, such as "mode". Notes describes each
+	// difference for people, as in "mode 0644 -> 0755".
 	Attributes, Notes []string
-	// Content is nil if the bytes are the same.
+	// Content describes the difference in content. It is nil if the bytes are the same.
 	Content *ContentChange
 }
 
-// Path returns the new path, or the old one of what was removed.
+// Path returns NewPath, or OldPath if the entry was removed.
 func (c Change) Path() string {
 	if c.New == nil {
 		return c.OldPath
@@ -47,7 +71,8 @@ func (c Change) Path() string {
 
 func (c Change) paths() [2]string { return [2]string{c.OldPath, c.NewPath} }
 
-// An Error is trouble on side 0 (old) or 1 (new).
+// An Error is a failure to read a path on one side. Side is 0 for the old side and 1 for the new.
+// Package distro uses higher numbers for further sources.
 type Error struct {
 	Side int
 	Path string
@@ -56,19 +81,20 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Path + ": " + e.Err.Error() }
 
-// A Detail says how much is found out about files that differ.
+// A Detail says how closely [Trees] examines the files that differ.
 type Detail int
 
 // The levels of detail. Each adds to the one before.
 const (
-	// Brief asks only whether entries differ, and trusts stored digests. It may
-	// leave out Notes, and then sets an empty Content for any difference.
+	// Brief finds out only whether entries differ, and trusts the digests that containers store. If
+	// it can decide without reading, a change has no Notes and an empty Content, whatever the
+	// difference is.
 	Brief Detail = iota
-	// Exact reads the files, and so tells content and attributes apart.
+	// Exact reads the files, and so distinguishes changes of content from changes of attributes.
 	Exact
-	// Text loads both sides of a changed text.
+	// Text also loads both versions of a changed text file into [ContentChange.Text].
 	Text
-	// Deep also looks into ELF files and compressed texts.
+	// Deep also compares the interfaces of ELF files, and the text in compressed files.
 	Deep
 )
 
@@ -76,21 +102,26 @@ const (
 type Options struct {
 	// Paths, if not empty, are the only parts to compare.
 	Paths []pick.Path
-	// Exclude, if not nil, picks the paths to pass over, unless they are in Paths. It is
-	// given each path as it is printed, and may be called from any goroutine.
+	// Exclude, if not nil, reports whether to skip a path and everything below it. It does not
+	// apply to the members of Paths. It is given each path as it is printed, and may be called from
+	// any goroutine.
 	Exclude func(path string) bool
 	Detail  Detail
-	// AllText takes every file for text, whatever its bytes.
+	// AllText treats every file as text, whatever its bytes.
 	AllText bool
-	// Renames pairs removed and added files, as package rename does.
+	// Renames reports a removed and an added file as one change, if package rename pairs them.
 	Renames bool
-	// Progress is given the size of each old file as it is done, from any goroutine.
+	// Progress is called with the size of each old file whose content has been compared. It may be
+	// called from any goroutine, and must not be nil.
 	Progress func(int64)
 }
 
-// Trees yields each change between two sides, and an [Error] for each path that
-// cannot be compared. They come in order of name, but header.json, which mostly
-// has sizes and checksums, comes last in its directory.
+// Trees compares two sides. It yields a [Change] for each path that differs, and an [Error] for
+// each path that cannot be compared. If ctx is cancelled, the last thing that it yields is that
+// error.
+//
+// The entries of a directory come in order of name, except that header.json comes last, since it
+// mostly has sizes and checksums that change with anything else.
 func Trees(ctx context.Context, sides [2]Side, opts Options) iter.Seq2[Change, *Error] {
 	return func(yield func(Change, *Error) bool) {
 		trees := &comparison{opts, sides}
@@ -108,7 +139,8 @@ func Trees(ctx context.Context, sides [2]Side, opts Options) iter.Seq2[Change, *
 					continue
 				}
 			}
-			// Texts may be large, so only the one that is due is loaded.
+			// Texts may be large, so they are loaded here, one change at a time, and not by the
+			// workers.
 			if change := o.value; o.trouble == nil && change.Content != nil && !change.Unseen && opts.Detail >= Text {
 				o.trouble = change.Content.load(opts)
 				if o.trouble != nil {
@@ -129,7 +161,8 @@ func Trees(ctx context.Context, sides [2]Side, opts Options) iter.Seq2[Change, *
 	}
 }
 
-// Inputs returns the files and the whole packages whose content [Trees] would read.
+// Inputs returns the files and the whole packages whose content [Trees] would read. The caller uses
+// them to announce how much will be downloaded.
 func Inputs(ctx context.Context, sides [2]Side, opts Options) (inputs []index.Entry) {
 	add := func(p pair) {
 		for side, e := range p {
@@ -156,15 +189,17 @@ func Inputs(ctx context.Context, sides [2]Side, opts Options) (inputs []index.En
 	return inputs
 }
 
-// A comparer compares one pair of entries at a time.
+// A comparer compares pairs of entries, one at a time. Each goroutine needs its own, because of the
+// buffers.
 type comparer struct {
 	*comparison
 	renames renames
 	buffers [2][]byte
 }
 
+// compare is the [examiner] of [Trees]. It compares the two entries of n.
 func (c *comparer) compare(ctx context.Context, n node) (change Change, differs bool, trouble *Error) {
-	if _, ok := n.entries.asContainerBytes(); ok { // They wait for the verdict on their trees.
+	if _, ok := n.entries.asContainerBytes(); ok { // Trees compares these, once it knows whether the trees differ.
 		return Change{Old: n.entries[0], New: n.entries[1], OldPath: n.path(0), NewPath: n.path(1)}, true, nil
 	}
 	if c.renames.movedAway(n) {
@@ -186,7 +221,7 @@ func (c *comparer) compare(ctx context.Context, n node) (change Change, differs 
 	return change, differs, trouble
 }
 
-// compareEntries fills in the Content and the Notes of a change.
+// compareEntries compares change.Old with change.New, and fills in Content, Attributes and Notes.
 func (c *comparer) compareEntries(ctx context.Context, change *Change) *Error {
 	p := pair{change.Old, change.New}
 	if c.Detail == Brief {
@@ -208,8 +243,8 @@ func (c *comparer) compareEntries(ctx context.Context, change *Change) *Error {
 		c.Progress(files[0].Size())
 	}
 
-	// As for Brief: a file with a stored digest has xattrs only from its content,
-	// and finding them would read it again.
+	// Skip the xattrs of two equal files that have stored digests, as compareQuickly does. Such a
+	// file's xattrs are derived from its content alone, and computing them would read it again.
 	if _, stored := p.digests(ctx); stored && files[0] != nil && change.Content == nil && p.sameAccess() {
 		return nil
 	}

@@ -12,12 +12,13 @@ import (
 // DefaultContext is how many unchanged lines surround a change, as in diff -u.
 const DefaultContext = 3
 
-// A line is one line of a diff, without its newline. It is in two parts so that the text,
-// which may be very long, need not be copied.
+// A line is one line of a diff, without its newline. The sign, such as "+", is kept apart from the
+// text so that the text, which may be very long, need not be copied.
 type line struct{ sign, text string }
 
-// hunks yields the lines of a unified diff, without its header. The library's
-// own printer numbers an empty range otherwise than diff(1) and patch(1) do.
+// hunks yields the lines of a unified diff of two texts, without the "---" and "+++" lines. context
+// is how many unchanged lines surround each change. The package comment says why go-udiff's printer
+// is not used.
 func hunks(before, after string, context int) iter.Seq[line] {
 	return func(yield func(line) bool) {
 		a, b := splitLines(before), splitLines(after)
@@ -66,7 +67,8 @@ func yieldLines(yield func(line) bool, sign string, lines []string) bool {
 	return true
 }
 
-// lineRange takes indexes from 0. It names an empty range by the line before it.
+// lineRange formats the lines [start, end), counted from 0, for a hunk's header, which counts from
+// 1. As in diff(1), an empty range has the number of the line before it.
 func lineRange(start, end int) string {
 	switch end - start {
 	case 0:

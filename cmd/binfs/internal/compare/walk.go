@@ -13,18 +13,19 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A node is a place that a walk has reached in both trees.
+// A node is a position that the walk has reached in both trees.
 type node struct {
 	entries pair
-	// paths lead to the entries from the tops of their trees. They may not be clean.
+	// paths are the paths of the entries from the roots of their sides. They need not be clean; see
+	// [node.path].
 	paths [2]string
-	// whole is set if the node is to be compared. If not, it is only on the way
-	// to what is wanted.
+	// whole is set if the node and everything below it are to be compared. Otherwise the node is
+	// only on the way to one of [Options.Paths].
 	whole  bool
-	wanted *pick.Selection
+	wanted *pick.Selection // the paths selected at or below the node, or nil if there are none
 }
 
-// A step is a node to compare, or one that could not be reached.
+// A step is a node to compare or, if trouble is set, a node that could not be looked up or listed.
 type step struct {
 	node
 	trouble *Error
@@ -33,14 +34,15 @@ type step struct {
 // A walker goes through two trees together, parents first.
 type walker struct {
 	*comparison
-	// visit reports whether to go on below the step.
+	// visit is called for each step, and reports whether to continue below it.
 	visit func(context.Context, step) bool
-	// delegate, if not nil, is offered each container of a folder or a repository,
-	// and reports whether it takes on what is below.
+	// delegate, if not nil, is called for each node that has a container of a folder or a
+	// repository. If it returns true, it has taken over everything below the node, and the walker
+	// skips that.
 	delegate func(node) bool
 }
 
-// walk starts at the places that are to be compared.
+// walk looks up the Path of each side, and walks the trees from there.
 func (w walker) walk(ctx context.Context) {
 	top := node{wanted: pick.Select(w.Paths)}
 	for side, s := range w.sides {
@@ -49,7 +51,7 @@ func (w walker) walk(ctx context.Context) {
 			continue
 		}
 		e, err := index.Stat(ctx, s.Root, s.Path)
-		if pick.IsAbsent(err) { // A link that leads nowhere is compared as it is.
+		if pick.IsAbsent(err) { // A dangling link is compared as a link.
 			e, err = index.Lstat(ctx, s.Root, s.Path)
 		}
 		if err != nil {
@@ -59,7 +61,8 @@ func (w walker) walk(ctx context.Context) {
 		top.entries[side] = &e
 	}
 	top.whole = top.wanted.Whole
-	// The mode of a tree's top comes from the source file, not from its bytes.
+	// The top of a tree is not itself compared, since its mode comes from the source file and not
+	// from the container's bytes.
 	if top.entries.bothDirs() && (pick.Clean(top.paths[0]) == "." || pick.Clean(top.paths[1]) == ".") {
 		w.children(ctx, top)
 	} else {
@@ -67,6 +70,7 @@ func (w walker) walk(ctx context.Context) {
 	}
 }
 
+// enter visits n if it is to be compared, and then walks what is below it.
 func (w walker) enter(ctx context.Context, n node) {
 	if n.whole && !w.visit(ctx, step{node: n}) {
 		return
@@ -83,8 +87,8 @@ func (w walker) enter(ctx context.Context, n node) {
 	w.children(ctx, n)
 }
 
-// follow goes on through a link that a wanted path crosses. It reports whether
-// that leaves nothing to do below n.
+// follow continues the walk at the target of the symbolic link n, if a selected path leads through
+// the link or asks for its target. It reports whether that leaves nothing to do below n.
 func (w walker) follow(ctx context.Context, n node) (done bool) {
 	// A link that the user has named is followed if both sides agree on its target. Otherwise
 	// the links themselves are the difference.
@@ -113,10 +117,11 @@ func (w walker) follow(ctx context.Context, n node) (done bool) {
 	return !n.whole || target.whole
 }
 
+// children walks the wanted children of dir, and then visits its [node.bytesNode] if it has one.
 func (w walker) children(ctx context.Context, dir node) {
 	pairs, trouble := w.list(ctx, dir)
 	if trouble != nil {
-		// What is missing from a damaged listing must not pass for removed.
+		// Entries that are missing from a damaged listing must not be reported as added or removed.
 		w.visit(ctx, step{dir, trouble})
 		return
 	}
@@ -146,8 +151,8 @@ func (w walker) excludes(n node) bool {
 	return w.Exclude != nil && (w.Exclude(n.path(0)) || n.paths[1] != n.paths[0] && w.Exclude(n.path(1)))
 }
 
-// compareNames puts header.json last. Its sizes and checksums change with
-// anything else.
+// compareNames orders names bytewise, but puts header.json last. Its sizes and checksums change
+// whenever anything else does.
 func compareNames(a, b string) int {
 	rank := func(name string) int {
 		if name == "header.json" {
