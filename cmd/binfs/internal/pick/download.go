@@ -7,10 +7,12 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Downloads returns what reading all content at or below some entries would still
-// download from a repository. What cannot be listed is not counted: the command that
-// goes on to read it meets the same error. An entry below them that wanted
-// refuses is passed over; wanted may be nil.
+// Downloads returns how many bytes and packages would have to be downloaded from a repository to
+// read all the content at or below entries. If wanted is not nil, it is called for what is below
+// the entries, and whatever it returns false for is skipped.
+//
+// A directory that cannot be listed is not counted. The command gets the same error when it reads
+// the directory.
 func Downloads(ctx context.Context, wanted func(index.Entry) bool, entries ...index.Entry) (bytes int64, packages int) {
 	counted := map[string]bool{}
 	count := func(path string, e index.Entry, _ error) error {

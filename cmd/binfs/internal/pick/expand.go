@@ -15,31 +15,32 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Expand returns the paths that a typed one stands for in any of the trees: itself
-// if an entry has that very name, and else the matches of a glob. It leaves out
-// matches below another, so it suits a command that descends by itself.
+// Expand returns the paths that a typed path stands for in any of the trees. If an entry has
+// exactly that path, Expand returns typed alone. Otherwise it treats typed as a glob, and returns
+// the matches. It leaves out matches that are below another match, so it suits a command that
+// descends into directories by itself.
 //
-// If nothing matches, the error names a flag that would add the path, or suggests a path
-// that is near. If directories that might hold a match cannot be listed, the matches come
-// with an [*UnlistedError].
+// If nothing matches, the error names a flag that would add the path to the tree, or suggests a
+// similar path, where it can. If directories that might contain a match cannot be listed, the
+// matches are returned together with an [*UnlistedError].
 func Expand(ctx context.Context, typed string, roots ...index.Entry) ([]string, error) {
 	return expand(ctx, typed, roots, false)
 }
 
-// ExpandAll is like [Expand], but with the matches below another too.
+// ExpandAll is like [Expand], but also returns the matches that are below another match.
 func ExpandAll(ctx context.Context, typed string, roots ...index.Entry) ([]string, error) {
 	return expand(ctx, typed, roots, true)
 }
 
-// ExpandFiles is like [ExpandAll], for a command that takes no directories. A glob
-// with ** cannot help matching them, so they are left out if it matches anything else.
+// ExpandFiles is like [ExpandAll], for a command that takes no directories. A glob with **
+// inevitably matches directories, so ExpandFiles leaves them out, unless it matches nothing else.
 func ExpandFiles(ctx context.Context, typed string, root index.Entry) ([]string, error) {
 	paths, err := ExpandAll(ctx, typed, root)
 	if !strings.Contains(typed, "**") {
 		return paths, err
 	}
 	files := slices.DeleteFunc(slices.Clone(paths), func(p string) bool {
-		e, _ := index.Stat(ctx, root, p) // An error comes again when the file is read.
+		e, _ := index.Stat(ctx, root, p) // An error recurs when the file is read.
 		return e.Dir != nil
 	})
 	if len(files) == 0 {
@@ -48,14 +49,14 @@ func ExpandFiles(ctx context.Context, typed string, root index.Entry) ([]string,
 	return files, err
 }
 
-// IsAbsent reports whether an error says that a path is not there, as opposed to
-// that it could not be looked up.
+// IsAbsent reports whether err means that a path does not exist, as opposed to that it could not be
+// looked up.
 func IsAbsent(err error) bool {
 	_, unlisted := errors.AsType[*UnlistedError](err)
 	return !unlisted && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR))
 }
 
-// An UnlistedError names the directories that a glob could not look into.
+// An UnlistedError names the directories that could not be listed while a glob was expanded.
 type UnlistedError struct {
 	Paths  []string
 	Causes []error // one for each path
@@ -63,6 +64,7 @@ type UnlistedError struct {
 
 func (u *UnlistedError) Error() string { return u.Paths[0] + ": " + u.Causes[0].Error() }
 
+// expand implements [Expand], or [ExpandAll] if nested is set.
 func expand(ctx context.Context, typed string, roots []index.Entry, nested bool) ([]string, error) {
 	var failure error
 	for _, root := range roots {
@@ -104,18 +106,22 @@ func expand(ctx context.Context, typed string, roots []index.Entry, nested bool)
 	return nil, failure
 }
 
-// HasMeta reports whether a word has a character that is special in a glob.
+// HasMeta reports whether word has a character that is special in a glob.
 func HasMeta(word string) bool { return strings.ContainsAny(word, "*?[{") }
 
-// A globber enters only the directories that could hold a match.
+// A globber collects the paths in a tree that match a glob. It enters only the directories that
+// could contain a match.
 type globber struct {
 	pattern  string
-	segments []string
-	// fixed is how many of the first segments each match exactly one name. From a
-	// segment that can span several, nothing more can be ruled out.
-	fixed    int
-	nested   bool
-	dirsOnly bool // as a final slash asks; it stays on the matches, so links are followed
+	segments []string // pattern, split at its slashes
+	// fixed is the number of leading segments that each match exactly one element of a path. The
+	// next segment is ** or has a slash between braces, so it can match several elements, and below
+	// that depth no directory can be ruled out.
+	fixed  int
+	nested bool // look for further matches below a match
+	// dirsOnly is set if the glob ended in a slash, and so matches only directories. The matches
+	// keep the slash, so that a link to a directory is followed.
+	dirsOnly bool
 	matches  []string
 	unlisted UnlistedError
 }
@@ -129,12 +135,15 @@ func newGlobber(pattern string, nested bool) *globber {
 	return g
 }
 
+// search adds the matches in one tree. It starts at the deepest directory that the pattern names
+// without a wildcard.
 func (g *globber) search(ctx context.Context, root index.Entry) {
 	base, _ := doublestar.SplitPattern(g.pattern)
 	g.searchIn(ctx, root, base)
 }
 
-// searchIn follows dir if it is a link. As in a shell, ** follows none.
+// searchIn adds the matches below dir, following dir if it is a symbolic link. As in a shell, **
+// follows no links.
 func (g *globber) searchIn(ctx context.Context, root index.Entry, dir string) {
 	top, err := index.Stat(ctx, root, dir)
 	if IsAbsent(err) || errors.Is(err, syscall.ELOOP) {
@@ -156,6 +165,8 @@ func (g *globber) searchIn(ctx context.Context, root index.Entry, dir string) {
 	}
 }
 
+// visit adds the path p of entry e if it matches, and reports whether there may be matches to
+// collect below it.
 func (g *globber) visit(ctx context.Context, root index.Entry, p string, e index.Entry) (descend bool) {
 	if match, ok := g.match(ctx, root, p); ok {
 		g.matches = append(g.matches, match)
@@ -174,13 +185,13 @@ func (g *globber) visit(ctx context.Context, root index.Entry, p string, e index
 	return true
 }
 
-// match returns a path as it is to be listed, and whether it matches.
+// match reports whether p matches, and returns it with a final slash if dirsOnly is set.
 func (g *globber) match(ctx context.Context, root index.Entry, p string) (string, bool) {
 	matches := doublestar.MatchUnvalidated(g.pattern, p)
 	if !matches || !g.dirsOnly {
 		return p, matches
 	}
-	_, err := index.Lstat(ctx, root, p+"/") // Any other error comes again when the match is used.
+	_, err := index.Lstat(ctx, root, p+"/") // Any other error recurs when the match is used.
 	return p + "/", !IsAbsent(err) && !errors.Is(err, syscall.ELOOP)
 }
 

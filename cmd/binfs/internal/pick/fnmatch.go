@@ -8,19 +8,22 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/locale"
 )
 
-// A Pattern is a glob as GNU's tools read one, with fnmatch(3): it has no braces,
-// * also matches a slash, brackets may hold [:alpha:], and nothing is invalid.
+// A Pattern is a glob as GNU's tools read it with fnmatch(3). Braces are not special, * also
+// matches a slash, brackets may contain classes such as [:alpha:], and every text is a valid
+// pattern.
 type Pattern struct {
-	// items each accept one character, but for nil, which is a star.
+	// items are the parts of the pattern, in order. A nil item is a *, and any other item tests one
+	// character.
 	items      []func(rune) bool
 	locale     locale.Locale
 	ignoreCase bool
-	// prefix is the text before the first wildcard, and open tells if there is one.
+	// prefix is the literal text before the first wildcard, and open is set if there is a wildcard.
 	prefix string
 	open   bool
 }
 
-// NewPattern reads a pattern in the current locale.
+// NewPattern parses a pattern. The current locale decides what a character is, and what the classes
+// contain.
 func NewPattern(text string, ignoreCase bool) Pattern {
 	p := Pattern{locale: locale.Current(), ignoreCase: ignoreCase}
 	var prefix []rune
@@ -41,11 +44,12 @@ func NewPattern(text string, ignoreCase bool) Pattern {
 	return p
 }
 
-// Match reports whether all of a name or a path matches.
+// Match reports whether the pattern matches the whole of text.
 func (p Pattern) Match(text string) bool {
 	var buffer [128]rune // Most names fit, and then nothing is allocated.
 	items, rest := p.items, p.locale.AppendRunes(buffer[:0], text)
-	// After a mismatch, the latest star takes one more character.
+	// After a mismatch, the most recent * consumes one more character, and matching resumes from
+	// the items after it.
 	var afterStar []func(rune) bool
 	var leftByStar []rune
 	for len(items)+len(rest) > 0 {
@@ -71,7 +75,7 @@ func (p Pattern) MayMatchBelow(dir string) bool {
 	return p.ignoreCase || strings.HasPrefix(p.prefix, dir) || p.open && strings.HasPrefix(dir, p.prefix)
 }
 
-// between accepts a range of characters.
+// between returns an item that accepts the characters from lo to hi, inclusive.
 func (p Pattern) between(lo, hi rune) func(rune) bool {
 	if !p.ignoreCase {
 		return func(r rune) bool { return lo <= r && r <= hi }
@@ -80,7 +84,8 @@ func (p Pattern) between(lo, hi rune) func(rune) bool {
 	return func(r rune) bool { return lo <= unicode.ToLower(r) && unicode.ToLower(r) <= hi }
 }
 
-// wildcard reads the wildcard with which a pattern begins. The length is 0 if it has none.
+// wildcard parses the ?, * or bracket expression at the start of pattern, and returns its item and
+// its length. The length is 0 if pattern does not start with a wildcard.
 func (p Pattern) wildcard(pattern []rune) (item func(rune) bool, length int) {
 	switch pattern[0] {
 	case '?':
@@ -93,7 +98,8 @@ func (p Pattern) wildcard(pattern []rune) (item func(rune) bool, length int) {
 	return nil, 0
 }
 
-// bracket returns a length of 0 if the bracket is not closed.
+// bracket parses the bracket expression at the start of pattern, such as [!a-z], and returns its
+// item and its length. The length is 0 if the bracket is not closed.
 func (p Pattern) bracket(pattern []rune) (item func(rune) bool, length int) {
 	i := 1
 	negated := i < len(pattern) && (pattern[i] == '!' || pattern[i] == '^')
@@ -133,13 +139,14 @@ func (p Pattern) bracket(pattern []rune) (item func(rune) bool, length int) {
 	return nil, 0
 }
 
-// isOneLetterClass reports whether a pattern begins like [=a=] or [.a.], which both mean a.
+// isOneLetterClass reports whether p begins with an expression such as [=a=] or [.a.]. Both mean
+// the letter a.
 func isOneLetterClass(p []rune) bool {
 	return len(p) >= len("[=a=]") && p[0] == '[' && (p[1] == '=' || p[1] == '.') && p[3] == p[1] && p[4] == ']'
 }
 
-// namedClass reads a class such as [:alpha:], if a pattern begins with one. As in
-// glibc, a class never ignores case.
+// namedClass parses a class such as [:alpha:] at the start of pattern, and returns its item and its
+// length. The length is 0 if there is no known class. As in glibc, a class never ignores case.
 func (p Pattern) namedClass(pattern []rune) (item func(rune) bool, length int) {
 	length = slices.Index(pattern, ']') + 1
 	name, opened := strings.CutPrefix(string(pattern[:length]), "[:")

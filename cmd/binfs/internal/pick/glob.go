@@ -11,11 +11,15 @@ import (
 )
 
 var (
+	// namedClass matches a glob that uses a class such as [[:upper:]], which package doublestar
+	// does not support.
 	namedClass    = regexp.MustCompile(`\[[^\]]*\[:[a-z]+:\]`)
 	errNamedClass = errors.New("a glob has no classes such as [[:upper:]]; use a range, or find's -name")
 )
 
-// MatchEnd returns a test of whether a path ends as one of the globs does.
+// MatchEnd returns a function that reports whether any of the globs matches the last elements of a
+// path. For example, "*.so" and "lib/*.so" both match usr/lib/a.so. It returns an error if a glob
+// is invalid.
 func MatchEnd(globs []string) (func(path string) bool, error) {
 	type pattern struct {
 		text     string

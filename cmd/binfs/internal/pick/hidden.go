@@ -14,8 +14,9 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// adviceFor names the flag that would add a missing path to the tree, or returns "". The
-// path may be a glob. It goes by what the tree has, and so never names a flag that was given.
+// adviceFor returns a hint that names the flag which would add the path missing to the tree, such
+// as "--decode adds decoded.json", or "" if there is no such flag. missing may be a glob. The hint
+// is based on what the tree contains, and so never names a flag that was already given.
 func adviceFor(ctx context.Context, root index.Entry, missing string) string {
 	has := func(pattern string) bool {
 		g := newGlobber(pattern, false)
@@ -59,7 +60,8 @@ func adviceFor(ctx context.Context, root index.Entry, missing string) string {
 	return ""
 }
 
-// isContainer reports whether a path is a file that --recursive would show as a directory.
+// isContainer reports whether p is a file that begins like a container, which --recursive would
+// show as a directory.
 func isContainer(ctx context.Context, root index.Entry, p string) bool {
 	return containers.Recognize(headOf(ctx, root, p)) != ""
 }
@@ -67,7 +69,7 @@ func isContainer(ctx context.Context, root index.Entry, p string) bool {
 // isInNested reports whether a directory is in a container that --recursive has opened.
 func isInNested(ctx context.Context, root index.Entry, dir string) bool {
 	for ; dir != "" && dir != "." && dir != "/"; dir = path.Dir(dir) {
-		e, _ := index.Lstat(ctx, root, dir) // What cannot be examined is no such container.
+		e, _ := index.Lstat(ctx, root, dir) // A directory that cannot be examined does not count.
 		if _, ok := e.Dir.(index.ContainerDir); ok {
 			return true
 		}
@@ -75,7 +77,8 @@ func isInNested(ctx context.Context, root index.Entry, dir string) bool {
 	return false
 }
 
-// isRepository reports whether a tree is that of a repository's index or folder.
+// isRepository reports whether root is the tree of a repository's index or folder, so that --repo
+// would apply to it.
 func isRepository(ctx context.Context, root index.Entry) bool {
 	header, _ := headOf(ctx, root, "header.json")
 	_, indexSize := headOf(ctx, root, "moss-root-index.json")
@@ -83,7 +86,8 @@ func isRepository(ctx context.Context, root index.Entry) bool {
 	return bytes.Contains(header, []byte(`"type": "repository"`)) || indexSize > 0 || err == nil
 }
 
-// headOf returns the first bytes of a file and its size, or nothing if it cannot be read.
+// headOf returns up to 256 bytes from the start of the file at p, and the file's size. It returns
+// nil and 0 if the file cannot be opened.
 func headOf(ctx context.Context, root index.Entry, p string) (head []byte, size int64) {
 	e, err := index.Stat(ctx, root, p)
 	if err != nil || e.File == nil {

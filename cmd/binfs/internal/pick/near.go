@@ -13,7 +13,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A nearPathError is [fs.ErrNotExist] with a suggestion.
+// A nearPathError is an [fs.ErrNotExist] that suggests the existing path near instead.
 type nearPathError struct{ near string }
 
 func (m nearPathError) Error() string {
@@ -21,7 +21,8 @@ func (m nearPathError) Error() string {
 }
 func (nearPathError) Unwrap() error { return fs.ErrNotExist }
 
-// nearPath returns a path that exists and that the user may have meant, or "".
+// nearPath returns an existing path that the user may have meant by missing, or "" if it finds
+// none. It first tries missing below the directories that users tend to leave out, such as files/.
 func nearPath(ctx context.Context, root index.Entry, missing string) string {
 	missing = strings.ReplaceAll(missing, `\`, "/") // as typed on Windows
 	for _, dir := range []string{"files", "files/usr", "assets", "root", "sections", "messages", "packages", "stones"} {
@@ -29,7 +30,7 @@ func nearPath(ctx context.Context, root index.Entry, missing string) string {
 			return dir + "/" + missing
 		}
 	}
-	// Otherwise one of its names may be mistyped.
+	// Otherwise correct each element of the path that does not exist.
 	near, here := ".", root
 	for name := range strings.SplitSeq(missing, "/") {
 		e, err := index.Stat(ctx, root, path.Join(near, name))
@@ -45,7 +46,9 @@ func nearPath(ctx context.Context, root index.Entry, missing string) string {
 	return near
 }
 
-// nearName returns the name in dir that is fewest edits away, if that is few.
+// nearName returns the name in dir that is most like name, by the rules of [Nearest], or "" if none
+// is close. The user may have left out the extension. Only the first maxLooks entries are
+// considered.
 func nearName(ctx context.Context, dir index.Dir, name string) string {
 	const maxLooks = 1 << 16
 	names := func(yield func(string) bool) {
@@ -63,13 +66,16 @@ func nearName(ctx context.Context, dir index.Dir, name string) string {
 	return ""
 }
 
-// Nearest returns the names that are fewest edits away from a word, if that is few. The word
-// is compared with each name, and with the shorter form in which people may type that.
+// Nearest returns the names with the smallest [EditDistance] from word. It returns nil if that
+// distance is more than 2, or more than a third of the length of word.
+//
+// shorten returns the short form in which people may type a name. The distance of a name is the
+// smaller of its own and that of its short form.
 func Nearest(word string, names iter.Seq[string], shorten func(name string) string) (nearest []string) {
 	fewest, length := min(len(word)/3, 2), utf8.RuneCountInString(word)
 	editsTo := func(name string) int {
 		if extra := utf8.RuneCountInString(name) - length; max(extra, -extra) > fewest {
-			return fewest + 1 // Counting the edits takes much longer.
+			return fewest + 1 // The lengths alone rule the name out, which is much quicker than counting edits.
 		}
 		return EditDistance(word, name)
 	}
@@ -84,7 +90,7 @@ func Nearest(word string, names iter.Seq[string], shorten func(name string) stri
 	return nearest
 }
 
-// EditDistance counts the edits between two words, ignoring case.
+// EditDistance returns the Levenshtein distance between a and b, ignoring case.
 func EditDistance(a, b string) int {
 	return levenshtein.ComputeDistance(strings.ToLower(a), strings.ToLower(b))
 }

@@ -23,12 +23,13 @@ type Path struct {
 type Selection struct {
 	// Whole is set if the entry is wanted with everything below it.
 	Whole bool
-	// Named is set if Whole is, and the user has typed the path rather than a glob.
+	// Named is set if Whole is set and the user typed this path itself, rather than a glob that
+	// matches it.
 	Named bool
 	// Follow is set if the path ended in a slash. If the entry is a symbolic link, what it
 	// leads to is wanted.
 	Follow bool
-	// Below has the names in the entry that a path ends at or leads through.
+	// Below has the selection for each child of the entry that a path ends at or leads through.
 	Below map[string]*Selection
 }
 
@@ -55,8 +56,9 @@ func Select(paths []Path) *Selection {
 	return top
 }
 
-// splitPath returns the names of a path. After a symbolic link, the meaning of ".." cannot be
-// worked out from the text. So everything up to the last ".." stays together as one name.
+// splitPath returns the elements of a typed path, without "." and empty ones. After a symbolic
+// link, the meaning of ".." cannot be worked out from the text. So everything up to the last ".."
+// stays together as one element: a/../b/c becomes "a/..", "b" and "c".
 func splitPath(typed string) []string {
 	names := slices.DeleteFunc(strings.Split(typed, "/"), func(name string) bool { return name == "" || name == "." })
 	for i, name := range slices.Backward(names) {
@@ -67,7 +69,8 @@ func splitPath(typed string) []string {
 	return names
 }
 
-// Child returns the selection of a name in the entry, or nil if no path has that name. s may be nil.
+// Child returns the selection for the child with the given name, or nil if no path leads to that
+// child. s may be nil.
 func (s *Selection) Child(name string) *Selection {
 	if s == nil {
 		return nil

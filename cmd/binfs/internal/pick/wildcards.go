@@ -8,7 +8,8 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
-// shellExpands is a variable so that tests can apply Windows's rule anywhere.
+// shellExpands is set if this system's shells expand wildcards. It is a variable so that tests can
+// apply Windows's rule anywhere.
 var shellExpands = runtime.GOOS != "windows"
 
 // ExpandWildcards replaces each source that has * or ? with the files that it
@@ -18,7 +19,8 @@ func ExpandWildcards(sources ...string) (expanded []string) {
 	for _, source := range sources {
 		var matches []string
 		if !shellExpands && !containers.IsURL(source) && strings.ContainsAny(source, "*?") {
-			// On Windows a bracket is a plain letter, which leaves no way to be malformed.
+			// On Windows a bracket is an ordinary character. Once it is escaped, no pattern is
+			// malformed, so Glob cannot fail.
 			matches, _ = filepath.Glob(strings.ReplaceAll(source, "[", "[[]"))
 		}
 		if len(matches) == 0 {

@@ -1,5 +1,21 @@
-// Package pick turns the words of a command line into sources, and into paths in
-// their trees. It is the home of all globs.
+// Package pick interprets the arguments of a command line: it decides which of them are sources,
+// and which paths in the sources' trees they select. It also has all the glob matching of the
+// commands.
+//
+// A source is a file, a folder or a URL that binfs opens as a tree. A path in the tree may be an
+// argument of its own, or may be joined to the source, as in pack.spp/assets. A typed path is a
+// path as the user wrote it. It may be a glob, need not be clean, and may lead through symbolic
+// links. In identifiers, a word is one argument.
+//
+// A command uses the package in this order:
+//
+//   - [Split], [Targets] and [Sorter] divide the arguments into sources and typed paths.
+//   - [Expand] replaces a glob with the paths that match, or explains why there are none.
+//   - [Resolve] and [Locate] look up one path, and [Select] arranges several for a walk.
+//
+// There are two dialects of glob. Expand and [MatchEnd] use that of package doublestar, which has
+// braces and **, and in which * does not match a slash. [Pattern] is the dialect of GNU's tools,
+// for flags such as find's -name and --exclude.
 package pick
 
 import (
@@ -14,17 +30,18 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
-// Clean returns the plain form of a path that a user typed.
+// Clean returns a typed path in the form that trees use: cleaned by [path.Clean], and without a
+// leading slash. The top of the tree is ".".
 func Clean(typed string) string { return path.Clean(strings.TrimLeft(typed, "/")) }
 
-// A Target is paths in one source, as they were typed. No paths mean all of it.
+// A Target is a source and the typed paths in it. If Paths is empty, the whole source is meant.
 type Target struct {
 	Source string
 	Paths  []string
 }
 
-// NewTarget reads a SOURCE, which may have a path joined to it, and further
-// paths. repo is as for [Split].
+// NewTarget returns the target for a SOURCE argument and its PATH arguments. A path that is joined
+// to the source comes first in Paths. repo is as for [Split].
 func NewTarget(word string, paths []string, repo bool) Target {
 	source, inner, joined := Split(word, repo)
 	if joined {
@@ -33,8 +50,9 @@ func NewTarget(word string, paths []string, repo bool) Target {
 	return Target{source, paths}
 }
 
-// Targets reads the words SOURCE PATH..., or SOURCE/PATH.... In the second form,
-// a word that is not joined is a path in the source before it.
+// Targets parses arguments of the form SOURCE PATH..., or SOURCE/PATH.... Only the second form can
+// name several sources. In that form, an argument that is not joined to a source is a path in the
+// preceding source. words must not be empty, and repo is as for [Split].
 func Targets(words []string, repo bool) []Target {
 	all := []Target{NewTarget(words[0], nil, repo)}
 	if len(all[0].Paths) == 0 {
@@ -54,9 +72,12 @@ func Targets(words []string, repo bool) []Target {
 	return all
 }
 
-// Split splits a word that goes on inside a file, such as pack.spp/assets. If the
-// word names a repository, the path may also be joined to the repository's
-// directory, to its snapshot, or to the URL of its index. Any other word is all source.
+// Split divides an argument into a source and the path that is joined to it. It looks on disk for
+// the first element that is not a directory, so pack.spp/assets becomes pack.spp and assets. If no
+// path is joined, source is the whole argument.
+//
+// repo says that the source is a repository. The path may then also be joined to the repository's
+// directory, to a snapshot such as repo#tag/old, or to the URL of its index.
 func Split(word string, repo bool) (source, inner string, joined bool) {
 	if repo {
 		if source, inner, joined := splitSnapshot(word); joined {
@@ -89,12 +110,15 @@ func Split(word string, repo bool) (source, inner string, joined bool) {
 	return word, "", false
 }
 
+// isTopOfRepo reports whether name can be an entry in the top directory of a repository's tree.
 func isTopOfRepo(name string) bool {
 	return slices.Contains([]string{"header.json", "packages", "stones", "root", "root.json"}, name)
 }
 
-// Splits returns each way in which the URL of a repository's folder may have a path
-// joined to it. Only the server can tell that from a folder with such a name as "root".
+// Splits returns each way to divide a URL into a repository's folder and a path that is joined to
+// it, shortest source first. The text alone is ambiguous: "root" in https://host/a/root/usr may be
+// the directory of the repository's tree, or a folder on the server. So the caller has to try each
+// way.
 func Splits(url string) (ways []Target) {
 	end := strings.IndexAny(url+"?", "?#")
 	names := strings.Split(url[:end], "/")
@@ -107,9 +131,12 @@ func Splits(url string) (ways []Target) {
 	return ways
 }
 
+// afterSnapshot matches a source that ends in a snapshot, followed by a path. Its groups are the
+// source, the path, and the first element of the path.
 var afterSnapshot = regexp.MustCompile(`^(.*#(?:stream|tag|history)/[^/]+)/(([^/]+).*)$`)
 
-// splitSnapshot splits a word such as repo#tag/old/root.
+// splitSnapshot splits an argument such as repo#tag/old/root into repo#tag/old and root. It does
+// not split an argument that exists on disk.
 func splitSnapshot(word string) (source, inner string, joined bool) {
 	m := afterSnapshot.FindStringSubmatch(word)
 	if _, err := os.Stat(word); m == nil || !isTopOfRepo(m[3]) || err == nil {
@@ -118,7 +145,9 @@ func splitSnapshot(word string) (source, inner string, joined bool) {
 	return m[1], m[2], true
 }
 
-// splitIndexURL keeps a query and a snapshot with the source.
+// splitIndexURL splits a URL that continues after the name of a repository's index, such as
+// https://host/stone.index/stones. A query or a snapshot at the end of the URL stays with the
+// source.
 func splitIndexURL(url string) (source, inner string, joined bool) {
 	end := len(url)
 	if i := strings.IndexAny(url, "?#"); i >= 0 {
