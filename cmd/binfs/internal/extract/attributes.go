@@ -12,20 +12,22 @@ import (
 	"github.com/binfs/binfs/index/failure"
 )
 
-// attributes are what is kept of an entry, besides its name and content.
+// attributes are the mode and the modification time that an entry gets on disk.
 type attributes struct {
 	job  *Job
 	mode fs.FileMode
-	// exact is set if mode is a stored one. Any other is subject to the umask, so it
-	// is only given to the call that creates the entry.
+	// exact is set if mode is stored in the container, and so is applied with chmod. A default mode
+	// is subject to the umask, so it is only passed to the call that creates the entry.
 	exact bool
 	time  time.Time // zero if unknown
 }
 
+// attributesOf returns the attributes for e. It drops the setuid and setgid bits.
 func (j *Job) attributesOf(e index.Entry) attributes {
 	a := attributes{job: j, mode: e.Mode & (fs.ModePerm | fs.ModeSticky), exact: !e.DefaultMode}
 	if e.DefaultMode {
-		// 0644 becomes 0666, but the directory of a private container stays 0700.
+		// Let whoever may read also write, and leave the rest to the umask. So 0644 becomes 0666,
+		// but the directory of a private container stays 0700.
 		a.mode |= a.mode & 0o044 >> 1
 	}
 	if e.Origin != nil {
@@ -34,8 +36,9 @@ func (j *Job) attributesOf(e index.Entry) attributes {
 	return a
 }
 
-// initialMode is the mode to create an entry with. It is as near to the final one as
-// is safe while the entry is filled, since the disk may refuse to change it.
+// initialMode returns the mode with which to create the entry. owner has the permissions that binfs
+// needs in order to fill it. The mode is as close to the final one as is safe while the entry is
+// being filled, since the file system may refuse to change it later.
 func (a attributes) initialMode(owner fs.FileMode) fs.FileMode {
 	if a.exact {
 		return a.mode&0o755 | owner
@@ -43,7 +46,8 @@ func (a attributes) initialMode(owner fs.FileMode) fs.FileMode {
 	return a.mode
 }
 
-// apply makes those of the two calls that are needed.
+// apply calls chtimes if the time is known, and chmod if the mode is exact. A refusal of either is
+// only a warning; see [Job.tolerate].
 func (a attributes) apply(chmod, chtimes func() error) error {
 	if !a.time.IsZero() {
 		if err := a.job.tolerate(chtimes()); err != nil {
@@ -56,7 +60,9 @@ func (a attributes) apply(chmod, chtimes func() error) error {
 	return a.job.tolerate(chmod())
 }
 
-// tolerate makes one warning of a disk's refusals to set modes or times.
+// tolerate filters the error from setting a mode or a time. If the file system has refused or does
+// not support the call, tolerate returns nil, and reports a warning the first time. It returns any
+// other error.
 func (j *Job) tolerate(err error) error {
 	if err == nil || !errors.Is(err, fs.ErrPermission) && !errors.Is(err, errors.ErrUnsupported) {
 		return failure.WithoutPath(err)
@@ -67,7 +73,8 @@ func (j *Job) tolerate(err error) error {
 	return nil
 }
 
-// protectWallet gives a wallet's content a mode that keeps it from other users.
+// protectWallet returns e with the mode 0600 if it is the content of a Rusk wallet, to keep it from
+// other users. It returns any other entry unchanged.
 func protectWallet(ctx context.Context, e index.Entry) (index.Entry, error) {
 	if e.Name != "content.bin" || !e.DefaultMode || e.File == nil || e.Xattrs == nil {
 		return e, nil

@@ -16,25 +16,30 @@ import (
 	"github.com/binfs/binfs/index/failure"
 )
 
-// A directory is open in the destination. It gets its mode and time when its
-// last user releases it, since the mode may forbid writing and every write
-// moves the time.
+// A directory is an open directory of the destination, together with the directory of the tree that
+// is being written into it.
+//
+// It is reference counted: the walk has one reference, and so has each batch that is queued or
+// being written. It gets its mode and time only when the last reference is released, since the mode
+// may forbid writing, and every write changes the time.
 type directory struct {
 	job   *Job
-	path  string // in the tree
+	path  string // the path in the tree
 	entry index.Entry
 	root  *os.Root
 	disk  *disk
-	ours  bool        // its mode and time are to be set
-	loan  *sharedLoan // nil unless it is part of a container in a folder or a repository
-	place string      // in the destination
-	depth int         // how many directories above it are in use
-	users atomic.Int32
+	ours  bool         // set if release is to set the directory's mode and time
+	loan  *sharedLoan  // nil unless it is part of a container in a folder or a repository
+	place string       // the path in the destination
+	depth int          // how many directories are above it in the walk
+	users atomic.Int32 // the reference count
 
 	mu    sync.Mutex
-	names []string // sorted, as the disk last listed them
+	names []string // the directory's sorted listing, as checkSpelling last read it
 }
 
+// newDirectory returns a directory with one reference. It takes ownership of root, and closes it on
+// failure.
 func (j *Job) newDirectory(root *os.Root, path string, e index.Entry, ours bool) (*directory, error) {
 	disk, err := newDisk(root)
 	if err != nil {
@@ -44,7 +49,8 @@ func (j *Job) newDirectory(root *os.Root, path string, e index.Entry, ours bool)
 	return d.acquire(), nil
 }
 
-// subdirectory makes or enters the directory e in d.
+// subdirectory creates the directory for e in d, or reuses an existing one, and opens it. An
+// existing directory gets the mode and time of e only with [Job.Force].
 func (d *directory) subdirectory(e index.Entry) (*directory, error) {
 	mode := d.job.attributesOf(e).initialMode(0o700)
 	err := d.root.Mkdir(e.Name, mode)
@@ -58,7 +64,8 @@ func (d *directory) subdirectory(e index.Entry) (*directory, error) {
 	return d.enter(e.Name, e, made || d.job.Force)
 }
 
-// enter opens the directory at a path below d, to take what is in d's entry e.
+// enter opens the existing directory at the path below, which is relative to d, to receive the
+// contents of d's child e. The new directory shares d's loan.
 func (d *directory) enter(below string, e index.Entry, ours bool) (*directory, error) {
 	root, err := d.root.OpenRoot(below)
 	if err != nil {
@@ -75,7 +82,10 @@ func (d *directory) enter(below string, e index.Entry, ours bool) (*directory, e
 	return child, nil
 }
 
-// spare closes d, if descriptors are short, while a directory below it is filled.
+// spare closes d temporarily if the walk is so deep that its open directories would use half of the
+// job's file descriptors. Otherwise it does nothing. The caller fills a subdirectory, and must then
+// call reopen before it uses d again. reopen fails if the directory has been replaced in the
+// meantime.
 func (d *directory) spare() (reopen func() error) {
 	q := d.job.queue
 	if d.depth == 0 || int64(d.depth)*descriptorsOfDirectory < q.capacity/2 {
@@ -108,15 +118,15 @@ func (d *directory) spare() (reopen func() error) {
 
 func (d *directory) close() error { return errors.Join(d.disk.close(), d.root.Close()) }
 
-// A sharedLoan keeps a container open, and its content decompressed, until the last
-// directory of it has been written.
+// A sharedLoan is a loan (see package borrow) that all the directories of one container share. It
+// keeps the container open, and its content decompressed, until the last of them has been written.
 type sharedLoan struct {
 	*borrow.Loan
 	users atomic.Int32 // the directories that have not been released
 }
 
-// borrow makes a loan if d is the top of a container in a folder or a repository. If the
-// container does not open, listing d reports why.
+// borrow makes and opens a loan if d is the top of a container in a folder or a repository. It
+// ignores an error from opening the container, since listing d reports the same error.
 func (d *directory) borrow(ctx context.Context) {
 	if !borrow.IsContainer(d.entry.Dir) {
 		return
@@ -131,8 +141,11 @@ func (d *directory) borrow(ctx context.Context) {
 	d.loan.users.Add(1)
 }
 
-// reuse turns what is in a directory's way into a directory that can be filled,
-// and that only those can enter whom mode lets in.
+// reuse handles a name that is already taken where a directory with the given mode is to be made.
+// An existing directory is used, and anything else is an error unless [Job.Force] is set.
+//
+// With Force, anything but a directory is replaced. An existing directory is made writable for its
+// owner, and is closed to the group and to others if mode would not let them enter.
 func (d *directory) reuse(name string, mode fs.FileMode) error {
 	if err := d.checkSpelling(name); err != nil {
 		return err
@@ -160,9 +173,12 @@ func (d *directory) reuse(name string, mode fs.FileMode) error {
 	return d.root.Mkdir(name, mode)
 }
 
-// checkSpelling is for a name that is taken. It fails unless what has taken it is
-// spelled the same. Disks differ in which names they hold to be equal, by case,
-// Unicode form or short alias, so it asks for a listing rather than knowing rules.
+// checkSpelling is called for a name that the file system says is taken. It returns
+// errOtherSpelling unless the existing entry has exactly that name.
+//
+// File systems differ in which names they treat as equal: they may ignore case or Unicode form, or
+// have short aliases. So checkSpelling looks for the name in the directory's listing, rather than
+// applying rules of its own.
 func (d *directory) checkSpelling(name string) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -182,7 +198,8 @@ func (d *directory) checkSpelling(name string) error {
 	return errOtherSpelling
 }
 
-// has reports whether a name is taken already.
+// has reports whether name already exists in d. It returns an error if the existing entry is
+// spelled differently.
 func (d *directory) has(name string) (bool, error) {
 	switch _, err := d.root.Lstat(name); {
 	case errors.Is(err, fs.ErrNotExist):
@@ -193,7 +210,8 @@ func (d *directory) has(name string) (bool, error) {
 	return true, d.checkSpelling(name)
 }
 
-// rename gives the entry named scratch its own name.
+// rename renames the finished entry scratch to name. It replaces an existing entry only with
+// [Job.Force].
 func (d *directory) rename(scratch, name string) error {
 	err := d.renameIfFree(scratch, name)
 	if !errors.Is(err, fs.ErrExist) {
@@ -219,12 +237,13 @@ func (d *directory) rename(scratch, name string) error {
 	return err
 }
 
-// renameIfFree fails with [fs.ErrExist] rather than replace anything.
+// renameIfFree renames scratch to name, or fails with [fs.ErrExist] if name exists.
 func (d *directory) renameIfFree(scratch, name string) error {
 	if err := d.disk.renameIfFree(scratch, name); !errors.Is(err, errors.ErrUnsupported) {
 		return err
 	}
-	// The lock keeps another worker from taking the name after the look.
+	// The file system cannot do that atomically. The lock keeps another worker from taking the name
+	// between the check and the rename.
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	switch _, err := d.root.Lstat(name); {
@@ -238,11 +257,14 @@ func (d *directory) renameIfFree(scratch, name string) error {
 
 func (d *directory) pathOf(name string) string { return path.Join(d.path, name) }
 
+// acquire adds a reference to d, and returns d.
 func (d *directory) acquire() *directory {
 	d.users.Add(1)
 	return d
 }
 
+// release drops a reference to d. The last release sets the directory's attributes if d.ours is
+// set, closes the directory, and gives up its share of the loan.
 func (d *directory) release() {
 	if d.users.Add(-1) > 0 {
 		return

@@ -16,8 +16,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A disk makes entries in one directory. It works on bare descriptors, since an
-// os.File would cost each small file several more system calls.
+// A disk creates entries in one open directory. This version for Linux works on raw file
+// descriptors, since an os.File would cost each small file several more system calls.
 type disk struct {
 	root *os.Root
 	dir  *os.File
@@ -35,7 +35,7 @@ func newDisk(root *os.Root) (*disk, error) {
 }
 
 func (d *disk) close() error {
-	d.fd = -1 // Its number may be given to another file.
+	d.fd = -1 // The descriptor's number may be reused for another file.
 	return d.dir.Close()
 }
 
@@ -55,8 +55,8 @@ func (d *disk) create(name string, a attributes) (file, error) {
 	return d.open(name, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, a)
 }
 
-// createUnnamed returns nil if it cannot. The cause will show again if it also
-// stops a named file.
+// createUnnamed creates a file with O_TMPFILE. If that fails it returns nil, and the caller falls
+// back to a named file. The error is dropped, since it recurs if it affects named files too.
 func (d *disk) createUnnamed(a attributes) unnamedFile {
 	if d.namedOnly.Load() {
 		return nil
@@ -91,13 +91,14 @@ func (d *disk) mkfifo(name string, a attributes) error {
 	return cmp.Or(fd.setAttributes(a), fd.close())
 }
 
-// renameIfFree returns [errors.ErrUnsupported] if the file system cannot do that in one step.
+// renameIfFree renames an entry, or fails with EEXIST if the new name exists. It returns
+// [errors.ErrUnsupported] if the file system has no atomic way to refuse an existing name.
 func (d *disk) renameIfFree(from, to string) error {
 	err := unix.Renameat2(d.fd, from, d.fd, to, unix.RENAME_NOREPLACE)
 	if !errors.Is(err, unix.EINVAL) && !errors.Is(err, unix.ENOSYS) {
 		return err
 	}
-	// NFS lacks the flag, but a link also refuses to replace.
+	// NFS lacks RENAME_NOREPLACE, but making a hard link also fails if the name exists.
 	switch err := unix.Linkat(d.fd, from, d.fd, to, 0); {
 	case errors.Is(err, unix.EPERM): // There are no hard links, as on FAT.
 		return errors.ErrUnsupported
@@ -107,6 +108,7 @@ func (d *disk) renameIfFree(from, to string) error {
 	return unix.Unlinkat(d.fd, from, 0)
 }
 
+// A descriptor is a raw file descriptor. It implements [file].
 type descriptor int
 
 func (fd descriptor) close() error { return unix.Close(int(fd)) }
@@ -141,7 +143,7 @@ func (fd descriptor) setTime(when time.Time) error {
 	return nil
 }
 
-// A tmpfile is a file that was opened with O_TMPFILE.
+// A tmpfile is an [unnamedFile] that was opened with O_TMPFILE.
 type tmpfile struct {
 	descriptor
 	disk *disk
@@ -149,7 +151,7 @@ type tmpfile struct {
 
 func (f tmpfile) link(name string) error {
 	err := unix.Linkat(int(f.descriptor), "", f.disk.fd, name, unix.AT_EMPTY_PATH)
-	if errors.Is(err, unix.ENOENT) { // Before Linux 6.10, only root may do that.
+	if errors.Is(err, unix.ENOENT) { // Before Linux 6.10, only root may use AT_EMPTY_PATH.
 		err = unix.Linkat(unix.AT_FDCWD, "/proc/self/fd/"+strconv.Itoa(int(f.descriptor)), f.disk.fd, name, unix.AT_SYMLINK_FOLLOW)
 	}
 	if err == nil || errors.Is(err, unix.EEXIST) {

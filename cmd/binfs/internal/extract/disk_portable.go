@@ -13,7 +13,8 @@ import (
 	"github.com/binfs/binfs/index/failure"
 )
 
-// A disk makes entries in one directory, by what package os offers everywhere.
+// A disk creates entries in one open directory. This version uses only what package os offers on
+// every system, so it has no unnamed files, no named pipes, and no rename that refuses to replace.
 type disk struct{ root *os.Root }
 
 func newDisk(root *os.Root) (*disk, error) { return &disk{root}, nil }
@@ -29,7 +30,7 @@ func (d *disk) create(name string, a attributes) (file, error) {
 	return &namedFile{file: f, root: d.root, name: name}, failure.WithoutPath(err)
 }
 
-// symlink cannot keep the link's time.
+// symlink creates a symbolic link. It cannot set the link's time.
 func (d *disk) symlink(name, target string, _ attributes) error {
 	if err := d.root.Symlink(target, name); err != nil {
 		return fmt.Errorf("cannot make a symbolic link: %w", failure.WithoutPath(err))
@@ -50,8 +51,8 @@ func (*disk) mkfifo(string, attributes) error {
 	return skipped("named pipes are extracted only on Linux")
 }
 
-// A namedFile gets its attributes after it is closed, because Windows may move
-// the time until then.
+// A namedFile is a [file] that gets its attributes only after it is closed, because Windows may
+// change the time until then.
 type namedFile struct {
 	file       *os.File
 	root       *os.Root

@@ -8,9 +8,10 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 )
 
-// Excluding returns a [Job.Exclude], which is nil if there are no globs. A glob matches
-// an entry's name, or if it has a slash, any end of its path that begins with a name.
-// The paths in named, and the directories on the way to them, are never excluded.
+// Excluding returns the [Job.Exclude] function for the globs of --exclude, or nil if there are
+// none. A glob without a slash is matched against an entry's name. A glob with a slash is matched
+// against the entry's path and against each tail of it that starts after a slash, so "lib/*.a"
+// excludes usr/lib/x.a. The paths in named, and the directories above them, are never excluded.
 func Excluding(globs, named []string) func(path string) bool {
 	if len(globs) == 0 {
 		return nil
@@ -32,6 +33,6 @@ func Excluding(globs, named []string) func(path string) bool {
 	matches := func(patterns []pick.Pattern, text string) bool {
 		return slices.ContainsFunc(patterns, func(p pick.Pattern) bool { return p.Match(text) })
 	}
-	// As in an archive of ".", a path may also be written with "./" before it.
+	// The "./" lets a glob begin with "./", as it may for a tar archive of ".".
 	return func(p string) bool { return (matches(names, path.Base(p)) || matches(ends, "./"+p)) && !spared[p] }
 }

@@ -1,11 +1,17 @@
-// Package extract writes a tree to disk.
+// Package extract implements binfs extract, which writes a tree to a directory on disk, the
+// destination. The caller fills in a [Job] and calls [Job.Run].
 //
-// Directories are opened through os.Root, and never through a symbolic link.
-// Everything else is made by one name in an open directory. So nothing that the
-// tree holds, or that is already in the destination, can lead a write outside.
+// One goroutine walks the tree and makes the directories. It puts all other entries, called leaves,
+// into batches, which a [queue] passes to the workers. Each worker has a [writer], which gives a
+// file its name only once the file is complete. The calls that differ between systems are methods
+// of [disk].
 //
-// The errors of package os are reported without their paths. Those may be temporary
-// names, and they would keep one cause from being reported once for all its files.
+// Directories are opened through os.Root, and never through a symbolic link. Everything else is
+// created by a single name in an open directory. So neither the tree nor anything that is already
+// in the destination can redirect a write to outside the destination.
+//
+// The errors of package os are reported without their paths. Those paths may be temporary names,
+// and they would keep the caller from recognising one cause in many files and reporting it once.
 package extract
 
 import (
@@ -22,10 +28,11 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// ErrSkipped matches what is reported as a warning: an entry that is left out on
-// purpose, or attributes that the destination cannot keep.
+// ErrSkipped matches, by [errors.Is], the errors given to [Job.Report] that are only warnings: an
+// entry is left out on purpose, or the destination cannot keep modes or times.
 var ErrSkipped = errors.New("not extracted")
 
+// skipped is an error that matches ErrSkipped and has a text of its own.
 type skipped string
 
 func (s skipped) Error() string      { return string(s) }
@@ -39,30 +46,35 @@ var (
 
 // A Job is one extraction.
 type Job struct {
-	// Paths, if not empty, are the only parts to write. They must be clean, and cross no link.
+	// Paths, if not empty, are the only parts to write. They must be clean, and must not lead
+	// through a symbolic link.
 	Paths []pick.Path
-	// Exclude, if not nil, picks paths to leave out, with all that is below them.
+	// Exclude, if not nil, reports whether to leave out a path and everything below it.
 	Exclude func(path string) bool
-	// Strip is how many names to drop from the start of each path.
+	// Strip is how many leading elements to drop from each path, as in tar --strip-components.
 	Strip int
-	// Force replaces what is in the destination, and SkipOld leaves it without an error.
+	// Force and SkipOld say what happens to a file that already exists in the destination. Force
+	// replaces it, and SkipOld keeps it without an error. By default it is kept, and reported as an
+	// error.
 	Force, SkipOld bool
-	// IsDest, if not nil, recognizes the destination among the tree's directories.
-	// It is left out, or it would be copied into itself without end.
+	// IsDest, if not nil, reports whether a directory of the tree is the destination itself, as it
+	// can be when the source is a folder. That directory is left out, or it would be copied into
+	// itself without end.
 	IsDest func(index.Entry) bool
-	// Report is told of each path that was not written, and Progress of bytes
-	// that were. Both are called from several goroutines.
+	// Report is called with each path that was not written, and with each warning. Progress is
+	// called with the number of bytes of each write. Both are called from several goroutines, and
+	// must not be nil.
 	Report   func(path string, err error)
 	Progress func(int64)
 
 	dest    *os.Root
 	queue   *queue
-	merger  *merger   // nil unless names are stripped
-	refused sync.Once // for the warning of tolerate
+	merger  *merger   // nil if Strip is 0
+	refused sync.Once // makes tolerate warn only once
 }
 
-// Run writes the tree below top into dest, which it makes if need be. It
-// returns an error only if it could not start or was interrupted.
+// Run writes the tree below top into the directory dest, which it creates if necessary. It returns
+// an error only if it could not start or was interrupted. All other errors go to j.Report.
 func (j *Job) Run(ctx context.Context, top index.Entry, dest string) error {
 	dir, err := j.openDest(dest, top)
 	if err != nil {
@@ -89,6 +101,8 @@ func (j *Job) Run(ctx context.Context, top index.Entry, dest string) error {
 	return context.Cause(ctx)
 }
 
+// openDest opens the destination, and creates it if it is missing. Only a destination that it
+// creates gets the mode and time of top.
 func (j *Job) openDest(dest string, top index.Entry) (*directory, error) {
 	_, err := os.Stat(dest)
 	made := errors.Is(err, fs.ErrNotExist)
@@ -107,7 +121,8 @@ func (j *Job) openDest(dest string, top index.Entry) (*directory, error) {
 	return j.newDirectory(root, ".", top, made)
 }
 
-// fill makes the directories below dir, and hands all else to the workers.
+// fill writes the wanted entries of dir, and then releases dir. It makes the subdirectories itself,
+// and queues the leaves for the workers. If wanted is nil, all entries are wanted.
 func (j *Job) fill(ctx context.Context, dir *directory, wanted *pick.Selection) {
 	defer dir.release()
 	b := batch{dir: dir}
@@ -134,7 +149,7 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted *pick.Selection) 
 	}
 }
 
-// descend makes and fills the directory e in dir.
+// descend makes the subdirectory e of dir, and fills it.
 func (j *Job) descend(ctx context.Context, dir *directory, e index.Entry, wanted *pick.Selection) error {
 	child, err := dir.subdirectory(e)
 	if err != nil {
@@ -149,7 +164,7 @@ func (j *Job) descend(ctx context.Context, dir *directory, e index.Entry, wanted
 	return cmp.Or(reopen(), err)
 }
 
-// add puts e into a batch, and submits that once it is full.
+// add puts the leaf e into the batch b. If that fills the batch, add submits it and leaves b empty.
 func (j *Job) add(ctx context.Context, b *batch, e index.Entry) error {
 	if j.SkipOld {
 		if old, err := b.dir.has(e.Name); old || err != nil {
@@ -168,7 +183,8 @@ func (j *Job) add(ctx context.Context, b *batch, e index.Entry) error {
 	return nil
 }
 
-// each visits the entries of dir that are wanted, each with an Origin if dir has one.
+// each calls visit for each entry of dir that is wanted and not excluded, and reports the errors of
+// listing dir. An entry without an Origin is given that of dir.
 func (j *Job) each(ctx context.Context, dir *directory, wanted *pick.Selection, visit func(index.Entry)) {
 	for e, err := range wanted.Entries(ctx, dir.entry) {
 		e.Origin = cmp.Or(e.Origin, dir.entry.Origin)
@@ -187,6 +203,8 @@ func (j *Job) each(ctx context.Context, dir *directory, wanted *pick.Selection, 
 	}
 }
 
+// work is the loop of a worker. It writes batches until the queue is closed. Once ctx is done it
+// writes nothing more, but still empties the queue.
 func (j *Job) work(ctx context.Context) {
 	w := newWriter(j)
 	for b := range j.queue.batches {
@@ -194,13 +212,14 @@ func (j *Job) work(ctx context.Context) {
 			if ctx.Err() == nil {
 				j.report(ctx, b.dir.pathOf(l.Name), w.write(ctx, b.dir, l))
 			} else if l.unnamed != nil {
-				_ = l.unnamed.close() // It is empty.
+				_ = l.unnamed.close() // The file is still empty, so no data is lost.
 			}
 		}
 		j.queue.done(b)
 	}
 }
 
+// report passes err to j.Report, unless err is nil or the job has been interrupted.
 func (j *Job) report(ctx context.Context, path string, err error) {
 	if err != nil && ctx.Err() == nil {
 		j.Report(path, err)

@@ -7,18 +7,20 @@ import (
 	"unicode/utf8"
 )
 
-// A NameError is reported for an entry whose name the destination cannot have.
+// A NameError is reported for an entry that cannot have its name in the destination, because the
+// name is illegal there or collides with that of another entry.
 type NameError string
 
 func (e NameError) Error() string { return string(e) }
 
-// windowsNames is a variable so that tests can apply Windows's rules anywhere.
+// windowsNames is set if names must follow Windows's rules. It is a variable so that tests can
+// apply them anywhere.
 var windowsNames = runtime.GOOS == "windows"
 
 // deviceName matches the names that Windows reserves, which it does with any extension.
 var deviceName = regexp.MustCompile(`(?i)^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\.|$)`)
 
-// checkName refuses a name that this system would reject, or would take to mean
+// checkName returns a NameError for a name that this system would reject, or would take to mean
 // something else: another name, a path, a device, or a stream of another file.
 func checkName(name string) error {
 	switch {

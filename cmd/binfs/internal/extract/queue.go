@@ -9,19 +9,19 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A leaf is an entry that is no directory.
+// A leaf is an entry that is not a directory.
 type leaf struct {
 	index.Entry
-	unnamed unnamedFile // made ahead for its content, or nil
+	unnamed unnamedFile // the file that submit has created in advance, or nil
 }
 
-// A batch is leaves of one directory. Giving workers whole batches keeps them
-// from queueing for one directory's lock.
+// A batch is a group of leaves in one directory, which one worker writes. Giving workers whole
+// batches keeps them from contending for the same directory's lock.
 type batch struct {
 	dir    *directory
 	leaves []leaf
 	bytes  int64
-	weight int64 // its share of the queue
+	weight int64 // how much of the queue's capacity the batch takes
 }
 
 func (b *batch) add(e index.Entry) {
@@ -31,27 +31,30 @@ func (b *batch) add(e index.Entry) {
 
 func (b *batch) full() bool { return len(b.leaves) == 64 || b.bytes >= 4<<20 }
 
-// A queue holds the batches that wait for a worker.
+// A queue has the batches that are waiting for a worker, and limits the file descriptors that they
+// use.
 //
-// No file of a stone can be read until all of it is decompressed, which takes one
-// processor. Meanwhile the walk runs ahead on another, and makes the directories
-// and the files, still empty and unnamed, as far as descriptors can be spared.
+// No file of a stone (an AerynOS package) can be read until the whole package is decompressed,
+// which occupies one processor. Meanwhile the walk runs ahead on another processor. It makes the
+// directories, and creates the files empty and unnamed, for as long as there are descriptors to
+// spare.
 type queue struct {
 	batches  chan batch
-	capacity int64 // in descriptors
-	room     *semaphore.Weighted
-	// slot is the weight of a batch for which nothing is made ahead. It is large,
-	// so that only a few of those wait.
+	capacity int64               // the file descriptors that the queue may use
+	room     *semaphore.Weighted // counts how much of capacity is in use
+	// slot is the weight of a batch whose files are not created in advance. It is large, so that
+	// only a few such batches wait at a time.
 	slot int64
-	// releaseDescriptors gives the capacity back.
+	// releaseDescriptors returns the queue's descriptors to the process's budget.
 	releaseDescriptors func()
 }
 
-// descriptorsOfDirectory is how many an open directory takes.
+// descriptorsOfDirectory is how many file descriptors an open [directory] takes.
 const descriptorsOfDirectory = 2
 
-// newQueue takes as many descriptors as it can use, or as can be spared. A source of
-// many containers needs most of them for those.
+// newQueue returns a queue with as many file descriptors as it can use, or as the process can
+// spare. It takes only a few if manyContainers is set, since such a source needs most descriptors
+// for its containers.
 func newQueue(manyContainers bool) *queue {
 	const slots, perSlot = 32, 2 * descriptorsOfDirectory
 	wanted := 16 << 10
@@ -76,6 +79,9 @@ func (q *queue) drain() {
 	q.room.Release(q.capacity)
 }
 
+// submit queues b, and blocks until the queue has capacity for it. If the batch is not from a
+// borrowed container and needs no more descriptors than q.slot, submit also creates its regular
+// files in advance, without names.
 func (q *queue) submit(b batch) {
 	b.weight = descriptorsOfDirectory + int64(len(b.leaves))
 	// Running far ahead in a folder would keep many containers open.
@@ -93,6 +99,7 @@ func (q *queue) submit(b batch) {
 	q.batches <- b
 }
 
+// done releases the directory and the capacity of a batch that has been written.
 func (q *queue) done(b batch) {
 	b.dir.release()
 	q.room.Release(b.weight)

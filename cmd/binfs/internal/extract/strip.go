@@ -10,8 +10,9 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// strip goes down the given number of levels from dir without making anything, and
-// fills the destination from each directory that it comes to, one after another.
+// strip descends the given number of levels in the tree without creating anything. It then writes
+// the contents of each directory at that depth into the destination, one directory after another.
+// Leaves on the way down are dropped. Like fill, strip releases dir.
 func (j *Job) strip(ctx context.Context, dir *directory, wanted *pick.Selection, levels int) {
 	if levels == 0 {
 		j.fill(ctx, dir, wanted)
@@ -19,7 +20,7 @@ func (j *Job) strip(ctx context.Context, dir *directory, wanted *pick.Selection,
 	}
 	defer dir.release()
 	j.each(ctx, dir, wanted, func(e index.Entry) {
-		err := e.TypeError() // It might be a container.
+		err := e.TypeError() // An entry of unknown type might be a container, so it is reported.
 		if e.Dir != nil {
 			var child *directory
 			if child, err = dir.enter(".", e, false); err == nil {
@@ -33,25 +34,28 @@ func (j *Job) strip(ctx context.Context, dir *directory, wanted *pick.Selection,
 	})
 }
 
-// A merger tells which entry has each path of the destination, once stripping has
-// let several directories of the tree lead to one. Only the walk uses it.
+// A merger detects the collisions that [Job.Strip] causes, by which several paths of the tree have
+// the same path in the destination. For example, a/x and b/x both become x. Colliding directories
+// are merged, and any other collision is an error. Only the walking goroutine uses the merger.
 type merger struct {
 	levels int
-	owners map[string]string // paths of the tree, by path in the destination
-	dirs   map[string]*mergedDir
-	order  []string // of dirs, parents first
+	owners map[string]string     // the path in the tree that has each path in the destination
+	dirs   map[string]*mergedDir // by path in the destination
+	order  []string              // the keys of dirs, parents first
 }
 
-// A mergedDir gets its attributes at the very end, since it may be entered again.
+// A mergedDir is a directory of the destination whose attributes are set only at the end of the
+// job, since another directory of the tree may yet be merged into it.
 type mergedDir struct {
 	attributes
-	ours bool
+	ours bool // set if finish is to set the attributes
 }
 
 func newMerger(levels int) *merger {
 	return &merger{levels: levels, owners: map[string]string{}, dirs: map[string]*mergedDir{}}
 }
 
+// destOf returns the path in the destination for a path in the tree.
 func (m *merger) destOf(path string) string {
 	for range m.levels {
 		_, path, _ = strings.Cut(path, "/")
@@ -59,7 +63,8 @@ func (m *merger) destOf(path string) string {
 	return path
 }
 
-// claim fails if an earlier entry has the same place, unless both are directories.
+// claim records that the entry e at the given path of the tree takes its path in the destination.
+// It fails if an earlier entry has taken that path, unless both are directories.
 func (m *merger) claim(path string, e index.Entry) error {
 	dest := m.destOf(path)
 	switch owner, taken := m.owners[dest]; {
@@ -71,8 +76,9 @@ func (m *merger) claim(path string, e index.Entry) error {
 	return nil
 }
 
-// adopt takes over the setting of dir's attributes. A stored mode wins over a default
-// one. The error is for two stored modes that differ, of which the first is kept.
+// adopt takes over the setting of dir's attributes, which finish then does. Among merged
+// directories, a stored mode wins over a default one. If two stored modes differ, the first is kept
+// and adopt returns an error.
 func (m *merger) adopt(dir *directory) error {
 	dest, a, ours := m.destOf(dir.path), dir.job.attributesOf(dir.entry), dir.ours
 	dir.ours = false
@@ -87,7 +93,8 @@ func (m *merger) adopt(dir *directory) error {
 	return nil
 }
 
-// finish is called once all has been written below top.
+// finish sets the attributes of the adopted directories, children first, and warns if stripping
+// left nothing to write. It must be called after everything below top has been written.
 func (m *merger) finish(ctx context.Context, top *directory) {
 	j := top.job
 	if len(m.owners) == 0 {

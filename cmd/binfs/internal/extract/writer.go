@@ -22,13 +22,13 @@ type file interface {
 // An unnamedFile is a file that vanishes when closed, unless it was given a name.
 type unnamedFile interface {
 	file
-	// link fails with [fs.ErrExist] rather than replace anything, and with
-	// [errors.ErrUnsupported] if the system turns out to be unable.
+	// link gives the file a name in its directory. It fails with [fs.ErrExist] if the name exists,
+	// and with [errors.ErrUnsupported] if the system turns out to be unable to link the file.
 	link(name string) error
 }
 
-// A writer makes one entry at a time, without a name or under a scratch name,
-// and gives it its own name once it is whole.
+// A writer creates leaves, one at a time. It makes each without a name or under a temporary name,
+// scratch, and gives it its real name only once it is complete.
 type writer struct {
 	job     *Job
 	scratch string
@@ -39,6 +39,7 @@ func newWriter(j *Job) *writer {
 	return &writer{job: j, scratch: ".binfs-" + rand.Text()[:12], buf: make([]byte, 1<<20)}
 }
 
+// write creates l in dir. It prefers an unnamed file, and falls back to the scratch name.
 func (w *writer) write(ctx context.Context, dir *directory, l leaf) error {
 	if l.unnamed == nil && l.Mode.IsRegular() {
 		l.unnamed = dir.disk.createUnnamed(w.job.attributesOf(l.Entry))
@@ -51,6 +52,9 @@ func (w *writer) write(ctx context.Context, dir *directory, l leaf) error {
 	return w.publish(dir, l.Name, w.create(ctx, dir.disk, l.Entry))
 }
 
+// writeUnnamed fills l.unnamed, links it under its real name, and closes it. If that name exists,
+// the file is linked under the scratch name instead, so that publish can replace the old entry or
+// report it.
 func (w *writer) writeUnnamed(ctx context.Context, dir *directory, l leaf) error {
 	if err := w.fill(ctx, l.unnamed, l.Entry); err != nil {
 		return cmp.Or(err, l.unnamed.close())
@@ -66,7 +70,8 @@ func (w *writer) writeUnnamed(ctx context.Context, dir *directory, l leaf) error
 	return cmp.Or(err, closeErr)
 }
 
-// publish renames the scratch entry, or removes it if making it has failed.
+// publish renames the scratch entry to name. err is the error from creating that entry. If it is
+// not nil, or the rename fails, publish removes the scratch entry and returns the error.
 func (w *writer) publish(dir *directory, name string, err error) error {
 	if err == nil {
 		err = failure.WithoutPath(dir.rename(w.scratch, name))
