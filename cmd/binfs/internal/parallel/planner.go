@@ -9,30 +9,34 @@ import (
 )
 
 const (
-	// A batch of steps is worth handing to a worker from either of these sizes.
+	// A batch of steps is handed to a worker once it has batchSteps steps, or once its steps will
+	// read batchBytes bytes.
 	batchSteps = 64
 	batchBytes = 1 << 20
 
-	// RemoteWorkers are many, since they mostly wait for the network.
+	// RemoteWorkers is the number of workers for a remote source. It is large because they mostly
+	// wait for the network.
 	RemoteWorkers = 16
 )
 
-// A StepFunc does one step of a walk, passes its results to emit, and reports whether
-// the walk may go on below it. Each worker has its own.
+// A StepFunc performs one step of a walk, and passes its results to emit. It reports whether the
+// walk may continue below the step, which matters only within a job of [Planner.AddContainers].
+// Each worker has its own StepFunc.
 type StepFunc[S, T any] func(ctx context.Context, step S, emit func(T) bool) (descend bool)
 
-// A Planner turns the steps of a walk into jobs. Each container of a folder or a
-// repository goes to one worker, and other steps go in batches.
+// A Planner turns the steps of a walk into jobs. All the steps within a container of a folder or a
+// repository form one job, and other steps are grouped into batches.
 type Planner[S, T any] struct {
 	ctx     context.Context
 	submit  func(Job[T])
 	workers []StepFunc[S, T]
-	batch   []S
-	bytes   int64
+	batch   []S   // the steps that have not been submitted yet
+	bytes   int64 // how much the steps in batch will read
 }
 
-// Steps yields the results of the steps that walk adds, in its order. limits must give
-// the number of workers.
+// Steps calls walk with a [Planner], runs the steps that walk adds, and yields their results in the
+// order in which the steps were added. It calls newWorker once for each worker. limits.Workers must
+// be set, and limits.Results is ignored.
 func Steps[S, T any](ctx context.Context, limits Limits, newWorker func() StepFunc[S, T], walk func(context.Context, *Planner[S, T])) iter.Seq[T] {
 	limits.Results = batchSteps
 	return Ordered(ctx, limits, func(ctx context.Context, submit func(Job[T])) {
@@ -45,7 +49,7 @@ func Steps[S, T any](ctx context.Context, limits Limits, newWorker func() StepFu
 	})
 }
 
-// Add adds a step that reads about so many bytes.
+// Add adds a step to the current batch. bytes is an estimate of how much the step will read.
 func (p *Planner[S, T]) Add(step S, bytes int64) {
 	p.batch, p.bytes = append(p.batch, step), p.bytes+min(bytes, batchBytes)
 	if len(p.batch) == batchSteps || p.bytes >= batchBytes {
@@ -53,6 +57,7 @@ func (p *Planner[S, T]) Add(step S, bytes int64) {
 	}
 }
 
+// flush submits the current batch as a job, unless it is empty.
 func (p *Planner[S, T]) flush() {
 	batch := p.batch
 	if len(batch) == 0 {

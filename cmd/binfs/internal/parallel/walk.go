@@ -11,7 +11,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// jobsAhead bounds the memory of results that wait for their turn.
+// jobsAhead is the [Limits.Ahead] of a walk. It bounds the memory of the results that are waiting
+// to be delivered.
 const jobsAhead = 128
 
 // heldLevels is how many levels of a folder's directories stay open while they are walked.
@@ -19,28 +20,35 @@ const jobsAhead = 128
 // That is slower, but it bounds the file descriptors of a walk.
 const heldLevels = 3
 
-// A Visit is one call of an [index.WalkFunc].
+// A Visit has the arguments that an [index.WalkFunc] would get for one entry, and says where the
+// entry is. As in [index.Walk], a directory that cannot be listed is visited a second time, with
+// Err set.
 type Visit struct {
 	Path  string
 	Entry index.Entry
 	Err   error
-	// Member is the path of the container in a folder or repository that holds
-	// the entry, if any.
+	// Member is the path of the container that the entry is in, if that container belongs to a
+	// folder or a repository, and otherwise "". For the container's own top directory, it equals
+	// Path.
 	Member string
-	// Loose is set for an entry of a folder itself.
+	// Loose is set for a plain file, link or directory of a folder, as opposed to a container or
+	// something stored in one. A [Filter] sees a container's top before it is recognised as one,
+	// with Loose still set and Member still empty.
 	Loose bool
 }
 
-// A Worker handles visits, one at a time. emit reports whether to go on.
+// A Worker handles visits, one at a time, and passes its results to emit, which reports whether
+// more results are wanted.
 type Worker[T any] func(ctx context.Context, v Visit, emit func(T) bool)
 
-// A Filter sees each entry below the top of a walk before any worker does, and
-// may change it. If it returns false, the entry and all below it are left out.
-// It is called from several goroutines.
+// A Filter is called for each entry below the top of a walk before any worker sees it, and may
+// change the visit. If it returns false, the entry and everything below it are skipped. It is
+// called from several goroutines.
 type Filter func(ctx context.Context, v *Visit) bool
 
-// Walk visits top, whose path is given, and everything below it, and yields what
-// the workers emit in the tree's order. filter may be nil.
+// Walk visits top, whose path is given, and everything below it. It spreads the visits over
+// workers, which it makes with newWorker, and yields what they emit in the order of the tree.
+// filter may be nil.
 func Walk[T any](ctx context.Context, path string, top index.Entry, filter Filter, newWorker func() Worker[T]) iter.Seq[T] {
 	limits := Limits{Workers: runtime.GOMAXPROCS(0), Ahead: jobsAhead}
 	if top.Origin != nil && top.Origin.Remote {
@@ -70,14 +78,15 @@ func Walk[T any](ctx context.Context, path string, top index.Entry, filter Filte
 	})
 }
 
-// walk calls visit for v, and goes on below v if that returns true.
+// walk calls visit for v. If visit returns true, walk continues with the children of v that f
+// accepts.
 func (f Filter) walk(ctx context.Context, v Visit, visit func(Visit) (descend bool)) {
 	if !visit(v) || v.Entry.Dir == nil || v.Err != nil {
 		return
 	}
 	_, live := v.Entry.Dir.(index.Live)
 	if holder, ok := v.Entry.Dir.(index.Holder); ok && live && strings.Count(v.Path, "/") < heldLevels {
-		if release, err := holder.Hold(); err == nil { // Listing it meets the same error.
+		if release, err := holder.Hold(); err == nil { // Listing the directory reports the error.
 			defer release()
 		}
 	}
@@ -85,7 +94,7 @@ func (f Filter) walk(ctx context.Context, v Visit, visit func(Visit) (descend bo
 	if v.Path == "." {
 		prefix = ""
 	}
-	var child Visit // It escapes to the filter, so one serves the whole directory.
+	var child Visit // It escapes to the heap through f, so one variable serves the whole directory.
 	for e, err := range index.Entries(ctx, v.Entry.Dir) {
 		v.Err = cmp.Or(err, ctx.Err())
 		if v.Err != nil {
@@ -100,10 +109,12 @@ func (f Filter) walk(ctx context.Context, v Visit, visit func(Visit) (descend bo
 	}
 }
 
-// member returns the job that keeps a container open while it visits all that is in it.
-// The job then closes a folder's container, since the walk will not come back to it, and
-// idle containers make each later opening slower. A repository's package stays open,
-// because root/ may lead to it again.
+// member returns the job that opens the container at v and visits everything in it. If the
+// container does not open, v is visited a second time with the error.
+//
+// The job then closes a folder's container, since the walk will not come back to it, and idle
+// containers make each later opening slower. A repository's package stays open, because the walk
+// may reach it again through the repository's root/ directory.
 func (f Filter) member(v Visit, isInFolder bool) func(*borrow.Loan, func(Visit) bool) {
 	return func(loan *borrow.Loan, visit func(Visit) bool) {
 		if container, ok := v.Entry.Dir.(index.Prefetcher); ok && isInFolder {

@@ -17,24 +17,27 @@ type Verdict struct {
 	Format string       `json:"format,omitempty"`
 	OK     bool         `json:"ok"`
 	Errors []Finding    `json:"errors"`
-	*Tally              // of a folder or repository
+	*Tally              // set for a collection of containers, such as a folder or a repository
 
 	NotChecked Gaps `json:"not_checked,omitzero"`
-	// Warnings are the oddities that are no damage, such as left-over bytes.
+	// Warnings describe oddities that are not damage, such as left-over bytes. The caller fills
+	// them in.
 	Warnings []term.RawText `json:"warnings,omitempty"`
 }
 
-// A Finding is a path that failed.
+// A Finding is the error for one path that failed the check.
 type Finding struct {
 	Path   term.RawText `json:"path"`
 	Error  term.RawText `json:"error"`
-	Offset *int64       `json:"offset,omitempty"`
-	// Member is as in a [parallel.Visit], and Err has the text of Error.
+	Offset *int64       `json:"offset,omitempty"` // of the damage in its container, if the error gives one
+	// Member is the path of the container that Path is in, as in a [parallel.Visit]. Err is the
+	// original error, reworded to have the text of Error.
 	Member string `json:"-"`
 	Err    error  `json:"-"`
 }
 
-// note passes over a directory's error if that was just blamed on a path in it.
+// note adds the error of visit to v.Errors, after passing its text through redact. It skips a
+// directory's error if the previous finding has the same text and is for a path in that directory.
 func (v *Verdict) note(visit parallel.Visit, redact func(string) string) {
 	text := strings.TrimPrefix(redact(visit.Err.Error()), string(v.Source)+": ")
 	f := Finding{Path: term.RawText(visit.Path), Error: term.RawText(text), Member: visit.Member, Err: reworded{visit.Err, text}}
@@ -48,9 +51,11 @@ func (v *Verdict) note(visit parallel.Visit, redact func(string) string) {
 	v.Errors = append(v.Errors, f)
 }
 
-// Print prints the verdict. Its errors, and the gaps Nested and Packages, are left for the
-// caller to put on standard error. The gaps Data and Blobs are the same for every file of a
-// format, and scripts read these lines, so those two are printed only on a terminal.
+// Print prints whether the source passed, and the tally if there is one. It leaves the errors, and
+// the gaps Nested and Packages, for the caller to print on standard error.
+//
+// The gaps Data and Blobs are printed only on a terminal. They are the same for every file of a
+// format, and scripts read this output.
 func (v *Verdict) Print(out *term.Output) {
 	if v.OK {
 		out.Line(term.Plain, "%s: ok", v.Source)
@@ -67,7 +72,7 @@ func (v *Verdict) Print(out *term.Output) {
 	}
 }
 
-// reworded is an error with another text.
+// reworded wraps an error, and replaces its text.
 type reworded struct {
 	error
 	text string

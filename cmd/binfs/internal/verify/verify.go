@@ -1,4 +1,12 @@
-// Package verify checks every rule, checksum and digest of a source.
+// Package verify implements binfs verify, which checks every rule, checksum and digest of a source.
+// A [Checker] returns a [Verdict], which lists the paths that failed and the [Gaps] in what was
+// checked.
+//
+// The checks themselves belong to the formats, which run them as a tree is listed and its files are
+// opened. This package walks the whole tree to trigger them, and collects the errors. It also looks
+// for containers that the tree shows as plain files. A nested container is one that is stored as a
+// file in another container. A wrapped container is one that is compressed, or pasted as text such
+// as a hex dump.
 package verify
 
 import (
@@ -14,33 +22,35 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// errNoContainer keeps a folder from passing because nothing in it was checked, as
-// when a backup's disk is not mounted.
+// errNoContainer is the error for a folder in which nothing was checked. Such a folder must not
+// pass, since it may be the mount point of a backup disk that is not mounted.
 var errNoContainer = errors.New("the folder holds no container to check")
 
-// errWrappedTwice bounds the work, as the limit on nesting does for bare containers.
+// errWrappedTwice is the error for a wrapped container inside another wrapped, nested container.
+// Refusing to open it bounds the work, as the limit on nesting does for containers that are not
+// wrapped.
 var errWrappedTwice = errors.New("it may hold a container, but is not opened inside a nested one that is compressed or pasted")
 
 // A Checker checks one source.
 type Checker struct {
-	// Name is the source as it is shown, and Redact takes secrets out of a message.
+	// Name is the source's name as it is printed. Redact removes secrets from an error message.
 	Name     string
 	Redact   func(string) string
 	Progress *term.Progress
-	// Options are those that the source is opened with. Audit has to be set.
+	// Options are the options that the source is opened with. Audit must be set.
 	Options containers.Options
 
-	// inWrapper is set inside a stored container that is compressed or pasted.
+	// inWrapper is set while checking the inside of a nested container that is wrapped.
 	inWrapper bool
 }
 
-// A step is the outcome of one visit.
+// A step is the outcome of one visit: its error, in Err, and what it adds to the coverage.
 type step struct {
 	parallel.Visit
 	coverage
 }
 
-// Unopened returns the verdict on a source that does not open.
+// Unopened returns the verdict on a source that failed to open with err.
 func (k Checker) Unopened(err error) Verdict {
 	v := Verdict{Source: term.RawText(k.Name)}
 	v.note(parallel.Visit{Path: ".", Err: err}, k.Redact)
@@ -73,7 +83,8 @@ func (k Checker) Check(ctx context.Context, c *containers.Container) Verdict {
 	return v
 }
 
-// visit passes on the visits that fail, and those that add to the coverage.
+// visit is the [parallel.Worker] that checks one entry. It emits a step only if the entry fails or
+// adds to the coverage.
 func (k Checker) visit(ctx context.Context, v parallel.Visit, emit func(step) bool) {
 	s := step{Visit: v}
 	switch {
@@ -92,7 +103,8 @@ func (k Checker) visit(ctx context.Context, v parallel.Visit, emit func(step) bo
 	}
 }
 
-// memberCoverage is for a container that a folder or a repository has opened.
+// memberCoverage returns the coverage for the top directory of a container in a folder or a
+// repository.
 func memberCoverage(member index.Entry) (c coverage, err error) {
 	if top, open := member.Dir.(index.ContainerDir); open && !member.Origin.Remote {
 		var format string
@@ -103,9 +115,12 @@ func memberCoverage(member index.Entry) (c coverage, err error) {
 	return c, err
 }
 
-// checkStored reads only a file's first bytes, since none is returned before all have
-// been checked. A container in it is checked too, but counts only with Recursive, since a
-// package may ship damaged files on purpose.
+// checkStored checks a file that is stored in a container. It needs to read only the first bytes,
+// since a tree returns no byte of a file before it has checked them all.
+//
+// If the file is a nested container, that is checked too. Without Options.Recursive, its errors
+// only add to the gap Nested and do not fail the verdict, since a package may ship damaged files on
+// purpose.
 func (k Checker) checkStored(ctx context.Context, file parallel.Visit, emit func(step) bool) (c coverage, err error) {
 	r, err := file.Entry.File.Open(ctx)
 	if err != nil {
@@ -117,7 +132,7 @@ func (k Checker) checkStored(ctx context.Context, file parallel.Visit, emit func
 		return c, err
 	}
 	if !k.Options.Recursive {
-		file.Entry.File = nil // Looking for a wrapper in every file takes several times as long as the rest.
+		file.Entry.File = nil // MayHold then goes by name. Looking for a wrapper in every file takes several times as long as the rest.
 	}
 	if _, may, err := containers.MayHold(ctx, file.Entry, k.Options); err != nil || !may && format == "" {
 		return c, err
@@ -134,7 +149,7 @@ func (k Checker) checkStored(ctx context.Context, file parallel.Visit, emit func
 		if err != nil || !passed {
 			c.nested++
 		}
-	case format != "": // It is a file even so, being over the limit on nesting.
+	case format != "": // Recursive has left a container as a file, so it is over the limit on nesting.
 		c.tooDeep++
 	case k.inWrapper:
 		return c, errWrappedTwice
@@ -145,13 +160,15 @@ func (k Checker) checkStored(ctx context.Context, file parallel.Visit, emit func
 	return c, nil
 }
 
+// recognize returns the format that the first bytes of r indicate, or "" if they indicate none.
 func recognize(r *io.SectionReader) (format string, err error) {
 	head := make([]byte, min(64, r.Size()))
 	_, err = io.ReadFull(r, head)
 	return containers.Recognize(head, r.Size()), err
 }
 
-// checkLoose checks a plain file of a folder, provided that it may hold a container.
+// checkLoose checks a plain file of a folder if it may be a container, such as a wrapped one. It
+// counts any other file as skipped.
 func (k Checker) checkLoose(ctx context.Context, file parallel.Visit, emit func(step) bool) (c coverage, err error) {
 	r, err := file.Entry.File.Open(ctx)
 	if err != nil {
@@ -168,12 +185,12 @@ func (k Checker) checkLoose(ctx context.Context, file parallel.Visit, emit func(
 	return c, err
 }
 
-// checkAsSource checks a file as it would be checked if it were the source. It emits
-// the steps inside that.
+// checkAsSource opens r, the content of file, as a source of its own, and checks everything in it.
+// It emits the steps for the paths inside.
 func (k Checker) checkAsSource(ctx context.Context, file parallel.Visit, r *io.SectionReader, emit func(step) bool) (coverage, error) {
 	opened, err := containers.OpenReader(ctx, path.Join(k.Name, file.Path), r, r.Size(), k.Options)
 	if err != nil {
-		return coverage{}, errors.Unwrap(err) // without the name, which the path gives
+		return coverage{}, errors.Unwrap(err) // Drop the file's name from the text, since the finding has its path.
 	}
 	defer opened.Close()
 	return coverageOf(opened.Format), index.Walk(ctx, file.Path, opened.Root, func(path string, e index.Entry, err error) error {
