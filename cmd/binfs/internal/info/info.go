@@ -1,4 +1,5 @@
-// Package info summarises a container.
+// Package info implements binfs info, which prints a short description of a source: its format,
+// name, version, size and so on. [Gather] collects the description, and [Info.Print] prints it.
 package info
 
 import (
@@ -15,7 +16,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Info is the summary of a source, as it is printed in JSON.
+// Info is the description of a source, as it is printed in JSON. Most fields come from
+// [containers.Summary].
 type Info struct {
 	Source        term.RawText   `json:"source"`
 	Format        string         `json:"format"`
@@ -37,15 +39,20 @@ type Info struct {
 	Size          int64          `json:"size"`
 	PackagesSize  *int64         `json:"packages_size,omitempty"`
 
+	// versionName is the label under which Print shows Version.
 	versionName string
-	// valuesOnly is set if the files only spell out values, so that their number
-	// says nothing to a person.
+	// valuesOnly is set if the tree's files only represent the fields of a message, as in Monero's
+	// format epee. Their number then means nothing to a person, and ContentSize is given by the
+	// format rather than added up.
 	valuesOnly bool
 }
 
-// Gather summarises a source that is shown by the given name. It reports whether
-// there is a summary, and tells fail why not. A damaged member of a folder is told
-// too, and left out.
+// Gather returns the description of c, and reports whether it succeeded. name is the source's name
+// as it is printed, and repo is set if c was opened as a repository.
+//
+// Gather calls fail with each error, and also with a nil error for each path that it has counted.
+// In a folder, a path that fails is only left out of the counts. In any other source, it makes
+// Gather fail.
 func Gather(ctx context.Context, name string, c *containers.Container, repo bool, fail func(path string, err error)) (Info, bool) {
 	s, err := c.Summary(ctx)
 	if err != nil {
@@ -88,6 +95,7 @@ func Gather(ctx context.Context, name string, c *containers.Container, repo bool
 	return info, err == nil
 }
 
+// count adds e to the numbers of files and links, and to ContentSize.
 func (i *Info) count(ctx context.Context, e index.Entry) error {
 	if e.Target != "" {
 		i.Symlinks++
@@ -104,7 +112,7 @@ func (i *Info) count(ctx context.Context, e index.Entry) error {
 	return err
 }
 
-// Print leaves out what is empty or zero.
+// Print prints the source's name, and then one line for each field that is not empty or zero.
 func (i *Info) Print(out *term.Output) {
 	depends := make([]string, len(i.Dependencies))
 	for n, name := range i.Dependencies {

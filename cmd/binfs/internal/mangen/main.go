@@ -1,5 +1,5 @@
-// Command mangen writes the man pages of binfs into a directory. It is apart
-// from binfs so that the Markdown renderer is not linked into that.
+// Command mangen writes the man pages of binfs into the directory that its argument names. It is a
+// separate program so that the Markdown renderer that it needs is not linked into binfs.
 package main
 
 import (
@@ -27,10 +27,13 @@ func main() {
 	}
 }
 
-// flagValue matches what cobra prints after a flag's name: its default, which
-// writePages has replaced with the name of its value.
+// flagValue matches a flag's name in a man page, and the default value that cobra prints after it.
+// writePages has replaced each default with the name of the flag's value, and uses flagValue to
+// turn --flag="NAME" into --flag=NAME, and --flag[=...] into --flag.
 var flagValue = regexp.MustCompile(`(?m)(--[\w-]+\\fP)(?:\[=.*\]|(=)"(\w+)")$`)
 
+// writePages writes the man pages of cmd and of all its available subcommands into dir. It modifies
+// their flags, to move each default value into the flag's description.
 func writePages(cmd *cobra.Command, dir string) error {
 	cmd.Flags().VisitAll(func(f *pflag.Flag) {
 		name, usage := pflag.UnquoteUsage(f)

@@ -15,6 +15,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
+// open returns the logger for a server that is starting. background is set if the server will move
+// to the background, and then call detach.
 func (l Log) open(background bool) (*logrus.Logger, error) {
 	log := logrus.New()
 	log.SetOutput(term.Stderr)
@@ -23,7 +25,7 @@ func (l Log) open(background bool) (*logrus.Logger, error) {
 	if l.File == "" {
 		return log, nil
 	}
-	// It stays open for the life of the process.
+	// The file stays open for the life of the process.
 	file, err := os.OpenFile(l.File, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("--log-file: %w", err)
@@ -35,24 +37,27 @@ func (l Log) open(background bool) (*logrus.Logger, error) {
 	return log, nil
 }
 
+// detach stops log from writing to standard error, and sends it to syslog unless there is a log
+// file.
 func (l Log) detach(log *logrus.Logger) {
 	log.SetOutput(io.Discard)
 	if l.File != "" {
 		return
 	}
-	// Where there is no syslog, as in most containers, there is nobody to tell.
+	// If there is no syslog, as in most Linux containers, the messages are dropped.
 	if hook, err := syslogHook.NewSyslogHook("", "", syslog.LOG_DAEMON, "binfs"); err == nil {
 		log.AddHook(hook)
 	}
 }
 
-// lineFormatter words an entry like any other message of binfs.
+// lineFormatter formats a log entry like any other message of binfs.
 type lineFormatter struct{}
 
 func (lineFormatter) Format(e *logrus.Entry) ([]byte, error) {
 	return fmt.Appendf(nil, "binfs: %s: %s\n", e.Level, term.Escape(e.Message)), nil
 }
 
+// A fileHook appends each log entry to a file, with the time before it.
 type fileHook struct{ file *os.File }
 
 func (fileHook) Levels() []logrus.Level { return logrus.AllLevels }

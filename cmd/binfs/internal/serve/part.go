@@ -7,16 +7,20 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A part is a directory below the top of a source, mounted alone. The kernel never
-// sees the directories above it, so its own permissions stand for theirs too: it has
-// the source's owner and group, and lets in nobody whom one of them would keep out.
+// A part is a directory below the top of a source that is mounted on its own, as in binfs mount
+// a.stone/files DIR.
+//
+// The kernel never sees the directories above a part, so the part's own permissions have to stand
+// for theirs too. It has the source's owner and group, and admits no user whom one of those
+// directories would keep out.
 type part struct {
 	index.Dir
-	route index.Route
+	route index.Route // from the top of the source to the part
 	cfg   *Config
 }
 
-// A restatedPart follows a chmod or chown of the file that it lies in.
+// A restatedPart is a part that implements [index.Restater], so that the mount reflects a chmod or
+// chown of the source file.
 type restatedPart struct {
 	part
 	source index.Restater
@@ -30,7 +34,9 @@ func (p restatedPart) Restat() (index.Entry, error) {
 	return p.entryBelow(top), nil
 }
 
-// TopOf returns the entry to mount for the end of a route.
+// TopOf returns the entry to mount for the directory at the end of route. If that is not the top of
+// the source, its owner and permissions are adjusted so that it is no more accessible than in a
+// mount of the whole source.
 func (cfg *Config) TopOf(route index.Route) index.Entry {
 	top := route.Entries[0]
 	if len(route.Entries) == 1 {
@@ -44,7 +50,8 @@ func (cfg *Config) TopOf(route index.Route) index.Entry {
 	return e
 }
 
-// entryBelow returns the part's entry, given the top of the source as it is now.
+// entryBelow returns the part's entry, with the owner and the permissions that follow from top,
+// which is the current entry for the top of the source.
 func (p part) entryBelow(top index.Entry) index.Entry {
 	e, way := p.route.End(), p.route.Entries
 	e.Name, e.Provisional = "", false
@@ -63,15 +70,17 @@ func (p part) entryBelow(top index.Entry) index.Entry {
 	if e.Origin != nil {
 		origin := *e.Origin
 		origin.UID, origin.GID, origin.ACL = top.Origin.UID, top.Origin.GID, top.Origin.ACL
-		origin.ID += "/" + p.route.Path() // Inode numbers depend on it.
+		origin.ID += "/" + p.route.Path() // Inode numbers are derived from the ID.
 		e.Origin = &origin
 	}
 	return e
 }
 
-// permissions returns what dir surely grants to the source's owner, to its group and to
-// all others. In a mount of the whole source, dir belongs to the mounting user, unless
-// it has an origin of its own.
+// permissions returns the permissions that dir is certain to grant to the source's owner, to the
+// source's group and to all others. In a mount of the whole source, dir belongs to the mounting
+// user, or to the owner in its Origin if ownOrigin is set. Where that differs from the source's
+// owner or group, a user may be in either of two classes for dir, and gets only what both classes
+// have.
 func (p part) permissions(dir index.Entry, ownOrigin bool, source *index.Origin) fs.FileMode {
 	uid, gid := uint32(os.Geteuid()), uint32(os.Getegid())
 	if p.cfg.GID != nil {
@@ -88,11 +97,12 @@ func (p part) permissions(dir index.Entry, ownOrigin bool, source *index.Origin)
 		group, other = group&other, group&other
 	}
 	if uid != source.UID && p.cfg.AllowOther && p.cfg.UID == nil {
-		const write = 0o2 // It grants nothing here, but cp -a copies it.
+		const write = 0o2 // Keep the owner's write bit. It grants nothing in a read-only mount, but cp -a copies it.
 		owner, group, other = group&other|owner&write, group&owner, other&owner
 	}
 	return owner<<6 | group<<3 | other
 }
 
-// mayEnter returns all the bits of each class of users that may search a directory.
+// mayEnter returns a mask with rwx for each class of users (owner, group, others) that has search
+// permission in mode. For example, 0o714 gives 0o770.
 func mayEnter(mode fs.FileMode) fs.FileMode { return mode & 0o111 * 0o7 }

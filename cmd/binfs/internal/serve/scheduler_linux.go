@@ -10,11 +10,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// scheduleAsBatch keeps the server's threads from taking the processor of whoever has
-// woken them. That program is about to wait anyway, or else has more requests to make,
-// which are then served in one go. A policy that the user has chosen stays.
+// scheduleAsBatch gives the server's threads the scheduling policy SCHED_BATCH, unless the user has
+// chosen a policy other than the default. A thread that a request wakes then does not preempt the
+// program that made the request. That program is about to wait anyway, or else has more requests to
+// make, which are then served together.
 func scheduleAsBatch() {
-	threads, _ := os.ReadDir("/proc/self/task") // Later threads inherit it. Without /proc, it is only slower.
+	threads, _ := os.ReadDir("/proc/self/task") // Later threads inherit the policy. Without /proc, the server is only slower.
 	for _, thread := range threads {
 		id, _ := strconv.Atoi(thread.Name()) // They are all numbers.
 		if attr, err := unix.SchedGetAttr(id, 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
@@ -24,10 +25,10 @@ func scheduleAsBatch() {
 	}
 }
 
-// addSpareProcs gives the Go runtime more processors than there are threads that
-// wait for requests. With none to spare, it keeps taking theirs away, and wakes
-// thousands of times a second to do so. go-fuse fixes the number of those threads
-// by GOMAXPROCS as it mounts, so this must come after.
+// addSpareProcs raises GOMAXPROCS above the number of threads that wait for FUSE requests, unless
+// the user has set it. With no processor to spare, the Go runtime keeps taking processors away from
+// those blocked threads, and wakes thousands of times a second to do so. go-fuse derives the number
+// of those threads from GOMAXPROCS when it mounts, so addSpareProcs must be called after mounting.
 func addSpareProcs() {
 	const maxReaders, spare = 16, 4
 	if procs := runtime.GOMAXPROCS(0); os.Getenv("GOMAXPROCS") == "" && procs < maxReaders+spare {

@@ -19,25 +19,31 @@ import (
 // Supported returns an error if this system cannot mount.
 func Supported() error { return nil }
 
-// HelperMain must be called before all else; see [fs.HelperMain].
+// HelperMain does the work of a helper process and exits, if this process is one. It must be called
+// before anything else in the program; see [fs.HelperMain].
 func HelperMain() { fs.HelperMain() }
 
-// Run mounts. In the foreground it returns when the mount ends, and otherwise once
-// it answers. A status other than 0 is that of a server that has told its own error.
+// Run mounts the source and serves it. With cfg.Foreground, it returns when the mount ends.
+// Otherwise it runs the program again in the background, and returns once the mount is ready. The
+// new process calls Run too, and serves the mount there.
+//
+// A status other than 0 is the exit status of a background server that failed to start. That server
+// has already printed its error.
 func Run(ctx context.Context, cfg Config) (status int, err error) {
 	child := daemon.Self()
 	if !cfg.Foreground && child == nil {
 		return daemon.Spawn(StopSignals())
 	}
 	if fd, ok := fs.Descriptor(cfg.Dir); ok {
-		unix.CloseOnExec(fd) // It is this server's own from now on.
+		unix.CloseOnExec(fd) // This keeps CloseInherited from closing it, and other programs from inheriting it.
 	}
 	return 0, serve(ctx, cfg, child)
 }
 
-// serve runs the mount to its end. child is nil in the foreground.
+// serve opens the source, mounts it, and serves it until it is unmounted or a signal arrives. child
+// is nil in the foreground.
 func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
-	gc.Pace() // A server lasts, and so does its peak.
+	gc.Pace() // A server runs for a long time, so its peak memory matters.
 	log, err := cfg.Log.open(child != nil)
 	if err != nil {
 		return err
@@ -51,7 +57,7 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 		child.CloseInherited()
 	}
 
-	// Until here, a signal could simply end the process.
+	// Up to here there is nothing to unmount, so a signal may simply end the process.
 	stop := daemon.Catch(StopSignals())
 	opts := fs.Options{
 		Source: SourceName(cfg.Source), Log: log, Dedicated: true, Helper: true,
@@ -64,7 +70,8 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 		return err
 	}
 	if live, ok := top.Dir.(index.Live); ok && cfg.Follow {
-		// The mount may have hidden the way to its own source.
+		// The mount may cover a directory on the path to its own source, which could then not be
+		// followed.
 		if _, err := live.Refresh(); err != nil {
 			return errors.Join(fmt.Errorf("%s: once %s is mounted, %w", cfg.Source, cfg.Dir, err), server.Close())
 		}
@@ -72,7 +79,8 @@ func serve(ctx context.Context, cfg Config, child *daemon.Child) error {
 	addSpareProcs()
 	log.Infof("mounted %s (%s) on %s", opts.Source, c.Format, cfg.Dir)
 	switch {
-	// Whoever awaits no word of readiness has seen the mount appear, and may end it at once.
+	// A signal counts as a failed start only if a parent or systemd is waiting to hear that the
+	// mount is ready. Anyone else has seen the mount appear, and may stop it at once.
 	case (child != nil || daemon.IsAwaited()) && stop.Came():
 		err = daemon.ErrStopped
 	case child != nil:
@@ -104,5 +112,5 @@ func Mounts() ([]Mount, error) {
 	return mounts, err
 }
 
-// Unmount is [fs.Unmount].
+// Unmount unmounts the binfs mount on dir; see [fs.Unmount].
 func Unmount(dir string, lazy bool) error { return fs.Unmount(dir, lazy) }

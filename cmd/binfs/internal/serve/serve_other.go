@@ -15,11 +15,11 @@ func Supported() error { return errNeedsLinux }
 // HelperMain does nothing, since there are no helper processes.
 func HelperMain() {}
 
-// Run fails.
+// Run returns an error, since mounts need Linux.
 func Run(context.Context, Config) (status int, err error) { return 0, errNeedsLinux }
 
-// Mounts fails.
+// Mounts returns an error, since mounts need Linux.
 func Mounts() ([]Mount, error) { return nil, errNeedsLinux }
 
-// Unmount fails.
+// Unmount returns an error, since mounts need Linux.
 func Unmount(string, bool) error { return errNeedsLinux }

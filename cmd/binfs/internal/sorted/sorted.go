@@ -1,4 +1,5 @@
-// Package sorted treats sorted lists of strings as sets.
+// Package sorted treats sorted lists of strings as sets. The commands for AerynOS packages use such
+// sets for names and paths.
 package sorted
 
 import (
@@ -7,18 +8,18 @@ import (
 	"strings"
 )
 
-// Set returns the words sorted, each once.
+// Set returns a sorted copy of words, without duplicates.
 func Set(words []string) []string {
 	set := append([]string(nil), words...) // This allocates once, and slices.Sorted does so many times.
 	slices.Sort(set)
 	return slices.Compact(set)
 }
 
-// SameSet reports whether two lists have the same words, in any order and number.
+// SameSet reports whether a and b contain the same strings, ignoring order and duplicates.
 func SameSet(a, b []string) bool { return slices.Equal(Set(a), Set(b)) }
 
-// Without returns the words that others lacks. Both are sorted. The result is never
-// nil, so that JSON has a list.
+// Without returns the strings in words that are not in others. Both lists must be sorted. The
+// result is never nil, so that JSON shows it as a list and not as null.
 func Without(words, others []string) []string {
 	rest := []string{}
 	for _, word := range words {
@@ -32,13 +33,14 @@ func Without(words, others []string) []string {
 	return rest
 }
 
-// Has reports whether a sorted list has a word.
+// Has reports whether the sorted list contains word.
 func Has(sorted []string, word string) bool {
 	_, found := slices.BinarySearch(sorted, word)
 	return found
 }
 
-// CommonDir returns the deepest directory that has both paths.
+// CommonDir returns the deepest directory that contains both paths, with a final slash, or "" if
+// there is none. For usr/bin/a and usr/lib/b, it returns "usr/".
 func CommonDir(a, b string) string {
 	n := 0
 	for n < min(len(a), len(b)) && a[n] == b[n] {
@@ -47,7 +49,8 @@ func CommonDir(a, b string) string {
 	return a[:strings.LastIndexByte(a[:n], '/')+1]
 }
 
-// FirstOf returns the name that sorts first, and counts the others.
+// FirstOf abbreviates a list for a message, as in "bash and 2 more". It gives the name that sorts
+// first, and the number of other distinct names. names need not be sorted, but must not be empty.
 func FirstOf(names []string) string {
 	if names = Set(names); len(names) > 1 {
 		return fmt.Sprintf("%s and %d more", names[0], len(names)-1)

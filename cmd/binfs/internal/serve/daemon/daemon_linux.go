@@ -1,8 +1,10 @@
-// Package daemon moves a command into the background once it has started well.
+// Package daemon moves a command into the background once it has started successfully. Package
+// serve uses it for binfs mount.
 //
-// Go cannot fork, so the command runs itself again. The child inherits every
-// descriptor, and so reads standard input or a <(...) pipe and prints its own
-// errors, while the parent waits to hear that it is ready.
+// Go cannot fork, so the parent calls [Spawn] to run the program again, and waits. The child
+// recognises its role with [Self], and calls [Child.Ready] when the parent may exit. The child
+// inherits every file descriptor but standard output, so it can read its source from standard input
+// or a <(...) pipe, and prints its own errors until it is ready.
 package daemon
 
 import (
@@ -18,12 +20,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// readyVariable gives the child the descriptor on which to report.
+// readyVariable is the environment variable that gives the child the number of the file descriptor
+// on which to report that it is ready.
 const readyVariable = "_BINFS_READY_FD"
 
-// Spawn runs this program again, with the same arguments, in a session of its
-// own. It returns 0 once the child is ready, or the status with which it ended.
-// One of the signals ends the child, and makes that a failure.
+// Spawn runs this program again, with the same arguments, in a session of its own. It returns 0
+// once the child is ready, or the child's exit status if the child fails first. If this process
+// gets one of the signals while it waits, Spawn terminates the child and reports a failure.
 func Spawn(signals []os.Signal) (int, error) {
 	program, err := os.Executable()
 	if err != nil {
@@ -58,7 +61,7 @@ func Spawn(signals []os.Signal) (int, error) {
 		Notify(child.Process.Pid)
 		return 0, nil
 	}
-	_ = child.Wait() // ProcessState tells the same.
+	_ = child.Wait() // ProcessState has the same information.
 	switch status := child.ProcessState.ExitCode(); {
 	case n == 1:
 		return 0, ErrStopped
@@ -69,13 +72,15 @@ func Spawn(signals []os.Signal) (int, error) {
 	}
 }
 
-// IsAwaited reports whether systemd waits for [Notify].
+// IsAwaited reports whether systemd is waiting for [Notify].
 func IsAwaited() bool { return os.Getenv("NOTIFY_SOCKET") != "" }
 
-// Notify tells systemd that the process with the given ID is ready and serving,
-// if this process is a service of Type=notify.
+// Notify reports to systemd that the process with the ID server is ready and serving, if this
+// process is a service of Type=notify. If server is another process, it becomes the service's main
+// process.
 func Notify(server int) {
-	// A service that merely runs binfs among other things is not to be spoken for.
+	// If systemd started some other program, which runs binfs among other things, the server must
+	// not become the service's main process.
 	self := os.Getpid()
 	if started := os.Getenv("SYSTEMD_EXEC_PID"); server != self && started != "" && started != strconv.Itoa(self) {
 		return
@@ -87,10 +92,11 @@ func Notify(server int) {
 	_, _ = systemd.SdNotify(true, state) // The mount works either way.
 }
 
-// A Child is this process, if Spawn started it.
+// A Child represents the current process, if [Spawn] started it.
 type Child struct{ ready int }
 
-// Self returns the Child, or nil in a process that Spawn did not start.
+// Self returns the Child, or nil in a process that Spawn did not start. It removes readyVariable
+// from the environment, so only the first call can return a Child.
 func Self() *Child {
 	fd, err := strconv.Atoi(os.Getenv(readyVariable))
 	if err != nil {
@@ -101,9 +107,9 @@ func Self() *Child {
 	return &Child{fd}
 }
 
-// CloseInherited closes what the parent's caller had open beyond the standard
-// streams, since someone may be waiting for the other end of it. They are the
-// descriptors without close-on-exec, which Go sets on all that it opens.
+// CloseInherited closes the file descriptors, other than the standard streams, that were inherited
+// from the parent's caller. One of them may be a pipe whose reader is waiting for it to close. They
+// are recognised by lacking close-on-exec, which Go sets on everything that it opens.
 func (c *Child) CloseInherited() {
 	open, _ := os.ReadDir("/proc/self/fd") // Without /proc, mounting fails anyway.
 	for _, e := range open {
@@ -114,8 +120,8 @@ func (c *Child) CloseInherited() {
 	}
 }
 
-// Ready lets go of the standard streams and the working directory, and then
-// lets the parent return.
+// Ready redirects the standard streams to /dev/null, changes the working directory to /, and then
+// lets [Spawn] return in the parent.
 func (c *Child) Ready() error {
 	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
 	if err != nil {
