@@ -22,10 +22,15 @@ func newCacheCommand() *cobra.Command {
 	var empty, asJSON bool
 	cmd := &cobra.Command{
 		Use:   "cache",
-		Short: "Show or empty what is kept from repositories",
-		Long: `Print where the indexes, listings and packages that were fetched with --repo are
-kept, and how much disk they take. Nothing else outlives a command or a mount.`,
+		Short: "Show or empty the cache of downloads from repositories",
+		Long: `Print where the cache of repository downloads is, how many entries it has, and
+how much disk space they take.
+
+When a command opens an AerynOS repository with --repo, binfs keeps the indexes,
+lists of files and packages that it fetches, so that later commands can reuse
+them. binfs caches nothing else beyond the end of a command or a mount.`,
 		Example: `  binfs cache
+  # Delete the downloads, to free their disk space.
   binfs cache --clear`,
 		Args: cobra.NoArgs,
 		RunE: run(func(_ context.Context, out *term.Output, _ []string) error {
@@ -46,8 +51,8 @@ kept, and how much disk they take. Nothing else outlives a command or a mount.`,
 			return nil
 		}),
 	}
-	cmd.Flags().BoolVar(&empty, "clear", false, "remove it all")
+	cmd.Flags().BoolVar(&empty, "clear", false, "delete everything in the cache, and then print what is left")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON object")
-	cmd.Flags().StringVar(&dir, "cache-dir", "", "look in `DIR` (default: the user's cache directory, or /var/tmp)")
+	cmd.Flags().StringVar(&dir, "cache-dir", "", "use the cache in `DIR` (default: your cache directory, or else /var/tmp)")
 	return cmd
 }

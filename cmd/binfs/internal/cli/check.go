@@ -16,46 +16,54 @@ func newCheckCommand() *cobra.Command {
 	d := &differ{check: true}
 	cmd := &cobra.Command{
 		Use:   "check [A] B",
-		Short: "Say what is wrong with AerynOS packages, or with an update of them",
-		Long: `With two sources, list the problems that B has and A does not, and the recipes to
-rebuild. With one source, list all its problems. Either way, the last lines say what
-could not be checked.
+		Short: "Find problems in AerynOS packages, or in an update of them",
+		Long: `Find problems in a set of AerynOS packages. Given the packages before an update
+(A) and after it (B), list the problems that the update brings, and the recipes
+that must be rebuilt. Given only B, list all its problems. Either way, the last
+lines say what could not be checked.
 
-A source is a folder of stones, a checkout of recipes, an index, a manifest or a stone.
-With --repo it is a repository, on disk or on a server. To check local builds against
-one, give it once, and add --with for each stone, manifest or folder of them.
+A and B may each be a stone (a package file), a manifest (the record of one
+recipe's build), a folder of stones, a checkout of the recipes with their
+manifests, or a repository's stone.index. With --repo they are repositories, on
+disk or on a server. To check local builds, give one repository and name the
+builds with --with. A is then the repository as it is, and B the repository with
+your builds.
 
-These are the KINDs of problem:
+Each problem is printed with its KIND:
 
-  breaks        a dependency that A provides, and B does not
+  breaks        a package needs something that A provides and B does not
   unmet         any other dependency that nothing provides
-  build_breaks  a build dependency that nothing provides
-  releases      a package that has changed without a higher release
-  refused       a stone that the repository server would not take
-  conflicts     a path that is in two packages
-  stranded      files left behind in a directory such as python3.11
-  files         a dangling link, a soname without a file, a command that is not
-                executable, or a manifest whose .jsonc is of another release
-  libraries     with --deep, a library that the dynamic loader would not find
-  symbols       with --deep, a symbol for which the loader would fail or warn
+  build_breaks  nothing provides a build dependency of a recipe
+  releases      a package has changed, but its release number has not risen
+  refused       the repository's server would refuse a stone
+  conflicts     several packages install the same path
+  stranded      a package still has files in a directory such as python3.11,
+                after the interpreter has moved to python3.12
+  files         a link dangles, a soname has no file, a command is not
+                executable, or a manifest and its .jsonc differ in release
+  libraries     with --deep, the dynamic loader would not find a library
+  symbols       with --deep, the loader would fail or warn because of a symbol
 
---deep reads the programs and libraries, and works out what the loader would do with each
-program. Nothing is run. Without --deep, no package's content is read or downloaded.
+--deep reads the programs and libraries, and works out whether the dynamic
+loader could start each program. Nothing is run. Without --deep, binfs reads and
+downloads only metadata and lists of files.
 
---markdown writes the answer as a comment for a pull request, within GitHub's limit.
-
-The exit status is 0 without problems, 1 with any, and 2 if something could not be read.`,
-		Example: `  binfs check recipes-before recipes
-  binfs check --deep --repo --with builds https://HOST/main/
+The exit status is 0 if there are no problems, 1 if there are any, and 2 after
+an error, such as a package that could not be read.`,
+		Example: `  # Check a change to the recipes, given a checkout from before and after it.
+  binfs check recipes-before recipes
+  # Check whether the stones in the folder ./builds can safely be published.
+  binfs check --deep --repo --with ./builds https://HOST/main/
+  # List the problems that a repository has today.
   binfs check --repo https://HOST/main/`,
 		Args: cobra.RangeArgs(1, 2),
 	}
 	d.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.BoolVar(&d.deep, "deep", false, "also check that the programs would start")
-	flags.StringSliceVar(&d.skip, "skip", nil, "leave out a `KIND` of problem; may be repeated")
-	flags.BoolVar(&d.json, "json", false, "print JSON")
-	flags.BoolVar(&d.markdown, "markdown", false, "print a comment for a pull request")
+	flags.StringSliceVar(&d.skip, "skip", nil, "leave out one `KIND` of problem; may be repeated")
+	flags.BoolVar(&d.json, "json", false, "print a JSON object")
+	flags.BoolVar(&d.markdown, "markdown", false, "print the report in Markdown, short enough for a comment on a GitHub pull request")
 	flags.StringArrayVarP(&d.exclude, "exclude", "x", nil, "hide the problems of packages or paths that match `GLOB`; may be repeated")
 	completeKinds(cmd)
 	d.attach(cmd)

@@ -31,36 +31,45 @@ func newDepsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "deps SOURCE NAME...",
 		Short: "List what an AerynOS package needs, or what needs it",
-		Long: `List what each NAME needs, and which packages provide that. With --reverse, list what
-needs NAME instead.
+		Long: `List the dependencies of the AerynOS package NAME, each with the package that
+provides it. With --reverse, list the packages that need NAME instead.
 
-SOURCE is an index, a folder of stones, a checkout of recipes, a manifest or a stone.
-With --repo it is a repository, of which only the index is fetched.
+SOURCE is the set of packages to ask about. It may be a stone (a package file),
+a manifest (the record of one recipe's build), a folder of stones, a checkout of
+the recipes with their manifests, or a repository's stone.index. With --repo it
+is a repository, and binfs fetches only its index.
 
-NAME is a package, or something that packages provide, such as
-'soname(libz.so.1(x86_64))' or 'pkgconfig(zlib)'. It may be a glob, as in
-'soname(libz.so.*'. Quote it, because the shell gives parentheses and stars a meaning.
+NAME is a package, or something that packages provide, such as the shared
+library 'soname(libz.so.1(x86_64))' or 'pkgconfig(zlib)'. It may be a glob, as
+in 'soname(libz.so.*'. Quote a NAME that has parentheses or a star, so that the
+shell leaves it alone.
 
---build looks at what recipes need to be built, in place of what packages need to run.
-Only the manifests in a checkout state that. Each line then begins with a recipe.
+--build asks what a recipe needs in order to be built, instead of what a package
+needs in order to run. Each line then begins with a recipe. Only manifests state
+build dependencies, so SOURCE must have manifests.
 
---rebuild lists the recipes that use a soname of NAME, in the stages in which to build
-them if those sonames change.
+--rebuild lists the recipes whose packages use a shared library of NAME, and so
+must be rebuilt if the library's soname changes. They are listed in stages:
+build all of stage 1, then all of stage 2, and so on.
 
-The exit status is 0 if something is listed, 1 if nothing is, and 2 for trouble, which
-includes a NAME that matches nothing.`,
-		Example: `  binfs deps stone.index zstd
+The exit status is 0 if something is listed, 1 if nothing is, and 2 after an
+error. A NAME that matches nothing is an error.`,
+		Example: `  # List what zstd needs.
+  binfs deps stone.index zstd
+  # List the packages in the checkout "recipes" that need libavcodec.so.62.
   binfs deps --reverse recipes 'soname(libavcodec.so.62(*'
+  # Show why installing gdb pulls in python-libs.
   binfs deps --why python-libs --repo https://HOST/main/ gdb
+  # List what to rebuild if the libraries in icu-libs get new sonames.
   binfs deps --rebuild recipes icu-libs`,
 		Args: cobra.MinimumNArgs(2),
 	}
 	d.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.BoolVar(&d.json, "json", false, "print JSON")
-	flags.BoolVar(&d.reverse, "reverse", false, "list what needs NAME")
-	flags.BoolVar(&d.build, "build", false, "look at build dependencies")
-	flags.BoolVar(&d.all, "all", false, "also list what those need in turn, or with --reverse what needs those")
+	flags.BoolVar(&d.reverse, "reverse", false, "list the packages that need NAME")
+	flags.BoolVar(&d.build, "build", false, "use build dependencies instead of runtime ones")
+	flags.BoolVar(&d.all, "all", false, "include indirect dependencies; with --reverse, include the packages that need NAME indirectly")
 	flags.StringVar(&d.why, "why", "", "show a shortest chain of dependencies from NAME to the package `TARGET`")
 	flags.BoolVar(&d.rebuild, "rebuild", false, "list the recipes to rebuild if the sonames of NAME change")
 	cmd.RunE = run(func(ctx context.Context, out *term.Output, args []string) error {

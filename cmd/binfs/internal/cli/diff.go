@@ -35,37 +35,46 @@ func newDiffCommand() *cobra.Command {
 	d := &differ{context: compare.DefaultContext}
 	cmd := &cobra.Command{
 		Use:   "diff A B [PATH...]",
-		Short: "Compare two containers, or review an update",
-		Long: `List the paths that were added, removed or changed from A to B, with changes of
-mode, stored owner, link target and xattrs, and a unified diff of each text file. With
-PATHs, only those are compared. A and B may instead each have a path joined to them.
-Symbolic links are compared, and followed only where a PATH goes through them.
+		Short: "Compare two containers, or summarise an update of packages",
+		Long: `List the paths that were added, removed or changed from A to B, with a unified
+diff of each text file. Changes of mode, link target, extended attributes and
+stored owner are listed too.
 
-A binary file is only said to differ. --hex shows the bytes that were inserted,
-removed or replaced, in rows of up to 16. A row that begins with + has its offset
-in B, and any other row has its offset in A.
+A and B are sources: container files such as pack.spp or zstd.stone, folders,
+URLs, or - for standard input. PATHs, which may be quoted globs, limit the
+comparison to those places inside both. To compare two different places, join a
+path to each source instead, as in a.stone/files/usr/lib. A symbolic link is
+compared as a link, unless a PATH leads through it.
 
--x hides the entries whose name matches GLOB. If GLOB has a slash, it must instead
-match a whole path as diff prints it, or a directory above that path.
+For a binary file, binfs only reports that it has changed. --hex shows the bytes
+that were inserted, removed or replaced, up to 16 in a row. A row marked with a
+plus begins with its offset in B, and every other row with its offset in A.
 
---summary reviews an update of stones, manifests, indexes, folders of them or
-repositories: versions, dependencies, providers, files and sizes, and the packages
-that are left without something that they need. It reads no content. With --markdown,
-it is written as a comment for a pull request.
+-x with a plain name or glob, such as '*.json', leaves out matching names at any
+depth. A GLOB with a slash must match from the start of the printed path: use
+files/usr/share, not usr/share, to leave out that directory of a stone.
 
---check prints only the problems that such an update brings. It is another spelling of
-binfs check A B, which has a help page of its own.
+--summary is for reviewing an update of AerynOS packages. A and B are then
+stones (package files), build manifests, indexes, folders of those, or
+repositories. It shows the changes in each package's version, files and size,
+and in what the package needs and provides. It also names the packages that lose
+something they need. For this it reads only metadata and lists of files. --check
+prints only the problems of such an update; see binfs check --help.
 
-In repositories, packages with equal hashes are passed over. --with applies to B.
-If there is no B, the repository is compared without and with the stones.
-With --summary and --check, --with also takes manifests and folders of them.
+With --repo, a package that has the same hash on both sides is skipped. --with
+adds your local builds to B. If you then leave out B, the repository without
+your builds is compared to the same repository with them.
 
-The exit status is 0 if the sides are the same, 1 if not, and 2 for trouble.
-With --check it is 0 without problems, and 1 with any.`,
+The exit status is 0 if nothing differs, 1 if something does, and 2 after an
+error. With --check, it is 1 only if there are problems.`,
 		Example: `  binfs diff webapp-1.spp webapp-2.spp
+  # Show the bytes that have changed in the directory "sections".
   binfs diff --hex module-1.ccff module-2.ccff sections
+  # Compare the libraries' sonames and symbols, even if their names changed.
   binfs diff -M --deep old.stone new.stone files/usr/lib
+  # Compare lib in one package with lib64 in another.
   binfs diff a.stone/files/usr/lib b.stone/files/usr/lib64
+  # Summarise what has changed in a repository since its snapshot tagged "old".
   binfs diff --summary --repo 'https://HOST/main/#tag/old' https://HOST/main/`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if len(d.With) > 0 {
@@ -78,19 +87,19 @@ With --check it is 0 without problems, and 1 with any.`,
 	d.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.BoolVar(&d.summary, "summary", false, "say what changed in each package, and what that breaks")
-	flags.BoolVar(&d.check, "check", false, "print only the problems that an update brings")
-	flags.StringSliceVar(&d.skip, "skip", nil, "with --check, leave out a `KIND` of problem; may be repeated")
+	flags.BoolVar(&d.check, "check", false, "print only an update's problems, as binfs check does")
+	flags.StringSliceVar(&d.skip, "skip", nil, "with --check, leave out one `KIND` of problem; may be repeated")
 	flags.BoolVar(&d.json, "json", false, "with --summary or --check, print JSON")
-	flags.BoolVar(&d.markdown, "markdown", false, "with --summary or --check, print a comment for a pull request")
-	flags.BoolVar(&d.stat, "stat", false, "print one line for each path, and totals")
-	flags.BoolVarP(&d.brief, "brief", "q", false, "only name the paths; compare stored digests instead of content")
-	flags.BoolVarP(&d.renames, "find-renames", "M", false, "pair renamed files, and compare each pair")
-	flags.BoolVar(&d.deep, "deep", false, "compare ELF files by soname, needs and symbols, and compressed text as text")
+	flags.BoolVar(&d.markdown, "markdown", false, "with --summary or --check, print Markdown for a comment on a pull request")
+	flags.BoolVar(&d.stat, "stat", false, "print one line for each path, with counts of the changed lines, and then totals")
+	flags.BoolVarP(&d.brief, "brief", "q", false, "only name the paths that differ; if the files have stored hashes, compare those instead of the content")
+	flags.BoolVarP(&d.renames, "find-renames", "M", false, "detect renamed files, and compare each with its old version")
+	flags.BoolVar(&d.deep, "deep", false, "compare ELF files by soname, needed libraries and symbols, and compare compressed text line by line")
 	flags.BoolVar(&d.hex, "hex", false, "show the bytes that differ in binary files")
 	flags.BoolVarP(&d.text, "text", "a", false, "treat every file as text")
-	flags.StringArrayVarP(&d.exclude, "exclude", "x", nil, "pass over names or paths that match `GLOB`; may be repeated")
+	flags.StringArrayVarP(&d.exclude, "exclude", "x", nil, "leave out names or paths that match `GLOB`; may be repeated")
 	flags.VarP(&d.context, "context-lines", "U", "show `N` unchanged lines, or rows of --hex, around each change")
-	flags.VarPF(unifiedFlag{&d.context}, "unified", "u", "diffs are always unified; --unified=N is -U N").NoOptDefVal = "true"
+	flags.VarPF(unifiedFlag{&d.context}, "unified", "u", "-u is ignored, since diffs are always unified; --unified=N is the same as -U N").NoOptDefVal = "true"
 	flags.BoolP("subdirs", "r", false, "ignored: subdirectories are always compared")
 	flags.BoolP("new-file", "N", false, "ignored: added and removed files are always shown")
 	completeKinds(cmd)

@@ -23,13 +23,24 @@ func newDumpCommand() *cobra.Command {
 	d := new(dumper)
 	cmd := &cobra.Command{
 		Use:   "dump SOURCE [PATH...]",
-		Short: "Print a container as one stable text, for git diff",
-		Long: `Print every path of SOURCE, or of each PATH in it, with its type and mode, the
-lines of each text file, and the size and SHA-256 of any other. The text depends
-only on the container's bytes, so it suits git's textconv. Unlike binfs diff, it
-leaves out the bytes that no path shows, such as padding.`,
-		Example: `  binfs dump pack.spp assets
+		Short: "Print a whole container as text, for git diff",
+		Long: `Print every path in SOURCE with its type and mode, followed by the lines of a
+text file, or by the size and SHA-256 of a binary file. With PATHs, print only
+those and what is below them.
+
+` + sourceHelp + `
+
+` + pathHelp + `
+
+The same container always gives the same text, so git can compare two versions
+of a container by running dump as a textconv filter. Bytes that belong to no
+path, such as padding, are not printed. Use binfs diff to notice a change there.`,
+		Example: `  # Print everything below assets.
+  binfs dump pack.spp assets
+  # Print one directory of a package. Here the PATH is joined to SOURCE.
   binfs dump nano.stone/files/usr/share
+  # Make git diff show the changes inside AerynOS build manifests.
+  echo 'manifest.*.bin diff=moss' >>.gitattributes
   git config diff.moss.textconv 'binfs dump --textconv'`,
 		Args:              cobra.MinimumNArgs(1),
 		ValidArgsFunction: d.completePaths(1),
@@ -55,7 +66,7 @@ leaves out the bytes that no path shows, such as padding.`,
 		}),
 	}
 	d.addFlags(cmd)
-	cmd.Flags().BoolVar(&d.textconv, "textconv", false, "for git: leave out a stone's header.json, and print an error as the text, with status 0")
+	cmd.Flags().BoolVar(&d.textconv, "textconv", false, "for use by git: print errors as part of the text and exit with 0, and leave out a stone's header.json, whose checksums change with every edit")
 	return cmd
 }
 

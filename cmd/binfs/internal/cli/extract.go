@@ -25,21 +25,35 @@ func newExtractCommand() *cobra.Command {
 	var strip uint16
 	cmd := &cobra.Command{
 		Use:   "extract SOURCE DEST [PATH...]",
-		Short: "Write a container's tree to disk",
-		Long: `Write the tree of SOURCE, or only each PATH in it, below DEST. A PATH may be a glob,
-and may be joined to SOURCE. The symbolic links on the way to it are written too.
+		Short: "Write a container's files to disk",
+		Long: `Write the tree of SOURCE into the directory DEST, which is created if need be.
+With PATHs, write only those, and any symbolic links that they lead through.
+Each file keeps its whole path, so assets/a.txt becomes DEST/assets/a.txt.
 
-Modes, symbolic links and times are kept, but setuid and setgid bits are not, and
-devices and sockets are left out. What has no stored mode follows the umask, but a
-wallet's content is 0600. Nothing is written outside DEST, and a file gets its name
-only once it is whole. A damaged file is reported, and the rest written.
-A disk that refuses modes or times gets the bytes, with one warning.
+` + sourceHelp + `
 
---exclude takes a glob of names, as diff -x does, or with a slash one of the ends of
-paths, as tar does. It spares a PATH that is spelled out. If --strip-components gives
-two entries one name, directories are merged, and anything else is an error.`,
-		Example: `  binfs extract pack.spp out
+` + pathHelp + `
+
+Modes, symbolic links and times are kept. Setuid and setgid bits, devices and
+sockets are left out. If the container stores no mode for a file, the umask
+decides, except that a Dusk wallet's content gets 0600. If the disk refuses to
+set modes or times, binfs warns once and still writes the files.
+
+Nothing is written outside DEST, and a file gets its final name only when it is
+complete. A file that is damaged, or that already exists in DEST, is reported as
+an error, and the other files are still written.
+
+--exclude with a plain name or glob, such as '*.a', leaves out matching names at
+any depth. A GLOB with a slash, such as share/doc, is matched against the end of
+each path. A PATH that you name without a glob is never left out.
+
+If --strip-components gives two directories the same path, they are merged. Any
+other two entries with the same path are an error.`,
+		Example: `  # Write everything into the directory out.
+  binfs extract pack.spp out
+  # Write out/files/usr/bin and out/meta.json, replacing existing files.
   binfs extract --force zstd.stone out files/usr/bin meta.json
+  # Write files/usr/bin as ~/.local/bin, and so on, without static libraries.
   binfs extract --strip-components 2 --exclude '*.a' zstd.stone/files ~/.local`,
 		Args:              cobra.MinimumNArgs(2),
 		ValidArgsFunction: o.completePaths(2),
@@ -56,10 +70,10 @@ two entries one name, directories are merged, and anything else is an error.`,
 	}
 	o.addFlags(cmd)
 	flags := cmd.Flags()
-	flags.BoolVarP(&job.Force, "force", "f", false, "replace what is already there")
-	flags.BoolVar(&job.SkipOld, "skip-old-files", false, "leave what is already there, without an error")
-	flags.Uint16Var(&strip, "strip-components", 0, "drop the first `N` names of each path, and the entries that have no more")
-	flags.StringArrayVar(&exclude, "exclude", nil, "leave out what matches `GLOB`; may be repeated")
+	flags.BoolVarP(&job.Force, "force", "f", false, "replace files that already exist in DEST")
+	flags.BoolVar(&job.SkipOld, "skip-old-files", false, "keep files that already exist in DEST, and report no error for them")
+	flags.Uint16Var(&strip, "strip-components", 0, "remove the first `N` components from each path, and skip a path if nothing is left of it")
+	flags.StringArrayVar(&exclude, "exclude", nil, "leave out the files and directories that match `GLOB`; may be repeated")
 	return cmd
 }
 

@@ -41,20 +41,39 @@ func newFindCommand() *cobra.Command {
 	f := new(finder)
 	cmd := &cobra.Command{
 		Use:   "find SOURCE... [GLOB...] [TEST...]",
-		Short: "Print the paths that match a pattern",
-		Long: `Print each path of SOURCE whose name matches a GLOB, and that passes every TEST. A
-GLOB with a slash is matched against the last segments of the path. The tests are
--name, -iname, -path and -type, as in GNU find, and -print0 may follow them. The
-PATTERN of a test has [[:alpha:]], and a GLOB has {a,b}.
+		Short: "Find files in a container, folder or repository by name",
+		Long: `Print each path in SOURCE that matches any GLOB and passes every TEST. With no
+GLOB and no TEST, print all paths.
 
-No content is read, so in a repository only the packages' listings are fetched. To
-look below one path alone, join it to SOURCE, begin it with ./, or use --below.
+` + sourceHelp + `
 
-The exit status is 0 for a match, 1 for none, and 2 for trouble. With tests and no
-GLOB, finding nothing is 0, as in GNU find.`,
-		Example: `  binfs find --repo https://HOST/main/ 'libzstd.so*'
+Several container files can be searched at once. Each printed path then begins
+with the name of its container.
+
+A GLOB without a slash, such as '*.pc', is matched against the name of each file
+and directory. A GLOB with a slash is matched against the end of the path, so
+bin/nano finds files/usr/bin/nano.
+
+A TEST is -name, -iname, -path or -type, as in GNU find, and -print0 may follow
+the tests. Only a test's PATTERN can have classes such as [[:alpha:]], and only
+a GLOB can have alternatives such as {a,b}.
+
+Unlike in GNU find, an argument after SOURCE is not a directory to start in. To
+search only the directory assets of pack.spp, write pack.spp/assets as SOURCE,
+or add ./assets or --below assets.
+
+find does not read the content of files, so from a repository it fetches only
+the packages' lists of files.
+
+The exit status is 0 if something matches, 1 if nothing does, and 2 after an
+error. Without a GLOB, it is 0 even if nothing matches, as in GNU find.`,
+		Example: `  # Find out which package of a repository has a library.
+  binfs find --repo https://HOST/main/ 'libzstd.so*'
+  # List the regular files of the repository's package nano.
   binfs find --repo https://HOST/main/ --below stones/nano -type f
+  # Search several packages for the program nano and for pkg-config files.
   binfs find *.stone bin/nano '*.pc'
+  # List the .h and .H files below files/usr, in a form for xargs -0.
   binfs find zstd.stone/files/usr -iname '*.H' -print0`,
 		Args:              cobra.MinimumNArgs(1),
 		ValidArgsFunction: f.completeSource,
@@ -62,9 +81,9 @@ GLOB, finding nothing is 0, as in GNU find.`,
 	}
 	f.addFlags(cmd)
 	f.addTests(cmd.Flags())
-	cmd.Flags().StringArrayVar(&f.below, "below", nil, "look only at `PATH` and below it; may be repeated")
-	cmd.Flags().BoolVarP(&f.query.FollowLinks, "follow", "L", false, "follow symbolic links: a folder's to anywhere, and a container's within the tree")
-	cmd.Flags().BoolVar(&f.json, "json", false, "print a JSON array, as ls does")
+	cmd.Flags().StringArrayVar(&f.below, "below", nil, "search only `PATH` in the tree, and what is below it; may be repeated")
+	cmd.Flags().BoolVarP(&f.query.FollowLinks, "follow", "L", false, "follow symbolic links; a link in a folder may lead anywhere, but one in a container only within the tree")
+	cmd.Flags().BoolVar(&f.json, "json", false, "print a JSON array, as binfs ls --json does")
 	cmd.MarkFlagsMutuallyExclusive("json", "print0")
 	return cmd
 }
@@ -163,13 +182,13 @@ func (f *finder) addTests(flags *pflag.FlagSet) {
 			return nil
 		}
 	}
-	test("name", "the name matches `PATTERN`", name(false))
-	test("iname", "the name matches `PATTERN` in any case", name(true))
-	test("path", "the whole path matches `PATTERN`, where * also matches /", func(q *find.Query, pattern string) error {
+	test("name", "select entries whose name matches `PATTERN`", name(false))
+	test("iname", "select entries whose name matches `PATTERN`, ignoring case", name(true))
+	test("path", "select entries whose whole path matches `PATTERN`, in which * also matches /", func(q *find.Query, pattern string) error {
 		q.AddPath(pattern)
 		return nil
 	})
-	test("type", "the type is one of `LETTERS`: f, d, l, c, b, p or s, with commas", (*find.Query).AddType)
+	test("type", "select entries whose type is among `LETTERS`, such as f,l: f file, d directory, l link, c or b device, p pipe, s socket", (*find.Query).AddType)
 	flags.BoolVar(&f.print0, "print0", false, "or -print0: end each path with a NUL, not a newline")
 }
 

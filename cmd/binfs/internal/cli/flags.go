@@ -51,7 +51,7 @@ type colorWhen string
 func addColorFlag(cmd *cobra.Command) *colorWhen {
 	when := new(colorWhen)
 	flags := cmd.Flags()
-	flags.Var(when, "color", "colour the output; --color=`WHEN` takes always, never, or auto for a terminal only")
+	flags.Var(when, "color", "when to colour the output: `WHEN` is always, never, or auto (only on a terminal)")
 	flags.Var(when, "colour", "")
 	flags.Lookup("color").NoOptDefVal = "auto"
 	flags.Lookup("colour").NoOptDefVal = "auto"

@@ -37,30 +37,51 @@ func newGrepCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "grep [FLAGS] [-e] PATTERN SOURCE... [PATH...]",
 		Short: "Search the files of a container, folder or repository",
-		Long: `Print what GNU grep -r would in the top directory of SOURCE, or for each PATH in it,
-without a mount and on all cores. A PATH may be a glob, and may be joined to SOURCE.
-PATTERN is an extended regular expression, unless -F or -G says otherwise. It may
-use Go's additions, such as \d, but no back-references. No repetition is lazy:
-as in GNU grep, a+? means (a+)?.
+		Long: `Search every file in SOURCE for PATTERN, and print the matching lines as GNU
+grep -r does. With PATHs, search only those. The search uses all cores.
 
-With --hex, PATTERN is a sequence of bytes such as 'de ad ?? ef', where ?? is any
-byte. Each match is printed as PATH:0xOFFSET:BYTES, and -c counts the matches.
+` + sourceHelp + `
 
-Compressed files are searched as bytes, unless --decompress is given. If nothing is
-found, a line on standard error counts them.
+` + pathHelp + `
 
-As in GNU grep, a file is binary from the 96 KiB block that has its first NUL. Unlike
-there, an extended pattern may not begin with *, +, ? or {n}, and a { that begins no
-interval is always a plain character. An assertion can be repeated, so a\b*c finds ac.
-With -w, an empty match counts wherever no letter, digit or _ is beside it. -i folds
-case as Unicode does. Outside a UTF-8 locale \xff finds that byte, but \p and \x{...}
-always mean UTF-8. Long flags cannot be cut short, and GREP_COLORS is not read.
+Several container files can be searched at once. Each printed path then begins
+with the name of its container.
 
-The exit status is 0 for a match, 1 for none, and 2 for trouble.`,
-		Example: `  binfs grep -n -C2 ListenAndServe pack.spp
+PATTERN is an extended regular expression, unless you give -F or -G. It may use
+Go's additions to the syntax, such as \d for a digit, but not back-references.
+There is no lazy repetition: as in GNU grep, a+? means (a+)?.
+
+With --hex, PATTERN is a sequence of bytes such as 'de ad ?? ef', where ?? is
+any byte. Each match is printed as PATH:0xOFFSET:BYTES, and -c counts matches
+instead of lines.
+
+A compressed file is searched as raw bytes unless you give --decompress. If
+nothing is found, a hint on standard error says how many such files there were.
+As in GNU grep, a file is read in blocks of 96 KiB, and counts as binary from
+the first block that has a NUL byte.
+
+These rarer cases differ from GNU grep:
+
+  - An extended pattern may not begin with *, +, ? or {n}.
+  - A { that does not begin a count such as {2,3} is always a plain character.
+  - An assertion such as \b can be repeated, so a\b*c finds ac.
+  - With -w, an empty match counts wherever no letter, digit or _ is beside it.
+  - With -i, Unicode's case folding decides which letters are the same.
+  - Outside a UTF-8 locale, \xff finds the byte 0xff, but \p and \x{...} still
+    match characters in UTF-8.
+  - Long flags cannot be abbreviated, and GREP_COLORS is ignored.
+
+The exit status is 0 if something matches, 1 if nothing does, and 2 after an
+error.`,
+		Example: `  # Print each match with its line number, and two lines before and after it.
+  binfs grep -n -C2 ListenAndServe pack.spp
+  # Find four bytes, of which the third can be anything.
   binfs grep --hex 'de ad ?? ef' module.ccff
+  # List the packages in an index that need or provide a library.
   binfs grep -lF 'soname(libzstd.so.1(x86_64))' stone.index
+  # Search the header files of several packages for a whole word.
   binfs grep -w --include '*.h' ZSTD_compress *.stone
+  # Search one directory of a package for either pattern, ignoring case.
   binfs grep -i -e todo -e fixme zstd.stone/files/usr/include`,
 		DisableFlagsInUseLine: true,
 		Args: func(cmd *cobra.Command, args []string) error {

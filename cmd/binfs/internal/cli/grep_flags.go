@@ -74,7 +74,7 @@ func (g *grepFlags) checkHex() error {
 
 func (g *grepFlags) addPatternFlags(flags *pflag.FlagSet) {
 	flags.StringArrayVarP(&g.patterns, "regexp", "e", nil, "search for `PATTERN`; may be repeated")
-	flags.StringArrayVarP(&g.patternFiles, "file", "f", nil, "search for each line of `FILE`; may be repeated")
+	flags.StringArrayVarP(&g.patternFiles, "file", "f", nil, "read patterns from `FILE`, one on each line; may be repeated")
 	flags.BoolVarP(&g.fixed, "fixed-strings", "F", false, "patterns are plain strings")
 	flags.BoolVarP(&g.extended, "extended-regexp", "E", false, "patterns are extended regular expressions (the default)")
 	flags.BoolVarP(&g.basic, "basic-regexp", "G", false, "patterns are basic regular expressions, as in plain grep")
@@ -88,21 +88,21 @@ func (g *grepFlags) addPatternFlags(flags *pflag.FlagSet) {
 func (g *grepFlags) addOutputFlags(flags *pflag.FlagSet) {
 	q := &g.query
 	q.MaxCount, g.before, g.after, g.context = -1, -1, -1, -1
-	flags.BoolFuncP("files-with-matches", "l", "only name the files that match", setTo(&q.Mode, grep.WithMatch))
-	flags.BoolFuncP("files-without-match", "L", "only name the files that do not match", setTo(&q.Mode, grep.WithoutMatch))
-	flags.BoolVarP(&g.count, "count", "c", false, "only count the selected lines of each file")
+	flags.BoolFuncP("files-with-matches", "l", "print only the names of files that have a match", setTo(&q.Mode, grep.WithMatch))
+	flags.BoolFuncP("files-without-match", "L", "print only the names of files that have no match", setTo(&q.Mode, grep.WithoutMatch))
+	flags.BoolVarP(&g.count, "count", "c", false, "print only the number of matching lines in each file")
 	flags.BoolVarP(&g.quiet, "quiet", "q", false, "print nothing, and stop at the first match")
-	flags.BoolVarP(&g.silent, "no-messages", "s", false, "do not report what is missing or unreadable; the status still does")
-	flags.BoolVarP(&q.OnlyMatching, "only-matching", "o", false, "print each match on a line of its own")
-	flags.BoolVarP(&q.LineNumbers, "line-number", "n", false, "number the lines")
-	flags.BoolVarP(&q.ByteOffsets, "byte-offset", "b", false, "print the offset of each line in its file, or with -o that of each match")
+	flags.BoolVarP(&g.silent, "no-messages", "s", false, "print no errors about missing or unreadable files; the exit status is still 2")
+	flags.BoolVarP(&q.OnlyMatching, "only-matching", "o", false, "print only the matching part of a line, each match on its own line")
+	flags.BoolVarP(&q.LineNumbers, "line-number", "n", false, "print each line's number")
+	flags.BoolVarP(&q.ByteOffsets, "byte-offset", "b", false, "print each line's byte offset in its file, or with -o each match's")
 	flags.BoolFuncP("with-filename", "H", "always print the file's name", setTo(&g.names, namesAlways))
 	flags.BoolFuncP("no-filename", "h", "never print the file's name", setTo(&g.names, namesNever))
-	flags.BoolVarP(&q.NullNames, "null", "Z", false, "print a NUL after each name")
-	flags.VarP(&g.after, "after-context", "A", "also print `N` lines after each selected one")
-	flags.VarP(&g.before, "before-context", "B", "also print `N` lines before each selected one")
-	flags.VarP(&g.context, "context", "C", "also print `N` lines on both sides")
-	flags.FuncP("max-count", "m", "stop after `N` selected lines in each file", func(n string) (err error) {
+	flags.BoolVarP(&q.NullNames, "null", "Z", false, "end each file name with a NUL byte")
+	flags.VarP(&g.after, "after-context", "A", "also print `N` lines after each match")
+	flags.VarP(&g.before, "before-context", "B", "also print `N` lines before each match")
+	flags.VarP(&g.context, "context", "C", "also print `N` lines before and after each match")
+	flags.FuncP("max-count", "m", "stop after `N` matching lines in each file", func(n string) (err error) {
 		q.MaxCount, err = parseCount(n)
 		return err
 	})
@@ -110,9 +110,9 @@ func (g *grepFlags) addOutputFlags(flags *pflag.FlagSet) {
 
 func (g *grepFlags) addFileFlags(flags *pflag.FlagSet) {
 	q := &g.query
-	flags.BoolFuncP("text", "a", "print the lines of binary files too", setTo(&q.Binary, grep.BinaryAsText))
-	flags.BoolFuncP("skip-binary", "I", "take binary files for having no match", setTo(&q.Binary, grep.SkipBinary))
-	flags.Func("binary-files", "the `TYPE` text is -a, without-match is -I, and binary the default", func(name string) error {
+	flags.BoolFuncP("text", "a", "treat binary files as text, and print their matching lines", setTo(&q.Binary, grep.BinaryAsText))
+	flags.BoolFuncP("skip-binary", "I", "treat binary files as having no match", setTo(&q.Binary, grep.SkipBinary))
+	flags.Func("binary-files", "how to treat binary files: `TYPE` is text (as -a), without-match (as -I), or binary (the default: only report that the file matches)", func(name string) error {
 		rule, known := map[string]grep.BinaryRule{"binary": grep.NoteBinary, "text": grep.BinaryAsText, "without-match": grep.SkipBinary}[name]
 		if !known {
 			return errors.New("not one of binary, text and without-match")
@@ -122,7 +122,7 @@ func (g *grepFlags) addFileFlags(flags *pflag.FlagSet) {
 	})
 	flags.BoolVar(&q.Decompress, "decompress", false, "search inside files that are compressed with gzip, zstd, xz, bzip2 or lz4")
 	flags.BoolP("subdirs", "r", false, "ignored: subdirectories are always searched")
-	flags.BoolVarP(&q.FollowLinks, "dereference-recursive", "R", false, "follow symbolic links: a folder's to anywhere, and a container's within the tree")
+	flags.BoolVarP(&q.FollowLinks, "dereference-recursive", "R", false, "follow symbolic links; a link in a folder may lead anywhere, but one in a container only within the tree")
 	fileRule := func(include bool) func(string) error {
 		return func(glob string) error {
 			q.Files = append(q.Files, grep.Rule{Pattern: pick.NewPattern(glob, false), Include: include})

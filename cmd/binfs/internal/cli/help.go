@@ -13,6 +13,18 @@ import (
 
 const helpWidth = 80
 
+// These paragraphs define the terms that the help of several commands uses. pathHelp must come
+// after sourceHelp, because it refers to the tree.
+const (
+	sourceHelp = `SOURCE is a container file, such as a spudpack (.spp) or a stone (an AerynOS
+package). It may also be a folder of containers, a URL, or - for standard input.
+Its tree is the directories and files that binfs shows for it.`
+
+	pathHelp = `A PATH is a place in that tree, such as assets/static, and may be a quoted glob.
+If SOURCE is a file, you can also join the PATH to it with a slash, as in
+pack.spp/assets/static.`
+)
+
 // addBuiltInCommands adds cobra's help and completion, which left to themselves
 // take a word that they do not know for a success.
 func addBuiltInCommands(root *cobra.Command) {

@@ -34,9 +34,10 @@ func newHelperCommand() *cobra.Command {
 	m := new(mounter)
 	var sloppy, fake, verbose bool
 	cmd := &cobra.Command{
-		Use:           "mount.binfs SOURCE DIR",
-		Short:         "Mount a container for mount(8); see binfs mount --help",
-		Example:       "  mount -t binfs -o recursive,allow_other pack.spp /mnt/p",
+		Use:   "mount.binfs SOURCE DIR",
+		Short: "Mount a container on behalf of mount(8); see binfs mount --help",
+		Example: `  # mount(8) runs mount.binfs for the type binfs.
+  mount -t binfs -o recursive,allow_other pack.spp /mnt/p`,
 		Args:          cobra.ExactArgs(2),
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -54,10 +55,10 @@ func newHelperCommand() *cobra.Command {
 	m.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.BoolVar(&m.mount.Foreground, "foreground", false, "stay in the foreground")
-	flags.BoolVarP(&sloppy, "sloppy", "s", false, "pass over unknown options")
+	flags.BoolVarP(&sloppy, "sloppy", "s", false, "ignore unknown mount options")
 	flags.BoolVarP(&fake, "fake", "f", false, "check the options, but do not mount")
-	flags.BoolVarP(&verbose, "verbose", "v", false, "say what was mounted")
-	flags.BoolP("no-mtab", "n", false, "ignored")
-	flags.StringP("types", "t", "", "ignored")
+	flags.BoolVarP(&verbose, "verbose", "v", false, "print what was mounted, and where")
+	flags.BoolP("no-mtab", "n", false, "ignored: accepted because mount(8) may pass it")
+	flags.StringP("types", "t", "", "ignored: accepted because mount(8) may pass it")
 	return cmd
 }

@@ -21,15 +21,27 @@ func newLsCommand() *cobra.Command {
 	l := new(lister)
 	cmd := &cobra.Command{
 		Use:   "ls SOURCE... [PATH...]",
-		Short: "List a container's tree without mounting it",
-		Long: `List each PATH, or the top of SOURCE, one entry to a line. A PATH may be a glob,
-and may be joined to SOURCE, as in pack.spp/assets. More container files may follow
-SOURCE: then each printed path begins with its own.
+		Short: "List the files in a container without mounting it",
+		Long: `List the top directory of SOURCE, or each PATH in it, with one entry on each
+line.
 
-On a terminal, numbers in names are sorted by value, and directories end in /.`,
-		Example: `  binfs ls pack.spp/assets
+` + sourceHelp + `
+
+` + pathHelp + `
+
+You can give several container files. A PATH after them is then listed in each,
+and every heading or full path in the output begins with the name of its
+container. Those names are left out if every container has a joined PATH.
+
+On a terminal, directories end in a slash, and numbers in names are sorted by
+value, so that 2 comes before 10.`,
+		Example: `  # List the directory assets.
+  binfs ls pack.spp/assets
+  # List a package's shared libraries with their sizes, largest first.
   binfs ls -lhS zstd.stone 'files/usr/lib/*.so*'
+  # List everything below files/usr/bin in each of several packages.
   binfs ls -R *.stone files/usr/bin
+  # Print the paths whose mode is 0755.
   binfs ls -R --json pack.spp | jq -r '.[] | select(.mode == "0755") | .path'`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if l.options.Human {
@@ -48,13 +60,13 @@ On a terminal, numbers in names are sorted by value, and directories end in /.`,
 	l.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.BoolVarP(&l.options.Long, "long", "l", false, "show modes, sizes and link targets")
-	flags.BoolVarP(&l.options.Human, "human-readable", "h", false, "with -l, show sizes as 4.0K or 12M")
-	flags.BoolVarP(&l.options.Deep, "subdirs", "R", false, "list everything below, by its path from the top")
+	flags.BoolVarP(&l.options.Human, "human-readable", "h", false, "with -l, show sizes in units, such as 4.0K or 12M")
+	flags.BoolVarP(&l.options.Deep, "subdirs", "R", false, "list subdirectories too, and print each entry's full path in the tree")
 	flags.BoolVarP(&l.options.DirsAsFiles, "directory", "d", false, "list directories themselves, not what is in them")
 	flags.BoolVarP(&l.options.BySize, "by-size", "S", false, "sort by size, largest first")
-	flags.BoolVar(&l.json, "json", false, "print a JSON array")
+	flags.BoolVar(&l.json, "json", false, "print a JSON array, with an object for each entry")
 	flags.BoolP("all", "a", false, "ignored: names that begin with a dot are always listed")
-	flags.BoolP("one-per-line", "1", false, "ignored: there is always one entry to a line")
+	flags.BoolP("one-per-line", "1", false, "ignored: each entry is always on its own line")
 	flags.Bool("help", false, "help for ls")
 	return cmd
 }

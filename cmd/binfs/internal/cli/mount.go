@@ -28,27 +28,45 @@ func newMountCommand() *cobra.Command {
 	m := new(mounter)
 	cmd := &cobra.Command{
 		Use:   "mount SOURCE [DIR]",
-		Short: "Mount a container, or a folder of them",
-		Long: `Mount SOURCE on DIR, read-only. The command returns once the mount answers, and a
-server stays in the background until it is unmounted or gets SIGINT or SIGTERM.
-With a path joined to SOURCE, only that directory is mounted.
+		Short: "Mount a container, or a folder of them, as a directory",
+		Long: `Mount the tree of SOURCE on the directory DIR, read-only. The command returns as
+soon as the mount is ready. It leaves a server process in the background, which
+runs until you unmount DIR or send the server SIGINT or SIGTERM.
 
-A mount shows a file as it was when it was mounted. With --follow it always shows
-the file as it is now, so you can rebuild a pack or watch a capture grow. That also
-works for a folder and a local repository, but not for a URL or a pipe.
+` + sourceHelp + `
 
-DIR defaults to SOURCE's name without its extension, in the current directory.
-A missing DIR is made, and removed at unmount. DIR may also be /dev/fd/N, a
-FUSE connection that another program has mounted.
+To mount only one directory of the tree, join its path to SOURCE, as in
+zstd.stone/files/usr.
 
--o takes allow_other, allow_root, auto_unmount, uid=N, gid=N and noexec, and each long flag by its name.
-binfs is also a helper of mount(8), as mount.binfs or as "binfs SOURCE DIR -o ...".`,
+If you leave out DIR, it is named after SOURCE without the extension, so
+pack.spp is mounted on ./pack. If DIR does not exist, binfs creates it, and
+removes it again when you unmount. DIR may also be /dev/fd/N, where N is the
+descriptor of a FUSE connection that another program has mounted.
+
+A mount shows a file as it was when you mounted it. With --follow, it always
+shows the current version, so you can rebuild a container or watch a packet
+capture grow. --follow also works for a folder or a local repository, but not
+for a URL or a pipe.
+
+-o takes allow_other and allow_root (let other users or root use the mount),
+auto_unmount (clear the mount if the server is killed), uid=N and gid=N (set the
+owner of every file) and noexec (forbid running programs). It also takes any
+long flag without the dashes, as in -o repo,root=nano.
+
+mount(8) and fstab can use binfs too. They run it as mount.binfs, or as "binfs
+SOURCE DIR -o OPTIONS".`,
 		Example: `  binfs mount pack.spp /mnt/p
+  # Always show the latest build.
   binfs mount --follow build/pack.spp /mnt/p
+  # Mount only the usr directory of a package, on m.
   binfs mount zstd.stone/files/usr m
+  # Mount a folder of spudpacks, and open the containers stored in them too.
   binfs mount --recursive ~/.local/share/spudplate templates
+  # Mount the package nano and its dependencies as they would be installed.
   binfs mount --repo --root nano https://HOST/main/root m
+  # Mount the reply of a Monero node, which is read from standard input.
   curl -si HOST/get_outs.bin --data-binary @request | binfs mount - reply
+  # Mount through mount(8), for all users.
   mount -t binfs -o allow_other zstd.stone /mnt/zstd`,
 		Args: cobra.RangeArgs(1, 2),
 		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
@@ -65,15 +83,15 @@ binfs is also a helper of mount(8), as mount.binfs or as "binfs SOURCE DIR -o ..
 		return m.run(ctx, args)
 	})
 	m.addFlags(cmd)
-	cmd.Flags().BoolVarP(&m.mount.Foreground, "foreground", "f", false, "stay in the foreground, and log to standard error")
+	cmd.Flags().BoolVarP(&m.mount.Foreground, "foreground", "f", false, "run the server in the foreground, and log to standard error")
 	return cmd
 }
 
 func (m *mounter) addFlags(cmd *cobra.Command) {
 	m.sourceFlags.addFlags(cmd)
-	cmd.Flags().BoolVar(&m.mount.Follow, "follow", false, "always show SOURCE as it is now, when it is rebuilt or grows")
+	cmd.Flags().BoolVar(&m.mount.Follow, "follow", false, "always show the current version of SOURCE, even after it is rebuilt or grows")
 	addLogFlags(cmd, &m.mount.Log)
-	cmd.Flags().StringArrayVarP(&m.options, "options", "o", nil, "mount `OPTIONS`, separated by commas")
+	cmd.Flags().StringArrayVarP(&m.options, "options", "o", nil, "set mount `OPTIONS`, separated by commas")
 	_ = cmd.RegisterFlagCompletionFunc("options", completeOptions) // The flag exists.
 }
 

@@ -12,7 +12,7 @@ import (
 
 func addLogFlags(cmd *cobra.Command, log *serve.Log) {
 	log.Level = logrus.WarnLevel
-	cmd.Flags().Var((*logLevel)(&log.Level), "log-level", "log from `LEVEL` up: error, warn, info or debug")
+	cmd.Flags().Var((*logLevel)(&log.Level), "log-level", "log messages at least as severe as `LEVEL`: error, warn, info or debug")
 	cmd.Flags().StringVar(&log.File, "log-file", "", "append the log to `FILE` (default: syslog, or standard error in the foreground)")
 	levels := cobra.FixedCompletions([]string{"error", "warn", "info", "debug"}, cobra.ShellCompDirectiveNoFileComp)
 	_ = cmd.RegisterFlagCompletionFunc("log-level", levels) // The flag exists.

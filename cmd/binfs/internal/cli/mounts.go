@@ -25,13 +25,16 @@ func newMountsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "mounts",
 		Short: "List the mounts of binfs",
-		Long: `Print the directory and the source of each binfs mount, and whether its server is
-alive. binfs unmount clears a dead one.
+		Long: `List every binfs mount, with its directory, the source that is mounted there,
+and "alive" or "dead". A mount is dead if the process that served it has gone,
+for example because it was killed. binfs unmount clears a dead mount.
 
-A line ends in "source changed" if the source has been rebuilt, replaced or removed
-since it was mounted. Mount it again to see the new version, or use mount --follow.
-In JSON, "changed" is null if that is not known, as for a URL or a dead mount.`,
+A line ends in "source changed" if the source has been rebuilt, replaced or
+removed since it was mounted. To see the new version, mount the source again, or
+use binfs mount --follow. In JSON, the key "changed" is true or false, or null
+if binfs cannot tell, as for a URL or a dead mount.`,
 		Example: `  binfs mounts
+  # Print the directories of the dead mounts.
   binfs mounts --json | jq -r '.[] | select(.alive | not) | .dir'`,
 		Args: cobra.NoArgs,
 		RunE: run(func(_ context.Context, out *term.Output, _ []string) error {
@@ -69,6 +72,6 @@ In JSON, "changed" is null if that is not known, as for a URL or a dead mount.`,
 			return table.Flush()
 		}),
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array, with an object for each mount")
 	return cmd
 }

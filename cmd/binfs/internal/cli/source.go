@@ -29,21 +29,21 @@ func (o *sourceFlags) addFlags(cmd *cobra.Command) {
 	o.Warn = warn
 	o.Progress = term.Download
 	flags := pflag.NewFlagSet("source", pflag.ContinueOnError)
-	flags.Var((*retryTime)(&o.RetryTime), "retry-time", "keep trying a failing download for `TIME`; 0 is one try (default 20s)")
-	flags.BoolVar(&o.Raw, "raw", false, "also show undecoded parts: stone payloads, each dependency's .spp, a capture's streams")
-	flags.BoolVar(&o.Recursive, "recursive", false, "show stored files that are containers as directories")
-	flags.BoolVar(&o.Decode, "decode", false, "spell out Monero's hashes in decoded.json, and add blocks/ and transactions/")
+	flags.Var((*retryTime)(&o.RetryTime), "retry-time", "give up on a download after `TIME` without progress; 0 means never retry (default 20s)")
+	flags.BoolVar(&o.Raw, "raw", false, "also show undecoded parts as files: a stone's payloads, the .spp of each dependency of a spudpack, and a packet capture's TCP streams")
+	flags.BoolVar(&o.Recursive, "recursive", false, "if a container stores another container, show the inner one as a directory")
+	flags.BoolVar(&o.Decode, "decode", false, "for Monero's messages, add decoded.json with hashes in readable form, and the directories blocks/ and transactions/")
 	if !o.Audit {
-		flags.BoolVar(&o.NoVerify, "no-verify", false, "skip checksums, to salvage a damaged file")
+		flags.BoolVar(&o.NoVerify, "no-verify", false, "ignore checksums, to salvage a damaged file")
 	}
-	flags.StringVar(&o.CacheDir, "cache-dir", "", "keep decompressed bytes in `DIR` (default: the user's cache directory, or /var/tmp)")
-	flags.Var((*byteSize)(&o.CacheSize), "cache-size", "keep at most `SIZE` of idle containers, and as much of repositories (default 1GiB)")
-	flags.BoolVar(&o.Repo, "repo", false, "open SOURCE as an AerynOS repository, with each package in stones/")
+	flags.StringVar(&o.CacheDir, "cache-dir", "", "keep decompressed data and downloads in `DIR` (default: your cache directory, or else /var/tmp)")
+	flags.Var((*byteSize)(&o.CacheSize), "cache-size", "keep up to `SIZE` of decompressed data for later reuse, and separately up to SIZE of downloads from repositories (default 1GiB)")
+	flags.BoolVar(&o.Repo, "repo", false, "open the source as an AerynOS repository, and show each package as the directory stones/NAME")
 	flags.StringArrayVar(&o.Roots, "root", nil,
-		"with --repo, lay out `PACKAGE` and its dependencies in root/; may be a provider, or a glob of package names, and may be repeated")
+		"with --repo, show `PACKAGE` and its dependencies in root/ as if installed; takes a name, a glob, or something a package provides, such as 'binary(cc)'; may be repeated")
 	flags.StringArrayVar(&o.With, "with", nil,
-		"with --repo, lay the local stone at `PATH`, or each in that folder, over the repository; for check, deps and diff --summary, also manifests; may be repeated")
-	flags.StringVar(&o.Arch, "arch", "", "with --repo, the architecture `NAME` (default x86_64)")
+		"with --repo, act as if the local stone or folder of stones at `PATH` had been published; check, deps and diff --summary also take build manifests; may be repeated")
+	flags.StringVar(&o.Arch, "arch", "", "with --repo, use the packages for the architecture `NAME` (default x86_64)")
 	flags.VisitAll(markAsSourceFlag)
 	cmd.Flags().AddFlagSet(flags)
 	_ = cmd.MarkFlagDirname("cache-dir") // The flag exists.

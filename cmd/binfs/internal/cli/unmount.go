@@ -18,12 +18,17 @@ func newUnmountCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "unmount DIR|SOURCE...",
 		Aliases: []string{"umount"},
-		Short:   "Unmount binfs mounts, also dead ones",
-		Long: `Unmount each DIR, or every mount of a SOURCE, and remove the directory if binfs
-made it. This also clears a mount whose server was killed. Mounts of other file
-systems are refused.`,
+		Short:   "Unmount what binfs has mounted",
+		Long: `Unmount the binfs mount on each directory DIR. If binfs created the directory,
+it is removed too. Instead of a DIR, you can name the SOURCE that you mounted,
+such as pack.spp, to unmount every mount of that source.
+
+This also clears a dead mount, which is left behind if the process that served
+it was killed. It refuses to unmount other kinds of file system.`,
 		Example: `  binfs unmount /mnt/p
+  # Unmount every mount of two packages, even if programs are using them.
   binfs unmount --lazy old.stone new.stone
+  # Unmount all your binfs mounts.
   binfs unmount --all`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if all {
@@ -52,8 +57,8 @@ systems are refused.`,
 			return failed.err()
 		}),
 	}
-	cmd.Flags().BoolVarP(&lazy, "lazy", "l", false, "detach a busy mount; its server ends with its last user")
-	cmd.Flags().BoolVarP(&all, "all", "a", false, "unmount all your binfs mounts, or as root everyone's")
+	cmd.Flags().BoolVarP(&lazy, "lazy", "l", false, "detach the mount even if it is busy; programs that are using it can go on until they are done")
+	cmd.Flags().BoolVarP(&all, "all", "a", false, "unmount all your binfs mounts; as root, those of every user")
 	return cmd
 }
 
