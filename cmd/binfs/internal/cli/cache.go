@@ -11,6 +11,7 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
+// A cacheReport is the output of cache --json.
 type cacheReport struct {
 	Dir     term.RawText `json:"dir"`
 	Entries int          `json:"entries"`

@@ -42,7 +42,7 @@ depth: it prints the files that it matches and skips the directories.`,
 				return nil
 			}
 			if len(args) == 1 && !o.Repo && !containers.IsURL(args[0]) && !exists(filepath.Dir(args[0])) {
-				return nil // A path is joined to a missing file, and opening it will say so.
+				return nil // A path is joined to a missing file, which opening will report.
 			}
 			return cobra.MinimumNArgs(2)(cmd, args)
 		},
@@ -74,6 +74,7 @@ depth: it prints the files that it matches and skips the directories.`,
 	return cmd
 }
 
+// cat writes the content of the file at path to out, or a hex dump of it if asHex is set.
 func cat(ctx context.Context, out io.Writer, root index.Entry, path string, asHex bool) error {
 	e, err := index.Stat(ctx, root, path)
 	switch {
@@ -90,10 +91,11 @@ func cat(ctx context.Context, out io.Writer, root index.Entry, path string, asHe
 	}
 	if asHex {
 		dumper := hex.Dumper(out)
-		defer dumper.Close() //nolint:errcheck // An error of the output sticks.
+		defer dumper.Close() //nolint:errcheck // The output remembers a write error.
 		out = dumper
 	}
-	// Hiding ReadFrom keeps a failed read from being taken for a failed write.
+	// The wrapper hides the ReadFrom method of out, which would record an error in reading the file
+	// as an error in writing the output.
 	_, err = io.CopyBuffer(struct{ io.Writer }{out}, r, make([]byte, 256<<10))
 	return err
 }

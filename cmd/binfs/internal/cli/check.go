@@ -11,7 +11,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// newCheckCommand runs the code of diff --check, which is another spelling of it.
+// newCheckCommand returns the check command. It shares its implementation, differ, with diff
+// --check, which does the same.
 func newCheckCommand() *cobra.Command {
 	d := &differ{check: true}
 	cmd := &cobra.Command{
@@ -70,6 +71,7 @@ an error, such as a package that could not be read.`,
 	return cmd
 }
 
+// completeKinds makes the shell complete the value of --skip with the kinds of problem.
 func completeKinds(cmd *cobra.Command) {
 	var kinds []string
 	for _, kind := range check.Kinds {
@@ -78,6 +80,7 @@ func completeKinds(cmd *cobra.Command) {
 	_ = cmd.RegisterFlagCompletionFunc("skip", cobra.FixedCompletions(kinds, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
 }
 
+// checkKinds returns an error if a value of --skip is not a kind of problem.
 func checkKinds(names []string) error {
 	for _, name := range names {
 		if !slices.Contains(check.Kinds, check.Kind(name)) {
@@ -87,6 +90,8 @@ func checkKinds(names []string) error {
 	return nil
 }
 
+// runCheck checks the packages, prints the verdict, and reports whether it is anything but OK.
+// Errors go to failed.
 func (d *differ) runCheck(ctx context.Context, out *term.Output, o *diffOperands, failed *failures) (hasProblems bool) {
 	opts := check.Options{Options: d.updateOptions(o), Deep: d.deep, WillDownload: downloadNotice{advice: "leave out --deep"}.announce}
 	for _, kind := range d.skip {

@@ -16,8 +16,9 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// completePaths completes sources for the first few arguments, and after them paths
-// inside the first source.
+// completePaths returns the shell completion for a command that takes sources and then paths. The
+// first sourceArgs arguments are completed as sources, as is any argument with a joined path. The
+// others are completed as paths in the first source.
 func (o *sourceFlags) completePaths(sourceArgs int) cobra.CompletionFunc {
 	return func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
 		if _, _, joined := o.splitTyped(typed); joined || len(args) < sourceArgs {
@@ -28,22 +29,23 @@ func (o *sourceFlags) completePaths(sourceArgs int) cobra.CompletionFunc {
 	}
 }
 
-// splitTyped is [pick.Split] for a word that is being typed, whose last name may be empty.
+// splitTyped is like [pick.Split], but for an argument that is still being typed, and so may end in
+// a slash. It never splits a URL.
 func (o *sourceFlags) splitTyped(typed string) (source, inner string, joined bool) {
 	if containers.IsURL(typed) {
-		return "", "", false // A Tab must not set off a download.
+		return "", "", false // Pressing Tab must not start a download.
 	}
-	// The word is split with one more letter, so that "pack.spp/" has a last name too.
+	// Append a stand-in character, so that "pack.spp/" too has a name after its last slash.
 	const standIn = "\x01"
 	source, inner, joined = pick.Split(expandHome(typed)+standIn, o.Repo)
 	inner = strings.TrimSuffix(inner, standIn)
-	// With --repo, "dir/stones" could be the start of a subfolder's name, so that is left to
-	// the shell until a slash follows.
+	// With --repo, "dir/stones" could also be the beginning of the name of a subfolder. Leave that
+	// to the shell until a slash follows.
 	return source, inner, joined && strings.HasSuffix(typed, inner) && (!isDir(source) || strings.Contains(inner, "/"))
 }
 
-// completeSource completes a path that is joined to a source, and leaves the names of
-// files to the shell.
+// completeSource completes a SOURCE argument. If a path is joined to the source, it offers the
+// paths in the source's tree. Otherwise it lets the shell complete the names of files.
 func (o *sourceFlags) completeSource(cmd *cobra.Command, _ []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
 	source, inner, joined := o.splitTyped(typed)
 	if !joined {
@@ -52,17 +54,18 @@ func (o *sourceFlags) completeSource(cmd *cobra.Command, _ []string, typed strin
 	return o.completeInside(cmd.Context(), source, inner, strings.TrimSuffix(typed, inner))
 }
 
-// completeInside completes a path in a source's tree, and puts before in front of each offer.
+// completeInside returns the paths in the tree of source that complete typed, each with before as a
+// prefix. It offers nothing unless source is a regular file or a folder on disk.
 func (o *sourceFlags) completeInside(ctx context.Context, source, typed, before string) ([]cobra.Completion, cobra.ShellCompDirective) {
 	directive := cobra.ShellCompDirectiveNoFileComp
-	// Reading a pipe would block, and use it up.
+	// Opening a pipe could block, and would consume its data.
 	if info, err := os.Stat(source); err != nil || !info.Mode().IsRegular() && !info.IsDir() {
 		return nil, directive
 	}
 	dir, prefix := path.Split(typed)
 	var paths []cobra.Completion
 	o.Warn = nil
-	// A completion has no place for an error.
+	// Completion has no way to show an error.
 	_ = o.with(ctx, source, func(c *containers.Container) error {
 		parent, err := index.Stat(ctx, c.Root, dir)
 		if err != nil || parent.Dir == nil {
@@ -83,7 +86,8 @@ func (o *sourceFlags) completeInside(ctx context.Context, source, typed, before 
 	return paths, directive
 }
 
-// expandHome does what the shell has not yet done to a word being completed.
+// expandHome replaces a leading "~/" with the home directory. The shell has not yet done that to an
+// argument that is being completed.
 func expandHome(word string) string {
 	rest, inHome := strings.CutPrefix(word, "~/")
 	home, err := os.UserHomeDir()
@@ -93,9 +97,11 @@ func expandHome(word string) string {
 	return filepath.Join(home, rest)
 }
 
-// completeMounts offers a mount by its relative path if that is what was typed.
+// completeMounts offers the directories of the binfs mounts that are not yet among args. It offers
+// the absolute path if that begins with typed, and otherwise tries the path relative to the current
+// directory.
 func completeMounts(_ *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
-	mounts, _ := serve.Mounts() // A completion has no place for an error.
+	mounts, _ := serve.Mounts() // Completion has no way to show an error.
 	cwd, _ := os.Getwd()
 	var dirs []cobra.Completion
 	for _, m := range mounts {

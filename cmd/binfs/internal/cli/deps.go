@@ -15,9 +15,10 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// exitNothingListed is the status of deps for an empty answer.
+// exitNothingListed is the exit status of deps if the answer is empty.
 const exitNothingListed = 1
 
+// A depsCommand has the flags of the deps command.
 type depsCommand struct {
 	sourceFlags
 	json, reverse, build, all, rebuild bool
@@ -79,7 +80,7 @@ error. A NAME that matches nothing is an error.`,
 		}
 		var failed failures
 		isListed, err := d.run(ctx, out, args[0], args[1:], &failed)
-		_ = out.Interactive() // On a terminal the errors come last. A failure to write sticks.
+		_ = out.Interactive() // On a terminal, print the results before the errors.
 		failed.flush()        // What could not be read may explain why a NAME matches nothing.
 		switch failed.add(err); {
 		case failed.err() != nil:
@@ -92,7 +93,7 @@ error. A NAME that matches nothing is an error.`,
 	return cmd
 }
 
-// checkModes refuses flags that do not go together.
+// checkModes returns an error if the flags contradict each other.
 func (d *depsCommand) checkModes() error {
 	switch {
 	case d.rebuild && (d.reverse || d.build || d.all || d.hasWhy):
@@ -103,6 +104,8 @@ func (d *depsCommand) checkModes() error {
 	return nil
 }
 
+// run reads the packages of source, prints the answer for names, and reports whether the answer
+// lists anything. The errors of packages that cannot be read go to failed.
 func (d *depsCommand) run(ctx context.Context, out *term.Output, source string, names []string, failed *failures) (isListed bool, err error) {
 	// Nearly all that is read stays in use, so collecting garbage early would only cost time.
 	// Go collects whenever the heap has doubled, and this unused block makes the heap count as
@@ -137,6 +140,7 @@ func (d *depsCommand) run(ctx context.Context, out *term.Output, source string, 
 	return d.printEntries(out, g, names)
 }
 
+// printEntries prints the dependencies that the flags ask for, in every mode but --rebuild.
 func (d *depsCommand) printEntries(out *term.Output, g *deps.Graph, names []string) (isListed bool, err error) {
 	var entries []deps.Entry
 	switch {
@@ -157,6 +161,7 @@ func (d *depsCommand) printEntries(out *term.Output, g *deps.Graph, names []stri
 	return len(entries) > 0, err
 }
 
+// printPlan prints the stages of recipes to rebuild, for --rebuild.
 func (d *depsCommand) printPlan(out *term.Output, g *deps.Graph, names []string) (isListed bool, err error) {
 	plan, err := g.Rebuild(names)
 	switch {

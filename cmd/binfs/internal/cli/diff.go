@@ -12,12 +12,14 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// The statuses of diff(1).
+// These are the exit statuses of diff(1). The commands check, deps, find and grep also use
+// exitTrouble for an error.
 const (
 	exitDifferent = 1
 	exitTrouble   = 2
 )
 
+// A differ has the flags and the state of the diff command, or of the check command.
 type differ struct {
 	sourceFlags
 	stat, brief, renames, deep bool
@@ -27,8 +29,8 @@ type differ struct {
 	skip                       []string
 	context                    contextLines
 	exclude                    []string
-	excluded                   exclusions // made from exclude
-	remarks                    remarkLog  // used only for markdown
+	excluded                   exclusions // compiled from exclude
+	remarks                    remarkLog  // used only with --markdown
 }
 
 func newDiffCommand() *cobra.Command {
@@ -107,7 +109,7 @@ error. With --check, it is 1 only if there are problems.`,
 	return cmd
 }
 
-// attach makes d the body of a command.
+// attach adds the flag --color to cmd, and makes cmd run d.
 func (d *differ) attach(cmd *cobra.Command) {
 	color := addColorFlag(cmd)
 	cmd.RunE = run(func(ctx context.Context, out *term.Output, args []string) error {
@@ -124,6 +126,8 @@ func (d *differ) attach(cmd *cobra.Command) {
 	})
 }
 
+// run opens both sides, prints the comparison, summary or check that the flags ask for, and returns
+// the exit status. err is an error that stopped the command and has not been printed.
 func (d *differ) run(ctx context.Context, out *term.Output, args []string) (status int, err error) {
 	if err := d.checkModes(); err != nil {
 		return 0, usageError{err}
@@ -170,7 +174,7 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 		differs = d.compare(ctx, out, operands, opts, &failed)
 	}
 	if differs {
-		_ = out.Interactive() // On a terminal the warnings come last. A failure to write sticks.
+		_ = out.Interactive() // On a terminal, print the results before the warnings.
 		d.excluded.warnOfNearMisses()
 	}
 	switch {
@@ -182,7 +186,8 @@ func (d *differ) run(ctx context.Context, out *term.Output, args []string) (stat
 	return 0, nil
 }
 
-// checkModes refuses flags that do not go together.
+// checkModes returns an error if the flags contradict each other, if one lacks another that it
+// needs, or if --skip names an unknown kind of problem.
 func (d *differ) checkModes() error {
 	switch {
 	case d.json && !d.summary && !d.check:
@@ -205,6 +210,8 @@ func (d *differ) checkModes() error {
 	return checkKinds(d.skip)
 }
 
+// compare prints the differences between the two trees, and reports whether there are any. It is
+// what diff does without --summary or --check.
 func (d *differ) compare(ctx context.Context, out *term.Output, o *diffOperands, opts compare.Options, failed *failures) (differs bool) {
 	switch {
 	case d.brief:
@@ -214,7 +221,7 @@ func (d *differ) compare(ctx context.Context, out *term.Output, o *diffOperands,
 	default:
 		opts.Detail = compare.Text
 	}
-	gc.Pace() // Two large texts take hundreds of megabytes.
+	gc.Pace() // Comparing two large texts takes hundreds of megabytes.
 	if d.Repo && !d.brief {
 		announceDownload(ctx, compare.Inputs(ctx, o.sides(), opts)...)
 	}

@@ -5,7 +5,7 @@ import (
 	"strconv"
 )
 
-// contextLines is the value of diff -U.
+// contextLines is the value of diff -U: the number of unchanged lines to show around a change.
 type contextLines int
 
 func (c *contextLines) Type() string   { return "int" }
@@ -13,14 +13,15 @@ func (c *contextLines) String() string { return strconv.Itoa(int(*c)) }
 
 func (c *contextLines) Set(text string) error {
 	n, err := strconv.ParseUint(text, 10, 31)
-	if err != nil && !errors.Is(err, strconv.ErrRange) { // Then n is the greatest, which shows all.
+	if err != nil && !errors.Is(err, strconv.ErrRange) { // Out of range, n is the maximum, which shows all lines.
 		return errors.New("it is not a number of lines")
 	}
 	*c = contextLines(n)
 	return nil
 }
 
-// unifiedFlag is diff -u, which does nothing, and --unified=N.
+// unifiedFlag is the value of diff -u and --unified. Alone, the flag does nothing, since diffs are
+// always unified. --unified=N sets the number of context lines, as -U N does.
 type unifiedFlag struct{ *contextLines }
 
 func (unifiedFlag) Type() string     { return "bool" }

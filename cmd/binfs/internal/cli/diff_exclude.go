@@ -9,16 +9,19 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 )
 
-// exclusions are the globs of diff -x.
+// exclusions are the globs of the flag -x of diff and check.
 type exclusions []*exclusion
 
+// An exclusion is one glob of -x. It is safe for concurrent use.
 type exclusion struct {
-	typed   string
+	typed   string // the glob as the user gave it
 	pattern pick.Pattern
 	// ofPaths is set if the glob has a slash, and so is matched against whole paths.
 	ofPaths bool
-	// end matches a path that has more directories in front, such as files/usr/bin for the
-	// glob usr/bin. nearMiss is the first such path, which the warning gives as an example.
+	// end matches the paths that the glob would match if they had fewer leading directories, such
+	// as files/usr/bin for the glob usr/bin. nearMiss is the first such path that was seen, and
+	// matched is set once the glob itself has matched a path. They are used only if ofPaths is set,
+	// for warnOfNearMisses.
 	end      pick.Pattern
 	nearMiss atomic.Pointer[string]
 	matched  atomic.Bool
@@ -34,20 +37,22 @@ func newExclusions(globs []string) (all exclusions) {
 	return all
 }
 
-// test returns a test of whether a path, as it is printed, is excluded. That is nil if
-// there are no globs.
+// test returns a function that reports whether a path is excluded. The path must be in the form in
+// which the command prints it. If there are no globs, test returns nil.
 func (all exclusions) test() func(path string) bool {
 	if len(all) == 0 {
 		return nil
 	}
 	return func(path string) (excluded bool) {
-		for _, x := range all { // Each is asked, so that it notes whether it has matched.
+		for _, x := range all { // Try every glob, so that each records whether it has matched.
 			excluded = x.matches(path) || excluded
 		}
 		return excluded
 	}
 }
 
+// matches reports whether the glob excludes the path p. A glob without a slash must match the last
+// name of p. A glob with a slash must match all of p, or one of its parent directories.
 func (x *exclusion) matches(p string) bool {
 	if !x.ofPaths {
 		return x.pattern.Match(path.Base(p))
@@ -64,7 +69,8 @@ func (x *exclusion) matches(p string) bool {
 	return false
 }
 
-// warnOfNearMisses tells of each glob that hid nothing because it lacks the start of a path.
+// warnOfNearMisses prints a warning for each glob that matched nothing, but would have matched if
+// it had begun at the top of the tree.
 func (all exclusions) warnOfNearMisses() {
 	for _, x := range all {
 		if missed := x.nearMiss.Load(); missed != nil && !x.matched.Load() {

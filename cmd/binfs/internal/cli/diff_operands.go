@@ -15,20 +15,24 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// diffOperands are the old and the new side of a diff.
+// diffOperands are the arguments of diff, check or deps, and the containers opened for them. In
+// each array, index 0 is the old side (A) and index 1 is the new side (B).
 type diffOperands struct {
 	sources [2]string
-	// isSingle is set if a check or deps has only one source, which then stands for both.
+	// isSingle is set if check or deps was given one source and no --with. Both elements of sources
+	// are then that source.
 	isSingle bool
 	// inner are the paths that were joined to the sources, if any.
 	inner [2]string
-	// paths are the PATHs as they were typed.
+	// paths are the PATH arguments as they were typed.
 	paths      []string
 	containers [2]*containers.Container
-	// overlays are the paths of --with.
+	// overlays are the local builds that --with names, once readOverlays has read them.
 	overlays []*distro.Overlay
 }
 
+// readOperands sorts the arguments into two sources and any PATHs, without opening anything. If
+// there is only one source, as there may be with --with, it is used for both sides.
 func (o *sourceFlags) readOperands(args []string) (*diffOperands, error) {
 	if err := o.checkFlags(); err != nil {
 		return nil, err
@@ -50,7 +54,10 @@ func (o *sourceFlags) readOperands(args []string) (*diffOperands, error) {
 	return operands, nil
 }
 
-// isRepoSource tells a second repository from a PATH in the first.
+// isRepoSource reports whether the second argument of diff --with is a second repository, as
+// opposed to a PATH in the first. An argument that begins with a name from the top of a
+// repository's tree, such as stones/nano, is a PATH unless it exists on disk. Any other argument is
+// a repository, unless it is a glob and not a URL.
 func isRepoSource(word string) bool {
 	switch top, _, _ := strings.Cut(pick.Clean(word), "/"); top {
 	case "stones", "packages", "root", "root.json", "header.json":
@@ -60,11 +67,15 @@ func isRepoSource(word string) bool {
 	return containers.IsURL(word) || !pick.HasMeta(word)
 }
 
+// joined reports whether a path is joined to either source.
 func (o *diffOperands) joined() bool { return o.inner != [2]string{} }
 
+// areWhole reports whether the command is about the whole sources, with no path in them.
 func (o *diffOperands) areWhole() bool { return len(o.paths) == 0 && !o.joined() }
 
-// open opens both sources at once. The stones of --with are only for the new one.
+// open opens both sources concurrently, and expands each joined path, which must match exactly one
+// entry. The stones in withStones.With are added only to the new side. If both sides are the same,
+// they share one container. The caller must call close even after an error.
 func (o *diffOperands) open(ctx context.Context, withStones sourceFlags) error {
 	plain := withStones
 	plain.With = nil
@@ -97,7 +108,7 @@ func (o *diffOperands) open(ctx context.Context, withStones sourceFlags) error {
 	return nil
 }
 
-// close closes both sides at once, since freeing a large cache takes a while.
+// close closes both sides. It does so concurrently, since freeing a large cache takes a while.
 func (o *diffOperands) close() {
 	var closing sync.WaitGroup
 	for side, c := range o.containers {
@@ -108,7 +119,8 @@ func (o *diffOperands) close() {
 	closing.Wait()
 }
 
-// update returns the old and the new source, of which the old one may be nil.
+// update returns the two containers as the states before and after an update of packages. The first
+// is nil if there is only one source.
 func (o *diffOperands) update() [2]*containers.Container {
 	if o.isSingle {
 		return [2]*containers.Container{nil, o.containers[1]}
@@ -116,6 +128,7 @@ func (o *diffOperands) update() [2]*containers.Container {
 	return o.containers
 }
 
+// sides returns the two trees to compare, each with its joined path.
 func (o *diffOperands) sides() (sides [2]compare.Side) {
 	for side, c := range o.containers {
 		sides[side] = compare.Side{Root: c.Root, Path: o.inner[side]}
@@ -123,13 +136,15 @@ func (o *diffOperands) sides() (sides [2]compare.Side) {
 	return sides
 }
 
-// expandPaths fails if a PATH matches nothing on either side.
+// expandPaths returns the paths that the PATH arguments match in either tree. It returns an error
+// if a PATH matches nothing in both. If a PATH has matches but also meets an error, such as a
+// directory that cannot be listed, that error goes to failed.
 func (o *diffOperands) expandPaths(ctx context.Context, failed *failures) (paths []pick.Path, err error) {
 	roots := []index.Entry{o.containers[0].Root, o.containers[1].Root}
 	for _, typed := range o.paths {
 		found, err := pick.Expand(ctx, typed, roots...)
 		if err != nil {
-			// Say on which side the trouble is.
+			// Find out which source the error belongs to, so that the message can name it.
 			source := o.sources[1]
 			if _, oldErr := pick.Expand(ctx, typed, roots[0]); oldErr != nil && !pick.IsAbsent(oldErr) {
 				source, err = o.sources[0], oldErr

@@ -12,17 +12,20 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// largeDownload is the most that a command downloads without saying so first.
+// largeDownload is the number of bytes above which a command announces a download.
 const largeDownload = 1 << 30
 
-// A downloadNotice is for a command that is about to read all below some entries.
+// A downloadNotice warns the user before a command downloads a large part of a repository.
 type downloadNotice struct {
-	// wanted is as for [pick.Downloads].
+	// wanted reports whether the command will read an entry, as for [pick.Downloads]. If it is nil,
+	// the command reads them all.
 	wanted func(index.Entry) bool
-	// advice says how to download less. By default it is to name a PATH.
+	// advice says how to download less. If it is empty, the advice is to name a PATH.
 	advice string
 }
 
+// announce prints the notice on standard error if reading everything at or below entries would
+// download more than largeDownload bytes.
 func (n downloadNotice) announce(ctx context.Context, entries ...index.Entry) {
 	if bytes, packages := pick.Downloads(ctx, n.wanted, entries...); bytes > largeDownload {
 		report(fmt.Errorf("this downloads up to %s in %s; to narrow it, %s",
@@ -30,6 +33,8 @@ func (n downloadNotice) announce(ctx context.Context, entries ...index.Entry) {
 	}
 }
 
+// announceDownload is [downloadNotice.announce] with the default advice, for a command that reads
+// every file.
 func announceDownload(ctx context.Context, entries ...index.Entry) {
 	downloadNotice{}.announce(ctx, entries...)
 }

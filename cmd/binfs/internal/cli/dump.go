@@ -14,6 +14,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
+// A dumper has the flags of the dump command.
 type dumper struct {
 	sourceFlags
 	textconv bool
@@ -48,7 +49,8 @@ path, such as padding, are not printed. Use binfs diff to notice a change there.
 			target := pick.NewTarget(args[0], args[1:], d.Repo)
 			var failed failures
 			if d.textconv {
-				// git names a temporary file, which must not make two texts differ.
+				// Print errors as part of the text, and without the source's name. git passes the
+				// name of a temporary file, which would make two equal versions look different.
 				failed.tell = func(err error) {
 					out.Line(term.Plain, "error: %s", term.Escape(strings.TrimPrefix(err.Error(), containers.DisplayName(target.Source)+": ")))
 				}
@@ -70,6 +72,7 @@ path, such as padding, are not printed. Use binfs diff to notice a change there.
 	return cmd
 }
 
+// dump prints the paths of t, or the whole tree if t has none. It stops if the output fails.
 func (d *dumper) dump(ctx context.Context, out *term.Output, t pick.Target, c *containers.Container, failed *failures) {
 	if len(t.Paths) == 0 {
 		t.Paths = []string{"."}

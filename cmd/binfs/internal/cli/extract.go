@@ -77,10 +77,12 @@ other two entries with the same path are an error.`,
 	return cmd
 }
 
+// extractTo completes job with the paths of t, and runs it to write them into dest. A stop signal
+// such as SIGINT cancels the job.
 func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest string, job *extract.Job) error {
 	ctx, stop := signal.NotifyContext(ctx, serve.StopSignals()...)
 	defer stop()
-	defer context.AfterFunc(ctx, func() { _ = c.Close() })() // That ends a read that waits for a server.
+	defer context.AfterFunc(ctx, func() { _ = c.Close() })() // Closing interrupts a read that waits for a server.
 	progress := term.NewProgress("extracting")
 	defer progress.Stop()
 	total, _ := c.Usage()
@@ -96,7 +98,7 @@ func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest
 		}
 		mu.Lock()
 		defer mu.Unlock()
-		if _, ok := errors.AsType[extract.NameError](err); ok { // Each needs a new name, so each is told.
+		if _, ok := errors.AsType[extract.NameError](err); ok { // Each name needs its own fix, so do not group them.
 			failed.add(pathError(t.Source, path, err))
 		} else {
 			failed.at(t.Source, path, err)
@@ -117,7 +119,8 @@ func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest
 		r, err := pick.Resolve(ctx, c.Root, path)
 		failed.at(t.Source, path, err)
 		if err == nil {
-			// With the links on the way, the path works below DEST as it was typed.
+			// Also extract the symbolic links that the path leads through, so that the path as it
+			// was typed works below DEST.
 			wanted = append(wanted, r.Entry)
 			for _, p := range append(r.Links, r.Path) {
 				job.Paths = append(job.Paths, pick.Path{Typed: p})
@@ -133,8 +136,9 @@ func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest
 	return cmp.Or(err, failed.err())
 }
 
-// directoryID returns the ID that a directory has in the tree of any folder, or
-// "" if there is no such directory.
+// directoryID returns the Origin.ID of the directory at path on disk, or "" if there is no such
+// directory. A directory has the same ID in the tree of every folder that contains it, so extractTo
+// can recognise DEST inside a SOURCE that is a folder.
 func directoryID(ctx context.Context, path string) string {
 	c, err := containers.Open(ctx, path+string(filepath.Separator)+".", containers.Options{})
 	if err != nil {

@@ -21,19 +21,21 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
+// A finder has the flags and the state of the find command.
 type finder struct {
 	sourceFlags
 	query        find.Query
-	globs, below []string
+	globs, below []string // the GLOB arguments, and the paths to start from
 	json, print0 bool
-	hasTests     bool
+	hasTests     bool // whether a test such as -name was given
 
 	out  *term.Output
 	list jsonList[ls.Entry]
 	searchOutcome
-	// doubtful are the GLOBs that may have been meant as sources, until they match.
+	// doubtful are the GLOBs that may have been meant as sources. A GLOB is removed once it has
+	// matched a path, and those that remain at the end get a warning.
 	doubtful []doubtfulGlob
-	// warned are the GLOBs that have been found to name a directory.
+	// warned are the GLOBs that warnOfStartingPoints has already warned about.
 	warned []string
 }
 
@@ -118,7 +120,8 @@ func (f *finder) run(ctx context.Context, out *term.Output, args []string) error
 	return f.status(out, f.found.Load() || len(f.globs) == 0)
 }
 
-// searchTarget reports whether to go on.
+// searchTarget searches one source, and prints each match with prefix in front of its path. It
+// returns false if the output has failed, so that the command should stop.
 func (f *finder) searchTarget(ctx context.Context, t pick.Target, root index.Entry, prefix string) bool {
 	if f.query.FollowLinks {
 		root = links.Follow(root)
@@ -158,10 +161,11 @@ func (f *finder) print(prefix string, m find.Match) {
 	if f.print0 {
 		end = 0
 	}
-	_, _ = f.out.Write(append(f.out.Append(f.out.AvailableBuffer(), term.Plain, prefix+m.Path), end)) // The error sticks.
+	_, _ = f.out.Write(append(f.out.Append(f.out.AvailableBuffer(), term.Plain, prefix+m.Path), end)) // run reports a write error.
 }
 
-// addTests adds a flag for each of findWords.
+// addTests adds a flag for each of findWords. The flags have two dashes, as in --name, and
+// spellAsFlags rewrites -name to match.
 func (f *finder) addTests(flags *pflag.FlagSet) {
 	test := func(name, usage string, add func(q *find.Query, value string) error) {
 		flags.Func(name, "or -"+name+": "+usage, func(value string) error {
@@ -192,7 +196,9 @@ func (f *finder) addTests(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.print0, "print0", false, "or -print0: end each path with a NUL, not a newline")
 }
 
-// refuseOperators keeps "! -name a" from being read as a GLOB and a test.
+// refuseOperators returns a usageError if args has one of GNU find's operators, such as "!",
+// together with a test or -print0. binfs has no operators, and would otherwise read "! -name a" as
+// the GLOB "!" and a test.
 func (f *finder) refuseOperators(args []string) error {
 	i := slices.IndexFunc(args, func(arg string) bool { return slices.Contains([]string{"!", "(", ")", ","}, arg) })
 	if i < 0 || !f.hasTests && !f.print0 {
@@ -203,19 +209,22 @@ func (f *finder) refuseOperators(args []string) error {
 
 const onlyFilesTogether = "only container files can be searched together"
 
-// A doubtfulGlob may have been meant as a source.
+// A doubtfulGlob is an argument that was taken for a GLOB, but may have been meant as a source,
+// because it exists on disk or has the same extension as the first source.
 type doubtfulGlob struct {
 	word    string
 	matches func(path string) bool
 }
 
-// useWords takes up the words that are not sources. source is the first that is.
+// useWords takes the arguments that are not sources, and sorts them into GLOBs and paths to start
+// from. A path to start from is "." or begins with "./". source is the first source, which helps to
+// decide which GLOBs are doubtful.
 func (f *finder) useWords(source string, words []string) (err error) {
 	for _, word := range words {
 		switch {
 		case containers.IsURL(word):
 			return fmt.Errorf("%s: %s", displayName(word), onlyFilesTogether)
-		case word == "." || strings.HasPrefix(word, "./"): // As a GLOB it could match nothing.
+		case word == "." || strings.HasPrefix(word, "./"): // As a GLOB, this could never match.
 			f.below = append(f.below, word)
 		default:
 			f.globs = append(f.globs, word)
@@ -228,7 +237,8 @@ func (f *finder) useWords(source string, words []string) (err error) {
 		return err
 	}
 	for i, word := range f.globs {
-		// A file that happens to have the name that is looked for is no cause for doubt.
+		// In "find pack.spp README", the last argument is the name to look for, even if the current
+		// directory happens to have a file of that name.
 		sought := i == len(f.globs)-1 && !f.hasTests && !isDir(source)
 		if pick.NamedAlike(word, source) || exists(word) && !sought {
 			matches, _ := pick.MatchEnd([]string{word}) // It is valid.
@@ -238,7 +248,8 @@ func (f *finder) useWords(source string, words []string) (err error) {
 	return nil
 }
 
-// warnOfStartingPoints is for "find SOURCE DIR -name x", where GNU find would look below DIR.
+// warnOfStartingPoints warns about "find SOURCE DIR -name x", where DIR is a directory in the tree.
+// GNU find would search below DIR, but binfs takes DIR for a GLOB.
 func (f *finder) warnOfStartingPoints(ctx context.Context, root index.Entry) {
 	if !f.hasTests && !f.print0 {
 		return
@@ -247,7 +258,7 @@ func (f *finder) warnOfStartingPoints(ctx context.Context, root index.Entry) {
 		if slices.Contains(f.warned, word) {
 			continue
 		}
-		// Any trouble with the tree is reported by the search.
+		// Ignore an error here, since the search reports any error in the tree.
 		if e, err := index.Lstat(ctx, root, word); err == nil && e.Dir != nil {
 			warn(word + " was taken for a GLOB; to look in that directory, use --below " + word)
 			f.warned = append(f.warned, word)

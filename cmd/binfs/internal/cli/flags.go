@@ -12,7 +12,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// byteSize is a flag such as 512MiB.
+// byteSize is the value of a flag that takes a size, such as 512MiB.
 type byteSize int64
 
 func (b *byteSize) Type() string   { return "SIZE" }
@@ -23,11 +23,12 @@ func (b *byteSize) Set(s string) error {
 	if err != nil {
 		return errors.New("not a size, such as 512MiB")
 	}
-	*b = byteSize(min(max(n, 1), math.MaxInt64)) // 0 would mean the default.
+	*b = byteSize(min(max(n, 1), math.MaxInt64)) // Use 1 for 0, which would select the default.
 	return nil
 }
 
-// retryTime is the flag --retry-time, where 0 means one try.
+// retryTime is the value of --retry-time. The user gives 0 for a single try, which is stored as a
+// negative time.
 type retryTime time.Duration
 
 func (r *retryTime) Type() string   { return "duration" }
@@ -39,15 +40,18 @@ func (r *retryTime) Set(s string) error {
 		return errors.New("not a time, such as 0, 90s or 5m")
 	}
 	if d <= 0 {
-		d = -1 // To the library, 0 is the default.
+		d = -1 // In containers.Options, 0 selects the default.
 	}
 	*r = retryTime(d)
 	return nil
 }
 
-// colorWhen is the flag --color. It is empty if that was not given.
+// colorWhen is the value of --color: "always", "never" or "auto". It is empty if the flag was not
+// given.
 type colorWhen string
 
+// addColorFlag adds --color, and the hidden spelling --colour, to cmd. Either flag without a value
+// means "auto".
 func addColorFlag(cmd *cobra.Command) *colorWhen {
 	when := new(colorWhen)
 	flags := cmd.Flags()
@@ -78,6 +82,8 @@ func (c *colorWhen) Set(s string) error {
 	return nil
 }
 
+// apply turns the colour of out on for "always" and off for "never". Otherwise it leaves the
+// setting that out has detected.
 func (c *colorWhen) apply(out *term.Output) {
 	out.Color = *c == "always" || out.Color && *c != "never"
 }

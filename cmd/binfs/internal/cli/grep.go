@@ -22,13 +22,15 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
+// A grepper has the flags and the state of the grep command.
 type grepper struct {
 	sourceFlags
 	grepFlags
 
 	out *term.Output
 	searchOutcome
-	// packed counts the files without a match whose text was hidden.
+	// packed counts the files without a match by their [grep.Packing], which says whether
+	// compression or a nested container may have hidden their text.
 	packed map[grep.Packing]int
 }
 
@@ -105,12 +107,14 @@ error.`,
 	return cmd
 }
 
-// asksForHelp is true of "grep -h" alone.
+// asksForHelp reports whether the command line is just "grep -h". With other arguments, -h means
+// --no-filename, as in GNU grep.
 func (g *grepper) asksForHelp(cmd *cobra.Command, args []string) bool {
 	return g.names == namesNever && len(args) == 0 && cmd.Flags().NFlag() == 1
 }
 
-// sourceArg returns the position of SOURCE among the arguments.
+// sourceArg returns the index of the first SOURCE among the arguments. That is 0 if -e or -f has
+// given the patterns, and otherwise 1.
 func (g *grepper) sourceArg() int {
 	if len(g.patterns)+len(g.patternFiles) > 0 {
 		return 0
@@ -162,7 +166,7 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 		}
 	}
 	if g.found.Load() && g.quiet {
-		return nil // as in GNU grep, even after trouble
+		return nil // As in GNU grep, -q succeeds on a match even after an error.
 	}
 	chosen := g.fixed || g.basic || g.extended
 	if !g.found.Load() && !g.failed.seen && !chosen && !g.query.Invert && strings.ContainsAny(strings.Join(patterns, ""), "()") {
@@ -171,9 +175,11 @@ func (g *grepper) run(ctx context.Context, out *term.Output, args []string) erro
 	return err
 }
 
+// partOfHash matches a pattern that may be a search for a hash, such as a transaction's id.
 var partOfHash = regexp.MustCompile(`[[:xdigit:]]{8}`)
 
-// tellPacked says where a search that found nothing could not see the text.
+// tellPacked prints hints if the search found nothing, but read compressed files or nested
+// containers only as raw bytes. Each hint says how to search inside them.
 func (g *grepper) tellPacked() {
 	if g.found.Load() {
 		return
@@ -195,13 +201,13 @@ func (g *grepper) tellPacked() {
 	}
 }
 
-// prepare completes the query from the flags.
+// prepare compiles the patterns, and fills in the rest of g.query from the flags.
 func (g *grepper) prepare(out *term.Output, patterns []string) (err error) {
 	q := &g.query
 	g.color.apply(out)
 	g.out, q.Style, q.GNUColors = out, out.Style, *g.color != ""
 	q.Plain = func(ctx context.Context, v parallel.Visit) {
-		if v.Loose || g.Recursive || !q.Wants(v.Entry) { // Of the others, the search tells how they are packed.
+		if v.Loose || g.Recursive || !q.Wants(v.Entry) { // The search reads the other files, for tellPacked.
 			g.noteFile(ctx, v, g.Options)
 		}
 	}
@@ -237,20 +243,23 @@ func (g *grepper) prepare(out *term.Output, patterns []string) (err error) {
 	return err
 }
 
-// selectsNothing is true where GNU grep sees that without reading any file. It then
-// prints no counts either.
+// selectsNothing reports whether the flags and patterns rule out any match: -m 0, -v with only
+// empty patterns, or no pattern at all. GNU grep then reads no file, and prints no counts even with
+// -c.
 func (g *grepper) selectsNothing(patterns []string) bool {
 	matchesAll := len(patterns) > 0 && strings.Join(patterns, "") == "" && !g.syntax.Words && !g.syntax.Lines
 	return g.query.MaxCount == 0 || g.query.Invert && matchesAll || !g.query.Invert && len(patterns) == 0
 }
 
-// A grepOperand is a file or directory that grep would have been given.
+// A grepOperand is a file or directory to search. It corresponds to one FILE argument of GNU grep
+// after the shell has expanded the globs.
 type grepOperand struct {
 	path  string
 	entry index.Entry
 }
 
-// searchTarget reports whether to go on.
+// searchTarget searches one source, and prints the results with prefix in front of each path. It
+// returns false if the command should stop, because -q has found a match or the output has failed.
 func (g *grepper) searchTarget(ctx context.Context, t pick.Target, root index.Entry, prefix string) bool {
 	if g.query.FollowLinks {
 		root = links.Follow(root)
@@ -281,7 +290,9 @@ func (g *grepper) searchTarget(ctx context.Context, t pick.Target, root index.En
 	return true
 }
 
-// operands returns where to search, and how many operands grep would have had.
+// operands returns the files and directories to search for t, or the top of the tree if t has no
+// paths. count is the number of FILE arguments that GNU grep would have got, including any that are
+// missing or excluded. It decides whether matches are printed with their file's name.
 func (g *grepper) operands(ctx context.Context, t pick.Target, root index.Entry) (operands []grepOperand, count int) {
 	if len(t.Paths) == 0 {
 		return []grepOperand{{".", root}}, 0
@@ -296,7 +307,7 @@ func (g *grepper) operands(ctx context.Context, t pick.Target, root index.Entry)
 			if err != nil || !g.query.Admits(path, e) {
 				continue
 			}
-			// grep prints a path as it was typed.
+			// GNU grep prints a path as it was typed, so only trim its slashes.
 			switch trimmed := strings.Trim(path, "/"); {
 			case path == "":
 				path = "."
@@ -311,8 +322,10 @@ func (g *grepper) operands(ctx context.Context, t pick.Target, root index.Entry)
 	return operands, count
 }
 
+// print prints one result of the search, and records its match or its error. name turns a path in
+// the tree into the path to print.
 func (g *grepper) print(source string, name func(path string) string, r grep.Result) {
-	// An error of the output sticks.
+	// Write errors can be ignored here, since g.out remembers them.
 	if r.NewGroup && g.found.Load() {
 		_, _ = g.out.Write(g.query.GroupSeparator())
 	}

@@ -17,8 +17,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/regex"
 )
 
-// grepFlags are the flags of GNU grep. Of two that contradict each other, the later
-// wins where it does there.
+// grepFlags are the flags of the grep command, most of which come from GNU grep. Where GNU grep
+// lets the later of two contradictory flags win, such as -H and -h, so does binfs.
 type grepFlags struct {
 	query  grep.Query
 	syntax regex.Syntax
@@ -29,7 +29,7 @@ type grepFlags struct {
 	hex                    bool
 	count, quiet, silent   bool
 	names                  nameRule
-	// These are -1 if not given.
+	// before, after and context are the values of -B, -A and -C, or -1 if the flag was not given.
 	before, after, context lineCount
 }
 
@@ -42,7 +42,8 @@ const (
 	namesNever
 )
 
-// setTo returns a flag's function that assigns a value.
+// setTo returns a function for [pflag.FlagSet.BoolFunc] that sets variable to value when the flag
+// is given. Several flags can share one variable in this way, and the last one wins.
 func setTo[T any](variable *T, value T) func(string) error {
 	return func(given string) error {
 		on, err := strconv.ParseBool(given)
@@ -53,6 +54,7 @@ func setTo[T any](variable *T, value T) func(string) error {
 	}
 }
 
+// addTo adds all the flags to cmd. It defines --help itself, because -h means --no-filename.
 func (g *grepFlags) addTo(cmd *cobra.Command) {
 	g.addPatternFlags(cmd.Flags())
 	g.addOutputFlags(cmd.Flags())
@@ -62,7 +64,7 @@ func (g *grepFlags) addTo(cmd *cobra.Command) {
 	cmd.MarkFlagsMutuallyExclusive("fixed-strings", "extended-regexp", "basic-regexp")
 }
 
-// checkHex refuses the flags that are about lines or letters, and so mean nothing with --hex.
+// checkHex returns a usageError if --hex is combined with a flag that is about lines or letters.
 func (g *grepFlags) checkHex() error {
 	q, s := g.query, g.syntax
 	if g.hex && (g.fixed || g.basic || g.extended || s.IgnoreCase || s.Words || s.Lines ||
@@ -137,7 +139,8 @@ func (g *grepFlags) addFileFlags(flags *pflag.FlagSet) {
 	})
 }
 
-// parseCount takes a number that is too large for the largest there is.
+// parseCount parses a decimal number. A number that is out of range gives the nearest int64, and no
+// error.
 func parseCount(text string) (int64, error) {
 	n, err := strconv.ParseInt(text, 10, 64)
 	if err != nil && !errors.Is(err, strconv.ErrRange) {
@@ -146,7 +149,7 @@ func parseCount(text string) (int64, error) {
 	return n, nil
 }
 
-// lineCount is a flag for lines of context.
+// lineCount is the value of -A, -B or -C. It is negative if the flag was not given.
 type lineCount int64
 
 func (c *lineCount) Type() string   { return "N" }
@@ -161,6 +164,7 @@ func (c *lineCount) Set(text string) error {
 	return nil
 }
 
+// or returns c if that flag was given, or else fallback, or 0 if neither was given.
 func (c lineCount) or(fallback lineCount) int64 {
 	if c < 0 {
 		c = fallback
@@ -168,7 +172,8 @@ func (c lineCount) or(fallback lineCount) int64 {
 	return max(int64(c), 0)
 }
 
-// readPatterns returns those of -e and -f, one for each line.
+// readPatterns returns the patterns from the command line and from the files of -f. Each line is a
+// pattern of its own, even within one argument.
 func (g *grepFlags) readPatterns() (patterns []string, err error) {
 	for _, text := range g.patterns {
 		patterns = slices.AppendSeq(patterns, strings.SplitSeq(text, "\n"))

@@ -11,6 +11,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 )
 
+// helpWidth is the number of columns that the help must fit in.
 const helpWidth = 80
 
 // These paragraphs define the terms that the help of several commands uses. pathHelp must come
@@ -25,8 +26,8 @@ If SOURCE is a file, you can also join the PATH to it with a slash, as in
 pack.spp/assets/static.`
 )
 
-// addBuiltInCommands adds cobra's help and completion, which left to themselves
-// take a word that they do not know for a success.
+// addBuiltInCommands adds cobra's help and completion commands, and makes them fail on an unknown
+// argument. By default, "binfs help nope" and "binfs completion nope" would exit with 0.
 func addBuiltInCommands(root *cobra.Command) {
 	root.InitDefaultHelpCmd()
 	root.InitDefaultCompletionCmd()
@@ -45,7 +46,7 @@ func addBuiltInCommands(root *cobra.Command) {
 				write := shell.RunE
 				shell.RunE = func(cmd *cobra.Command, args []string) error {
 					if err := write(cmd, args); err != nil {
-						return exitError{exitFailure, err} // It is no wrong usage.
+						return exitError{exitFailure, err} // Main would take a plain error for wrong usage.
 					}
 					return nil
 				}
@@ -54,12 +55,14 @@ func addBuiltInCommands(root *cobra.Command) {
 	}
 }
 
-// sourceFlag is the annotation of a flag that says how to open a source.
+// sourceFlag is the annotation of the flags that control how a source is opened. The help lists
+// those flags in a group of their own.
 const sourceFlag = "source"
 
 func markAsSourceFlag(f *pflag.Flag) { f.Annotations = map[string][]string{sourceFlag: nil} }
 
-// flagGroups describes a command's own flags, and then those for sources.
+// flagGroups returns the help for a command's flags: first its own, and then those that are
+// annotated with sourceFlag.
 func flagGroups(all *pflag.FlagSet) string {
 	var own, source pflag.FlagSet
 	own.SortFlags, source.SortFlags = true, true
@@ -77,7 +80,9 @@ func flagGroups(all *pflag.FlagSet) string {
 	return text
 }
 
-// refuseCommand is given the arguments that named no command.
+// refuseCommand returns an "unknown command" error for the first of args, with the most similar
+// subcommand of parent as a suggestion if there is one. args are the arguments that were left over
+// after cobra looked for a subcommand. If there are none, it returns nil.
 func refuseCommand(parent *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return nil
@@ -90,11 +95,12 @@ func refuseCommand(parent *cobra.Command, args []string) error {
 	return fmt.Errorf("unknown command %q (did you mean %s?)", args[0], nearest)
 }
 
-// tidyHelp fits the help of a command and those below it to a terminal, and has
-// each show its usage line for a wrong number of arguments.
+// tidyHelp wraps the help of cmd and all its subcommands to helpWidth, and groups their flags with
+// flagGroups. It also replaces cobra's error for a wrong number of arguments with one that shows
+// the command's usage line.
 func tidyHelp(cmd *cobra.Command) {
 	cmd.Long = fill(cmd.Long)
-	if !cmd.HasParent() { // The others inherit its template.
+	if !cmd.HasParent() { // Subcommands inherit the template.
 		cobra.AddTemplateFunc("flagGroups", flagGroups)
 		cmd.SetUsageTemplate(strings.ReplaceAll(cmd.UsageTemplate(), ".LocalFlags.FlagUsages |", "flagGroups .LocalFlags |"))
 	}
@@ -111,7 +117,8 @@ func tidyHelp(cmd *cobra.Command) {
 	}
 }
 
-// fill breaks the lines of each paragraph anew, unless it is indented.
+// fill rewraps each paragraph of text to helpWidth. It leaves an indented paragraph, such as a
+// table, as it is.
 func fill(text string) string {
 	paragraphs := strings.Split(text, "\n\n")
 	for i, paragraph := range paragraphs {

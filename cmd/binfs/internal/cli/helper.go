@@ -13,9 +13,11 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
-// isHelperCall reports whether mount(8) is calling: by the name mount.binfs, or
-// through mount.fuse as "binfs SOURCE DIR -o OPTIONS". A mistyped command has no
-// -o and names no file, so it is still reported as that.
+// isHelperCall reports whether mount(8) is running binfs as its helper program. It does that either
+// under the name mount.binfs, or through mount.fuse as "binfs SOURCE DIR -o OPTIONS".
+//
+// The second form is recognised if the first argument is not a command, and either it is an
+// existing file or a URL, or there is a -o. So a mistyped command is still reported as one.
 func isHelperCall(root *cobra.Command, args []string) bool {
 	if strings.HasPrefix(filepath.Base(args[0]), "mount.") {
 		return true
@@ -28,8 +30,9 @@ func isHelperCall(root *cobra.Command, args []string) bool {
 	return err == nil || containers.IsURL(args[1]) || slices.ContainsFunc(args[1:], func(arg string) bool { return strings.HasPrefix(arg, "-o") })
 }
 
-// newHelperCommand takes the flags that mount(8) passes on. Among them -f means
-// fake, not foreground.
+// newHelperCommand returns the command that replaces the whole command line when mount(8) runs
+// binfs. It takes the flags that mount(8) passes to a helper. In particular, -f means --fake here,
+// and not --foreground.
 func newHelperCommand() *cobra.Command {
 	m := new(mounter)
 	var sloppy, fake, verbose bool

@@ -7,8 +7,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// printJSON prints a plain struct, with indent before each line and suffix
-// after the last.
+// printJSON prints value as indented JSON, with indent before each line and suffix at the end of
+// the last line. It panics if value cannot be encoded, so value must be plain data.
 func printJSON[T any](out *term.Output, indent, suffix string, value T) {
 	var text strings.Builder
 	encoder := json.NewEncoder(&text)
@@ -22,10 +22,11 @@ func printJSON[T any](out *term.Output, indent, suffix string, value T) {
 	}
 }
 
-// A jsonList writes an indented JSON array, an element at a time.
+// A jsonList prints an indented JSON array one element at a time, so that a long list need not be
+// kept in memory. Call add for each element, and then close.
 type jsonList[T any] struct {
 	out     *term.Output
-	pending *T // the last element, which may yet need a comma
+	pending *T // the last element, held back until it is known whether a comma follows
 }
 
 func (l *jsonList[T]) add(element T) {

@@ -11,6 +11,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
+// A lister has the flags of the ls command.
 type lister struct {
 	sourceFlags
 	options ls.Options
@@ -44,7 +45,7 @@ value, so that 2 comes before 10.`,
   # Print the paths whose mode is 0755.
   binfs ls -R --json pack.spp | jq -r '.[] | select(.mode == "0755") | .path'`,
 		Args: func(cmd *cobra.Command, args []string) error {
-			if l.options.Human {
+			if l.options.Human { // "ls -h" alone prints the help.
 				return nil
 			}
 			return cobra.MinimumNArgs(1)(cmd, args)
@@ -82,7 +83,7 @@ func (l *lister) run(ctx context.Context, out *term.Output, args []string) error
 		trees.JSON = list.add
 	}
 	targets := pick.Sorter{Options: l.Options}.Targets(ctx, args)
-	// Paths that are joined to their sources are printed from the top of the tree.
+	// If every source has a joined path, print the paths without the name of their source.
 	allJoined := !slices.ContainsFunc(targets, func(t pick.Target) bool { return slices.Contains(args, t.Source) })
 	anyFound := false
 	for t, c := range l.openEach(ctx, targets, &failed) {

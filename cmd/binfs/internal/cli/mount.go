@@ -17,7 +17,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A mounter is the mount command, also in its form as a helper of mount(8).
+// A mounter has the flags of the mount command, or of the helper command that mount(8) runs.
 type mounter struct {
 	sourceFlags
 	mount   serve.Config
@@ -87,6 +87,7 @@ SOURCE DIR -o OPTIONS".`,
 	return cmd
 }
 
+// addFlags adds the flags that the mount command and the helper command share.
 func (m *mounter) addFlags(cmd *cobra.Command) {
 	m.sourceFlags.addFlags(cmd)
 	cmd.Flags().BoolVar(&m.mount.Follow, "follow", false, "always show the current version of SOURCE, even after it is rebuilt or grows")
@@ -95,6 +96,8 @@ func (m *mounter) addFlags(cmd *cobra.Command) {
 	_ = cmd.RegisterFlagCompletionFunc("options", completeOptions) // The flag exists.
 }
 
+// run mounts the source args[0] on args[1], or on a default directory. It returns once the mount is
+// ready, or with --foreground when the mount ends.
 func (m *mounter) run(ctx context.Context, args []string) error {
 	if err := serve.Supported(); err != nil {
 		return err
@@ -106,7 +109,8 @@ func (m *mounter) run(ctx context.Context, args []string) error {
 	m.mount.Source, m.mount.Dir, m.mount.CacheSize = args[0], dir, m.CacheSize
 	m.mount.Open = func(ctx context.Context, warn func(string)) (*containers.Container, index.Entry, error) {
 		m.Warn, m.Watch = warn, true
-		// These are opened again later, when the server may have left this directory.
+		// Make these paths absolute, because they are opened again later, when the server may have
+		// changed its working directory.
 		m.CacheDir = serve.Absolute(m.CacheDir)
 		for i, path := range m.With {
 			m.With[i] = serve.Absolute(path)
@@ -123,6 +127,8 @@ func (m *mounter) run(ctx context.Context, args []string) error {
 	return err
 }
 
+// mountDir returns the directory to mount on. That is the DIR argument if there is one. Otherwise
+// it is the last name of the joined path, or else a name derived from the source.
 func mountDir(args []string, repo bool) (string, error) {
 	if len(args) == 2 {
 		return args[1], nil
@@ -134,6 +140,9 @@ func mountDir(args []string, repo bool) (string, error) {
 	return dirNamedAfter(source)
 }
 
+// dirNamedAfter returns the default mount directory for a source, which is the source's base name
+// without its extension. It returns an error for standard input or a pipe, if no name remains, or
+// if the name is that of the source itself.
 func dirNamedAfter(word string) (string, error) {
 	shown := containers.DisplayName(word)
 	name := filepath.Base(shown)
@@ -141,7 +150,7 @@ func dirNamedAfter(word string) (string, error) {
 	if err != nil { // It may be a URL, or end in a repository's snapshot.
 		address, _, _ := strings.Cut(shown, "#")
 		name = filepath.Base(address)
-		source, _ = os.Stat(address) // Opening it gives the error.
+		source, _ = os.Stat(address) // Opening the source will report any error.
 	}
 	dir := strings.TrimSuffix(name, filepath.Ext(name))
 	existing, _ := os.Stat(dir)

@@ -18,11 +18,11 @@ func addLogFlags(cmd *cobra.Command, log *serve.Log) {
 	_ = cmd.RegisterFlagCompletionFunc("log-level", levels) // The flag exists.
 }
 
-// logLevel is a flag.
+// logLevel is the value of --log-level.
 type logLevel logrus.Level
 
 func (l *logLevel) Type() string   { return "LEVEL" }
-func (l *logLevel) String() string { return strings.TrimSuffix(logrus.Level(*l).String(), "ing") } // "warn"
+func (l *logLevel) String() string { return strings.TrimSuffix(logrus.Level(*l).String(), "ing") } // logrus says "warning" for "warn".
 
 func (l *logLevel) Set(s string) error {
 	level, err := logrus.ParseLevel(s)

@@ -12,8 +12,9 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// Inert options are meant for mount(8) or systemd, or ask for what a read-only
-// mount without setuid and devices cannot do otherwise.
+// These mount options are accepted and ignored. They are meant for mount(8) or systemd, or they
+// make no difference to a mount that is always ro, nosuid and nodev. inertSwitches take no value,
+// and inertSettings may have one.
 var (
 	inertSwitches = strings.Fields(`
 		defaults ro rw suid nosuid dev nodev sync async dirsync silent loud
@@ -22,7 +23,8 @@ var (
 	inertSettings = strings.Fields("user comment fsname subtype")
 )
 
-// applyOptions takes up -o. If sloppy, it passes over unknown options.
+// applyOptions applies the options that were given with -o. An unknown option is a usageError,
+// unless sloppy is set, in which case it is ignored.
 func (m *mounter) applyOptions(cmd *cobra.Command, sloppy bool) error {
 	for _, text := range splitOptions(strings.Join(m.options, ",")) {
 		name, value, hasValue := strings.Cut(text, "=")
@@ -34,7 +36,7 @@ func (m *mounter) applyOptions(cmd *cobra.Command, sloppy bool) error {
 	return nil
 }
 
-// completeOptions completes the last of the options in a list.
+// completeOptions completes the last option in the comma-separated value of -o.
 func completeOptions(cmd *cobra.Command, _ []string, typed string) (offers []cobra.Completion, directive cobra.ShellCompDirective) {
 	names := []string{"allow_other", "allow_root", "auto_unmount", "noexec", "uid=", "gid="}
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
@@ -59,7 +61,8 @@ func completeOptions(cmd *cobra.Command, _ []string, typed string) (offers []cob
 	return offers, directive
 }
 
-// splitOptions keeps a comma between double quotes, as mount(8) does.
+// splitOptions splits a list of mount options at its commas. As in mount(8), a comma between double
+// quotes does not split.
 func splitOptions(list string) []string {
 	quoted := false
 	return strings.FieldsFunc(list, func(r rune) bool {
@@ -70,11 +73,14 @@ func splitOptions(list string) []string {
 
 var errUnknownOption = errors.New("unknown mount option")
 
+// A mountOption is one element of -o, either name or name=value.
 type mountOption struct {
 	name, value string
 	hasValue    bool
 }
 
+// applyOption applies one mount option. A name that is not a known mount option is looked up among
+// the long flags of cmd, with "_" read as "-".
 func (m *mounter) applyOption(cmd *cobra.Command, o mountOption) (err error) {
 	switch flag := cmd.Flags().Lookup(strings.ReplaceAll(o.name, "_", "-")); {
 	case o.name == "allow_other":

@@ -13,8 +13,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// openPart opens a SOURCE that may have a path joined to it, and returns the directory
-// to mount.
+// openPart opens a SOURCE argument, which may have a joined path. It returns the container and the
+// directory to mount, which is the joined path or else the top of the tree.
 func (m *mounter) openPart(ctx context.Context, word string) (*containers.Container, index.Entry, error) {
 	t, c, err := m.openJoined(ctx, word)
 	if err != nil {
@@ -34,8 +34,9 @@ func (m *mounter) openPart(ctx context.Context, word string) (*containers.Contai
 	return c, m.mount.TopOf(route), nil
 }
 
-// holdSource keeps the package that a route leads into readable until the process ends,
-// even if its file is deleted. The mount cannot do that, since it never sees the package.
+// holdSource keeps the file of the package that route leads into readable until the process ends,
+// even if the file is deleted. The file system cannot do this itself, because the mounted directory
+// is inside the package, so the package's own entry is not part of the mount.
 func holdSource(route index.Route) error {
 	for _, e := range route.Entries {
 		_, isFolder := e.Dir.(index.Live)
@@ -47,7 +48,8 @@ func holdSource(route index.Route) error {
 	return nil
 }
 
-// followPart is openPart for --follow. A joined path is looked up anew in each version.
+// followPart is like openPart, for --follow. A joined path is looked up again in each new version
+// of the source.
 func (m *mounter) followPart(ctx context.Context, word string) (*containers.Container, index.Entry, error) {
 	if word == stdin || containers.IsURL(word) {
 		return nil, index.Entry{}, usageError{errors.New("--follow needs a local file, folder or repository, and not a URL or a pipe")}
@@ -72,6 +74,8 @@ func (m *mounter) followPart(ctx context.Context, word string) (*containers.Cont
 	return c, c.Root, nil
 }
 
+// findDirectory returns the route from root to the directory that a joined path names. The path may
+// be a glob, but must then match exactly one entry.
 func findDirectory(ctx context.Context, root index.Entry, typed string) (index.Route, error) {
 	switch found, err := pick.Expand(ctx, typed, root); {
 	case err != nil:
@@ -79,12 +83,15 @@ func findDirectory(ctx context.Context, root index.Entry, typed string) (index.R
 	case len(found) > 1:
 		return index.Route{}, errors.New("a joined path must match only one entry")
 	default:
-		return index.Resolve(ctx, root, found[0]+"/") // The slash follows a link, and refuses a file.
+		return index.Resolve(ctx, root, found[0]+"/") // The slash follows a final link, and makes a file an error.
 	}
 }
 
-// openJoined opens the source in a word. Only the server knows where that ends in a
-// URL, so while it has nothing, ever shorter ones are tried.
+// openJoined splits a SOURCE argument into the source and any joined path, and opens the source.
+//
+// A URL such as https://HOST/zstd.stone/files/usr does not show where the source ends. So if the
+// server has no container at the whole URL, openJoined tries ever shorter ones, and takes the rest
+// for the path. If none is found, it returns the error for the whole URL.
 func (m *mounter) openJoined(ctx context.Context, word string) (pick.Target, *containers.Container, error) {
 	t := pick.NewTarget(word, nil, m.Repo)
 	c, err := m.open(ctx, t.Source)
@@ -97,7 +104,7 @@ func (m *mounter) openJoined(ctx context.Context, word string) (pick.Target, *co
 	}
 	for _, way := range slices.Backward(ways) {
 		c, wayErr := m.open(ctx, way.Source)
-		if isNotFound(wayErr) || errors.Is(wayErr, containers.ErrFormat) { // The latter is a folder's web page.
+		if isNotFound(wayErr) || errors.Is(wayErr, containers.ErrFormat) { // A folder's web page gives ErrFormat.
 			continue
 		}
 		if path, err := url.PathUnescape(way.Paths[0]); err == nil {
@@ -108,13 +115,15 @@ func (m *mounter) openJoined(ctx context.Context, word string) (pick.Target, *co
 	return t, nil, err
 }
 
-// isNotFound reports whether a server has said that it has nothing at a URL.
+// isNotFound reports whether err is a web server's answer that it has nothing at a URL.
 func isNotFound(err error) bool {
 	var answer interface{ NotFound() bool }
 	return errors.As(err, &answer) && answer.NotFound()
 }
 
-// splitsOfFileURL is like [pick.Splits], for the URL of one container.
+// splitsOfFileURL returns each way to split a URL into the URL of a container and a joined path,
+// with the shortest URL first. Any query or fragment stays with the container's URL. [pick.Splits]
+// does the same for the URL of a repository.
 func splitsOfFileURL(address string) (ways []pick.Target) {
 	end := strings.IndexAny(address+"?", "?#")
 	names := strings.Split(address[:end], "/")

@@ -12,6 +12,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
+// A listedMount is one mount in the output of the mounts command.
 type listedMount struct {
 	Dir    term.RawText `json:"dir"`
 	Source term.RawText `json:"source"`
@@ -43,7 +44,7 @@ if binfs cannot tell, as for a URL or a dead mount.`,
 				return err
 			}
 			listed := make([]listedMount, len(mounts))
-			var asking sync.WaitGroup // A stopped server takes seconds to give up on.
+			var asking sync.WaitGroup // Ask concurrently, since a stopped server takes seconds to time out.
 			for i, m := range mounts {
 				listed[i] = listedMount{Dir: term.RawText(m.Dir), Source: term.RawText(m.Source)}
 				asking.Go(func() { listed[i].Alive = m.Alive() })
@@ -67,7 +68,7 @@ if binfs cannot tell, as for a URL or a dead mount.`,
 				if m.Changed != nil && *m.Changed {
 					state += "\tsource changed"
 				}
-				_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", term.Escape(string(m.Dir)), term.Escape(string(m.Source)), state) // It buffers.
+				_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", term.Escape(string(m.Dir)), term.Escape(string(m.Source)), state) // table.Flush returns any error.
 			}
 			return table.Flush()
 		}),

@@ -7,7 +7,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// expandPaths expands each path of a target, and notes those that match nothing.
+// expandPaths returns the paths in the tree that the paths and globs of t match. Errors, such as a
+// path that matches nothing, go to failed.
 func expandPaths(ctx context.Context, t pick.Target, root index.Entry, failed *failures) (paths []string) {
 	for _, typed := range t.Paths {
 		found, err := pick.Expand(ctx, typed, root)

@@ -12,10 +12,13 @@ import (
 
 var urlStart = regexp.MustCompile(`[a-zA-Z][a-zA-Z0-9+.-]*://`)
 
-// redactor hides the credentials and queries of the URLs on the command line. A URL
-// can turn up in an error wherever it was typed: as a PATH, a flag's value or a command.
+// redactor returns a replacer that removes the credentials and query strings of the URLs on the
+// command line from any text. It covers every argument, because an error may quote a URL wherever
+// it was typed, even as a PATH, a flag's value or a command.
 var redactor = sync.OnceValue(func() *strings.Replacer { return newRedactor(os.Args) })
 
+// newRedactor returns a replacer for the URLs in args. It matches each URL both as it is and as %q
+// would escape it.
 func newRedactor(args []string) *strings.Replacer {
 	var pairs []string
 	replace := func(secret, shown string) {
@@ -28,13 +31,15 @@ func newRedactor(args []string) *strings.Replacer {
 			continue
 		}
 		scheme, rest := arg[at[0]:at[1]], arg[at[1]:]
-		// A scheme that binfs does not speak has its secrets in the same places.
+		// DisplayName is for HTTP and HTTPS, but a URL of another scheme has its secrets in the
+		// same places.
 		shown := strings.TrimPrefix(containers.DisplayName("https://"+rest), "https://")
 		if shown == rest {
 			continue
 		}
 		replace(scheme+rest, scheme+shown)
-		// The URL may have been cleaned as a path, or cut at a comma.
+		// An error may also quote the URL after it was cleaned as a path, which turns "//" into
+		// "/", or after it was cut at a comma, as in the value of -o.
 		if end := strings.LastIndex(rest, "@") + 1; end > 0 && !strings.HasPrefix(shown, rest[:end]) {
 			replace("/"+rest[:end], "/")
 			if cut, _, found := strings.Cut(rest[:end], ","); found {
@@ -45,5 +50,6 @@ func newRedactor(args []string) *strings.Replacer {
 	return strings.NewReplacer(pairs...)
 }
 
-// displayName is a source as results show it.
+// displayName returns the name under which a source is printed, without a URL's credentials or
+// query string.
 func displayName(source string) string { return redactor().Replace(containers.DisplayName(source)) }

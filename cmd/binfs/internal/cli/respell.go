@@ -9,16 +9,19 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// This file rewrites the habits of grep and find that pflag cannot parse.
+// This file rewrites the arguments that users of GNU grep and find are used to, but that pflag
+// cannot parse, such as grep's -3 and find's -name.
 
-// findWords are the parts of find's language that binfs knows. Each is a flag.
+// findWords are the tests and actions of GNU find that binfs supports. Each is implemented as a
+// long flag of the same name.
 var findWords = []string{"-name", "-iname", "-path", "-type", "-print0"}
 
-// findWord matches any test, action or option of find.
+// findWord matches an argument that looks like a test, action or option of GNU find.
 var findWord = regexp.MustCompile(`^-[a-zA-Z]\w*$`)
 
-// spellAsFlags gives find's words a second dash, without which they would be read as
-// runs of short flags. It refuses the words that binfs does not know.
+// spellAsFlags returns args with a second dash added to each of findWords, because pflag would read
+// -name as the short flags -n, -a, -m and -e. It returns an error for an unsupported test or
+// action, such as -size. The values of flags are left as they are.
 func spellAsFlags(flags *pflag.FlagSet, args []string) ([]string, error) {
 	args = slices.Clone(args)
 	for i := 0; i < len(args) && args[i] != "--"; i++ {
@@ -40,7 +43,8 @@ func unsupportedInFind(word string) error {
 
 var bareNumber = regexp.MustCompile(`^-\d+$`)
 
-// spellContext turns grep's -3 into -C3, since pflag has no flags that are numbers.
+// spellContext returns args with grep's -3 rewritten as -C3, and likewise for any other number,
+// since a flag in pflag cannot be a number.
 func spellContext(flags *pflag.FlagSet, args []string) []string {
 	args = slices.Clone(args)
 	for i := 0; i < len(args) && args[i] != "--"; i++ {
@@ -53,7 +57,8 @@ func spellContext(flags *pflag.FlagSet, args []string) []string {
 	return args
 }
 
-// takesNextWord reports whether a word ends in a flag whose value is still to come.
+// takesNextWord reports whether the argument after word is the value of a flag, as it is after
+// --include or -ne, but not after --include=x or -efoo.
 func takesNextWord(flags *pflag.FlagSet, word string) bool {
 	needsValue := func(flag *pflag.Flag) bool { return flag != nil && flag.NoOptDefVal == "" }
 	if name, long := strings.CutPrefix(word, "--"); long {

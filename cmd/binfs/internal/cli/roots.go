@@ -8,20 +8,25 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
-// openedRoots are the sources that one command has opened with --root. A root can
-// answer while it lacks packages, so the command's status has to wait for them.
+// openedRoots records the repositories that one command has opened with --root. That flag adds the
+// directory root/, which shows packages as if they were installed. If one of those packages cannot
+// be read, root/ still serves the others, so an answer may be incomplete without any read having
+// failed. run therefore calls judge after the command has finished.
 type openedRoots struct {
 	mu      sync.Mutex
 	sources []*containers.Container
 }
 
+// rootsKey is the context key of a command's *openedRoots.
 type rootsKey struct{}
 
+// watchRoots returns an empty openedRoots, and a context through which noteRoot adds to it.
 func watchRoots(ctx context.Context) (context.Context, *openedRoots) {
 	roots := new(openedRoots)
 	return context.WithValue(ctx, rootsKey{}, roots), roots
 }
 
+// noteRoot adds c to the openedRoots of ctx, if ctx has one.
 func noteRoot(ctx context.Context, c *containers.Container) {
 	if roots, ok := ctx.Value(rootsKey{}).(*openedRoots); ok {
 		roots.mu.Lock()
@@ -30,10 +35,12 @@ func noteRoot(ctx context.Context, c *containers.Container) {
 	}
 }
 
-// judge returns the outcome of the named command, or a failure if that is an answer
-// that rests on an incomplete root.
+// judge returns the final error of the named command, whose body has returned outcome. If the
+// command has given an answer, but the answer depends on an incomplete root/, judge returns an
+// error with the command's failure status. Otherwise it returns outcome. An answer includes status
+// 1 from a command such as grep, where that means "no match".
 func (r *openedRoots) judge(command string, outcome error) error {
-	if command == "mount" || command == "mount.binfs" { // Its readers have had the answers.
+	if command == "mount" || command == "mount.binfs" { // The answers went to the mount's readers.
 		return outcome
 	}
 	failure := troubleStatus(command)

@@ -15,29 +15,32 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
-// exitNoMatch is from grep(1). For trouble, grep and find use the status of diff.
+// exitNoMatch is the exit status of grep and find if nothing matches, as in grep(1). After an error
+// they use exitTrouble.
 const exitNoMatch = 1
 
-// A searchOutcome is what grep or find has found, failed at and passed over.
+// A searchOutcome records whether grep or find has found anything, which errors it has met, and
+// what it has not searched. It decides the exit status and the hints on standard error.
 type searchOutcome struct {
 	found        atomic.Bool
 	failed       failures
-	outsideLinks int
-	// unopened counts a folder's plain files that may hold containers, and unopenedStored
-	// such files in a container.
+	outsideLinks int // the number of links out of a folder that were not followed
+	// unopened counts the files in a folder that may be containers, but were treated as ordinary
+	// files. unopenedStored counts such files inside a container.
 	unopened, unopenedStored atomic.Int64
-	// omitted is what the trees of all the sources have left out.
+	// omitted is what the tree of any of the sources has left out, such as what --decode would add.
 	omitted containers.Omitted
 }
 
-// noteOmitted takes what the tree of a source has left out, once that has been searched.
+// noteOmitted adds what one source's tree has left out to o.omitted. Call it after that source has
+// been searched, because a folder knows this only for the containers that were entered.
 func (o *searchOutcome) noteOmitted(more containers.Omitted) {
 	o.omitted.Decoded = o.omitted.Decoded || more.Decoded
 	o.omitted.Packages = o.omitted.Packages || more.Packages
 	o.omitted.BuiltPaths = o.omitted.BuiltPaths || more.BuiltPaths
 }
 
-// tellOmitted says where else to look, if nothing was found.
+// tellOmitted prints a hint for each thing that the trees have left out, if nothing was found.
 func (o *searchOutcome) tellOmitted() {
 	if o.found.Load() {
 		return
@@ -53,9 +56,12 @@ func (o *searchOutcome) tellOmitted() {
 	}
 }
 
+// errDecodeAdds is the hint that Monero's messages were searched without --decode.
 var errDecodeAdds = errors.New("did not decode Monero's messages; --decode adds their hashes, and their blocks and transactions by id")
 
-// note takes what kept a path from being searched, unless it is nil.
+// note records the error that kept a path from being searched, and ignores a nil error. A link that
+// was not followed is only counted, and a loop of links is only a warning. member is as for
+// [failures.within].
 func (o *searchOutcome) note(source, member, path string, err error) {
 	switch {
 	case errors.Is(err, links.ErrNotFollowed):
@@ -67,8 +73,11 @@ func (o *searchOutcome) note(source, member, path string, err error) {
 	}
 }
 
-// noteFile counts a file that may hold a container, from any goroutine. A stored one goes
-// by its name unless opts.Recursive has read it, since reading may mean a download.
+// noteFile counts the visited file for tellPassedOver if the file may be a container. It may be
+// called from any goroutine.
+//
+// A file inside a container is judged by its name alone, because reading it could start a download.
+// The exception is with opts.Recursive, which has read the file already.
 func (o *searchOutcome) noteFile(ctx context.Context, v parallel.Visit, opts containers.Options) {
 	if o.found.Load() {
 		return
@@ -80,13 +89,14 @@ func (o *searchOutcome) noteFile(ctx context.Context, v parallel.Visit, opts con
 			v.Entry.File = nil
 		}
 	}
-	if _, may, _ := containers.MayHold(ctx, v.Entry, opts); may { // An error is for the search to tell, if it reads the file.
+	if _, may, _ := containers.MayHold(ctx, v.Entry, opts); may { // The search reports any error, if it reads the file.
 		count.Add(1)
 	}
 }
 
-// tellPassedOver says what a search has not looked into. followFlag is the flag with which
-// the command follows links, and recursive says that it was given --recursive.
+// tellPassedOver prints hints about the links that the search did not follow and, if nothing was
+// found, about the possible containers that it did not open. followFlag is the command's flag for
+// following links, and recursive says whether --recursive was given.
 func (o *searchOutcome) tellPassedOver(followFlag string, recursive bool) {
 	if o.outsideLinks > 0 {
 		report(fmt.Errorf("passed over %s to containers or folders outside the folder; %s follows links",
@@ -105,7 +115,8 @@ func (o *searchOutcome) tellPassedOver(followFlag string, recursive bool) {
 	}
 }
 
-// status returns the outcome of a command that has the statuses of grep(1).
+// status flushes the output and the errors, and returns the command's result with the exit statuses
+// of grep(1). Without any error, that is nil if success is set, and otherwise exitNoMatch.
 func (o *searchOutcome) status(out *term.Output, success bool) error {
 	switch {
 	case out.Flush() != nil:
@@ -118,7 +129,8 @@ func (o *searchOutcome) status(out *term.Output, success bool) error {
 	return nil
 }
 
-// sourcePrefix returns what is printed before the paths of one of the targets.
+// sourcePrefix returns the text to print before each path of t. That is the name of t's source and
+// a slash, or nothing if t is the only target.
 func sourcePrefix(t pick.Target, all []pick.Target) string {
 	if len(all) == 1 {
 		return ""

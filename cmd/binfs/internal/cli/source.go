@@ -18,13 +18,14 @@ import (
 	"github.com/binfs/binfs/containers"
 )
 
-// stdin names standard input as a SOURCE.
+// stdin is the argument that stands for standard input.
 const stdin = "-"
 
 // sourceFlags are the flags that say how a command opens its sources.
 type sourceFlags struct{ containers.Options }
 
-// addFlags adds the flags that shape a tree, and --no-verify unless this is an audit.
+// addFlags adds the source flags to cmd, and sends warnings and download progress to the terminal.
+// It leaves out --no-verify if o.Audit is set, as it is for the verify command.
 func (o *sourceFlags) addFlags(cmd *cobra.Command) {
 	o.Warn = warn
 	o.Progress = term.Download
@@ -49,7 +50,7 @@ func (o *sourceFlags) addFlags(cmd *cobra.Command) {
 	_ = cmd.MarkFlagDirname("cache-dir") // The flag exists.
 }
 
-// checkFlags refuses flags that would have no effect.
+// checkFlags returns a usageError if a flag that needs --repo was given without it.
 func (o *sourceFlags) checkFlags() error {
 	if !o.Repo && (len(o.Roots)+len(o.With) > 0 || o.Arch != "") {
 		return usageError{errors.New("--root, --with and --arch need --repo")}
@@ -57,6 +58,7 @@ func (o *sourceFlags) checkFlags() error {
 	return nil
 }
 
+// open opens a source, which must not have a joined path. The caller must close the container.
 func (o *sourceFlags) open(ctx context.Context, source string) (*containers.Container, error) {
 	if err := o.checkFlags(); err != nil {
 		return nil, err
@@ -72,8 +74,9 @@ func (o *sourceFlags) open(ctx context.Context, source string) (*containers.Cont
 	return c, o.explainOpening(ctx, source, c, err)
 }
 
-// explainOpening is given the outcome of opening a source. It tells the user what a root
-// lacks, and returns the error with any advice added.
+// explainOpening takes the results of opening a source, and returns err with advice added if the
+// user has probably made a common mistake, such as forgetting --repo. If the source was opened with
+// --root, it also passes the container to noteRoot.
 func (o *sourceFlags) explainOpening(ctx context.Context, source string, c *containers.Container, err error) error {
 	if err == nil && len(o.Roots) > 0 {
 		noteRoot(ctx, c)
@@ -89,8 +92,9 @@ func (o *sourceFlags) explainOpening(ctx context.Context, source string, c *cont
 	return err
 }
 
-// looksLikeRepo goes by the name: a root index, a snapshot, the URL of a directory, or a
-// path such as stones that is joined to a folder with an index.
+// looksLikeRepo reports whether a source that failed to open was probably meant as a repository.
+// That is so if it names moss-root-index.json, ends in a snapshot such as #tag/old, is the URL of a
+// directory, or is a path such as repo/stones that is joined to a folder with an index.
 func looksLikeRepo(source string) bool {
 	if dir, _, joined := pick.Split(source, true); joined && (exists(dir+"/stone.index") || exists(dir+"/moss-root-index.json")) {
 		return true
@@ -103,7 +107,7 @@ func looksLikeRepo(source string) bool {
 	return path.Base(address) == "moss-root-index.json" || containers.IsURL(source) && isDirectory
 }
 
-// with opens a source for the length of a call.
+// with opens a source, passes it to use, and closes it again.
 func (o *sourceFlags) with(ctx context.Context, source string, use func(*containers.Container) error) error {
 	c, err := o.open(ctx, source)
 	if err != nil {
@@ -113,8 +117,9 @@ func (o *sourceFlags) with(ctx context.Context, source string, use func(*contain
 	return use(c)
 }
 
-// openEach yields each target with its open source, while the next few are being
-// opened. Those that do not open go to failed.
+// openEach yields each target with its opened source, in order, and opens the next few sources in
+// the background meanwhile. It closes each container after the loop's body has run. If a source
+// does not open, its error goes to failed and the target is skipped.
 func (o *sourceFlags) openEach(ctx context.Context, targets []pick.Target, failed *failures) iter.Seq2[pick.Target, *containers.Container] {
 	type opened struct {
 		pick.Target

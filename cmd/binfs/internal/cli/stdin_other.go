@@ -4,4 +4,5 @@ package cli
 
 import "os"
 
+// openStdin returns standard input as a file whose name suits error messages.
 func openStdin() (*os.File, error) { return os.NewFile(os.Stdin.Fd(), "standard input"), nil }

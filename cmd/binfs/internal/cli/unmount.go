@@ -42,7 +42,7 @@ it was killed. It refuses to unmount other kinds of file system.`,
 			if err != nil {
 				return err
 			}
-			slices.Reverse(mounts) // One may lie within an earlier one.
+			slices.Reverse(mounts) // Unmount the newest first, since it may be inside an older one.
 			var dirs []string
 			if all {
 				dirs = dirsOf(mounts, func(m serve.Mount) bool { return os.Geteuid() == 0 || m.Owner == os.Geteuid() })
@@ -62,8 +62,10 @@ it was killed. It refuses to unmount other kinds of file system.`,
 	return cmd
 }
 
-// dirsNamed takes an argument for a directory, unless it is only a source. A file
-// stands for its parts too.
+// dirsNamed returns the directories to unmount for one argument. If arg is the source of any
+// mounts, and is not itself a mount's directory, those are the directories of all its mounts. A
+// source that is a file also stands for the mounts of paths inside it, so a.stone covers
+// a.stone/files/usr. In every other case, arg itself is the directory.
 func dirsNamed(mounts []serve.Mount, arg string) []string {
 	name := serve.SourceName(arg)
 	isMounted := slices.ContainsFunc(mounts, func(m serve.Mount) bool { return m.Dir == name })
@@ -77,6 +79,7 @@ func dirsNamed(mounts []serve.Mount, arg string) []string {
 	return dirs
 }
 
+// dirsOf returns the directories of the mounts for which wanted is true.
 func dirsOf(mounts []serve.Mount, wanted func(serve.Mount) bool) (dirs []string) {
 	for _, m := range mounts {
 		if wanted(m) {

@@ -71,7 +71,7 @@ gave. The exit status is 0 if all are ok, and 1 if any has failed.`,
 				} else {
 					printVerdict(out, v)
 				}
-				_ = out.Flush() // The error sticks.
+				_ = out.Flush() // run reports a write error.
 			}
 			return failed.err()
 		}),
@@ -81,7 +81,8 @@ gave. The exit status is 0 if all are ok, and 1 if any has failed.`,
 	return cmd
 }
 
-// verifySource also keeps the source's warnings, for a script that reads only the JSON.
+// verifySource checks one source. It prints the source's warnings as usual, and also adds them to
+// the verdict, for a script that reads only the JSON.
 func verifySource(ctx context.Context, o sourceFlags, source string, progress *term.Progress) verify.Verdict {
 	var mu sync.Mutex
 	var warnings []term.RawText
@@ -98,6 +99,7 @@ func verifySource(ctx context.Context, o sourceFlags, source string, progress *t
 	return v
 }
 
+// check opens and verifies one source. A source that does not open gets a verdict with that error.
 func (o *sourceFlags) check(ctx context.Context, source string, progress *term.Progress) verify.Verdict {
 	checker := verify.Checker{Name: displayName(source), Redact: redactor().Replace, Progress: progress, Options: o.Options}
 	c, err := o.open(ctx, source)
@@ -109,6 +111,8 @@ func (o *sourceFlags) check(ctx context.Context, source string, progress *term.P
 	return checker.Check(ctx, c)
 }
 
+// printVerdict prints a verdict as text. Its errors, and warnings about what was not checked, go to
+// standard error.
 func printVerdict(out *term.Output, v verify.Verdict) {
 	var failed failures
 	for _, f := range v.Errors {

@@ -11,7 +11,8 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
-// version is set by the release build.
+// version is the version of a release, which scripts/release sets through the linker. It is empty
+// in any other build.
 var version string
 
 func newVersionCommand() *cobra.Command {
@@ -27,7 +28,8 @@ func newVersionCommand() *cobra.Command {
 	}
 }
 
-// buildVersion has the commit, if Go recorded it and this is no release.
+// buildVersion returns the version of a release. For any other build it returns the module's
+// version or "(devel)", with the commit added if Go has recorded it.
 func buildVersion() string {
 	const unknown = "(devel)"
 	info, ok := debug.ReadBuildInfo()
