@@ -15,9 +15,12 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// Recognize returns the format of a file that a folder, or [Options.Recursive], shows
-// as a directory, and "" for any other. head is the file's first 40 bytes or more,
-// or all of a shorter file.
+// Recognize returns the name of a file's format if the file would appear as a directory in the tree
+// of a folder, or under [Options.Recursive]. Otherwise it returns "". head is at least the first 40
+// bytes of the file, or all of a shorter file, and size is the file's length.
+//
+// Most programs do not need Recognize. The binfs command uses it to notice containers that a tree
+// shows as plain files.
 func Recognize(head []byte, size int64) string {
 	if !(opener{}).Recognizes(head[:min(len(head), format.HeadSize)], size) {
 		return ""
@@ -25,14 +28,17 @@ func Recognize(head []byte, size int64) string {
 	return byMagic(head).Name
 }
 
-// MayHold reports whether a file is, or seems meant to be, a container if it is opened
-// as a source. That includes what a tree shows as plain files: a packet capture, a
-// container that is compressed or pasted as text, and a damaged file that has a
-// container's name or cannot be looked into. The format is empty unless the bytes were
-// read and tell it.
+// MayHold reports whether the file e would be a container if it were opened as a source, or seems
+// meant to be one. It accepts more than [Recognize] does: a packet capture, a container inside a
+// wrapper, and a damaged file that has a container's usual name or is too damaged to decompress.
+// formatName is empty unless the file's bytes were read and identify a format.
 //
-// If e.File is nil, the name alone decides. A wrapper has to show in the first 40 bytes,
-// or with [Options.Audit] in the first 1024. Of the other options, only the cache's matter.
+// If e.File is nil, the name alone decides. A wrapper is detected only if it shows in the first 40
+// bytes, or with [Options.Audit] in the first 1024. Of the other options, only those for the cache
+// matter.
+//
+// Most programs do not need MayHold. The binfs command uses it to report files that a search or a
+// check did not look inside.
 func MayHold(ctx context.Context, e index.Entry, opts Options) (formatName string, may bool, err error) {
 	if named := hasUsualName(e.Name); named || e.File == nil || tree.IsGenerated(e.File) {
 		return "", named, nil
@@ -56,7 +62,7 @@ func MayHold(ctx context.Context, e index.Entry, opts Options) (formatName strin
 		return f.Name, true, nil
 	}
 
-	const largestBlock = 16 << 20 // of any compression, with room to spare
+	const largestBlock = 16 << 20 // more than one block of any compression
 	start := &failureNoter{r: io.NewSectionReader(data, 0, largestBlock)}
 	s := newSession(e.Name, opts)
 	defer s.store.Close()
@@ -67,24 +73,27 @@ func MayHold(ctx context.Context, e index.Entry, opts Options) (formatName strin
 	switch {
 	case start.failure != nil:
 		return "", false, start.failure
-	case err != nil: // Text may only resemble a wrapper, but compression has a magic.
+	case err != nil: // Text may resemble a wrapper by chance, but a compression's magic is reliable.
 		return "", compressed, ctx.Err()
 	case byMagic(inside.Head) != nil:
 		return byMagic(inside.Head).Name, true, nil
 	}
+	// If damage ended the output before a whole magic, the file may still be a container.
 	undecided := slices.ContainsFunc(formats, func(f *format.Format) bool { return strings.HasPrefix(f.Magic, string(inside.Head)) })
 	return "", compressed && inside.Damage() != nil && undecided, nil
 }
 
-// hasUsualName is true of p.stone, p.stone.zst and node.pcap.
+// hasUsualName reports whether a file is named like a container or a packet capture, compressed or
+// not. Examples are p.stone, p.stone.zst and node.pcap.
 func hasUsualName(name string) bool {
 	name = codec.TrimSuffix(name)
-	// A folder opens no capture, so their names are not among those of the formats.
+	// Captures stay plain files in a folder, so their formats list no names.
 	isCapture := path.Ext(name) == ".pcap" || path.Ext(name) == ".pcapng"
 	return suspect(name, nil) || isCapture && !format.IsAppleDouble(name)
 }
 
-// A failureNoter remembers why reading failed, which the layers above it may reword.
+// A failureNoter is a reader that records an error from r, since the decoders that read from it may
+// replace the error with their own.
 type failureNoter struct {
 	r       io.Reader
 	failure error

@@ -13,16 +13,16 @@ import (
 	"github.com/binfs/binfs/index/failure"
 )
 
-// Follow is like [Open], but the tree always shows the source as it is now. The source is a
-// local file, folder or repository, and must not lie in a binfs mount.
+// Follow is like [Open], but the tree always shows the current version of the source. The source
+// must be a local file, folder or repository, and must not lie in a binfs mount.
 //
-// Every directory of the tree is an [index.Live] one, and every entry is Provisional.
-// Whatever is looked up after the source has changed comes from the new version. A file
-// that was looked up before gives its old bytes or an error. While the source is missing
-// or damaged, lookups fail with an error that is not [io/fs.ErrNotExist].
+// Every directory of the tree is an [index.Live], and every entry has [index.Entry.Provisional]
+// set. Whatever is looked up after the source has changed comes from the new version. A file that
+// was looked up earlier returns its old bytes or an error. While the source is missing or damaged,
+// lookups fail with an error that is not [io/fs.ErrNotExist].
 //
-// top, if not nil, picks the directory to show from each version's tree. The Format, the
-// Size and the Usage of the result are those of the first version.
+// If top is not nil, it is called with the top directory of each version, and returns the directory
+// to show in its place. The Format, Size and Usage of the result are those of the first version.
 func Follow(ctx context.Context, path string, opts Options, top func(context.Context, index.Entry) (index.Entry, error)) (*Container, error) {
 	if err := opts.check(); err != nil {
 		return nil, err

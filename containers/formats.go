@@ -31,7 +31,8 @@ var formats = append([]*format.Format{
 	&rusk.Format,
 }, pcap.Formats...)
 
-// byMagic returns the format of a source that the user named, or nil.
+// byMagic returns the format whose magic number begins head, or nil. That is enough to identify a
+// source that the user named. Other files must also pass [opener.Recognizes].
 func byMagic(head []byte) *format.Format {
 	for _, f := range formats {
 		if bytes.HasPrefix(head, []byte(f.Magic)) {
@@ -41,7 +42,8 @@ func byMagic(head []byte) *format.Format {
 	return nil
 }
 
-// suspect reports whether a file has a format's magic or usual name.
+// suspect reports whether a file seems meant to be a container, because it has a format's magic
+// number or usual name. Packet captures do not count. head may be nil.
 func suspect(name string, head []byte) bool {
 	if f := byMagic(head); f != nil && f.Plausible != nil {
 		return !format.IsAppleDouble(name)
@@ -49,8 +51,9 @@ func suspect(name string, head []byte) bool {
 	return slices.ContainsFunc(formats, func(f *format.Format) bool { return f.MatchesName(name) })
 }
 
-// byContent returns the format of a stream that was recorded from the middle,
-// or nil. An archive that merely holds such a stream is not one.
+// byContent returns the format of a stream whose recording began in the middle of a message, so
+// that its first magic number comes later. It returns nil for anything else, including an archive
+// that merely contains such a stream.
 func byContent(s *unwrap.Stream) (*format.Format, error) {
 	if nearmiss.HasSignature(s.Head) {
 		return nil, nil
@@ -67,6 +70,7 @@ func byContent(s *unwrap.Stream) (*format.Format, error) {
 	return nil, nil
 }
 
+// formatNames returns the names of all formats as a list for an error message.
 func formatNames() string {
 	names := make([]string, len(formats))
 	for i, f := range formats {
@@ -79,12 +83,14 @@ func formatNames() string {
 // A damaged container gives an [index.Error] instead.
 var ErrFormat = errors.New("unknown format")
 
-// A formatError is [ErrFormat] in other words.
+// A formatError matches [ErrFormat], but has the message of the error that it embeds.
 type formatError struct{ error }
 
 func (formatError) Unwrap() error { return ErrFormat }
 
-// refusal says what a source is, given that it is no container.
+// refusal returns the error for a source that matches no format, with a guess at what the source is
+// instead. head is its first bytes, after the wrappers named in layers were removed. A file that
+// ends within a format's magic number is reported as a damaged container.
 func refusal(name string, head []byte, layers []string) error {
 	for _, f := range formats {
 		if len(head) > 0 && strings.HasPrefix(f.Magic, string(head)) && len(layers) == 0 && f.Plausible != nil {
@@ -104,6 +110,8 @@ func refusal(name string, head []byte, layers []string) error {
 	return fmt.Errorf("%w: %s (binfs reads %s)", ErrFormat, what, formatNames())
 }
 
+// isSwapped reports whether head would begin with a magic number if each group of 2, 4 or 8 bytes
+// were reversed.
 func isSwapped(head []byte) bool {
 	return slices.ContainsFunc([]int{2, 4, 8}, func(width int) bool {
 		swapped := slices.Clone(head)

@@ -19,10 +19,10 @@ import (
 	"github.com/binfs/binfs/containers/rusk"
 )
 
-// An opener opens containers with one set of options.
+// An opener opens containers with one set of options. It implements [collection.Opener].
 type opener struct {
 	opts     *Options
-	level    nest.Level
+	level    nest.Level // how deeply nested its containers are; zero unless inside another
 	warnings *warnings
 	omitted  *atomic.Uint32 // a format.Omission, for all containers opened so far
 }
@@ -39,8 +39,9 @@ func (o opener) Checksummed(head []byte) bool {
 	return f != nil && f.Checksummed && !o.opts.NoVerify
 }
 
-// Open is the one way in which a container is opened, whether the user named
-// it, or it was found in a folder or in another container.
+// Open opens the container in src, and makes store own all that it uses. Every container is opened
+// here, whether the user named it, or it was found in a folder, in a repository or in another
+// container.
 func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source) (*collection.Opened, error) {
 	warn := o.warnings.about(src.Name)
 	f, data, err := o.identify(ctx, store, src, warn)
@@ -80,7 +81,9 @@ func (o opener) Open(ctx context.Context, store *cache.Store, src source.Source)
 	return &collection.Opened{Tree: t, Top: top, Format: f.Name, Size: data.Size()}, nil
 }
 
-// identify returns a source's format, and its bytes without any wrappers.
+// identify returns a source's format, and its bytes without any wrappers. If the source is a stream
+// or has wrappers, identify reads all of it and keeps a copy in store. The copy of a wallet stays
+// in memory, so that its secrets never reach the disk.
 func (o opener) identify(ctx context.Context, store *cache.Store, src source.Source, warn func(string)) (*format.Format, *io.SectionReader, error) {
 	if src.Data != nil {
 		head, err := wire.Head(src.Data, format.HeadSize)

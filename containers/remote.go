@@ -13,8 +13,9 @@ import (
 
 var errRepoNeedsPath = errors.New("a repository needs a path or a URL, from which its packages can be found")
 
-// openWithClient opens a URL, or a repository, whose index may name URLs even if it
-// is local. The client lasts as long as the session, unless ctx ends while it opens.
+// openWithClient creates the session's HTTP client, and opens a URL or a repository. Even a local
+// repository needs the client, since its index may contain URLs. The client lasts as long as the
+// session, unless ctx is cancelled before openWithClient returns.
 func (s *session) openWithClient(ctx context.Context, path string) (c *collection.Opened, err error) {
 	var named *url.URL
 	if IsURL(path) {
@@ -35,6 +36,8 @@ func (s *session) openWithClient(ctx context.Context, path string) (c *collectio
 	return c, err
 }
 
+// openURL opens a single container on a server. The file's first bytes decide whether it is fetched
+// in parts on demand, or read once from start to end.
 func (s *session) openURL(ctx context.Context, u *url.URL) (*collection.Opened, error) {
 	head, err := s.client.Head(s.store, u)
 	if err != nil {
@@ -48,7 +51,8 @@ func (s *session) openURL(ctx context.Context, u *url.URL) (*collection.Opened, 
 		access = remote.RandomChecked
 	}
 	c, err := s.Open(ctx, s.store, head.Source(access))
-	// What looks like damage may be a mix of two versions too.
+	// The file may have been replaced on the server between requests. That error takes precedence,
+	// since a mix of two versions can look like damage.
 	if mixed := head.Confirm(); mixed != nil {
 		return nil, mixed
 	}
@@ -60,7 +64,7 @@ func (s *session) openRepo(ctx context.Context, path string, isURL bool) (*colle
 		Source: path, Remote: isURL, Name: s.name, Arch: s.opts.Arch, Roots: s.opts.Roots, With: s.opts.With, Salvage: s.opts.NoVerify,
 		Client: s.client, Store: s.store, DiskCache: s.diskCache, Pool: s.newPool(ctx), Opener: s.opener, Warn: s.warnings.about(s.name),
 	}
-	if !isURL { // Whether a server's index has changed is not known.
+	if !isURL { // Changes to an index on a server cannot be detected.
 		r.Inputs = s.inputs
 	}
 	return r.Open(ctx)

@@ -7,19 +7,24 @@ import (
 	"github.com/binfs/binfs/containers/internal/diskcache"
 )
 
-// A RepoCache says what has been kept from repositories.
+// A RepoCache describes the repository cache: the indexes, packages and lists of files that were
+// downloaded from repositories, and are kept on disk for later runs.
+//
+// Most programs do not need RepoCache. It serves the command "binfs cache".
 type RepoCache struct {
-	// Dir is empty if nothing has ever been kept.
+	// Dir is the directory that has the files, or empty if it does not exist.
 	Dir     string
-	Entries int
-	Bytes   int64
+	Entries int   // the number of files
+	Bytes   int64 // the disk space that they take
 }
 
-// ReadRepoCache measures what is kept in a [Options.CacheDir], which may be "".
+// ReadRepoCache measures the repository cache in cacheDir. As with [Options.CacheDir], "" means the
+// default directory. Most programs do not need ReadRepoCache.
 func ReadRepoCache(cacheDir string) (RepoCache, error) { return measureRepoCache(cacheDir, false) }
 
-// ClearRepoCache empties what [ReadRepoCache] measures, and returns what is
-// left. Repositories that are open go on working.
+// ClearRepoCache empties the repository cache in cacheDir, and returns what is left, as
+// [ReadRepoCache] would. Repositories that are open keep working. Most programs do not need
+// ClearRepoCache.
 func ClearRepoCache(cacheDir string) (RepoCache, error) { return measureRepoCache(cacheDir, true) }
 
 func measureRepoCache(cacheDir string, clearFirst bool) (RepoCache, error) {

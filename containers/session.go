@@ -25,17 +25,17 @@ import (
 
 const defaultCacheSize = 1 << 30
 
-// A session opens one source that the user named. Its store owns everything
-// that is opened on the way.
+// A session is the state for opening one source that the user named. Its store owns everything that
+// is opened for the source, and passes to the resulting [Container].
 type session struct {
 	opener
-	name      string
+	name      string // of the source, for errors and warnings
 	cache     *cache.Cache
 	diskCache *diskcache.Cache
 	store     *cache.Store
 	inputs    *local.Inputs  // nil unless the source is watched
 	client    *remote.Client // nil unless the source may need one
-	// transport, if not nil, takes the place of the network.
+	// transport, if not nil, replaces the network in tests.
 	transport http.RoundTripper
 }
 
@@ -45,7 +45,8 @@ func newSession(name string, opts Options) *session {
 	o := opener{opts: &opts, warnings: &warnings{warn: opts.Warn, told: map[uint64]bool{}}, omitted: new(atomic.Uint32)}
 	s := &session{opener: o, name: name, cache: c, store: c.NewStore()}
 	s.store.Own(c)
-	// Only a repository adds to it, but any source may need its disk.
+	// Only a repository adds to the disk cache, but any source may need to delete old downloads
+	// from it to free disk space.
 	s.diskCache = diskcache.New(c, opts.CacheSize)
 	s.store.Own(s.diskCache)
 	if opts.Watch {
@@ -73,6 +74,7 @@ func (s *session) openPath(ctx context.Context, path string) (*collection.Opened
 	return s.openFile(ctx, f)
 }
 
+// openFile opens f, which may be a container file, a pipe or a folder, and takes ownership of it.
 func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened, error) {
 	s.store.Own(f)
 	s.cache.OpenDirs()
@@ -103,6 +105,7 @@ func (s *session) openFile(ctx context.Context, f *os.File) (*collection.Opened,
 	return c, nil
 }
 
+// fileOptions returns how a local file is to be protected against changes while it is in use.
 func (s *session) fileOptions() local.Options {
 	opts := local.Options{Checksummed: s.Checksummed}
 	if s.inputs != nil {
@@ -111,13 +114,14 @@ func (s *session) fileOptions() local.Options {
 	if s.inputs != nil && s.inputs.Exact {
 		opts.Grows = func(head []byte) bool {
 			f := byMagic(head)
-			return f == nil || f.Grows // Without a magic it may be a wrapped stream, or one that starts late.
+			return f == nil || f.Grows // A file without a magic may be a wrapped stream, or a recording that starts late.
 		}
 	}
 	return opts
 }
 
-// A restater is the top directory of a container that is an open file.
+// A restater is the top directory of a container that is read from an open file. It implements
+// [index.Restater], so that the directory can show the file's current owner and permissions.
 type restater struct {
 	index.ContainerDir
 	file *os.File
@@ -145,7 +149,9 @@ func (s *session) openFolder(ctx context.Context, top *os.File) (*collection.Ope
 	return f.Open()
 }
 
-// newPool is for a source of many containers, each of which is a job of its own.
+// newPool returns the pool of open containers for a folder or a repository. It also releases the
+// job that ctx belongs to, if any, because each container in the source will be a job of its own.
+// See [Reserve].
 func (s *session) newPool(ctx context.Context) *pool.Pool {
 	budget.Leave(ctx)
 	p := pool.New(s.cache, s.opts.CacheSize)
@@ -153,10 +159,11 @@ func (s *session) newPool(ctx context.Context) *pool.Pool {
 	return p
 }
 
-// finish names the source in an error, and frees what a failure left open.
+// finish turns the outcome of opening the source into the result of [Open]. After an error, it
+// closes whatever was opened, and adds the source's name to the error.
 func (s *session) finish(c *collection.Opened, err error) (*Container, error) {
 	if err != nil {
-		_ = s.store.Close() // The first error is the one to tell.
+		_ = s.store.Close() // The first error is the one to report.
 		return nil, fmt.Errorf("%s: %w", s.name, failure.WithoutPath(err))
 	}
 	return &Container{Root: c.Top, Format: c.Format, Size: c.Size, tree: c.Tree, store: s.store, inputs: s.inputs, omitted: s.omitted}, nil

@@ -6,19 +6,20 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-// maxWarnings bounds the memory that a hostile source can take through warnings.
+// maxWarnings is the most distinct warnings that are reported for one source. It bounds the memory
+// that a hostile source can use through them.
 const maxWarnings = 1 << 16
 
-// warnings passes each warning on once. A part of a tree may be indexed many
-// times, and would warn each time.
+// warnings passes warnings on to [Options.Warn], and drops duplicates. A part of a tree may be
+// parsed many times, and would otherwise repeat its warnings each time.
 type warnings struct {
 	warn func(message string) // may be nil
 
 	mu   sync.Mutex
-	told map[uint64]bool // by hash
+	told map[uint64]bool // the hashes of the messages that have been reported
 }
 
-// about returns the function that warns about the named source.
+// about returns a function that reports a warning, prefixed with the given name of a source.
 func (w *warnings) about(name string) func(message string) {
 	return func(message string) {
 		if w.warn == nil {
@@ -34,7 +35,8 @@ func (w *warnings) about(name string) func(message string) {
 	}
 }
 
-// admit returns the number of a new warning, counting from 1, and otherwise 0.
+// admit records the hash of a warning, and returns how many warnings have been recorded, including
+// this one. It returns 0 if the warning is a duplicate, or if maxWarnings had already been reached.
 func (w *warnings) admit(hash uint64) int {
 	w.mu.Lock()
 	defer w.mu.Unlock()
