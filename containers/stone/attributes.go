@@ -12,6 +12,7 @@ import (
 // and the value.
 const attributeHeaderSize = 16
 
+// writeAttributes writes attributes.json from the records of an attributes payload.
 func (p *payload) writeAttributes(ctx context.Context, w *jsonw.Writer) (err error) {
 	w.Array(func() {
 		err = p.eachRecord(ctx, attributeHeaderSize, func(c *wire.Cursor, plain io.ReaderAt) {

@@ -13,24 +13,28 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A catalog is the meta payloads of an index or a manifest.
+// A catalog is the list of packages in a repository index or a manifest. It has an entry for each
+// of stone.metas, in the same order.
 type catalog struct {
-	names   *tree.Names
+	names   *tree.Names // the entries' file names in packages/
 	entries []catalogEntry
-	damage  error // the first
+	damage  error // the first error of any entry
 }
 
+// A catalogEntry is one package of a catalog.
 type catalogEntry struct {
-	file    index.File
-	records metaRecords // without its bytes, unless they are kept
-	err     error
+	file    index.File  // its file in packages/
+	records metaRecords // zero if the entry is damaged, or the catalog exceeds keptMeta
+	err     error       // the damage, if any
 }
 
-// keptMeta bounds the plain bytes of meta payloads that are kept. That is several
-// times the public index. Beyond it, each is decompressed for every use.
+// keptMeta is the most plain bytes of meta payloads that a catalog keeps in memory. That is several
+// times the size of AerynOS's public index. A larger catalog keeps none, and decompresses a payload
+// each time it is used.
 const keptMeta = 16 << 20
 
-// readCatalog names a damaged payload by its number, and lets it fail alone.
+// readCatalog reads and checks all meta payloads. A damaged payload does not fail the catalog. Its
+// entry is named payload-N after the payload's number, and only that entry returns the error.
 func (s *stone) readCatalog(ctx context.Context) (*catalog, error) {
 	var plain int64
 	for _, p := range s.metas {
@@ -71,8 +75,9 @@ func (s *stone) readCatalog(ctx context.Context) (*catalog, error) {
 	return c, nil
 }
 
-// inBatches calls f for each number below count. A manifest's few payloads are
-// not worth another goroutine, but an index has thousands.
+// inBatches calls f for each i from 0 to count-1, on up to workers goroutines, and returns the
+// first error. A small count is handled on the caller's goroutine: a repository index has thousands
+// of payloads, but a manifest's few are not worth starting another.
 func inBatches(count, workers int, f func(i int) error) error {
 	const batch = 256
 	run := func(first int) (err error) {
@@ -92,6 +97,7 @@ func inBatches(count, workers int, f func(i int) error) error {
 	return group.Wait()
 }
 
+// packagesDir returns the directory packages/, with a JSON file for each entry of the catalog.
 func (s *stone) packagesDir(ctx context.Context) (index.Dir, error) {
 	c, err := s.catalog.Get(ctx)
 	if err != nil {

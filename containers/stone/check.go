@@ -8,12 +8,14 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/tree"
 )
 
+// check implements format.Tree.Check. It verifies every payload's checksum and the records of the
+// decoded payloads, and returns the first damage.
 func (s *stone) check(ctx context.Context) error {
 	if s.cut != nil && !s.in.Audit {
-		return nil // Each part that did not arrive fails alone.
+		return nil // The stone is being salvaged, so each missing part fails only when it is read.
 	}
 	for _, p := range s.payloads {
-		// Reading the records, below, checks a meta payload too.
+		// checkMetas verifies these payloads as it reads their records.
 		if p.kind == kindMeta && p.decodable() && s.fileType.listsPackages() {
 			continue
 		}
@@ -35,6 +37,7 @@ func (s *stone) check(ctx context.Context) error {
 	return s.cut
 }
 
+// checkMetas parses the meta payloads that the tree shows, and returns the first error.
 func (s *stone) checkMetas(ctx context.Context) error {
 	if s.fileType.listsPackages() {
 		c, err := s.catalog.Get(ctx)
@@ -50,19 +53,22 @@ func (s *stone) checkMetas(ctx context.Context) error {
 	return err
 }
 
+// checkPayload verifies a payload's header and checksum. In an audit, it also decompresses the
+// payload.
 func (s *stone) checkPayload(ctx context.Context, p *payload) error {
 	if s.in.Audit {
 		_, err := p.Open(ctx)
 		return err
 	}
-	// Of an unknown kind nothing is expected but its checksum.
+	// A payload of an unknown kind only has to match its checksum.
 	if p.headerErr != nil && p.kind.known() {
 		return p.headerErr
 	}
 	return p.intact.Wait(ctx)
 }
 
-// checkFiles makes sure that the index can place every file of the layout.
+// checkFiles checks that the index payload gives a valid range of the content for every regular
+// file in the layout, except those that a delta leaves to its base. It does not read the content.
 func (s *stone) checkFiles(ctx context.Context) error {
 	l, err := s.entries.Get(ctx)
 	if err != nil {

@@ -11,17 +11,19 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// largeFile is the size above which checking a digest is worth sharing between
-// readers, and slow enough that they may want to stop waiting.
+// largeFile is the size above which a file's digest is checked in Open, once for all concurrent
+// readers. Such a check is slow enough that a reader may want to cancel its wait. A smaller file is
+// checked by a checkingReader.
 const largeFile = 1 << 20
 
-// A contentFile is one record of the index. No byte of it is returned until
-// its digest has been checked.
+// A contentFile is the index.File for the range of the content that one index record describes. No
+// byte of it is returned until its digest has been checked.
 type contentFile struct {
 	index  *contentIndex
-	record int
+	record int // the position in index.records
 }
 
+// span returns the file's range in the plain content.
 func (f *contentFile) span() wire.Span {
 	r := f.index.records[f.record]
 	return wire.Span{Off: int64(r.start), Len: int64(r.end - r.start)}
@@ -66,6 +68,7 @@ func (f *contentFile) Open(ctx context.Context) (*io.SectionReader, error) {
 	return r, nil
 }
 
+// check hashes r, the file's bytes, and returns an error unless they match the file's digest.
 func (f *contentFile) check(r *io.SectionReader) error {
 	sum := xxh3.New()
 	if err := wire.Copy(sum, r, wire.Span{Len: r.Size()}); err != nil {
@@ -74,6 +77,8 @@ func (f *contentFile) check(r *io.SectionReader) error {
 	return f.compare(digest(sum.Sum128()))
 }
 
+// compare returns an error unless computed is the file's digest. It records a match, so that the
+// file is not checked again.
 func (f *contentFile) compare(computed digest) error {
 	if computed != f.index.records[f.record].digest {
 		return f.index.mismatch(f.record, computed)
@@ -82,8 +87,8 @@ func (f *contentFile) compare(computed digest) error {
 	return nil
 }
 
-// A checkingReader checks a small file on its first read. That read is usually
-// of the whole file, and then the check needs no pass of its own.
+// A checkingReader reads a small file, and checks its digest on the first read. That read is
+// usually of the whole file, and then the bytes need not be read a second time for the check.
 type checkingReader struct {
 	file *contentFile
 	r    *io.SectionReader

@@ -12,17 +12,20 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// files is the layout joined with the index.
+// files is the layout joined with the index payload, which gives each path its size and its range
+// of the content. It is the data behind files/ and layout.json.
 type files struct {
 	layout *layout
 	paths  *tree.Paths
-	// unlisted are the records that layout.json has and files/ does not: those of
-	// unknown type, and then those that a delta leaves to its base.
+	// unlisted are the records that appear in layout.json but not in files/. Those of unknown type
+	// come first, and then those that a delta leaves to its base.
 	unlisted []tree.Unlisted
 	ranges   *contentIndex
-	damage   error // of the index: there are names, but no sizes or bytes
+	damage   error // of the index payload; if set, files have names, but no sizes or bytes
 }
 
+// indexFiles reads the layout and the index payload concurrently, and joins them. Damage to the
+// index payload is not an error here, but is kept in the result.
 func (s *stone) indexFiles(ctx context.Context) (*files, error) {
 	s.ranges.Start()
 	l, err := s.entries.Get(ctx)
@@ -45,6 +48,7 @@ func (s *stone) indexFiles(ctx context.Context) (*files, error) {
 	return f, nil
 }
 
+// fill sets the owner of e, and its link target or file, from the layout record r.
 func (f *files) fill(r tree.Record, e *index.Entry) {
 	e.HasOwner, e.UID, e.GID = true, f.layout.details[r.ID].uid, f.layout.details[r.ID].gid
 	switch {
@@ -57,7 +61,8 @@ func (f *files) fill(r tree.Record, e *index.Entry) {
 	}
 }
 
-// size returns the size of a regular file, if the index tells it.
+// size returns the size of a regular file. isKnown is false for any other type, and if the index
+// payload has no valid range for the file.
 func (f *files) size(ctx context.Context, r tree.Record) (size int64, isKnown bool) {
 	if !f.layout.details[r.ID].regular || f.damage != nil {
 		return 0, false
@@ -66,6 +71,8 @@ func (f *files) size(ctx context.Context, r tree.Record) (size int64, isKnown bo
 	return size, err == nil
 }
 
+// filesDir returns the directory files/. If the package has no paths to show, that has only an
+// empty usr.
 func (s *stone) filesDir(ctx context.Context) (index.Dir, error) {
 	f, err := s.files.Get(ctx)
 	if err != nil {
@@ -81,7 +88,8 @@ func (s *stone) filesDir(ctx context.Context) (index.Dir, error) {
 	return f.paths.Root(), nil
 }
 
-// listedFiles fails if the index is damaged, unless the stone is being salvaged.
+// listedFiles returns s.files, for a caller that lists all records. It fails if the index payload
+// is damaged, unless the stone is truncated and is being salvaged.
 func (s *stone) listedFiles(ctx context.Context) (*files, error) {
 	f, err := s.files.Get(ctx)
 	if err == nil && s.cut == nil {
@@ -90,6 +98,7 @@ func (s *stone) listedFiles(ctx context.Context) (*files, error) {
 	return f, err
 }
 
+// writeLayout writes layout.json.
 func (s *stone) writeLayout(ctx context.Context, w *jsonw.Writer) error {
 	f, err := s.listedFiles(ctx)
 	if err != nil {

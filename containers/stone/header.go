@@ -12,9 +12,9 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A stone is a prelude and then its payloads, each a header and stored bytes.
-// The prelude is the magic, a 16-bit payload count, a fixed guard, the file's
-// type and a 32-bit version. Integers are big-endian.
+// A stone is a prelude followed by its payloads, each of which is a header and the stored bytes.
+// The prelude is the magic, a 16-bit payload count, the fixed bytes of guard, the file's type and a
+// 32-bit version. Integers are big-endian.
 const (
 	magic       = "\x00mos"
 	guard       = "\x00\x00\x01\x00\x00\x02\x00\x00\x03\x00\x00\x04\x00\x00\x05\x00\x00\x06\x00\x00\x07"
@@ -30,6 +30,7 @@ const (
 	payloadHeaderSize = 32
 )
 
+// A fileType is the type of a stone, as listed in the package comment.
 type fileType uint8
 
 const (
@@ -48,11 +49,12 @@ func (t fileType) String() string { return cmp.Or(fileTypeNames[t], unknownType(
 // unknownType names a type of stone or of layout record that binfs does not know.
 func unknownType(code uint8) string { return "type_" + strconv.Itoa(int(code)) }
 
-// listsPackages reports whether the type has a meta payload for each of many
-// packages.
+// listsPackages reports whether a stone of this type describes many packages, with a meta payload
+// for each.
 func (t fileType) listsPackages() bool { return t == typeRepository || t == typeManifest }
 
-// checkPrelude says what is wrong with a prelude, and where.
+// checkPrelude checks the version and the guard of a prelude. It returns the offset and a
+// description of the damage, or an empty cause if there is none.
 func checkPrelude(b []byte) (at int64, cause, detail string) {
 	// The version decides what the other bytes mean.
 	if v := binary.BigEndian.Uint32(b[versionOffset:]); v != version {
@@ -64,6 +66,7 @@ func checkPrelude(b []byte) (at int64, cause, detail string) {
 	return 0, "", ""
 }
 
+// plausible implements format.Format.Plausible. It accepts a file with a valid prelude.
 func plausible(head []byte, _ int64) bool {
 	if len(head) < preludeSize {
 		return false
@@ -72,6 +75,9 @@ func plausible(head []byte, _ int64) bool {
 	return cause == ""
 }
 
+// readHeaders reads the prelude and the header of each payload. A payload with a bad header does
+// not fail the stone, but gets a headerErr. A truncated stone is an error unless it is being
+// salvaged.
 func (s *stone) readHeaders() error {
 	c := s.in.Cursor(s.in.Whole())
 	b := c.Only(preludeSize, "prelude")
@@ -91,7 +97,8 @@ func (s *stone) readHeaders() error {
 		wire.Expect(s.in.Data, s.in.Whole())
 	}
 
-	// The limits on expansion hold for all payloads of a class together.
+	// One limit on decompressed size is shared by all payloads of records, and another by all other
+	// payloads.
 	contentLeft := limit.Content.Max(s.in.Data.Size())
 	metadataLeft := limit.Metadata.Max(s.in.Data.Size())
 	for n := 0; n < count && c.Err() == nil; n++ {
@@ -115,7 +122,8 @@ func (s *stone) readHeaders() error {
 	return c.Err()
 }
 
-// readPayloadHeader returns nil if the stone ends before the stored bytes begin.
+// readPayloadHeader reads the header of the payload with the given number, and moves c past its
+// stored bytes. It returns nil if the header cannot be read, as when the stone ends within it.
 func (s *stone) readPayloadHeader(c *wire.Cursor, number int) *payload {
 	b := c.Only(payloadHeaderSize, "payload header")
 	if c.Err() != nil {
@@ -136,16 +144,17 @@ func (s *stone) readPayloadHeader(c *wire.Cursor, number int) *payload {
 		p.stored, p.cut = c.Rest(), damage
 	}
 	if p.kind.hasRecords() && !s.fileType.listsPackages() {
-		// Only the next header tells where the one after it is, so over a network
-		// each payload costs a request. Let that bring the records too.
+		// Each header's position depends on the one before it, so over a network each payload costs
+		// a request. Make that request fetch the records too, along with the next header.
 		wire.Expect(s.in.Data, wire.Span{Off: p.stored.Off, Len: p.stored.Len + payloadHeaderSize})
 	}
 	p.init()
 	return p
 }
 
-// checkHeader checks the payload's header, and takes its output from what is left of
-// the limit on expansion.
+// checkHeader returns an error if the payload's header is invalid or exceeds a limit. *left is how
+// many more plain bytes the stone's payloads may have, and checkHeader subtracts this payload's
+// size from it.
 func (p *payload) checkHeader(left *int64) error {
 	at := p.stored.Off - payloadHeaderSize
 	switch {
@@ -171,6 +180,7 @@ func (p *payload) checkHeader(left *int64) error {
 	return nil
 }
 
+// writeHeader writes header.json.
 func (s *stone) writeHeader(_ context.Context, w *jsonw.Writer) error {
 	w.Object(func() {
 		s.in.WriteIdentity(w, s.in.Data.Size())
@@ -185,6 +195,7 @@ func (s *stone) writeHeader(_ context.Context, w *jsonw.Writer) error {
 	return nil
 }
 
+// writeHeader writes the members of the payload's object in header.json.
 func (p *payload) writeHeader(w *jsonw.Writer) {
 	w.Key("kind").String(p.kind.String())
 	w.Key("version").Int(int64(p.version))

@@ -13,34 +13,40 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// A layout record is 32 bits each of uid, gid, mode and tag, the 16-bit lengths
-// of source and target, a type byte, padding, the source and the target. The
-// target is a path below /usr. The source is a file's digest or a link's text.
+// A layout record is 32 bits each of uid, gid, mode and tag, the 16-bit lengths of source and
+// target, a type byte, padding, the source and the target. The target is the path to install,
+// relative to /usr. The source is a regular file's digest, or the text of a symbolic link.
 const layoutHeaderSize = 32
 
-// layoutTypes is indexed by the type byte, which overrules the mode's own type.
+// layoutTypes maps a record's type byte to a file type. The type byte overrides the type bits in
+// the record's mode.
 var layoutTypes = [...]fs.FileMode{
 	1: 0, fs.ModeSymlink, fs.ModeDir, fs.ModeDevice | fs.ModeCharDevice, fs.ModeDevice, fs.ModeNamedPipe, fs.ModeSocket,
 }
 
+// A layout has the records of all layout payloads. A record's ID is its position among them, in
+// stored order.
 type layout struct {
-	records []tree.Record
+	records []tree.Record     // records of a known type
 	details []detail          // by record ID
-	links   map[uint32]string // by record ID
+	links   map[uint32]string // the text of each symbolic link, by record ID
 	unknown []tree.Unlisted   // records of a type that binfs does not know
 }
 
+// A detail has the parts of a layout record that do not fit in a tree.Record.
 type detail struct {
 	digest   digest
-	at       int64 // in the plain payload
+	at       int64 // the record's offset in the plain payload, for errors
 	uid, gid uint32
-	payload  uint16 // its number
-	regular  bool
+	payload  uint16 // the payload's number
+	regular  bool   // the record is a regular file, and so has a digest
 }
 
-// recordCost is about what an entry's index takes in memory, besides strings.
+// recordCost is about how many bytes of memory a parsed layout record takes, apart from its
+// strings.
 const recordCost = 80
 
+// readLayout parses the stone's layout payloads.
 func (s *stone) readLayout(ctx context.Context) (*layout, error) {
 	n := likelyRecords(s.layouts)
 	l := &layout{records: make([]tree.Record, 0, n), details: make([]detail, 0, n), links: map[uint32]string{}}
@@ -58,6 +64,8 @@ func (s *stone) readLayout(ctx context.Context) (*layout, error) {
 	return l, nil
 }
 
+// readRecord parses the record at c, which is a cursor in the payload p, and adds it to l. Errors
+// are left in c.
 func (l *layout) readRecord(c *wire.Cursor, p *payload) {
 	id, at := uint32(len(l.details)), c.Offset()
 	b := c.Bytes(layoutHeaderSize, "layout record")
@@ -97,8 +105,9 @@ func (l *layout) readRecord(c *wire.Cursor, p *payload) {
 	}
 }
 
-// installPath turns a target into a path that cannot leave files/. As in moss,
-// a target lies below usr unless it begins with a slash.
+// installPath turns a record's target into a path relative to files/. As in moss, a target lies
+// below usr unless it begins with a slash. NUL bytes are escaped, and so is "..", so that the path
+// cannot leave files/.
 func installPath(target string) string {
 	var path strings.Builder
 	path.Grow(len("/usr/") + len(target))

@@ -18,6 +18,8 @@ import (
 // a byte of padding, and the value.
 const metaHeaderSize = 8
 
+// A tag identifies what a meta record's value means, such as the package's name. A tag may occur in
+// several records.
 type tag uint16
 
 const (
@@ -44,7 +46,7 @@ var tagNames = [...]string{
 	"package_size", "build_depends", "source_uri", "source_path", "source_ref",
 }
 
-// listTags are always shown as arrays.
+// listTags are the tags that are always shown as arrays, even if they have one value or none.
 var listTags = []tag{tagDepends, tagProvides, tagConflicts, tagLicense, tagBuildDepends}
 
 func (t tag) String() string {
@@ -54,7 +56,9 @@ func (t tag) String() string {
 	return "tag_" + strconv.Itoa(int(t))
 }
 
-// Kinds 1 to 8 are the integers i8, u8, i16, u16, i32, u32, i64 and u64.
+// These are the kinds of value in a meta record. Kinds 1 to 8 are the integers i8, u8, i16, u16,
+// i32, u32, i64 and u64. A dependency is something that a package needs, and a provider is
+// something that it offers to others. Both are a byte from dependencyKinds followed by a name.
 const (
 	valueLastInteger = 8
 	valueString      = 9
@@ -62,19 +66,22 @@ const (
 	valueProvider    = 11
 )
 
+// dependencyKinds names the kinds of dependency and provider by their first byte. Kind 0 is the
+// name of a package.
 var dependencyKinds = [...]string{
 	1: "soname", "pkgconfig", "interpreter", "cmake", "python", "binary", "sysbinary", "pkgconfig32",
 }
 
-// A metaValue is kept as the text that shows it.
+// A metaValue is the value of one meta record, converted to the text that the tree shows.
 type metaValue struct {
 	text        string
 	tag         tag
-	integer     bool
-	unknownKind bool // of dependency
+	integer     bool // text is a decimal number
+	unknownKind bool // it is a dependency or provider of a kind that binfs does not know
 }
 
-// meta holds values by tag, and those of one tag in stored order.
+// A meta is the metadata of one package. Its values are sorted by tag, and those with the same tag
+// are in stored order.
 type meta []metaValue
 
 // all returns the values of a tag.
@@ -84,6 +91,7 @@ func (m meta) all(t tag) meta {
 	return m[start:end]
 }
 
+// first returns the text of the first value of a tag, or "" if there is none.
 func (m meta) first(t tag) string {
 	if values := m.all(t); len(values) > 0 {
 		return values[0].text
@@ -91,13 +99,16 @@ func (m meta) first(t tag) string {
 	return ""
 }
 
-// A metaRecords is the plain bytes of a meta payload, which have been checked.
+// A metaRecords is the plain bytes of a meta payload whose records have been checked, but not yet
+// decoded into a meta.
 type metaRecords struct {
 	*payload
 	plain []byte
 	name  string // of the package
 }
 
+// readMetaRecords reads a meta payload into memory, checks its records, and finds the package's
+// name.
 func (p *payload) readMetaRecords(ctx context.Context) (r metaRecords, err error) {
 	r.payload = p
 	err = p.withPlain(ctx, func(plain *io.SectionReader) (err error) {
@@ -116,6 +127,8 @@ func (p *payload) readMetaRecords(ctx context.Context) (r metaRecords, err error
 	return r, err
 }
 
+// each calls use for each record, in stored order. It stops at the first damaged record, and
+// returns its error.
 func (r metaRecords) each(use func(t tag, valueKind byte, value []byte)) error {
 	c := wire.NewCursorOf(r.in.Format, r.plain)
 	return r.eachRecordAt(c, metaHeaderSize, func() {
@@ -136,7 +149,7 @@ func (r metaRecords) each(use func(t tag, valueKind byte, value []byte)) error {
 
 func (r metaRecords) decode() meta {
 	m := make(meta, 0, r.records)
-	_ = r.each(func(t tag, valueKind byte, value []byte) { // They have been checked.
+	_ = r.each(func(t tag, valueKind byte, value []byte) { // readMetaRecords has checked the records.
 		v := newMetaValue(valueKind, value)
 		v.tag = t
 		m = append(m, v)
@@ -145,6 +158,7 @@ func (r metaRecords) decode() meta {
 	return m
 }
 
+// readMeta reads and decodes a meta payload.
 func (p *payload) readMeta(ctx context.Context) (meta, error) {
 	r, err := p.readMetaRecords(ctx)
 	if err != nil {
@@ -155,6 +169,8 @@ func (p *payload) readMeta(ctx context.Context) (meta, error) {
 
 func isInteger(valueKind byte) bool { return valueKind >= 1 && valueKind <= valueLastInteger }
 
+// newMetaValue converts a record's value to text, and leaves the tag unset. A value of an unknown
+// kind keeps its raw bytes.
 func newMetaValue(valueKind byte, value []byte) metaValue {
 	switch {
 	case isInteger(valueKind):
@@ -174,6 +190,8 @@ func newMetaValue(valueKind byte, value []byte) metaValue {
 	return metaValue{text: string(value)}
 }
 
+// dependencyText formats a dependency or a provider as KIND(NAME), such as "binary(nano)". The name
+// of a package stands alone.
 func dependencyText(kind byte, name []byte) string {
 	switch {
 	case kind == 0:

@@ -11,7 +11,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// metaFile returns meta.json, or its like in packages/.
+// metaFile returns the JSON file that shows a meta payload, as meta.json or in packages/.
 func metaFile(p *payload) index.File {
 	file := tree.JSON(p.in.Store, func(ctx context.Context, w *jsonw.Writer) error {
 		m, err := p.readMeta(ctx)
@@ -31,8 +31,11 @@ func quickMetaFile(get func() meta) index.File {
 	}
 }
 
-// eachMember orders keys by tag, since packagers have differed in their order.
-// A key that is no list has one value.
+// eachMember calls use for each member of the JSON object that shows m. The members are ordered by
+// tag, since packaging tools have differed in the order in which they store them.
+//
+// Each of listTags gives one member with all its values. Any other tag gives one member for each
+// value, with keys such as "name", "name~2" and "name~3".
 func (m meta) eachMember(use func(key string, values meta, isList bool)) {
 	tags := append(make([]tag, 0, len(tagNames)+len(listTags)), listTags...)
 	for i, v := range m {
@@ -57,6 +60,7 @@ func (m meta) eachMember(use func(key string, values meta, isList bool)) {
 	}
 }
 
+// write writes the members of m's JSON object, without the braces.
 func (m meta) write(w *jsonw.Writer) {
 	m.eachMember(func(key string, values meta, isList bool) {
 		if !isList {
@@ -79,6 +83,7 @@ func (v metaValue) write(w *jsonw.Writer) {
 	}
 }
 
+// fields returns the members of m's JSON object as [Field] values.
 func (m meta) fields() []Field {
 	// The fields of every package of an index are kept, so allocate no more of them than needed.
 	count := len(m)
@@ -100,6 +105,7 @@ func (m meta) fields() []Field {
 	return fields
 }
 
+// describe implements format.Tree.Describe.
 func (s *stone) describe(ctx context.Context) (format.Summary, error) {
 	sum := format.Summary{Type: s.fileType.String()}
 	if len(s.layouts) > 0 {

@@ -18,30 +18,35 @@ var ErrNotStone = errors.New("not a stone")
 
 // A Package is the metadata of one package.
 type Package struct {
-	// Label is the NAME of packages/NAME.json. It is empty for a stone's own meta.json.
+	// Label is the NAME of the package's file packages/NAME.json in a repository index or a
+	// manifest. It is empty for a package's own metadata, which is in meta.json.
 	Label string
-	// Fields are the members of that file, in its order.
+	// Fields are the members of that JSON file, in the same order.
 	Fields []Field
-	// Err is set in place of Fields if the entry cannot be read.
+	// Err is set, and Fields is nil, if this package's metadata cannot be read.
 	Err error
 }
 
-// A Field is one member of a package's metadata.
+// A Field is one member of a package's metadata, such as its name or its list of dependencies.
 type Field struct {
+	// Key is the member's name, such as "name", "version" or "depends".
 	Key string
-	// Values has one element unless List is set. As in the JSON file, a string that
-	// is not text is "0x" and its hex.
+	// Values has exactly one element unless List is set. As in the JSON file, a string that is not
+	// text, or that itself begins with "0x", is given as "0x" followed by its bytes in hex.
 	Values []string
-	List   bool
+	// List is set if the member is an array, which may be empty.
+	List bool
 	// Integer is set if the values are numbers, in decimal.
 	Integer bool
 }
 
-// A Record is one line of layout.json, without the size.
+// A Record describes one path that a package installs. It corresponds to an entry of layout.json,
+// without the size; see [Sizes] for that.
 type Record struct {
-	// Path is below files/. Like Target, it may have any bytes.
+	// Path is relative to files/, such as "usr/bin/nano". Like Target, it need not be valid UTF-8.
 	Path string
-	// Type is as from [index.TypeName], or "type_N" if binfs does not know it.
+	// Type is a result of [index.TypeName], or "type_N" for a type number N that binfs does not
+	// know.
 	Type string
 	// Mode is the twelve Unix permission bits.
 	Mode     uint32
@@ -52,9 +57,13 @@ type Record struct {
 	Digest string
 }
 
-// Packages returns the metadata in a package, an index, a manifest or a repository,
-// given the top of its tree. If the stone may describe more packages than binfs can
-// read, it returns those that it can, and an error.
+// Packages returns the metadata of every package that a stone describes: one for a package, and any
+// number for a repository index or a manifest. top is the top directory of the stone, or of a
+// repository. For any other directory, the error is [ErrNotStone].
+//
+// Damage to one entry of an index or a manifest is reported in that [Package.Err]. If the stone may
+// describe more packages than could be found, as when it is truncated, Packages returns those that
+// it found together with an error.
 func Packages(ctx context.Context, top index.Dir) ([]Package, error) {
 	return withStone(ctx, top, func(s *stone, top index.Dir) ([]Package, error) {
 		hidden := s.checkNoneHidden()
@@ -68,7 +77,8 @@ func Packages(ctx context.Context, top index.Dir) ([]Package, error) {
 			}
 			return []Package{{Fields: m.fields()}}, nil
 		}
-		// The tree is asked, because a repository may have laid other entries over the index.
+		// Read the tree rather than the catalog, because in a repository, local stones may replace
+		// or add to the entries of the index.
 		dir, err := top.Lookup(ctx, "packages")
 		if err != nil {
 			return nil, err
@@ -84,9 +94,11 @@ func Packages(ctx context.Context, top index.Dir) ([]Package, error) {
 	})
 }
 
-// A metaFunc is the value behind a file in packages/.
+// A metaFunc returns the metadata that a file in packages/ shows. The file carries it as a
+// tree.Rendering.
 type metaFunc func(context.Context) (meta, error)
 
+// readEntries returns the Package for each of the given entries of packages/.
 func readEntries(ctx context.Context, entries []index.Entry) []Package {
 	packages := make([]Package, len(entries))
 	_ = inBatches(len(entries), runtime.GOMAXPROCS(0), func(i int) error { // Each package has its own error.
@@ -110,8 +122,9 @@ func readEntry(ctx context.Context, e index.Entry) Package {
 	return p
 }
 
-// checkNoneHidden fails if the tree may leave out metadata or a layout. No checksum
-// covers the headers, so damage there makes a payload go missing without an error.
+// checkNoneHidden returns an error if the tree may lack metadata or a layout that the stone was
+// meant to have. No checksum covers the headers, so damage to one can make a payload go missing
+// without any other error.
 func (s *stone) checkNoneHidden() error {
 	isList := s.fileType.listsPackages()
 	for _, p := range s.payloads {
@@ -133,8 +146,9 @@ func (s *stone) checkNoneHidden() error {
 	return nil
 }
 
-// Layout returns the records of a package, sorted by path, given the top of its tree.
-// It reads no content. A build that came out empty has no records.
+// Layout returns the paths that a package installs, sorted by path. top is the package's top
+// directory. Layout does not read the content of any file. It returns no records and no error for a
+// package that was built empty.
 func Layout(ctx context.Context, top index.Dir) ([]Record, error) {
 	return withStone(ctx, top, func(s *stone, _ index.Dir) ([]Record, error) {
 		switch {
@@ -149,15 +163,15 @@ func Layout(ctx context.Context, top index.Dir) ([]Record, error) {
 	})
 }
 
-// IsDelta reports whether a package is a delta, given the top of its tree. A delta lacks
-// the content that it shares with an earlier release.
+// IsDelta reports whether the stone with the given top directory is a delta, which is a package
+// that lacks the content that it shares with an earlier release.
 func IsDelta(ctx context.Context, top index.Dir) (bool, error) {
 	return withStone(ctx, top, func(s *stone, _ index.Dir) (bool, error) { return s.fileType == typeDelta, nil })
 }
 
-// Sizes returns the size of each regular file of a package by the Digest of its [Record],
-// given the top of the package's tree. It reads no content. It leaves out a file whose
-// size the stone does not tell, as a delta does not for the content that it lacks.
+// Sizes returns the size of each regular file in a package, keyed by [Record.Digest]. top is the
+// package's top directory. Sizes does not read the content of any file. It leaves out files whose
+// size the stone does not record, such as those whose content a delta lacks.
 func Sizes(ctx context.Context, top index.Dir) (map[string]int64, error) {
 	return withStone(ctx, top, func(s *stone, _ index.Dir) (map[string]int64, error) {
 		if len(s.layouts) == 0 {
@@ -177,6 +191,8 @@ func Sizes(ctx context.Context, top index.Dir) (map[string]int64, error) {
 	})
 }
 
+// records returns every record of the layout, sorted by path, including those that files/ does not
+// show.
 func (s *stone) records(ctx context.Context) ([]Record, error) {
 	f, err := s.listedFiles(ctx)
 	if err != nil {
@@ -203,8 +219,12 @@ func (s *stone) records(ctx context.Context) ([]Record, error) {
 	return records, nil
 }
 
-// withStone calls use with the stone behind a tree, which its header.json leads to.
-// It warns of payloads that no answer covers.
+// withStone calls use with the stone whose top directory is top, and returns use's results. It
+// finds the stone through the entry header.json, and returns [ErrNotStone] if that fails. If top is
+// an [index.Lender], the stone is borrowed during the call, and use gets the lent directory.
+//
+// If use succeeds, withStone warns of each payload that was not decoded, since the result does not
+// cover it.
 func withStone[T any](ctx context.Context, top index.Dir, use func(*stone, index.Dir) (T, error)) (none T, _ error) {
 	if lender, ok := top.(index.Lender); ok {
 		lent, release, err := lender.Lend(ctx)

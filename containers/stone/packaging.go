@@ -16,6 +16,7 @@ import (
 
 var _ format.Packaging = (*stone)(nil)
 
+// Packages implements [format.Packaging].
 func (s *stone) Packages(ctx context.Context) ([]format.Package, error) {
 	if s.fileType != typeRepository {
 		return nil, fmt.Errorf("not a repository index: it is a stone of type %s", s.fileType)
@@ -40,6 +41,7 @@ func (s *stone) Packages(ctx context.Context) ([]format.Package, error) {
 	return packages, nil
 }
 
+// IndexEntry implements [format.Packaging].
 func (s *stone) IndexEntry(ctx context.Context, uri, hash string) (format.Package, index.File, error) {
 	if s.fileType.listsPackages() {
 		return format.Package{}, nil, fmt.Errorf("not a package: it is a stone of type %s", s.fileType)
@@ -57,15 +59,16 @@ func (s *stone) IndexEntry(ctx context.Context, uri, hash string) (format.Packag
 	return m.asPackage(), quickMetaFile(func() meta { return m }), nil
 }
 
-// with returns m with v as the only value of its tag.
+// with returns m with v as the only value of its tag. It may modify m.
 func (m meta) with(v metaValue) meta {
 	start := sort.Search(len(m), func(i int) bool { return m[i].tag >= v.tag })
 	return slices.Replace(m, start, start+len(m.all(v.tag)), v)
 }
 
+// asPackage returns m as an entry of a repository index, without a Label.
 func (m meta) asPackage() format.Package {
 	number := func(t tag) uint64 {
-		n, _ := strconv.ParseUint(m.first(t), 10, 63) // One that is missing counts as 0.
+		n, _ := strconv.ParseUint(m.first(t), 10, 63) // A missing or invalid number counts as 0.
 		return n
 	}
 	return format.Package{
@@ -75,7 +78,8 @@ func (m meta) asPackage() format.Package {
 	}
 }
 
-// dependencies leaves out those of an unknown kind, as moss does.
+// dependencies returns the values of t, which is tagDepends or tagProvides. As moss does, it leaves
+// out those of an unknown kind.
 func (m meta) dependencies(t tag) []string {
 	list := make([]string, 0, len(m.all(t)))
 	for _, v := range m.all(t) {
@@ -86,6 +90,8 @@ func (m meta) dependencies(t tag) []string {
 	return list
 }
 
+// Listing implements [format.Packaging]. A stone's listing is its prelude, all payload headers, and
+// the stored bytes of the payloads that consist of records.
 func (s *stone) Listing(ctx context.Context) (wire.Spans, error) {
 	listing := wire.Spans{{Len: preludeSize}}
 	for _, p := range s.payloads {
@@ -100,12 +106,15 @@ func (s *stone) Listing(ctx context.Context) (wire.Spans, error) {
 	return listing, nil
 }
 
+// Installs implements [format.Packaging]. It leaves out devices, FIFOs, sockets, and files that a
+// delta leaves to its base.
 func (s *stone) Installs(ctx context.Context) ([]format.Install, error) {
 	f, err := s.files.Get(ctx)
 	if err != nil {
 		return nil, err
 	}
-	// The tree has renamed the paths that clash, and moss has rules of its own for those.
+	// Parse the layout again to get the paths as they are stored. The tree has renamed those that
+	// clash, but moss resolves clashes by rules of its own.
 	stored, err := s.readLayout(ctx)
 	if err != nil {
 		return nil, err

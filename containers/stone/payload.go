@@ -16,6 +16,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
+// A kind is the kind of a payload, as listed in the package comment.
 type kind uint8
 
 const (
@@ -45,26 +46,27 @@ var compressionNames = map[compression]string{compressionNone: "none", compressi
 
 func (c compression) String() string { return cmp.Or(compressionNames[c], "unknown") }
 
-// A payload is also the index.File of its plain bytes, or of its stored bytes
-// if its compression is unknown.
+// A payload is one payload of a stone. It implements index.File, whose bytes are the plain bytes,
+// or the stored bytes if the compression is unknown.
 type payload struct {
 	in     *format.Input
-	number int
+	number int // the position among the stone's payloads, from 0
 
 	stored      wire.Span
-	plainSize   uint64
+	plainSize   uint64 // as the header declares it; see mayHave
 	checksum    uint64 // XXH3-64 of the stored bytes
-	records     uint32
+	records     uint32 // how many records the header declares
 	version     uint16
 	kind        kind
 	compression compression
 	headerErr   error // if set, the payload cannot be read
-	cut         error // the stone ends within the stored bytes, and is being salvaged
+	cut         error // set if the stone ends within the stored bytes, and is being salvaged
 
-	intact lazy.Check
-	plain  *lazy.Value[*cache.Blob]
+	intact lazy.Check               // verifies the checksum
+	plain  *lazy.Value[*cache.Blob] // the plain bytes, if the payload is compressed
 }
 
+// init sets up p.intact and p.plain, which do their work on first use.
 func (p *payload) init() {
 	p.intact = lazy.NewCheck(func(context.Context) error {
 		if p.in.NoVerify {
@@ -77,8 +79,11 @@ func (p *payload) init() {
 
 func (p *payload) String() string { return fmt.Sprintf("%s payload %d", p.kind, p.number) }
 
+// decodable reports whether binfs knows the payload's compression.
 func (p *payload) decodable() bool { return compressionNames[p.compression] != "" }
 
+// size returns the payload's length according to its header: the plain size for zstd, and otherwise
+// the stored size.
 func (p *payload) size() int64 {
 	if p.compression == compressionZstd {
 		return int64(p.plainSize)
@@ -86,15 +91,16 @@ func (p *payload) size() int64 {
 	return p.stored.Len
 }
 
-// mayHave reports whether the header allows the payload to have n plain bytes.
-// moss's writer overstates the size of a payload with a long string. Records
-// must fill their payload exactly, so a wrong length shows there.
+// mayHave reports whether n plain bytes agree with the size in the header. A payload of records may
+// be shorter than declared, because moss overstates the size of one that has a long string. That
+// hides no damage, since the records must still fill the payload exactly.
 func (p *payload) mayHave(n int64) bool {
 	return uint64(n) == p.plainSize || uint64(n) < p.plainSize && p.kind.hasRecords()
 }
 
 func (p *payload) Size(ctx context.Context) (int64, error) {
-	// Nobody reads an empty file, so this is the only chance to object to one.
+	// An empty file is never read, so an empty payload has to be checked here. A payload of records
+	// is opened too, since its header may overstate its size.
 	if p.headerErr == nil && p.size() > 0 && !p.kind.hasRecords() {
 		return p.size(), nil
 	}
@@ -105,8 +111,9 @@ func (p *payload) Size(ctx context.Context) (int64, error) {
 	return plain.Size(), nil
 }
 
-// Open returns, along with an error, the part that came before the damage, if
-// the user has asked to salvage it.
+// Open returns the payload's bytes, once their checksum has been verified. If the stone is being
+// salvaged, Open may return both a reader and an error. The reader then has the bytes that come
+// before the damage.
 func (p *payload) Open(ctx context.Context) (*io.SectionReader, error) {
 	if p.headerErr != nil {
 		return nil, p.headerErr
@@ -124,7 +131,8 @@ func (p *payload) Open(ctx context.Context) (*io.SectionReader, error) {
 	return blob.Reader(), err
 }
 
-// copyStored writes the stored bytes to w, and then checks them.
+// copyStored writes the stored bytes to w, and then verifies their checksum, unless the stone is
+// being salvaged.
 func (p *payload) copyStored(w io.Writer) error {
 	wire.Expect(p.in.Data, p.stored)
 	if p.in.NoVerify {
@@ -140,8 +148,11 @@ func (p *payload) copyStored(w io.Writer) error {
 	return nil
 }
 
-// decompress decodes a copy of the stored bytes. The decoder needs them as
-// memory, and a copy cannot change after it has been checked.
+// decompress verifies and decompresses a zstd payload into a new blob. If the stone is being
+// salvaged, it may return both an error and a blob of the bytes before the damage.
+//
+// It decodes a copy of the stored bytes, because the decoder needs them as one slice, and because a
+// copy cannot change after its checksum has been verified.
 func (p *payload) decompress() (*cache.Blob, error) {
 	if p.kind == kindContent && p.cut == nil {
 		var download int64

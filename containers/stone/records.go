@@ -10,7 +10,8 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/wire"
 )
 
-// withPlain calls use with the payload's plain bytes, which are not kept.
+// withPlain calls use with the payload's plain bytes. Unlike Open, it frees the decompressed bytes
+// when use returns.
 func (p *payload) withPlain(ctx context.Context, use func(*io.SectionReader) error) error {
 	if p.headerErr != nil || p.compression != compressionZstd {
 		plain, err := p.Open(ctx)
@@ -29,8 +30,9 @@ func (p *payload) withPlain(ctx context.Context, use func(*io.SectionReader) err
 	return use(blob.Reader())
 }
 
-// eachRecord calls read once for each of the payload's records, which take at
-// least minSize bytes and must fill it exactly.
+// eachRecord calls read once for each of the payload's records, and read must consume that record
+// from c. It is an error unless the records fill the payload exactly. minSize is the least size of
+// a record, by which an impossible count is rejected in advance.
 func (p *payload) eachRecord(ctx context.Context, minSize int64, read func(c *wire.Cursor, plain io.ReaderAt)) error {
 	return p.withPlain(ctx, func(plain *io.SectionReader) error {
 		c := wire.NewCursor(p.in.Format, plain, wire.Span{Len: plain.Size()})
@@ -52,8 +54,9 @@ func (p *payload) eachRecordAt(c *wire.Cursor, minSize int64, read func()) error
 	return c.Err()
 }
 
-// likelyRecords returns how many records to make room for. It believes a count
-// only as far as there are stored bytes to back it.
+// likelyRecords returns how many records to preallocate for the payloads. It trusts a header's
+// count only as far as the stored bytes could hold that many, so that a false count cannot waste
+// memory.
 func likelyRecords(payloads []*payload) (n int64) {
 	const leastStored = 16 // A digest does not compress.
 	for _, p := range payloads {
@@ -62,7 +65,8 @@ func likelyRecords(payloads []*payload) (n int64) {
 	return min(n, limit.Records)
 }
 
-// eachJoinedRecord reads several payloads of one kind as one list of records.
+// eachJoinedRecord is like eachRecord for several payloads of one kind, which it reads as one list
+// of records. limit.Records applies to their total.
 func (s *stone) eachJoinedRecord(ctx context.Context, payloads []*payload, minSize int64, read func(*wire.Cursor, *payload)) error {
 	var total int64
 	for _, p := range payloads {
@@ -77,8 +81,9 @@ func (s *stone) eachJoinedRecord(ctx context.Context, payloads []*payload, minSi
 	return nil
 }
 
-// damageAt returns an error at an offset in the plain bytes. If those are
-// compressed, the nearest offset in the file is where the payload begins.
+// damageAt returns an error for damage at an offset in the plain bytes. If the payload is
+// compressed, no offset in the file corresponds to that. The error then has the offset of the
+// stored bytes, and gives plainOffset in its detail.
 func (p *payload) damageAt(plainOffset int64, cause, detail string) error {
 	at, where := p.stored.Off+plainOffset, p.String()
 	if p.compression == compressionZstd {
@@ -87,5 +92,5 @@ func (p *payload) damageAt(plainOffset int64, cause, detail string) error {
 	return p.in.Damage(at, cause, "%s", strings.TrimSuffix(where+": "+detail, ": "))
 }
 
-// trimNUL removes the terminator that real files give some strings.
+// trimNUL returns b without trailing NUL bytes, with which real stones terminate some strings.
 func trimNUL(b []byte) string { return strings.TrimRight(string(b), "\x00") }
