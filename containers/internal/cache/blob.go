@@ -11,13 +11,14 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 )
 
-// A Blob is a run of cached bytes. Its room is freed by [Blob.Release], when
-// it becomes unreachable, or with its store, whichever comes first.
+// A Blob is a sequence of cached bytes, on the heap or in its store's file. Its space is freed when
+// [Blob.Release] is called, when the blob becomes unreachable, or when its store is closed,
+// whichever comes first.
 type Blob struct {
 	region  *region
 	mem     []byte // the bytes, if the region is on the heap
 	size    int64
-	cleanup runtime.Cleanup
+	cleanup runtime.Cleanup // frees the region once the blob is unreachable
 }
 
 // ErrOverflow reports that a blob was given more than its capacity.
@@ -25,8 +26,9 @@ var ErrOverflow = errors.New("content is longer than its measured size")
 
 var errShort = errors.New("content is shorter than its measured size")
 
-// NewBlob returns a blob of at most capacity bytes, which fill gives it by
-// [Blob.Write] or [Blob.Overwrite]. It does not change after that.
+// NewBlob returns a blob of at most capacity bytes. It calls fill to supply them, with [Blob.Write]
+// or [Blob.Overwrite], and the blob must not be changed afterwards. NewBlob may wait for disk
+// space. If fill fails, the blob is released.
 func (s *Store) NewBlob(capacity int64, fill func(*Blob) error) (*Blob, error) {
 	r := s.heapRegion(capacity)
 	if r == nil {
@@ -51,7 +53,8 @@ func (s *Store) NewBlob(capacity int64, fill func(*Blob) error) (*Blob, error) {
 	return b, nil
 }
 
-// Fill returns a blob of what write writes, which must be exactly size bytes.
+// Fill returns a blob of the bytes that write writes. It fails unless there are exactly size of
+// them.
 func (s *Store) Fill(size int64, write func(io.Writer) error) (*Blob, error) {
 	return s.NewBlob(size, func(b *Blob) error {
 		if err := write(b); err != nil || b.size == size {
@@ -64,7 +67,7 @@ func (s *Store) Fill(size int64, write func(io.Writer) error) (*Blob, error) {
 // Len returns how many bytes the blob has.
 func (b *Blob) Len() int64 { return b.size }
 
-// Cap returns how many it has room for.
+// Cap returns the capacity that the blob was created with.
 func (b *Blob) Cap() int64 { return b.region.size }
 
 // InMemory reports whether the blob is on the heap, and not in a file.
@@ -91,11 +94,13 @@ func (b *Blob) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// Overwrite fills the blob in place: fill gets all of its room, and returns the
-// part that it has used. The first likely bytes are made ready on another core.
-// If the disk was full and room has been made since, fill is called again.
+// Overwrite fills the blob in place. It calls fill with a slice of at least the blob's capacity,
+// and fill returns the prefix that it has used. If the disk fills up and space can be freed, fill
+// is called again from the start.
 //
-// Unless the blob is in memory, this needs [host.CanMap].
+// likely is an estimate of how many bytes fill will write. In a large blob, another goroutine
+// prepares that many in advance; see [host.Prefault]. Unless the blob is in memory, Overwrite
+// requires [host.CanMap].
 func (b *Blob) Overwrite(likely int64, fill func(mem []byte) []byte) error {
 	r := b.region
 	if b.InMemory() {
@@ -124,8 +129,8 @@ func (b *Blob) Overwrite(likely int64, fill func(mem []byte) []byte) error {
 	return r.failure(err)
 }
 
-// View calls use with the blob's bytes. Unless the blob is in memory, this needs
-// [host.CanMap].
+// View calls use with the blob's bytes, which are valid only during the call. Unless the blob is in
+// memory, View requires [host.CanMap].
 func (b *Blob) View(use func([]byte) error) error {
 	if b.InMemory() {
 		return use(b.mem)
@@ -135,12 +140,13 @@ func (b *Blob) View(use func([]byte) error) error {
 	return cmp.Or(b.region.failure(err), useErr)
 }
 
-// guardSize is the length of the inaccessible memory that ends a mapping. The
-// zstd decoder notices too much output only after appending it, and an append
-// past the capacity would move the whole output to the heap. A guard longer
-// than its blocks of 128 KiB makes it fault first.
+// guardSize is the length of the inaccessible memory that follows a mapped blob. The zstd decoder
+// notices too much output only after appending it, and an append beyond the slice's capacity would
+// copy the whole output to the heap. With a guard that is longer than zstd's blocks of 128 KiB, the
+// decoder faults before it can reach that capacity.
 const guardSize = 256 << 10
 
+// mapped maps the blob's region of the file, and calls use with that memory, followed by the guard.
 func (b *Blob) mapped(use func([]byte)) error {
 	defer runtime.KeepAlive(b)
 	return host.Map(b.region.file, b.region.off, b.region.extent(), guardSize, func(mem []byte) error {

@@ -1,8 +1,18 @@
-// Package cache holds the bytes that live as long as a container, which are
-// decompressed, generated or downloaded: on the heap while a small budget lasts,
-// and otherwise in files that have no name, so that not even a crash leaves them.
+// Package cache stores bytes that are needed only while a container is open: those that were
+// decompressed, generated or downloaded. They are kept on the heap up to a small limit, and
+// otherwise in unnamed files, so that not even a crash leaves anything behind. Package diskcache
+// has the downloads that outlive the process.
 //
-// It asks package budget for disk, and decides nothing itself.
+// Package containers makes one [Cache] for each source that the user opens. Each open container of
+// that source has a [Store], which owns the container's cached bytes and open files, and frees them
+// all when it is closed. A store offers three ways to keep bytes:
+//
+//   - A [Blob] has a size that is bounded in advance, and can be freed before the store is.
+//   - A [Scratch] is a file that may be written in any order.
+//   - [Store.Spool] copies a stream of unknown length.
+//
+// This package does not decide who gets disk space. Each store has an account in the ledger of
+// package budget, and requests space there before it writes.
 package cache
 
 import (
@@ -17,27 +27,30 @@ import (
 )
 
 const (
-	heapBudget  = 16 << 20 // for all blobs of a Cache together
-	maxHeapBlob = 4 << 20
+	heapBudget  = 16 << 20 // the most heap for all blobs of a Cache together
+	maxHeapBlob = 4 << 20  // the default for Cache.MaxHeapBlob
 )
 
-// A Cache is the directory and the budget that the stores of one source share.
+// A Cache is what the stores of one source share: the directory for their files, and the limit on
+// their use of the heap.
 type Cache struct {
-	// Tests may set these two before the first use. MaxHeapBlob is the size of the
-	// largest blob in memory. Inject, if not nil, is called before each file is
-	// created or written, and its error takes the place of that operation.
+	// MaxHeapBlob is the size of the largest blob that is kept on the heap. Tests may change it
+	// before the cache is first used.
 	MaxHeapBlob int64
-	Inject      func() error
+	// Inject lets tests simulate failures, and must be set before the cache is first used. If it is
+	// not nil, it is called before each file is created or written. An error from it fails that
+	// operation.
+	Inject func() error
 
 	dirs []*host.TempDir // in order of preference
-	// What all stores hold: blobs in memory, what [Store.Charge] counts, and disk.
+	// These are totals over all stores, in bytes: of blobs on the heap, of other memory as reported
+	// to [Store.Charge], and of disk space.
 	heap, indexes, disk atomic.Int64
 	device              budget.Disk
 }
 
-// New returns a Cache that keeps its files in dir. With an empty dir it tries
-// the user's cache directory and then the system's. Nothing is written until a
-// file is needed.
+// New returns a Cache that keeps its files in dir. If dir is empty, the cache tries the user's
+// cache directory and then [host.SharedTempDir]. Nothing is written until a file is needed.
 func New(dir string) *Cache {
 	c := &Cache{MaxHeapBlob: maxHeapBlob}
 	c.device = budget.Disk{Name: dir, Free: c.freeSpace}
@@ -52,15 +65,16 @@ func New(dir string) *Cache {
 	return c
 }
 
-// OpenDirs finds the directories at once, and so keeps them within reach if something
-// is later mounted over their paths. That takes a descriptor for each.
+// OpenDirs opens the cache's directories now, rather than on first use, so that they stay reachable
+// if something is later mounted over their paths. Each takes a descriptor.
 func (c *Cache) OpenDirs() {
 	for _, d := range c.dirs {
 		d.Open()
 	}
 }
 
-// freeSpace measures the first directory that can be written to.
+// freeSpace returns how many bytes are free in the first directory that can be written to, or
+// [budget.Unknown].
 func (c *Cache) freeSpace() int64 {
 	for _, d := range c.dirs {
 		switch free, err := d.FreeSpace(); {
@@ -70,17 +84,19 @@ func (c *Cache) freeSpace() int64 {
 			return budget.Unknown
 		}
 	}
-	return budget.Unknown // Writing will tell what is wrong.
+	return budget.Unknown // The first write will report what is wrong.
 }
 
-// Disk returns the cache's disk, as the ledger knows it.
+// Disk returns the disk that the cache writes to, for use with package budget.
 func (c *Cache) Disk() budget.Disk { return c.device }
 
-// Retry is [budget.Ledger.Retry] for the cache's disk.
+// Retry calls [budget.Ledger.Retry] for the cache's disk. It is for an operation that belongs to no
+// container.
 func (c *Cache) Retry(op func() error) error { return budget.Process.Retry(c.device, op) }
 
-// Trim is [budget.Ledger.Trim] for the cache's disk. maxKept is the most that the lasting
-// cache may hold. Measuring that cache is slow, so Trim first checks whether it could matter.
+// Trim calls [budget.Ledger.Trim] for the cache's disk, to leave free space for other programs.
+// maxKept is the size limit of the downloads in package diskcache. Measuring those is slow, so Trim
+// does nothing if the free space would be enough even with the downloads at their limit.
 func (c *Cache) Trim(maxKept int64, minIdle time.Duration) {
 	if c.freeSpace()-c.disk.Load() < maxKept {
 		budget.Process.Trim(c.device, minIdle)
@@ -98,13 +114,13 @@ func (c *Cache) Close() error {
 	return nil
 }
 
-// Usage returns how many bytes all stores hold in memory and on disk.
+// Usage returns how many bytes all stores together use in memory and on disk.
 func (c *Cache) Usage() (memory, disk int64) {
 	return c.heap.Load() + c.indexes.Load(), c.disk.Load()
 }
 
-// acquireHeap reports whether a blob of n bytes may live on the heap, and if so
-// counts it against the budget.
+// acquireHeap reports whether a blob of n bytes may be kept on the heap, and if so counts it
+// against heapBudget.
 func (c *Cache) acquireHeap(n int64) bool {
 	if n > c.MaxHeapBlob {
 		return false
@@ -116,7 +132,8 @@ func (c *Cache) acquireHeap(n int64) bool {
 	return true
 }
 
-// Failure words an error, which may be nil, of writing to the cache in dir.
+// Failure wraps an error from writing to the cache in dir. The result names the directory, and is
+// marked as [wire.Transient]. Failure returns nil if err is nil.
 func Failure(dir string, err error) error {
 	if err == nil {
 		return nil

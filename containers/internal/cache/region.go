@@ -2,28 +2,30 @@ package cache
 
 import "os"
 
-// regionAlign suits every page size, so a region can be mapped.
+// regionAlign is the alignment of regions in a file. It is a multiple of every page size, so that a
+// region can be mapped.
 const regionAlign = 64 << 10
 
-// A region is the room that a blob takes: on the heap if file is nil.
+// A region is the space set aside for one blob. It is a range of the store's file, or a share of
+// the heap if file is nil.
 type region struct {
 	store     *Store
 	file      *os.File
 	off, size int64
-	charged   int64 // how many of its bytes count as disk in use
+	charged   int64 // how many of its bytes have been counted by Store.ChargeDisk
 }
 
-// extent is the region's length on disk. It leaves the few bytes spare that
-// the zstd decoder's fast copies may write past the end of their output.
+// extent returns the region's length in the file, which is a multiple of regionAlign. It includes a
+// few spare bytes, since the zstd decoder's fast copies may write past the end of their output.
 func (r *region) extent() int64 {
 	const overshoot = 64
 	return (r.size + overshoot + regionAlign - 1) / regionAlign * regionAlign
 }
 
-// failure words an error, which may be nil, of using the region's file.
+// failure calls [Failure] for an error, which may be nil, from using the region's file.
 func (r *region) failure(err error) error { return Failure(r.store.dir, err) }
 
-// charge counts the region's first n bytes as written.
+// charge records that the region now takes n bytes of disk space in all.
 func (r *region) charge(n int64) {
 	r.store.ChargeDisk(n - r.charged)
 	r.charged = n

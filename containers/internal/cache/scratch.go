@@ -5,16 +5,16 @@ import (
 	"os"
 )
 
-// A Scratch is a file that may be written in any order, and lasts until its store
-// is closed. Its errors of writing name the cache, so that they can be told from
-// those of what is being copied.
+// A Scratch is a temporary file that may be written in any order, and lasts until its store is
+// closed. Its write errors name the cache, so that during a copy they can be distinguished from
+// errors of the source.
 type Scratch struct {
 	store *Store
 	file  *os.File
 	dir   string
 }
 
-// Scratch returns an empty file without a name.
+// Scratch creates an empty, unnamed file in the cache's directory.
 func (s *Store) Scratch() (*Scratch, error) {
 	f, dir, err := s.createFile()
 	if err != nil {
@@ -24,8 +24,9 @@ func (s *Store) Scratch() (*Scratch, error) {
 	return &Scratch{s, f, dir}, nil
 }
 
-// ScratchFrom is like [Store.Scratch] for a file in dir that create makes, along
-// with what closes it.
+// ScratchFrom is like [Store.Scratch], but calls create to make the file. create also returns the
+// closer that the store is to call for the file. It is retried after a lack of disk space or
+// descriptors. dir names the file's directory in errors.
 func (s *Store) ScratchFrom(dir string, create func() (*os.File, io.Closer, error)) (*Scratch, error) {
 	scratch := &Scratch{store: s, dir: dir}
 	err := s.write(new(int64), func() error {
@@ -42,7 +43,7 @@ func (s *Store) ScratchFrom(dir string, create func() (*os.File, io.Closer, erro
 // ReadAt implements [io.ReaderAt].
 func (s *Scratch) ReadAt(p []byte, off int64) (int, error) { return s.file.ReadAt(p, off) }
 
-// WriteAt implements [io.WriterAt].
+// WriteAt implements [io.WriterAt]. It may wait for disk space.
 func (s *Scratch) WriteAt(p []byte, off int64) (int, error) {
 	release, err := s.store.account.AcquireDisk(int64(len(p)))
 	if err != nil {

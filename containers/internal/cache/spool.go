@@ -6,7 +6,8 @@ import (
 	"io"
 )
 
-// Spool keeps a stream of unknown length until the store is closed.
+// Spool reads r to its end, and returns a copy that is valid until the store is closed. The copy is
+// in memory if it is shorter than [Cache.MaxHeapBlob], and otherwise in a [Scratch].
 func (s *Store) Spool(r io.Reader) (*io.SectionReader, error) {
 	var head bytes.Buffer
 	n, err := io.CopyN(&head, r, s.cache.MaxHeapBlob)

@@ -11,11 +11,12 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 )
 
-// A Store owns everything that one open container holds, and frees it all when it
-// is closed. Its blobs on disk are regions of one sparse file, so a container
-// costs one descriptor however many it has.
+// A Store owns the memory, disk space and files that one open container uses, and frees them all
+// when it is closed. Its blobs on disk are regions of one sparse file, so any number of them cost
+// one descriptor. A Store is safe for concurrent use.
 //
-// Its lock is never held while it asks the ledger for room, which may close other stores.
+// mu is never held during a request to the ledger, since the ledger may close other stores to grant
+// it.
 type Store struct {
 	cache   *Cache
 	parent  *Store          // may be nil
@@ -23,20 +24,20 @@ type Store struct {
 
 	mu       sync.Mutex
 	closed   bool
-	file     *os.File
-	dir      string // of file
-	end      int64  // of the last region
+	file     *os.File // has the regions; nil until a blob needs it
+	dir      string   // the directory that file is in
+	end      int64    // the offset in file at which the next region begins
 	owned    []io.Closer
 	children map[*Store]bool
 	// This store's share of the cache's counters.
 	heap, disk, indexes int64
 }
 
-// NewStore returns an empty store, which only its owner closes.
+// NewStore returns an empty store that the ledger never closes.
 func (c *Cache) NewStore() *Store { return c.NewEvictableStore(nil) }
 
-// NewEvictableStore returns an empty store. When it is idle and room is short, evict
-// is called, and must close it.
+// NewEvictableStore returns an empty store that the ledger may have closed. When the container is
+// idle and disk space or descriptors are short, the ledger calls evict, which must close the store.
 func (c *Cache) NewEvictableStore(evict func()) *Store {
 	return &Store{cache: c, account: budget.Process.NewAccount(c.device, evict)}
 }
@@ -47,8 +48,8 @@ func (s *Store) Cache() *Cache { return s.cache }
 // Account returns the container's account in the ledger.
 func (s *Store) Account() *budget.Account { return s.account }
 
-// Child returns a store that is a part of s: it may be closed sooner, and is
-// otherwise closed with s.
+// Child returns a store that is a part of s and shares its account. The child may be closed before
+// s, and is otherwise closed with s.
 func (s *Store) Child() *Store {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -66,8 +67,9 @@ func (s *Store) isClosed() bool {
 	return s.closed
 }
 
-// AcquireContent is [budget.Account.AcquireContent] for parts of the given sizes. Those
-// that memory could hold ask for disk only if they come to need it.
+// AcquireContent calls [budget.Account.AcquireContent] for blobs or downloads of the given sizes.
+// It leaves out those that are small enough for the heap, which request disk space later if they
+// turn out to need it.
 func (s *Store) AcquireContent(sizes ...int64) (release func(), err error) {
 	var bytes int64
 	for _, size := range sizes {
@@ -82,11 +84,12 @@ func (s *Store) AcquireContent(sizes ...int64) (release func(), err error) {
 	return release, Failure(s.cache.dirs[0].Name(), err)
 }
 
-// Retry is [budget.Account.Retry] for an operation that opens something.
+// Retry calls op, which opens a file, and calls it again if it fails for lack of descriptors or
+// disk space and some can be freed. See [budget.Account.Retry].
 func (s *Store) Retry(op func() error) error { return s.account.Retry(new(int64), op) }
 
-// write runs an operation that creates a file or writes to one. need is as for
-// [budget.Account.Retry].
+// write calls op, which creates a file or writes to one, through [budget.Account.Retry]. *need is
+// how many bytes of disk space op lacks if it fails.
 func (s *Store) write(need *int64, op func() error) error {
 	return s.account.Retry(need, func() error {
 		if inject := s.cache.Inject; inject != nil {
@@ -105,7 +108,8 @@ func (s *Store) writeAt(f *os.File, p []byte, off int64) error {
 	})
 }
 
-// createFile returns a file without a name, and the directory that it is in.
+// createFile creates an unnamed file in the first of the cache's directories that allows it, and
+// returns the file and that directory.
 func (s *Store) createFile() (f *os.File, dir string, err error) {
 	dir = s.cache.dirs[0].Name()
 	err = s.write(new(int64), func() (err error) {
@@ -121,6 +125,8 @@ func (s *Store) createFile() (f *os.File, dir string, err error) {
 	return f, dir, Failure(dir, err)
 }
 
+// ensureFile creates s.file unless it exists. Of concurrent callers that each create a file, the
+// first to finish wins.
 func (s *Store) ensureFile() error {
 	s.mu.Lock()
 	exists, closed := s.file != nil, s.closed
@@ -148,7 +154,8 @@ func (s *Store) ensureFile() error {
 	return nil
 }
 
-// heapRegion returns room for size bytes in memory, or nil if there is none.
+// heapRegion returns a region of size bytes on the heap. It returns nil if the cache's limits do
+// not allow that, or the store is closed.
 func (s *Store) heapRegion(size int64) *region {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -159,8 +166,9 @@ func (s *Store) heapRegion(size int64) *region {
 	return &region{store: s, size: size}
 }
 
-// diskRegion only lengthens a sparse file: blocks are taken as data arrives, never
-// because a header asked for them.
+// diskRegion adds a region of size bytes to the end of s.file, which must exist. It only lengthens
+// the sparse file. Disk blocks are allocated as data arrives, never merely because a header
+// declared a size.
 func (s *Store) diskRegion(size int64) (*region, error) {
 	r := &region{store: s, file: s.file, size: size}
 	err := s.write(new(r.extent()), func() error {
@@ -175,8 +183,9 @@ func (s *Store) diskRegion(size int64) (*region, error) {
 	return r, r.failure(err)
 }
 
+// freeRegion gives a region's space back, to the heap's limit or to the file system.
 func (s *Store) freeRegion(r *region) {
-	defer r.charge(0) // Whoever waits for the room looks at once.
+	defer r.charge(0) // This comes last, since it wakes requests that will measure the free space at once.
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
@@ -191,8 +200,8 @@ func (s *Store) freeRegion(r *region) {
 	}
 }
 
-// Charge counts n bytes of memory that the container holds until it is closed,
-// such as an index.
+// Charge records that the container uses n more bytes of memory until it is closed, such as for an
+// index. The bytes count in [Cache.Usage], but not against the limit for blobs on the heap.
 func (s *Store) Charge(n int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -202,8 +211,8 @@ func (s *Store) Charge(n int64) {
 	}
 }
 
-// ChargeDisk counts n more bytes of disk, or fewer if n is negative, that the
-// container keeps in use until it is closed.
+// ChargeDisk records that the container uses n more bytes of disk space, or fewer if n is negative.
+// Closing the store gives them all back.
 func (s *Store) ChargeDisk(n int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -214,7 +223,8 @@ func (s *Store) ChargeDisk(n int64) {
 	}
 }
 
-// Own makes the store close c when it is closed itself, the latest first.
+// Own arranges for c to be closed when the store is. Closers are closed in the reverse order of the
+// calls to Own. If the store is already closed, Own closes c at once.
 func (s *Store) Own(c io.Closer) {
 	s.mu.Lock()
 	closed := s.closed
@@ -223,7 +233,7 @@ func (s *Store) Own(c io.Closer) {
 	}
 	s.mu.Unlock()
 	if closed {
-		_ = c.Close() // Nobody is left to tell.
+		_ = c.Close() // There is no caller to report the error to.
 	}
 }
 
@@ -237,7 +247,8 @@ func (f closerFunc) Close() error {
 	return nil
 }
 
-// Close frees everything. Work that is still filling a blob fails.
+// Close closes the store's children and all that it owns, and frees its blobs. Any write to a blob
+// on disk that is still in progress fails. A second call does nothing.
 func (s *Store) Close() error {
 	left, file, first := s.markClosed()
 	if !first {
@@ -249,7 +260,7 @@ func (s *Store) Close() error {
 	}
 	var errs []error
 	for _, c := range slices.Backward(left) {
-		if err := c.Close(); !errors.Is(err, os.ErrClosed) { // Its user may be done with it early.
+		if err := c.Close(); !errors.Is(err, os.ErrClosed) { // A file's user may have closed it already.
 			errs = append(errs, err)
 		}
 	}
@@ -264,7 +275,9 @@ func (s *Store) Close() error {
 	return errors.Join(errs...)
 }
 
-// markClosed returns what is left to close, if this is the first call.
+// markClosed marks the store as closed, and takes its share out of the cache's totals. It returns
+// the closers and children that are left to close, and s.file. first is false if the store was
+// already closed.
 func (s *Store) markClosed() (left []io.Closer, file *os.File, first bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -1,9 +1,14 @@
-// Package diskcache is the part of the cache that outlives a process: a flat folder
-// of entries, of which the least recently used go first.
+// Package diskcache keeps what was downloaded from repositories on disk, so that later runs need
+// not fetch it again. Package repo reads and writes it. Package cache, in contrast, has the bytes
+// that last only as long as a container.
 //
-// Processes share it without locks. An entry gets its name only once it is whole,
-// is never changed after, and stays readable to whoever has it open when it is
-// removed. Whoever reads an entry has to check it.
+// The cache is one flat folder, and each file in it is an entry. When the cache exceeds its size
+// limit, or the disk runs short, the least recently used entries are removed first. An entry's
+// modification time records its last use.
+//
+// Several processes can share the folder without locks. An entry gets its name only once it is
+// complete, and is never modified afterwards. If it is removed, it stays readable to anyone who has
+// it open. This package does not verify an entry's content, so the reader must.
 package diskcache
 
 import (
@@ -26,51 +31,61 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 )
 
-// The folder's name has the version of the entries' names and layout. A release
-// that changes either takes a new name, and so never misreads an older folder.
+// The folder's name includes a version, which covers how entries are named and what they contain. A
+// release that changes either must use a new folder name, so that it never misreads an older
+// folder.
 const (
 	folderName   = "binfs-repo-v2"
 	folderNameV1 = "binfs-repo-v1"
 )
 
-// IndexSuffix ends the name of an entry without which the others cannot be used
-// offline. The most recently used of those are the last to go.
+// IndexSuffix ends the name of an entry that is a repository's index, without which the other
+// entries cannot be used offline. The most recently used of these entries are protected: they are
+// the last to be removed for the size limit, and are never removed by [Cache.Free].
 const IndexSuffix = ".index"
 
 const (
+	// maxProtected is the most entries that are protected; see IndexSuffix.
 	maxProtected = 64
-	// abandonedAfter is when a temporary file counts as left by a killed process.
+	// abandonedAfter is the age at which a temporary file is assumed to have been left by a killed
+	// process.
 	abandonedAfter = time.Hour
 )
 
-// A Cache is the folder, and that of version 1 if there is one. Nothing is added
-// to version 1, but its entries count, and are removed, like any others.
+// A Cache gives access to the current folder, and to the folder of version 1 if an older release
+// has left one. Nothing is added to the folder of version 1, but its entries count towards the size
+// limit, and are removed like any others.
 //
-// It opens the folders when they are first needed, and after a failure tries again.
+// The folders are opened when they are first needed. If that fails, the next use tries again. A
+// Cache is safe for concurrent use.
 type Cache struct {
 	owner        *cache.Cache
 	maxSize      int64
-	stopEvicting func()
-	added        atomic.Bool // by this process
+	stopEvicting func()      // unregisters the cache from the ledger
+	added        atomic.Bool // whether an entry has been added through this Cache
 
 	mu          sync.Mutex
 	current, v1 *folder        // either may be nil
-	searched    bool           // for both, with a sure result
-	inUse       map[string]int // how many have each entry open, by path
-	// room is how much may be added before the folders are measured again.
+	searched    bool           // both folders have been looked for, so nil means that there is none
+	inUse       map[string]int // how many times each entry is open in a store, by path
+	// room is how many bytes may be added before the folders must be measured again.
 	room  int64
-	dirty bool // something was added since then
+	dirty bool // entries have been added since the last complete measurement
 }
 
-// New returns the lasting cache in owner's directory, which may hold maxSize bytes.
+// New returns the cache whose folder is in owner's directory, with a size limit of maxSize bytes.
+// Until Close, the ledger of package budget may remove entries to free disk space.
 func New(owner *cache.Cache, maxSize int64) *Cache {
 	c := &Cache{owner: owner, maxSize: maxSize, inUse: map[string]int{}}
 	c.stopEvicting = budget.Process.AddCache(owner.Disk(), c)
 	return c
 }
 
-// Open opens an entry until store is closed, and counts it as that store's disk. It
-// returns nil if there is no such entry.
+// Open opens the named entry, and marks it as recently used. The file stays open until store is
+// closed, and its size counts as disk space that store uses.
+//
+// Open returns a nil file if the entry is missing or cannot be opened. It returns an error only for
+// a lack of descriptors.
 func (c *Cache) Open(store *cache.Store, name string) (*os.File, error) {
 	current, _, err := c.folders(false)
 	if current == nil {
@@ -88,9 +103,9 @@ func (c *Cache) OpenV1(store *cache.Store, name string) (*os.File, error) {
 	return c.open(store, v1, name)
 }
 
-// Has reports whether there is an entry of either version.
+// Has reports whether either folder has the named entry.
 func (c *Cache) Has(name string) bool {
-	current, v1, _ := c.folders(false) // What cannot be opened is not there.
+	current, v1, _ := c.folders(false) // A folder that cannot be opened counts as empty.
 	return slices.ContainsFunc([]*folder{current, v1}, func(f *folder) bool {
 		if f == nil {
 			return false
@@ -100,7 +115,8 @@ func (c *Cache) Has(name string) bool {
 	})
 }
 
-// onlyShortage makes a miss of every failure but one that says nothing of the cache.
+// onlyShortage returns err if it is a lack of descriptors, which says nothing about whether an
+// entry exists. For any other error it returns nil, so that the failure counts as a cache miss.
 func onlyShortage(err error) error {
 	if host.IsOutOfDescriptors(err) {
 		return err
@@ -116,15 +132,17 @@ func (c *Cache) open(store *cache.Store, in *folder, name string) (f *os.File, e
 	if err != nil {
 		return nil, onlyShortage(err)
 	}
-	_ = in.root.Chtimes(name, time.Time{}, time.Now()) // At worst it is removed early.
+	_ = in.root.Chtimes(name, time.Time{}, time.Now()) // If this fails, the entry is merely removed too early.
 	if info, err := f.Stat(); err == nil {
-		store.ChargeDisk(info.Size()) // First, so that the ledger never loses sight of it.
+		store.ChargeDisk(info.Size()) // This precedes markInUse, so that the bytes always count as idle or as the store's.
 	}
 	c.markInUse(store, in, name)
 	store.Own(f)
 	return f, nil
 }
 
+// markInUse records that an entry is open, until store is closed. [Cache.Free] does not remove such
+// an entry.
 func (c *Cache) markInUse(store *cache.Store, in *folder, name string) {
 	path := filepath.Join(in.path, name)
 	count := func(change int) {
@@ -141,7 +159,7 @@ func (c *Cache) markInUse(store *cache.Store, in *folder, name string) {
 
 // Remove removes an entry, if it is there.
 func (c *Cache) Remove(name string) {
-	if current, _, _ := c.folders(false); current != nil { // What cannot be opened is not used either.
+	if current, _, _ := c.folders(false); current != nil { // If the folder cannot be opened, its entries are not used either.
 		_ = host.Remove(current.root, name)
 	}
 }
@@ -153,11 +171,11 @@ func (c *Cache) RemoveV1(name string) {
 	}
 }
 
-// Close leaves the cache within its size. If this process has added to it, Close also
-// leaves as much of the disk free as the cache takes.
+// Close closes the folders. If entries have been added, it first removes old ones until the cache
+// is within its size limit, and takes no more of the disk than is left free.
 func (c *Cache) Close() error {
 	if c.added.Load() {
-		c.owner.Trim(c.maxSize, time.Hour) // The containers of other sources stay open.
+		c.owner.Trim(c.maxSize, time.Hour) // The hour spares the containers that other sources have open.
 	}
 	c.stopEvicting()
 	c.mu.Lock()
@@ -171,7 +189,9 @@ func (c *Cache) Close() error {
 	return nil
 }
 
-// Create begins an entry, which stays open until store is closed.
+// Create begins a new entry, whose file stays open until store is closed. The entry is discarded
+// then, unless [Writer.Commit] has been called. Create makes the folder if it does not exist, or
+// has been removed.
 func (c *Cache) Create(store *cache.Store) (*Writer, error) {
 	w, err := c.create(store)
 	if w != nil && w.removed {
@@ -197,6 +217,7 @@ func (c *Cache) create(store *cache.Store) (*Writer, error) {
 	return w, err
 }
 
+// noteAdded records a new entry of the given size, and trims the cache if c.room is used up.
 func (c *Cache) noteAdded(size int64) {
 	c.added.Store(true)
 	c.mu.Lock()
@@ -208,7 +229,9 @@ func (c *Cache) noteAdded(size int64) {
 	}
 }
 
-// openFolder returns nil if the folder does not exist.
+// openFolder opens the named folder in the first of the owner's directories where that succeeds. If
+// create is set, it makes the folder first. Otherwise it returns nil, without an error, if the
+// folder does not exist. In the directory that all users share, the name also gets the user's ID.
 func (c *Cache) openFolder(name string, create bool) (_ *folder, err error) {
 	var path string
 	for _, d := range c.owner.Dirs() {
@@ -230,7 +253,8 @@ func (c *Cache) openFolder(name string, create bool) (_ *folder, err error) {
 	return nil, cache.Failure(path, err)
 }
 
-// folders returns the two folders. create makes sure that the current one exists.
+// folders returns the current folder and that of version 1, and opens them if necessary. Either may
+// be nil. If create is set, the current folder is made if it does not exist.
 func (c *Cache) folders(create bool) (current, v1 *folder, err error) {
 	err = c.owner.Retry(func() error {
 		c.mu.Lock()
@@ -242,7 +266,7 @@ func (c *Cache) folders(create bool) (current, v1 *folder, err error) {
 	return current, v1, err
 }
 
-// search opens the folders that are not open yet. The caller holds c.mu.
+// search opens the folders that are not open yet. The caller must hold c.mu.
 func (c *Cache) search(create bool) error {
 	var err, v1Err error
 	if c.current == nil && (create || !c.searched) {
@@ -258,7 +282,8 @@ func (c *Cache) search(create bool) error {
 	return err
 }
 
-// forget closes a folder that a user has removed. The next entry makes it anew.
+// forget closes f, the current folder, after a user has removed it. The next new entry makes the
+// folder again.
 func (c *Cache) forget(f *folder) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -268,13 +293,14 @@ func (c *Cache) forget(f *folder) {
 	}
 }
 
-// opened returns the folders that are open. The caller holds c.mu.
+// opened returns the folders that are open. The caller must hold c.mu.
 func (c *Cache) opened() []*folder {
 	return slices.DeleteFunc([]*folder{c.current, c.v1}, func(f *folder) bool { return f == nil })
 }
 
-// list returns the entries in the order in which they should go, and the disk
-// that they take. The caller holds c.mu.
+// list returns all entries in the order in which to remove them, and the disk space that they take.
+// The least recently used come first, except that protected entries come after all others. The
+// caller must hold c.mu.
 func (c *Cache) list() (entries []entry, used int64, err error) {
 	for _, f := range c.opened() {
 		infos, listErr := f.list()
@@ -296,13 +322,14 @@ func (c *Cache) list() (entries []entry, used int64, err error) {
 	return append(slices.DeleteFunc(entries, func(e entry) bool { return e.protected }), protected...), used, err
 }
 
-// trim removes entries until the rest fit maxSize. Other processes add entries
-// too, so it measures again well before room runs out. The caller holds c.mu.
+// trim removes abandoned temporary files, and removes entries until the rest fit in maxSize. It
+// sets c.room to at most an eighth of maxSize, so that the entries that other processes add are
+// noticed soon. The caller must hold c.mu.
 func (c *Cache) trim() {
 	entries, used, err := c.list()
 	goal := c.maxSize
 	if used > goal && len(entries) > 2*maxProtected {
-		goal -= c.maxSize / 16 // Some room spares the next entries a look at all the others.
+		goal -= c.maxSize / 16 // With some space to spare, the next new entries need no listing of the folder.
 	}
 	for _, e := range entries {
 		unwanted := used > c.maxSize || used > goal && !e.protected
@@ -316,8 +343,9 @@ func (c *Cache) trim() {
 	c.room, c.dirty = min(c.maxSize-used, c.maxSize/8), err != nil
 }
 
-// idle returns the entries that may go in a shortage, in order. Removing one that is
-// open would free nothing. The caller holds c.mu.
+// idle returns the entries that may be removed when disk space is short, in the order of list. It
+// leaves out protected entries, temporary files that may still be being written, and open entries,
+// whose removal would free nothing. The caller must hold c.mu.
 func (c *Cache) idle() []entry {
 	_ = c.search(false) // What can be opened and listed will do.
 	entries, _, _ := c.list()
@@ -338,7 +366,7 @@ func (c *Cache) Idle() (bytes int64) {
 
 // Free implements [budget.Cache].
 func (c *Cache) Free(bytes int64) (freed int64) {
-	const least = 256 << 10 // A listing is costly, so it is not repeated for each of many small entries.
+	const least = 256 << 10 // Listing the folder is slow, so each call frees at least this much.
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, e := range c.idle() {
@@ -349,9 +377,9 @@ func (c *Cache) Free(bytes int64) (freed int64) {
 	return freed
 }
 
-// A Usage says what the cache holds.
+// A Usage describes the contents of the cache.
 type Usage struct {
-	// Dir is the newest version's folder, or empty if there is none.
+	// Dir is the path of the newest folder that exists, or empty if there is none.
 	Dir     string
 	Entries int
 	Bytes   int64
@@ -378,7 +406,7 @@ func (c *Cache) Clear() error {
 	defer c.mu.Unlock()
 	entries, _, err := c.list()
 	for _, e := range entries {
-		if !e.remove() { // It may be a tree that someone has put there.
+		if !e.remove() { // It may be a directory that someone has put there.
 			err = cmp.Or(err, cache.Failure(e.folder.path, e.folder.root.RemoveAll(e.Name())))
 		}
 	}

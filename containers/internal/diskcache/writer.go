@@ -5,18 +5,19 @@ import (
 	"github.com/binfs/binfs/containers/internal/host"
 )
 
-// A Writer is an entry that is being written.
+// A Writer is a new entry that is being written. It comes from [Cache.Create].
 type Writer struct {
 	*cache.Scratch
 	cache   *Cache
 	store   *cache.Store
 	folder  *folder
 	file    *host.TempFile
-	removed bool // the folder turned out to be gone
+	removed bool // creating the file failed because the folder has been removed
 }
 
-// Commit gives the entry its name, if it fits the cache at all. It stays readable
-// either way.
+// Commit adds the entry to the cache under the given name, replacing any entry of that name. size
+// is the entry's length. Commit does nothing if the entry alone would exceed the cache's size
+// limit. Either way, w stays readable until its store is closed.
 func (w *Writer) Commit(name string, size int64) error {
 	c := w.cache
 	size = onDisk(size)
