@@ -9,12 +9,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A Dir is an open directory. It is found whatever happens to its path, even a
-// mount over it. Its methods take single names, and follow no symbolic link.
-// After Close they fail with [os.ErrClosed].
+// A Dir is an open directory. It keeps working whatever happens to its path, even if something is
+// mounted over it. Its methods take the name of one entry rather than a path, follow no symbolic
+// link, and enter no binfs mount. After Close they fail with [os.ErrClosed].
 type Dir struct{ file *os.File }
 
-// NewDir returns the directory that f is. Closing it closes f.
+// NewDir returns a Dir for the open directory f. Closing the Dir closes f.
 func NewDir(f *os.File) (*Dir, error) { return &Dir{f}, nil }
 
 // Close closes the directory.
@@ -29,11 +29,11 @@ func (d *Dir) Stat() (info Info, err error) {
 	return info, err
 }
 
-// HasACL is [HasACL] for the directory itself.
+// HasACL reports whether the directory itself has an access control list; see [HasACL].
 func (d *Dir) HasACL() bool { return HasACL(d.file) }
 
-// Usage returns how many bytes and files the directory's file system holds, or
-// zeros if it does not say.
+// Usage returns how many bytes and files are in use on the directory's file system, or zeros if
+// that is not known.
 func (d *Dir) Usage() (bytes, files int64) {
 	var st unix.Statfs_t
 	if withDescriptor(d.file, func(fd int) error { return unix.Fstatfs(fd, &st) }) != nil {
@@ -42,7 +42,7 @@ func (d *Dir) Usage() (bytes, files int64) {
 	return int64(st.Blocks-st.Bfree) * int64(st.Frsize), int64(st.Files - st.Ffree) //nolint:unconvert // Frsize varies by architecture.
 }
 
-// Names returns the directory's names, in no order.
+// Names returns the names of the directory's entries, in no particular order.
 func (d *Dir) Names() ([]string, error) {
 	listing, err := d.open(".", unix.O_DIRECTORY)
 	if err != nil {
@@ -52,7 +52,7 @@ func (d *Dir) Names() ([]string, error) {
 	return listing.Readdirnames(-1)
 }
 
-// Lstat describes a name.
+// Lstat describes the named entry.
 func (d *Dir) Lstat(name string) (Info, error) {
 	var st unix.Stat_t
 	err := d.at(name, func(dir int) error { return unix.Fstatat(dir, name, &st, unix.AT_SYMLINK_NOFOLLOW) })
@@ -98,7 +98,8 @@ func (d *Dir) OpenDir(name string) (*Dir, Info, error) {
 	return sub, info, nil
 }
 
-// at calls use with the directory's descriptor, unless name must not be entered.
+// at calls use with the directory's descriptor. If name is a mount that must not be entered, it
+// returns the error from checkMount instead.
 func (d *Dir) at(name string, use func(dir int) error) error {
 	return withDescriptor(d.file, func(dir int) error {
 		if err := checkMount(dir, name); err != nil {
@@ -108,6 +109,8 @@ func (d *Dir) at(name string, use func(dir int) error) error {
 	})
 }
 
+// open opens the named entry for reading. It returns [ErrReplaced] for a symbolic link, and for any
+// file but a directory if flags has O_DIRECTORY.
 func (d *Dir) open(name string, flags int) (f *os.File, err error) {
 	f, err = openBelow(d.file, name, unix.O_NOFOLLOW|flags)
 	if errors.Is(err, unix.ENOTDIR) || errors.Is(err, unix.ELOOP) {
@@ -116,8 +119,8 @@ func (d *Dir) open(name string, flags int) (f *os.File, err error) {
 	return f, err
 }
 
-// OpenAt opens a regular file by a slash-separated path from an open directory,
-// unless the path names a binfs mount on its way.
+// OpenAt opens a regular file by a slash-separated path relative to an open directory. It fails if
+// the file or a directory named in the path is a binfs mount or a stacked mount.
 func OpenAt(dir *os.File, path string) (f *os.File, err error) {
 	if f, err = openBelow(dir, path, 0); err == nil {
 		f, _, err = keepIf(f, isRegular, errNotRegular)
@@ -125,8 +128,9 @@ func OpenAt(dir *os.File, path string) (f *os.File, err error) {
 	return f, err
 }
 
-// openBelow opens a path from an open directory, and enters no binfs mount. Most paths
-// cross no mount at all, which the kernel can check as part of the open.
+// openBelow opens a path relative to dir for reading, without entering a binfs mount. Most paths
+// cross no mount at all, which the kernel can check as part of the open. The others are left to
+// openAcrossMounts.
 func openBelow(dir *os.File, path string, flags int) (f *os.File, err error) {
 	flags |= unix.O_RDONLY | unix.O_NOCTTY | unix.O_CLOEXEC | unix.O_LARGEFILE
 	if flags&unix.O_DIRECTORY == 0 {
@@ -152,6 +156,8 @@ func openBelow(dir *os.File, path string, flags int) (f *os.File, err error) {
 	return f, err
 }
 
+// openAcrossMounts opens a path relative to dir, after it has called checkMount for each prefix of
+// the path.
 func openAcrossMounts(dir int, path string, flags int) (int, error) {
 	for end, c := range path + "/" {
 		if c != '/' || end == 0 {

@@ -12,15 +12,15 @@ import (
 	"github.com/binfs/binfs/index/failure"
 )
 
-// A Dir is an open directory. Its methods take single names, and follow no
-// symbolic link. After Close they fail with [os.ErrClosed].
+// A Dir is an open directory. Its methods take the name of one entry rather than a path, and follow
+// no symbolic link. After Close they fail with [os.ErrClosed].
 type Dir struct {
 	root *os.Root
 	file *os.File // the same directory
 }
 
-// NewDir returns the directory that f is, which must still be found by f's name.
-// Closing it closes f.
+// NewDir returns a Dir for the open directory f. It fails unless f.Name() still leads to that
+// directory. Closing the Dir closes f.
 func NewDir(f *os.File) (*Dir, error) {
 	opened, err := f.Stat()
 	if err != nil {
@@ -47,13 +47,14 @@ func (d *Dir) Close() error { return errors.Join(d.root.Close(), d.file.Close())
 // Stat describes the directory itself.
 func (d *Dir) Stat() (Info, error) { return Stat(d.file) }
 
-// HasACL is [HasACL] for the directory itself.
+// HasACL reports whether the directory itself has an access control list; see [HasACL].
 func (d *Dir) HasACL() bool { return HasACL(d.file) }
 
-// Usage returns zeros. Only a mount reports the totals of a file system.
+// Usage returns zeros. The totals of a file system are needed mainly by a mount, and mounting
+// requires Linux.
 func (d *Dir) Usage() (bytes, files int64) { return 0, 0 }
 
-// Names returns the directory's names, in no order.
+// Names returns the names of the directory's entries, in no particular order.
 func (d *Dir) Names() ([]string, error) {
 	listing, err := d.root.Open(".")
 	if err != nil {
@@ -63,8 +64,8 @@ func (d *Dir) Names() ([]string, error) {
 	return listing.Readdirnames(-1)
 }
 
-// Lstat describes a name, with no more than its mode, size and ModTime. The rest
-// is known once it is open.
+// Lstat describes the named entry. It sets only Mode, Size and ModTime, since the rest is known
+// only for an open file.
 func (d *Dir) Lstat(name string) (Info, error) {
 	info, err := d.lstat(name)
 	if err != nil {
@@ -73,9 +74,10 @@ func (d *Dir) Lstat(name string) (Info, error) {
 	return Info{Mode: d.modeOf(name, info), Size: info.Size(), ModTime: info.ModTime()}, nil
 }
 
-// modeOf gives a type to what Windows calls a reparse point, and package os irregular.
-// A junction is a link. Any other, such as a file that is kept in the cloud, is used
-// like a plain file or directory.
+// modeOf returns the mode of the named entry, given its info. It supplies a type for a Windows
+// reparse point, which package os reports as irregular. A junction becomes a symbolic link. Any
+// other reparse point, such as a file that is stored in the cloud, becomes a plain file or
+// directory.
 func (d *Dir) modeOf(name string, info fs.FileInfo) fs.FileMode {
 	mode := info.Mode()
 	if mode&fs.ModeIrregular == 0 {
@@ -138,6 +140,7 @@ func (d *Dir) OpenDir(name string) (*Dir, Info, error) {
 	return &Dir{root, f}, info, nil
 }
 
+// lstatType describes the named entry, and returns [ErrReplaced] unless it has the type want.
 func (d *Dir) lstatType(name string, want fs.FileMode) (fs.FileInfo, error) {
 	info, err := d.lstat(name)
 	if err == nil && d.modeOf(name, info).Type() != want {
@@ -146,8 +149,9 @@ func (d *Dir) lstatType(name string, want fs.FileMode) (fs.FileInfo, error) {
 	return info, err
 }
 
-// keepIfSame refuses a file that was reached through a link, which [os.Root]
-// follows if one takes the name's place in time.
+// keepIfSame returns f and its Info if f is the file that named describes. Otherwise it closes f,
+// and returns [ErrReplaced]. That catches a name that became a symbolic link between the Lstat and
+// the open, since [os.Root] follows links.
 func keepIfSame(f *os.File, named fs.FileInfo) (*os.File, Info, error) {
 	return keepIf(f, func(Info) bool {
 		opened, err := f.Stat()
@@ -155,7 +159,7 @@ func keepIfSame(f *os.File, named fs.FileInfo) (*os.File, Info, error) {
 	}, ErrReplaced)
 }
 
-// OpenAt opens a regular file by a slash-separated path from an open directory.
+// OpenAt opens a regular file by a slash-separated path relative to an open directory.
 func OpenAt(dir *os.File, path string) (*os.File, error) {
 	path = filepath.FromSlash(path)
 	if !filepath.IsAbs(path) {

@@ -29,7 +29,7 @@ func MaxDescriptors() int {
 	return int(min(limit.Cur, math.MaxInt32))
 }
 
-// IsOwn reports whether a file belongs to the user.
+// IsOwn reports whether a file belongs to the process's effective user.
 func IsOwn(info fs.FileInfo) bool {
 	st, ok := info.Sys().(*syscall.Stat_t)
 	return ok && int(st.Uid) == os.Geteuid()

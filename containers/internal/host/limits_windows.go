@@ -24,7 +24,7 @@ func IsOutOfDescriptors(err error) bool {
 // MaxDescriptors returns how many files the process may have open.
 func MaxDescriptors() int { return 1 << 24 }
 
-// IsOwn reports whether a file belongs to the user. On Windows, each user has
+// IsOwn reports whether a file belongs to the user. On Windows it assumes so, since each user has
 // their own directories for caches and for temporary files.
 func IsOwn(fs.FileInfo) bool { return true }
 

@@ -2,10 +2,11 @@ package host
 
 import "syscall"
 
-// A FaultError reports an access to a mapping that the system could not serve.
-// In a sparse file that means a full disk.
+// A FaultError reports a memory fault in a mapping made by [Map]. Within a sparse file that usually
+// means a full disk, so the error matches [syscall.ENOSPC]. An access to the guard, or to a file
+// that has been truncated, faults too.
 type FaultError struct {
-	// Offset is from the start of the mapping.
+	// Offset is where the fault happened, from the start of the mapping.
 	Offset int64
 }
 

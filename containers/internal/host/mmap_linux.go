@@ -14,14 +14,17 @@ import (
 // CanMap reports whether [Map] works.
 const CanMap = true
 
-// largeMapping is the length from which huge pages, and another core to clear them, gain
-// time. Smaller content comes in numbers, so that no core is free, and is better served
-// by the small pages that have just been freed.
+// largeMapping is the length from which huge pages and [Prefault] save time. Smaller mappings tend
+// to be made many at a time, so no core is free for Prefault, and it is faster for them to reuse
+// the small pages that have just been freed.
 const largeMapping = 64 << 20
 
-// Map calls use with length bytes of f as memory, followed by guard bytes that
-// fault when touched. All three numbers must be multiples of the page size.
-// A fault in that memory, normally fatal, is returned as a [FaultError].
+// Map maps length bytes of f at the offset off into memory, and calls use with that memory, which
+// is writable and valid only during the call. The slice has guard more bytes at its end, which
+// fault when they are touched. off, length and guard must be multiples of the page size.
+//
+// A fault in the mapping would normally be fatal. Map recovers from it, and returns a
+// [*FaultError].
 func Map(f *os.File, off, length, guard int64, use func([]byte) error) (err error) {
 	var mem []byte
 	err = withDescriptor(f, func(fd int) (err error) {
@@ -48,7 +51,7 @@ func Map(f *os.File, off, length, guard int64, use func([]byte) error) (err erro
 		fault, ok := p.(interface{ Addr() uintptr })
 		start := uintptr(unsafe.Pointer(&mem[0]))
 		if !ok || fault.Addr()-start >= uintptr(len(mem)) {
-			panic(p) // It may be in another mapping, further up the stack.
+			panic(p) // A fault may belong to another call of Map, further up the stack.
 		}
 		err = &FaultError{Offset: int64(fault.Addr() - start)}
 	}()

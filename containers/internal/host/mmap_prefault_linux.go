@@ -9,9 +9,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Prefault has another core find and clear the pages of a large mapping, which would
-// otherwise hold a writer up at each new one. Pages that are only read take no
-// disk, and the kernel can drop them. stop must be called before mem is unmapped.
+// Prefault starts a goroutine that makes the kernel allocate and clear the pages of mem, so that a
+// writer is not delayed by a fault at each new page. The pages are only read, so they take no disk
+// space, and the kernel can drop them. Prefault does nothing if mem is shorter than largeMapping.
+//
+// stop must be called before mem is unmapped.
 func Prefault(mem []byte) (stop func()) {
 	const step = 2 << 20 // a huge page
 	if len(mem) < largeMapping {
@@ -22,7 +24,7 @@ func Prefault(mem []byte) (stop func()) {
 	worker.Go(func() {
 		for ; len(mem) >= step && !stopped.Load(); mem = mem[step:] {
 			if unix.Madvise(mem[:step], unix.MADV_POPULATE_READ) != nil {
-				return // As before Linux 5.14. The writer then faults for itself.
+				return // Linux before 5.14 lacks this. The writer then takes the faults itself.
 			}
 		}
 	})

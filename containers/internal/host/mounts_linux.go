@@ -14,9 +14,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// checkMount returns [ErrBinfsMount] or [ErrStackedMount] if such a mount is on
-// the path. It takes devices from the kernel's cache, and sends no mount a request.
-// The portable twin of [Dir] has no such check, as there binfs mounts nothing.
+// checkMount returns [ErrBinfsMount] or [ErrStackedMount] if path, relative to dir, is the mount
+// point of such a mount. It checks only the last element of path. It gets the device number from
+// the kernel's cache, so it sends that mount no request.
+//
+// The portable [Dir] has no such check, since binfs mounts nothing on those systems.
 func checkMount(dir int, path string) error {
 	device, mounted := mountOn(dir, path)
 	if !mounted {
@@ -25,7 +27,8 @@ func checkMount(dir int, path string) error {
 	return checkDevice(device)
 }
 
-// checkDevice is [checkMount] for the mount that has the given device.
+// checkDevice is like [checkMount] for the mount that has the given device number. A stacked mount
+// is an error only if this process may be a FUSE server.
 func checkDevice(device uint64) error {
 	mounts, err := mountinfo.GetMounts(nil)
 	if errors.Is(err, os.ErrNotExist) {
@@ -44,10 +47,12 @@ func checkDevice(device uint64) error {
 	return nil
 }
 
-// quietly are the flags with which statx sends no request to the file system of a name.
+// quietly is the set of flags that makes statx answer from the kernel's cache, without a request to
+// the file's own file system.
 const quietly = unix.AT_SYMLINK_NOFOLLOW | unix.AT_NO_AUTOMOUNT | unix.AT_STATX_DONT_SYNC
 
-// mountOn returns the device of a path, and whether that is the top of a mount.
+// mountOn returns the device number of a path relative to dir, and whether the path is a mount
+// point. It reports false if the path cannot be examined.
 func mountOn(dir int, path string) (device uint64, mounted bool) {
 	var st, parent unix.Statx_t
 	if path == "." || unix.Statx(dir, path, quietly, 0, &st) != nil {
@@ -63,8 +68,8 @@ func mountOn(dir int, path string) (device uint64, mounted bool) {
 
 func isBinfs(m *mountinfo.Info) bool { return m.FSType == "fuse.binfs" }
 
-// servesFUSE reports whether this process may have /dev/fuse open. If it has not,
-// it can wait on any mount without harm.
+// servesFUSE reports whether this process may have /dev/fuse open. A process that does not is the
+// server of no mount, so it can safely wait on any of them.
 func servesFUSE() bool {
 	const dir = "/proc/self/fd/"
 	descriptors, err := os.ReadDir(dir)
@@ -74,11 +79,11 @@ func servesFUSE() bool {
 	})
 }
 
-// A mountTable has the mounts in the order in which they were made.
+// A mountTable lists the system's mounts in the order in which they were made.
 type mountTable []*mountinfo.Info
 
-// restsOnBinfs reports whether a mount is binfs, or may take its bytes from an
-// earlier mount that is.
+// restsOnBinfs reports whether t[at] is a binfs mount, or may get its data from an earlier binfs
+// mount.
 func (t mountTable) restsOnBinfs(at int) bool {
 	if !slices.ContainsFunc(t[:at+1], isBinfs) {
 		return false
@@ -86,8 +91,9 @@ func (t mountTable) restsOnBinfs(at int) bool {
 	return isBinfs(t[at]) || slices.ContainsFunc(backingPaths(t[at]), func(path string) bool { return t.leadsToBinfs(path, at) })
 }
 
-// leadsToBinfs follows a backing path of the mount at the given place, a name at a
-// time so as to stop short of binfs. If it cannot tell, it says yes.
+// leadsToBinfs reports whether path, one of the backingPaths of t[at], may lead into a binfs mount.
+// It resolves the path one element at a time, so that it can stop before it enters such a mount.
+// When in doubt, it reports true.
 func (t mountTable) leadsToBinfs(path string, at int) bool {
 	const maxSteps = 1024 // Links may form a loop.
 	if !filepath.IsAbs(path) {
@@ -100,7 +106,7 @@ func (t mountTable) leadsToBinfs(path string, at int) bool {
 		}
 		here, rest = filepath.Join(here, rest[0]), rest[1:]
 		for i, m := range t {
-			// A later mount hides what the path led to.
+			// A mount made after t[at] hides what the path led to, which may have been binfs.
 			if m.Mountpoint == here && here != "/" && (i >= at || t.restsOnBinfs(i)) {
 				return true
 			}
@@ -119,8 +125,8 @@ func (t mountTable) leadsToBinfs(path string, at int) bool {
 	return true
 }
 
-// backingPaths returns the files and directories from which a mount takes its
-// bytes, as far as the system tells. An empty path stands for an unknown one.
+// backingPaths returns the files and directories from which a mount gets its data, as far as the
+// system reveals them. An empty string stands for a path that is not known.
 func backingPaths(m *mountinfo.Info) (paths []string) {
 	switch {
 	case m.FSType == "overlay":

@@ -6,8 +6,8 @@ import (
 	"syscall"
 )
 
-// Absolute returns a path that means the same from any working directory. Unlike
-// [filepath.Abs] it keeps each "..", which may follow a symbolic link.
+// Absolute returns an absolute form of path. Unlike [filepath.Abs], it keeps each "..", since
+// removing one that follows a symbolic link would change the path's meaning.
 func Absolute(path string) (string, error) {
 	if filepath.IsAbs(path) {
 		return path, nil

@@ -15,22 +15,24 @@ import (
 
 var errThroughProc = errors.New("it leads through /proc, where a name does not stay with its file")
 
-// A Resolver finds what a path leads to without entering a binfs mount, so the server
-// of a mount can use it. The zero value is ready, and is safe for concurrent use.
+// A Resolver resolves paths without entering a binfs mount, so the server of a mount can use it.
+// The zero value is ready to use, and is safe for concurrent use.
 type Resolver struct {
-	// safe has the mounts that were found not to be binfs. Asking again would mean
-	// reading the mount table for every path.
+	// safe has the mounts that have passed checkDevice, so that the mount table need not be read
+	// for every path. mu guards it.
 	mu   sync.Mutex
 	safe map[mountKey]bool
 }
 
+// A mountKey identifies a mount by its mount point, device number and mount ID.
 type mountKey struct {
 	path       string
 	device, id uint64
 }
 
-// Stat describes the file that an absolute path leads to, following symbolic links. It
-// fails with [ErrBinfsMount] or [ErrStackedMount] if the way leads through such a mount.
+// Stat describes the file at an absolute path, following symbolic links. It fails with
+// [ErrBinfsMount] or [ErrStackedMount] if the path leads through such a mount. It also fails for a
+// path through /proc.
 func (r *Resolver) Stat(path string) (Info, error) {
 	const maxLinks = 40
 	here, rest := "/", strings.Split(path, "/")
@@ -62,8 +64,9 @@ func (r *Resolver) Stat(path string) (Info, error) {
 	return statAt(unix.AT_FDCWD, here, unix.AT_SYMLINK_NOFOLLOW)
 }
 
-// enter checks the last name of a path, all of whose earlier names have been checked. It
-// takes the facts from the kernel's cache, and so sends a mount on that name no request.
+// enter checks that the last element of path is safe to enter, and reports whether it is a symbolic
+// link. All earlier elements must have been checked. enter uses only the kernel's cache, so it
+// sends no request to a mount at path.
 func (r *Resolver) enter(path string) (isLink bool, err error) {
 	if path == "/proc" {
 		return false, errThroughProc

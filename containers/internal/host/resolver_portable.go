@@ -7,8 +7,7 @@ import (
 	"os"
 )
 
-// A Resolver finds what a path leads to. It need not avoid mounts of binfs, since there
-// are none on this system.
+// A Resolver resolves paths. It need not avoid binfs mounts, since there are none on this system.
 type Resolver struct{}
 
 // Stat describes the file that a path leads to, following symbolic links.

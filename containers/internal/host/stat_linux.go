@@ -20,7 +20,7 @@ func Stat(f *os.File) (info Info, err error) {
 	return info, err
 }
 
-// statAt is [Stat] for a path from an open directory, with the flags of fstatat.
+// statAt is like [Stat] for a path relative to the directory dir. flags are as for fstatat.
 func statAt(dir int, path string, flags int) (Info, error) {
 	var st unix.Statx_t
 	err := unix.Statx(dir, path, flags|unix.AT_STATX_FORCE_SYNC, unix.STATX_BASIC_STATS, &st)
@@ -40,8 +40,8 @@ func statAt(dir int, path string, flags int) (Info, error) {
 // isUnavailable reports whether an old kernel or a sandbox refused a system call.
 func isUnavailable(err error) bool { return errors.Is(err, unix.ENOSYS) || errors.Is(err, unix.EPERM) }
 
-// HasACL reports whether an open file has an access control list. A list that
-// cannot be read is assumed to be there, since that grants less.
+// HasACL reports whether an open file has an access control list. If the list cannot be read,
+// HasACL reports true, since callers then grant less access.
 func HasACL(f *os.File) bool {
 	var size int
 	err := withDescriptor(f, func(fd int) (err error) {

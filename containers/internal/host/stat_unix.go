@@ -34,7 +34,7 @@ var fileTypes = map[uint32]fs.FileMode{
 	unix.S_IFSOCK: fs.ModeSocket,
 }
 
-// fileMode converts st_mode.
+// fileMode converts a Unix st_mode to an [fs.FileMode].
 func fileMode(bits uint32) fs.FileMode {
 	mode := fileTypes[bits&unix.S_IFMT] | fs.FileMode(bits).Perm()
 	for i, flag := range [...]fs.FileMode{fs.ModeSticky, fs.ModeSetgid, fs.ModeSetuid} {

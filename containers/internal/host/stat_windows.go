@@ -46,5 +46,6 @@ func Stat(f *os.File) (Info, error) {
 	return info, err
 }
 
-// HasACL reports false. Only a mount needs to know, to decide who may read it.
+// HasACL always reports false. Access control lists matter only for deciding who may read a mount,
+// and mounting requires Linux.
 func HasACL(*os.File) bool { return false }

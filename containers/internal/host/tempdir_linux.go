@@ -15,33 +15,33 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// SharedTempDir returns the directory for large temporary files that all users
-// have in common. It is not /tmp, which is often memory.
+// SharedTempDir returns the directory for large temporary files that all users share. It is not
+// /tmp, which is often kept in memory.
 func SharedTempDir() string { return "/var/tmp" }
 
-// A TempDir is a directory for temporary files. It is found the same way whatever
-// happens to its path, such as a mount over it or a pivot_root: it keeps a
-// descriptor of the directory or, if that does not exist yet, of the nearest above.
+// A TempDir is a directory for temporary files. Once opened, it stays reachable whatever happens to
+// its path, such as a mount over it or a pivot_root. To that end it keeps a descriptor of the
+// directory, or of the nearest ancestor if the directory does not exist yet.
 type TempDir struct {
 	name   string
 	create bool
 
 	mu     sync.Mutex
-	base   *os.File // nil until it could be opened
-	rest   string   // the path from base, or "."
+	base   *os.File // the directory or that ancestor; nil until it has been opened
+	rest   string   // the directory's path relative to base, or "."
 	closed bool
 }
 
-// NewTempDir returns the directory of the given name. If create is set, it is
-// made when it is first written to.
+// NewTempDir returns a TempDir for the path name, without opening it. If create is set, a missing
+// directory is made when it is first written to.
 func NewTempDir(name string, create bool) *TempDir { return &TempDir{name: name, create: create} }
 
-// Open finds the directory now, and not at its first use.
+// Open opens the directory now, rather than on first use.
 func (d *TempDir) Open() {
 	_, _, _ = d.openBase() // Each use tries again.
 }
 
-// Name returns the path that the directory was named by.
+// Name returns the path that was given to [NewTempDir].
 func (d *TempDir) Name() string { return d.name }
 
 // Close releases the directory. Files that were made in it stay usable.
@@ -57,6 +57,7 @@ func (d *TempDir) Close() error {
 
 const pathFlags = unix.O_PATH | unix.O_DIRECTORY | unix.O_CLOEXEC
 
+// openBase returns d.base and d.rest, and opens the base first if necessary.
 func (d *TempDir) openBase() (base *os.File, rest string, err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -79,8 +80,8 @@ func (d *TempDir) openBase() (base *os.File, rest string, err error) {
 	return d.base, d.rest, nil
 }
 
-// leaveDeleted moves the base up for as long as it has been deleted, so that a new
-// directory of the same name is found. The caller holds d.mu.
+// leaveDeleted replaces d.base with its parent for as long as d.base is a deleted directory, so
+// that a new directory of the same name will be found. The caller must hold d.mu.
 func (d *TempDir) leaveDeleted() {
 	for d.base != nil {
 		if info, err := Stat(d.base); err != nil || !info.Deleted {
@@ -100,7 +101,9 @@ func (d *TempDir) leaveDeleted() {
 	}
 }
 
-// openWithinMount does not cross into a mount, which could be the caller's own.
+// openWithinMount opens a directory by a path relative to dir. It refuses to cross into another
+// mount, which could be one that this process serves. On a kernel without openat2, it makes no such
+// check.
 func openWithinMount(dir int, path string) (int, error) {
 	fd, err := unix.Openat2(dir, path, &unix.OpenHow{Flags: pathFlags, Resolve: unix.RESOLVE_NO_XDEV})
 	if errors.Is(err, unix.ENOSYS) {
@@ -109,7 +112,8 @@ func openWithinMount(dir int, path string) (int, error) {
 	return fd, err
 }
 
-// use calls f with a descriptor of the directory.
+// use calls f with a descriptor of the directory. If writing and d.create are both set, it first
+// makes the directory, provided that its parent is d.base.
 func (d *TempDir) use(writing bool, f func(dir int) error) error {
 	base, rest, err := d.openBase()
 	if err != nil {
@@ -131,8 +135,7 @@ func (d *TempDir) use(writing bool, f func(dir int) error) error {
 	})
 }
 
-// CreateUnnamed returns an empty file without a name, which not even a crash
-// leaves behind.
+// CreateUnnamed creates an empty file that has no name, so that not even a crash leaves it behind.
 func (d *TempDir) CreateUnnamed() (f *os.File, err error) {
 	err = d.use(true, func(dir int) error {
 		const flags = unix.O_EXCL | unix.O_RDWR | unix.O_CLOEXEC
@@ -152,8 +155,8 @@ func (d *TempDir) CreateUnnamed() (f *os.File, err error) {
 	return f, err
 }
 
-// OpenPrivate opens a subdirectory that belongs to the user, and if create is
-// set, makes it first.
+// OpenPrivate opens the named subdirectory, and fails if it belongs to another user or is a
+// symbolic link. If create is set, a missing subdirectory is made, accessible only to the user.
 func (d *TempDir) OpenPrivate(name string, create bool) (root *os.Root, err error) {
 	err = d.use(create, func(dir int) error {
 		if create {
@@ -179,8 +182,8 @@ func (d *TempDir) OpenPrivate(name string, create bool) (root *os.Root, err erro
 	return root, err
 }
 
-// FreeSpace returns how many more bytes the directory can take, or -1 if its file
-// system does not tell. It fails if the directory cannot be written to.
+// FreeSpace returns how many more bytes can be written to the directory, or -1 if its file system
+// does not report that. It fails if the directory is not writable.
 func (d *TempDir) FreeSpace() (int64, error) {
 	var st unix.Statfs_t
 	err := d.use(true, func(dir int) error {

@@ -11,8 +11,8 @@ import (
 	"runtime"
 )
 
-// SharedTempDir returns the directory for large temporary files that all users
-// have in common. It is not /tmp, which is often memory.
+// SharedTempDir returns the directory for large temporary files that all users share. It is not
+// /tmp, which is often kept in memory. On Windows, it is [os.TempDir].
 func SharedTempDir() string {
 	if runtime.GOOS == "windows" {
 		return os.TempDir()
@@ -26,14 +26,14 @@ type TempDir struct {
 	create bool
 }
 
-// NewTempDir returns the directory of the given name. If create is set, it is
-// made when it is first written to.
+// NewTempDir returns a TempDir for the path name, without opening it. If create is set, a missing
+// directory is made when it is first written to.
 func NewTempDir(name string, create bool) *TempDir { return &TempDir{name, create} }
 
-// Open does nothing, since the directory is found anew for each use.
+// Open does nothing, since the directory is opened by its path for each use.
 func (d *TempDir) Open() {}
 
-// Name returns the path that the directory was named by.
+// Name returns the path that was given to [NewTempDir].
 func (d *TempDir) Name() string { return d.name }
 
 // Close releases the directory. Files that were made in it stay usable.
@@ -46,8 +46,8 @@ func (d *TempDir) open(writing bool) (*os.Root, error) {
 	return os.OpenRoot(d.name)
 }
 
-// CreateUnnamed returns an empty file without a name, which not even a crash
-// leaves behind.
+// CreateUnnamed creates an empty file and removes its name at once, so that a later crash does not
+// leave it behind.
 func (d *TempDir) CreateUnnamed() (*os.File, error) {
 	root, err := d.open(true)
 	if err != nil {
@@ -66,8 +66,8 @@ func (d *TempDir) CreateUnnamed() (*os.File, error) {
 	return f, nil
 }
 
-// OpenPrivate opens a subdirectory that belongs to the user, and if create is
-// set, makes it first.
+// OpenPrivate opens the named subdirectory, and fails if it belongs to another user or is a
+// symbolic link. If create is set, a missing subdirectory is made, accessible only to the user.
 func (d *TempDir) OpenPrivate(name string, create bool) (*os.Root, error) {
 	root, err := d.open(create)
 	if err != nil {
@@ -89,5 +89,5 @@ func (d *TempDir) OpenPrivate(name string, create bool) (*os.Root, error) {
 	return os.OpenRoot(filepath.Join(d.name, name))
 }
 
-// FreeSpace returns -1, since how many more bytes the directory can take is not known.
+// FreeSpace returns -1, which means that the free space is not known.
 func (d *TempDir) FreeSpace() (int64, error) { return -1, nil }

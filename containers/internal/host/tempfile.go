@@ -9,18 +9,19 @@ import (
 
 var errOtherUser = errors.New("it belongs to another user")
 
-// PartSuffix ends the name of a [TempFile] that could not do without one.
+// PartSuffix ends the temporary name of a [TempFile], in the cases where it needs one.
 const PartSuffix = ".part"
 
-// A TempFile is written first, and gets its name only once it is whole. Where the
-// system allows, it has no name until then, so an interrupted program leaves nothing.
+// A TempFile is a new file that gets its final name only once it is complete, from
+// [TempFile.Publish]. Where the system allows, it has no name at all until then, so an interrupted
+// program leaves nothing behind.
 type TempFile struct {
 	*os.File
 	root *os.Root
 	part string // its temporary name, if it has one
 }
 
-// CreateTemp returns an empty file in root.
+// CreateTemp creates an empty TempFile in the directory root.
 func CreateTemp(root *os.Root) (*TempFile, error) {
 	if f, err := createLinkable(root); err == nil {
 		return &TempFile{File: f, root: root}, nil
@@ -33,7 +34,8 @@ func CreateTemp(root *os.Root) (*TempFile, error) {
 	return &TempFile{File: f, root: root, part: part}, nil
 }
 
-// Publish gives the file a name, in place of any file that has it. The file stays open.
+// Publish gives the file its final name, and atomically replaces any file of that name. The file
+// stays open.
 func (f *TempFile) Publish(name string) error {
 	if f.part == "" {
 		if err := link(f.File, f.root, name); !errors.Is(err, fs.ErrExist) {
@@ -57,7 +59,7 @@ func (f *TempFile) Publish(name string) error {
 func (f *TempFile) Close() error {
 	err := f.File.Close()
 	if f.part != "" {
-		_ = Remove(f.root, f.part) // It may have been removed as old, or by a user.
+		_ = Remove(f.root, f.part) // A user, or a cleanup of old files, may have removed it.
 	}
 	return err
 }

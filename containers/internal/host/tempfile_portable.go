@@ -11,5 +11,5 @@ func createLinkable(*os.Root) (*os.File, error) { return nil, errors.ErrUnsuppor
 
 func link(*os.File, *os.Root, string) error { return errors.ErrUnsupported }
 
-// PunchHole frees the disk of a part of a file, where the file system can.
+// PunchHole does nothing. On Linux, it frees the disk space of a range of a file.
 func PunchHole(*os.File, int64, int64) {}

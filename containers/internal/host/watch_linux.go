@@ -12,28 +12,30 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// sharedTypes are the file systems that can be written behind this kernel's back.
+// sharedTypes are the types of file system, such as NFS, whose files can be written without this
+// kernel's knowledge, so that inotify would miss the write.
 var sharedTypes = []uint32{
 	unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.SMB_SUPER_MAGIC, unix.FUSE_SUPER_MAGIC,
 	unix.V9FS_MAGIC, unix.CEPH_SUPER_MAGIC, unix.AFS_SUPER_MAGIC, unix.AFS_FS_MAGIC, unix.CODA_SUPER_MAGIC,
 	unix.OCFS2_SUPER_MAGIC, 0x01161970 /* GFS2 */, 0x0bd00bd0 /* Lustre */, 0x786f4256, /* VirtualBox */
 }
 
-// inotify is the process's one instance, since a user may have only a few.
-// Nothing waits on it: events are collected when someone asks.
+// inotify is the process's only inotify instance, since a user may have just a few. No goroutine
+// waits on it. Its events are read when a watch is added or queried.
 var inotify struct {
 	sync.Mutex
 	fd      int
 	watches map[int32][]*Watch // by watch descriptor; nil until fd is open
 }
 
-// A Watch collects what happens to a file.
+// A Watch records the events that happen to one file.
 type Watch struct {
-	id   int32
+	id   int32 // the watch descriptor, shared by all watches of the file
 	seen Events
 }
 
-// NewWatch returns nil if it cannot be sure to see every write to f.
+// NewWatch starts to watch f. It returns nil if it cannot be sure to see every write, as on a
+// network file system or if inotify fails.
 func NewWatch(f *os.File) (w *Watch) {
 	_ = withDescriptor(f, func(fd int) error { // The caller does without a watch.
 		var st unix.Statfs_t
@@ -66,7 +68,7 @@ func addWatch(fd int) (*Watch, error) {
 	return w, nil
 }
 
-// Events returns all that has happened since the watch began.
+// Events returns every kind of event that has happened since the watch began.
 func (w *Watch) Events() Events {
 	inotify.Lock()
 	defer inotify.Unlock()
@@ -88,7 +90,8 @@ func (w *Watch) Close() {
 	}
 }
 
-// collectEvents hands the queued events to their watches. inotify must be locked.
+// collectEvents reads the queued events, and records each in its watches. The caller must hold
+// inotify's lock.
 func collectEvents() {
 	var buf [256 * unix.SizeofInotifyEvent]byte // Events about a file carry no name.
 	for {
@@ -109,7 +112,8 @@ func collectEvents() {
 	}
 }
 
-// record counts the loss of a watch, or of events, as a write.
+// record adds the inotify event mask to each of the watches. An event that means the loss of a
+// watch or of other events counts as [Written], since a write may have been missed.
 func record(watches []*Watch, mask uint32) {
 	event := Written
 	switch mask {

@@ -4,13 +4,13 @@ package host
 
 import "os"
 
-// A Watch collects what happens to a file.
+// A Watch records the events that happen to one file. Only Linux supports it.
 type Watch struct{}
 
-// NewWatch returns nil, as it does wherever it cannot be sure to see every write.
+// NewWatch always returns nil, which means that writes to the file cannot be detected by a watch.
 func NewWatch(*os.File) *Watch { return nil }
 
-// Events returns all that has happened since the watch began.
+// Events returns no events.
 func (*Watch) Events() Events { return 0 }
 
 // Close ends the watch.
