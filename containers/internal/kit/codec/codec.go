@@ -1,6 +1,10 @@
-// Package codec is the one table of decompressors. It finds them by magic or by
-// their names in HTTP. Each reads a stream in bounded memory; bounding the output
-// is left to the caller.
+// Package codec has the streaming decompressors of binfs: gzip, deflate, zstd, xz, bzip2 and lz4.
+// They are used for compressed sources, for compressed files inside a tree, and for the bodies of
+// captured HTTP messages.
+//
+// [ByMagic] finds a [Codec] by the first bytes of a stream. [ByCoding] and [ParseCodings] find it
+// by a coding, which is HTTP's name for a compression. [Codec.NewReader] then decompresses in
+// bounded memory. Limiting the length of the output is left to the caller.
 package codec
 
 import (
@@ -28,6 +32,8 @@ type Codec struct {
 	open    func(*bufio.Reader) (io.Reader, error)
 }
 
+// codecs lists every codec. The last is for a stream that begins with a skippable frame so long
+// that its head does not show which of the two compressions follows.
 var codecs = []*Codec{
 	{"gzip", ".gz", []string{"gzip", "x-gzip"}, hasPrefix("\x1f\x8b\x08"), openGzip},
 	{"deflate", "", []string{"deflate", "x-deflate"}, nil, openDeflate},
@@ -71,15 +77,17 @@ func TrimSuffix(name string) string {
 	return name
 }
 
-// unsupportedCodings are the rest of IANA's registry, and some that were once in use.
+// unsupportedCodings are the codings that binfs knows of but cannot decode: the rest of IANA's
+// registry, and some that were once in use.
 var unsupportedCodings = []string{"aes128gcm", "br", "compress", "dcb", "dcz", "exi", "lzma", "pack200-gzip", "sdch", "x-compress"}
 
-// A Chain is codecs in the order in which they were applied.
+// A Chain is a list of codecs, in the order in which they were applied to compress the data.
 type Chain []*Codec
 
-// ParseCodings reads the value of a Content-Encoding or Transfer-Encoding header.
-// It leaves out the words that name no compression, such as identity, chunked,
-// aws-chunked, or a misplaced UTF-8. A coding that is not in the table is an error.
+// ParseCodings parses the value of a Content-Encoding or Transfer-Encoding header. It returns an
+// error for a known coding that binfs cannot decode, such as br, and for more than [limit.Wrappers]
+// codings. It ignores unknown names, since headers also have values that are no compression, such
+// as identity, chunked, aws-chunked, or a misplaced UTF-8.
 func ParseCodings(header string) (Chain, error) {
 	var chain Chain
 	for item := range strings.SplitSeq(strings.ToLower(header), ",") {
@@ -98,7 +106,8 @@ func ParseCodings(header string) (Chain, error) {
 	return chain, nil
 }
 
-// NewReader undoes every codec of the chain. An empty chain returns r.
+// NewReader returns a reader that decompresses r with every codec of the chain, the last one first.
+// If the chain is empty, it returns r.
 func (chain Chain) NewReader(r io.Reader) io.Reader {
 	for _, c := range slices.Backward(chain) {
 		r = c.NewReader(r)
@@ -112,10 +121,11 @@ func hasPrefix(magics ...string) func(head []byte) bool {
 	}
 }
 
-// isLZ4 knows today's frames and the legacy ones.
+// isLZ4 reports whether its argument begins with an lz4 frame, of the current or the legacy format.
 var isLZ4 = hasPrefix("\x04\x22\x4d\x18", "\x02\x21\x4c\x18")
 
-// isBzip2 asks for a block or the end mark too, since text may begin with "BZh1".
+// isBzip2 reports whether head begins a bzip2 stream. It also requires the magic of a block or of
+// the stream's end, since ordinary text may begin with "BZh1".
 func isBzip2(head []byte) bool {
 	return len(head) > 4 && string(head[:3]) == "BZh" && '1' <= head[3] && head[3] <= '9' && hasPrefix("1AY&SY", "\x17rE8P")(head[4:])
 }

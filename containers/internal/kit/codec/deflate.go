@@ -11,11 +11,11 @@ import (
 	"github.com/klauspost/compress/zlib"
 )
 
-// openDeflate reads HTTP's deflate. That should have a zlib header, which some
-// programs leave out.
+// openDeflate returns a decoder for HTTP's coding deflate. Such data should have a zlib header, but
+// some programs leave the header out, so both forms are accepted.
 func openDeflate(r *bufio.Reader) (io.Reader, error) {
 	const methodDeflate = 8
-	head, _ := r.Peek(2) // A failure comes again with the next read.
+	head, _ := r.Peek(2) // The next read returns any error again.
 	if len(head) == 2 && head[0]&0x8f == methodDeflate && binary.BigEndian.Uint16(head)%31 == 0 {
 		stream, err := zlib.NewReader(r)
 		return onlyStream{stream, r}, err
@@ -23,7 +23,8 @@ func openDeflate(r *bufio.Reader) (io.Reader, error) {
 	return onlyStream{flate.NewReader(r), r}, nil
 }
 
-// An onlyStream fails at its end unless the input ends there too.
+// An onlyStream reads a decompressed stream that must take up all of input. If input has more bytes
+// after the stream's end, Read returns an error in place of io.EOF.
 type onlyStream struct {
 	stream io.Reader
 	input  *bufio.Reader
@@ -40,8 +41,8 @@ func (s onlyStream) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// A gzipReader reads one member after another, and passes over the zeros with
-// which tapes and block devices pad them.
+// A gzipReader reads the members of a gzip file, which are complete gzip streams, one after
+// another. It skips the zeros with which tapes and block devices pad them.
 type gzipReader struct {
 	input  *bufio.Reader
 	member *gzip.Reader
@@ -71,7 +72,8 @@ func (g *gzipReader) Read(p []byte) (int, error) {
 	}
 }
 
-// nextMember returns io.EOF if there is none.
+// nextMember skips any padding, and begins to read the next member. It returns io.EOF if there is
+// none.
 func (g *gzipReader) nextMember() error {
 	for {
 		next, err := g.input.Peek(1)

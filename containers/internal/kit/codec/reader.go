@@ -25,15 +25,15 @@ func (e *Error) Error() string {
 
 func (e *Error) Unwrap() []error { return []error{ErrData, e.Err} }
 
-// A Reader decompresses a stream. Bad data is an [*Error]. A failure of the stream
-// itself is returned unchanged, so the two can be told apart. A Reader starts no
+// A Reader decompresses a stream. It reports bad data as an [*Error], and returns an error from the
+// underlying reader unchanged, so that callers can distinguish the two. A Reader starts no
 // goroutine, and needs no closing.
 type Reader struct {
 	codec   *Codec
 	source  recorder
 	input   *bufio.Reader // reads source
-	decoder io.Reader
-	err     error
+	decoder io.Reader     // nil until the first Read
+	err     error         // once set, returned by every Read
 }
 
 // NewReader returns a reader that decompresses r. It reads nothing yet.
@@ -56,12 +56,13 @@ func (r *Reader) Read(p []byte) (int, error) {
 	return n, r.err
 }
 
-// Rest returns the input that has not been decoded. After [ErrLargeWindow], that
-// begins with the frame that was refused.
+// Rest returns a reader of the input that has not been decoded. After [ErrLargeWindow], it begins
+// with the frame that was refused, so that another decoder can take over.
 func (r *Reader) Rest() io.Reader { return r.input }
 
+// open creates r.decoder, or sets r.err.
 func (r *Reader) open() {
-	_, err := r.input.Peek(1) // Some decoders would take no input for an empty stream.
+	_, err := r.input.Peek(1) // Empty input is an error, although some decoders would accept it.
 	if err == nil {
 		r.decoder, err = r.codec.open(r.input)
 	}
@@ -71,6 +72,8 @@ func (r *Reader) open() {
 	r.err = r.classify(err)
 }
 
+// classify turns an error from the decoder into the one that Read returns: the underlying reader's
+// error if it has failed, io.EOF at a proper end, and otherwise an [*Error].
 func (r *Reader) classify(err error) error {
 	switch {
 	case err == nil:
@@ -85,7 +88,8 @@ func (r *Reader) classify(err error) error {
 	return &Error{r.codec.Name, err}
 }
 
-// A recorder remembers why a stream failed, which a decoder may reword or lose.
+// A recorder is a reader that keeps the first error from r other than io.EOF, since a decoder may
+// replace or drop that error.
 type recorder struct {
 	r       io.Reader
 	failure error

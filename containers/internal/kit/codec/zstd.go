@@ -12,8 +12,9 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 )
 
-// ErrLargeWindow is the cause of an [Error] at a zstd frame whose window is too
-// large to keep in memory, as zstd --long writes them.
+// ErrLargeWindow is the cause of an [Error] at a zstd frame whose window is too large to keep in
+// memory. The window is how much earlier output the decoder must keep. zstd --long writes such
+// frames.
 var ErrLargeWindow = fmt.Errorf("window over the limit of %d MiB", limit.ZstdStreamWindow>>20)
 
 func isZstd(head []byte) bool {
@@ -21,6 +22,8 @@ func isZstd(head []byte) bool {
 	return h.Decode(head) == nil && !h.Skippable
 }
 
+// A zstdReader decompresses zstd frames. It fails with [ErrLargeWindow] at the first frame whose
+// window is too large, and leaves that frame unread for [Reader.Rest].
 type zstdReader struct {
 	frames  smallFrames
 	decoder *zstd.Decoder
@@ -45,15 +48,16 @@ func (z *zstdReader) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// smallFrames passes zstd frames on, and ends before the first that has a large
-// window. To know where frames begin, it follows the headers of their blocks.
+// smallFrames is a reader that copies zstd frames from input without decoding them, and returns
+// io.EOF before the first frame whose window is too large. To find where each frame begins, it
+// parses the headers of the blocks that frames consist of.
 type smallFrames struct {
 	input *bufio.Reader
-	left  int64 // of the header or block that is being passed on
+	left  int64 // how many bytes of the current header or block are left to copy
 
 	inFrame     bool // a block comes next
-	hasChecksum bool // the frame ends with one
-	atLarge     bool
+	hasChecksum bool // the current frame ends with a checksum
+	atLarge     bool // reading has stopped at a frame whose window is too large
 	cutShort    bool // the input ended inside a frame
 }
 
@@ -70,8 +74,9 @@ func (f *smallFrames) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// measureNext returns the length of the next header or block, or 0 at the end.
-// At damage it passes on all the rest, for the decoder to report.
+// measureNext returns the length of the next frame header or block. It returns 0 at the end of the
+// input, and at a frame whose window is too large. If a header is damaged, it returns
+// math.MaxInt64, so that the decoder gets all the rest and reports the damage.
 func (f *smallFrames) measureNext() int64 {
 	const blockHeaderSize, checksumSize, blockRLE = 3, 4, 1
 	next, _ := f.input.Peek(zstd.HeaderMaxSize) // The Reader has recorded any failure.

@@ -1,24 +1,30 @@
 package format
 
-// A Message is what a capture's timeline needs to know of one.
+// A Message describes one Levin or HTTP message in one direction of a captured connection. Package
+// pcap builds the capture's timeline, its list of all messages in order of time, from these.
 type Message struct {
-	// Path leads to its directory from the top of its stream's tree.
+	// Path is the path of the message's directory, from the top of its stream's tree. Name is its
+	// Levin command, RPC method or HTTP endpoint.
 	Path, Name string
-	// First and Last are the offsets of those bytes, or -1 if they are not known.
+	// First and Last are the offsets in the stream of the message's first and last byte. Each is -1
+	// if it is not known.
 	First, Last int64
-	// Request is the index of the message that it answers among those of the other
-	// direction, or -1. Presumed is set if that holds only for a peer that waits for each
-	// reply before it asks again.
-	Request  int
+	// Request is the index of the request that this message answers, among the messages of the
+	// opposite direction, or -1.
+	Request int
+	// Presumed is set if Request is right only on the assumption that the peer waits for each reply
+	// before it sends another request.
 	Presumed bool
-	// Asks and Answers mark the calls of a protocol that leaves pairing to its caller.
+	// Asks is set for a request that expects a reply, and Answers for a reply. They are used for
+	// Levin, whose package leaves it to package pcap to pair the two and set Request.
 	Asks, Answers bool
-	// Size is that of its body as the tree shows it.
+	// Size is the length of the message's body, as the tree shows it.
 	Size int64
-	// Status is that of an HTTP reply, or 0.
+	// Status is the status code of an HTTP reply, or 0.
 	Status int
-	// Failure is what a reply says has gone wrong, or "".
+	// Failure is the error that a reply reports, or "".
 	Failure string
-	// Unreadable is set for a whole reply whose body could not be read for a Failure.
+	// Unreadable is set for a complete reply whose body could not be decoded, so that it is not
+	// known whether the reply reports an error.
 	Unreadable bool
 }
