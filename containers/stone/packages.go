@@ -32,7 +32,8 @@ type Field struct {
 	// Key is the member's name, such as "name", "version" or "depends".
 	Key string
 	// Values has exactly one element unless List is set. As in the JSON file, a string that is not
-	// text, or that itself begins with "0x", is given as "0x" followed by its bytes in hex.
+	// text is given as "0x" followed by its bytes in hex. So is text that could be mistaken for
+	// such hex.
 	Values []string
 	// List is set if the member is an array, which may be empty.
 	List bool
