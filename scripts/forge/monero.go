@@ -7,8 +7,8 @@ import (
 
 // A Transaction says which kind of Monero transaction to write. Its keys are noise.
 type Transaction struct {
-	Version, Type int // the latter of RingCT
-	// Inputs is 0 for a miner's.
+	Version, Type int // Type is the RingCT type
+	// Inputs is the number of inputs, or 0 for a miner's transaction.
 	Inputs, Ring, Outputs int
 	Seed                  byte
 }

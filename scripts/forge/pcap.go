@@ -24,17 +24,18 @@ type Segment struct {
 	Data     []byte
 	// Snapped is how many bytes at its end are left out of the capture.
 	Snapped int
-	// Delay makes the packet later than all that have none.
+	// Delay is added to the time at which the packet was captured.
 	Delay time.Duration
 }
 
-// A Talk makes the segments of one connection. Side 0 is the client.
+// A Talk makes the segments of one TCP connection. Side 0 is the client, and side 1 the server.
 type Talk struct {
 	Ends [2]netip.AddrPort
-	Next [2]uint32 // sequence numbers
+	Next [2]uint32 // each side's next sequence number
 }
 
-// NewTalk returns a connection from a port of a documentation address.
+// NewTalk returns a connection whose client has the given port, on an address that is reserved for
+// documentation.
 func NewTalk(port uint16, ipv6 bool) *Talk {
 	client, server := netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2")
 	if ipv6 {
@@ -88,7 +89,8 @@ type Capture struct {
 	delay time.Duration // of the packet that is being written
 }
 
-// CaptureTime is when a packet without a Delay was captured, in Unix seconds, less a half.
+// CaptureTime is a time in Unix seconds. A packet without a Delay was captured half a second after
+// it.
 const CaptureTime = 1_700_000_000
 
 // Bytes returns a file, or one section of pcapng.
@@ -117,7 +119,8 @@ func (c Capture) block(out []byte, kind uint32, body []byte) []byte {
 	return c.words(append(c.words(out, kind, uint32(len(body)+12)), body...), uint32(len(body)+12))
 }
 
-// header gives pcapng two interfaces, of which the packets use the second.
+// header returns the file's header. A pcapng file gets two interfaces, and the packets use the
+// second.
 func (c Capture) header() []byte {
 	if !c.NextGen {
 		magic := map[bool]uint32{false: 0xa1b2c3d4, true: 0xa1b23c4d}[c.Nano]
@@ -154,7 +157,8 @@ func (c Capture) Packets(packets ...Packet) []byte {
 	return out
 }
 
-// AppendFrame adds a frame of the capture's link type, less some bytes at its end.
+// AppendFrame adds a frame of the capture's link type. It leaves the given number of bytes off the
+// frame's end.
 func (c Capture) AppendFrame(out, frame []byte, snapped int) []byte {
 	perSecond := uint64(1e6)
 	if c.Nano {

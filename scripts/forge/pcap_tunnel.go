@@ -71,7 +71,8 @@ func (p Packet) Fragments(id uint16, size int) (fragments []Packet) {
 // A Tunnel wraps packets. Its kind is one of [TunnelKinds].
 type Tunnel struct {
 	Kind string
-	// ID goes into its header, or if that has no place for one, into its addresses.
+	// ID identifies the tunnel. It goes into the tunnel's header, or into its addresses if the
+	// header has no field for it.
 	ID   byte
 	IPv6 bool
 }

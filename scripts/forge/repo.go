@@ -18,7 +18,8 @@ type Listing struct {
 	// URI defaults to the name with ".stone".
 	URI   string
 	Stone []byte
-	// Meta, if it has records, is the uncompressed metadata to list in place of the above.
+	// Meta, if it has records, is an uncompressed meta payload that the index lists in place of the
+	// fields above.
 	Meta Payload
 }
 
@@ -62,7 +63,7 @@ func dependency(text string) string {
 	return "\x00" + text + "\x00"
 }
 
-// WriteRepo writes dir/stone.index, and each package where that says it is.
+// WriteRepo writes dir/stone.index, and each package at the path that the index gives for it.
 func WriteRepo(dir string, listings ...Listing) error {
 	write := func(name string, data []byte) error {
 		path := filepath.Join(dir, name)

@@ -59,7 +59,7 @@ func Plain(kind byte, records ...[]byte) Payload {
 	return Payload{Kind: kind, Compression: 1, Records: len(records), PlainSize: uint64(len(data)), Stored: data}
 }
 
-// Zstd returns an uncompressed payload compressed.
+// Zstd returns the payload, which must be uncompressed, in compressed form.
 func (p Payload) Zstd() Payload {
 	p.Compression, p.Stored = 2, Zstd(bytes.NewReader(p.Stored), int64(len(p.Stored)))
 	return p
@@ -68,8 +68,8 @@ func (p Payload) Zstd() Payload {
 // A Compressor returns size bytes of r as zstd.
 type Compressor func(r io.Reader, size int64) []byte
 
-// Zstd is a quick Compressor. Like the stone packager it declares a window of
-// 2 GiB; like older versions of it, no content size.
+// Zstd is a quick Compressor. Its frames declare a window of 2 GiB, as those of AerynOS's packager
+// do. Like those of the packager's older versions, they declare no content size.
 func Zstd(r io.Reader, size int64) []byte {
 	var out bytes.Buffer
 	window := 1 << 20
@@ -105,9 +105,9 @@ func Meta(name string, more ...[]byte) Payload {
 	return Plain(KindMeta, append([][]byte{MetaRecord(1, 9, name+"\x00"), MetaRecord(3, 9, "1.0\x00")}, more...)...)
 }
 
-// Release returns the meta payload of a release. A word is a dependency, or after "+" a
-// provider, after "!" a conflict, after "<" a dependency of the build, after "@" the
-// source_id, and after "#" a license. It has each field that a repository requires.
+// Release returns the meta payload of a release, with every field that a repository requires. Each
+// word adds a value, and its first character says of which kind: "+" a provider, "!" a conflict,
+// "<" a build dependency, "@" the source_id, and "#" a license. Any other word is a dependency.
 func Release(name string, release uint64, words ...string) Payload {
 	const architecture, summary, description, homepage, sourceID, depends, releaseTag, license, buildRelease = 2, 4, 5, 6, 7, 8, 11, 12, 13
 	const u64, text = 8, 9
