@@ -525,16 +525,38 @@ func TestBytesWrittenWhileTheDiskIsMeasuredAreNotGrantedAgain(t *testing.T) {
 	})
 }
 
-func TestBytesFreedWhileTheDiskIsMeasuredAreNotMissed(t *testing.T) {
+func TestBytesWrittenWhileTheDiskIsMeasuredCauseNoRefusal(t *testing.T) {
 	onMachine(t, func(m *machine) {
-		other := m.source().with(60)
-		closeOther := sync.OnceFunc(other.close)
+		writer, measurements := m.member("writer", Call), 0
+		release, err := writer.AcquireDisk(60)
+		m.want(err, nil)
+		// The writer finishes just before the disk answers, so its bytes seem to be taken twice.
 		m.disk.Free = func() int64 {
-			defer closeOther()
+			if measurements++; measurements == 2 {
+				writer.put(60)
+				release()
+				writer.Release(Call)
+			}
 			return m.free.Load()
 		}
 		m.want(m.member("reader", Call).startRead(60)(), nil)
 	})
+}
+
+func TestBytesFreedWhileTheDiskIsMeasuredAreNotMissed(t *testing.T) {
+	// A request that does not fit measures twice: first without the caches, and then with them.
+	for _, measurements := range []int{1, 2} {
+		onMachine(t, func(m *machine) {
+			other := m.source().with(60)
+			m.disk.Free = func() int64 {
+				if measurements--; measurements == 0 {
+					defer other.close()
+				}
+				return m.free.Load()
+			}
+			m.want(m.member("reader", Call).startRead(60)(), nil)
+		})
+	}
 }
 
 // slowDownloads is a Cache whose files have left its index some time before the disk gets them back.
@@ -564,15 +586,34 @@ func TestNothingIsRefusedWhileACacheIsBeingFreed(t *testing.T) {
 	})
 }
 
-// stuckDownloads is a Cache whose files cannot be removed.
-type stuckDownloads struct{ downloads }
+// stuckDownloads is a Cache whose files cannot be removed while stuck is set.
+type stuckDownloads struct {
+	downloads
+	stuck atomic.Bool
+}
 
-func (*stuckDownloads) Free(int64) int64 { return 0 }
+func (d *stuckDownloads) Free(n int64) int64 {
+	if d.stuck.Load() {
+		return 0
+	}
+	return d.downloads.Free(n)
+}
 
-func TestACacheThatFreesNothingIsNotAskedForever(t *testing.T) {
+func TestACacheThatFreesNothingIsAskedAgainOnlyAfterAWait(t *testing.T) {
 	onMachine(t, func(m *machine) {
-		m.free.Add(-90)
-		m.AddCache(m.disk, &stuckDownloads{downloads{m, 90}})
+		cache := &stuckDownloads{downloads: downloads{m, 80}}
+		cache.stuck.Store(true)
+		m.free.Add(-cache.bytes)
+		m.AddCache(m.disk, cache)
 		m.want(m.source().startRead(40)(), syscall.ENOSPC)
+
+		busy, reader := m.member("busy", Call).with(10), m.member("reader", Call)
+		reader.Expect(40)
+		read := reader.startRead(15)
+		m.want(read(), errWaiting)
+		cache.stuck.Store(false)
+		busy.Release(Call)
+		m.want(read(), nil)
+		m.wantEvicted("busy", "downloads")
 	})
 }

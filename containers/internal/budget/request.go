@@ -35,7 +35,7 @@ type survey struct {
 	// most is what would be free if everything that can be given back were.
 	most        int64
 	victim      *Account // the idle container to close first
-	canWait     bool     // something is sure to be given back, or another request goes first
+	canWait     bool     // more is sure to become available, or another request goes first
 	sizeUnknown bool     // an earlier job has not opened all its containers, so its size is unknown
 	// stale is set if the figures may be too low, because something was being given back while they
 	// were measured.
@@ -93,7 +93,10 @@ func (l *Ledger) survey(r *request, caches []Cache) survey {
 		s.free = r.measure()
 	})
 	s.most = s.free + s.cached
-	s.free -= l.charged[r.resource] - charged // Bytes written meanwhile may have been measured as free.
+	// Bytes that were written meanwhile may have been measured as free. If they were not, they are
+	// now subtracted twice, so the request must look again before it gives up.
+	written := l.charged[r.resource] - charged
+	s.free, s.canWait = s.free-written, written > 0
 	s.stale = l.returned[r.resource] != returned || l.emptying > 0 && !r.noWait
 
 	a := r.account
