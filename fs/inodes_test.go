@@ -8,8 +8,6 @@ import (
 	"runtime"
 	"testing"
 
-	"github.com/binfs/binfs/containers"
-	"github.com/binfs/binfs/fs"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -23,13 +21,10 @@ func liveHeap() int64 {
 func TestNamesThatComeAndGoLeaveNothing(t *testing.T) {
 	skipIfShort(t)
 	needPruning(t)
-	folder := t.TempDir()
-	c, err := containers.Open(t.Context(), folder, containers.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer c.Close()
-	dir, _ := mountWith(t, c.Root.Dir, fs.Options{})
+	withAndWithoutOpens(t, testNamesThatComeAndGo)
+}
+
+func testNamesThatComeAndGo(t *testing.T, folder, dir string) {
 	contents := [][]byte{[]byte("plain"), forge.Rusk(2, []byte("seed"))}
 	next := 0
 	churn := func(names int) {

@@ -29,13 +29,13 @@
 // That is all that a program needs to read a tree, or to make one that can be mounted. The other
 // interfaces are optional extras of a Dir or a File, found by a type assertion.
 //
-//   - The mount uses [Live], [Holder], [DeletionReporter], [Restater] and [Prefetcher], to
-//     serve files that change and to work ahead of a reader.
-//   - The command line uses [Lender], [ContainerDir], [Digester], [Downloader] and
-//     [Follower], to read many containers in parallel and to avoid needless reading.
+//   - Only the mount uses [DeletionReporter] and [Restater].
+//   - Only the command line uses [ContainerDir], [Digester], [Follower] and [Lender].
+//   - Both use [Live], [Holder], [Prefetcher] and [Downloader].
 //
-// Their comments speak of the host, which is the machine's own file system, and of a folder, which
-// is a directory of the host that a tree mirrors.
+// Their comments use a few terms. The host is the machine's own file system, and a folder is a
+// directory of the host that a tree mirrors. A repository is a distribution's collection of
+// packages, each of which is a container. The cache keeps decompressed content on disk.
 package index
 
 import (
@@ -86,8 +86,8 @@ type Entry struct {
 // time in proportion to the directory's length.
 type Dir interface {
 	// At returns the entry in a slot, or [io.EOF] past the last one. [fs.ErrNotExist] means that
-	// this slot's entry has vanished, but later slots may have one. Any other error means that the
-	// listing is damaged from here on. Earlier slots remain good.
+	// this slot's entry has vanished, but later slots may have one. After any other error the later
+	// slots cannot be read now, but the earlier ones remain good. Only an [*Error] is permanent.
 	At(ctx context.Context, slot int) (Entry, error)
 	// Lookup returns the entry of the given name, or [fs.ErrNotExist].
 	Lookup(ctx context.Context, name string) (Entry, error)
@@ -95,7 +95,8 @@ type Dir interface {
 
 // Live is a [Dir] whose entries may change, because it mirrors a directory of the host or follows a
 // source that is rebuilt. Lookup finds the names that are there now. At lists the names that were
-// there when it was first called, so call Refresh for each new listing. Each entry has an [Origin].
+// there when it was first called, so for a new listing call Refresh, and use the Dir of the entry
+// that it returns. Each entry has an [Origin].
 //
 // All other directories are immutable, except for entries that are [Entry.Provisional].
 type Live interface {
@@ -139,11 +140,14 @@ type Origin struct {
 	// FileID, if not empty, is the same for all versions of one file of the host,
 	// such as a log that grows.
 	FileID string
-	// Head is the first bytes of a folder's file that is no container, as they were when the file
-	// was looked up.
+	// Head is set for a plain file of a folder, which is one that is not shown as a container. It
+	// has the file's first few bytes as they were at the lookup, so that the kind of file can be
+	// guessed without opening it.
 	Head string
-	// Inherited is set if the entry lies inside that file or directory, rather than standing
-	// for it. The entry takes its times from there, but not its owner or its permissions.
+	// Inherited is set on an Origin that a tree has given to an entry inside a container, only so
+	// that each version of the entry has an ID of its own. The entry takes its times from the
+	// Origin, but not its owner or its permissions. [Stat] and [Walk] also pass an Origin down to
+	// the entries below it, but leave this flag as it is.
 	Inherited bool
 	// Deletable is set for a repository whose packages are files of the host, and for the entries
 	// of those packages. A package's file is opened only while it is used, and could be deleted

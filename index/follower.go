@@ -5,7 +5,7 @@ package index
 // has links to.
 type Follower interface {
 	Live
-	// Follow returns the entry that the named link leads to, under the link's name.
-	// It may enter any mount, so the server of a mount must not call it.
+	// Follow returns the entry that the named link leads to, under the link's name. The link may
+	// lead into binfs's own mount, so calling Follow while serving a FUSE request could deadlock.
 	Follow(name string) (Entry, error)
 }

@@ -12,7 +12,7 @@ import (
 // replaced while it is being read. Only the mount and the command line need it.
 type Holder interface {
 	// Hold keeps the file of the host open, and so readable, until release is called. If the file
-	// is gone already, the error is [syscall.ESTALE].
+	// is gone already, Hold either returns [syscall.ESTALE], or leaves it to the next read to fail.
 	Hold() (release func(), err error)
 }
 
@@ -24,9 +24,10 @@ type DeletionReporter interface {
 	Deleted() bool
 }
 
-// A ContainerDir is the top directory of an open container. A [Lender] is not one itself, but the
-// directory that it lends is. Only the command line needs it, for example to compare two containers
-// whose trees are equal.
+// A ContainerDir is the top directory of an open container. A [Lender] stands for a container that
+// may be closed, so it is not a ContainerDir, but the directory that it lends is. Only the command
+// line needs it, for example to find out whether two containers with equal trees still differ in
+// their bytes.
 type ContainerDir interface {
 	Dir
 	// Bytes returns the container's own bytes, without any wrapper such as gzip. The
@@ -54,8 +55,8 @@ type Lender interface {
 	Lend(ctx context.Context) (top Dir, release func(), err error)
 }
 
-// A Prefetcher is a [Lender] that can be made ready before it is needed, and closed once it no
-// longer is. Only the mount and the command line need it.
+// A Prefetcher is an extra of a [Lender], whose container can be made ready before it is needed,
+// and closed once it no longer is. Only the mount and the command line need it.
 type Prefetcher interface {
 	// Prefetch opens the container. It also decompresses the content, if that needs no download and
 	// at most maxDisk bytes of disk space, and returns about how many bytes it took. It does not
@@ -65,7 +66,8 @@ type Prefetcher interface {
 	Discard()
 }
 
-// A DiskUser is a [Lender] whose content takes space on the cache's disk once it is read.
+// A DiskUser is an extra of a [Lender], whose content takes space on the cache's disk once it is
+// read.
 //
 // Deprecated: Call containers.Reserve, which waits for that space.
 type DiskUser interface {

@@ -15,9 +15,9 @@ const maxLinks = 40
 
 var errOutside = fmt.Errorf("%w: the path leads out of the tree", fs.ErrNotExist)
 
-// Stat returns the entry at a slash-separated path below top. It follows
-// symbolic links as long as they stay in the tree, which an absolute one does only
-// below an entry that [Entry.IsRoot]. An entry with no Origin of its own is given
+// Stat returns the entry at a slash-separated path below top. It follows symbolic links as long as
+// they stay in the tree. An absolute link is followed only below a directory that has
+// [Entry.IsRoot] set, and starts from that directory. An entry with no Origin of its own is given
 // its parent's.
 func Stat(ctx context.Context, top Entry, path string) (Entry, error) {
 	return resolve(ctx, top, path, true)
@@ -65,7 +65,8 @@ func Resolve(ctx context.Context, top Entry, path string) (Route, error) {
 func route(ctx context.Context, top Entry, given string, follow bool) (Route, error) {
 	r := Route{Entries: []Entry{top}}
 	todo := strings.Split(given, "/")
-	// The last of todo are still from the given path, and any before them from links.
+	// The last notFromLinks names in todo come from the given path. Those before them come from the
+	// targets of links.
 	for notFromLinks := len(todo); len(todo) > 0; {
 		name, here, fromLink := todo[0], r.End(), len(todo) > notFromLinks
 		todo = todo[1:]

@@ -8,8 +8,8 @@ import (
 	"iter"
 )
 
-// Entries yields the entries of dir in slot order. If the listing is damaged,
-// the last thing yielded is its error.
+// Entries yields the entries of dir in slot order. If the listing fails, the last thing yielded is
+// its error.
 func Entries(ctx context.Context, dir Dir) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		for slot := 0; ; slot++ {
@@ -27,9 +27,9 @@ func Entries(ctx context.Context, dir Dir) iter.Seq2[Entry, error] {
 	}
 }
 
-// TypeError returns why the type of an entry is unknown, or nil if it is known. A
-// folder lists a file that it cannot examine with the mode [fs.ModeIrregular], since
-// that might be a container.
+// TypeError returns why the type of an entry is unknown, or nil if it is known. A folder shows a
+// container as a directory. If it cannot read a file to find out whether it is one, it gives the
+// entry the mode [fs.ModeIrregular], and a File whose Size returns the error.
 func (e Entry) TypeError() error {
 	if e.Mode.Type() != fs.ModeIrregular {
 		return nil

@@ -1,8 +1,9 @@
 // Package borrow keeps containers open while a job reads them. A job is a piece of a
 // command's work, such as searching one package, and several jobs run at once.
 //
-// The containers of a folder or a repository are closed whenever they are idle and the
-// cache's disk is short of space. A job therefore borrows the ones that it reads:
+// An open container keeps its decompressed content in a cache on disk. When that disk is short of
+// space, binfs closes the containers that nobody is using, if they belong to a folder or a
+// repository of packages. A job therefore borrows the ones that it reads:
 //
 //	loan := borrow.Dirs(ctx, entry.Dir)
 //	defer loan.Release()
@@ -13,8 +14,8 @@
 // instead of failing. In return, a job must be able to finish without waiting for a job whose
 // loan was made later.
 //
-// This is the only package of the command that calls [containers.Reserve] and
-// [index.Lender.Lend], which must be used together and in that order.
+// This is the only package of the command that calls [containers.Reserve] and [index.Lender.Lend],
+// so that they are always used together and in that order.
 package borrow
 
 import (
@@ -28,7 +29,7 @@ import (
 
 // A Loan is one job's use of some containers. It is not safe for concurrent use.
 type Loan struct {
-	ctx      context.Context // carries the reservation
+	ctx      context.Context // carries the reservation, which is the loan's position in the order
 	dirs     []index.Dir
 	releases []func() // the reservation's, and then one for each directory; nil where there is none
 }
@@ -40,9 +41,9 @@ func IsContainer(dir index.Dir) bool {
 	return ok
 }
 
-// Dirs makes a loan of those dirs that are containers, and ignores the others, which may be nil.
-// It opens nothing and does not wait. So one goroutine can make the loans of many jobs in
-// their order, and leave [Loan.Open] to the workers.
+// Dirs makes a loan of those dirs that are containers. The others may be nil. They need no
+// borrowing, and [Loan.Open] returns them unchanged. It opens nothing and does not wait. So one
+// goroutine can make the loans of many jobs in their order, and leave [Loan.Open] to the workers.
 func Dirs(ctx context.Context, dirs ...index.Dir) *Loan {
 	count := 0
 	for _, dir := range dirs {
@@ -53,8 +54,9 @@ func Dirs(ctx context.Context, dirs ...index.Dir) *Loan {
 	return reserve(ctx, count, dirs)
 }
 
-// Source makes a loan for a job that opens a source of its own, by passing [Loan.Context] to
-// a function such as [containers.Open]. The job must close the source before it calls Release.
+// Source makes a loan for a job that opens a source, such as a file or a URL, by itself. It does so
+// by passing [Loan.Context] to a function such as [containers.Open]. The job must close the source
+// before it calls Release.
 func Source(ctx context.Context) *Loan { return reserve(ctx, 1, nil) }
 
 func reserve(ctx context.Context, count int, dirs []index.Dir) *Loan {

@@ -25,7 +25,7 @@ func newCacheCommand() *cobra.Command {
 		Use:   "cache",
 		Short: "Show or empty the cache of downloads from repositories",
 		Long: `Print where the cache of repository downloads is, how many entries it has, and
-how much disk space they take.
+how much disk space they take. If there is no cache yet, no place is printed.
 
 When a command opens an AerynOS repository with --repo, binfs keeps the indexes,
 lists of files and packages that it fetches, so that later commands can reuse

@@ -70,7 +70,7 @@ depth: it prints the files that it matches and skips the directories.`,
 		}),
 	}
 	o.addFlags(cmd)
-	cmd.Flags().BoolVar(&asHex, "hex", false, "print a hex dump of each file, as hexdump -C does")
+	cmd.Flags().BoolVar(&asHex, "hex", false, "print a hex dump of each file, with offsets and text as in hexdump -C")
 	return cmd
 }
 

@@ -40,8 +40,9 @@ Each problem is printed with its KIND:
   conflicts     several packages install the same path
   stranded      a package still has files in a directory such as python3.11,
                 after the interpreter has moved to python3.12
-  files         a link dangles, a soname has no file, a command is not
-                executable, or a manifest and its .jsonc differ in release
+  files         a link leads nowhere, a package lacks a library that it claims
+                to provide, a command is not executable, or a manifest and the
+                list of files beside it (.jsonc) are of different releases
   libraries     with --deep, the dynamic loader would not find a library
   symbols       with --deep, the loader would fail or warn because of a symbol
 

@@ -49,8 +49,8 @@ path to each source instead, as in a.stone/files/usr/lib. A symbolic link is
 compared as a link, unless a PATH leads through it.
 
 For a binary file, binfs only reports that it has changed. --hex shows the bytes
-that were inserted, removed or replaced, up to 16 in a row. A row marked with a
-plus begins with its offset in B, and every other row with its offset in A.
+that were inserted, removed or replaced, up to 16 in a row. Each row begins with
+an offset. That is the offset in B if the row has a plus, and otherwise in A.
 
 -x with a plain name or glob, such as '*.json', leaves out matching names at any
 depth. A GLOB with a slash must match from the start of the printed path: use
@@ -64,8 +64,8 @@ something they need. For this it reads only metadata and lists of files. --check
 prints only the problems of such an update; see binfs check --help.
 
 With --repo, a package that has the same hash on both sides is skipped. --with
-adds your local builds to B. If you then leave out B, the repository without
-your builds is compared to the same repository with them.
+adds your local builds to B. With --with, you may also give just one repository.
+It is then compared with itself as it would be with your builds.
 
 The exit status is 0 if nothing differs, 1 if something does, and 2 after an
 error. With --check, it is 1 only if there are problems.`,

@@ -27,7 +27,8 @@ func newExtractCommand() *cobra.Command {
 		Use:   "extract SOURCE DEST [PATH...]",
 		Short: "Write a container's files to disk",
 		Long: `Write the tree of SOURCE into the directory DEST, which is created if need be.
-With PATHs, write only those, and any symbolic links that they lead through.
+With PATHs, write only those. If a PATH passes through a symbolic link, such as
+lib in lib/a.so, both the link and the real file are written.
 Each file keeps its whole path, so assets/a.txt becomes DEST/assets/a.txt.
 
 ` + sourceHelp + `
@@ -45,7 +46,7 @@ an error, and the other files are still written.
 
 --exclude with a plain name or glob, such as '*.a', leaves out matching names at
 any depth. A GLOB with a slash, such as share/doc, is matched against the end of
-each path. A PATH that you name without a glob is never left out.
+each path. --exclude does not remove a PATH that you have spelled out in full.
 
 If --strip-components gives two directories the same path, they are merged. Any
 other two entries with the same path are an error.`,

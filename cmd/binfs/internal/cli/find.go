@@ -57,8 +57,8 @@ and directory. A GLOB with a slash is matched against the end of the path, so
 bin/nano finds files/usr/bin/nano.
 
 A TEST is -name, -iname, -path or -type, as in GNU find, and -print0 may follow
-the tests. Only a test's PATTERN can have classes such as [[:alpha:]], and only
-a GLOB can have alternatives such as {a,b}.
+the tests. The patterns of those tests can have classes such as [[:alpha:]], but
+a GLOB cannot. A GLOB can have alternatives such as {a,b}, but a test cannot.
 
 Unlike in GNU find, an argument after SOURCE is not a directory to start in. To
 search only the directory assets of pack.spp, write pack.spp/assets as SOURCE,

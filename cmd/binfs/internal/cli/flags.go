@@ -55,7 +55,7 @@ type colorWhen string
 func addColorFlag(cmd *cobra.Command) *colorWhen {
 	when := new(colorWhen)
 	flags := cmd.Flags()
-	flags.Var(when, "color", "when to colour the output: `WHEN` is always, never, or auto (only on a terminal)")
+	flags.Var(when, "color", "colour the output `WHEN`: write --color=always, --color=never, or --color=auto (only on a terminal)")
 	flags.Var(when, "colour", "")
 	flags.Lookup("color").NoOptDefVal = "auto"
 	flags.Lookup("colour").NoOptDefVal = "auto"

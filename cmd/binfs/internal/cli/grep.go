@@ -66,8 +66,10 @@ These rarer cases differ from GNU grep:
 
   - An extended pattern may not begin with *, +, ? or {n}.
   - A { that does not begin a count such as {2,3} is always a plain character.
-  - An assertion such as \b can be repeated, so a\b*c finds ac.
-  - With -w, an empty match counts wherever no letter, digit or _ is beside it.
+  - A * after \b makes the \b optional, so a\b*c finds ac. The same goes for
+    other assertions.
+  - With -w, a pattern such as x* can match nothing at all, at any position that
+    has no letter, digit or _ beside it.
   - With -i, Unicode's case folding decides which letters are the same.
   - Outside a UTF-8 locale, \xff finds the byte 0xff, but \p and \x{...} still
     match characters in UTF-8.

@@ -32,7 +32,8 @@ line.
 
 You can give several container files. A PATH after them is then listed in each,
 and every heading or full path in the output begins with the name of its
-container. Those names are left out if every container has a joined PATH.
+container. If you join a PATH to each container, as in a.spp/assets b.spp/deps,
+the output does not name the containers.
 
 On a terminal, directories end in a slash, and numbers in names are sorted by
 value, so that 2 comes before 10.`,

@@ -53,8 +53,8 @@ auto_unmount (clear the mount if the server is killed), uid=N and gid=N (set the
 owner of every file) and noexec (forbid running programs). It also takes any
 long flag without the dashes, as in -o repo,root=nano.
 
-mount(8) and fstab can use binfs too. They run it as mount.binfs, or as "binfs
-SOURCE DIR -o OPTIONS".`,
+mount -t binfs and fstab work too, once binfs is installed with a link to it
+named mount.binfs. For them, binfs also accepts "binfs SOURCE DIR -o OPTIONS".`,
 		Example: `  binfs mount pack.spp /mnt/p
   # Always show the latest build.
   binfs mount --follow build/pack.spp /mnt/p

@@ -176,8 +176,8 @@ the file's first bytes, not by its name. The file may be compressed, saved with
 its HTTP headers by curl -i, or pasted as hex, base64 or source code.
 
 The exit status is 0 for success, 1 after an error and 2 for wrong usage. The
-commands check, deps, diff, find and grep use 1 as an answer, such as "no
-match", and 2 for any error.`,
+commands check, deps, diff, find and grep exit with 2 after any error, because
+for them 1 is a result, such as "no match" or "the files differ".`,
 		Example: `  # Mount a spudpack on /mnt/p.
   binfs mount pack.spp /mnt/p
   # List everything in it, with modes and sizes, without mounting it.

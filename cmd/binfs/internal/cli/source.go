@@ -43,7 +43,7 @@ func (o *sourceFlags) addFlags(cmd *cobra.Command) {
 	flags.StringArrayVar(&o.Roots, "root", nil,
 		"with --repo, show `PACKAGE` and its dependencies in root/ as if installed; takes a name, a glob, or something a package provides, such as 'binary(cc)'; may be repeated")
 	flags.StringArrayVar(&o.With, "with", nil,
-		"with --repo, act as if the local stone or folder of stones at `PATH` had been published; check, deps and diff --summary also take build manifests; may be repeated")
+		"with --repo, act as if the local stone or folder of stones at `PATH` had been published, replacing packages of the same names; check, deps and diff --summary also take build manifests; may be repeated")
 	flags.StringVar(&o.Arch, "arch", "", "with --repo, use the packages for the architecture `NAME` (default x86_64)")
 	flags.VisitAll(markAsSourceFlag)
 	cmd.Flags().AddFlagSet(flags)

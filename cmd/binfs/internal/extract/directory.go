@@ -43,7 +43,8 @@ type directory struct {
 func (j *Job) newDirectory(root *os.Root, path string, e index.Entry, ours bool) (*directory, error) {
 	disk, err := newDisk(root)
 	if err != nil {
-		return nil, errors.Join(failure.WithoutPath(err), root.Close())
+		_ = root.Close() // Nothing has been written through it.
+		return nil, err
 	}
 	d := &directory{job: j, path: path, place: ".", entry: e, root: root, disk: disk, ours: ours}
 	return d.acquire(), nil
@@ -73,7 +74,7 @@ func (d *directory) enter(below string, e index.Entry, ours bool) (*directory, e
 	}
 	child, err := d.job.newDirectory(root, d.pathOf(e.Name), e, ours)
 	if err != nil {
-		return nil, err
+		return nil, failure.WithoutPath(err)
 	}
 	child.place, child.depth = path.Join(d.place, below), d.depth+1
 	if child.loan = d.loan; d.loan != nil {

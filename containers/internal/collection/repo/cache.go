@@ -33,7 +33,8 @@ import (
 //
 // An older binfs may have left entries in version 1 of the cache, which has a folder of its own.
 // There, KEY is the package's hash for a listing, and the SHA-256 of the URL without its query for
-// a document. Such an entry may be from another repository, so it is used only during an outage.
+// a document. Such a listing or document may be from another repository, so it is used only during
+// an outage. A package is verified by its hash, so it can be used at any time.
 const (
 	packageSuffix = ".stone"
 	listingSuffix = ".head"
@@ -106,8 +107,9 @@ func documentName(l location) string {
 // snapshotDocumentName returns the name of a second cache entry for the root index from l. This
 // entry has the root index as it was when the chosen snapshot and architecture were last opened.
 //
-// The latest root index is not enough in an outage. It may have been fetched for another snapshot,
-// and for this snapshot lead to an index that has never been fetched.
+// The latest root index is not enough in an outage. It may have been saved while another snapshot
+// was opened. By then this snapshot's name may have come to point to a newer index, which is not in
+// the cache.
 func (r *Repo) snapshotDocumentName(l location) string {
 	return entryName(diskcache.IndexSuffix, remote.Canonical(l.url), cmp.Or(r.snapshot, defaultSnapshot), cmp.Or(r.Arch, defaultArch))
 }

@@ -100,9 +100,9 @@ func (f *file) closeWhole(whole *openFile) {
 // closeKeptDownload closes the verified copy of a large remote package, if the disk cache has the
 // package too. It is called once the listing has been read, which may have taken a whole download.
 //
-// An open copy counts as the package's own disk space, which could not be freed while the package
-// waits for more. Once closed, the copy can be deleted in a shortage, or else is found in the disk
-// cache again.
+// While the copy is open, its disk space cannot be reclaimed, even if this package is itself
+// waiting for space to decompress into. Once it is closed, the disk cache may delete it in a
+// shortage. Otherwise the next read reopens it.
 func (f *file) closeKeptDownload() {
 	const large = 1 << 20
 	whole, err := f.whole.Get(index.NoWait())

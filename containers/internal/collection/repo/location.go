@@ -44,7 +44,7 @@ func openDir(store *cache.Store, name string) (*localDir, error) {
 	store.Own(f)
 	d := &localDir{file: f}
 	if d.given, err = filepath.Abs(name); err == nil {
-		d.real, _ = filepath.EvalSymlinks(d.given) // If this fails, the system resolves "..".
+		d.real, _ = filepath.EvalSymlinks(d.given) // Only openFile needs it, and can do without.
 	}
 	return d, nil
 }
@@ -132,8 +132,8 @@ func (l location) openFile() (f *os.File, err error) {
 // failure wraps an error from reading the package at l, and makes it transient. It returns nil if
 // err is nil.
 //
-// The location goes into the Path of an [fs.PathError]. So when many packages fail for one cause,
-// their errors have the same Err.
+// The location goes into the Path of an [fs.PathError], and stays out of the text of its Err. That
+// lets a caller report many packages that fail for one cause only once.
 func (l location) failure(err error) error {
 	if err == nil {
 		return nil

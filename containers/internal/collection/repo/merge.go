@@ -41,8 +41,9 @@ type merger struct {
 // along with claims for rootLinks and emptyDirs. It also returns the conflicts between packages, as
 // in [merger]. It modifies the slice claims.
 //
-// A claim below a link to a directory moves into that directory. Among the claims to one path, a
-// directory wins over anything else, and otherwise the earliest claim wins.
+// A claim below a link to a directory moves into that directory. If the link's target contains
+// "..", the claim loses to the link instead. Among the claims to one path, a directory wins over
+// anything else, and otherwise the earliest claim wins.
 func merge(claims []claim) ([]claim, map[string][]string) {
 	for _, name := range slices.Sorted(maps.Keys(rootLinks)) {
 		claims = append(claims, claim{name, &format.Install{Mode: fs.ModeSymlink | 0o777, Target: rootLinks[name]}, nil})

@@ -12,27 +12,30 @@
 // # Terms
 //
 // moss is AerynOS's package manager, and a stone is a package file. The index, stone.index, has the
-// name, dependencies, location and SHA-256 of each package. (The imported Go package index is
+// name, dependencies, location and SHA-256 of each package. (The Go package named [index] is
 // unrelated: it defines the tree's interfaces.) A repository may have several snapshots, each with
 // an index of its own. The root index, moss-root-index.json, then lists the snapshots. It has
 // nothing to do with root/. A [document] is an index or a root index.
 //
 // A [member] is one package of the repository, and its label is its name in stones/. Members are
-// opened on demand by package pool, which also closes idle ones.
+// opened on demand by a [pool.Pool], which also closes idle ones.
 //
 // A package's [listing] is all of its bytes except the content of its files, so it has the metadata
-// and the file names. The listing is small, and can be fetched without the rest of the package.
+// and the file names. The listing is small, and can be fetched without the rest of the package. To
+// list a package is to get its listing.
 //
-// Damage is an error in bytes that are known to be the right ones, so trying again is pointless.
-// Every other error is transient; see [wire.IsTransient]. An outage is a transient error that means
-// that the server is unreachable, overloaded or failing.
+// Damage is an [index.Error]: the data is malformed, and fetching it again would give the same
+// bytes. So a malformed package counts as damaged only once it has matched its hash. Every other
+// error is transient; see [wire.IsTransient]. An outage is a transient error that means that the
+// server is unreachable, overloaded or failing.
 //
 // An entry of the tree is an [index.Entry]. Its origin, an [index.Origin], has an ID that changes
 // whenever its content may have. An entry is provisional if its name may come to stand for
 // something else, so that it must be looked up again for each use.
 //
 // A store, a [cache.Store], owns open files and disk space, and frees them when it is closed. It
-// requests them through its account in package budget. A shortage is when they run out.
+// requests them through its account in the ledger of the Go package budget. A shortage is when they
+// run out.
 //
 // To hold an entry, in the sense of [index.Holder], is to keep its package's file on disk open, so
 // that the entry stays readable after that file is deleted.
@@ -112,8 +115,9 @@ type Repo struct {
 	// is added to the repository, and replaces any package of the same name.
 	With []string
 	// Salvage, which --no-verify sets, leaves an unreadable package out of root/ with only a
-	// warning. Without it, a name that is not in root/ gives an error other than [fs.ErrNotExist],
-	// because the unreadable package might have that name.
+	// warning, and never tries it again. Without Salvage, and while a package is unreadable, a name
+	// that is not in root/ gives an error other than [fs.ErrNotExist]. The unreadable package might
+	// have that name.
 	Salvage bool
 
 	// Client fetches the index and the packages that are on a server.

@@ -18,7 +18,7 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// briefWait is how long a running attempt to list unreadable packages may delay the lookup of a
+// briefWait is how long a running attempt to get the missing listings may delay the lookup of a
 // name that the root already has.
 const briefWait = time.Second
 
@@ -40,7 +40,7 @@ type root struct {
 	attempt *lazy.Value[*layout]
 	latest  atomic.Pointer[layout]    // the last attempt's layout; nil until the first one ends
 	running atomic.Pointer[time.Time] // when the attempt in progress began, or nil
-	// installs and failures have what each of packages installs, or why it is unreadable. Only the
+	// installs[i] is what packages[i] installs, and failures[i] is why it is unreadable. Only the
 	// attempt in progress uses them.
 	installs [][]format.Install
 	failures []error
@@ -67,8 +67,10 @@ type layout struct {
 type merged struct {
 	dir    index.Dir
 	report index.File // root.json
-	// contested has the paths that an unreadable package might take over. Those are the files and
-	// links of every package whose name sorts after that of an unreadable one.
+	// contested has the paths that an unreadable package might take over. Packages claim paths in
+	// the order of their names, so those are the files and links of every package whose name sorts
+	// after that of an unreadable one. A directory of an unreadable package could also replace an
+	// earlier package's file, but that is not tracked.
 	contested map[string]bool
 	// owner returns the package that a path comes from, or nil if it comes from none.
 	owner func(path string) *version

@@ -44,8 +44,8 @@ func (d *rootDir) Lookup(ctx context.Context, name string) (index.Entry, error) 
 // one, and is called with d.mu locked. absent is the error for an entry that is certainly not
 // there. While packages are unreadable, [layout.lack] replaces absent.
 //
-// If the root already has the entry, find waits only briefly for an attempt to list unreadable
-// packages. Otherwise it waits until the attempt has ended.
+// If the root already has the entry, find waits only briefly for an attempt to get the missing
+// listings. Otherwise it waits until the attempt has ended.
 func (d *rootDir) find(ctx context.Context, absent error, search func() (int, bool)) (index.Entry, error) {
 	if l := d.root.recent(ctx); l != nil {
 		if e, found, err := d.search(l, search); found || err != nil {

@@ -43,8 +43,8 @@ func (d reportDir) At(_ context.Context, slot int) (index.Entry, error) {
 	return e, nil
 }
 
-// Lookup implements [index.Dir]. If the layout is neither final nor recent, Lookup makes a new
-// attempt at once, without the usual delay between attempts.
+// Lookup implements [index.Dir]. If the layout is not final and is older than reportAge, Lookup
+// makes a new attempt at once, without the usual delay between attempts.
 func (d reportDir) Lookup(ctx context.Context, name string) (index.Entry, error) {
 	if name != reportName {
 		return index.Entry{}, fs.ErrNotExist

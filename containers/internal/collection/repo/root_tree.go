@@ -17,7 +17,9 @@ import (
 func (v *version) installs(ctx context.Context) ([]format.Install, error) {
 	store := v.repo.Store.Cache().NewStore()
 	defer store.Close()
-	store.Account().Acquire(budget.Call) // Closing the store releases this reference.
+	// This tells the ledger that the store is sure to be closed soon, so that others may wait for
+	// its descriptors rather than fail. Closing the store ends the call.
+	store.Account().Acquire(budget.Call)
 	if err := store.Account().AcquireDescriptors(v.descriptors()); err != nil {
 		return nil, err
 	}

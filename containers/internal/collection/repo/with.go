@@ -68,8 +68,8 @@ func (r *Repo) overlay(ctx context.Context, members []*member, top tree.Fixed) (
 }
 
 // readBuilds reads the stone at path, or every *.stone below it if path is a folder. It returns the
-// builds by label. Of two builds of one package, the higher release wins, as in an index. Two
-// different files of the same release are an error.
+// builds by label. Of two builds of one package, the higher release wins, as in an index. It is an
+// error if a different file has the same release as the highest so far.
 func (r *Repo) readBuilds(ctx context.Context, path string) (map[string]build, error) {
 	base, files, err := r.findStones(path)
 	if err != nil {
@@ -123,8 +123,8 @@ func (r *Repo) findStones(path string) (base location, files []string, err error
 }
 
 // stonesBelow returns every *.stone below top/dir, as a path relative to top. It follows symbolic
-// links. To avoid loops, it does not enter a directory in within, which has top/dir and its
-// ancestors up to top.
+// links. The slice within has top/dir and its ancestors up to top. To avoid loops, those are not
+// entered again.
 func (r *Repo) stonesBelow(top, dir string, within []fs.FileInfo) (files []string, err error) {
 	if err := r.Inputs.AddListed(filepath.Join(top, dir)); err != nil {
 		return nil, err
