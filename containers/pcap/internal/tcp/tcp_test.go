@@ -137,6 +137,17 @@ func TestAFINMayBeRepeatedOneHigher(t *testing.T) {
 	tt.Equal(t, streams(t, withCopy(sent, atServerFIN, atLastACK, 2, 0)), "[question answer??]")
 }
 
+// A FIN takes up a sequence number, so its acknowledgement looks like that of one more byte.
+func TestALostFINIsNoGap(t *testing.T) {
+	sent := pt.AskAndAnswer("question", "answer")
+	// The client acknowledges the answer, and then the FIN.
+	tt.Equal(t, streamsOf(t, sent[:atServerFIN], sent[atLastACK:]), "[question answer]")
+	// It acknowledges both at once.
+	tt.Equal(t, streamsOf(t, sent[:atClientFIN], sent[atLastACK:]), "[question answer]")
+	// If the answer is lost too, the gap is as long as the answer.
+	tt.Equal(t, streamsOf(t, sent[:atAnswer], sent[atClientFIN:atServerFIN], sent[atLastACK:]), "[question ??????]")
+}
+
 func TestLossBeforeTheFirstData(t *testing.T) {
 	talk := forge.NewTalk(1, false)
 	opening, sent := talk.Open(), talk.Send(1, []byte("0123456789"), 5)
