@@ -151,6 +151,35 @@ func TestTimesAreThoseOfFragments(t *testing.T) {
 	tt.Equal(t, fmt.Sprint(got, err), "[0 1 1 0] <nil>")
 }
 
+func TestAFragmentedSegmentWithoutAPlaceIsCounted(t *testing.T) {
+	r, _ := open(pt.Ethernet.Packets(pt.AskAndAnswer("first.......last", "")[3].Packet().Fragments(1, 32)...))
+	// As in a real connection, there is always a place for a segment without data.
+	err := r.Each(func(s *packet.Segment) (bool, error) { return s.Sent == 0, nil })
+	var got []string
+	for _, s := range r.Skipped() {
+		got = append(got, fmt.Sprint(s.Count, " ", s.Reason))
+	}
+	tt.Equal(t, fmt.Sprint(got, err), "[2 tcp outside its stream] <nil>")
+}
+
+// The number of a PPPoE session is unique only between two Ethernet addresses.
+func TestPPPoESessionsOfOtherStationsStayApart(t *testing.T) {
+	frame := forge.Tunnel{Kind: "pppoe"}.Wrap(sent[3].Packet()).Frame()
+	data := pt.Ethernet.Bytes()
+	for _, f := range [][]byte{frame, slices.Concat(frame[6:12], frame[:6], frame[12:]), tt.Patch(frame, 11, 9)} {
+		data = pt.Ethernet.AppendFrame(data, f, 0)
+	}
+	r, _ := open(data)
+	var tunnels []uint64
+	err := r.Each(func(s *packet.Segment) (bool, error) {
+		tunnels = append(tunnels, s.Tunnel)
+		return true, nil
+	})
+	if err != nil || len(tunnels) != 3 || tunnels[0] != tunnels[1] || tunnels[0] == tunnels[2] {
+		t.Errorf("a frame, its reply and another station's are in the tunnels %x: %v", tunnels, err)
+	}
+}
+
 func TestDamagedFiles(t *testing.T) {
 	old, next := pt.Ethernet.Bytes(sent[0]), forge.Capture{NextGen: true, Link: forge.RawIP}.Bytes(sent[0])
 	for want, data := range map[string][]byte{
