@@ -113,6 +113,21 @@ func TestBrokenDownloadResumesOnlyTheSameVersion(t *testing.T) {
 	})
 }
 
+func TestWithoutAnETagTheTimeTellsVersionsApart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		modified := map[string]time.Time{"old-text": time.Now().Add(-time.Hour), "NEW-TEXT": time.Now().Add(-time.Minute)}
+		for later, want := range map[string]string{"old-text": "old-text <nil>", "NEW-TEXT": "old " + errChanged.Error()} {
+			s := &server{cutAt: 3, answer: func(w http.ResponseWriter, r *http.Request, n int) {
+				text := map[bool]string{true: "old-text", false: later}[n == 1]
+				http.ServeContent(w, r, "", modified[text], strings.NewReader(text))
+			}}
+			text, err := download(t, "http://example.org/f", Options{Transport: s})
+			equal(t, fmt.Sprint(text, " ", err), want)
+			equal(t, s.seen[1].Header.Get("Range"), "bytes=3-")
+		}
+	})
+}
+
 func TestRedirectsKeepCredentialsAndHTTPS(t *testing.T) {
 	for _, c := range []struct{ from, to, want string }{
 		{"http", "http://example.org/g", "[secret secret] true"},
