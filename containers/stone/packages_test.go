@@ -1,13 +1,18 @@
 package stone_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"io"
+	"syscall"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/containers/internal/cache"
+	"github.com/binfs/binfs/containers/internal/kit/format"
 	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/containers/stone"
 	"github.com/binfs/binfs/scripts/forge"
@@ -64,5 +69,36 @@ func TestLayout(t *testing.T) {
 	tt.Equal(t, fmt.Sprint(sizes, err), fmt.Sprint(map[string]int64{want[1].Digest: 4}, nil))
 	if _, err := stone.Layout(t.Context(), tt.Open(t, forge.Rusk(1, nil), containers.Options{}).Root.Dir); !errors.Is(err, stone.ErrNotStone) {
 		t.Errorf("another format: got %v", err)
+	}
+}
+
+// A failingByte cannot read the byte at one offset.
+type failingByte struct {
+	data []byte
+	at   int64
+}
+
+func (f failingByte) ReadAt(p []byte, off int64) (int, error) {
+	if off <= f.at && f.at < off+int64(len(p)) {
+		return 0, syscall.EIO
+	}
+	return bytes.NewReader(f.data).ReadAt(p, off)
+}
+
+func TestInstallsFailsIfTheIndexCannotBeRead(t *testing.T) {
+	payloads := forge.Package("p", nil, file("f", "text"))
+	data := forge.Stone(forge.Binary, payloads...)
+	source := &failingByte{data, -1}
+	c := cache.New(t.TempDir())
+	defer c.Close()
+	store := c.NewStore()
+	defer store.Close()
+	tree, err := stone.Format.Open(format.Input{Data: io.NewSectionReader(source, 0, int64(len(data))), Store: store})
+	if err != nil {
+		t.Fatal(err)
+	}
+	source.at = int64(bytes.Index(data, payloads[2].Stored))
+	if installs, err := tree.Packaging.Installs(t.Context()); !errors.Is(err, syscall.EIO) {
+		t.Errorf("got %v, %v", installs, err)
 	}
 }

@@ -3,8 +3,10 @@ package tree
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"slices"
+	"syscall"
 	"testing"
 
 	"github.com/binfs/binfs/containers/internal/cache"
@@ -38,5 +40,23 @@ func TestGeneratedFileThatIsOpenedFirstIsRenderedOnce(t *testing.T) {
 				t.Errorf("%d bytes were rendered %d times", size, passes)
 			}
 		}
+	}
+}
+
+func TestGeneratedFileFailsIfTheCacheCannotTakeIt(t *testing.T) {
+	c := cache.New(t.TempDir())
+	defer c.Close()
+	c.MaxHeapBlob, c.Inject = 0, func() error { return syscall.EIO }
+	store := c.NewStore()
+	defer store.Close()
+	file := Generated(store, func(_ context.Context, w io.Writer) error {
+		_, err := w.Write(make([]byte, smallFile+1))
+		return err
+	})
+	if _, err := file.Size(t.Context()); err != nil { // Once it is measured, an Open goes through the cache.
+		t.Fatal(err)
+	}
+	if _, err := file.Open(t.Context()); !errors.Is(err, syscall.EIO) {
+		t.Errorf("got %v", err)
 	}
 }
