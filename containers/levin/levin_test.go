@@ -136,6 +136,9 @@ func TestCutMessage(t *testing.T) {
 	tree := tt.Of(t, fragments[:63*2], containers.Options{Audit: true})
 	tt.Equal(t, tree["partial/root/a"], "text")
 	tt.Contains(t, tree["."], "message 0-handshake lacks")
+	// The message is whole, but the fragment that would end it, with only padding, is missing.
+	padded := forge.Fragments(append(slices.Clip(whole), 0), len(whole))
+	tt.Contains(t, tt.Of(t, padded[0], containers.Options{Audit: true})["."], "message 0 lacks its last fragment")
 	tt.Contains(t, tt.Of(t, slices.Concat(dummy, whole[:3]), containers.Options{Audit: true})["."], "message 1 lacks 30 of the 33 bytes of its header")
 }
 

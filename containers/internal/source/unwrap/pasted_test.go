@@ -69,6 +69,7 @@ func pasted(data []byte) map[string]string {
 		"hex quoted":       fmt.Sprintf("\"%x\",\n", data),
 		"hex dashes":       each(data, "%02X", "-") + "\r\n",
 		"hex colons":       each(data, "%02X", ":") + "\n",
+		"hex tabs":         each(data, "%02x", "\t") + "\n",
 		"dump with CR":     strings.ReplaceAll(hex.Dump(data), "\n", "\r"),
 		"Go dump":          hex.Dump(data),
 		"dump, one space":  regexp.MustCompile(" +").ReplaceAllString(wireshark(data, "%04x   ", ""), " "),
