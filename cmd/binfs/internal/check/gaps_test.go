@@ -68,6 +68,11 @@ func TestOnePackageWithoutPaths(t *testing.T) {
 	Contains(t, coverageIn(v), "not checked in full: conflicts, stranded, files (all packages were checked except bare, for which no paths are known)\n")
 }
 
+func TestAnEmptyIndexLacksNoPaths(t *testing.T) {
+	v := verdictOf(t, Stones("p 1 : f").Write(t), IndexOf().Write(t), Options{})
+	Equal(t, problemsIn(v)+v.NotChecked[kindConflicts], "")
+}
+
 func TestOnlyTheJSONNamesAllThatIsLeftOut(t *testing.T) {
 	source := Checkout("p 1 : f").With(Folder{"bare/manifest.x86_64.bin": ManifestOf("a 1", "b 1", "c 1")}).Write(t)
 	v := verdictOf(t, source, source, Options{})

@@ -94,6 +94,15 @@ func TestAVersionWithoutSymbolsIsRequiredToo(t *testing.T) {
 	}
 }
 
+func TestTheSupplierOfAVersionIsTheLibraryThatDefinesIt(t *testing.T) {
+	r := root{"first": {Needed: []string{"libc.so"}}, "usr/lib/libc.so": {Versions: []string{"OLD"}}}
+	for version, want := range map[string]string{"OLD": "usr/lib/libc.so", "NEW": ""} {
+		if f, ok := r.load("first").Supplier(Problem{Reason: NoVersion, Library: "libc.so", Version: version}); f.Path != want || ok != (want != "") {
+			t.Errorf("%s: got %q and %v, want %q", version, f.Path, ok, want)
+		}
+	}
+}
+
 func TestOnlyAVariableThatHasGrownIsAProblem(t *testing.T) {
 	for size, want := range map[uint64]string{4: "[]", 8: "[]", 9: "[{size first table  }]"} {
 		r := root{
