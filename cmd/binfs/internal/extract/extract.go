@@ -127,7 +127,7 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted *pick.Selection) 
 	defer dir.release()
 	b := batch{dir: dir}
 	j.each(ctx, dir, wanted, func(e index.Entry) {
-		err := checkName(e.Name)
+		err := cmp.Or(e.TypeError(), checkName(e.Name))
 		if err == nil && j.merger != nil {
 			err = j.merger.claim(dir.pathOf(e.Name), e)
 		}

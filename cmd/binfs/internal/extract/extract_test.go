@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/binfs/binfs/containers"
@@ -173,5 +174,27 @@ func TestNothingIsPartialInSilence(t *testing.T) {
 		if len(reported) != 1 || !errors.Is(reported[c.path], c.want) || len(contents(dest)) != c.written {
 			t.Errorf("%s: reported %v, and wrote %q", name, reported, contents(dest))
 		}
+	}
+}
+
+// unexamined is a directory with one file whose type a folder could not find out.
+type unexamined struct {
+	index.Dir
+	index.File
+}
+
+func (unexamined) Size(context.Context) (int64, error) { return 0, syscall.EMFILE }
+
+func (u unexamined) At(_ context.Context, slot int) (index.Entry, error) {
+	if slot > 0 {
+		return index.Entry{}, io.EOF
+	}
+	return index.Entry{Name: "a.stone", Mode: fs.ModeIrregular, File: u}, nil
+}
+
+func TestAFileOfUnknownTypeIsAnErrorAndNotASkippedDevice(t *testing.T) {
+	reported := extract(t, index.Entry{Mode: fs.ModeDir | 0o755, Dir: unexamined{}, Origin: new(index.Origin)}, t.TempDir(), false)
+	if err := reported["a.stone"]; !errors.Is(err, syscall.EMFILE) {
+		t.Errorf("got %v", err)
 	}
 }
