@@ -24,16 +24,7 @@ func newCacheCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cache",
 		Short: "Show or empty the cache of downloads from repositories",
-		Long: `Print where the cache of repository downloads is, how many entries it has, and
-how much disk space they take. If there is no cache yet, no place is printed.
-
-When a command opens an AerynOS repository with --repo, binfs keeps the indexes,
-lists of files and packages that it fetches, so that later commands can reuse
-them. binfs caches nothing else beyond the end of a command or a mount.`,
-		Example: `  binfs cache
-  # Delete the downloads, to free their disk space.
-  binfs cache --clear`,
-		Args: cobra.NoArgs,
+		Args:  cobra.NoArgs,
 		RunE: run(func(_ context.Context, out *term.Output, _ []string) error {
 			measure := containers.ReadRepoCache
 			if empty {

@@ -22,21 +22,6 @@ func newCatCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cat SOURCE PATH...",
 		Short: "Print files that are inside a container",
-		Long: `Print the exact bytes of the file at each PATH in SOURCE.
-
-` + sourceHelp + `
-
-` + pathHelp + `
-
-Symbolic links are followed as long as they stay inside the tree. A PATH that is
-a directory is an error. The exception is a glob with **, which matches at any
-depth: it prints the files that it matches and skips the directories.`,
-		Example: `  # Print a package's metadata.
-  binfs cat zstd.stone meta.json
-  # Print one field of a Monero reply. Here the PATH is joined to SOURCE.
-  binfs cat get_outs.bin/data.json | jq .status
-  # Print a binary value from the same reply as a hex dump.
-  binfs cat --hex get_outs.bin root/outs/0/key`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if len(args) > 0 && len(pick.Targets(args, o.Repo)[0].Paths) > 0 {
 				return nil

@@ -18,47 +18,7 @@ func newCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check [A] B",
 		Short: "Find problems in AerynOS packages, or in an update of them",
-		Long: `Find problems in a set of AerynOS packages. Given the packages before an update
-(A) and after it (B), list the problems that the update brings, and the recipes
-that must be rebuilt. Given only B, list all its problems. Either way, the last
-lines say what could not be checked.
-
-A and B may each be a stone (a package file), a manifest (the record of one
-recipe's build), a folder of stones, a checkout of the recipes with their
-manifests, or a repository's stone.index. With --repo they are repositories, on
-disk or on a server. To check local builds, give one repository and name the
-builds with --with. A is then the repository as it is, and B the repository with
-your builds.
-
-Each problem is printed with its KIND:
-
-  breaks        a package needs something that A provides and B does not
-  unmet         any other dependency that nothing provides
-  build_breaks  nothing provides a build dependency of a recipe
-  releases      a package has changed, but its release number has not risen
-  refused       the repository's server would refuse a stone
-  conflicts     several packages install the same path
-  stranded      a package still has files in a directory such as python3.11,
-                after the interpreter has moved to python3.12
-  files         a link leads nowhere, a package lacks a library that it claims
-                to provide, a command is not executable, or a manifest and the
-                list of files beside it (.jsonc) are of different releases
-  libraries     with --deep, the dynamic loader would not find a library
-  symbols       with --deep, the loader would fail or warn because of a symbol
-
---deep reads the programs and libraries, and works out whether the dynamic
-loader could start each program. Nothing is run. Without --deep, binfs reads and
-downloads only metadata and lists of files.
-
-The exit status is 0 if there are no problems, 1 if there are any, and 2 after
-an error, such as a package that could not be read.`,
-		Example: `  # Check a change to the recipes, given a checkout from before and after it.
-  binfs check recipes-before recipes
-  # Check whether the stones in the folder ./builds can safely be published.
-  binfs check --deep --repo --with ./builds https://HOST/main/
-  # List the problems that a repository has today.
-  binfs check --repo https://HOST/main/`,
-		Args: cobra.RangeArgs(1, 2),
+		Args:  cobra.RangeArgs(1, 2),
 	}
 	d.addFlags(cmd)
 	flags := cmd.Flags()

@@ -32,38 +32,7 @@ func newDepsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "deps SOURCE NAME...",
 		Short: "List what an AerynOS package needs, or what needs it",
-		Long: `List the dependencies of the AerynOS package NAME, each with the package that
-provides it. With --reverse, list the packages that need NAME instead.
-
-SOURCE is the set of packages to ask about. It may be a stone (a package file),
-a manifest (the record of one recipe's build), a folder of stones, a checkout of
-the recipes with their manifests, or a repository's stone.index. With --repo it
-is a repository, and binfs fetches only its index.
-
-NAME is a package, or something that packages provide, such as the shared
-library 'soname(libz.so.1(x86_64))' or 'pkgconfig(zlib)'. It may be a glob, as
-in 'soname(libz.so.*'. Quote a NAME that has parentheses or a star, so that the
-shell leaves it alone.
-
---build asks what a recipe needs in order to be built, instead of what a package
-needs in order to run. Each line then begins with a recipe. Only manifests state
-build dependencies, so SOURCE must have manifests.
-
---rebuild lists the recipes whose packages use a shared library of NAME, and so
-must be rebuilt if the library's soname changes. They are listed in stages:
-build all of stage 1, then all of stage 2, and so on.
-
-The exit status is 0 if something is listed, 1 if nothing is, and 2 after an
-error. A NAME that matches nothing is an error.`,
-		Example: `  # List what zstd needs.
-  binfs deps stone.index zstd
-  # List the packages in the checkout "recipes" that need libavcodec.so.62.
-  binfs deps --reverse recipes 'soname(libavcodec.so.62(*'
-  # Show why installing gdb pulls in python-libs.
-  binfs deps --why python-libs --repo https://HOST/main/ gdb
-  # List what to rebuild if the libraries in icu-libs get new sonames.
-  binfs deps --rebuild recipes icu-libs`,
-		Args: cobra.MinimumNArgs(2),
+		Args:  cobra.MinimumNArgs(2),
 	}
 	d.addFlags(cmd)
 	flags := cmd.Flags()

@@ -38,46 +38,6 @@ func newDiffCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "diff A B [PATH...]",
 		Short: "Compare two containers, or summarise an update of packages",
-		Long: `List the paths that were added, removed or changed from A to B, with a unified
-diff of each text file. Changes of mode, link target, extended attributes and
-stored owner are listed too.
-
-A and B are sources: container files such as pack.spp or zstd.stone, folders,
-URLs, or - for standard input. PATHs, which may be quoted globs, limit the
-comparison to those places inside both. To compare two different places, join a
-path to each source instead, as in a.stone/files/usr/lib. A symbolic link is
-compared as a link, unless a PATH leads through it.
-
-For a binary file, binfs only reports that it has changed. --hex shows the bytes
-that were inserted, removed or replaced, up to 16 in a row. Each row begins with
-an offset. That is the offset in B if the row has a plus, and otherwise in A.
-
--x with a plain name or glob, such as '*.json', leaves out matching names at any
-depth. A GLOB with a slash must match from the start of the printed path: use
-files/usr/share, not usr/share, to leave out that directory of a stone.
-
---summary is for reviewing an update of AerynOS packages. A and B are then
-stones (package files), build manifests, indexes, folders of those, or
-repositories. It shows the changes in each package's version, files and size,
-and in what the package needs and provides. It also names the packages that lose
-something they need. For this it reads only metadata and lists of files. --check
-prints only the problems of such an update; see binfs check --help.
-
-With --repo, a package that has the same hash on both sides is skipped. --with
-adds your local builds to B. With --with, you may also give just one repository.
-It is then compared with itself as it would be with your builds.
-
-The exit status is 0 if nothing differs, 1 if something does, and 2 after an
-error. With --check, it is 1 only if there are problems.`,
-		Example: `  binfs diff webapp-1.spp webapp-2.spp
-  # Show the bytes that have changed in the directory "sections".
-  binfs diff --hex module-1.ccff module-2.ccff sections
-  # Compare the libraries' sonames and symbols, even if their names changed.
-  binfs diff -M --deep old.stone new.stone files/usr/lib
-  # Compare lib in one package with lib64 in another.
-  binfs diff a.stone/files/usr/lib b.stone/files/usr/lib64
-  # Summarise what has changed in a repository since its snapshot tagged "old".
-  binfs diff --summary --repo 'https://HOST/main/#tag/old' https://HOST/main/`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if len(d.With) > 0 {
 				return cobra.MinimumNArgs(1)(cmd, args)

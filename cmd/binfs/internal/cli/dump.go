@@ -23,26 +23,8 @@ type dumper struct {
 func newDumpCommand() *cobra.Command {
 	d := new(dumper)
 	cmd := &cobra.Command{
-		Use:   "dump SOURCE [PATH...]",
-		Short: "Print a whole container as text, for git diff",
-		Long: `Print every path in SOURCE with its type and mode, followed by the lines of a
-text file, or by the size and SHA-256 of a binary file. With PATHs, print only
-those and what is below them.
-
-` + sourceHelp + `
-
-` + pathHelp + `
-
-The same container always gives the same text, so git can compare two versions
-of a container by running dump as a textconv filter. Bytes that belong to no
-path, such as padding, are not printed. Use binfs diff to notice a change there.`,
-		Example: `  # Print everything below assets.
-  binfs dump pack.spp assets
-  # Print one directory of a package. Here the PATH is joined to SOURCE.
-  binfs dump nano.stone/files/usr/share
-  # Make git diff show the changes inside AerynOS build manifests.
-  echo 'manifest.*.bin diff=moss' >>.gitattributes
-  git config diff.moss.textconv 'binfs dump --textconv'`,
+		Use:               "dump SOURCE [PATH...]",
+		Short:             "Print a whole container as text, for git diff",
 		Args:              cobra.MinimumNArgs(1),
 		ValidArgsFunction: d.completePaths(1),
 		RunE: run(func(ctx context.Context, out *term.Output, args []string) error {

@@ -24,38 +24,8 @@ func newExtractCommand() *cobra.Command {
 	var exclude []string
 	var strip uint16
 	cmd := &cobra.Command{
-		Use:   "extract SOURCE DEST [PATH...]",
-		Short: "Write a container's files to disk",
-		Long: `Write the tree of SOURCE into the directory DEST, which is created if need be.
-With PATHs, write only those. If a PATH passes through a symbolic link, such as
-lib in lib/a.so, both the link and the real file are written.
-Each file keeps its whole path, so assets/a.txt becomes DEST/assets/a.txt.
-
-` + sourceHelp + `
-
-` + pathHelp + `
-
-Modes, symbolic links and times are kept. Setuid and setgid bits, devices and
-sockets are left out. If the container stores no mode for a file, the umask
-decides, except that a Dusk wallet's content gets 0600. If the disk refuses to
-set modes or times, binfs warns once and still writes the files.
-
-Nothing is written outside DEST, and a file gets its final name only when it is
-complete. A file that is damaged, or that already exists in DEST, is reported as
-an error, and the other files are still written.
-
---exclude with a plain name or glob, such as '*.a', leaves out matching names at
-any depth. A GLOB with a slash, such as share/doc, is matched against the end of
-each path. --exclude does not remove a PATH that you have spelled out in full.
-
-If --strip-components gives two directories the same path, they are merged. Any
-other two entries with the same path are an error.`,
-		Example: `  # Write everything into the directory out.
-  binfs extract pack.spp out
-  # Write out/files/usr/bin and out/meta.json, replacing existing files.
-  binfs extract --force zstd.stone out files/usr/bin meta.json
-  # Write files/usr/bin as ~/.local/bin, and so on, without static libraries.
-  binfs extract --strip-components 2 --exclude '*.a' zstd.stone/files ~/.local`,
+		Use:               "extract SOURCE DEST [PATH...]",
+		Short:             "Write a container's files to disk",
 		Args:              cobra.MinimumNArgs(2),
 		ValidArgsFunction: o.completePaths(2),
 		RunE: run(func(ctx context.Context, _ *term.Output, args []string) error {

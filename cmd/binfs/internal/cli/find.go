@@ -42,41 +42,8 @@ type finder struct {
 func newFindCommand() *cobra.Command {
 	f := new(finder)
 	cmd := &cobra.Command{
-		Use:   "find SOURCE... [GLOB...] [TEST...]",
-		Short: "Find files in a container, folder or repository by name",
-		Long: `Print each path in SOURCE that matches any GLOB and passes every TEST. With no
-GLOB and no TEST, print all paths.
-
-` + sourceHelp + `
-
-Several container files can be searched at once. Each printed path then begins
-with the name of its container.
-
-A GLOB without a slash, such as '*.pc', is matched against the name of each file
-and directory. A GLOB with a slash is matched against the end of the path, so
-bin/nano finds files/usr/bin/nano.
-
-A TEST is -name, -iname, -path or -type, as in GNU find, and -print0 may follow
-the tests. The patterns of those tests can have classes such as [[:alpha:]], but
-a GLOB cannot. A GLOB can have alternatives such as {a,b}, but a test cannot.
-
-Unlike in GNU find, an argument after SOURCE is not a directory to start in. To
-search only the directory assets of pack.spp, write pack.spp/assets as SOURCE,
-or add ./assets or --below assets.
-
-find does not read the content of files, so from a repository it fetches only
-the packages' lists of files.
-
-The exit status is 0 if something matches, 1 if nothing does, and 2 after an
-error. Without a GLOB, it is 0 even if nothing matches, as in GNU find.`,
-		Example: `  # Find out which package of a repository has a library.
-  binfs find --repo https://HOST/main/ 'libzstd.so*'
-  # List the regular files of the repository's package nano.
-  binfs find --repo https://HOST/main/ --below stones/nano -type f
-  # Search several packages for the program nano and for pkg-config files.
-  binfs find *.stone bin/nano '*.pc'
-  # List the .h and .H files below files/usr, in a form for xargs -0.
-  binfs find zstd.stone/files/usr -iname '*.H' -print0`,
+		Use:               "find SOURCE... [GLOB...] [TEST...]",
+		Short:             "Find files in a container, folder or repository by name",
 		Args:              cobra.MinimumNArgs(1),
 		ValidArgsFunction: f.completeSource,
 		RunE:              run(f.run),

@@ -37,56 +37,8 @@ type grepper struct {
 func newGrepCommand() *cobra.Command {
 	g := &grepper{packed: map[grep.Packing]int{}}
 	cmd := &cobra.Command{
-		Use:   "grep [FLAGS] [-e] PATTERN SOURCE... [PATH...]",
-		Short: "Search the files of a container, folder or repository",
-		Long: `Search every file in SOURCE for PATTERN, and print the matching lines as GNU
-grep -r does. With PATHs, search only those. The search uses all cores.
-
-` + sourceHelp + `
-
-` + pathHelp + `
-
-Several container files can be searched at once. Each printed path then begins
-with the name of its container.
-
-PATTERN is an extended regular expression, unless you give -F or -G. It may use
-Go's additions to the syntax, such as \d for a digit, but not back-references.
-There is no lazy repetition: as in GNU grep, a+? means (a+)?.
-
-With --hex, PATTERN is a sequence of bytes such as 'de ad ?? ef', where ?? is
-any byte. Each match is printed as PATH:0xOFFSET:BYTES, and -c counts matches
-instead of lines.
-
-A compressed file is searched as raw bytes unless you give --decompress. If
-nothing is found, a hint on standard error says how many such files there were.
-As in GNU grep, a file is read in blocks of 96 KiB, and counts as binary from
-the first block that has a NUL byte.
-
-These rarer cases differ from GNU grep:
-
-  - An extended pattern may not begin with *, +, ? or {n}.
-  - A { that does not begin a count such as {2,3} is always a plain character.
-  - A * after \b makes the \b optional, so a\b*c finds ac. The same goes for
-    other assertions.
-  - With -w, a pattern such as x* can match nothing at all, at any position that
-    has no letter, digit or _ beside it.
-  - With -i, Unicode's case folding decides which letters are the same.
-  - Outside a UTF-8 locale, \xff finds the byte 0xff, but \p and \x{...} still
-    match characters in UTF-8.
-  - Long flags cannot be abbreviated, and GREP_COLORS is ignored.
-
-The exit status is 0 if something matches, 1 if nothing does, and 2 after an
-error.`,
-		Example: `  # Print each match with its line number, and two lines before and after it.
-  binfs grep -n -C2 ListenAndServe pack.spp
-  # Find four bytes, of which the third can be anything.
-  binfs grep --hex 'de ad ?? ef' module.ccff
-  # List the packages in an index that need or provide a library.
-  binfs grep -lF 'soname(libzstd.so.1(x86_64))' stone.index
-  # Search the header files of several packages for a whole word.
-  binfs grep -w --include '*.h' ZSTD_compress *.stone
-  # Search one directory of a package for either pattern, ignoring case.
-  binfs grep -i -e todo -e fixme zstd.stone/files/usr/include`,
+		Use:                   "grep [FLAGS] [-e] PATTERN SOURCE... [PATH...]",
+		Short:                 "Search the files of a container, folder or repository",
 		DisableFlagsInUseLine: true,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if g.asksForHelp(cmd, args) {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"embed"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,6 +14,12 @@ import (
 
 // helpWidth is the number of columns that the help must fit in.
 const helpWidth = 80
+
+// helpFiles has the description and the examples of each command, in a file named after it. A
+// line "Examples:" separates the two. {SOURCE} and {PATH} stand for the paragraphs below.
+//
+//go:embed help/*.txt
+var helpFiles embed.FS
 
 // These paragraphs define the terms that the help of several commands uses. pathHelp must come
 // after sourceHelp, because it refers to the tree.
@@ -95,11 +102,14 @@ func refuseCommand(parent *cobra.Command, args []string) error {
 	return fmt.Errorf("unknown command %q (did you mean %s?)", args[0], nearest)
 }
 
-// tidyHelp wraps the help of cmd and all its subcommands to helpWidth, and groups their flags with
-// flagGroups. It also replaces cobra's error for a wrong number of arguments with one that shows
-// the command's usage line.
+// tidyHelp gives cmd and all its subcommands their text from helpFiles. It wraps that to helpWidth,
+// and groups their flags with flagGroups. It also replaces cobra's error for a wrong number of
+// arguments with one that shows the command's usage line.
 func tidyHelp(cmd *cobra.Command) {
-	cmd.Long = fill(cmd.Long)
+	if text, err := helpFiles.ReadFile("help/" + cmd.Name() + ".txt"); err == nil {
+		cmd.Long, cmd.Example, _ = strings.Cut(strings.TrimSpace(string(text)), "\n\nExamples:\n")
+	}
+	cmd.Long = fill(strings.NewReplacer("{SOURCE}", sourceHelp, "{PATH}", pathHelp).Replace(cmd.Long))
 	if !cmd.HasParent() { // Subcommands inherit the template.
 		cobra.AddTemplateFunc("flagGroups", flagGroups)
 		cmd.SetUsageTemplate(strings.ReplaceAll(cmd.UsageTemplate(), ".LocalFlags.FlagUsages |", "flagGroups .LocalFlags |"))

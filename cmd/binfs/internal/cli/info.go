@@ -17,24 +17,7 @@ func newInfoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "info SOURCE...",
 		Short: "Print a container's format, name, version and size",
-		Long: `Print the format of each SOURCE, its name and version if it has them, and the
-number and size of the files in it.
-
-` + sourceHelp + `
-
-"size" is the size of the container itself, or with --repo the size of the
-repository's index. "content size" is the total size of a package's files, or of
-a stream's messages. For a folder, it is the total of every file in the tree,
-including those that binfs generates, such as header.json. A damaged container
-in a folder is reported as an error, and left out of the totals.
-
-A spudpack has two versions: that of its file format, and its own version tag.
-The text calls them "version" and "version tag", but JSON calls them
-"format_version" and "version".`,
-		Example: `  binfs info zstd.stone
-  # Print the package name of each stone in the current directory.
-  binfs info --json *.stone | jq -r '.[].name'`,
-		Args: cobra.MinimumNArgs(1),
+		Args:  cobra.MinimumNArgs(1),
 		RunE: run(func(ctx context.Context, out *term.Output, sources []string) error {
 			if err := o.checkFlags(); err != nil {
 				return err

@@ -23,28 +23,6 @@ func newLsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "ls SOURCE... [PATH...]",
 		Short: "List the files in a container without mounting it",
-		Long: `List the top directory of SOURCE, or each PATH in it, with one entry on each
-line.
-
-` + sourceHelp + `
-
-` + pathHelp + `
-
-You can give several container files. A PATH after them is then listed in each,
-and every heading or full path in the output begins with the name of its
-container. If you join a PATH to each container, as in a.spp/assets b.spp/deps,
-the output does not name the containers.
-
-On a terminal, directories end in a slash, and numbers in names are sorted by
-value, so that 2 comes before 10.`,
-		Example: `  # List the directory assets.
-  binfs ls pack.spp/assets
-  # List a package's shared libraries with their sizes, largest first.
-  binfs ls -lhS zstd.stone 'files/usr/lib/*.so*'
-  # List everything below files/usr/bin in each of several packages.
-  binfs ls -R *.stone files/usr/bin
-  # Print the paths whose mode is 0755.
-  binfs ls -R --json pack.spp | jq -r '.[] | select(.mode == "0755") | .path'`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if l.options.Human { // "ls -h" alone prints the help.
 				return nil

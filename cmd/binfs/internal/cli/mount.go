@@ -29,46 +29,7 @@ func newMountCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "mount SOURCE [DIR]",
 		Short: "Mount a container, or a folder of them, as a directory",
-		Long: `Mount the tree of SOURCE on the directory DIR, read-only. The command returns as
-soon as the mount is ready. It leaves a server process in the background, which
-runs until you unmount DIR or send the server SIGINT or SIGTERM.
-
-` + sourceHelp + `
-
-To mount only one directory of the tree, join its path to SOURCE, as in
-zstd.stone/files/usr.
-
-If you leave out DIR, it is named after SOURCE without the extension, so
-pack.spp is mounted on ./pack. If DIR does not exist, binfs creates it, and
-removes it again when you unmount. DIR may also be /dev/fd/N, where N is the
-descriptor of a FUSE connection that another program has mounted.
-
-A mount shows a file as it was when you mounted it. With --follow, it always
-shows the current version, so you can rebuild a container or watch a packet
-capture grow. --follow also works for a folder or a local repository, but not
-for a URL or a pipe.
-
--o takes allow_other and allow_root (let other users or root use the mount),
-auto_unmount (clear the mount if the server is killed), uid=N and gid=N (set the
-owner of every file) and noexec (forbid running programs). It also takes any
-long flag without the dashes, as in -o repo,root=nano.
-
-mount -t binfs and fstab work too, once binfs is installed with a link to it
-named mount.binfs. For them, binfs also accepts "binfs SOURCE DIR -o OPTIONS".`,
-		Example: `  binfs mount pack.spp /mnt/p
-  # Always show the latest build.
-  binfs mount --follow build/pack.spp /mnt/p
-  # Mount only the usr directory of a package, on m.
-  binfs mount zstd.stone/files/usr m
-  # Mount a folder of spudpacks, and open the containers stored in them too.
-  binfs mount --recursive ~/.local/share/spudplate templates
-  # Mount the package nano and its dependencies as they would be installed.
-  binfs mount --repo --root nano https://HOST/main/root m
-  # Mount the reply of a Monero node, which is read from standard input.
-  curl -si HOST/get_outs.bin --data-binary @request | binfs mount - reply
-  # Mount through mount(8), for all users.
-  mount -t binfs -o allow_other zstd.stone /mnt/zstd`,
-		Args: cobra.RangeArgs(1, 2),
+		Args:  cobra.RangeArgs(1, 2),
 		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
 			if len(args) > 0 {
 				return nil, cobra.ShellCompDirectiveFilterDirs

@@ -26,18 +26,7 @@ func newMountsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "mounts",
 		Short: "List the mounts of binfs",
-		Long: `List every binfs mount, with its directory, the source that is mounted there,
-and "alive" or "dead". A mount is dead if the process that served it has gone,
-for example because it was killed. binfs unmount clears a dead mount.
-
-A line ends in "source changed" if the source has been rebuilt, replaced or
-removed since it was mounted. To see the new version, mount the source again, or
-use binfs mount --follow. In JSON, the key "changed" is true or false, or null
-if binfs cannot tell, as for a URL or a dead mount.`,
-		Example: `  binfs mounts
-  # Print the directories of the dead mounts.
-  binfs mounts --json | jq -r '.[] | select(.alive | not) | .dir'`,
-		Args: cobra.NoArgs,
+		Args:  cobra.NoArgs,
 		RunE: run(func(_ context.Context, out *term.Output, _ []string) error {
 			mounts, err := serve.Mounts()
 			if err != nil {

@@ -160,30 +160,8 @@ func run(body func(ctx context.Context, out *term.Output, args []string) error) 
 // NewCommand returns the binfs command with all its subcommands.
 func NewCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:   "binfs",
-		Short: "Mount binary container files as directories",
-		Long: `binfs shows a binary container file as a read-only tree of directories and
-files. You can mount the tree, or list, search, compare and extract it without a
-mount.
-
-It reads AerynOS packages (called stones) and repositories, spudplate templates
-(called spudpacks), Calypso's CCFF files, Dusk's Rusk files, and Monero's epee
-messages, Levin streams and packet captures.
-
-Most commands take a SOURCE, which is a container file, a folder of containers,
-an HTTP or HTTPS URL, or - for standard input. binfs recognises the format by
-the file's first bytes, not by its name. The file may be compressed, saved with
-its HTTP headers by curl -i, or pasted as hex, base64 or source code.
-
-The exit status is 0 for success, 1 after an error and 2 for wrong usage. The
-commands check, deps, diff, find and grep exit with 2 after any error, because
-for them 1 is a result, such as "no match" or "the files differ".`,
-		Example: `  # Mount a spudpack on /mnt/p.
-  binfs mount pack.spp /mnt/p
-  # List everything in it, with modes and sizes, without mounting it.
-  binfs ls -lR pack.spp
-  # Show what differs between two builds of a package.
-  binfs diff old.stone new.stone`,
+		Use:                        "binfs",
+		Short:                      "Mount binary container files as directories",
 		Version:                    buildVersion(),
 		SilenceErrors:              true,
 		SilenceUsage:               true,

@@ -19,17 +19,6 @@ func newUnmountCommand() *cobra.Command {
 		Use:     "unmount DIR|SOURCE...",
 		Aliases: []string{"umount"},
 		Short:   "Unmount what binfs has mounted",
-		Long: `Unmount the binfs mount on each directory DIR. If binfs created the directory,
-it is removed too. Instead of a DIR, you can name the SOURCE that you mounted,
-such as pack.spp, to unmount every mount of that source.
-
-This also clears a dead mount, which is left behind if the process that served
-it was killed. It refuses to unmount other kinds of file system.`,
-		Example: `  binfs unmount /mnt/p
-  # Unmount every mount of two packages, even if programs are using them.
-  binfs unmount --lazy old.stone new.stone
-  # Unmount all your binfs mounts.
-  binfs unmount --all`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if all {
 				return cobra.NoArgs(cmd, args)

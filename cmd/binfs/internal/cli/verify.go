@@ -21,32 +21,7 @@ func newVerifyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify SOURCE...",
 		Short: "Check containers for damage",
-		Long: `Check each SOURCE for damage, and print "ok" or "FAILED" for it. binfs checks
-the structure, the checksums and the hashes of the files, and does the same for
-the dependencies that a spudpack includes, at any depth. Each cause of damage is
-reported once on standard error, with the number of paths that it affects.
-
-` + sourceHelp + `
-
-Only stones and spudpacks have checksums, so in the other formats binfs can
-check only the structure. If a container stores a file that is itself a damaged
-container, you get a warning. With --recursive, that is a failure.
-
-In a folder, binfs follows symbolic links, and checks each file that begins with
-a format's magic number or has a usual name such as *.stone. That includes
-containers that are compressed, or encoded as text such as base64. Other files
-are skipped. The folder fails if a file cannot be read, or if it has no
-container at all.
-
-To check that a repository really has each package that its index lists, add
---repo.
-
-Several sources are checked in parallel, and reported in the order that you
-gave. The exit status is 0 if all are ok, and 1 if any has failed.`,
-		Example: `  binfs verify *.stone
-  # Check a folder of spudpacks, and print its errors as JSON.
-  binfs verify --json ~/.local/share/spudplate | jq '.[].errors'`,
-		Args: cobra.MinimumNArgs(1),
+		Args:  cobra.MinimumNArgs(1),
 		RunE: run(func(ctx context.Context, out *term.Output, sources []string) error {
 			if err := o.checkFlags(); err != nil {
 				return err
