@@ -75,7 +75,7 @@ linters:
           deny:
             - {pkg: github.com/spf13/cobra, desc: only cli reads the command line}
         product-needs-no-script:
-          files: ["$all", "!${base-path}/scripts/**", "!**/internal/fixture/**", "!**/distrotest/**", "!**/internal/pcaptest/**", "!$test"]
+          files: ["$all", "!${base-path}/scripts/**", "!**/internal/fixture/**", "!**/distrotest/**", "!**/internal/pcaptest/**", "!**/kit/treetest/**", "!$test"]
           deny:
             - {pkg: github.com/binfs/binfs/scripts, desc: scripts are for tests and benchmarks}
         forge-shares-no-code:

@@ -2,14 +2,12 @@ package containers_test
 
 import (
 	"bytes"
-	"compress/gzip"
 	"errors"
 	"io"
 	"testing"
 
-	"github.com/klauspost/compress/zstd"
-
 	"github.com/binfs/binfs/containers"
+	"github.com/binfs/binfs/scripts/forge"
 )
 
 func TestDecompress(t *testing.T) {
@@ -20,9 +18,9 @@ func TestDecompress(t *testing.T) {
 		err  error
 	}{
 		{text, "", nil},
-		{gzipped(text), "gzip", nil},
-		{zstdOf(text), "zstd", nil},
-		{append(gzipped(text), "and more"...), "gzip", containers.ErrCompression},
+		{forge.Gzip(text), "gzip", nil},
+		{forge.ZstdFile(text), "zstd", nil},
+		{append(forge.Gzip(text), "and more"...), "gzip", containers.ErrCompression},
 	} {
 		r, name, err := containers.Decompress(bytes.NewReader(c.data))
 		if name != c.name || err != nil {
@@ -32,17 +30,4 @@ func TestDecompress(t *testing.T) {
 			t.Errorf("%s: got %q, %v; want the text and %v", name, got, err, c.err)
 		}
 	}
-}
-
-func gzipped(data []byte) []byte {
-	var out bytes.Buffer
-	w, _ := gzip.NewWriterLevel(&out, gzip.BestSpeed)
-	_, _ = w.Write(data)
-	_ = w.Close()
-	return out.Bytes()
-}
-
-func zstdOf(data []byte) []byte {
-	w, _ := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1))
-	return w.EncodeAll(data, nil)
 }

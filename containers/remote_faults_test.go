@@ -81,7 +81,7 @@ var oddHabits = map[string]habit{
 }
 
 func TestRepositoryBehindAnyServer(t *testing.T) {
-	packages := []forge.Listing{bulky("a", 1), {Name: "p", Stone: bigStone(1)}}
+	packages := []forge.Listing{tt.Bulky("a", 1), {Name: "p", Stone: bigStone(1)}}
 	files := map[string][]byte{"/stone.index": forge.Index(packages...), "/a.stone": packages[0].Stone, "/p.stone": packages[1].Stone}
 	for name, answer := range allHabits() {
 		t.Run(name, func(t *testing.T) {
@@ -90,7 +90,7 @@ func TestRepositoryBehindAnyServer(t *testing.T) {
 				answer(w, r, n, files[r.URL.Path])
 			})
 			c := openURL(t, s.URL+"/stone.index", containers.Options{Repo: true, RetryTime: 4 * time.Second})
-			tt.Equal(t, content(c, "stones/a/files/usr/bin/a")+content(c, "stones/p/files/usr/d/7"), "a1file number 7")
+			tt.Equal(t, tt.Content(c, "stones/a/files/usr/bin/a")+tt.Content(c, "stones/p/files/usr/d/7"), "a1file number 7")
 		})
 	}
 }
@@ -104,7 +104,7 @@ func TestFileReplacedWithinTheSecond(t *testing.T) {
 }
 
 func TestBytesSpoiltOnTheWayAreFetchedAgain(t *testing.T) {
-	right := bulky("a", 1).Stone
+	right := tt.Bulky("a", 1).Stone
 	spoilt := tt.Patch(right, len(right)/2, ^right[len(right)/2])
 	for spoiltRequests, want := range map[int64]string{1: "a1", 100: "checksum mismatch"} {
 		s := serve(t, nil, func(w http.ResponseWriter, r *http.Request, n int64, _ []byte) {
@@ -113,7 +113,7 @@ func TestBytesSpoiltOnTheWayAreFetchedAgain(t *testing.T) {
 		})
 		c := openURL(t, s.URL, containers.Options{})
 		for range 2 { // What is wrong twice is damage, and is not fetched a third time.
-			tt.Contains(t, content(c, "files/usr/bin/a"), want)
+			tt.Contains(t, tt.Content(c, "files/usr/bin/a"), want)
 		}
 		tt.Equal(t, fmt.Sprint(s.requests.Load()), "3")
 	}
@@ -131,7 +131,7 @@ func fakeRepo(packages int) *fakeServer {
 	s := &fakeServer{files: map[string][]byte{}}
 	var listings []forge.Listing
 	for i := range packages {
-		l := bulky(fmt.Sprint("p", i), byte(i))
+		l := tt.Bulky(fmt.Sprint("p", i), byte(i))
 		listings, s.files["/"+l.Name+".stone"] = append(listings, l), l.Stone
 	}
 	s.files["/stone.index"] = forge.Index(listings...)
@@ -191,7 +191,7 @@ func TestTooManyRequestsPausesTheWholeClient(t *testing.T) {
 	s := fakeRepo(40)
 	onFakeClock(t, func(t *testing.T) {
 		c, err := s.open(t, 0)
-		check(t, err)
+		tt.Check(t, err)
 		began := time.Now()
 		var early atomic.Int64
 		s.fault = func(*http.Request) serverFault {
@@ -201,7 +201,7 @@ func TestTooManyRequestsPausesTheWholeClient(t *testing.T) {
 			early.Add(1)
 			return withStatus(http.StatusTooManyRequests, "8")
 		}
-		go content(c.Container, "stones/p0/meta.json")
+		go tt.Content(c.Container, "stones/p0/meta.json")
 		synctest.Wait()
 		tt.Equal(t, fmt.Sprint(readEach(c, 40, "meta.json"), " failed, ", early.Load(), " early"), "0 failed, 1 early")
 	})
@@ -211,7 +211,7 @@ func TestDeadServerIsNotAwaitedForEachPackage(t *testing.T) {
 	s := fakeRepo(200)
 	onFakeClock(t, func(t *testing.T) {
 		c, err := s.open(t, 0)
-		check(t, err)
+		tt.Check(t, err)
 		s.fault = func(*http.Request) serverFault { return serverFaults["no answer"] }
 		began := time.Now()
 		if failed := readEach(c, 200, "meta.json"); failed != 200 || time.Since(began) > time.Minute {
@@ -224,7 +224,7 @@ func TestSlowDownloadsGiveWay(t *testing.T) {
 	s := fakeRepo(17)
 	onFakeClock(t, func(t *testing.T) {
 		c, err := s.open(t, 0)
-		check(t, err)
+		tt.Check(t, err)
 		tt.Equal(t, fmt.Sprint(readEach(c, 16, "meta.json")), "0")
 		trickle := func(x *exchange) (*http.Response, error) {
 			resp, err := x.serve()
@@ -243,7 +243,7 @@ func TestSlowDownloadsGiveWay(t *testing.T) {
 		time.Sleep(3 * time.Second)
 
 		began := time.Now()
-		tt.Equal(t, content(c.Container, "stones/p16/files/usr/bin/p16"), "p1616")
+		tt.Equal(t, tt.Content(c.Container, "stones/p16/files/usr/bin/p16"), "p1616")
 		if waited, failed := time.Since(began), <-failed; waited > 10*time.Second || failed > 0 {
 			t.Errorf("the healthy package took %v, and %d of the slow ones failed", waited, failed)
 		}

@@ -122,7 +122,7 @@ var habits = map[string]habit{
 	},
 	"gzip": func(w http.ResponseWriter, _ *http.Request, _ int64, data []byte) {
 		w.Header().Set("Content-Encoding", "gzip")
-		_, _ = w.Write(gzipped(data))
+		_, _ = w.Write(forge.Gzip(data))
 	},
 	"gzip of ranges": func(w http.ResponseWriter, r *http.Request, n int64, data []byte) {
 		if n == 1 {
@@ -135,7 +135,7 @@ var habits = map[string]habit{
 		w.Header().Del("Content-Length")
 		w.Header().Set("Content-Encoding", "gzip")
 		w.WriteHeader(plain.Code)
-		_, _ = w.Write(gzipped(plain.Body.Bytes()))
+		_, _ = w.Write(forge.Gzip(plain.Body.Bytes()))
 	},
 	"short ranges": func(w http.ResponseWriter, r *http.Request, n int64, data []byte) {
 		var from int
@@ -192,7 +192,7 @@ func allHabits() map[string]habit {
 func TestURLGivesTheLocalTree(t *testing.T) {
 	pack := forge.Pack{Assets: []forge.File{{Path: "a", Data: forge.Noise(1, 400<<10)}}}.Bytes()
 	for format, data := range map[string][]byte{
-		"stone": bigStone(1), "ccff": bigCCFF(1), "spudpack": pack, "wrapped": gzipped(pack), "tiny": forge.Rusk(1, nil),
+		"stone": bigStone(1), "ccff": bigCCFF(1), "spudpack": pack, "wrapped": forge.Gzip(pack), "tiny": forge.Rusk(1, nil),
 		"levin": tt.Sample(t, "sync-server.levin"),
 	} {
 		if testing.Short() && format != "ccff" {

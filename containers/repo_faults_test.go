@@ -19,29 +19,6 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// bulky returns a package whose content lies far beyond a first request.
-func bulky(name string, seed byte) forge.Listing {
-	return forge.Listed(name, nil,
-		forge.File{Path: "bin/" + name, Mode: 0o755, Data: []byte(fmt.Sprint(name, seed))},
-		forge.File{Path: "share/" + name, Mode: 0o644, Data: forge.Noise(seed, 100<<10)})
-}
-
-// content returns a file's bytes or its error.
-func content(c *containers.Container, name string) string {
-	data, err := fs.ReadFile(c.FS(), name)
-	if err != nil {
-		return tt.Failed + err.Error()
-	}
-	return string(data)
-}
-
 // listing returns the sorted names in a directory, with a slash after each directory.
 func listing(tree fs.FS, dir string) (string, error) {
 	entries, err := fs.ReadDir(tree, dir)
@@ -71,7 +48,7 @@ func TestRootSaysWhatItLacks(t *testing.T) {
 		open := func(salvage bool) *containers.Container {
 			opts := containers.Options{Repo: true, Roots: []string{"b"}, CacheDir: t.TempDir(), NoVerify: salvage}
 			c, err := containers.OpenSimulated(t.Context(), "http://example.org/stone.index", opts, s, nil)
-			check(t, err)
+			tt.Check(t, err)
 			t.Cleanup(func() { _ = c.Close() })
 			return c.Container
 		}
@@ -82,52 +59,52 @@ func TestRootSaysWhatItLacks(t *testing.T) {
 		tt.Equal(t, names(open(true)), "b both false")
 
 		c := open(false)
-		tt.Equal(t, content(c, "root/usr/bin/b"), "b")
-		tt.Contains(t, content(c, "root/usr/bin/a"), "root/ lacks 1 of its packages")
+		tt.Equal(t, tt.Content(c, "root/usr/bin/b"), "b")
+		tt.Contains(t, tt.Content(c, "root/usr/bin/a"), "root/ lacks 1 of its packages")
 		tt.Equal(t, names(c), "b both true")
-		tt.Contains(t, tt.Compact(t, content(c, "root.json")), `"unreadable":["a"]`)
+		tt.Contains(t, tt.Compact(t, tt.Content(c, "root.json")), `"unreadable":["a"]`)
 		bin, err := index.Stat(t.Context(), c.Root, "root/usr/bin")
-		check(t, err)
+		tt.Check(t, err)
 		known, err := bin.Dir.Lookup(t.Context(), "b")
-		check(t, err)
+		tt.Check(t, err)
 
 		idle := open(false)
-		tt.Equal(t, content(idle, "root/usr/bin/both"), "of b")
+		tt.Equal(t, tt.Content(idle, "root/usr/bin/both"), "of b")
 
 		time.Sleep(time.Second / 2)
 		s.files["/a.stone"] = packages[0].Stone
-		tt.Equal(t, tt.Compact(t, content(c, "root.json")), `{"packages":["a","b"],"missing":[],"conflicts":[{"path":"usr/bin/both","packages":["a","b"]}]}`)
-		tt.Equal(t, names(c)+", "+content(c, "root/usr/bin/both"), "a b both false, of a")
+		tt.Equal(t, tt.Compact(t, tt.Content(c, "root.json")), `{"packages":["a","b"],"missing":[],"conflicts":[{"path":"usr/bin/both","packages":["a","b"]}]}`)
+		tt.Equal(t, names(c)+", "+tt.Content(c, "root/usr/bin/both"), "a b both false, of a")
 		again, err := bin.Dir.Lookup(t.Context(), "b")
 		tt.Equal(t, fmt.Sprint(known.Provisional, again.Provisional, known.Slot == again.Slot, err), "true false true <nil>")
 		_, err = bin.Dir.Lookup(t.Context(), "absent")
 		tt.Equal(t, fmt.Sprint(err), fs.ErrNotExist.Error())
 
 		time.Sleep(time.Second)
-		tt.Equal(t, content(idle, "root/usr/bin/both"), "of a")
+		tt.Equal(t, tt.Content(idle, "root/usr/bin/both"), "of a")
 	})
 }
 
 func TestQueryReachesPackagesAndNamesTheIndex(t *testing.T) {
-	elsewhere := serve(t, bulky("far", 3).Stone, func(w http.ResponseWriter, r *http.Request, n int64, data []byte) {
+	elsewhere := serve(t, tt.Bulky("far", 3).Stone, func(w http.ResponseWriter, r *http.Request, n int64, data []byte) {
 		if r.URL.RawQuery != "" {
 			t.Errorf("another host got the query %s", r.URL.RawQuery)
 		}
 		wellBehaved(w, r, n, data)
 	})
-	far := bulky("far", 3)
+	far := tt.Bulky("far", 3)
 	far.URI = elsewhere.URL + "/far.stone"
 	dir := t.TempDir()
-	check(t, forge.WriteRepo(dir+"/one", bulky("a", 1)))
-	check(t, forge.WriteRepo(dir+"/two", bulky("a", 2)))
-	check(t, os.WriteFile(dir+"/two/stone.index", forge.Index(bulky("a", 2), far), 0o644))
+	tt.Check(t, forge.WriteRepo(dir+"/one", tt.Bulky("a", 1)))
+	tt.Check(t, forge.WriteRepo(dir+"/two", tt.Bulky("a", 2)))
+	tt.Check(t, os.WriteFile(dir+"/two/stone.index", forge.Index(tt.Bulky("a", 2), far), 0o644))
 	s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		http.ServeFile(w, r, filepath.Join(dir, r.URL.Query().Get("repo"), r.URL.Path))
 	}))
 	opts := containers.Options{Repo: true, CacheDir: t.TempDir()}
 	for range 2 { // The second time, the server is gone.
 		one, two := openURL(t, s.URL+"/?repo=one", opts), openURL(t, s.URL+"/?repo=two", opts)
-		tt.Equal(t, content(one, "stones/a/files/usr/bin/a")+content(two, "stones/a/files/usr/bin/a")+content(two, "stones/far/files/usr/bin/far"), "a1a2far3")
+		tt.Equal(t, tt.Content(one, "stones/a/files/usr/bin/a")+tt.Content(two, "stones/a/files/usr/bin/a")+tt.Content(two, "stones/far/files/usr/bin/far"), "a1a2far3")
 		s.Close()
 	}
 }
@@ -135,8 +112,8 @@ func TestQueryReachesPackagesAndNamesTheIndex(t *testing.T) {
 func TestTroubleWithTheRootIndexPicksNoOtherIndex(t *testing.T) {
 	s := &fakeServer{files: map[string][]byte{
 		"/moss-root-index.json":         []byte(`{"streams": {"unstable": {"history": "1"}}, "history": {"1": {"format": "v0"}}}`),
-		"/history/1/x86_64/stone.index": forge.Index(bulky("current", 1)),
-		"/stone.index":                  forge.Index(bulky("plain", 1)),
+		"/history/1/x86_64/stone.index": forge.Index(tt.Bulky("current", 1)),
+		"/stone.index":                  forge.Index(tt.Bulky("plain", 1)),
 	}}
 	opts := containers.Options{Repo: true, CacheDir: t.TempDir(), RetryTime: -1}
 	for _, c := range []struct {
@@ -159,7 +136,7 @@ func TestTroubleWithTheRootIndexPicksNoOtherIndex(t *testing.T) {
 		got := fmt.Sprint(err)
 		if err == nil {
 			got, _ = listing(opened.FS(), "stones")
-			check(t, opened.Close())
+			tt.Check(t, opened.Close())
 		}
 		tt.Contains(t, got, c.want)
 	}

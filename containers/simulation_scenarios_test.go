@@ -47,9 +47,9 @@ func scenarios(t *testing.T) []scenario {
 	const host = "http://example.org"
 	packages, otherPackages := simulatedPackages(1), simulatedPackages(2)
 	dir := t.TempDir()
-	check(t, forge.WriteRepo(dir, packages...))
-	check(t, os.Mkdir(filepath.Join(dir, "sub"), 0o755))
-	check(t, os.WriteFile(filepath.Join(dir, "sub", "plain.txt"), []byte("plain text\n"), 0o644))
+	tt.Check(t, forge.WriteRepo(dir, packages...))
+	tt.Check(t, os.Mkdir(filepath.Join(dir, "sub"), 0o755))
+	tt.Check(t, os.WriteFile(filepath.Join(dir, "sub", "plain.txt"), []byte("plain text\n"), 0o644))
 
 	files, others := map[string][]byte{"/stone.index": forge.Index(packages...)}, map[string][]byte{}
 	for i, p := range packages {
@@ -58,7 +58,7 @@ func scenarios(t *testing.T) []scenario {
 	for version, into := range map[byte]map[string][]byte{1: files, 2: others} {
 		into["/a.ccff"] = forge.CCFF(forge.Section{Name: "a", Data: forge.Noise(version, 40<<10)}, forge.Section{Name: "b", Data: forge.Noise(version+2, 90<<10)})
 		into["/a.spp"] = forge.Pack{Assets: []forge.File{{Path: "a", Data: forge.Noise(version, 200<<10)}, {Path: "b", Data: []byte{version}}}}.Bytes()
-		into["/a.ccff.gz"] = gzipped(into["/a.ccff"])
+		into["/a.ccff.gz"] = forge.Gzip(into["/a.ccff"])
 	}
 
 	// A small cache makes containers close and reopen.
@@ -74,7 +74,7 @@ func scenarios(t *testing.T) []scenario {
 	}
 	for _, path := range []string{"/a.spp", "/a.ccff.gz"} {
 		file := t.TempDir() + path
-		check(t, os.WriteFile(file, files[path], 0o644))
+		tt.Check(t, os.WriteFile(file, files[path], 0o644))
 		all = append(all, scenario{name: "local " + path[1:], source: file, want: tt.Of(t, files[path], containers.Options{})})
 	}
 	return all

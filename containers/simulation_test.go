@@ -23,6 +23,7 @@ import (
 	"time"
 
 	"github.com/binfs/binfs/containers"
+	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/containers/internal/source/local"
 )
 
@@ -80,12 +81,12 @@ type simulation struct {
 
 func simulate(t *testing.T, s scenario, p plan) *simulation {
 	cacheDir, err := os.MkdirTemp("", "cache")
-	check(t, err)
+	tt.Check(t, err)
 	defer os.RemoveAll(cacheDir) //nolint:errcheck // It is scratch.
 	sim := &simulation{T: t, scenario: s, plan: p, descriptors: openDescriptors(t)}
 	sim.opts.CacheDir = cacheDir
 	sim.server = &fakeServer{files: s.files, others: s.others, fault: sim.serverFault, healed: make(chan struct{})}
-	check(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &sim.limit))
+	tt.Check(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &sim.limit))
 	local.Inject.Store(new(sim.readFault))
 	defer local.Inject.Store(nil)
 
@@ -193,7 +194,7 @@ func (s *simulation) heal() {
 	const promised = 5 * time.Second
 	s.healthy.Store(true)
 	close(s.server.healed)
-	check(s.T, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &s.limit))
+	tt.Check(s.T, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &s.limit))
 	time.Sleep(promised)
 }
 
@@ -285,11 +286,11 @@ func (s *simulation) checkNoRequests(c *containers.Simulated) {
 }
 
 func (s *simulation) close(c *containers.Simulated) {
-	check(s.T, c.Close())
+	tt.Check(s.T, c.Close())
 	synctest.Wait()
 	memory, disk := c.Held()
 	parts, err := filepath.Glob(filepath.Join(s.opts.CacheDir, "*", "*.part"))
-	check(s.T, err)
+	tt.Check(s.T, err)
 	if descriptors := openDescriptors(s.T) - s.descriptors; memory != 0 || disk != 0 || descriptors > 0 || len(parts) > 0 {
 		s.Errorf("left after closing: %d bytes of memory, %d of disk, %d descriptors, and the files %v", memory, disk, descriptors, parts)
 	}
@@ -297,6 +298,6 @@ func (s *simulation) close(c *containers.Simulated) {
 
 func openDescriptors(t *testing.T) int {
 	open, err := os.ReadDir("/dev/fd")
-	check(t, err)
+	tt.Check(t, err)
 	return len(open) - 1 // One was for the listing.
 }

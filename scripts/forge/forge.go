@@ -5,9 +5,12 @@ package forge
 
 import (
 	"bytes"
+	"compress/gzip"
 	"encoding/binary"
 	"io"
 	"math/rand/v2"
+
+	"github.com/klauspost/compress/zstd"
 )
 
 var (
@@ -81,6 +84,20 @@ func (p *prose) Read(buf []byte) (int, error) {
 		n, p.rest = n+copied, p.rest[copied:]
 	}
 	return len(buf), nil
+}
+
+// Gzip returns data as a .gz file.
+func Gzip(data []byte) []byte {
+	var out bytes.Buffer
+	w := must(gzip.NewWriterLevel(&out, gzip.BestSpeed))
+	must(w.Write(data))
+	must(0, w.Close())
+	return out.Bytes()
+}
+
+// ZstdFile returns data as an ordinary .zst file. Unlike [Zstd], it declares a small window.
+func ZstdFile(data []byte) []byte {
+	return must(zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1))).EncodeAll(data, nil)
 }
 
 // Rusk returns a Rusk file of version 1.2.3.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/cmd/binfs/internal/page"
 	"github.com/binfs/binfs/cmd/binfs/internal/summary"
 	"github.com/binfs/binfs/scripts/forge"
@@ -17,7 +18,7 @@ import (
 
 func verdictOf(t *testing.T, a, b string, opts Options) *Verdict {
 	sources := OpenSides(t, &opts.Options, a, b)
-	return Must(Check(t.Context(), sources, opts))
+	return fixture.Must(Check(t.Context(), sources, opts))
 }
 
 // problemsIn returns the lines of the text form that tell of problems, and the trouble.
@@ -204,7 +205,7 @@ func TestLongListsAreWrapped(t *testing.T) {
 
 func TestARepositoryKeepsWhatARecipeNoLongerBuilds(t *testing.T) {
 	repo := t.TempDir()
-	Must(0, forge.WriteRepo(repo, Spec("lib 1 @src +gone : f").Listing(), Spec("lib-old 1 @src +so gone").Listing(), Spec("lib-dbginfo 1 @src lib-old").Listing(),
+	fixture.Must(0, forge.WriteRepo(repo, Spec("lib 1 @src +gone : f").Listing(), Spec("lib-old 1 @src +so gone").Listing(), Spec("lib-dbginfo 1 @src lib-old").Listing(),
 		Spec("app 1 so : g").Listing(), Spec("gdb 1 lib-dbginfo").Listing()))
 	dir := Checkout("lib 2 @src : f g", "gdb 1 lib-dbginfo").With(Folder{"x/manifest.aarch64.bin": ManifestOf("app 2")}).Write(t)
 	opts := Options{Options: distro.Options{Repo: true, Overlays: []*distro.Overlay{distro.ReadOverlay(t.Context(), 2, dir, Open(t, dir, false), "")}}}

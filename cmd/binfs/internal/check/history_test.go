@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/cmd/binfs/internal/sorted"
 )
 
@@ -30,14 +31,14 @@ func TestHistory(t *testing.T) {
 		git("clone", "-qn", *history+"/january.bundle", dir)
 	}
 	git("-C", dirs[0], "checkout", "-q", "tags/c0")
-	lines := bufio.NewScanner(strings.NewReader(string(Must(os.ReadFile(*history + "/expected.jsonl")))))
+	lines := bufio.NewScanner(strings.NewReader(string(fixture.Must(os.ReadFile(*history + "/expected.jsonl")))))
 	for ; lines.Scan(); dirs[0], dirs[1] = dirs[1], dirs[0] {
 		type findings struct{ Breaks, Unmet, Releases, Conflicts, Stranded, Rebuild [][]string }
 		var want struct {
 			Tag string
 			findings
 		}
-		Must(0, json.Unmarshal(lines.Bytes(), &want))
+		fixture.Must(0, json.Unmarshal(lines.Bytes(), &want))
 		git("-C", dirs[1], "checkout", "-q", "tags/"+want.Tag)
 		t.Run(want.Tag, func(t *testing.T) {
 			v, got := verdictOf(t, dirs[0], dirs[1], Options{}), findings{}

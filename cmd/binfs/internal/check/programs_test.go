@@ -20,6 +20,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
 	"github.com/binfs/binfs/cmd/binfs/internal/elfabi"
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
@@ -258,7 +259,7 @@ func TestSourcesWithoutContent(t *testing.T) {
 func TestSymbolVersionsInSingleStones(t *testing.T) {
 	l := newLinker(t)
 	library := func(script, source string) forge.File {
-		Must(0, os.WriteFile(l.dir+"/script", []byte(script), 0o644))
+		fixture.Must(0, os.WriteFile(l.dir+"/script", []byte(script), 0o644))
 		return l.link("lib/libv.so.1", source, "-Wl,--version-script,script")
 	}
 	const f = "void f(void) {}"
@@ -287,9 +288,9 @@ func TestNoContentIsFetchedWithoutDeep(t *testing.T) {
 
 func TestAPackageThatHasOnlyMovedIsListedOnce(t *testing.T) {
 	dir, moved := t.TempDir(), Spec("moved 1 : f").Listing()
-	Must(0, forge.WriteRepo(dir+"/a", moved, Spec("p 1").Listing()))
+	fixture.Must(0, forge.WriteRepo(dir+"/a", moved, Spec("p 1").Listing()))
 	moved.URI = "pool/moved.stone"
-	Must(0, forge.WriteRepo(dir+"/b", moved, Spec("p 2 : g").Listing()))
+	fixture.Must(0, forge.WriteRepo(dir+"/b", moved, Spec("p 2 : g").Listing()))
 	s := &server{sent: map[string]int{}}
 	url := s.serve(t, dir)
 	v := verdictOf(t, url+"/a/stone.index", url+"/b/stone.index", Options{Options: distro.Options{Repo: true}})

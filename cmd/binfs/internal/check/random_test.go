@@ -17,6 +17,7 @@ import (
 	"testing"
 
 	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -80,8 +81,8 @@ func compareWithLoader(t *testing.T, before, after *world, complaints map[string
 // systemLibraries returns the system's loader and C library, as files of a package.
 func systemLibraries(l linker) (files []forge.File) {
 	for _, name := range []string{"ld-linux-x86-64.so.2", "libc.so.6"} {
-		at := strings.TrimSpace(string(Must(exec.Command("gcc", "-print-file-name="+name).Output())))
-		files = append(files, forge.File{Path: "lib/" + name, Mode: 0o755, Data: Must(os.ReadFile(at))})
+		at := strings.TrimSpace(string(fixture.Must(exec.Command("gcc", "-print-file-name="+name).Output())))
+		files = append(files, forge.File{Path: "lib/" + name, Mode: 0o755, Data: fixture.Must(os.ReadFile(at))})
 	}
 	probe := exec.Command("/bin/true")
 	probe.SysProcAttr = chroot("/")
@@ -105,27 +106,27 @@ func (w *world) start(t *testing.T) map[string]string {
 	complaints := map[string]string{}
 	for name, args := range map[string][]string{"app": {"/usr/bin/app"}, "tool": {"/usr/bin/tool"}, "plugin": {"/usr/bin/app", "/usr/" + pluginPath}} {
 		dir := t.TempDir()
-		Must(0, errors.Join(os.Symlink("usr/lib", dir+"/lib64"), os.Mkdir(dir+"/proc", 0o755), os.Mkdir(dir+"/proc/self", 0o755)))
+		fixture.Must(0, errors.Join(os.Symlink("usr/lib", dir+"/lib64"), os.Mkdir(dir+"/proc", 0o755), os.Mkdir(dir+"/proc/self", 0o755)))
 		for _, dependency := range w.closure(name, map[string]bool{}) {
 			for _, f := range w.published[dependency].files {
 				at := filepath.Join(dir, "usr", f.Path)
-				Must(0, os.MkdirAll(filepath.Dir(at), 0o755))
+				fixture.Must(0, os.MkdirAll(filepath.Dir(at), 0o755))
 				if f.Mode&forge.Symlink == forge.Symlink {
-					Must(0, os.Symlink(string(f.Data), at))
+					fixture.Must(0, os.Symlink(string(f.Data), at))
 				} else {
-					Must(0, os.WriteFile(at, f.Data, os.FileMode(f.Mode)))
+					fixture.Must(0, os.WriteFile(at, f.Data, os.FileMode(f.Mode)))
 				}
 			}
 		}
 		// The loader reads a program's $ORIGIN from this link.
-		program := Must(filepath.EvalSymlinks(dir + args[0]))
-		Must(0, os.Symlink(strings.TrimPrefix(program, Must(filepath.EvalSymlinks(dir))), dir+"/proc/self/exe"))
+		program := fixture.Must(filepath.EvalSymlinks(dir + args[0]))
+		fixture.Must(0, os.Symlink(strings.TrimPrefix(program, fixture.Must(filepath.EvalSymlinks(dir))), dir+"/proc/self/exe"))
 
 		cmd := &exec.Cmd{Path: args[0], Args: args, Dir: "/", Env: []string{"LD_BIND_NOW=1"}, SysProcAttr: chroot(dir)}
 		if out, err := cmd.CombinedOutput(); err != nil || len(out) > 0 {
 			complaints[name] = fmt.Sprint(string(out), err)
 		}
-		Must(0, os.RemoveAll(dir))
+		fixture.Must(0, os.RemoveAll(dir))
 	}
 	return complaints
 }

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -200,7 +201,7 @@ func (w *world) build(name string) bool {
 
 	flags := append(strings.Fields(s.search), "-Wl,--no-as-needed,--unresolved-symbols=ignore-all")
 	for _, library := range s.needs {
-		Must(0, os.WriteFile(w.dir+"/"+library, w.built[library], 0o644))
+		fixture.Must(0, os.WriteFile(w.dir+"/"+library, w.built[library], 0o644))
 		flags = append(flags, library)
 	}
 	switch {
@@ -216,7 +217,7 @@ func (w *world) build(name string) bool {
 			if s.versions > 1 {
 				script = oneOf(w, "V1 { };", "V0 { }; V1 { };") + "V2 { " + functions.String() + "*_table; };"
 			}
-			Must(0, os.WriteFile(w.dir+"/script", []byte(script), 0o644))
+			fixture.Must(0, os.WriteFile(w.dir+"/script", []byte(script), 0o644))
 			flags = append(flags, "-Wl,--version-script,script")
 		}
 	}

@@ -11,17 +11,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/scripts/forge"
 )
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
 
 // report returns a line for each change and each trouble between two sources.
 func report(t *testing.T, sources [2]*containers.Container, opts Options) (lines []string) {
@@ -49,8 +43,8 @@ func TestNoChangedByteGoesUnnoticed(t *testing.T) {
 		"same-content.stone", "manifests/1.bin", "programs/stone.index", "webapp-v1.spp", "kit-v4.spp", "names.ccff", "every-type.epee",
 		"contract.rsk", "faults/padded.levin", "sync-server.levin", "faults/plain.pcap", "captures/node-any.pcapng",
 	} {
-		data := must(os.ReadFile(filepath.Join("../../../../testdata", name)))
-		before, random := must(openBytes(t, data)), rand.New(rand.NewPCG(1, 2))
+		data := fixture.Must(os.ReadFile(filepath.Join("../../../../testdata", name)))
+		before, random := fixture.Must(openBytes(t, data)), rand.New(rand.NewPCG(1, 2))
 		defer before.Close()
 		for try := range tries {
 			// Most of a format's structure is near its start.
@@ -65,7 +59,7 @@ func TestNoChangedByteGoesUnnoticed(t *testing.T) {
 					t.Errorf("%s is the same at detail %d with byte %d changed to %#x", name, detail, at, changed[at])
 				}
 			}
-			must(0, after.Close())
+			fixture.Must(0, after.Close())
 		}
 	}
 }
@@ -83,8 +77,8 @@ func number(n uint64, longCount bool) []byte {
 func TestContainersWhoseTreesAreTheSame(t *testing.T) {
 	var wrapped bytes.Buffer
 	w := gzip.NewWriter(&wrapped)
-	must(w.Write(number(1, false)))
-	must(0, w.Close())
+	fixture.Must(w.Write(number(1, false)))
+	fixture.Must(0, w.Close())
 	nested := func(data []byte) []byte { return forge.CCFF(forge.Section{Name: "in", Data: data}) }
 	a, b := t.TempDir(), t.TempDir()
 	for name, sides := range map[string][2][]byte{
@@ -93,11 +87,11 @@ func TestContainersWhoseTreesAreTheSame(t *testing.T) {
 		"nested":  {nested(number(1, false)), nested(number(1, true))},
 		"unseen":  {number(1, false), number(1, true)},
 	} {
-		must(0, os.WriteFile(filepath.Join(a, name), sides[0], 0o644))
-		must(0, os.WriteFile(filepath.Join(b, name), sides[1], 0o644))
+		fixture.Must(0, os.WriteFile(filepath.Join(a, name), sides[0], 0o644))
+		fixture.Must(0, os.WriteFile(filepath.Join(b, name), sides[1], 0o644))
 	}
 	packed := filepath.Join(t.TempDir(), "equal.gz")
-	must(0, os.WriteFile(packed, wrapped.Bytes(), 0o644))
+	fixture.Must(0, os.WriteFile(packed, wrapped.Bytes(), 0o644))
 
 	const brief, note = "[the bytes differ at offset 9]", "[the same tree, but the bytes differ at offset 9]"
 	exclude := func(names ...string) func(string) bool {
@@ -117,7 +111,7 @@ func TestContainersWhoseTreesAreTheSame(t *testing.T) {
 	} {
 		var sources [2]*containers.Container
 		for side, path := range []string{c.a, c.b} {
-			sources[side] = must(containers.Open(t.Context(), path, containers.Options{Recursive: true}))
+			sources[side] = fixture.Must(containers.Open(t.Context(), path, containers.Options{Recursive: true}))
 			defer sources[side].Close()
 		}
 		if got := strings.Join(report(t, sources, c.opts), " "); got != c.want {

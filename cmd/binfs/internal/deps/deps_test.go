@@ -11,6 +11,7 @@ import (
 	"github.com/binfs/binfs/cmd/binfs/internal/check"
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/cmd/binfs/internal/term"
 )
 
@@ -37,7 +38,7 @@ type asker struct {
 func ask(t *testing.T, files Folder, ofBuilds bool) *asker {
 	a, opts := new(asker), distro.Options{OnlyMetadata: true}
 	sources := OpenSides(t, &opts, "", files.Write(t))
-	a.Graph = Must(NewGraph(distro.NewUpdate(t.Context(), sources, opts), ofBuilds, func(message string) { a.warnings += message + "\n" }))
+	a.Graph = fixture.Must(NewGraph(distro.NewUpdate(t.Context(), sources, opts), ofBuilds, func(message string) { a.warnings += message + "\n" }))
 	return a
 }
 
@@ -93,9 +94,9 @@ func TestDependenciesToBuild(t *testing.T) {
 	const incomplete = "the answer may be incomplete, since no manifest states the build dependencies of tool\n"
 	g = ask(t, Checkout("app 1 <tool", "other 1").With(Stones("tool 1")), true)
 	Equal(t, text(g.Needs(words("app"), false))+g.warnings, "app needs tool from tool\n")
-	Must(g.Needs(words("app"), true))
-	Must(g.NeededBy(words("app"), false))
-	Must(g.Why(words("app"), "other"))
+	fixture.Must(g.Needs(words("app"), true))
+	fixture.Must(g.NeededBy(words("app"), false))
+	fixture.Must(g.Why(words("app"), "other"))
 	Equal(t, g.warnings, strings.Repeat(incomplete, 3))
 }
 
@@ -125,7 +126,7 @@ func TestRebuild(t *testing.T) {
 		"pkgconfig(z)":           "[]" + fmt.Sprintf(siblings, "libz, libz-32"),
 	} {
 		g := ask(t, Checkout(sample...), false)
-		plan := Must(g.Rebuild(words(names)))
+		plan := fixture.Must(g.Rebuild(words(names)))
 		Equal(t, fmt.Sprint(plan.Stages)+g.warnings, want)
 	}
 }
@@ -136,7 +137,7 @@ func TestNamesAreQuotedAndEscaped(t *testing.T) {
 	for _, want := range [][]Entry{entries, {}} {
 		var got []Entry
 		printed := Printed(func(out *term.Output) { PrintJSON(out, want) })
-		Must(0, json.Unmarshal([]byte(printed), &got))
+		fixture.Must(0, json.Unmarshal([]byte(printed), &got))
 		Equal(t, fmt.Sprintf("%q %d", got, strings.Count(printed, `"from"`)), fmt.Sprintf("%q %d", want, len(want)/2))
 	}
 }
@@ -168,8 +169,8 @@ func TestRebuildForeseesWhatTheCheckFinds(t *testing.T) {
 		before, after := Checkout(randomPackages(seed, count, -2)...), Checkout(randomPackages(seed, count, 0)...)
 		var opts check.Options
 		sources := OpenSides(t, &opts.Options, before.Write(t), after.Write(t))
-		plan := Must(ask(t, before, false).Rebuild(words("p0")))
-		Equal(t, AsJSON(plan), AsJSON(Must(check.Check(t.Context(), sources, opts)).Plan))
+		plan := fixture.Must(ask(t, before, false).Rebuild(words("p0")))
+		Equal(t, AsJSON(plan), AsJSON(fixture.Must(check.Check(t.Context(), sources, opts)).Plan))
 		longest = max(longest, len(plan.Stages))
 	}
 	if longest < 3 {
@@ -183,7 +184,7 @@ func TestSearchesAgreeWithDistances(t *testing.T) {
 	name := func(i int) []string { return []string{fmt.Sprint("p", i)} }
 	for seed := range uint64(40) {
 		g := ask(t, IndexOf(randomPackages(seed, count, -2)...), false)
-		direct := Must(g.Needs(words("p*"), false))
+		direct := fixture.Must(g.Needs(words("p*"), false))
 		var distance [count][count]int
 		for i := range count * count {
 			distance[i/count][i%count] = far
@@ -201,7 +202,7 @@ func TestSearchesAgreeWithDistances(t *testing.T) {
 			Equal(t, text(g.Needs(name(i), true)), text(slices.DeleteFunc(slices.Clone(direct), func(e Entry) bool { return !leads(i, number(e.Package)) }), nil))
 			Equal(t, text(g.NeededBy(name(i), true)), text(slices.DeleteFunc(slices.Clone(direct), func(e Entry) bool { return !leads(number(e.From), i) }), nil))
 			for j := range count {
-				chain, at := Must(g.Why(name(i), name(j)[0])), i
+				chain, at := fixture.Must(g.Why(name(i), name(j)[0])), i
 				for _, e := range chain {
 					if number(e.Package) != at || !slices.Contains(direct, e) {
 						t.Errorf("seed %d: %v is no chain", seed, chain)

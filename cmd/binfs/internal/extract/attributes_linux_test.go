@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -19,7 +20,7 @@ import (
 func checkModes(t *testing.T, dest string, want map[string]fs.FileMode) {
 	t.Helper()
 	for path, mode := range want {
-		if got := must(os.Lstat(filepath.Join(dest, path))).Mode().Perm(); got != mode {
+		if got := fixture.Must(os.Lstat(filepath.Join(dest, path))).Mode().Perm(); got != mode {
 			t.Errorf("%s: got %o, want %o", path, got, mode)
 		}
 	}
@@ -31,12 +32,12 @@ func TestUmaskAppliesUnlessAModeIsStored(t *testing.T) {
 	header := func(kind byte) []byte {
 		return append([]byte{0, 'r', 's', 'k', kind, 0, 0, 0, 0, 0, 1, 0}, make([]byte, 96)...)
 	}
-	must(0, os.WriteFile(filepath.Join(folder, "contract"), header(1), 0o644))
-	must(0, os.WriteFile(filepath.Join(folder, "wallet"), header(2), 0o644))
-	must(0, os.WriteFile(filepath.Join(folder, "private"), header(1), 0o600))
-	must(0, os.WriteFile(filepath.Join(folder, "stone"), forge.Stone(forge.Binary, forge.Package("a", nil,
+	fixture.Must(0, os.WriteFile(filepath.Join(folder, "contract"), header(1), 0o644))
+	fixture.Must(0, os.WriteFile(filepath.Join(folder, "wallet"), header(2), 0o644))
+	fixture.Must(0, os.WriteFile(filepath.Join(folder, "private"), header(1), 0o600))
+	fixture.Must(0, os.WriteFile(filepath.Join(folder, "stone"), forge.Stone(forge.Binary, forge.Package("a", nil,
 		forge.File{Path: "dir", Mode: forge.Dir | 0o775}, forge.File{Path: "dir/file", Mode: 0o646, Data: []byte("x")})...), 0o644))
-	c := must(containers.Open(t.Context(), folder, containers.Options{NoVerify: true}))
+	c := fixture.Must(containers.Open(t.Context(), folder, containers.Options{NoVerify: true}))
 	defer c.Close()
 
 	for _, umask := range []fs.FileMode{0o002, 0o022, 0o077} {
@@ -51,7 +52,7 @@ func TestUmaskAppliesUnlessAModeIsStored(t *testing.T) {
 				"stone/files/usr": 0o777 &^ umask, "stone/files/usr/dir": 0o775, "stone/files/usr/dir/file": 0o646,
 				"wallet/content.bin": 0o600, "private": 0o700,
 			})
-			must(0, os.Chmod(filepath.Join(dest, "private"), 0o755)) // Force closes it again.
+			fixture.Must(0, os.Chmod(filepath.Join(dest, "private"), 0o755)) // Force closes it again.
 		}
 	}
 }
@@ -67,7 +68,7 @@ func refuseAttributes() {
 	filter = append(filter, unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ALLOW})
 	program := unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
 	runtime.LockOSThread()
-	must(0, unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0))
+	fixture.Must(0, unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0))
 	_, _, errno := unix.Syscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_TSYNC, uintptr(unsafe.Pointer(&program)))
 	if errno != 0 {
 		panic(errno)

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 )
 
 // caselessDir returns a directory on a disk that ignores case: the system's own,
@@ -16,7 +18,7 @@ import (
 func caselessDir(t *testing.T) string {
 	dir := t.TempDir()
 	mountPoint := filepath.Join(dir, "m")
-	must(0, os.Mkdir(mountPoint, 0o755))
+	fixture.Must(0, os.Mkdir(mountPoint, 0o755))
 	if _, err := os.Stat(filepath.Join(dir, "M")); err == nil {
 		return mountPoint
 	}
@@ -35,7 +37,7 @@ func caselessDir(t *testing.T) string {
 	if out, err := exec.Command("sh", "-c", script, mountPoint).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
-	t.Cleanup(func() { must(0, exec.Command("umount", "-l", mountPoint).Run()) })
+	t.Cleanup(func() { fixture.Must(0, exec.Command("umount", "-l", mountPoint).Run()) })
 	return mountPoint
 }
 

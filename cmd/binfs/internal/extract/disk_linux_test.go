@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
 )
@@ -22,7 +23,7 @@ func TestPipesAndTheTimesOfLinks(t *testing.T) {
 		t.Fatal(reported)
 	}
 	for name, mode := range map[string]fs.FileMode{"pipe": fs.ModeNamedPipe | 0o640, "link": fs.ModeSymlink | 0o777} {
-		if info := must(os.Lstat(filepath.Join(dest, name))); info.Mode() != mode || !info.ModTime().Equal(top.Origin.ModTime) {
+		if info := fixture.Must(os.Lstat(filepath.Join(dest, name))); info.Mode() != mode || !info.ModTime().Equal(top.Origin.ModTime) {
 			t.Errorf("%s: got %v at %v", name, info.Mode(), info.ModTime())
 		}
 	}

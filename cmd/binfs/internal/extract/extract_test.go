@@ -14,17 +14,11 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
 )
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
 
 // named returns files that each hold their own path.
 func named(paths ...string) (files []forge.File) {
@@ -37,10 +31,10 @@ func named(paths ...string) (files []forge.File) {
 // treeOf returns the directory of a stone that holds the given files.
 func treeOf(t *testing.T, files ...forge.File) index.Entry {
 	path := filepath.Join(t.TempDir(), "a.stone")
-	must(0, os.WriteFile(path, forge.Stone(forge.Binary, forge.Package("a", forge.Zstd, files...)...), 0o644))
-	c := must(containers.Open(t.Context(), path, containers.Options{}))
+	fixture.Must(0, os.WriteFile(path, forge.Stone(forge.Binary, forge.Package("a", forge.Zstd, files...)...), 0o644))
+	c := fixture.Must(containers.Open(t.Context(), path, containers.Options{}))
 	t.Cleanup(func() { _ = c.Close() })
-	top := must(must(c.Root.Dir.Lookup(t.Context(), "files")).Dir.Lookup(t.Context(), "usr"))
+	top := fixture.Must(fixture.Must(c.Root.Dir.Lookup(t.Context(), "files")).Dir.Lookup(t.Context(), "usr"))
 	top.Origin = c.Root.Origin
 	return top
 }
@@ -62,16 +56,16 @@ func run(t *testing.T, job *Job, top index.Entry, dest string) map[string]error 
 		}
 		reported[path] = err
 	}
-	must(0, job.Run(t.Context(), top, dest))
+	fixture.Must(0, job.Run(t.Context(), top, dest))
 	return reported
 }
 
 // contents returns the text of each file below dir.
 func contents(dir string) map[string]string {
 	texts := map[string]string{}
-	must(0, filepath.WalkDir(dir, func(path string, d fs.DirEntry, err error) error {
+	fixture.Must(0, filepath.WalkDir(dir, func(path string, d fs.DirEntry, err error) error {
 		if err == nil && d.Type().IsRegular() {
-			texts[filepath.ToSlash(must(filepath.Rel(dir, path)))] = string(must(os.ReadFile(path)))
+			texts[filepath.ToSlash(fixture.Must(filepath.Rel(dir, path)))] = string(fixture.Must(os.ReadFile(path)))
 		}
 		return err
 	}))
@@ -106,9 +100,9 @@ func TestManyBatches(t *testing.T) {
 
 func TestForceReplacesAllButATree(t *testing.T) {
 	dest := t.TempDir()
-	must(0, os.Mkdir(filepath.Join(dest, "empty"), 0o755))
+	fixture.Must(0, os.Mkdir(filepath.Join(dest, "empty"), 0o755))
 	extract(t, treeOf(t, named("tree/kept", "dir")...), dest, false)
-	must(0, os.WriteFile(filepath.Join(dest, "locked"), nil, 0o444))
+	fixture.Must(0, os.WriteFile(filepath.Join(dest, "locked"), nil, 0o444))
 	reported := extract(t, treeOf(t, named("tree", "empty", "locked", "dir/f")...), dest, true)
 	if len(reported) != 1 || reported["tree"] == nil {
 		t.Errorf("got %v, want an error for tree alone", reported)

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -22,16 +23,16 @@ func TestSameAsGNUTar(t *testing.T) {
 	top := treeOf(t, named("top", "a/f", "a/lib/x.a", "a/lib/x.so", "a/share/doc/readme", "b/lib/y.so", "b/doc/deep/g", "b/.hidden")...)
 	whole, archive := t.TempDir(), filepath.Join(t.TempDir(), "a.tar")
 	extract(t, top, whole, false)
-	must(0, exec.Command("tar", "-C", whole, "-cf", archive, "top", "a", "b").Run())
+	fixture.Must(0, exec.Command("tar", "-C", whole, "-cf", archive, "top", "a", "b").Run())
 
 	for strip := range 4 {
 		for _, glob := range []string{"none", "*.a", "doc", "a", "*hidden", "share/doc", "hare/doc", "*/doc/*", "b/*.so", "[xy].so"} {
 			ours, theirs := t.TempDir(), t.TempDir()
 			for _, dest := range []string{ours, theirs} {
-				must(0, os.Mkdir(filepath.Join(dest, "lib"), 0o755))
-				must(0, os.WriteFile(filepath.Join(dest, "lib/x.so"), []byte("old"), 0o644))
+				fixture.Must(0, os.Mkdir(filepath.Join(dest, "lib"), 0o755))
+				fixture.Must(0, os.WriteFile(filepath.Join(dest, "lib/x.so"), []byte("old"), 0o644))
 			}
-			must(0, exec.Command("tar", "-C", theirs, "-xf", archive, "--skip-old-files", "--exclude", glob, "--strip-components", strconv.Itoa(strip)).Run())
+			fixture.Must(0, exec.Command("tar", "-C", theirs, "-xf", archive, "--skip-old-files", "--exclude", glob, "--strip-components", strconv.Itoa(strip)).Run())
 			for path, err := range run(t, &Job{Strip: strip, Exclude: Excluding([]string{glob}, nil), SkipOld: true}, top, ours) {
 				if !errors.Is(err, ErrSkipped) || len(contents(theirs)) > 1 {
 					t.Errorf("strip %d, exclude %s: %s: %v", strip, glob, path, err)
@@ -73,7 +74,7 @@ func TestModesOfMergedDirectories(t *testing.T) {
 		t.Errorf("wrote %q, and reported %v", contents(dest), reported)
 	}
 	for name, mode := range map[string]fs.FileMode{"locked": 0o500, "differs": 0o700} {
-		if info := must(os.Stat(filepath.Join(dest, name))); info.Mode().Perm() != mode || !info.ModTime().Equal(top.Origin.ModTime) {
+		if info := fixture.Must(os.Stat(filepath.Join(dest, name))); info.Mode().Perm() != mode || !info.ModTime().Equal(top.Origin.ModTime) {
 			t.Errorf("%s: got %v at %v", name, info.Mode(), info.ModTime())
 		}
 	}

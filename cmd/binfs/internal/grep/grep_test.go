@@ -2,7 +2,6 @@ package grep
 
 import (
 	"bytes"
-	"compress/gzip"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -17,20 +16,7 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func packed(text string) []byte {
-	var out bytes.Buffer
-	w := must(gzip.NewWriterLevel(&out, gzip.BestSpeed))
-	must(io.WriteString(w, text))
-	must(0, w.Close())
-	return out.Bytes()
-}
+func packed(text string) []byte { return forge.Gzip([]byte(text)) }
 
 // search returns what a search for "hit" prints of one file, and that file's outcome.
 func search(t *testing.T, data []byte, opts Options) (output string, last Result) {
@@ -40,9 +26,9 @@ func search(t *testing.T, data []byte, opts Options) (output string, last Result
 func searchFor(t *testing.T, pattern string, syntax regex.Syntax, data []byte, opts Options) (output string, last Result) {
 	c := fixture.Open(t, forge.CCFF(forge.Section{Name: "f", Data: data}))
 	opts.MaxCount, opts.NoNames = -1, true
-	q := Query{Pattern: must(regex.Compile([]string{pattern}, syntax)), Options: opts}
+	q := Query{Pattern: fixture.Must(regex.Compile([]string{pattern}, syntax)), Options: opts}
 	var printed strings.Builder
-	for last = range q.Search(t.Context(), c.Root, must(index.Stat(t.Context(), c.Root, "sections/f")), "f", strings.Clone) {
+	for last = range q.Search(t.Context(), c.Root, fixture.Must(index.Stat(t.Context(), c.Root, "sections/f")), "f", strings.Clone) {
 		printed.Write(last.Output)
 	}
 	return printed.String(), last
@@ -124,11 +110,11 @@ func TestDecompressedReadsAnywhereInBoundedMemory(t *testing.T) {
 		fmt.Fprintf(&text, "%-*d\n", lineSize-1, n)
 	}
 	data := packed(text.String())
-	r := must(decompress(io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))))
+	r := fixture.Must(decompress(io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))))
 	d, _, size := r.Outer()
 	for _, off := range []int64{size - window, 0, 2*history - 1, history - 5, 4 * history} {
 		got := make([]byte, window)
-		if must(r.ReadAt(got, off)); string(got) != text.String()[off:][:window] {
+		if fixture.Must(r.ReadAt(got, off)); string(got) != text.String()[off:][:window] {
 			t.Errorf("wrong bytes at %d", off)
 		}
 	}
@@ -170,7 +156,7 @@ func TestHexAgreesWithAPlainScan(t *testing.T) {
 			}
 		}
 		pattern := strings.Join(words, " ")
-		if got, _ := search(t, data, Options{Hex: []HexPattern{must(ParseHex(pattern))}}); got != strings.Join(want, "") {
+		if got, _ := search(t, data, Options{Hex: []HexPattern{fixture.Must(ParseHex(pattern))}}); got != strings.Join(want, "") {
 			t.Errorf("%s: got %d matches, want %d others", pattern, strings.Count(got, "\n"), len(want))
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/binfs/binfs/cmd/binfs/internal/distro"
 	. "github.com/binfs/binfs/cmd/binfs/internal/distro/distrotest" //nolint:revive // The cases are written in its terms.
+	"github.com/binfs/binfs/cmd/binfs/internal/fixture"
 	"github.com/binfs/binfs/scripts/forge"
 )
 
@@ -206,7 +207,7 @@ func TestLinksAreFollowedOutOfAFolder(t *testing.T) {
 	}
 	s := summarize(t, a, b, distro.Options{})
 	Equal(t, Printed(s.Print)+Describe("trouble", s.Trouble)+Describe("warning", s.Warnings), "")
-	Must(0, os.Symlink("nowhere", b+"/more"))
+	fixture.Must(0, os.Symlink("nowhere", b+"/more"))
 	Contains(t, Describe("trouble", summarize(t, a, b, distro.Options{}).Trouble), "more: the link leads nowhere")
 }
 

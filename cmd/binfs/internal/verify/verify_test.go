@@ -15,13 +15,6 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 func stoneOf(data []byte) []byte {
 	return forge.Stone(forge.Binary, forge.Package("p", nil, forge.File{Path: "f", Data: data})...)
 }
@@ -34,7 +27,7 @@ func check(t *testing.T, source string, recursive bool) Verdict {
 		Options: containers.Options{Audit: true, Recursive: recursive},
 	}
 	defer k.Progress.Stop()
-	c := must(containers.Open(t.Context(), source, k.Options))
+	c := fixture.Must(containers.Open(t.Context(), source, k.Options))
 	defer c.Close()
 	return k.Check(t.Context(), c)
 }
@@ -86,7 +79,7 @@ func TestAFolderPassesOnlyOnWhatWasChecked(t *testing.T) {
 	} {
 		dir := t.TempDir()
 		for name, data := range c.files {
-			must(0, os.WriteFile(filepath.Join(dir, name), data, 0o644))
+			fixture.Must(0, os.WriteFile(filepath.Join(dir, name), data, 0o644))
 		}
 		if v := check(t, dir, c.recursive); brief(v) != c.want {
 			t.Errorf("%s: got %q, want %q: %v", name, brief(v), c.want, v.Errors)
@@ -96,8 +89,8 @@ func TestAFolderPassesOnlyOnWhatWasChecked(t *testing.T) {
 
 func TestAnUnreadableFileFails(t *testing.T) {
 	dir := t.TempDir()
-	must(0, os.WriteFile(filepath.Join(dir, "a"), stoneOf(nil), 0o644))
-	must(0, os.WriteFile(filepath.Join(dir, "wallet.dat"), []byte("secret"), 0))
+	fixture.Must(0, os.WriteFile(filepath.Join(dir, "a"), stoneOf(nil), 0o644))
+	fixture.Must(0, os.WriteFile(filepath.Join(dir, "wallet.dat"), []byte("secret"), 0))
 	if _, err := os.ReadFile(filepath.Join(dir, "wallet.dat")); err == nil {
 		t.Skip("this user can read any file")
 	}

@@ -13,33 +13,18 @@ import (
 	"time"
 
 	"github.com/binfs/binfs/containers"
+	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/index"
 	"github.com/binfs/binfs/scripts/forge"
 )
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// content returns a file's bytes, or the text of its error.
-func content(c *containers.Container, name string) string {
-	data, err := fs.ReadFile(c.FS(), name)
-	if err != nil {
-		return err.Error()
-	}
-	return string(data)
-}
 
 // folderWith opens a folder that has one file, and returns that file's path.
 func folderWith(t *testing.T, name string, data []byte) (*containers.Container, string) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
-	check(t, os.WriteFile(path, data, 0o644))
+	tt.Check(t, os.WriteFile(path, data, 0o644))
 	c, err := containers.Open(t.Context(), filepath.Dir(path), containers.Options{})
-	check(t, err)
+	tt.Check(t, err)
 	t.Cleanup(func() { _ = c.Close() })
 	return c, path
 }
@@ -47,9 +32,9 @@ func folderWith(t *testing.T, name string, data []byte) (*containers.Container, 
 func writeAt(t *testing.T, path string, data []byte, off int64) {
 	t.Helper()
 	f, err := os.OpenFile(path, os.O_WRONLY, 0)
-	check(t, err)
+	tt.Check(t, err)
 	_, err = f.WriteAt(data, off)
-	check(t, errors.Join(err, f.Close()))
+	tt.Check(t, errors.Join(err, f.Close()))
 }
 
 func TestTopListingOfAFolderFollowsChanges(t *testing.T) {
@@ -57,7 +42,7 @@ func TestTopListingOfAFolderFollowsChanges(t *testing.T) {
 	view := c.FS()
 	for _, name := range []string{"a", "b", "c"} {
 		moved := filepath.Join(filepath.Dir(path), name)
-		check(t, os.Rename(path, moved))
+		tt.Check(t, os.Rename(path, moved))
 		path = moved
 		if list, err := fs.ReadDir(view, "."); len(list) != 1 || list[0].Name() != name {
 			t.Fatalf("want only %s, got %v, %v", name, list, err)
@@ -70,7 +55,7 @@ func TestPlainFileThatIsAppendedTo(t *testing.T) {
 		want := forge.Noise(1, size)
 		c, path := folderWith(t, "log", want)
 		e, err := index.Stat(t.Context(), c.Root, "log")
-		check(t, err)
+		tt.Check(t, err)
 		end := int64(size)
 		grow := func() {
 			writeAt(t, path, []byte("one more line\n"), end)
@@ -78,7 +63,7 @@ func TestPlainFileThatIsAppendedTo(t *testing.T) {
 		}
 		grow()
 		r, err := e.File.Open(t.Context())
-		check(t, err)
+		tt.Check(t, err)
 		var got bytes.Buffer
 		for err == nil {
 			grow()
@@ -95,11 +80,11 @@ func TestPlainFileNeverMixesVersions(t *testing.T) {
 		for _, growth := range []int{0, 100} {
 			old := forge.Noise(1, size)
 			c, path := folderWith(t, "data", old)
-			check(t, os.Chtimes(path, time.Time{}, time.Unix(1e9, 0)))
+			tt.Check(t, os.Chtimes(path, time.Time{}, time.Unix(1e9, 0)))
 			f, err := c.FS().Open("data")
-			check(t, err)
+			tt.Check(t, err)
 			_, err = io.CopyN(io.Discard, f, 100_000)
-			check(t, err)
+			tt.Check(t, err)
 
 			// The ends stay, as they do in a database.
 			writeAt(t, path, forge.Noise(2, size-200), 100)
@@ -115,7 +100,7 @@ func TestPlainFileOverwrittenByALongerOne(t *testing.T) {
 	header := string(bytes.Repeat([]byte("#"), 100))
 	c, path := folderWith(t, "notes", []byte(header+"the old text"))
 	f, err := c.FS().Open("notes")
-	check(t, err)
+	tt.Check(t, err)
 	writeAt(t, path, []byte(header+"a new text, which is longer"), 0)
 	if got, err := io.ReadAll(f); err == nil {
 		t.Errorf("read %q", got[len(header):])
@@ -130,23 +115,23 @@ func TestContainerIsOneVersionWhileItsBytesStay(t *testing.T) {
 		c, path := folderWith(t, "p", version("old"))
 		lookUp := func() index.Entry {
 			e, err := c.Root.Dir.Lookup(t.Context(), "p")
-			check(t, err)
+			tt.Check(t, err)
 			return e
 		}
 		first := lookUp()
-		if got := content(c, "p/assets/a"); got != "old" {
+		if got := tt.Content(c, "p/assets/a"); got != "old" {
 			t.Fatal(got)
 		}
 
 		then := time.Unix(1e9, 0)
-		check(t, os.Chtimes(path, then, then))
+		tt.Check(t, os.Chtimes(path, then, then))
 		if e := lookUp(); e.Origin.ID != first.Origin.ID || !e.Origin.ModTime.Equal(then) {
 			t.Errorf("after a touch, %+v became %+v", first.Origin, e.Origin)
 		}
 		time.Sleep(20 * time.Millisecond) // The clock of a file system may be coarse.
 		writeAt(t, path, version("new"), 0)
-		check(t, os.Chtimes(path, then, then))
-		if got := content(c, "p/assets/a"); got != "new" || lookUp().Origin.ID == first.Origin.ID {
+		tt.Check(t, os.Chtimes(path, then, then))
+		if got := tt.Content(c, "p/assets/a"); got != "new" || lookUp().Origin.ID == first.Origin.ID {
 			t.Errorf("after a write, the version is %s, and a is %q", lookUp().Origin.ID, got)
 		}
 	}
@@ -155,11 +140,11 @@ func TestContainerIsOneVersionWhileItsBytesStay(t *testing.T) {
 func TestAHeldContainerIsReadAfterItIsDeleted(t *testing.T) {
 	c, path := folderWith(t, "p", forge.Pack{Assets: []forge.File{{Path: "a", Data: []byte("text")}}}.Bytes())
 	e, err := c.Root.Dir.Lookup(t.Context(), "p")
-	check(t, err)
+	tt.Check(t, err)
 	release, err := e.Dir.(index.Holder).Hold()
-	check(t, err)
+	tt.Check(t, err)
 	defer release()
-	check(t, os.Remove(path))
+	tt.Check(t, os.Remove(path))
 	if got, err := fs.ReadFile(index.FS(e), "assets/a"); string(got) != "text" {
 		t.Errorf("read %q, %v", got, err)
 	}
@@ -170,17 +155,17 @@ func TestWorkOfAWalkGrowsOnlyAsTheDepthDoes(t *testing.T) {
 	walk := func(depth int) (allocations float64) {
 		top := t.TempDir()
 		for level, dir := 0, top; level < depth; level, dir = level+1, dir+"/d" {
-			check(t, errors.Join(os.WriteFile(dir+"/z", []byte("text"), 0o644), os.Mkdir(dir+"/d", 0o755)))
+			tt.Check(t, errors.Join(os.WriteFile(dir+"/z", []byte("text"), 0o644), os.Mkdir(dir+"/d", 0o755)))
 		}
 		return testing.AllocsPerRun(1, func() {
 			c, err := containers.Open(t.Context(), top, containers.Options{})
-			check(t, err)
+			tt.Check(t, err)
 			entries := 0
-			check(t, index.Walk(t.Context(), ".", c.Root, func(_ string, _ index.Entry, err error) error {
+			tt.Check(t, index.Walk(t.Context(), ".", c.Root, func(_ string, _ index.Entry, err error) error {
 				entries++
 				return err
 			}))
-			check(t, c.Close())
+			tt.Check(t, c.Close())
 			if links, _ := filepath.Glob("/proc/self/fd/*"); entries != 2*depth+1 || slices.ContainsFunc(links, func(link string) bool {
 				target, _ := os.Readlink(link)
 				return strings.HasPrefix(target, top)

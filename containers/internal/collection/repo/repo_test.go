@@ -30,7 +30,7 @@ type mirror struct {
 
 func serveRepo(t *testing.T, listings ...forge.Listing) *mirror {
 	m := &mirror{dir: t.TempDir()}
-	check(t, forge.WriteRepo(m.dir, listings...))
+	tt.Check(t, forge.WriteRepo(m.dir, listings...))
 	m.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		m.mu.Lock()
 		m.asked = append(m.asked, path.Base(r.URL.Path))
@@ -59,99 +59,76 @@ func open(t *testing.T, source string, opts containers.Options) *containers.Cont
 	t.Helper()
 	opts.CacheDir, opts.RetryTime = cmp.Or(opts.CacheDir, t.TempDir()), cmp.Or(opts.RetryTime, 5*time.Second)
 	c, err := containers.Open(t.Context(), source, opts)
-	check(t, err)
+	tt.Check(t, err)
 	t.Cleanup(func() { c.Close() })
 	return c
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// bulky returns a package whose content lies far beyond a first request.
-func bulky(name string, seed byte, depends ...string) forge.Listing {
-	return forge.Listed(name, depends,
-		forge.File{Path: "bin/" + name, Mode: 0o755, Data: []byte(fmt.Sprint(name, seed))},
-		forge.File{Path: "share/" + name, Mode: 0o644, Data: forge.Noise(seed, 100<<10)})
-}
-
-// content returns a file's bytes or its error.
-func content(c *containers.Container, name string) string {
-	data, err := fs.ReadFile(c.FS(), name)
-	if err != nil {
-		return tt.Failed + err.Error()
-	}
-	return string(data)
-}
-
 func TestRepoFetchesOnlyWhatIsUsed(t *testing.T) {
-	a := bulky("a", 1)
-	m := serveRepo(t, a, bulky("b", 2))
+	a := tt.Bulky("a", 1)
+	m := serveRepo(t, a, tt.Bulky("b", 2))
 	c := m.open(t, containers.Options{})
 	entries, err := fs.ReadDir(c.FS(), "stones")
-	check(t, err)
+	tt.Check(t, err)
 	for _, e := range entries {
 		_, err := e.Info()
-		check(t, err)
+		tt.Check(t, err)
 	}
 	tt.Equal(t, fmt.Sprint(len(entries), " ", m.requests()), "2 stone.index")
 
-	tt.Contains(t, content(c, "stones/a/layout.json"), "usr/share/a")
+	tt.Contains(t, tt.Content(c, "stones/a/layout.json"), "usr/share/a")
 	tt.Equal(t, m.requests(), "a.stone")
-	tt.Equal(t, content(c, "stones/a/files/usr/bin/a"), "a1")
+	tt.Equal(t, tt.Content(c, "stones/a/files/usr/bin/a"), "a1")
 	tt.Equal(t, m.requests(), "a.stone")
 	tt.Equal(t, tt.Read(t, c).Below("stones/a"), tt.Of(t, a.Stone, containers.Options{}).Below("."))
 	tt.Equal(t, m.requests(), "b.stone b.stone")
 }
 
 func TestWrongPackageFailsAlone(t *testing.T) {
-	m := serveRepo(t, bulky("good", 1), bulky("gone", 2), bulky("swapped", 3), bulky("page", 4), bulky("late", 5))
-	check(t, os.Remove(m.dir+"/gone.stone"))
-	check(t, os.WriteFile(m.dir+"/swapped.stone", bulky("swapped", 9).Stone, 0o644))
-	check(t, os.WriteFile(m.dir+"/page.stone", []byte("<html>sorry</html>"), 0o644))
+	m := serveRepo(t, tt.Bulky("good", 1), tt.Bulky("gone", 2), tt.Bulky("swapped", 3), tt.Bulky("page", 4), tt.Bulky("late", 5))
+	tt.Check(t, os.Remove(m.dir+"/gone.stone"))
+	tt.Check(t, os.WriteFile(m.dir+"/swapped.stone", tt.Bulky("swapped", 9).Stone, 0o644))
+	tt.Check(t, os.WriteFile(m.dir+"/page.stone", []byte("<html>sorry</html>"), 0o644))
 	for _, source := range []string{m.URL, m.dir} {
 		c := open(t, source, containers.Options{Repo: true, NoVerify: true})
 		for name, want := range map[string]string{"gone": "gives the new snapshot", "swapped": "SHA-256 mismatch", "page": "not a stone"} {
-			got := content(c, "stones/"+name+"/files/usr/bin/"+name)
+			got := tt.Content(c, "stones/"+name+"/files/usr/bin/"+name)
 			tt.Contains(t, got, tt.Failed)
 			tt.Contains(t, got, want)
 		}
-		tt.Equal(t, content(c, "stones/good/files/usr/bin/good"), "good1")
+		tt.Equal(t, tt.Content(c, "stones/good/files/usr/bin/good"), "good1")
 	}
 
 	// The listing comes from another version, and then the right package is back.
-	check(t, os.WriteFile(m.dir+"/late.stone", bulky("late", 6).Stone, 0o644))
+	tt.Check(t, os.WriteFile(m.dir+"/late.stone", tt.Bulky("late", 6).Stone, 0o644))
 	c := m.open(t, containers.Options{})
-	tt.Contains(t, content(c, "stones/late/layout.json"), "usr/bin/late")
-	check(t, os.WriteFile(m.dir+"/late.stone", bulky("late", 5).Stone, 0o644))
-	tt.Contains(t, content(c, "stones/late/files/usr/bin/late"), "package replaced")
+	tt.Contains(t, tt.Content(c, "stones/late/layout.json"), "usr/bin/late")
+	tt.Check(t, os.WriteFile(m.dir+"/late.stone", tt.Bulky("late", 5).Stone, 0o644))
+	tt.Contains(t, tt.Content(c, "stones/late/files/usr/bin/late"), "package replaced")
 }
 
 func TestRemoteIndexReadsNoLocalFile(t *testing.T) {
-	local := bulky("p", 1)
+	local := tt.Bulky("p", 1)
 	path := filepath.Join(t.TempDir(), "p.stone")
-	check(t, os.WriteFile(path, local.Stone, 0o644))
+	tt.Check(t, os.WriteFile(path, local.Stone, 0o644))
 	m := serveRepo(t)
 	for uri, want := range map[string]string{
 		"file://" + path: "only HTTP and HTTPS", "FILE:" + path: "only HTTP and HTTPS", path: "404", "../../../.." + path: "404",
 	} {
 		local.URI = uri
-		check(t, os.WriteFile(m.dir+"/stone.index", forge.Index(local), 0o644))
-		tt.Contains(t, content(m.open(t, containers.Options{}), "stones/p/meta.json"), want)
+		tt.Check(t, os.WriteFile(m.dir+"/stone.index", forge.Index(local), 0o644))
+		tt.Contains(t, tt.Content(m.open(t, containers.Options{}), "stones/p/meta.json"), want)
 	}
 }
 
 func TestSnapshots(t *testing.T) {
 	m := serveRepo(t)
 	for id, seed := range map[string]byte{"100": 1, "200": 2} {
-		p := bulky("p", seed)
+		p := tt.Bulky("p", seed)
 		p.URI = "../../../pool/v0/p/p+" + id + "%.stone"
-		check(t, forge.WriteRepo(m.dir+"/history/"+id+"/x86_64", p))
+		tt.Check(t, forge.WriteRepo(m.dir+"/history/"+id+"/x86_64", p))
 	}
-	check(t, os.WriteFile(m.dir+"/moss-root-index.json", []byte(`{"formats": {"v0": {}},
+	tt.Check(t, os.WriteFile(m.dir+"/moss-root-index.json", []byte(`{"formats": {"v0": {}},
 		"streams": {"unstable": {"format": "v0", "history": "200"}}, "tags": {"old": {"format": "v0", "history": "100"}},
 		"history": {"100": {"format": "v0"}, "200": {"format": "v0"}, "300": {"format": "v9"}}}`), 0o644))
 
@@ -159,7 +136,7 @@ func TestSnapshots(t *testing.T) {
 		for suffix, want := range map[string]string{
 			"": "p2", "/": "p2", "/#tag/old": "p1", "/moss-root-index.json#history/100": "p1", "/history/100/x86_64": "p1",
 		} {
-			tt.Equal(t, content(open(t, base+suffix, containers.Options{Repo: true}), "stones/p/files/usr/bin/p"), want)
+			tt.Equal(t, tt.Content(open(t, base+suffix, containers.Options{Repo: true}), "stones/p/files/usr/bin/p"), want)
 		}
 		for suffix, want := range map[string]string{
 			"/#tag/new": `has no tag "new"; it has old`, "/#history/300": `format "v9"`, "/#old": "is not #stream/NAME",
@@ -174,12 +151,12 @@ func TestSnapshots(t *testing.T) {
 // keptFiles returns the entries of the repository cache.
 func keptFiles(t *testing.T, cacheDir, pattern string) []string {
 	paths, err := filepath.Glob(filepath.Join(cacheDir, "binfs-repo-v2", pattern))
-	check(t, err)
+	tt.Check(t, err)
 	return paths
 }
 
 func TestCacheOutlivesTheServer(t *testing.T) {
-	m := serveRepo(t, bulky("a", 1), bulky("b", 2))
+	m := serveRepo(t, tt.Bulky("a", 1), tt.Bulky("b", 2))
 	var warnings []string
 	opts := containers.Options{CacheDir: t.TempDir(), Warn: func(w string) { warnings = append(warnings, w) }}
 	want := tt.Read(t, m.open(t, opts))
@@ -201,7 +178,7 @@ func TestCacheOutlivesTheServer(t *testing.T) {
 }
 
 func TestSpoiltCacheIsFetchedAgain(t *testing.T) {
-	m := serveRepo(t, bulky("a", 1), bulky("b", 2))
+	m := serveRepo(t, tt.Bulky("a", 1), tt.Bulky("b", 2))
 	opts := containers.Options{CacheDir: t.TempDir()}
 	want := tt.Read(t, m.open(t, opts))
 	for name, spoil := range map[string]func(own, other []byte) []byte{
@@ -213,10 +190,10 @@ func TestSpoiltCacheIsFetchedAgain(t *testing.T) {
 		for _, kind := range []string{"*.head", "*.stone"} {
 			paths := keptFiles(t, opts.CacheDir, kind)
 			first, err := os.ReadFile(paths[0])
-			check(t, err)
+			tt.Check(t, err)
 			second, err := os.ReadFile(paths[1])
-			check(t, err)
-			check(t, os.WriteFile(paths[0], spoil(first, second), 0o600))
+			tt.Check(t, err)
+			tt.Check(t, os.WriteFile(paths[0], spoil(first, second), 0o600))
 		}
 		m.requests()
 		tt.Equal(t, tt.Read(t, m.open(t, opts)), want)
@@ -227,13 +204,13 @@ func TestSpoiltCacheIsFetchedAgain(t *testing.T) {
 }
 
 func TestCacheDropsTheLeastRecentlyUsed(t *testing.T) {
-	m := serveRepo(t, bulky("a", 1), bulky("b", 2), bulky("c", 3))
+	m := serveRepo(t, tt.Bulky("a", 1), tt.Bulky("b", 2), tt.Bulky("c", 3))
 	opts := containers.Options{CacheDir: t.TempDir(), CacheSize: 260 << 10}
 	var fetched []string
 	for name := range strings.FieldsSeq("a b a c a b") {
 		c := m.open(t, opts)
-		tt.Contains(t, content(c, "stones/"+name+"/files/usr/bin/"+name), name)
-		check(t, c.Close())
+		tt.Contains(t, tt.Content(c, "stones/"+name+"/files/usr/bin/"+name), name)
+		tt.Check(t, c.Close())
 		if strings.Contains(m.requests(), name+".stone") {
 			fetched = append(fetched, name)
 		}
@@ -249,9 +226,9 @@ func TestCacheDropsTheLeastRecentlyUsed(t *testing.T) {
 // clock of file systems is coarse, and lags.
 func awaitLaterFileTime(t *testing.T) {
 	for probe, now := t.TempDir()+"/probe", time.Now(); ; {
-		check(t, os.WriteFile(probe, []byte("x"), 0o600))
+		tt.Check(t, os.WriteFile(probe, []byte("x"), 0o600))
 		info, err := os.Stat(probe)
-		check(t, err)
+		tt.Check(t, err)
 		if info.ModTime().After(now) {
 			return
 		}
@@ -260,20 +237,20 @@ func awaitLaterFileTime(t *testing.T) {
 
 func TestRootFollowsMoss(t *testing.T) {
 	file := func(path, data string) forge.File { return forge.File{Path: path, Mode: 0o644, Data: []byte(data)} }
-	tool := bulky("tool", 1, "soname(libx.so)", "layout", "soname(absent.so)")
+	tool := tt.Bulky("tool", 1, "soname(libx.so)", "layout", "soname(absent.so)")
 	tool.Provides = []string{"binary(tool)"}
 	lib := forge.Listed("lib", []string{"tool"}, file("lib64/libx.so", "moved"), file("share/both", "lib"), file("/etc/x", "absolute"),
 		forge.File{Path: "fifo", Mode: forge.FIFO | 0o644}, file("share/dir", "loses"))
 	lib.Provides = []string{"soname(libx.so)"}
 	layout := forge.Listed("layout", nil, file("share/both", "layout"), forge.File{Path: "lib", Mode: forge.Dir | 0o755},
 		forge.File{Path: "lib64", Mode: forge.Symlink | 0o777, Data: []byte("lib")}, forge.File{Path: "share/dir", Mode: forge.Dir | 0o700})
-	m := serveRepo(t, tool, lib, layout, bulky("unused", 2))
+	m := serveRepo(t, tool, lib, layout, tt.Bulky("unused", 2))
 	c := m.open(t, containers.Options{Roots: []string{"binary(tool)"}})
 
-	tt.Equal(t, tt.Compact(t, content(c, "root.json")), `{"packages":["layout","lib","tool"],"missing":["soname(absent.so)"],`+
+	tt.Equal(t, tt.Compact(t, tt.Content(c, "root.json")), `{"packages":["layout","lib","tool"],"missing":["soname(absent.so)"],`+
 		`"conflicts":[{"path":"usr/share/both","packages":["layout","lib"]},{"path":"usr/share/dir","packages":["layout","lib"]}]}`)
 	info, err := fs.Stat(c.FS(), "root/bin/tool")
-	check(t, err)
+	tt.Check(t, err)
 	tt.Equal(t, fmt.Sprint(info.Mode(), info.Size()), "-r-xr-xr-x 5")
 	tt.Equal(t, slices.Sorted(strings.FieldsSeq(m.requests())), strings.Fields("layout.stone lib.stone stone.index tool.stone"))
 
@@ -291,25 +268,25 @@ func TestRootFollowsMoss(t *testing.T) {
 }
 
 func TestLocalBuildsOverARepository(t *testing.T) {
-	m := serveRepo(t, bulky("app", 1, "lib"), bulky("lib", 2))
+	m := serveRepo(t, tt.Bulky("app", 1, "lib"), tt.Bulky("lib", 2))
 	builds := t.TempDir()
-	lib, extra := bulky("lib", 3), bulky("extra", 4)
-	check(t, os.WriteFile(builds+"/lib-2.stone", lib.Stone, 0o644))
+	lib, extra := tt.Bulky("lib", 3), tt.Bulky("extra", 4)
+	tt.Check(t, os.WriteFile(builds+"/lib-2.stone", lib.Stone, 0o644))
 	elsewhere := t.TempDir()
-	check(t, os.WriteFile(elsewhere+"/extra.stone", extra.Stone, 0o644))
-	check(t, os.Symlink(elsewhere, builds+"/linked"))
-	check(t, os.Symlink(builds, elsewhere+"/loop"))
-	check(t, os.WriteFile(builds+"/build.log", []byte("no stone"), 0o644))
+	tt.Check(t, os.WriteFile(elsewhere+"/extra.stone", extra.Stone, 0o644))
+	tt.Check(t, os.Symlink(elsewhere, builds+"/linked"))
+	tt.Check(t, os.Symlink(builds, elsewhere+"/loop"))
+	tt.Check(t, os.WriteFile(builds+"/build.log", []byte("no stone"), 0o644))
 
 	c := m.open(t, containers.Options{With: []string{builds}, Roots: []string{"app"}})
-	tt.Equal(t, content(c, "root/usr/bin/app")+content(c, "root/usr/bin/lib")+content(c, "stones/extra/files/usr/bin/extra"), "app1lib3extra4")
+	tt.Equal(t, tt.Content(c, "root/usr/bin/app")+tt.Content(c, "root/usr/bin/lib")+tt.Content(c, "stones/extra/files/usr/bin/extra"), "app1lib3extra4")
 	tt.Equal(t, m.requests(), "stone.index app.stone app.stone")
 	lib.URI = "lib-2.stone"
-	tt.Equal(t, content(c, "packages/lib.json"), tt.Of(t, forge.Index(lib), containers.Options{})["packages/lib.json"])
+	tt.Equal(t, tt.Content(c, "packages/lib.json"), tt.Of(t, forge.Index(lib), containers.Options{})["packages/lib.json"])
 	summary, err := c.Summary(t.Context())
-	tt.Equal(t, fmt.Sprint(summary.Packages, summary.PackagesSize, err), fmt.Sprint(3, len(bulky("app", 1).Stone)+len(lib.Stone)+len(extra.Stone), nil))
+	tt.Equal(t, fmt.Sprint(summary.Packages, summary.PackagesSize, err), fmt.Sprint(3, len(tt.Bulky("app", 1).Stone)+len(lib.Stone)+len(extra.Stone), nil))
 
-	check(t, os.WriteFile(builds+"/lib-again.stone", bulky("lib", 5).Stone, 0o644))
+	tt.Check(t, os.WriteFile(builds+"/lib-again.stone", tt.Bulky("lib", 5).Stone, 0o644))
 	for path, want := range map[string]string{
 		builds: "are the same release of lib", builds + "/build.log": "not a stone", m.dir + "/stone.index": "not a package", t.TempDir(): "no *.stone",
 		"https://example.org/a.stone": "must be on disk",
@@ -320,38 +297,38 @@ func TestLocalBuildsOverARepository(t *testing.T) {
 }
 
 func TestWrongMirrorMisleadsNoOther(t *testing.T) {
-	wrong, right := serveRepo(t, bulky("a", 1)), serveRepo(t, bulky("a", 1))
-	check(t, os.WriteFile(wrong.dir+"/a.stone", bulky("a", 6).Stone, 0o644))
+	wrong, right := serveRepo(t, tt.Bulky("a", 1)), serveRepo(t, tt.Bulky("a", 1))
+	tt.Check(t, os.WriteFile(wrong.dir+"/a.stone", tt.Bulky("a", 6).Stone, 0o644))
 	opts := containers.Options{CacheDir: t.TempDir()}
-	want := tt.Of(t, bulky("a", 1).Stone, containers.Options{})["layout.json"]
-	if got := content(wrong.open(t, opts), "stones/a/layout.json"); got == want || strings.HasPrefix(got, tt.Failed) {
+	want := tt.Of(t, tt.Bulky("a", 1).Stone, containers.Options{})["layout.json"]
+	if got := tt.Content(wrong.open(t, opts), "stones/a/layout.json"); got == want || strings.HasPrefix(got, tt.Failed) {
 		t.Fatalf("the wrong listing was not taken: %s", got)
 	}
-	tt.Equal(t, content(right.open(t, opts), "stones/a/layout.json"), want)
+	tt.Equal(t, tt.Content(right.open(t, opts), "stones/a/layout.json"), want)
 }
 
 func TestCacheDirectoryMayBeMadeAnew(t *testing.T) {
-	m := serveRepo(t, bulky("a", 1), bulky("b", 2))
+	m := serveRepo(t, tt.Bulky("a", 1), tt.Bulky("b", 2))
 	cacheDir := filepath.Join(t.TempDir(), "cache")
-	check(t, os.Mkdir(cacheDir, 0o700))
+	tt.Check(t, os.Mkdir(cacheDir, 0o700))
 	c := m.open(t, containers.Options{CacheDir: cacheDir})
-	check(t, os.RemoveAll(cacheDir))
-	check(t, os.Mkdir(cacheDir, 0o700))
-	tt.Equal(t, fmt.Sprint(content(c, "stones/a/files/usr/bin/a"), len(keptFiles(t, cacheDir, "*.stone"))), "a11")
+	tt.Check(t, os.RemoveAll(cacheDir))
+	tt.Check(t, os.Mkdir(cacheDir, 0o700))
+	tt.Equal(t, fmt.Sprint(tt.Content(c, "stones/a/files/usr/bin/a"), len(keptFiles(t, cacheDir, "*.stone"))), "a11")
 }
 
 func TestDotsClimbThePathAsGiven(t *testing.T) {
 	base := t.TempDir()
-	p := bulky("p", 1)
+	p := tt.Bulky("p", 1)
 	p.URI = "../../../pool/p.stone"
-	check(t, forge.WriteRepo(base+"/history/100/x86_64", p))
-	check(t, os.MkdirAll(base+"/legacy/stream", 0o755))
-	check(t, os.Symlink("../../history/100", base+"/legacy/stream/unstable"))
+	tt.Check(t, forge.WriteRepo(base+"/history/100/x86_64", p))
+	tt.Check(t, os.MkdirAll(base+"/legacy/stream", 0o755))
+	tt.Check(t, os.Symlink("../../history/100", base+"/legacy/stream/unstable"))
 	read := func() string {
-		return content(open(t, base+"/legacy/stream/unstable/x86_64", containers.Options{Repo: true}), "stones/p/files/usr/bin/p")
+		return tt.Content(open(t, base+"/legacy/stream/unstable/x86_64", containers.Options{Repo: true}), "stones/p/files/usr/bin/p")
 	}
 	tt.Equal(t, read(), "p1") // The pool is only beside where the link leads.
-	check(t, os.Rename(base+"/pool", base+"/legacy/pool"))
+	tt.Check(t, os.Rename(base+"/pool", base+"/legacy/pool"))
 	tt.Equal(t, read(), "p1")
 }
 
@@ -359,26 +336,26 @@ func TestIndexesOutliveALargeRead(t *testing.T) {
 	m := serveRepo(t)
 	var packages []forge.Listing
 	for i := range 8 {
-		packages = append(packages, bulky(fmt.Sprint("p", i), byte(i)))
+		packages = append(packages, tt.Bulky(fmt.Sprint("p", i), byte(i)))
 	}
-	check(t, forge.WriteRepo(m.dir+"/history/100/x86_64", packages[0]))
-	check(t, forge.WriteRepo(m.dir+"/history/200/x86_64", packages...))
+	tt.Check(t, forge.WriteRepo(m.dir+"/history/100/x86_64", packages[0]))
+	tt.Check(t, forge.WriteRepo(m.dir+"/history/200/x86_64", packages...))
 	writeRoot := func(unstable string) {
-		check(t, os.WriteFile(m.dir+"/moss-root-index.json", []byte(`{"streams": {"unstable": {"history": "`+unstable+`"}},
+		tt.Check(t, os.WriteFile(m.dir+"/moss-root-index.json", []byte(`{"streams": {"unstable": {"history": "`+unstable+`"}},
 			"tags": {"old": {"history": "100"}}, "history": {"100": {"format": "v0"}, "200": {"format": "v0"}, "300": {"format": "v0"}}}`), 0o644))
 	}
 	opts := containers.Options{Repo: true, CacheDir: t.TempDir(), CacheSize: 250 << 10}
 	writeRoot("200")
 	large := open(t, m.URL+"/", opts)
 	writeRoot("300") // The stream moves on to a snapshot that is never fetched.
-	check(t, open(t, m.URL+"/#tag/old", opts).Close())
+	tt.Check(t, open(t, m.URL+"/#tag/old", opts).Close())
 	tt.Equal(t, tt.Read(t, large).Failures(), tt.Tree{})
-	check(t, large.Close())
+	tt.Check(t, large.Close())
 
 	m.Close()
 	for snapshot, want := range map[string]string{"#tag/old": "p0", "": "p0 p1 p2 p3 p4 p5 p6 p7"} {
 		got, err := fs.Glob(open(t, m.URL+"/"+snapshot, opts).FS(), "stones/*")
-		check(t, err)
+		tt.Check(t, err)
 		tt.Equal(t, strings.ReplaceAll(strings.Join(got, " "), "stones/", ""), want)
 	}
 }

@@ -5,7 +5,9 @@ package treetest
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	pathpkg "path"
 	"path/filepath"
@@ -17,6 +19,7 @@ import (
 
 	"github.com/binfs/binfs/containers"
 	"github.com/binfs/binfs/index"
+	"github.com/binfs/binfs/scripts/forge"
 )
 
 // Sample returns the content of the named file in the project's top testdata directory.
@@ -28,6 +31,31 @@ func Sample(tb testing.TB, name string) []byte {
 		tb.Fatal(err)
 	}
 	return data
+}
+
+// Check ends the test if err is not nil.
+func Check(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatal(err)
+	}
+}
+
+// Content returns the text of a file in a container, or [Failed] and the error.
+func Content(c *containers.Container, name string) string {
+	data, err := fs.ReadFile(c.FS(), name)
+	if err != nil {
+		return Failed + err.Error()
+	}
+	return string(data)
+}
+
+// Bulky returns a package whose content lies far beyond what a first request fetches. The text of
+// bin/NAME is the name and the seed.
+func Bulky(name string, seed byte, depends ...string) forge.Listing {
+	return forge.Listed(name, depends,
+		forge.File{Path: "bin/" + name, Mode: 0o755, Data: []byte(fmt.Sprint(name, seed))},
+		forge.File{Path: "share/" + name, Mode: 0o644, Data: forge.Noise(seed, 100<<10)})
 }
 
 // Try opens data as a container named "test", and returns any error. The caller must close the

@@ -33,15 +33,15 @@ func lz4Of(data []byte) []byte {
 func cutWrappings(data []byte) map[string][]byte {
 	long := forge.Zstd(bytes.NewReader(data), int64(len(data)))
 	all := map[string][]byte{
-		"gzip":              gzipped(data),
-		"zstd":              zstdOf(data),
+		"gzip":              forge.Gzip(data),
+		"zstd":              forge.ZstdFile(data),
 		"zstd long":         long,
-		"zstd long in gzip": gzipped(long),
+		"zstd long in gzip": forge.Gzip(long),
 		"lz4":               lz4Of(data),
 		"lz4 skippable":     slices.Concat([]byte("\x50\x2a\x4d\x18\x01\x00\x00\x00x"), lz4Of(data)),
 		"HTTP":              fmt.Appendf(nil, "HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s", len(data), data),
 		"hex":               []byte(hex.EncodeToString(data)),
-		"gzip in base64":    []byte(base64.StdEncoding.EncodeToString(gzipped(data))),
+		"gzip in base64":    []byte(base64.StdEncoding.EncodeToString(forge.Gzip(data))),
 	}
 	for name, wrapped := range all {
 		all[name] = wrapped[:len(wrapped)*4/5|1]
@@ -107,6 +107,6 @@ func TestAReadersENOENTIsNoMissingEntry(t *testing.T) {
 }
 
 func TestNothingToSalvage(t *testing.T) {
-	_, err := tt.Try(t, zstdOf(forge.Rusk(1, forge.Noise(1, 999)))[:500], containers.Options{NoVerify: true})
+	_, err := tt.Try(t, forge.ZstdFile(forge.Rusk(1, forge.Noise(1, 999)))[:500], containers.Options{NoVerify: true})
 	tt.Contains(t, fmt.Sprint(err), "zstd: truncated at offset 500")
 }

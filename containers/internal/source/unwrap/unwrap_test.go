@@ -10,6 +10,7 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/limit"
 	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/containers/internal/source/unwrap"
+	"github.com/binfs/binfs/scripts/forge"
 )
 
 func skipIfShort(t *testing.T) {
@@ -21,7 +22,7 @@ func skipIfShort(t *testing.T) {
 
 func TestLayersComeOffUntilAContainerBegins(t *testing.T) {
 	const text = "00112233445566778899aabbccddeeff" // It could be unwrapped once more.
-	wrapped := gzipped([]byte(hex.EncodeToString([]byte(text))))
+	wrapped := forge.Gzip([]byte(hex.EncodeToString([]byte(text))))
 	s, err := unwrap.Open(t.Context(), bytes.NewReader(wrapped), unwrap.Options{IsContainer: func(head []byte) bool { return string(head) == text }})
 	if err != nil {
 		t.Fatal(err)

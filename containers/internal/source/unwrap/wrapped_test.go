@@ -2,7 +2,6 @@ package unwrap_test
 
 import (
 	"bytes"
-	"compress/gzip"
 	"encoding/hex"
 	"fmt"
 	"maps"
@@ -12,25 +11,10 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/klauspost/compress/zstd"
-
 	"github.com/binfs/binfs/containers"
 	tt "github.com/binfs/binfs/containers/internal/kit/treetest"
 	"github.com/binfs/binfs/scripts/forge"
 )
-
-func gzipped(data []byte) []byte {
-	var out bytes.Buffer
-	w, _ := gzip.NewWriterLevel(&out, gzip.BestSpeed)
-	_, _ = w.Write(data)
-	_ = w.Close()
-	return out.Bytes()
-}
-
-func zstdOf(data []byte) []byte {
-	w, _ := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1))
-	return w.EncodeAll(data, nil)
-}
 
 func wide(text string, bigEndian bool) (out []byte) {
 	for _, unit := range utf16.Encode([]rune(text)) {
@@ -57,7 +41,7 @@ func wrappings(data []byte) map[string][]byte {
 		"HTTP dechunked":    "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n" + string(data),
 		"HTTP chunked":      fmt.Sprintf("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n0\r\n\r\n", len(data), data),
 		"HTTP decoded":      "HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\nContent-Length: 3\r\n\r\n" + string(data),
-		"HTTP encoded":      "HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\n\r\n" + string(gzipped(data)),
+		"HTTP encoded":      "HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\n\r\n" + string(forge.Gzip(data)),
 		"HTTP request":      fmt.Sprintf("POST /get_outs.bin HTTP/1.1\r\nContent-Length: %d\r\n\r\n%s", len(data), data),
 		"HTTP extension":    fmt.Sprintf("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n%x;a=b\r\n%s\r\n0\r\n\r\n", len(data), data),
 		"hex":               digits,
@@ -68,17 +52,17 @@ func wrappings(data []byte) map[string][]byte {
 		"hex with mark":     "\ufeff0x" + lines,
 	}
 	all := map[string][]byte{
-		"gzip":            gzipped(data),
-		"gzip members":    slices.Concat(gzipped(data[:5]), gzipped(data[5:])),
-		"gzip padded":     append(gzipped(data), make([]byte, 700)...),
-		"zstd long later": slices.Concat(zstdOf(data[:3]), zstdOf(data[3:5]), forge.Zstd(bytes.NewReader(data[5:]), 1<<20)),
-		"zstd":            zstdOf(data),
+		"gzip":            forge.Gzip(data),
+		"gzip members":    slices.Concat(forge.Gzip(data[:5]), forge.Gzip(data[5:])),
+		"gzip padded":     append(forge.Gzip(data), make([]byte, 700)...),
+		"zstd long later": slices.Concat(forge.ZstdFile(data[:3]), forge.ZstdFile(data[3:5]), forge.Zstd(bytes.NewReader(data[5:]), 1<<20)),
+		"zstd":            forge.ZstdFile(data),
 		"zstd long":       forge.Zstd(bytes.NewReader(data), int64(len(data))),
-		"zstd skippable":  slices.Concat([]byte("\x50\x2a\x4d\x18\x01\x00\x00\x00x"), zstdOf(data)),
+		"zstd skippable":  slices.Concat([]byte("\x50\x2a\x4d\x18\x01\x00\x00\x00x"), forge.ZstdFile(data)),
 		"UTF-16LE":        wide("\ufeff"+lines, false),
 		"UTF-16BE":        wide("\ufeff"+lines, true),
 		"UTF-16 unmarked": wide(lines, false),
-		"layers":          gzipped([]byte(hex.EncodeToString(zstdOf([]byte(ok))))),
+		"layers":          forge.Gzip([]byte(hex.EncodeToString(forge.ZstdFile([]byte(ok))))),
 	}
 	maps.Copy(text, pasted(data))
 	for name, s := range text {
@@ -106,7 +90,7 @@ func TestWrappedGivesTheCleanTree(t *testing.T) {
 
 func TestLargeStreamsGoToTheCacheButWalletsNever(t *testing.T) {
 	content := forge.Noise(1, 6<<20)
-	contract, wallet := gzipped(forge.Rusk(1, content)), gzipped(forge.Rusk(2, content))
+	contract, wallet := forge.Gzip(forge.Rusk(1, content)), forge.Gzip(forge.Rusk(2, content))
 	noCache := containers.Options{CacheDir: "/nonexistent"}
 	tt.Equal(t, tt.Of(t, contract, containers.Options{CacheDir: t.TempDir()})["content.bin"], string(content))
 	tt.Equal(t, tt.Of(t, wallet, noCache)["content.bin"], string(content))
@@ -119,14 +103,14 @@ func TestNearMisses(t *testing.T) {
 	rusk := forge.Rusk(1, []byte("content"))
 	onion := rusk
 	for range 9 {
-		onion = gzipped(onion)
+		onion = forge.Gzip(onion)
 	}
 	cases := map[string]tt.Refusal{
 		"HTTP error":     {Data: []byte("HTTP/1.1 404 Not Found\r\n\r\n<html>"), Want: `HTTP reply: the server answered "404 Not Found"`},
 		"HTTP redirect":  {Data: []byte("HTTP/2 302\r\n\r\n"), Want: `HTTP reply: the server answered "302"`},
 		"HTTP cut short": {Data: append([]byte("HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\n"), rusk...), Want: "HTTP reply: truncated at offset 58"},
-		"gzip cut short": {Data: gzipped(rusk)[:30], Want: "gzip: truncated at offset 30"},
-		"gzip checksum":  {Data: tt.Patch(gzipped(rusk), len(gzipped(rusk))-5, 0), Want: "gzip: invalid checksum"},
+		"gzip cut short": {Data: forge.Gzip(rusk)[:30], Want: "gzip: truncated at offset 30"},
+		"gzip checksum":  {Data: tt.Patch(forge.Gzip(rusk), len(forge.Gzip(rusk))-5, 0), Want: "gzip: invalid checksum"},
 		"odd hex":        {Data: fmt.Appendf(nil, "%xa", rusk), Want: "hex text: odd number of digits at offset 39"},
 		"bad hex":        {Data: fmt.Appendf(nil, "%x...", rusk), Want: "hex text: '.' is not a hex digit at offset 38"},
 		"onion":          {Data: onion, Want: "wrapped in more than the limit of 8 layers"},
@@ -160,8 +144,8 @@ func TestBombs(t *testing.T) {
 	head, zeros := forge.Rusk(1, nil), make([]byte, 16<<20)
 	long := func(data []byte) []byte { return forge.Zstd(bytes.NewReader(data), int64(len(data))) }
 	tt.Refuses(t, map[string]tt.Refusal{
-		"gzip":      {Data: append(gzipped(head), bytes.Repeat(gzipped(zeros), 100)...), Want: "gzip: over the expansion limit"},
-		"zstd":      {Data: append(zstdOf(head), bytes.Repeat(zstdOf(zeros), 100)...), Want: "zstd: over the expansion limit"},
+		"gzip":      {Data: append(forge.Gzip(head), bytes.Repeat(forge.Gzip(zeros), 100)...), Want: "gzip: over the expansion limit"},
+		"zstd":      {Data: append(forge.ZstdFile(head), bytes.Repeat(forge.ZstdFile(zeros), 100)...), Want: "zstd: over the expansion limit"},
 		"zstd long": {Data: bytes.Repeat(long(append(head, zeros...)), 100), Want: "zstd: over the expansion limit"},
 	})
 }

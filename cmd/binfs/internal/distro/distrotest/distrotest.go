@@ -21,14 +21,6 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// Must returns v, and panics if there is an error.
-func Must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 // Equal fails the test unless the two texts are the same.
 func Equal(t *testing.T, got, want string) {
 	t.Helper()
@@ -62,8 +54,8 @@ type Folder map[string][]byte
 func (files Folder) Write(t *testing.T) string {
 	dir := t.TempDir()
 	for name, data := range files {
-		Must(0, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o755))
-		Must(0, os.WriteFile(filepath.Join(dir, name), data, 0o644))
+		fixture.Must(0, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o755))
+		fixture.Must(0, os.WriteFile(filepath.Join(dir, name), data, 0o644))
 	}
 	return dir
 }
@@ -79,7 +71,7 @@ func (s Spec) Parse() (name, recipe string, meta forge.Payload, paths []string) 
 	head, tail, _ := strings.Cut(string(s), ":")
 	words := strings.Fields(head)
 	var release uint64
-	Must(fmt.Sscan(words[1], &release))
+	fixture.Must(fmt.Sscan(words[1], &release))
 	_, recipe, _ = strings.Cut(head, "@")
 	recipe, _, _ = strings.Cut(recipe, " ")
 	return words[0], cmp.Or(recipe, words[0]), forge.Release(words[0], release, words[2:]...), strings.Fields(tail)
@@ -153,7 +145,7 @@ func (files Folder) With(more Folder) Folder {
 
 // Open opens a source, and closes it when the test ends.
 func Open(t *testing.T, source string, isRepo bool) *containers.Container {
-	c := Must(containers.Open(t.Context(), source, containers.Options{Repo: isRepo, CacheDir: t.TempDir()}))
+	c := fixture.Must(containers.Open(t.Context(), source, containers.Options{Repo: isRepo, CacheDir: t.TempDir()}))
 	t.Cleanup(func() { c.Close() })
 	return c
 }
@@ -177,7 +169,7 @@ func Describe(label string, errs []*compare.Error) (text string) {
 }
 
 // AsJSON returns v as compact JSON.
-func AsJSON[T any](v T) string { return string(Must(json.Marshal(v))) }
+func AsJSON[T any](v T) string { return string(fixture.Must(json.Marshal(v))) }
 
 // Prefixed returns a function that reports whether the last element of a path begins with prefix.
 func Prefixed(prefix string) func(string) bool {
