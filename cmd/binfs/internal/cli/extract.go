@@ -87,13 +87,13 @@ func extractTo(ctx context.Context, t pick.Target, c *containers.Container, dest
 		wanted = append(wanted, c.Root)
 	}
 	for _, path := range expandPaths(ctx, t, c.Root, &failed) {
-		r, err := pick.Resolve(ctx, c.Root, path)
+		r, err := index.Resolve(ctx, c.Root, path)
 		failed.at(t.Source, path, err)
 		if err == nil {
 			// Also extract the symbolic links that the path leads through, so that the path as it
 			// was typed works below DEST.
-			wanted = append(wanted, r.Entry)
-			for _, p := range append(r.Links, r.Path) {
+			wanted = append(wanted, r.End())
+			for _, p := range append(r.Links, r.Path()) {
 				job.Paths = append(job.Paths, pick.Path{Typed: p})
 			}
 		}

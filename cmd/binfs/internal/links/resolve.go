@@ -6,7 +6,6 @@ import (
 	"io/fs"
 
 	"github.com/binfs/binfs/cmd/binfs/internal/parallel"
-	"github.com/binfs/binfs/cmd/binfs/internal/pick"
 	"github.com/binfs/binfs/index"
 )
 
@@ -35,7 +34,7 @@ func Resolve(ctx context.Context, root index.Entry, start string, v *parallel.Vi
 // checkLoop returns [ErrLoop] if the path dir leads, through links, to the same directory as one of
 // its ancestors in the walk.
 func checkLoop(ctx context.Context, root index.Entry, start, dir string) error {
-	here, err := pick.Resolve(ctx, root, dir+"/")
+	here, err := index.Resolve(ctx, root, dir+"/")
 	if err != nil || len(here.Links) == 0 {
 		return err
 	}
@@ -47,11 +46,11 @@ func checkLoop(ctx context.Context, root index.Entry, start, dir string) error {
 		}
 	}
 	for _, dir := range above {
-		there, err := pick.Resolve(ctx, root, dir+"/")
+		there, err := index.Resolve(ctx, root, dir+"/")
 		if err != nil {
 			return err
 		}
-		if there.Path == here.Path {
+		if there.Path() == here.Path() {
 			return ErrLoop
 		}
 	}

@@ -44,9 +44,12 @@ func TestResolve(t *testing.T) {
 		"lib/sub/..": {"lib"},
 		".":          {"."},
 	} {
-		r, err := Resolve(t.Context(), root, typed)
-		if got := append([]string{r.Path}, r.Links...); err != nil || !slices.Equal(got, want) {
-			t.Errorf("%s: got %q and %v, want %q", typed, got, err, want)
+		r, err := index.Resolve(t.Context(), root, typed)
+		if err != nil {
+			t.Fatalf("%s: %v", typed, err)
+		}
+		if got := append([]string{r.Path()}, r.Links...); !slices.Equal(got, want) {
+			t.Errorf("%s: got %q, want %q", typed, got, want)
 		}
 	}
 }

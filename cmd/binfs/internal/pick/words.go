@@ -11,7 +11,7 @@
 //
 //   - [Split], [Targets] and [Sorter] divide the arguments into sources and typed paths.
 //   - [Expand] replaces a glob with the paths that match, or explains why there are none.
-//   - [Resolve] and [Locate] look up one path, and [Select] arranges several for a walk.
+//   - [Locate] looks up one path, and [Select] arranges several for a walk.
 //
 // There are two dialects of glob. Expand and [MatchEnd] use that of package doublestar, which has
 // braces and **, and in which * does not match a slash. [Pattern] is the dialect of GNU's tools,
