@@ -2,6 +2,7 @@ package elfabi
 
 import (
 	"bytes"
+	"cmp"
 	"debug/elf"
 	"encoding/binary"
 	"fmt"
@@ -174,10 +175,7 @@ func (p *parser) readProperties(body []byte) {
 		if !p.require(end <= uint64(len(body))) {
 			return
 		}
-		name, known := propertyNames[kind]
-		if !known {
-			name = fmt.Sprintf("%#x", kind)
-		}
+		name := cmp.Or(propertyNames[kind], fmt.Sprintf("%#x", kind))
 		switch {
 		case kind >= firstUsed && kind <= lastUsed:
 		case end == 12:

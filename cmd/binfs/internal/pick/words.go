@@ -149,10 +149,7 @@ func splitSnapshot(word string) (source, inner string, joined bool) {
 // https://host/stone.index/stones. A query or a snapshot at the end of the URL stays with the
 // source.
 func splitIndexURL(url string) (source, inner string, joined bool) {
-	end := len(url)
-	if i := strings.IndexAny(url, "?#"); i >= 0 {
-		end = i
-	}
+	end := strings.IndexAny(url+"?", "?#")
 	for _, index := range []string{"/stone.index", "/moss-root-index.json"} {
 		if before, after, found := strings.Cut(url[:end], index+"/"); found {
 			return before + index + url[end:], cmp.Or(after, "."), true

@@ -170,13 +170,5 @@ func Find(removed, added []File) (pairs []Pair) {
 // inNaturalOrder returns a copy of files that is sorted by path, with numbers compared by value, so
 // that 9 comes before 10.
 func inNaturalOrder(files []File) []File {
-	return slices.SortedFunc(slices.Values(files), func(a, b File) int {
-		switch {
-		case a.Path == b.Path:
-			return 0
-		case sortorder.NaturalLess(a.Path, b.Path):
-			return -1
-		}
-		return 1
-	})
+	return slices.SortedFunc(slices.Values(files), func(a, b File) int { return sortorder.NaturalCompare(a.Path, b.Path) })
 }

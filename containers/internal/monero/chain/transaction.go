@@ -1,6 +1,10 @@
 package chain
 
-import "github.com/binfs/binfs/containers/internal/kit/jsonw"
+import (
+	"slices"
+
+	"github.com/binfs/binfs/containers/internal/kit/jsonw"
+)
 
 // A Transaction is a decoded transaction. Its blob has up to three parts: the prefix, with the
 // inputs and outputs; from version 2 on, the base of the RingCT data; and the prunable part, with
@@ -142,12 +146,7 @@ func (d *decoder) output() {
 
 // isSigned reports whether any input has a ring, and so needs a signature.
 func (s shape) isSigned() bool {
-	for _, ring := range s.rings {
-		if ring > 0 {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(s.rings, func(ring int) bool { return ring > 0 })
 }
 
 // signatures reads the signatures of a version 1 transaction: two keys for each member of each
