@@ -1,7 +1,6 @@
 package epee
 
 import (
-	"bytes"
 	"context"
 
 	"github.com/binfs/binfs/containers/internal/kit/limit"
@@ -58,16 +57,11 @@ func (d *Document) takeSurvey(context.Context) (*survey, error) {
 
 // isPadding reports whether rest, the bytes after the root section, are all zeros in a document
 // that may be padded.
-func (d *Document) isPadding(rest wire.Span) (zeros bool, err error) {
+func (d *Document) isPadding(rest wire.Span) (bool, error) {
 	if !d.padded {
 		return false, nil
 	}
-	zeros = true
-	err = wire.Chunks(d.in.Data, rest, func(p []byte) bool {
-		zeros = len(bytes.TrimLeft(p, "\x00")) == 0
-		return zeros
-	})
-	return zeros, err
+	return wire.AllZeros(d.in.Data, rest)
 }
 
 // A scanner steps over values. During the survey it also checks them and fills in ends. After the

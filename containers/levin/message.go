@@ -1,7 +1,6 @@
 package levin
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"strconv"
@@ -110,12 +109,8 @@ func (m *message) padding(in format.Input) (tree.Fixed, error) {
 		return nil, nil
 	}
 	in = m.input(in)
-	rest, zeros := wire.Span{Off: m.body.End(), Len: in.Data.Size() - m.body.End()}, true
-	err := wire.Chunks(in.Data, rest, func(chunk []byte) bool {
-		zeros = len(bytes.TrimLeft(chunk, "\x00")) == 0
-		return zeros
-	})
-	if zeros || err != nil {
+	rest := wire.Span{Off: m.body.End(), Len: in.Data.Size() - m.body.End()}
+	if zeros, err := wire.AllZeros(in.Data, rest); zeros || err != nil {
 		return nil, err
 	}
 	in.Warn(fmt.Sprintf("%s: the padding of the message at offset %d is not zeros, and is shown as padding.bin", in.Format, m.offset))

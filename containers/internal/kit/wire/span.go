@@ -9,6 +9,7 @@
 package wire
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"sync"
@@ -79,4 +80,15 @@ func Copy(w io.Writer, r io.ReaderAt, s Span) error {
 		return writeErr == nil
 	})
 	return errors.Join(err, writeErr)
+}
+
+// AllZeros reports whether every byte of the span is zero. It stops reading at the first chunk that
+// has another byte. The answer means nothing if there is an error.
+func AllZeros(r io.ReaderAt, s Span) (bool, error) {
+	zeros := true
+	err := Chunks(r, s, func(p []byte) bool {
+		zeros = len(bytes.TrimLeft(p, "\x00")) == 0
+		return zeros
+	})
+	return zeros, err
 }

@@ -45,14 +45,7 @@ func (s *side) gapAfter(off int64) int {
 // run returns the span of captured bytes from off up to the next gap or the end of the stream. If
 // off is inside a gap, the span begins at the end of that gap.
 func (s *side) run(off int64) wire.Span {
-	i := s.gapAfter(off)
-	if i < len(s.Gaps) && s.Gaps[i].Off <= off {
-		off, i = s.Gaps[i].End(), i+1
-	}
-	if i < len(s.Gaps) {
-		return wire.Span{Off: off, Len: s.Gaps[i].Off - off}
-	}
-	return wire.Span{Off: off, Len: max(0, s.Data.Size()-off)}
+	return wire.Spans(s.Gaps).Missing(wire.Span{Off: off, Len: s.Data.Size() - off})
 }
 
 func (s *side) hasGap(span wire.Span) bool {
