@@ -119,13 +119,13 @@ func open(in format.Input) (*format.Tree, error) {
 	s.ranges = lazy.New(s.readIndex)
 	s.files = lazy.New(s.indexFiles)
 
-	s.unused = s.assignRoles()
+	s.assignRoles()
 	if in.Audit { // No checksum covers a payload's kind or compression, so damage there looks like this.
 		for _, p := range s.unused {
 			in.Warn(fmt.Sprintf("%s: %s (compression %s) is not decoded, so only its checksum is checked; see payloads/", in.Format, p, p.compression))
 		}
 	}
-	t := &format.Tree{Root: s.root(s.unused), Check: s.check, Describe: s.describe, Files: int64(len(s.metas)), Packaging: s}
+	t := &format.Tree{Root: s.root(), Check: s.check, Describe: s.describe, Files: int64(len(s.metas)), Packaging: s}
 	if s.fileType == typeRepository {
 		t.Omits = format.OmitsPackages
 	}
@@ -144,14 +144,14 @@ func open(in format.Input) (*format.Tree, error) {
 }
 
 // assignRoles picks the payloads that the tree decodes, and stores them in the fields of s. It
-// returns the others.
-func (s *stone) assignRoles() (unused []*payload) {
+// stores the others in s.unused.
+func (s *stone) assignRoles() {
 	hasLayout := slices.ContainsFunc(s.payloads, func(p *payload) bool { return p.kind == kindLayout && p.decodable() })
 	for _, p := range s.payloads {
 		switch {
 		case !p.decodable():
 			s.opaque[p.kind] = p
-			unused = append(unused, p)
+			s.unused = append(s.unused, p)
 		case p.kind == kindMeta && (s.fileType.listsPackages() || len(s.metas) == 0):
 			s.metas = append(s.metas, p)
 		case p.kind == kindAttributes && s.attributes == nil:
@@ -163,15 +163,14 @@ func (s *stone) assignRoles() (unused []*payload) {
 		case p.kind == kindContent && hasLayout && s.content == nil:
 			s.content = p
 		default:
-			unused = append(unused, p)
+			s.unused = append(s.unused, p)
 		}
 	}
-	return unused
 }
 
-// root returns the stone's top directory. unused are the payloads to show in payloads/, unless the
-// option Raw asks for all of them.
-func (s *stone) root(unused []*payload) index.Dir {
+// root returns the stone's top directory. Its payloads/ has the unused payloads, or all of them
+// with the option Raw.
+func (s *stone) root() index.Dir {
 	store := s.in.Store
 	root := tree.Fixed{tree.File("header.json", tree.Rendering[*stone]{File: tree.JSON(store, s.writeHeader), Of: s})}
 	if s.fileType.listsPackages() {
@@ -187,12 +186,13 @@ func (s *stone) root(unused []*payload) index.Dir {
 			tree.File("layout.json", tree.JSON(store, s.writeLayout)),
 			tree.Dir("files", tree.Lazy(s.filesDir)))
 	}
+	shown := s.unused
 	if s.in.Raw {
-		unused = s.payloads
+		shown = s.payloads
 	}
-	if len(unused) > 0 {
+	if len(shown) > 0 {
 		root = append(root, tree.Dir("payloads", tree.Lazy(func(context.Context) (index.Dir, error) {
-			return payloadsDir(unused), nil
+			return payloadsDir(shown), nil
 		})))
 	}
 	return append(root, s.in.Trailing(s.trailing)...)

@@ -88,7 +88,7 @@ func awaitLock(dir *os.File, patience time.Duration) {
 // claim does the work of Claim, once awaitTurn has returned.
 func claim(dir string) (*Point, error) {
 	p := &Point{}
-	if _, m, err := findMount(dir); err == nil && m != nil && m.FSType == fsType {
+	if _, m, err := findMount(dir); err == nil && m != nil && isBinfs(m) {
 		if isDead(m) {
 			return nil, fmt.Errorf("holds a dead binfs mount; clear it with: binfs unmount %s", dir)
 		}

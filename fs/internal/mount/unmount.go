@@ -24,7 +24,7 @@ func Unmount(dir string, lazy bool) error {
 		return err
 	case m == nil:
 		return errors.New("not a binfs mount: nothing is mounted there")
-	case m.FSType != fsType:
+	case !isBinfs(m):
 		return fmt.Errorf("not a binfs mount: it is %s", m.FSType)
 	}
 

@@ -12,9 +12,9 @@ import (
 // A meta is the metadata of one package, from its stone or from its entry in an index or a
 // manifest. The commonly used fields are parsed from Fields.
 type meta struct {
-	Name, Architecture, Version, SourceID      string
-	Release, BuildRelease                      uint64
-	Depends, Provides, Conflicts, BuildDepends []string
+	Name, Architecture, Version, SourceID string
+	Release, BuildRelease                 uint64
+	Depends, Provides, BuildDepends       []string
 	// URI and Hash are the location and the SHA-256 of the package's stone. Only an index states
 	// them.
 	URI, Hash string
@@ -28,7 +28,7 @@ func newMeta(fields []stone.Field) (m meta, err error) {
 	m.Name, m.Architecture, m.Version, m.SourceID = m.text("name"), m.text("architecture"), m.text("version"), m.text("source_id")
 	m.URI, m.Hash = m.text("package_uri"), strings.ToLower(m.text("package_hash"))
 	m.Depends, m.Provides = m.Field("depends").Values, m.Field("provides").Values
-	m.Conflicts, m.BuildDepends = m.Field("conflicts").Values, m.Field("build_depends").Values
+	m.BuildDepends = m.Field("build_depends").Values
 	if m.Release, err = m.number("release"); err == nil {
 		m.BuildRelease, err = m.number("build_release")
 	}

@@ -18,16 +18,19 @@ type Run struct {
 	Items []int
 }
 
-// fold implements [Fold]. It starts with one run of all paths, and splits runs as long as the limit
-// allows. It always picks the split that adds the fewest lines, so that a lone path is named and a
-// crowded directory is only counted.
-func fold(paths []string, limit int) []Run {
-	if len(paths) == 0 {
+// Fold divides items into at most limit runs, by directory, so that they can be shown in that many
+// lines. The items must be sorted by the paths that pathOf returns. A limit of 0 is treated like 1.
+//
+// It starts with one run of all paths, and splits runs as long as the limit allows. It always picks
+// the split that adds the fewest lines, so that a lone path is named and a crowded directory is
+// only counted.
+func Fold[T any](items []T, pathOf func(T) distro.Path, limit int) []Run {
+	if len(items) == 0 {
 		return nil
 	}
-	all := make([]int, len(paths))
-	for i := range all {
-		all[i] = i
+	paths, all := make([]string, len(items)), make([]int, len(items))
+	for i, item := range items {
+		paths[i], all[i] = string(pathOf(item)), i
 	}
 	runs := []Run{newRun(paths, all)}
 	// parts[i] has the runs into which runs[i] would be split.
@@ -89,14 +92,4 @@ func (r Run) split(paths []string) (parts []Run) {
 		parts = append(parts, newRun(paths, groups[subdir]))
 	}
 	return parts
-}
-
-// Fold divides items into at most limit runs, by directory, so that they can be shown in that many
-// lines. The items must be sorted by the paths that pathOf returns. A limit of 0 is treated like 1.
-func Fold[T any](items []T, pathOf func(T) distro.Path, limit int) []Run {
-	paths := make([]string, len(items))
-	for i, item := range items {
-		paths[i] = string(pathOf(item))
-	}
-	return fold(paths, limit)
 }

@@ -39,10 +39,8 @@ func (d *document) isRootIndex() bool {
 	return bytes.HasPrefix(bytes.TrimLeft(d.data, "\ufeff \t\r\n"), []byte("{"))
 }
 
-func (d *document) reader() *io.SectionReader { return readerOf(d.data) }
-
-func readerOf(data []byte) *io.SectionReader {
-	return io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))
+func (d *document) reader() *io.SectionReader {
+	return io.NewSectionReader(bytes.NewReader(d.data), 0, int64(len(d.data)))
 }
 
 // readDocument reads the document at l from the server or the disk. It does not use the disk cache.
