@@ -90,11 +90,10 @@ func (b *bench) goStone() string {
 // goFolder returns a folder with the Go distribution split into stones of seven files each.
 func (b *bench) goFolder() string {
 	return b.input("go-folder", func(out string) {
-		check(os.Mkdir(out, 0o755))
 		for i, files := range slices.Collect(slices.Chunk(readFiles(b.goTree()), 7)) {
 			name := fmt.Sprintf("p%04d", i)
 			stone := forge.Stone(forge.Binary, forge.Package(name, packager("-9"), files...)...)
-			check(os.WriteFile(filepath.Join(out, name+".stone"), stone, 0o644))
+			writeFile(out, forge.File{Path: name + ".stone", Mode: 0o644, Data: stone})
 		}
 	})
 }

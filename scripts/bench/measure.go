@@ -55,11 +55,9 @@ func (t *table) add(row, column string, sample float64) {
 	t.samples[cell] = append(t.samples[cell], sample)
 }
 
-// time runs work, records the seconds that it took in a cell, and returns them.
-func (t *table) time(row, column string, work func()) float64 {
-	seconds := timed(work)
-	t.add(row, column, seconds)
-	return seconds
+// time runs work, and records in a cell the seconds that it took.
+func (t *table) time(row, column string, work func()) {
+	t.add(row, column, timed(work))
 }
 
 // timed runs work and returns the seconds that it took.
@@ -80,24 +78,36 @@ func (t *table) timeWithPeakFor(status int, row string, args ...string) string {
 	var out strings.Builder
 	cmd := exec.Command(args[0], args[1:]...)
 	cmd.Stdout, cmd.Stderr = &out, os.Stderr
-	var peak float64
-	t.time(row, "seconds", func() {
-		check(cmd.Start())
-		peak = peakMiB(fmt.Sprint("/proc/", cmd.Process.Pid), func() {
-			if err := cmd.Wait(); cmd.ProcessState.ExitCode() != status {
-				log.Panicf("%q: %v, want status %d", args, err, status)
-			}
-		})
-	})
-	t.add(row, "peak MiB", peak)
+	if err := t.runWithPeak(row, cmd); cmd.ProcessState.ExitCode() != status {
+		log.Panicf("%q: %v, want status %d", args, err, status)
+	}
 	return out.String()
 }
 
-// ask is like time, and also checks with agree that work returns the same answer in every row of
-// the column.
+// runWithPeak runs cmd, and returns the error of its Wait. It records the command's time and peak
+// memory in the row's columns "seconds" and "peak MiB".
+func (t *table) runWithPeak(row string, cmd *exec.Cmd) (err error) {
+	var peak float64
+	t.time(row, "seconds", func() {
+		check(cmd.Start())
+		peak = peakMiB(fmt.Sprint("/proc/", cmd.Process.Pid), func() { err = cmd.Wait() })
+	})
+	t.add(row, "peak MiB", peak)
+	return err
+}
+
+// ask is like time, but returns the seconds. It also checks with agree that work returns the same
+// answer in every row of the column.
 func (t *table) ask(row, column string, work func() string) float64 {
+	return t.askAfter(row, column, 0, work)
+}
+
+// askAfter is like ask, for work that follows a step such as mounting. The sample includes the
+// seconds that the step took.
+func (t *table) askAfter(row, column string, step float64, work func() string) float64 {
 	var answer string
-	seconds := t.time(row, column, func() { answer = work() })
+	seconds := step + timed(func() { answer = work() })
+	t.add(row, column, seconds)
 	t.agree(row, column, answer)
 	return seconds
 }

@@ -132,9 +132,7 @@ func (b *bench) smallPackages() {
 		b.with(s, func(opening float64, files string) {
 			row, search := s.name+", mount and grep -r", func() string { return run(files, "grep", "-rlF", needle) }
 			t.add(row, "server's peak, MiB", peakMiB(b.server(files), func() {
-				var answer string
-				t.add(row, "first", opening+timed(func() { answer = search() }))
-				t.agree(row, "first", answer)
+				t.askAfter(row, "first", opening, search)
 				t.ask(row, "second", search)
 			}))
 		})

@@ -43,13 +43,7 @@ func (b *bench) refusals() {
 			var stderr strings.Builder
 			cmd := exec.Command(s.open[0], "verify", "--cache-dir", b.path("cache"), path)
 			cmd.Stderr = &stderr
-			var highest float64
-			t.time(s.name, "seconds", func() {
-				check(cmd.Start())
-				proc := fmt.Sprint("/proc/", cmd.Process.Pid)
-				highest = peakMiB(proc, func() { _ = cmd.Wait() })
-			})
-			t.add(s.name, "peak MiB", highest)
+			_ = t.runWithPeak(s.name, cmd) // The exit status is checked below.
 			if cmd.ProcessState.ExitCode() != 1 || !strings.Contains(stderr.String(), c.cause) {
 				check(fmt.Errorf("%s: %s, %.300q", c.name, cmd.ProcessState, stderr.String()))
 			}

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -140,14 +139,13 @@ func peakMiB(proc string, work func()) float64 {
 func (b *bench) folder() {
 	const count = 10_000
 	dir := b.input("folder", func(out string) {
-		check(os.Mkdir(out, 0o755))
 		for i := range count {
 			files := []forge.File{
 				{Path: fmt.Sprintf("lib/lib%d.so", i), Mode: 0o755, Data: forge.Noise(byte(i), 20<<10)},
 				{Path: "share/doc/README", Mode: 0o644, Data: fmt.Appendf(nil, "package %d\n", i)},
 			}
 			stone := forge.Stone(forge.Binary, forge.Package(fmt.Sprint("p", i), forge.Zstd, files...)...)
-			check(os.WriteFile(filepath.Join(out, fmt.Sprintf("p%d.stone", i)), stone, 0o644))
+			writeFile(out, forge.File{Path: fmt.Sprintf("p%d.stone", i), Mode: 0o644, Data: stone})
 		}
 	})
 	t := newTable()

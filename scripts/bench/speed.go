@@ -46,14 +46,9 @@ func (b *bench) walk() {
 func (b *bench) tools() {
 	t, subjects := newTable(), b.goSubjects()
 	for s := range b.turns(subjects) {
-		once := func(column string, opening float64, work func() string) {
-			var answer string
-			t.add(s.name, column, opening+timed(func() { answer = work() }))
-			t.agree(s.name, column, answer)
-		}
-		b.with(s, func(seconds float64, files string) { once("grep -r", seconds, grep(files)) })
+		b.with(s, func(seconds float64, files string) { t.askAfter(s.name, "grep -r", seconds, grep(files)) })
 		b.with(s, func(seconds float64, files string) {
-			once("rg", seconds, func() string { return run(files, "rg", "-uuu", "-c", needle, ".") })
+			t.askAfter(s.name, "rg", seconds, func() string { return run(files, "rg", "-uuu", "-c", needle, ".") })
 		})
 		if s.name == onEROFS {
 			continue // Two mounts of one image have the same inodes, so diff would not read the files.
@@ -62,7 +57,7 @@ func (b *bench) tools() {
 			b.with(s, func(second float64, after string) {
 				// run panics unless the trees are equal. diff then prints nothing, and agree needs
 				// an answer that is not empty.
-				once("diff -r of two", first+second, func() string { return "same" + run("", "diff", "-r", before, after) })
+				t.askAfter(s.name, "diff -r of two", first+second, func() string { return "same" + run("", "diff", "-r", before, after) })
 			})
 		})
 	}
@@ -73,8 +68,7 @@ func (b *bench) tools() {
 // mount.
 func (b *bench) largeFile() {
 	dir := b.input("large", func(out string) {
-		check(os.Mkdir(out, 0o755))
-		check(os.WriteFile(filepath.Join(out, "large"), prose(gibibyte), 0o644))
+		writeFile(out, forge.File{Path: "large", Mode: 0o644, Data: prose(gibibyte)})
 	})
 	stored := b.file("large.ccff", func() []byte { return forge.CCFF(forge.Section{Name: "large", Data: prose(gibibyte)}) })
 	subjects := append(b.rows(onStone, b.largeStone(gibibyte), stoneTree), b.rows("binfs, CCFF", stored, "sections")...)
