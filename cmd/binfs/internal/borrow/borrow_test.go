@@ -11,7 +11,8 @@ import (
 
 type plainDir struct{ index.Dir }
 
-// A container counts its loans. It lends top, or fails with err.
+// A container is a fake index.Lender. Lend returns top, or fails with err, and loans counts how
+// many of its results have not been released.
 type container struct {
 	index.Dir
 	top   *plainDir
@@ -62,7 +63,7 @@ func TestAFailureNamesItsSideAndLeaksNothing(t *testing.T) {
 	}
 }
 
-// A loan that is made in the context of an unfinished one shares its reservation.
+// A Loan that is made with the context of an unreleased Loan shares that Loan's reservation.
 func TestReleaseEndsTheReservation(t *testing.T) {
 	outer := Source(t.Context())
 	inner := Source(outer.Context())

@@ -21,7 +21,7 @@ func verdictOf(t *testing.T, a, b string, opts Options) *Verdict {
 	return fixture.Must(Check(t.Context(), sources, opts))
 }
 
-// problemsIn returns the lines of the text form that tell of problems, and the trouble.
+// problemsIn returns the problems in v as Print shows them, followed by the errors in v.Trouble.
 func problemsIn(v *Verdict) (text string) {
 	for line := range strings.Lines(Printed(v.Print)) {
 		if strings.HasPrefix(line, "no problems") || strings.HasPrefix(line, "not checked") {
@@ -35,7 +35,8 @@ func problemsIn(v *Verdict) (text string) {
 func TestRules(t *testing.T) {
 	const stale = "releases p: changed without a higher release "
 	for name, c := range map[string]struct {
-		// both are on each side.
+		// a and b are the packages before and after the update. The packages in both are added to
+		// each.
 		both, a, b []Spec
 		want       string
 	}{
@@ -172,7 +173,7 @@ func TestWhatTheServerRefuses(t *testing.T) {
 	meta, newer, candidate, homeless := forge.Release("p", 6), forge.Release("p", 1), forge.Release("p", 3), forge.Release("p", 6)
 	candidate.Stored = bytes.Replace(candidate.Stored, []byte("1.0\x00"), []byte("1.0a"), 1)
 	newer.Stored = bytes.Replace(newer.Stored, []byte("1.0"), []byte("2.0"), 1)
-	homeless = forge.Plain(forge.KindMeta, homeless.Stored[:bytes.Index(homeless.Stored, []byte("https:"))-8]) // It is the last record.
+	homeless = forge.Plain(forge.KindMeta, homeless.Stored[:bytes.Index(homeless.Stored, []byte("https:"))-8]) // Cut off the homepage, which is the last record.
 	homeless.Records = meta.Records - 1
 	a := Stones("p 5", "other 1")
 	for want, more := range map[string]Folder{

@@ -56,7 +56,7 @@ func TestHistory(t *testing.T) {
 			for _, c := range v.Conflicts {
 				got.Conflicts = append(got.Conflicts, append([]string{string(c.Path)}, c.Packages...))
 			}
-			var buildBreaks string // The expected findings are older than these.
+			var buildBreaks string // The recorded findings do not cover build breaks.
 			for _, b := range v.BuildBreaks {
 				buildBreaks += b.Recipe + " " + b.Needs
 			}

@@ -92,10 +92,10 @@ func (s *server) serve(t *testing.T, dir string) string {
 	return web.URL
 }
 
-// bulk is far more than the first request for a listing brings.
+// bulk is a size in bytes that is far more than binfs fetches to list a package.
 const bulk = 200 << 10
 
-// downloads names the files of which more than listings was sent.
+// downloads returns the names of the files that were downloaded, and not just listed.
 func (s *server) downloads() string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -126,7 +126,8 @@ func (p packages) with(more ...packages) packages {
 	return p
 }
 
-// deepVerdicts checks an update on disk and on a server, and names what the server sent.
+// deepVerdicts runs the deep check of the update from a to b twice, on local repositories and over
+// HTTP. It returns both verdicts and the names of the files that were downloaded.
 func deepVerdicts(t *testing.T, a, b packages) (local, remote *Verdict, downloads string) {
 	dir, s := t.TempDir(), &server{sent: map[string]int{}}
 	writeRepo(t, dir+"/a", a)
@@ -252,7 +253,7 @@ func TestSourcesWithoutContent(t *testing.T) {
 	}
 	v := withManifests("/a", "f 2 : lib/libf.so.1")
 	Equal(t, problemsIn(v)+v.NotChecked[kindSymbols], "no content is known for f")
-	// The manifest of a package that has not changed leaves its stone in use.
+	// A package that is overlaid with its own unchanged manifest is still read from its stone.
 	Contains(t, problemsIn(withManifests("/b", "app 1 ld f : bin/app share/app")), "symbols app: usr/bin/app needs b, which was in f\n")
 }
 

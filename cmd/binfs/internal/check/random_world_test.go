@@ -16,12 +16,14 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// A world is a distribution of three libraries, two programs and a plugin for one of
-// those, each in a package of its own. tool needs every library, so none goes unloaded.
+// A world is a small distribution. Its parts are three libraries, the programs app and tool, and a
+// plugin for app, each in a package of its own. tool needs every library, so every library gets
+// loaded.
 type world struct {
 	linker
 	random *rand.Rand
-	// sources and built are the latest of each part, and may be ahead of what is published.
+	// sources and built have the latest source and build of each part, which may be newer than its
+	// published package.
 	sources   map[string]source
 	built     map[string][]byte
 	published map[string]published
@@ -36,13 +38,15 @@ type published struct {
 
 // A source says how to build and package one part.
 type source struct {
-	// defines has the size of each array, and 0 for each function.
+	// defines maps each symbol that the part defines to its size if it is an array, or to 0 if it
+	// is a function.
 	defines map[string]int
-	// uses has the symbols that it refers to, and whether it does so weakly.
+	// uses maps each symbol that the part refers to, to whether the reference is weak.
 	uses   map[string]bool
 	needs  []string
 	search string // the linker's flags for a run path
-	// versions is 0 for none. From 2, functions are in V2, and with 3 also in V1.
+	// versions selects a library's symbol versions: 0 is none, 1 puts all symbols in V1, 2 puts
+	// them in V2, and 3 also keeps a V1 of each function. soversion is the number in the soname.
 	versions, soversion int
 	dir, link           string
 	notExecutable       bool
@@ -52,7 +56,7 @@ type source struct {
 
 const pluginPath = "lib/plugins/plugin.so"
 
-// parts are in an order in which each needs only earlier ones.
+// parts names the parts of a world, in an order in which each needs only earlier ones.
 var (
 	parts     = []string{"c3", "b2", "a1", "app", "tool", "plugin"}
 	libraries = parts[:3]
@@ -76,7 +80,8 @@ func newWorld(l linker, random *rand.Rand, system []forge.File) *world {
 
 func oneOf[T any](w *world, choices ...T) T { return choices[w.random.IntN(len(choices))] }
 
-// chooseUses makes a part use some of what it could get.
+// chooseUses picks at random which symbols the named part uses, from those that are available to
+// it.
 func (w *world) chooseUses(name string) {
 	s := w.sources[name]
 	s.uses = map[string]bool{}
@@ -90,7 +95,7 @@ func (w *world) chooseUses(name string) {
 				s.uses[symbol] = w.random.IntN(5) == 0
 			}
 		}
-		if name != "app" && name != "tool" { // The linker lets only a shared object use what it does not name.
+		if name != "app" && name != "tool" { // Only a shared object may use an indirect dependency's symbols.
 			suppliers = append(suppliers, w.sources[suppliers[i]].needs...)
 		}
 	}
@@ -173,7 +178,8 @@ func (w *world) soname(name string) string {
 	return fmt.Sprintf("lib%s.so.%d", name, w.sources[name].soversion)
 }
 
-// build reports false if the linker refuses, as it does if a library lacks a version.
+// build compiles the named part into w.built. It reports false if the linker refuses, as it does if
+// a library lacks a symbol version.
 func (w *world) build(name string) bool {
 	s := w.sources[name]
 	var code, references, functions strings.Builder

@@ -17,7 +17,7 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// report returns a line for each change and each trouble between two sources.
+// report compares two sources, and returns a line for each change and each error.
 func report(t *testing.T, sources [2]*containers.Container, opts Options) (lines []string) {
 	opts.Progress = func(int64) {}
 	for c, trouble := range Trees(t.Context(), [2]Side{{Root: sources[0].Root}, {Root: sources[1].Root}}, opts) {
@@ -71,7 +71,7 @@ func number(n uint64, longCount bool) []byte {
 	if longCount {
 		return slices.Concat(data[:countAt], []byte{data[countAt] | 1, 0}, data[countAt+1:])
 	}
-	return append(data[:len(data)-1], 1, 0) // Spend the byte on the string's length.
+	return append(data[:len(data)-1], 1, 0) // Write the string's length in two bytes, so both ways have one size.
 }
 
 func TestContainersWhoseTreesAreTheSame(t *testing.T) {

@@ -18,7 +18,8 @@ func applyEdits(a, b []string, edits []lcs.Diff) (out []string) {
 	return append(out, a[at:]...)
 }
 
-// fewestEdits fills in the textbook's table.
+// fewestEdits returns the least number of lines that must be removed or inserted to turn a into b.
+// It uses the textbook algorithm for the longest common subsequence.
 func fewestEdits(a, b []string) int {
 	common := make([]int, len(b)+1)
 	for _, line := range a {
@@ -49,7 +50,8 @@ func TestEditsAreRightAndGivenTimeTheFewest(t *testing.T) {
 	})
 }
 
-// Scattered changes need only a short look ahead, so they stay few even when the work is spent.
+// Scattered changes need only a short search, so the diff stays small even when searchEdits has a
+// work limit of 0.
 func TestScatteredChangesInALongText(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var a []string

@@ -29,7 +29,7 @@ var sample = []Spec{
 	"plain 1 +python(xy) odd",
 }
 
-// An asker has a graph, and the warnings that it has given.
+// An asker is a Graph together with the warnings that it has reported.
 type asker struct {
 	*Graph
 	warnings string
@@ -142,8 +142,8 @@ func TestNamesAreQuotedAndEscaped(t *testing.T) {
 	}
 }
 
-// randomPackages returns packages named p0 and so on, of which each two share a recipe. Each
-// provides one soname, unless it is the one that has lost it.
+// randomPackages returns count packages named p0, p1 and so on, with random dependencies. Each pair
+// of them shares a recipe. Each provides one soname, except the package with the number lost.
 func randomPackages(seed uint64, count, lost int) (specs []Spec) {
 	random := rand.New(rand.NewPCG(seed, 0))
 	for i := range count {
@@ -153,7 +153,7 @@ func randomPackages(seed uint64, count, lost int) (specs []Spec) {
 		}
 		for range random.IntN(4) {
 			kind, other := []string{"soname(%d)", "soname(%d)", "p%d", "<p%d"}[random.IntN(4)], random.IntN(count)
-			if other != lost || i/2 != lost/2 || kind[0] != 's' { // The update has rebuilt its own packages.
+			if other != lost || i/2 != lost/2 || kind[0] != 's' { // Packages of lost's recipe were rebuilt without its soname.
 				spec += " " + fmt.Sprintf(kind, other)
 			}
 		}

@@ -69,7 +69,8 @@ func TestEveryFieldOfTheHeaderCounts(t *testing.T) {
 	}
 }
 
-// gcc builds a file in dir. Its first line has the flags, and the rest is C.
+// gcc builds the named file in dir, and returns its bytes. The first line of recipe has the
+// compiler's flags, and the rest is C source.
 func gcc(t *testing.T, dir, name, recipe string) []byte {
 	t.Helper()
 	if _, err := exec.LookPath("gcc"); testing.Short() || runtime.GOOS != "linux" || err != nil && os.Getenv("CI") == "" {

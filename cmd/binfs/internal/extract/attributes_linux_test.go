@@ -52,7 +52,7 @@ func TestUmaskAppliesUnlessAModeIsStored(t *testing.T) {
 				"stone/files/usr": 0o777 &^ umask, "stone/files/usr/dir": 0o775, "stone/files/usr/dir/file": 0o646,
 				"wallet/content.bin": 0o600, "private": 0o700,
 			})
-			fixture.Must(0, os.Chmod(filepath.Join(dest, "private"), 0o755)) // Force closes it again.
+			fixture.Must(0, os.Chmod(filepath.Join(dest, "private"), 0o755)) // The forced run must restore 0700.
 		}
 	}
 }

@@ -20,7 +20,7 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// named returns files that each hold their own path.
+// named returns a file for each path, with that path as its content.
 func named(paths ...string) (files []forge.File) {
 	for _, path := range paths {
 		files = append(files, forge.File{Path: path, Mode: 0o644, Data: []byte(path)})
@@ -39,7 +39,7 @@ func treeOf(t *testing.T, files ...forge.File) index.Entry {
 	return top
 }
 
-// extract returns what was reported, by path.
+// extract extracts top into dest, and returns the errors that were reported, by path.
 func extract(t *testing.T, top index.Entry, dest string, force bool) map[string]error {
 	return run(t, &Job{Force: force}, top, dest)
 }
@@ -72,7 +72,8 @@ func contents(dir string) map[string]string {
 	return texts
 }
 
-// checkWritten checks that dest holds exactly the given paths, each with its own content.
+// checkWritten checks that dest has exactly the given files, and that each has its path as its
+// content.
 func checkWritten(t *testing.T, dest string, paths ...string) {
 	t.Helper()
 	want := map[string]string{}
@@ -125,7 +126,7 @@ func TestNamesThatWindowsCannotCreate(t *testing.T) {
 	checkWritten(t, dest, legal...)
 }
 
-// A faultyFile has 10 bytes, of which each read gives n, and then err.
+// A faultyFile claims to have 10 bytes, but every read returns n and err.
 type faultyFile struct {
 	n   int
 	err error

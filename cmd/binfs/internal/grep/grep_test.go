@@ -60,7 +60,7 @@ func TestBasicGrepReadsAStarAfterALeadingAssertionAsText(t *testing.T) {
 	}
 }
 
-// A search that starts again at each place would not end within the test's deadline.
+// A search that restarted at every byte would take quadratic time, and miss the test's deadline.
 func TestASearchTakesLinearTime(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it prints two million matches")
@@ -132,7 +132,8 @@ func TestTheLastRuleThatMatchesDecides(t *testing.T) {
 	}
 }
 
-// The file is longer than what is held at a time, and its few values make matches overlap.
+// The file is longer than the window that is in memory at a time. It has only three byte values, so
+// that matches overlap.
 func TestHexAgreesWithAPlainScan(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 1))
 	data := make([]byte, 2*window+100)

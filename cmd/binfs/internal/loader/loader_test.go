@@ -15,8 +15,8 @@ import (
 // These tests cover what a compiler for one machine cannot easily make, and what a short
 // random test seldom meets. Package check compares the rest with the real loader.
 
-// A root has files without links. A nil interface is a file that is not ELF. Each ELF file
-// is executable, unless its name ends in 644.
+// A root is a fake file system without symlinks, which maps each path to its ELF interface. A nil
+// interface is a file that is not ELF. Each ELF file is executable, unless its name ends in 644.
 type root map[string]*elfabi.Interface
 
 func (r root) Open(name string) (File, error) {

@@ -45,7 +45,7 @@ func TestWalkClosesTheContainersOfAFolder(t *testing.T) {
 }
 
 func TestWalkHoldsOnlyTheUpperDirectories(t *testing.T) {
-	const depth = 7 // From the eighth level on, the folder itself keeps some open for a moment.
+	const depth = 7 // At depth 8, package folder would itself keep a directory open for a moment.
 	during := -1
 	walkFolder(t, func(_ context.Context, v *Visit) bool {
 		if v.Entry.Name == "file" {

@@ -31,7 +31,8 @@ var (
 	printable    = regexp.MustCompile(`^[ -~]*$`)
 )
 
-// FuzzPattern holds any pattern to not panicking, and on ASCII to package regexp.
+// FuzzPattern checks that no pattern causes a panic. For printable ASCII text and the syntax that
+// both share, it also checks that the matches are those of package regexp.
 func FuzzPattern(f *testing.F) {
 	for _, pattern := range []string{`(a|ab)(c|bcd)`, `\b\w+\B.`, `^a*|b$`, `[^ ]{2}`, `[[:alpha:]-\]\(\{,2\}`, `(?i)\Qa`, `\xff[\p`} {
 		f.Add(pattern, []byte("abcd aab, b"))
@@ -58,7 +59,8 @@ func FuzzPattern(f *testing.F) {
 	})
 }
 
-// The pattern has a million states, so the table fills and is forgotten midway.
+// The pattern's DFA has a million states, so its table of states fills up and is cleared during the
+// test.
 func TestMatchingOutlastsAFullTable(t *testing.T) {
 	p, err := Compile([]string{`a.{20}$`}, Syntax{})
 	if err != nil {

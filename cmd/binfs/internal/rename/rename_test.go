@@ -7,7 +7,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 )
 
-// files reads words such as "path=digest", "link@" and "dir/".
+// files parses a list of files separated by spaces, such as "path=digest link@ dir/".
 func files(words string) (all []File) {
 	for word := range strings.FieldsSeq(words) {
 		name, digest, _ := strings.Cut(word, "=")

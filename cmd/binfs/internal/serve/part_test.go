@@ -10,7 +10,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A fakeSource is the top of a container whose file may get another mode.
+// A fakeSource is the top directory of a container. Restat returns *now, which a test changes to
+// simulate a chmod of the container's file.
 type fakeSource struct {
 	index.Dir
 	now *index.Entry

@@ -78,7 +78,8 @@ func TestSizesThatAreNotKnownAreNotSummed(t *testing.T) {
 	}
 }
 
-// Scripts may match the lines that a summary had before it had details.
+// Scripts may match the other lines of a summary, so details such as sizes must not displace any of
+// them.
 func TestDetailsShortenNoOtherList(t *testing.T) {
 	var before, after []forge.File
 	for i := range 16 {

@@ -84,7 +84,8 @@ func TestTextFoldsIntoAScreenful(t *testing.T) {
 }
 
 func TestPrivilegeIsNeverFolded(t *testing.T) {
-	// build has links named bin/ and a letter, and a crowd of ordinary files beside them.
+	// build returns a package that has the entries of modes in bin/, and 100 ordinary files beside
+	// them. The entry named "owned" gets the group gid.
 	build := func(name string, release uint64, gid byte, modes map[string]uint32) []byte {
 		var records [][]byte
 		for i := range 50 {
@@ -223,7 +224,8 @@ func summarize(t *testing.T, a, b string, opts distro.Options) *Summary {
 	return OfPackages(t.Context(), sources, opts)
 }
 
-// summaryOf returns the text form, the warnings and the trouble.
+// summaryOf returns the summary of the update from a to b as text, followed by its warnings and
+// errors.
 func summaryOf(t *testing.T, a, b Folder, opts distro.Options) string {
 	s := summarize(t, a.Write(t), b.Write(t), opts)
 	return Printed(s.Print) + Describe("warning", s.Warnings) + Describe("trouble", s.Trouble)

@@ -32,7 +32,8 @@ func check(t *testing.T, source string, recursive bool) Verdict {
 	return k.Check(t.Context(), c)
 }
 
-// brief has the tally, the kinds of gap, and each path that failed.
+// brief returns v on one line: its OK, Checked and Skipped fields, what was not checked, and each
+// path that failed.
 func brief(v Verdict) string {
 	words := []string{fmt.Sprint(v.OK, v.Checked, v.Skipped)}
 	if v.NotChecked.Data != "" {
