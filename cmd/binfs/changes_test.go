@@ -12,9 +12,10 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// versions are two files of one size, whose files a and b say which they are.
+// versions are two containers of the same size. In each, the files a and b say which version it is,
+// as in "old a".
 type versions struct {
-	dir      string // of a and b in the tree
+	dir      string // the directory of the tree that has a and b
 	old, new []byte
 }
 
@@ -38,8 +39,9 @@ func versionsOf(format string, padding int) versions {
 	return versions{dirs[format], build("old"), build("new")}
 }
 
-// eachKindOfSource mounts a source of each kind, reads a, runs a script on the
-// source, and gives check what b then holds.
+// eachKindOfSource runs each script against a small and a large container of each format. It mounts
+// the container, reads the file a, runs the script on the source file, and passes check the result
+// of reading b. hashed says whether a checksum can confirm the bytes of b.
 func eachKindOfSource(t *testing.T, scripts []string, check func(t *testing.T, script string, hashed, small bool, b string)) {
 	for _, format := range []string{"stone", "spudpack", "ccff"} {
 		for _, padding := range []int{0, 17 << 20} {
@@ -120,7 +122,8 @@ func TestMountsTellsOfAChangedSource(t *testing.T) {
 	}
 }
 
-// The server must not look for its source through its own mount.
+// The first mount covers the directory of its own source. The server must not look for that source
+// through its own mount.
 func TestMountsCannotTellOfAHiddenSourceOrAPipe(t *testing.T) {
 	needFUSE(t)
 	needTools(t, "jq")
@@ -137,7 +140,7 @@ func TestWhatIsOpenInAFolderStaysReadable(t *testing.T) {
 		sh(t, `cd "$1"; echo -n plain >plain; for i in $(seq 220); do cp pack pack$i; cp plain plain$i; done`, dir)
 		m := mounted(t, dir)
 		plain, stored := must(os.Open(m.path("plain"))), must(os.Open(m.path("pack/assets/b")))
-		sh(t, `cd "$1"; `+script+`; cat "$2"/pack?*/assets/a "$2"/plain?*`, dir, m.dir) // This empties the pools.
+		sh(t, `cd "$1"; `+script+`; cat "$2"/pack?*/assets/a "$2"/plain?*`, dir, m.dir) // Reading the copies pushes plain and pack out of the pools.
 		equal(t, string(must(io.ReadAll(io.MultiReader(plain, stored)))), "plainold b")
 		must(0, errors.Join(plain.Close(), stored.Close()))
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// checkIn returns all that a command line prints in a directory, and then its status.
+// checkIn runs binfs with args in dir, and returns all that it prints, followed by its exit status.
 func checkIn(t *testing.T, dir, args string) string {
 	t.Helper()
 	return sh(t, `cd "$1"; status=0; binfs $2 2>&1 || status=$?; echo "status $status"`, dir, args)

@@ -73,7 +73,7 @@ func TestHexRowsTurnAIntoBAndAreFew(t *testing.T) {
 	}
 }
 
-// There are more edits than one hunk takes, so two hunks have to share their context.
+// There are more edits than fit in one hunk, so two adjacent hunks have to share their context.
 func TestHexRowsOfManyEdits(t *testing.T) {
 	a := forge.Noise(1, 1<<20)
 	b := slices.Clone(a)

@@ -12,7 +12,7 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// folderOf writes files by their paths.
+// folderOf writes files, which maps paths to contents, into a new directory and returns it.
 func folderOf(t *testing.T, files map[string][]byte) string {
 	dir := workDir(t)
 	for name, data := range files {
@@ -168,7 +168,8 @@ func TestDeepDiffSaysThatAnInterfaceIsTheSame(t *testing.T) {
 	contains(t, diffIn(t, dir, "--deep a.stone b.stone files"), " bytes; the same interface)\nstatus 1\n")
 }
 
-// Without the tab, patch(1) would take the first word for the name.
+// A tab follows the name in the diff's header. Without the tab, patch(1) would end the name at the
+// space.
 func TestDiffEndsANameThatHasASpace(t *testing.T) {
 	dir := twoStones(t, []forge.File{file("read me", "1\n")}, []forge.File{file("read me", "2\n")})
 	contains(t, diffIn(t, dir, "a.stone b.stone files"), "--- a/files/usr/read me\t\n+++ b/files/usr/read me\t\n")

@@ -42,8 +42,8 @@ func TestSearchOnASmallDisk(t *testing.T) {
 		packages, size int
 		disk           string
 	}{
-		{60, 300 << 10, "12m"}, // Sixteen fit at once, but not all.
-		{8, 5 << 20, "30m"},    // Not even three at once fit.
+		{60, 300 << 10, "12m"}, // Sixteen packages fit on the disk at once, but not all.
+		{8, 5 << 20, "30m"},    // Not even three packages fit at once.
 	} {
 		s := serve(t, repoOf(t, noisyPackages(c.packages, c.size)...))
 		got := sh(t, `binfs grep --repo --cache-dir "$1" -lF needle "$2" stones | wc -l`, smallDisk(t, c.disk), s.URL)
@@ -112,7 +112,7 @@ func TestAnIdleMountGivesWayToAProgramThatFillsTheDiskLater(t *testing.T) {
 	disk := smallDisk(t, "40m")
 	m := mounted(t, repoOf(t, noisyPackages(3, 5<<20)...), "--cache-dir", disk)
 	equal(t, sh(t, `cd "$1"; find . -name f | xargs grep -lF needle | wc -l`, m.dir), "3\n")
-	time.Sleep(4 * time.Second) // By then, the last use has been dealt with.
+	time.Sleep(4 * time.Second) // This outlasts the pool's sweeps that follow the last read.
 	equal(t, freeMiB(disk), 24)
 	must(0, os.WriteFile(disk+"/other", make([]byte, 22<<20), 0o644))
 	eventually(t, 10*time.Second, func() string { return unless(freeMiB(disk) >= 9, fmt.Sprint(freeMiB(disk), " MiB are free")) })
@@ -146,7 +146,8 @@ func TestFilesThatAreReadTogetherStayOpen(t *testing.T) {
 	for glob, flags := range map[string][]string{"*.stone": nil, "stones/*": {"--repo"}} {
 		m := mounted(t, dir, append(flags, "--cache-size", "8MiB")...)
 		equal(t, sh(t, `paste "$1"/`+glob+`/files/usr/f | wc -l`, m.dir), fmt.Sprintln(size/len(line)+1))
-		// Each decompression faults its pages in anew, and writes them.
+		// Each decompression writes the content to the cache again, so the bytes that the server
+		// has written show how often it decompressed.
 		var written int64
 		for row := range strings.Lines(string(must(os.ReadFile(m.proc("io"))))) {
 			if count, ok := strings.CutPrefix(row, "write_bytes: "); ok {
@@ -237,9 +238,9 @@ func TestOpenFileOutlivesItsDeletedPackage(t *testing.T) {
 			defer m.stop(t)
 			open := must(os.Open(m.path(c.path)))
 			defer open.Close()
-			sh(t, `[ "$2" ] || cat "$1"/stones/p*/files/usr/bin/*`, m.dir, c.part) // This closes the package.
+			sh(t, `[ "$2" ] || cat "$1"/stones/p*/files/usr/bin/*`, m.dir, c.part) // Reading the others makes the pool close package a.
 			must(0, os.Remove(dir+"/a.stone"))
-			time.Sleep(8 * time.Second) // binfs looks for deleted packages that have gone unused for five.
+			time.Sleep(8 * time.Second) // binfs may close a deleted package after five seconds without use.
 			equal(t, string(must(io.ReadAll(open))) == string(forge.Noise(1, 100<<10)), true)
 			if must(0, open.Close()); c.path == inStones {
 				eventually(t, 30*time.Second, func() string { return deletedStones(t, m) })
@@ -298,7 +299,8 @@ func TestRemoteStoneThatCannotFitIsNotDownloaded(t *testing.T) {
 	equal(t, s.requests.Load(), 1)
 }
 
-// The listings have left the cache, so opening each package reads its download.
+// The test deletes the cached listings (*.head), so opening a package has to read its cached
+// download.
 func TestCachedDownloadsTakeTurnsOnASmallDisk(t *testing.T) {
 	s, disk := serve(t, repoOf(t, noisyPackages(2, 5<<20)...)), smallDisk(t, "22m")
 	sh(t, `binfs verify --repo --cache-dir "$1" "$2"; rm "$1"/*/*.head; head -c 4M /dev/zero >"$1/filler"`, disk, s.URL)
@@ -312,7 +314,8 @@ func TestPairThatCannotFitIsRefused(t *testing.T) {
 	contains(t, sh(t, `cd "$2"; binfs diff --cache-dir "$1" p00.stone p01.stone || test $? = 1`, smallDisk(t, "16m"), dir), "usr/f (binary")
 }
 
-// A later package must not take the room of an earlier one, whose results it waits for.
+// Results are printed in order. So the job for a later package must not take the disk space that an
+// earlier job needs, or each would wait for the other.
 func TestOrderedWorkOnADiskWithRoomForOneJob(t *testing.T) {
 	skipIfShort(t)
 	var listings []forge.Listing
@@ -331,7 +334,7 @@ func TestOrderedWorkOnADiskWithRoomForOneJob(t *testing.T) {
 	}
 }
 
-// Packages that wait for their turn must hold neither disk nor descriptors.
+// A package that is waiting for its turn must use neither disk space nor file descriptors.
 func TestRemoteDiffWithLittleToSpare(t *testing.T) {
 	skipIfShort(t)
 	listings := make([]forge.Listing, 24)

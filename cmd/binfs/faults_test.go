@@ -37,7 +37,7 @@ func TestUnmountWhenBusy(t *testing.T) {
 	contains(t, sh(t, `! binfs unmount "$1"`, m.dir), "busy; close what uses it, or detach it with --lazy")
 	sh(t, `binfs unmount --lazy "$1"; test ! -e "$1"`, m.dir)
 
-	// The old server ends while a new mount is on the same path, and leaves that alone.
+	// The old server exits while a new mount is on the same path, and must not unmount the new one.
 	sh(t, `binfs mount "$1" "$2"`, sample("contract.rsk"), m.dir)
 	equal(t, string(must(io.ReadAll(held))), "code\n")
 	must(0, held.Close())
@@ -127,7 +127,7 @@ func TestAllowOtherFollowsTheSource(t *testing.T) {
 		source := write(t, "wallet", forge.Rusk(2, []byte("seed")))
 		sh(t, setup+" $1", source)
 		lone, folder := mounted(t, source, "-o", "allow_other"), mounted(t, filepath.Dir(source), "-o", "allow_other")
-		equal(t, lone.read("content.bin")+folder.read("wallet/content.bin"), "seedseed") // Now it is cached.
+		equal(t, lone.read("content.bin")+folder.read("wallet/content.bin"), "seedseed") // This fills the kernel's cache.
 		for _, user := range users {
 			want := canRead(t, user, source)
 			if canRead(t, user, lone.path("content.bin")) != want || canRead(t, user, folder.path("wallet/content.bin")) != want {
@@ -145,8 +145,8 @@ func TestAllowOtherFollowsTheSource(t *testing.T) {
 	equal(t, canRead(t, users[0], mounted(t, dir).path("open")), false)
 }
 
-// inNamespace runs a script as root, with mounts of its own, in a directory that
-// holds the binfs program and p.spp. The machine itself stays as it is.
+// inNamespace runs a script as root in a new mount namespace, so the machine's mounts do not
+// change. The script's working directory contains the binfs program and the sample p.spp.
 func inNamespace(t *testing.T, script string) string {
 	t.Helper()
 	needFUSE(t)
@@ -157,7 +157,7 @@ func inNamespace(t *testing.T, script string) string {
 	return sh(t, `cd "$1"; PATH=$1:$PATH unshare --mount bash -ec "trap 'binfs unmount -l m 2>/dev/null || :' EXIT; $2"`, dir, script)
 }
 
-// openFUSE gives everyone /dev/fuse, as desktops do.
+// openFUSE is a script for [inNamespace] that lets every user open /dev/fuse, as desktops do.
 const openFUSE = "mkdir dev; mount -t tmpfs tmpfs dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse\n"
 
 func TestOrdinaryUser(t *testing.T) {

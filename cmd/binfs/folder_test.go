@@ -97,7 +97,7 @@ func TestFolderClosesIdleContainers(t *testing.T) {
 			cached += must(os.Stat(fd)).Size()
 		}
 	}
-	const kept = 1 + 4 // the one that is open, and those last used
+	const kept = 1 + 4 // the package with an open file, and the four that were used last
 	if cached > kept*6<<20 {
 		t.Errorf("%d bytes are cached", cached)
 	}

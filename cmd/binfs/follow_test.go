@@ -14,13 +14,15 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// packNumber returns a pack in which every file and one name say n. All have one size.
+// packNumber returns a spudpack that has n in the content of every file and in the name of one. Its
+// size is the same for every n.
 func packNumber(n int) []byte {
 	text := fmt.Sprintf("%04d", n)
 	return forge.Pack{Assets: []forge.File{file("d/e/f", text), file("d/e/only-"+text, text), file("large", strings.Repeat(text, 1<<17))}}.Bytes()
 }
 
-// waysToRebuild each give the path source new bytes, given a scratch directory.
+// waysToRebuild are the ways to make the file at the path source contain data. Each may use the
+// directory scratch for temporary files.
 var waysToRebuild = map[string]func(source, scratch string, data []byte) error{
 	"in place": func(source, _ string, data []byte) error { return os.WriteFile(source, data, 0o644) },
 	"by a rename": func(source, scratch string, data []byte) error {
@@ -36,7 +38,8 @@ var waysToRebuild = map[string]func(source, scratch string, data []byte) error{
 	},
 }
 
-// No pause follows a write, and the directory stays open throughout.
+// The test reads the mount right after each rebuild, without a pause, and keeps a directory of the
+// mount open throughout.
 func TestFollowIsNeverStale(t *testing.T) {
 	for way, rebuild := range waysToRebuild {
 		for _, c := range []struct{ name, suffix, dir string }{
@@ -61,7 +64,7 @@ func TestFollowIsNeverStale(t *testing.T) {
 					}
 					equal(t, m.read(c.dir+"/only-"+text), "error: no such file or directory")
 					must(0, rebuild(source, scratch, packNumber(n)))
-					for i := range questions { // Each gets its turn to be the first.
+					for i := range questions { // Each check in turn is the first after a rebuild.
 						questions[(n+i)%len(questions)]()
 					}
 				}

@@ -44,8 +44,8 @@ func extracted(t *testing.T, files ...forge.File) (source, dir string) {
 
 var binaryNote = regexp.MustCompile(`: .*: binary file matches`)
 
-// outcome runs a command in dir, and words its results so that those of binfs and
-// of GNU's tool can be compared.
+// outcome runs a command in dir, and returns its status, its output and its notes about binary
+// files as one text, so that binfs can be compared with GNU's tool.
 func outcome(t *testing.T, dir, locale string, args ...string) string {
 	var stdout, stderr strings.Builder
 	cmd := command(t, args...)
@@ -56,7 +56,8 @@ func outcome(t *testing.T, dir, locale string, args ...string) string {
 	return fmt.Sprintf("status %d\n%s\n%s\n", cmd.ProcessState.ExitCode(), stdout.String(), notes)
 }
 
-// unordered is for a walk of directories, which on a disk have an order of their own.
+// unordered sorts the lines of an outcome. A walk of directories needs this, because a disk lists
+// them in a different order than binfs does.
 func unordered(outcome string) string {
 	lines := strings.FieldsFunc(outcome, func(r rune) bool { return r == '\n' || r == 0 })
 	slices.Sort(lines)
@@ -69,7 +70,8 @@ func joined(least, most int, pieces ...string) *rapid.Generator[string] {
 
 var locales = rapid.SampledFrom([]string{"C", "C.UTF-8"})
 
-// drawPatterns draws a syntax, and patterns in it.
+// drawPatterns returns random arguments for grep: -F, -E or -G, and one or two patterns in that
+// syntax.
 func drawPatterns(rt *rapid.T) []string {
 	atoms := []string{
 		"a", "ab", "B", "sk", "é", " ", "_", ".", `\.`, "a*", "[ab]", "[^a]", `\w`, `\w*`, `\W`, `\s`, `\S`,

@@ -35,7 +35,8 @@ func TestListings(t *testing.T) { checkListings(t, sample(""), ".") }
 
 var samples = flag.String("samples", "", "a folder of more samples, with their listings in expected/")
 
-// TestOutsideListings is for samples that are not ours to ship.
+// TestOutsideListings checks the containers in the directory that -samples names against their
+// expected listings. It is for samples that cannot be kept in this repository.
 func TestOutsideListings(t *testing.T) {
 	if *samples == "" {
 		t.Skip("no -samples")

@@ -22,8 +22,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// loadInputs writes a container of every format, and returns their folder and
-// what each of its paths must hold.
+// loadInputs writes a container of every format into a folder. It returns the folder, and the
+// content that each path must have when the folder is mounted.
 func loadInputs(t *testing.T) (string, map[string][]byte) {
 	want := map[string][]byte{}
 	var files []forge.File
@@ -141,7 +141,7 @@ func TestInodesOutliveTheirNodes(t *testing.T) {
 	const inodes = `find "$1" -printf '%i %p\n'`
 	before := sh(t, inodes, m.dir)
 	must(0, forget(m))
-	must(os.Stat(m.path("messages/8-new-transactions/root/_"))) // Numbering afresh would start here.
+	must(os.Stat(m.path("messages/8-new-transactions/root/_"))) // If inodes were numbered anew, this file would get an early number.
 	equal(t, sh(t, inodes, m.dir), before)
 }
 

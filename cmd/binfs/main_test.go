@@ -22,8 +22,8 @@ var (
 	long   = flag.Bool("long", false, "run the long forms of the load tests")
 )
 
-// patience is how long any process of a test may live. Killing a stuck server
-// also frees whatever waits on its mount.
+// patience returns how long any process of a test may live. Killing a stuck server also frees
+// whatever waits on its mount.
 func patience() time.Duration {
 	if *long {
 		return 20 * time.Minute
@@ -58,7 +58,7 @@ func lacking(t *testing.T, why string) {
 	t.Skip(why)
 }
 
-// skipIfShort is for a test that takes more than a second.
+// skipIfShort skips the test under -short. Tests that take more than a second call it.
 func skipIfShort(t *testing.T) {
 	t.Helper()
 	if testing.Short() {
@@ -82,7 +82,8 @@ func needRoot(t *testing.T) {
 	}
 }
 
-// fuseTrouble asks the machine, not binfs, so that a broken binfs is no excuse.
+// fuseTrouble returns the reason why this machine cannot mount with FUSE, or nil. It does not use
+// binfs to find out, so a bug in binfs cannot cause tests to be skipped.
 var fuseTrouble = sync.OnceValue(func() error {
 	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
 	if err != nil {
@@ -106,7 +107,7 @@ func needFUSE(t *testing.T) {
 	}
 }
 
-// command returns a command that is killed if it outlasts the patience.
+// command returns a command that is killed if it runs for longer than [patience].
 func command(t *testing.T, args ...string) *exec.Cmd {
 	ctx, cancel := context.WithTimeout(context.Background(), patience())
 	t.Cleanup(cancel)
@@ -152,7 +153,8 @@ func write(t *testing.T, name string, data []byte) string {
 	return path
 }
 
-// eventually fails the test if complaint keeps returning one.
+// eventually calls complaint until it returns "". If that takes longer than within, it fails the
+// test with the last text that complaint returned.
 func eventually(t *testing.T, within time.Duration, complaint func() string) {
 	t.Helper()
 	for deadline := time.Now().Add(within); ; time.Sleep(2 * time.Millisecond) {
@@ -166,7 +168,7 @@ func eventually(t *testing.T, within time.Duration, complaint func() string) {
 	}
 }
 
-// unless returns a complaint for [eventually], if a condition does not hold.
+// unless returns "" if holds is true, and otherwise complaint. It is for use with [eventually].
 func unless(holds bool, complaint string) string {
 	if holds {
 		return ""

@@ -24,8 +24,8 @@ type mount struct {
 	wait         func() error
 }
 
-// mounted mounts a source, and when the test ends checks that the server was
-// still well and that it tidies up.
+// mounted mounts a source. When the test ends, it stops the server, and checks that the server was
+// still working and that it cleans up.
 func mounted(t *testing.T, source string, flags ...string) *mount {
 	t.Helper()
 	m := start(t, append([]string{"binfs", "mount", "-f", source}, flags...))
@@ -33,7 +33,8 @@ func mounted(t *testing.T, source string, flags ...string) *mount {
 	return m
 }
 
-// start runs a command line that ends in a mount point still to be added.
+// start adds a new mount point to the command line args, runs it, and waits until the mount
+// answers.
 func start(t *testing.T, args []string) *mount {
 	t.Helper()
 	needFUSE(t)

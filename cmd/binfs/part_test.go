@@ -24,7 +24,8 @@ func TestPartOfAURL(t *testing.T) {
 	contains(t, refusal("/root/pack/meta.json"), "/root/pack: meta.json: not a directory")
 	contains(t, refusal("/root/none/files"), "/root/none/files: the server answered 404")
 
-	// A server in trouble has not said that the source ends earlier.
+	// A 503, unlike a 404, does not show that the URL leads into a container. So binfs must report
+	// it, and not use a shorter URL as the source.
 	s.before(func(w http.ResponseWriter, r *http.Request) bool {
 		failing := strings.HasSuffix(r.URL.Path, "/files")
 		if failing {

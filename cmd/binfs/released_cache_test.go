@@ -12,14 +12,16 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// An index is cached under the hash of its URL, so that must not have a port
-// that changes. The host is never looked up: a proxy on loopback stands for it.
+// These are the URLs of the repositories in the recorded cache. An index is cached under the hash
+// of its URL, so the URL must not have a port that changes between runs. The host is never looked
+// up, because the requests go to a proxy on loopback.
 const (
 	cachedSnapshots = "http://example.org/repo/"
 	cachedIndex     = "http://example.org/large/stone.index"
 )
 
-// cachedCommands filled the cache. They read some packages, and only list others.
+// cachedCommands are the command lines that filled the recorded cache. They read some packages, and
+// only list others.
 var cachedCommands = []string{
 	"find --repo " + cachedSnapshots + " *",
 	"find --repo " + cachedSnapshots + "#tag/old *",
@@ -55,8 +57,9 @@ func refusingAddress(t *testing.T) string {
 	return conn.LocalAddr().String()
 }
 
-// recordCache has the release fill a cache, and records its answers with the
-// server up. A version of the cache that is recorded already stays as it is.
+// recordCache runs cachedCommands with the release under test while the server is up, and records
+// their output and the cache that they fill. If that version of the cache has been recorded before,
+// the earlier copy is kept.
 func recordCache(t *testing.T) {
 	site := cachedSite(t)
 	defer site.Close()

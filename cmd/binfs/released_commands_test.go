@@ -156,7 +156,8 @@ func (s *surface) addFlags(name string) {
 	}
 }
 
-// addExtract adds the statuses of extracting twice to one place, and what is then there.
+// addExtract extracts into one directory three times, the last time with --force. It adds each exit
+// status and the resulting tree.
 func (s *surface) addExtract() {
 	dest := s.t.TempDir()
 	for _, step := range []struct{ name, flags string }{{"first", ""}, {"again", ""}, {"forced", "--force"}} {

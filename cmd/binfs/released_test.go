@@ -14,8 +14,8 @@ import (
 
 var record = flag.String("record", "", "add what this binfs program does to testdata/released")
 
-// A surface is all that a script could rely on, one fact to a line. A release
-// may add facts, but must keep those of the releases before it.
+// A surface collects the behaviour of binfs that a script could rely on, as facts of one line each.
+// A release may add facts, but must keep those of the releases before it.
 type surface struct {
 	t     *testing.T
 	env   []string
@@ -49,8 +49,8 @@ func (s *surface) addOutput(line string) {
 	}
 }
 
-// check fails for each fact of a file in testdata/released that is gone. With
-// -record it first adds the present facts to that file.
+// check fails the test if s lacks any fact that is recorded in the named file of testdata/released.
+// With -record it first adds the facts of s to that file.
 func (s *surface) check(name string) {
 	path := sample("released/" + name)
 	text, err := os.ReadFile(path)

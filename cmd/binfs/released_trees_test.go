@@ -44,7 +44,8 @@ var (
 	dumpEntry = regexp.MustCompile(`(?m)^(\w+ .*) mode=(\d+)(.*)\n((?:[\t ].*\n)*)`)
 	dumpXattr = regexp.MustCompile(`user\.[\w.]+`)
 	dumpLink  = regexp.MustCompile(` link=\S+`)
-	// The first keys of a timeline must also keep their values. These are the others.
+	// laterTimelineKeys matches the keys of a timeline's line from "connection" on. The keys before
+	// it must keep their values, while these need only keep their kinds.
 	laterTimelineKeys = regexp.MustCompile(`, "connection": .*`)
 )
 

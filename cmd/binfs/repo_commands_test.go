@@ -80,7 +80,7 @@ func TestFindBelowAPathListsOnePackage(t *testing.T) {
 	equal(t, others.Load(), 0)
 }
 
-// largeIndex lists packages of 600 MiB each, which are nowhere.
+// largeIndex returns an index that lists packages of 600 MiB each. The packages do not exist.
 func largeIndex(names ...string) []byte {
 	const uri, hash, size = 14, 15, 16
 	var payloads []forge.Payload
@@ -134,7 +134,7 @@ func TestAnAnswerFromAnIncompleteRootFails(t *testing.T) {
 	for line, want := range map[string]int{
 		"cat REPO root.json": 1, "dump REPO root.json": 1, "extract REPO out root.json": 1,
 		"grep absent REPO root.json": 2, "grep p0 REPO root.json": 2, "diff REPO REPO root.json": 2,
-		"cat REPO root/bin/p2": 1, "ls -l REPO root/usr/bin/p2": 1, // p1 would win these, if it has them.
+		"cat REPO root/bin/p2": 1, "ls -l REPO root/usr/bin/p2": 1, // The missing p1 would override these paths if it had them.
 		"cat REPO root/bin/p0": 0, "cat REPO stones/p2/meta.json": 0, "ls -l REPO": 0, "cat --no-verify REPO root.json": 0,
 	} {
 		if _, stderr, status := run(line); status != want || strings.Contains(stderr, "because root/ lacks p1") != (want != 0) {

@@ -11,7 +11,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// The recipe's own command line runs this machine's bash on its libraries.
+// The test takes the bwrap command line from docs/recipes.md, and uses it to run a package made of
+// this machine's bash and its libraries.
 func TestOrdinaryUserRunsARealProgramFromARoot(t *testing.T) {
 	needTools(t, "bwrap", "ldd")
 	recipe := regexp.MustCompile(`(?m)^\$ (bwrap .*) greet$`).FindSubmatch(must(os.ReadFile("../../docs/recipes.md")))

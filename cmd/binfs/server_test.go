@@ -108,8 +108,8 @@ func TestHelperDoesNotKeepTheMountBusy(t *testing.T) {
 	endsSoon(t, "the server", m.wait)
 }
 
-// stalled returns a mount whose file f cannot be read until resume is called,
-// because the server of the mount that holds its source is stopped.
+// stalled returns a mount whose file f cannot be read until resume is called. Its source is a file
+// in a second mount, whose server is stopped.
 func stalled(t *testing.T) (m *mount, resume func()) {
 	outer := mounted(t, write(t, "outer", forge.Rusk(1, stoneOf(file("f", string(forge.Noise(1, 17<<20)))))))
 	m = mounted(t, outer.path("content.bin"))
@@ -123,7 +123,7 @@ func stalled(t *testing.T) (m *mount, resume func()) {
 func TestWaitingReaderCanBeInterrupted(t *testing.T) {
 	skipIfShort(t)
 	m, resume := stalled(t)
-	// A read waits in the page cache, and a listing of xattrs in the server.
+	// cat waits in the kernel's page cache, and cp waits for the server to list the xattrs.
 	for _, reader := range []string{"cat", "cp -a --attributes-only -t " + workDir(t)} {
 		equal(t, sh(t, `timeout -s INT 0.5 `+reader+` "$1" || echo $?`, m.path("files/usr/f")), "124\n")
 	}
@@ -141,11 +141,12 @@ func TestWaitingReaderSurvivesCtrlZ(t *testing.T) {
 		return unless(strings.HasPrefix(call, fmt.Sprint(syscall.SYS_LISTXATTR, " ")), "not waiting for the xattrs: "+call)
 	})
 	must(0, reader.Process.Signal(syscall.SIGSTOP))
-	// The kernel tells the server of the signal, and waits on in state D.
+	// The kernel sends the server an interrupt for the signal, and the reader goes on waiting in
+	// state D.
 	eventually(t, 30*time.Second, func() string {
 		return unless(strings.ContainsAny(threadStates(reader.Process), "DT"), "the signal has not arrived")
 	})
-	must(0, syscall.Statfs(m.dir, new(syscall.Statfs_t))) // The server reads this after that.
+	must(0, syscall.Statfs(m.dir, new(syscall.Statfs_t))) // The server reads this request after the interrupt.
 	awaitIdle(t, m.server.Process)
 	must(0, reader.Process.Signal(syscall.SIGCONT))
 	resume()

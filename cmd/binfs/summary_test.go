@@ -13,7 +13,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// updateSummary is that of the sample update, with what is said of the files of two packages.
+// updateSummary returns the JSON summary of testdata/update. The arguments are the JSON members
+// that describe the files of the packages data and libgreet.
 func updateSummary(data, libgreet string) string {
 	return `{"packages":[{"name":"data","status":"added","to":"1-1",` + data + `},` +
 		`{"name":"libgreet","status":"changed","from":"1.0-1","to":"2.0-2","depends":{"added":["data"],"removed":[]},` +
@@ -88,7 +89,7 @@ func TestSummaryGoesOnPastAnUnreadablePackage(t *testing.T) {
 		}
 		return false
 	})
-	// The index says all but the files.
+	// The index has everything that the summary needs except the package's list of files.
 	for args, caveat := range map[string]string{"old new": onlyInIndex, "--repo old new": unlisted, "--retry-time 1ms --repo old " + s.URL + "/new/stone.index": unlisted} {
 		got := summaryJSON(t, dir, args)
 		contains(t, got, updateSummary(dataFiles, caveat)+" binfs: ")
@@ -103,7 +104,8 @@ func TestSummaryGoesOnPastAnUnreadablePackage(t *testing.T) {
 	contains(t, summaryJSON(t, dir, "old new"), `{"name":"old-tool","status":"removed","from":"1-1"}],"breaks":[]`)
 }
 
-// The server answers for a package only while it is being asked for several.
+// The second server delays its answers for packages until all the changed ones have been requested,
+// so fetching them one at a time fails the test.
 func TestRemotePackagesAreComparedAtOnce(t *testing.T) {
 	const changed = 4
 	for _, flag := range []string{"-q", "--summary"} {

@@ -36,7 +36,8 @@ func TestSystemdHearsOfReadiness(t *testing.T) {
 	contains(t, string(must(os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", server)))), dir+"/m")
 }
 
-// A full pipe holds the server at the log line between mounting and being ready.
+// The server's stderr is a full pipe, so the server blocks on the message that it logs after
+// mounting and before it reports that it is ready.
 func TestSignalWhileStartingIsNoReadiness(t *testing.T) {
 	needFUSE(t)
 	for _, foreground := range []string{"true", "false"} {
@@ -57,7 +58,7 @@ func TestSignalWhileStartingIsNoReadiness(t *testing.T) {
 			status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", cmd.Process.Pid)))
 			return unless(strings.Contains(string(status), "ShdPnd:\t0000000000000000"), "the signal is still pending")
 		})
-		awaitIdle(t, cmd.Process) // The thread that took it has yet to run its handler.
+		awaitIdle(t, cmd.Process) // The thread that took the signal may not have run its handler yet.
 
 		contains(t, strings.Trim(string(must(io.ReadAll(log))), "\x00"), "stopped by a signal while starting")
 		equal(t, fmt.Sprint(cmd.Wait()), "exit status 1")

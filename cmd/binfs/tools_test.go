@@ -73,7 +73,7 @@ func TestCopiesAreExact(t *testing.T) {
 		toolsStone(), must(os.ReadFile(sample("every-type.epee"))), must(os.ReadFile(sample("names.ccff"))), forge.Rusk(1, nil),
 	} {
 		source := write(t, "source", data)
-		sh(t, `touch -d 2020-02-03 "$1"`, source) // rsync takes the current second for set already.
+		sh(t, `touch -d 2020-02-03 "$1"`, source) // rsync would not set a time that is within the current second.
 		m := mounted(t, source)
 		equal(t, sh(t, `ls -lR "$1" >/dev/null; getfattr -Rh --absolute-names -d "$1" >/dev/null`, m.dir), "")
 		want := sh(t, describe, m.dir)
@@ -142,7 +142,8 @@ func TestSeekdirAndOrder(t *testing.T) {
 	const count = 3000
 	strs := forge.Array(10, slices.Repeat([]forge.Value{forge.String("x")}, count)...)
 	source := write(t, "doc", forge.Epee(forge.Member{Key: "a", Value: strs}))
-	// A folder's directories are opened, and a lone container's are not.
+	// Test a lone container and a folder, since the server may handle OPENDIR for a folder but
+	// refuses it for a lone container.
 	for _, path := range []string{mounted(t, source).path("root/a"), mounted(t, filepath.Dir(source)).path("doc/root/a")} {
 		fd := must(unix.Open(path, unix.O_DIRECTORY|unix.O_CLOEXEC, 0))
 		// An offset counts the entries before it, "." and ".." among them.

@@ -45,7 +45,7 @@ func TestMountDropsTheListingOfAWrongPackage(t *testing.T) {
 			}
 			equal(t, look(), "wrong / cat: : No such file or directory\nb wrong / cat: : No such file or directory\n")
 
-			// These stand for shells that have changed into the package.
+			// These stand for shells whose working directory is inside the package.
 			inside := []*os.File{must(os.Open(m.path("stones/a/files/usr/bin"))), must(os.Open(m.path("root/usr/bin")))}
 			equal(t, m.read("stones/a/files/usr/bin/wrong"), eio)
 			contains(t, m.log(), "SHA-256 mismatch")
@@ -94,7 +94,7 @@ func TestAProvedListingOutlastsAWrongPackage(t *testing.T) {
 	equal(t, m.read("stones/a/files/usr/bin/right"), "right")
 	before := must(os.Stat(m.path("stones/a")))
 	must(0, os.WriteFile(dir+"/a.stone", wrong.Stone, 0o644))
-	sh(t, `cat "$1"/stones/p*/meta.json`, m.dir) // This closes the package.
+	sh(t, `cat "$1"/stones/p*/meta.json`, m.dir) // Reading the others makes the pool close package a.
 	equal(t, m.read("stones/a/files/usr/share/noise"), eio)
 	must(0, os.WriteFile(dir+"/a.stone", right.Stone, 0o644))
 	eventually(t, 5*time.Second, func() string { return unless(m.read("stones/a/files/usr/share/noise") != eio, "EIO") })
