@@ -100,7 +100,8 @@ func TestEveryDamage(t *testing.T) {
 				tree := tt.Read(t, c)
 				tt.ValidJSON(t, tree)
 				for path, content := range tree {
-					// No checksum covers a stone's headers, and these two show them.
+					// No checksum covers a stone's headers, and these two files show values from
+					// them.
 					inHeaders := strings.HasSuffix(name, ".stone") && (path == "header.json" || path == "layout.json")
 					if want, ok := good[path]; ok && checksummed && !inHeaders && content != want && !strings.HasPrefix(content, tt.Failed) {
 						t.Fatalf("%s: served %q for %q", path, content, want)
@@ -123,8 +124,8 @@ func TestEveryDamage(t *testing.T) {
 	}
 }
 
-// However paths clash, every stored file shows exactly once, and under its own
-// path if nothing else wants that.
+// However paths clash, every stored file appears exactly once. It keeps its own path unless that
+// clashes with another entry.
 func TestPathsRoundTrip(t *testing.T) {
 	long := strings.Repeat("é", 130)
 	segment := rapid.SampledFrom([]string{"a", "b", "a~2", "a~3", "a.b", "a0", "%", "\xff", long, long + "x", long[:254], long[:252] + "~2"})

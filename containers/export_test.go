@@ -11,8 +11,9 @@ type Simulated struct {
 	session *session
 }
 
-// OpenSimulated is like Open. transport takes the place of the network, and disk
-// may fail each write to the cache. The result is not nil even if it fails.
+// OpenSimulated is like Open, but sends HTTP requests to transport, and calls disk before each
+// write to the cache so that disk can fail the write. The *Simulated is not nil even if there is an
+// error.
 func OpenSimulated(ctx context.Context, path string, opts Options, transport http.RoundTripper, disk func() error) (*Simulated, error) {
 	s := newSession(path, opts)
 	s.transport, s.cache.Inject = transport, disk

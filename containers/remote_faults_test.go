@@ -112,16 +112,17 @@ func TestBytesSpoiltOnTheWayAreFetchedAgain(t *testing.T) {
 			http.ServeContent(w, r, "", longAgo, bytes.NewReader(map[bool][]byte{true: spoilt, false: right}[n <= 1+spoiltRequests]))
 		})
 		c := openURL(t, s.URL, containers.Options{})
-		for range 2 { // What is wrong twice is damage, and is not fetched a third time.
+		for range 2 { // Bytes that are wrong twice count as damage, and are not fetched a third time.
 			tt.Contains(t, tt.Content(c, "files/usr/bin/a"), want)
 		}
 		tt.Equal(t, fmt.Sprint(s.requests.Load()), "3")
 	}
 }
 
-// onFakeClock runs a test whose servers are fakeServers.
+// onFakeClock runs test under synctest. The test must use a fakeServer instead of real sockets.
 func onFakeClock(t *testing.T, test func(*testing.T)) {
-	// Pooled zstd decoders have channels, which may not be used outside the bubble.
+	// Pooled zstd decoders have channels, which may not be used outside the synctest bubble. Two
+	// collections empty the sync.Pool.
 	defer runtime.GC()
 	defer runtime.GC()
 	synctest.Test(t, test)

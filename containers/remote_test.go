@@ -34,7 +34,8 @@ type site struct {
 	requests, bytes atomic.Int64
 }
 
-// A habit answers the nth request, counting from 1, in some server's own way.
+// A habit is the behaviour of some kind of server. It answers the nth request, counting from 1, for
+// a file that contains data.
 type habit func(w http.ResponseWriter, r *http.Request, n int64, data []byte)
 
 func wellBehaved(w http.ResponseWriter, r *http.Request, _ int64, data []byte) {
@@ -52,7 +53,8 @@ func serve(t *testing.T, data []byte, answer habit) *site {
 	return s
 }
 
-// A cutter counts the bytes of an answer, and breaks it off after left of them.
+// A cutter is a ResponseWriter that counts the bytes of a response, and breaks the response off
+// after left bytes.
 type cutter struct {
 	http.ResponseWriter
 	count *atomic.Int64
@@ -87,7 +89,8 @@ func openURL(t *testing.T, url string, opts containers.Options) *containers.Cont
 	return c
 }
 
-// bigStone has metadata beyond the first request, and content far beyond that.
+// bigStone returns a stone whose metadata is longer than what the first request fetches, and whose
+// content is far longer still.
 func bigStone(seed byte) []byte {
 	files := []forge.File{{Path: "big", Mode: 0o644, Data: forge.Noise(seed, 1<<20)}}
 	for i := range 2000 {

@@ -24,7 +24,7 @@ func listing(tree fs.FS, dir string) (string, error) {
 	entries, err := fs.ReadDir(tree, dir)
 	var names []string
 	for _, e := range entries {
-		if e.Type() == fs.ModeIrregular { // Its type could not be told, and Info says why.
+		if e.Type() == fs.ModeIrregular { // Its type could not be determined, and Info says why.
 			_, infoErr := e.Info()
 			err = errors.Join(err, infoErr)
 		}

@@ -20,7 +20,8 @@ import (
 // A fakeServer is a web server and the network to it, without sockets, so that
 // it runs on the fake clock of testing/synctest.
 type fakeServer struct {
-	// files are by path. others are the same files in another version of equal size.
+	// files maps URL paths to their content. others has another version of each file, of equal
+	// size.
 	files, others map[string][]byte
 	// fault, if not nil, returns what goes wrong with a request, or nil.
 	fault func(*http.Request) serverFault
@@ -89,7 +90,8 @@ func (x *exchange) status(code int) (*http.Response, error) {
 
 var errReset = &net.OpError{Op: "read", Err: syscall.ECONNRESET}
 
-// wait reports whether all the time passed, without the request being given up.
+// wait sleeps for d and reports true. It returns false early if the request is cancelled or the
+// server is healed.
 func (x *exchange) wait(d time.Duration) bool {
 	select {
 	case <-time.After(d):
@@ -163,14 +165,15 @@ var serverFaults = map[string]serverFault{
 		return x.serve()
 	},
 	"other node": func(x *exchange) (*http.Response, error) {
-		// Without a checksum, a version that is never seen again cannot be completed.
+		// This fault changes the ETag. The first request for a CCFF file is spared: without a
+		// checksum, binfs cannot finish reading a file whose first ETag never comes back.
 		if !x.isFirst() || !strings.HasSuffix(x.request.URL.Path, ".ccff") {
 			x.header.Set("Node", "-b")
 		}
 		return x.serve()
 	},
-	// Nothing could show that the first bytes of a file are of the wrong version, so
-	// these two leave the request for them alone.
+	// binfs could not detect that the first bytes of a file are of the wrong version, so the next
+	// two faults spare the request for those bytes.
 	"other version": func(x *exchange) (*http.Response, error) {
 		if other := x.others[x.request.URL.Path]; other != nil && !x.isFirst() {
 			x.data = other

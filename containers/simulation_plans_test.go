@@ -19,15 +19,18 @@ type plan struct {
 	name    string
 	readers int
 	seed    uint64
-	// These decide for the nth request, write or local read, counting from 1. Each may be nil.
+	// These return the fault for the nth request, write or local read, counting from 1, or nil for
+	// none. Each function may itself be nil.
 	server func(n int64) serverFault
 	disk   func(n int64) error
 	read   func(n int64) error
-	// descriptors, if not nil, gives how many may be opened at the nth step of a reader.
+	// descriptors, if not nil, returns how many more file descriptors may be opened at the nth step
+	// of a reader.
 	descriptors func(n int64) (spare int, limited bool)
 }
 
-// singleFaults fails each request in each way, each write, each local read, and each open.
+// singleFaults returns plans that have one fault each: every kind of server fault at every request,
+// a failure at every write and every local read, and every number of spare descriptors from 0 to 9.
 func singleFaults(requests, writes, reads int64) (plans []plan) {
 	for _, name := range slices.Sorted(maps.Keys(serverFaults)) {
 		for at := range requests {
@@ -53,7 +56,8 @@ func singleFaults(requests, writes, reads int64) (plans []plan) {
 	return plans
 }
 
-// randomFaults gives the same fault for the same step of a seed, whichever reader takes it.
+// randomFaults returns a plan with random faults. The fault at each step depends only on the seed,
+// and not on which reader takes that step.
 func randomFaults(seed uint64) plan {
 	names := slices.Sorted(maps.Keys(serverFaults))
 	rate := []float64{0.1, 0.3, 0.7}[seed%3]

@@ -14,7 +14,7 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// A scenario is a source to simulate, and its right tree.
+// A scenario is a source to simulate, and the tree that it must have.
 type scenario struct {
 	name, source  string
 	opts          containers.Options
@@ -22,8 +22,9 @@ type scenario struct {
 	want          tt.Tree
 }
 
-// simulatedPackages has one of each kind that is read in its own way: within the
-// first request, with more content, with a long listing, and too large for memory.
+// simulatedPackages returns a package for each way in which packages are read: one that fits in the
+// first request, one with more content, one with a long listing, and one that is too large for
+// memory.
 func simulatedPackages(version byte) []forge.Listing {
 	file := func(path string, data []byte) forge.File { return forge.File{Path: path, Mode: 0o644, Data: data} }
 	uncompressed := func(name string, files ...forge.File) forge.Listing {

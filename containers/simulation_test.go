@@ -65,7 +65,7 @@ func TestSimulation(t *testing.T) {
 	})
 }
 
-// A simulation is one run.
+// A simulation is one run of a scenario under a plan of faults.
 type simulation struct {
 	*testing.T
 	scenario
@@ -75,7 +75,7 @@ type simulation struct {
 	healthy          atomic.Bool
 	requests, writes atomic.Int64
 	reads, steps     atomic.Int64
-	descriptors      int // that were open before
+	descriptors      int // how many were open before the run
 	limit            syscall.Rlimit
 }
 
@@ -114,7 +114,7 @@ func simulate(t *testing.T, s scenario, p plan) *simulation {
 	sim.checkNoRequests(c)
 	sim.close(c)
 
-	// What the faults left in the lasting cache must not mislead the next process.
+	// What the faults left in the cache on disk must not mislead the next process.
 	if s.opts.Repo && s.files != nil {
 		sim.plan.readers = 1
 		c = sim.open()
@@ -126,7 +126,7 @@ func simulate(t *testing.T, s scenario, p plan) *simulation {
 	return sim
 }
 
-// withinAnHour reports a hang, by the fake clock.
+// withinAnHour runs work, and panics if it takes more than an hour by the fake clock.
 func (s *simulation) withinAnHour(work func()) {
 	done := make(chan struct{})
 	go func() {
@@ -136,7 +136,7 @@ func (s *simulation) withinAnHour(work func()) {
 	select {
 	case <-done:
 	case <-time.After(time.Hour):
-		panic(fmt.Sprintf("%s hangs, with %s", s.name, s.plan.name)) // It shows where.
+		panic(fmt.Sprintf("%s hangs, with %s", s.name, s.plan.name)) // The stack trace shows where.
 	}
 }
 
@@ -187,7 +187,8 @@ func (s *simulation) step() {
 	}
 }
 
-// setLimit allows for the type of a limit, which differs between systems.
+// setLimit sets a field of a syscall.Rlimit to n. It is generic because the field's type differs
+// between systems.
 func setLimit[T int64 | uint64](limit *T, n int) { *limit = T(n) }
 
 func (s *simulation) heal() {
@@ -198,7 +199,7 @@ func (s *simulation) heal() {
 	time.Sleep(promised)
 }
 
-// open returns nil if it fails.
+// open opens the scenario's source, and returns nil if that fails.
 func (s *simulation) open() *containers.Simulated {
 	s.step()
 	c, err := containers.OpenSimulated(s.Context(), s.source, s.opts, s.server, s.diskFault)
@@ -231,7 +232,8 @@ func (s *simulation) readAll(c *containers.Simulated) {
 
 var errWrongAnswer = errors.New("wrong answer")
 
-// read returns nil if the answer for a path is right.
+// read reads the named directory, symlink or file. It returns the error from reading, or
+// errWrongAnswer if the result is not what the scenario expects.
 func (s *simulation) read(tree fs.FS, name string) error {
 	var got string
 	var err error

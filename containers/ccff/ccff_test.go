@@ -39,7 +39,8 @@ func TestEmptyFirstSectionIsNotOlder(t *testing.T) {
 	tt.Equal(t, tree.Below("sections"), tt.Tree{"%": ""})
 }
 
-// The headers of two end at 38. Those of its sections have their offset and size at 13 and 28.
+// two is a file with two sections, whose headers end at byte 38. The offset and size of the first
+// section are stored at byte 13, and those of the second at byte 28.
 var two = forge.CCFF(forge.Section{Name: "a", Data: []byte("01234")}, forge.Section{Name: "b", Data: []byte("56789")})
 
 func placed(offA, sizeA, offB, sizeB byte) []byte {

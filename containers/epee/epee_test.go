@@ -112,8 +112,8 @@ func TestLargeDocumentKeepsWhatPrecedesTheDamage(t *testing.T) {
 	}
 }
 
-// draw returns a value of the given type, and its JSON. It adds to want what the
-// value must show at path.
+// draw returns a random value of the given type, and its JSON. It adds to want the entries that the
+// tree must have for the value at path.
 func draw(t *rapid.T, valueType byte, path string, want tt.Tree) (forge.Value, string) {
 	anyType := rapid.ByteRange(1, 13).Filter(func(b byte) bool { return b != 9 && (b < 12 || strings.Count(path, "/") < 3) })
 	var texts []string

@@ -42,7 +42,7 @@ func (c *conversation) send(side int, text string) {
 	}
 }
 
-// frame returns the last headers of a message, and its body.
+// frame returns the headers that say how a message's body is delimited, and the body in that form.
 func (c *conversation) frame(body string) (headers, framed string) {
 	switch c.IntN(4) {
 	case 0:
@@ -117,8 +117,8 @@ func (c *conversation) capture(losses int) []byte {
 	return pt.Ethernet.Packets(packets...)
 }
 
-// check holds each message that is shown as whole to what was sent. It returns how
-// many of them there are under their request's name.
+// check compares each message that the tree shows as complete with what was sent. It returns how
+// many of those messages are named after their request.
 func (c *conversation) check(t *testing.T, tree tt.Tree) (named int) {
 	for path, text := range tree {
 		dir, isHeader := strings.CutSuffix(path, "/header.json")

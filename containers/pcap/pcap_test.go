@@ -66,7 +66,8 @@ func TestLevinResumesAfterAGap(t *testing.T) {
 	message := func(command uint32, text string) []byte {
 		return forge.Levin(command, forge.Request, forge.Epee(forge.Member{Key: "k", Value: forge.String(text)}))
 	}
-	// The broken message carries another, which must not pass for one of the stream.
+	// The second message loses a segment. Its body contains another Levin message, which must not
+	// be taken for the next message of the stream.
 	stream := slices.Concat(message(1001, "a"), message(1002, strings.Repeat("x", 50)+string(message(2001, "inner"))), message(1003, "c"))
 	talk := forge.NewTalk(1, false)
 	opening, sent := talk.Open(), talk.Send(0, stream, 10)

@@ -33,7 +33,8 @@ func (l line) outcome() string {
 	return l.Error
 }
 
-// timelineOf also checks that each line's path is in the tree.
+// timelineOf returns the parsed lines of timeline.jsonl, and checks that each line's path is a
+// directory of the tree.
 func timelineOf(t *testing.T, tree tt.Tree) (lines []line) {
 	t.Helper()
 	for text := range strings.Lines(tree["timeline.jsonl"]) {
@@ -46,8 +47,9 @@ func timelineOf(t *testing.T, tree tt.Tree) (lines []line) {
 	return lines
 }
 
-// brief gives each line as its name, the numbers of its first and last packets, and what
-// else it says. The packets have to be timed.
+// brief returns each line of a capture's timeline as its name, the numbers of its first and last
+// packets, and its other fields. The segments must come from [timed], so that a packet's second is
+// its number.
 func brief(t *testing.T, data []byte) (lines []string) {
 	t.Helper()
 	packet := func(at time.Time) string {
@@ -96,7 +98,7 @@ func without(opening, sent pt.Segments, lost ...int) []byte {
 	return pt.Ethernet.Bytes(kept...)
 }
 
-// times.tsv is tshark's view.
+// times.tsv has the times that tshark reports for the same capture.
 func TestTimelineOfAWallet(t *testing.T) {
 	var got, want []string
 	var asked time.Time

@@ -35,7 +35,8 @@ func TestXattrsOfStoredFiles(t *testing.T) {
 		{"files/usr/w", forge.Stone(forge.Binary, forge.Package("p", forge.Zstd, forge.File{Path: "w", Data: wallet})...), rusk},
 		{"assets/short", forge.Pack{Assets: []forge.File{{Path: "short", Data: wallet[:11]}}}.Bytes(), nil},
 		{"root/w", forge.Epee(forge.Member{Key: "w", Value: forge.String(string(wallet))}), append([]string{"user.epee.type=string"}, rusk...)},
-		// The header of the file around it describes content.bin, not one within.
+		// The xattrs of content.bin come from the outer Rusk header, even if the content begins
+		// with another.
 		{"content.bin", forge.Rusk(2, forge.Rusk(1, nil)), rusk},
 	} {
 		e, err := index.Stat(t.Context(), tt.Open(t, c.data, containers.Options{}).Root, c.path)

@@ -13,7 +13,8 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// Alone in a stone, a payload has its header at offset 32 and its bytes at 64.
+// alone returns a stone whose only payload is p. The payload's header is at offset 32, and its
+// bytes are at 64.
 func alone(p forge.Payload) []byte { return forge.Stone(forge.Binary, p) }
 
 func layout(path string, mode uint32, source string) forge.Payload {

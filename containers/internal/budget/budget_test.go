@@ -14,7 +14,7 @@ import (
 	"time"
 )
 
-// A machine is a disk of 100 bytes, and a ledger of 6 descriptors.
+// A machine is a fake disk of 100 bytes, and a Ledger that has 6 descriptors to share out.
 type machine struct {
 	*testing.T
 	*Ledger
@@ -25,7 +25,8 @@ type machine struct {
 	evicted []string
 }
 
-// onMachine also fails a test that lets any time pass, since nothing may poll or time out.
+// onMachine runs test on a new machine under synctest. It fails the test if any time passes, since
+// the ledger must neither poll nor time out.
 func onMachine(t *testing.T, test func(m *machine)) {
 	synctest.Test(t, func(t *testing.T) {
 		m, start := &machine{T: t, Ledger: New(func() int64 { return 6 })}, time.Now()
@@ -59,7 +60,8 @@ type container struct {
 	written atomic.Int64
 }
 
-// member returns a container of a pool, with the given references.
+// member returns a container that the ledger may close, as it may a member of a pool. The given
+// references to it are already acquired.
 func (m *machine) member(name string, refs ...Ref) *container {
 	c := &container{m: m}
 	c.Account = m.NewAccount(m.disk, func() {
@@ -88,7 +90,7 @@ func (c *container) put(bytes int64) {
 	c.Charge(bytes)
 }
 
-// read takes the room for content.
+// read simulates decompressing content: it acquires that many bytes of disk space, and writes them.
 func (c *container) read(bytes int64) error {
 	release, err := c.AcquireContent(bytes)
 	if err == nil {
@@ -106,7 +108,8 @@ func (c *container) with(bytes int64) *container {
 	return c
 }
 
-// join lends the container to a job.
+// join makes the container part of the job that ctx belongs to, and declares how many bytes it
+// expects to write.
 func (c *container) join(ctx context.Context, expected int64) *container {
 	opened := c.Join(ctx)
 	c.Expect(expected)
@@ -116,7 +119,8 @@ func (c *container) join(ctx context.Context, expected int64) *container {
 
 var errWaiting = errors.New("it is waiting")
 
-// start runs op until it ends or waits. The result tells which, whenever it is called.
+// start runs op in a goroutine until op returns or blocks. The returned function gives op's error,
+// or errWaiting if op is still blocked.
 func start(op func() error) func() error {
 	var outcome atomic.Pointer[error]
 	go func() { outcome.Store(new(op())) }()
@@ -141,7 +145,7 @@ func (m *machine) want(got, want error) {
 	}
 }
 
-// downloads is a Cache.
+// downloads is a fake Cache, all of whose bytes are idle.
 type downloads struct {
 	m     *machine
 	bytes int64
@@ -312,7 +316,7 @@ func TestJobsRunTogetherWhereThereIsRoom(t *testing.T) {
 		m.want(m.member("b", Loan).join(second, 15).startRead(15)(), nil)
 
 		m.free.Store(1 << 30)
-		m.Reserve(m.Context(), 1) // This one is slow to open.
+		m.Reserve(m.Context(), 1) // This job has not opened its container yet.
 		fourth, _ := m.Reserve(m.Context(), 1)
 		m.want(m.member("d", Loan).join(fourth, 1<<20).startRead(1<<20)(), nil)
 	})
@@ -377,7 +381,8 @@ func TestDescriptors(t *testing.T) {
 		a.Release(Call)
 		m.want(opening(), nil)
 		m.wantEvicted("a")
-		// With nothing to wait for, the system may still have some.
+		// A request with nothing to wait for is granted beyond the limit, since the system may
+		// still have descriptors.
 		m.want(m.member("d", Loan).AcquireDescriptors(3), nil)
 	})
 }
@@ -417,8 +422,8 @@ func TestAnotherDiskIsLeftAlone(t *testing.T) {
 	})
 }
 
-// Each job keeps what it has until all earlier ones are done, as one does whose results
-// wait for their turn. synctest reports a deadlock.
+// Each job keeps its resources until all earlier jobs are done, like a job whose results are
+// printed in order. If the jobs deadlock, synctest fails the test.
 func TestJobsThatFitAloneNeverFail(t *testing.T) {
 	for seed := range uint64(100) {
 		onMachine(t, func(m *machine) {
@@ -559,7 +564,8 @@ func TestBytesFreedWhileTheDiskIsMeasuredAreNotMissed(t *testing.T) {
 	}
 }
 
-// slowDownloads is a Cache whose files have left its index some time before the disk gets them back.
+// slowDownloads is a Cache that stops counting its files some time before their disk space becomes
+// free.
 type slowDownloads struct {
 	downloads
 	removed chan struct{}

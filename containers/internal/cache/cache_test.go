@@ -17,7 +17,7 @@ import (
 
 func TestMain(m *testing.M) { leaks.Main(m) }
 
-// newStore keeps blobs of up to 10 bytes in memory.
+// newStore returns a Cache that keeps blobs of up to 10 bytes in memory, and a Store in it.
 func newStore(t *testing.T) (*Cache, *Store) {
 	c := New(t.TempDir())
 	c.MaxHeapBlob = 10

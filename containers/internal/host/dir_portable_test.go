@@ -7,7 +7,8 @@ import (
 	"testing"
 )
 
-// A reparsePoint is how package os describes one on Windows.
+// A reparsePoint is an fs.FileInfo like the one that package os returns for a reparse point on
+// Windows.
 type reparsePoint struct {
 	fs.FileInfo
 	mode fs.FileMode

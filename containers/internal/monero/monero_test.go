@@ -64,8 +64,8 @@ func idOf(tx forge.Transaction) chain.Hash {
 	return read.ID(chain.Hash{})
 }
 
-// found names the files of the folders, and marks those that are pruned. It checks that
-// decoded.json lists their ids.
+// found returns the names of the files in blocks/ and transactions/, with "(pruned)" after each
+// pruned transaction. It also checks that decoded.json lists their ids.
 func found(t *testing.T, tree tt.Tree) string {
 	t.Helper()
 	var lists struct {
@@ -199,7 +199,8 @@ func TestTooManyValues(t *testing.T) {
 	tt.Contains(t, warning, "too many values")
 }
 
-// decodeJSON returns a body's files, and any warnings under their own name.
+// decodeJSON decodes a JSON body, and returns the files of its tree. Any warnings are under the key
+// "warnings".
 func decodeJSON(t *testing.T, body string) (tt.Tree, error) {
 	tree := tt.Tree{}
 	data := io.NewSectionReader(strings.NewReader(body), 0, int64(len(body)))
@@ -297,7 +298,8 @@ func TestWhatIsNotJSON(t *testing.T) {
 	}
 }
 
-// FuzzJSON holds the parser to encoding/json, wherever that has an opinion.
+// FuzzJSON checks that the parser accepts every object or array that encoding/json accepts, within
+// the limit on depth, and that decoded.json is always valid JSON.
 func FuzzJSON(f *testing.F) {
 	f.Add(`{"a":[1,-2.5e3,true,"\u00e9\v"],"tx_hashes":"","txs":[{"as_hex":"` + hex.EncodeToString(recent.Bytes()) + `"}]}`)
 	f.Fuzz(func(t *testing.T, body string) {

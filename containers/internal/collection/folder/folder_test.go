@@ -86,7 +86,7 @@ func TestPlainFileNeverMixesVersions(t *testing.T) {
 			_, err = io.CopyN(io.Discard, f, 100_000)
 			tt.Check(t, err)
 
-			// The ends stay, as they do in a database.
+			// Overwrite all but the first and last 100 bytes, as a write to a database may do.
 			writeAt(t, path, forge.Noise(2, size-200), 100)
 			writeAt(t, path, make([]byte, growth), int64(size))
 			if rest, err := io.ReadAll(f); err == nil || !bytes.HasPrefix(old[100_000:], rest) {

@@ -30,7 +30,8 @@ const (
 
 var content = forge.Noise(1, fileSize)
 
-// A source is a container with one file, f, which counts as disk once it has been opened.
+// A source is a fake container with one file, f, whose size counts as used disk space once f has
+// been opened.
 type source struct {
 	top                  index.Dir
 	opens, closes, loads atomic.Int32
@@ -51,7 +52,7 @@ func (f packedFile) Open(ctx context.Context) (*io.SectionReader, error) {
 	return text.Open(ctx)
 }
 
-// newSources returns the sources of a pool that keeps so many files' content.
+// newSources returns count sources in a new pool, whose cache size fits the content of kept files.
 func newSources(t *testing.T, count int, kept int64) (*cache.Cache, []*source) {
 	c := cache.New(t.TempDir())
 	p := New(c, kept*fileSize)

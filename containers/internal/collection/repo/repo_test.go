@@ -327,7 +327,7 @@ func TestDotsClimbThePathAsGiven(t *testing.T) {
 	read := func() string {
 		return tt.Content(open(t, base+"/legacy/stream/unstable/x86_64", containers.Options{Repo: true}), "stones/p/files/usr/bin/p")
 	}
-	tt.Equal(t, read(), "p1") // The pool is only beside where the link leads.
+	tt.Equal(t, read(), "p1") // pool/ is found only from the symlink's target.
 	tt.Check(t, os.Rename(base+"/pool", base+"/legacy/pool"))
 	tt.Equal(t, read(), "p1")
 }

@@ -19,8 +19,9 @@ import (
 	"github.com/binfs/binfs/containers/internal/kit/lazy"
 )
 
-// cachedFile returns the file of a package that has the right bytes, with the given
-// copies in the cache's two folders. copies returns what those hold now.
+// cachedFile returns the file of a package whose correct content is right. It writes current and v1
+// as the package's cached copies, in the current cache directory and in that of version 1. copies
+// returns the present content of those two, joined by a comma.
 func cachedFile(t *testing.T, right, current, v1 string) (f *file, copies func() string) {
 	dir, hash := t.TempDir(), fmt.Sprintf("%x", sha256.Sum256([]byte(right)))
 	paths := []string{filepath.Join(dir, "binfs-repo-v2", hash+".stone"), filepath.Join(dir, "binfs-repo-v1", hash+".stone")}
@@ -52,12 +53,12 @@ func TestOnlyACopyWithTheWrongHashLeavesTheCache(t *testing.T) {
 		store := f.repo.Store.Child()
 		f.store = store
 		time.AfterFunc(delay, func() { _ = store.Close() })
-		_, _ = f.fromCache() // Whether it is in time does not matter.
+		_, _ = f.fromCache() // It does not matter whether this finishes before the Close.
 	}
 	equal(t, copies() == large+","+large, true)
 }
 
-// A slowReader fails, but not before it has called its function.
+// A slowReader is a function that ReadAt calls before it fails.
 type slowReader func()
 
 func (r slowReader) ReadAt([]byte, int64) (int, error) {

@@ -49,7 +49,7 @@ type sample struct {
 	data   []byte
 }
 
-// samples each hold text. Those of xz and bzip2 were written by the programs.
+// samples has the constant text in each encoding. The xz and bzip2 programs wrote the last two.
 var samples = []sample{
 	{"GZIP", compress([]byte(text), gzipWriter)},
 	{"deflate", compress([]byte(text), zlibWriter)},

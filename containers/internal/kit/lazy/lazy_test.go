@@ -14,7 +14,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// counting returns a Value whose loads take a second, and give their number and err.
+// counting returns a Value whose every load takes a second, and returns the number of loads so far
+// and err.
 func counting(err error) *Value[int32] {
 	var loads atomic.Int32
 	return New(func(context.Context) (int32, error) {

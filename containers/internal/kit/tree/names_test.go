@@ -40,7 +40,8 @@ func TestNamesAreUniqueAndFit(t *testing.T) {
 }
 
 func TestPathsThatClash(t *testing.T) {
-	// A stored path that ends in a slash is a directory. A file is shown with its place in stored order.
+	// Each key lists the stored paths, where a trailing slash marks a directory. In the expected
+	// tree, "=N" after a file is its index in that list.
 	for stored, want := range map[string]string{
 		"a/b a.txt a/":  "a/ a/b=0 a.txt=1",
 		"a a a~2":       "a=0 a~2=2 a~3=1",

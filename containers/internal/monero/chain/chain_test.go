@@ -105,7 +105,8 @@ func TestGenesis(t *testing.T) {
 	}
 }
 
-// The block itself is too large to keep here, so another stands in for it.
+// Monero's block 202612 has an ID that its bytes do not hash to. The block is too large to keep
+// here, so the test makes the code take a small block for it.
 func TestBlock202612KeepsItsID(t *testing.T) {
 	blob := forge.MoneroBlock(1, forge.Transaction{Version: 1, Outputs: 1})
 	defer func(sum string) { block202612Sum = sum }(block202612Sum)

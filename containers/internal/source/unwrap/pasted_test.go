@@ -103,14 +103,15 @@ func through(t *testing.T, command string, data []byte) []byte {
 }
 
 func TestOutputOfRealTools(t *testing.T) {
-	// Runs become * lines, and the last line's text looks like hex.
+	// Dump tools shorten the runs of equal bytes to "*" lines, and the text column of the last line
+	// looks like hex.
 	content := slices.Concat(forge.Noise(1, 99), make([]byte, 200), bytes.Repeat([]byte("x"), 100), []byte("  |ab cd| ef 01 23"))
 	for _, command := range []string{
 		"xxd", "xxd -a", "xxd -g1 -u", "xxd -c8 -g1", "xxd -c32 -g4", "xxd -i", "xxd -i -n name", "hexdump -C", "hexdump -Cv",
 		"od -tx1", "od -Ax -tx1z", "od -Ad -tx1 -w8", "base64", "xz", "xz -9 -T2 --block-size=100", "xz --x86 --lzma2", "bzip2", "lz4", "lz4 -l", "lz4 -BD -B4",
 	} {
 		t.Run(command, func(t *testing.T) {
-			for cut := range 17 { // The last line of a dump has each length.
+			for cut := range 17 { // Try every length of the dump's last line.
 				if testing.Short() && cut%16 != 1 {
 					continue
 				}

@@ -29,7 +29,7 @@ func lz4Of(data []byte) []byte {
 	return out.Bytes()
 }
 
-// cutWrappings returns data in each wrapper, less about the last fifth.
+// cutWrappings returns data in each kind of wrapper, with about the last fifth cut off.
 func cutWrappings(data []byte) map[string][]byte {
 	long := forge.Zstd(bytes.NewReader(data), int64(len(data)))
 	all := map[string][]byte{

@@ -153,7 +153,8 @@ func TestTimesAreThoseOfFragments(t *testing.T) {
 
 func TestAFragmentedSegmentWithoutAPlaceIsCounted(t *testing.T) {
 	r, _ := open(pt.Ethernet.Packets(pt.AskAndAnswer("first.......last", "")[3].Packet().Fragments(1, 32)...))
-	// As in a real connection, there is always a place for a segment without data.
+	// Reject each segment that has data. Segments without data are accepted, as they always are in
+	// a real connection.
 	err := r.Each(func(s *packet.Segment) (bool, error) { return s.Sent == 0, nil })
 	var got []string
 	for _, s := range r.Skipped() {

@@ -7,7 +7,8 @@ import (
 	"github.com/binfs/binfs/containers/pcap/internal/socks"
 )
 
-// check holds a handshake to its version and target, and to its size whatever follows it.
+// check requires parse to return want and the size of sent, even though other bytes follow sent. It
+// also requires parse to find no handshake in any shorter prefix.
 func check(t *testing.T, parse func([]byte) socks.Handshake, sent string, want socks.Handshake) {
 	t.Helper()
 	want.Size = int64(len(sent))

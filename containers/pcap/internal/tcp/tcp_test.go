@@ -20,7 +20,7 @@ import (
 	"github.com/binfs/binfs/scripts/forge"
 )
 
-// read returns the connections of a capture, and how many segments have no place in them.
+// read returns the connections of a capture, and how many of its segments were skipped.
 func read(t tt.T, data []byte) (in format.Input, connections []*tcp.Connection, unplaced int64) {
 	t.Helper()
 	in.Data = io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))
@@ -80,7 +80,7 @@ func TestArrival(t *testing.T) {
 	tt.Contains(t, fmt.Sprint(err), "bytes missing from the TCP stream at offset 4")
 }
 
-// The places of segments in askAndAnswer.
+// These are the indexes of the segments that pt.AskAndAnswer returns.
 const (
 	atSYN = iota
 	atSYNACK
@@ -105,7 +105,8 @@ func TestTheClientChoosesAmongSYNACKs(t *testing.T) {
 		for before := atSYNACK; before <= atClientFIN; before++ {
 			tt.Equal(t, streams(t, withCopy(sent, atSYNACK, before, shift, 0)), "[question answer]")
 		}
-		// With nothing more from the client, the server's data tells.
+		// If the client sends nothing after its SYN, the server's data shows which SYN-ACK is
+		// right.
 		talk := forge.NewTalk(1, false)
 		greets := slices.Concat(talk.Open()[:atACK], talk.Send(1, []byte("hello"), 9))
 		tt.Equal(t, streams(t, withCopy(greets, atSYNACK, atSYNACK, shift, 0)), "[ hello]")
@@ -158,7 +159,6 @@ func TestLossBeforeTheFirstData(t *testing.T) {
 	tt.Equal(t, streamsOf(t, opening[atACK:], sent[1:]), "[?????56789 ]")
 }
 
-// A server that still has an older connection answers a SYN with that one's numbers.
 func TestWhatOnlyAcknowledgementsShowIsAGap(t *testing.T) {
 	turns := pt.Exchange("ask", "reply", "more", "answer")
 	only := func(from int, turns ...pt.Segments) pt.Segments {
@@ -181,6 +181,8 @@ func TestWhatOnlyAcknowledgementsShowIsAGap(t *testing.T) {
 	tt.Equal(t, fmt.Sprint(connections[0].Sides()[1].Gaps), fmt.Sprint([]wire.Span{{Len: step * steps}}))
 }
 
+// A server that still has an older connection on the same ports answers a SYN with that
+// connection's sequence numbers.
 func TestRecoveryFromAHalfOpenConnection(t *testing.T) {
 	sent := pt.AskAndAnswer("question", "answer")
 	challenge, reset := sent[atLastACK], sent[atSYN]
@@ -206,7 +208,7 @@ func TestReassembly(t *testing.T) {
 			}
 		}
 		start := 0
-		if len(opening) == 1 { // Without a SYN, nothing tells of what came before.
+		if len(opening) == 1 { // Without a SYN, a loss before the first captured byte cannot be detected.
 			start = slices.Index(got, true)
 			if start < 0 {
 				return

@@ -67,7 +67,8 @@ func TestAPathMayHaveSpaces(t *testing.T) {
 	tree := pt.SoundTree(t, pt.CaptureOf(pt.Post("/a b", ""), pt.Reply("A")))
 	tt.Contains(t, tree[requestsDir+"/0-a b/header.json"], `"path": "/a b"`)
 
-	// Here the first words are the end of a body.
+	// The capture starts late, and "GET /a or " is the end of an earlier body, not the start of the
+	// request.
 	tree = pt.TreeOf(t, turnsOf("GET /a or "+pt.Post("/b", ""), pt.Reply("B"))[1:]...)
 	tt.Contains(t, tree[requestsDir+"/0-b/header.json"], `"path": "/b"`)
 }
@@ -94,12 +95,14 @@ func TestALateStartAmongPipelinedRequests(t *testing.T) {
 	turns := turnsOf(pt.Post("/a", ""), "", pt.Post("/b", "")+head, pt.Reply("A")+pt.Reply("B")+pt.Reply(""))
 	tt.Equal(t, pt.Names(pt.TreeOf(t, turns[2:]...), repliesDir), "0-reply 1-reply 2-reply")
 
-	// Taken for the answer to HEAD, the second reply leaves its body over. The third then
-	// takes the fourth for its body, so the counts agree.
+	// The capture misses the first request. If replies were paired with requests in order, the
+	// second reply would be the answer to HEAD, and its body would be left over. The third would
+	// then take the fourth for its body, so there would seem to be as many replies as requests.
 	turns = turnsOf(pt.Post("/a", ""), "", pt.Post("/b", "")+head+pt.Post("/d", ""), pt.Reply("A")+pt.Reply("B")+pt.Reply("", pt.Length(pt.Reply("D")))+pt.Reply("D"))
 	tt.Equal(t, pt.Names(pt.TreeOf(t, turns[2:]...), repliesDir), "0-reply 1-reply 2-reply 3-reply")
 
-	// One request is missing at the start and one reply at the end, so the counts agree.
+	// One request is missing at the start and one reply at the end. There are as many replies as
+	// requests, but they must not be paired.
 	turns = turnsOf(pt.Post("/a", ""), "", pt.Post("/b", "")+pt.Post("/c", ""), pt.Reply("A")+pt.Reply("B"))
 	tt.Equal(t, pt.Names(pt.TreeOf(t, turns[2:5]...), repliesDir), "0-reply 1-reply")
 }
