@@ -19,8 +19,9 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// listing is a directory of the entries that a function returns now. If that also
-// returns an error, more are missing. An entry without a name has vanished.
+// listing is a directory that calls the function for its entries at each use. If the function also
+// returns an error, the listing is incomplete. An entry without a name stands for one that has
+// vanished.
 type listing func() ([]index.Entry, error)
 
 func (l listing) At(_ context.Context, slot int) (index.Entry, error) {
@@ -87,8 +88,8 @@ func names(dir string) (string, error) {
 	return strings.Join(list, " "), err
 }
 
-// lacking is a top directory with one subdirectory, which lacks some of its files
-// until whole is set. Then b is replaced, and so moves to a new slot.
+// lacking returns a top directory with one subdirectory, which lacks some of its files until whole
+// is set. Setting whole also replaces the file b, which moves it to a new slot.
 func lacking(whole *atomic.Bool) listing {
 	sub := listing(func() ([]index.Entry, error) {
 		if whole.Load() {

@@ -25,8 +25,8 @@ func check(t *testing.T, err error) {
 	}
 }
 
-// mountFolder mounts a new folder under a limit on descriptors. With a low one, the
-// mount answers opens.
+// mountFolder mounts a new folder under the given limit on file descriptors. With a low limit, the
+// server handles OPEN requests instead of refusing them with ENOSYS.
 func mountFolder(t *testing.T, descriptors uint64) (folder, dir string) {
 	var usual syscall.Rlimit
 	check(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &usual))
@@ -69,7 +69,7 @@ func TestOpenFilesOutlastTheirSourcesAndManyOthers(t *testing.T) {
 	skipIfShort(t)
 	withAndWithoutOpens(t, func(t *testing.T, folder, dir string) {
 		check(t, errors.Join(os.WriteFile(folder+"/plain", []byte("plain"), 0o644), os.WriteFile(folder+"/pack", packOf("packed"), 0o644)))
-		list(t, dir) // What a listing has made known could be opened without a request.
+		list(t, dir) // After a listing, the kernel may open these files without asking the server.
 		list(t, dir+"/pack/assets/sub")
 		var open []io.Reader
 		for _, name := range []string{"/plain", "/pack/assets/sub/f"} {
@@ -129,7 +129,7 @@ func TestListingIsWholeWhileTheFolderChanges(t *testing.T) {
 			var some []string
 			some, err = slow.Readdirnames(100)
 			got = append(got, some...)
-			for _, name := range some { // Each shifts the rest of any newer listing.
+			for _, name := range some { // Each removal shifts the remaining names in any newer listing.
 				check(t, os.Remove(folder+"/"+name))
 			}
 			for range 8 {

@@ -27,8 +27,8 @@ import (
 	"github.com/binfs/binfs/scripts/leaks"
 )
 
-// numbered is a directory of files named 0, 1 and so on, each holding its name
-// many times. It counts what the mount does with them.
+// numbered is a directory of files named 0, 1 and so on, each of which contains its name many
+// times. It counts what the mount does with them.
 type numbered struct {
 	len, panicAt        int
 	opened, sized, live atomic.Int64
@@ -72,7 +72,8 @@ func (f *numberedFile) Open(context.Context) (*io.SectionReader, error) {
 	return io.NewSectionReader(r, 0, r.Size()), nil
 }
 
-// missingFUSE asks the machine, not package fs, so that a fault there skips no test.
+// missingFUSE returns the reason why this machine cannot mount with FUSE, or nil. It does not use
+// package fs to find out, so a bug there cannot cause tests to be skipped.
 var missingFUSE = sync.OnceValue(func() error {
 	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
 	if err != nil {
@@ -100,7 +101,8 @@ func needFUSE(t *testing.T) {
 	}
 }
 
-// mount also lists the directory, so that the kernel knows every file.
+// mount mounts d and lists it, so that the kernel knows every file. It returns the mount point and
+// a hook that records the log.
 func mount(t *testing.T, d *numbered) (string, *test.Hook) {
 	t.Helper()
 	dir, hook := mountWith(t, d, fs.Options{})
@@ -223,7 +225,7 @@ func TestTreeIsListedDuringAStalledRead(t *testing.T) {
 	dir, _ := mountWith(t, fixed(slow, index.Entry{Name: "later", Mode: iofs.ModeDir | 0o755, Dir: later}), fs.Options{Helper: true})
 	list(t, dir)
 	overdue := time.AfterFunc(20*time.Second, noteListed)
-	_, _ = os.ReadFile(dir + "/f") // It fails once it is let go.
+	_, _ = os.ReadFile(dir + "/f") // This blocks until "later" is listed, and then fails.
 	if !overdue.Stop() {
 		t.Error("the read was still waiting for a listing")
 	}
@@ -247,7 +249,7 @@ func (slowRow) Discard() {}
 
 func TestPrefetchingEndsBeforeCloseReturns(t *testing.T) {
 	var prefetching atomic.Int32
-	t.Cleanup(func() { // It runs after the mount's own.
+	t.Cleanup(func() { // This runs after the cleanup that closes the mount.
 		if n := prefetching.Load(); n != 0 {
 			t.Errorf("%d containers are still being prefetched", n)
 		}

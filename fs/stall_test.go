@@ -88,7 +88,7 @@ func TestFilesThatAreClosedTogetherAreReleasedAFewAtATime(t *testing.T) {
 	const files = 300
 	var usual syscall.Rlimit
 	check(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &usual))
-	check(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: min(1024, usual.Max), Max: usual.Max})) // Opens are then answered.
+	check(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: min(1024, usual.Max), Max: usual.Max})) // The low limit makes the server handle OPEN.
 	defer func() { check(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &usual)) }()
 
 	var active, most, released atomic.Int32

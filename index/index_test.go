@@ -14,7 +14,8 @@ import (
 	"github.com/binfs/binfs/index"
 )
 
-// A listing ends with err, if that is not nil. An entry without a name has vanished.
+// A listing is a fake directory that lists entries, and then fails with err if that is not nil. An
+// entry without a name stands for one that has vanished.
 type listing struct {
 	entries []index.Entry
 	err     error

@@ -78,7 +78,8 @@ func TestWalkGoesOnFromAMissWithinItsScope(t *testing.T) {
 		}
 		return files
 	}
-	// The order is the disk's, so only the two ways together are known.
+	// The order of entries depends on the disk, so only the union of the forward and backward walks
+	// is predictable.
 	got := slices.Sorted(slices.Values(append(from("in/b/1", false), from("in/b/1", true)...)))
 	if want := []string{"in/1", "in/a/1", "in/a/2", "in/b/c/1"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)

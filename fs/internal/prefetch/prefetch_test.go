@@ -14,7 +14,8 @@ import (
 
 const containerSize = 100
 
-// A container notes what is done with it. Prefetch waits for gate, if there is one.
+// A container is a fake that records what is done with it. Its Prefetch waits for gate, unless gate
+// is nil.
 type container struct {
 	index.Dir
 	gate                            chan struct{}
@@ -39,7 +40,8 @@ func (c *container) Prefetch(ctx context.Context, maxDisk int64) int64 {
 	return containerSize
 }
 
-// A row is a directory of containers, and a program that goes through it.
+// A row is a fake directory of containers, with a Prefetcher. Its read method acts as a program
+// that reads one of them.
 type row struct {
 	*Prefetcher
 	containers [200]container
@@ -112,7 +114,7 @@ func TestContainersAreDecompressedAheadOfAReader(t *testing.T) {
 
 func TestOnlyWhatTheProgramHasLeftIsDiscarded(t *testing.T) {
 	inRow(t, 1<<30, func(t *testing.T, r *row) {
-		for slot := range 40 { // The helper gets this far.
+		for slot := range 40 { // The read-ahead helper gets this far, and the program only to 20.
 			r.read(slot)
 		}
 		r.Reached(Place{Row: r, Slot: 20})
