@@ -127,15 +127,15 @@ func (j *Job) fill(ctx context.Context, dir *directory, wanted *pick.Selection) 
 	defer dir.release()
 	b := batch{dir: dir}
 	j.each(ctx, dir, wanted, func(e index.Entry) {
-		err := cmp.Or(e.TypeError(), checkName(e.Name))
+		below, err := wanted.Child(e.Name).Partial(), checkName(e.Name)
 		if err == nil && j.merger != nil {
 			err = j.merger.claim(dir.pathOf(e.Name), e)
 		}
 		switch {
 		case err != nil:
 		case e.Dir != nil:
-			err = j.descend(ctx, dir, e, wanted.Child(e.Name).Partial())
-		case wanted.Child(e.Name).Partial() != nil:
+			err = j.descend(ctx, dir, e, below)
+		case below != nil:
 			err = errors.New("not a directory")
 		default:
 			err = j.add(ctx, &b, e)
@@ -193,6 +193,8 @@ func (j *Job) each(ctx context.Context, dir *directory, wanted *pick.Selection, 
 			return
 		case e.Name != "" && j.Exclude != nil && j.Exclude(dir.pathOf(e.Name)):
 		case e.Dir != nil && j.IsDest != nil && j.IsDest(e):
+		case e.TypeError() != nil: // A folder could not examine the file, which might be a container.
+			j.report(ctx, dir.pathOf(e.Name), e.TypeError())
 		case err == nil:
 			visit(e)
 		case wanted != nil:

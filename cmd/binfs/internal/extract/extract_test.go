@@ -188,8 +188,10 @@ func (u unexamined) At(_ context.Context, slot int) (index.Entry, error) {
 }
 
 func TestAFileOfUnknownTypeIsAnErrorAndNotASkippedDevice(t *testing.T) {
-	reported := extract(t, index.Entry{Mode: fs.ModeDir | 0o755, Dir: unexamined{}, Origin: new(index.Origin)}, t.TempDir(), false)
-	if err := reported["a.stone"]; !errors.Is(err, syscall.EMFILE) {
-		t.Errorf("got %v", err)
+	top := index.Entry{Mode: fs.ModeDir | 0o755, Dir: unexamined{}, Origin: new(index.Origin)}
+	for strip := range 2 {
+		if err := run(t, &Job{Strip: strip}, top, t.TempDir())["a.stone"]; !errors.Is(err, syscall.EMFILE) {
+			t.Errorf("with %d names stripped: got %v", strip, err)
+		}
 	}
 }

@@ -20,15 +20,15 @@ func (j *Job) strip(ctx context.Context, dir *directory, wanted *pick.Selection,
 	}
 	defer dir.release()
 	j.each(ctx, dir, wanted, func(e index.Entry) {
-		err := e.TypeError() // An entry of unknown type might be a container, so it is reported.
-		if e.Dir != nil {
-			var child *directory
-			if child, err = dir.enter(".", e, false); err == nil {
-				reopen := dir.spare()
-				child.borrow(ctx)
-				j.strip(ctx, child, wanted.Child(e.Name).Partial(), levels-1)
-				err = reopen()
-			}
+		if e.Dir == nil {
+			return // Nothing is left of its path.
+		}
+		child, err := dir.enter(".", e, false)
+		if err == nil {
+			reopen := dir.spare()
+			child.borrow(ctx)
+			j.strip(ctx, child, wanted.Child(e.Name).Partial(), levels-1)
+			err = reopen()
 		}
 		j.report(ctx, dir.pathOf(e.Name), err)
 	})
