@@ -21,16 +21,16 @@ const helpWidth = 80
 //go:embed help/*.txt
 var helpFiles embed.FS
 
-// These paragraphs define the terms that the help of several commands uses. pathHelp must come
-// after sourceHelp, because it refers to the tree.
-const (
-	sourceHelp = `SOURCE is a container file, such as a spudpack (.spp) or a stone (an AerynOS
+// sharedParagraphs fills in the paragraphs that define the terms of several commands. In a help
+// file, {PATH} must come after {SOURCE}, because it refers to the tree.
+var sharedParagraphs = strings.NewReplacer(
+	"{SOURCE}", `SOURCE is a container file, such as a spudpack (.spp) or a stone (an AerynOS
 package). It may also be a folder of containers, a URL, or - for standard input.
-Its tree is the directories and files that binfs shows for it.`
+Its tree is the directories and files that binfs shows for it.`,
 
-	pathHelp = `A PATH is a place in that tree, such as assets/static, and may be a quoted glob.
+	"{PATH}", `A PATH is a place in that tree, such as assets/static, and may be a quoted glob.
 If SOURCE is a file, you can also join the PATH to it with a slash, as in
-pack.spp/assets/static.`
+pack.spp/assets/static.`,
 )
 
 // addBuiltInCommands adds cobra's help and completion commands, and makes them fail on an unknown
@@ -109,7 +109,7 @@ func tidyHelp(cmd *cobra.Command) {
 	if text, err := helpFiles.ReadFile("help/" + cmd.Name() + ".txt"); err == nil {
 		cmd.Long, cmd.Example, _ = strings.Cut(strings.TrimSpace(string(text)), "\n\nExamples:\n")
 	}
-	cmd.Long = fill(strings.NewReplacer("{SOURCE}", sourceHelp, "{PATH}", pathHelp).Replace(cmd.Long))
+	cmd.Long = fill(sharedParagraphs.Replace(cmd.Long))
 	if !cmd.HasParent() { // Subcommands inherit the template.
 		cobra.AddTemplateFunc("flagGroups", flagGroups)
 		cmd.SetUsageTemplate(strings.ReplaceAll(cmd.UsageTemplate(), ".LocalFlags.FlagUsages |", "flagGroups .LocalFlags |"))
