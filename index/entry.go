@@ -144,10 +144,12 @@ type Origin struct {
 	// has the file's first few bytes as they were at the lookup, so that the kind of file can be
 	// guessed without opening it.
 	Head string
-	// Inherited is set on an Origin that a tree has given to an entry inside a container, only so
-	// that each version of the entry has an ID of its own. The entry takes its times from the
-	// Origin, but not its owner or its permissions. [Stat] and [Walk] also pass an Origin down to
-	// the entries below it, but leave this flag as it is.
+	// Inherited is set if the entry is not itself the file of the host that this Origin describes,
+	// but lies inside that file. For example, a tree that follows a rebuilt container gives each
+	// entry in it such an Origin, so that each version of the entry has an ID of its own. The entry
+	// takes its times from the Origin, but not its owner or its permissions.
+	//
+	// When [Stat] or [Walk] gives an entry its parent's Origin, it does not set this flag.
 	Inherited bool
 	// Deletable is set for a repository whose packages are files of the host, and for the entries
 	// of those packages. A package's file is opened only while it is used, and could be deleted

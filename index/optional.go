@@ -55,8 +55,9 @@ type Lender interface {
 	Lend(ctx context.Context) (top Dir, release func(), err error)
 }
 
-// A Prefetcher is an extra of a [Lender], whose container can be made ready before it is needed,
-// and closed once it no longer is. Only the mount and the command line need it.
+// Prefetcher is an interface that a [Lender] may also implement. It lets a caller make the
+// container ready before it is needed, and close it afterwards. Only the mount and the command line
+// need it.
 type Prefetcher interface {
 	// Prefetch opens the container. It also decompresses the content, if that needs no download and
 	// at most maxDisk bytes of disk space, and returns about how many bytes it took. It does not
@@ -66,8 +67,8 @@ type Prefetcher interface {
 	Discard()
 }
 
-// A DiskUser is an extra of a [Lender], whose content takes space on the cache's disk once it is
-// read.
+// DiskUser is an interface that a [Lender] may also implement. It tells how much space the
+// container's content would take on the cache's disk.
 //
 // Deprecated: Call containers.Reserve, which waits for that space.
 type DiskUser interface {

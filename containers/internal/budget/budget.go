@@ -35,9 +35,9 @@
 //   - Any other request waits only for writes that are in progress.
 //
 // Any request may also wait for a container that is being closed, and for a request that goes
-// before it. But none waits for a loan outside a job, or for a container that the ledger may not
-// close, since those might never be given back. Nor does a request wait for a container whose own
-// request is behind it in the queue.
+// before it. But no request waits for the end of a loan outside a job, or for an owner to close a
+// container that the ledger may not close. Those might never happen. Nor does a request wait for a
+// container whose own request is behind it in the queue.
 package budget
 
 import (
@@ -204,6 +204,9 @@ func (l *Ledger) retry(r request, need *int64, op func() error) error {
 //  6. If something is sure to be given back, wait for that.
 //  7. Otherwise free all that is idle, and grant what there is. Refuse if that would be
 //     less than the least amount.
+//
+// Rules 3 and 6 do not apply to a request that must not wait. Rule 6 also applies if something was
+// written during the survey, because the free amount may then be too low. That wait ends at once.
 func (l *Ledger) await(r request, grant func(amount int64)) error {
 	a := r.account
 	l.mu.Lock()

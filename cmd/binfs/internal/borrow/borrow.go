@@ -41,9 +41,11 @@ func IsContainer(dir index.Dir) bool {
 	return ok
 }
 
-// Dirs makes a loan of those dirs that are containers. The others may be nil. They need no
-// borrowing, and [Loan.Open] returns them unchanged. It opens nothing and does not wait. So one
-// goroutine can make the loans of many jobs in their order, and leave [Loan.Open] to the workers.
+// Dirs makes a loan of those dirs that are containers. Any other directory, or nil, needs no
+// borrowing, and [Loan.Open] returns it unchanged.
+//
+// Dirs opens nothing and does not wait. So one goroutine can make the loans of many jobs in their
+// order, and leave Open to the workers.
 func Dirs(ctx context.Context, dirs ...index.Dir) *Loan {
 	count := 0
 	for _, dir := range dirs {
